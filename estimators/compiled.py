@@ -1,0 +1,27 @@
+"""The one way that a loop is compiled, and the array types that kernels exchange."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Hashes = NDArray[np.uint64]
+Records = NDArray[Any]
+"""A structured array with a record for each key."""
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and keep the machine code for later runs."""
+    return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+
+
+def inline_kernel(function: Function) -> Function:
+    """A kernel that is pasted into its callers, for small steps of a hot loop."""
+    return cast(Function, numba.njit(cache=True, error_model="numpy", inline="always")(function))

@@ -1,0 +1,1 @@
+"""The service: events, monitors, the engine, its runtimes, state and metrics."""

@@ -1,0 +1,14 @@
+"""Public data sets, which are read in place and never committed."""
+
+from pathlib import Path
+
+import pytest
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def shared_file(name):
+    path = DATA / name
+    if not path.exists():
+        pytest.skip(f"public data set {name} is not beside the checkout (see docs/development.md)")
+    return path
