@@ -1,0 +1,60 @@
+"""What can go wrong with input: one bad event, or something that stops the whole job."""
+
+from dataclasses import dataclass
+
+from pydantic import ValidationError
+
+LONGEST_QUOTE = 60
+
+
+class InputError(ValueError):
+    """Input, settings or saved state that cannot be used. The message says why."""
+
+
+class ServiceError(RuntimeError):
+    """A broker, port or disk that the job needs has failed. The message says which."""
+
+
+@dataclass(frozen=True)
+class Rejection:
+    """One event that was counted, reported and left out."""
+
+    reason: str
+    """A metric label from a small fixed set, such as `bad_time`; never the user's text."""
+    message: str
+    place: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.message}" if self.place else self.message
+
+
+def quote(value: object) -> str:
+    r"""Show a user's value in a message: short, on one line, with control characters escaped.
+
+    >>> print(quote("five\nstars"))
+    'five\nstars'
+    """
+    text = repr(value)
+    return text if len(text) <= LONGEST_QUOTE else text[:LONGEST_QUOTE] + "…"
+
+
+def explain(error: ValidationError, *, skip: int = 0) -> str:
+    """Name each faulty field and its cause on one line, without the first `skip` path parts."""
+    causes = []
+    for fault in error.errors()[:3]:
+        path = ".".join(printable(str(part))[:LONGEST_QUOTE] for part in fault["loc"][skip:])
+        if fault["type"] == "missing":
+            cause = "missing"
+        elif fault["type"] == "extra_forbidden":
+            cause = "unknown setting"
+        elif fault["type"] == "value_error":
+            cause = fault["msg"].removeprefix("Value error, ")
+        else:
+            cause = f"{fault['msg'][0].lower()}{fault['msg'][1:]}, not {quote(fault['input'])}"
+        causes.append(f"{path}: {cause}" if path else cause)
+    return "; ".join(causes)
+
+
+def printable(text: str) -> str:
+    """Escape whatever a terminal or a log would act on instead of showing."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

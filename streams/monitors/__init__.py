@@ -1,0 +1,6 @@
+"""The monitors, by name. Nothing else in the service knows one from another."""
+
+from streams.monitors.base import Monitor
+from streams.monitors.ratings import RatingsMonitor
+
+MONITORS: dict[str, type[Monitor]] = {monitor.name: monitor for monitor in (RatingsMonitor,)}

@@ -1,0 +1,146 @@
+"""The contract between the engine and a monitor.
+
+The engine names keys, counts their events, drops duplicates and gives alarms their ids. A monitor
+sees a key as a row number. Its state may depend only on that key's own events, in order: never on
+where batches are cut, on other keys, on the row number, or on a clock.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
+
+import pyarrow as pa
+
+from estimators.compiled import Flags, Hashes, Integers
+from streams.batch import Batch
+from streams.tuning import Options, Tuning
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """Accepted events, with an entry for each event in every array."""
+
+    batch: Batch
+    rows: Integers
+    counts: Integers
+    """The event's place among its key's events, from 1."""
+    key_hashes: Hashes
+    """With `counts`, the only seed for random draws."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A change, noticed at event `index` of the arrivals. An event raises at most one."""
+
+    index: int
+    change_time: int
+    before: float
+    after: float
+    summary: str
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Further fields of the alarm, as plain JSON data."""
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """Why event `index` of a batch cannot be used."""
+
+    index: int
+    reason: str
+    message: str
+
+
+class Gauge(NamedTuple):
+    """A metric with a series for each shown key. `monitor` and `key` come before `labels`."""
+
+    name: str
+    help: str
+    labels: tuple[str, ...] = ()
+
+
+class Reading(NamedTuple):
+    gauge: Gauge
+    value: float
+    labels: tuple[str, ...] = ()
+
+
+TRACKING_ERROR = Gauge(
+    "crowdshift_tracking_error",
+    "Recent mean square error of the estimate, against the truth or the next observation.",
+    ("against",),
+)
+ESTIMATE = Gauge("crowdshift_estimate", "The monitor's headline number, such as the mean rating.")
+TRUTH = Gauge("crowdshift_truth", "The true headline number, where a simulator supplies it.")
+EVIDENCE = Gauge("crowdshift_evidence", "Evidence of a change, as a share of the alarm threshold.")
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """What `fit` learnt: the monitor's options as plain data, and remarks for the user."""
+
+    options: Mapping[str, Any]
+    notes: Sequence[str] = ()
+
+
+class Monitor(ABC):
+    name: ClassVar[str]
+    kinds: ClassVar[tuple[str, ...]]
+    """The kinds of event that it takes."""
+    options_model: ClassVar[type[Options]]
+    """Its table in the configuration file. Every option has a default."""
+    state_version: ClassVar[int]
+    """Raised whenever `save` changes; `restore` then migrates each earlier version."""
+
+    @abstractmethod
+    def __init__(self, tuning: Tuning, options: Any) -> None:
+        """Start with no keys. Raise `InputError` for settings that contradict each other."""
+
+    def screen(self, batch: Batch) -> list[Refusal]:
+        """Refuse events, at most once each, by their own fields and the settings, not by state."""
+        return []
+
+    @abstractmethod
+    def reserve(self, rows: int) -> None:
+        """Make sure that rows 0 to `rows` - 1 exist. New ones hold a fresh key."""
+
+    @abstractmethod
+    def apply(self, arrivals: Arrivals) -> list[Finding]:
+        """Update state with every event, in order. Never raises for an event that was screened."""
+
+    @abstractmethod
+    def describe(self, row: int) -> dict[str, Any]:
+        """The monitor's part of a state line: plain JSON data, without NaN. Changes nothing."""
+
+    @abstractmethod
+    def readings(self, row: int) -> Iterable[Reading]:
+        """A key's current metrics, few and bounded in number. Changes nothing."""
+
+    @abstractmethod
+    def save(self, rows: Integers) -> pa.Table:
+        """A copy of the whole state of these keys, with a table row for each."""
+
+    @abstractmethod
+    def restore(self, rows: Integers, saved: pa.Table, version: int) -> None:
+        """Put saved keys into fresh rows, which need not be the ones they were saved from."""
+
+    @abstractmethod
+    def drop(self, rows: Integers) -> None:
+        """Make these rows fresh."""
+
+    def state_settings(self) -> dict[str, Any]:
+        """Settings, as JSON data, that give saved state its meaning and so may not change."""
+        return {}
+
+    @classmethod
+    def fit(cls, history: Batch, tuning: Tuning, options: Any) -> Fitted | None:
+        """Learn options from screened events in time order; None if there is no model to learn.
+
+        Raises `InputError` if the history is too short to learn from.
+        """
+        return None
+
+
+def refuse(faulty: Flags, reason: str, message: str) -> list[Refusal]:
+    """The same refusal for each flagged event."""
+    return [Refusal(index, reason, message) for index in faulty.nonzero()[0].tolist()]

@@ -1,0 +1,71 @@
+"""Event time: whole microseconds since 1970, in UTC."""
+
+import math
+from datetime import UTC, date, datetime, timedelta
+
+from streams.errors import quote
+
+SECOND = 1_000_000
+DAY = 86_400 * SECOND
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+EARLIEST = (datetime(1, 1, 2, tzinfo=UTC) - EPOCH) // timedelta(microseconds=1)
+LATEST = (datetime(9999, 12, 30, tzinfo=UTC) - EPOCH) // timedelta(microseconds=1)
+
+# Each bound is March 1973 in the next finer unit, and the year 5138 in its own.
+UNIX_UNITS = ((10**11, SECOND), (10**14, 1_000), (10**17, 1))
+
+
+def parse_time(value: object) -> int:
+    """Read ISO 8601 (UTC unless it says otherwise), or Unix time in s, ms, µs or ns.
+
+    >>> parse_time("2014-09-18T11:12:00+02:00") == parse_time(1411031520000)
+    True
+    """
+    if isinstance(value, str):
+        time = _from_text(value.strip())
+    elif isinstance(value, datetime):
+        aware = value if value.tzinfo else value.replace(tzinfo=UTC)
+        time = (aware - EPOCH) // timedelta(microseconds=1)
+    elif isinstance(value, date):
+        time = (value - EPOCH.date()).days * DAY
+    elif isinstance(value, int | float) and not isinstance(value, bool):
+        time = _from_unix(value)
+    else:
+        time = None
+    if time is None or not EARLIEST <= time <= LATEST:
+        raise ValueError(f"{quote(value)} is not an ISO 8601 or Unix time")
+    return time
+
+
+def format_time(time: int) -> str:
+    """Write ISO 8601 in UTC, with a fraction only where there is one.
+
+    >>> format_time(1411031520 * SECOND)
+    '2014-09-18T09:12:00Z'
+    """
+    return (EPOCH + timedelta(microseconds=int(time))).isoformat().replace("+00:00", "Z")
+
+
+def _from_text(text: str) -> int | None:
+    # Eight digits may be a compact ISO date, which as Unix time would fall in 1970.
+    compact_date = len(text) == 8 and text.startswith(("19", "20"))
+    readers = (datetime.fromisoformat, int) if compact_date else (int, float, _from_iso)
+    for read in readers:
+        try:
+            return parse_time(read(text))
+        except ValueError:
+            continue
+    return None
+
+
+def _from_iso(text: str) -> datetime:
+    return datetime.fromisoformat(text.upper().removesuffix(" UTC"))
+
+
+def _from_unix(number: float) -> int | None:
+    if isinstance(number, float) and not math.isfinite(number):
+        return None
+    for bound, unit in UNIX_UNITS:
+        if abs(number) < bound:
+            return round(number * unit)
+    return int(number) // 1_000

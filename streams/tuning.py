@@ -1,0 +1,30 @@
+"""The settings that monitors share."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
+
+from streams.scale import Scale
+
+ScaleSetting = Annotated[
+    Scale,
+    PlainValidator(lambda value: value if isinstance(value, Scale) else Scale.parse(str(value))),
+    PlainSerializer(str),
+]
+
+
+class Options(BaseModel):
+    """A group of settings, in which an unknown name is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Tuning(Options):
+    false_alarm_every: float = Field(100_000, ge=10, le=1e12)
+    """Events of a steady key between false alarms, at least."""
+
+    step: float | None = Field(None, gt=0, le=1)
+    """The step size of the stochastic approximations. Each monitor has its own default."""
+
+    scale: ScaleSetting | None = None
+    """The rating scale of every key."""
