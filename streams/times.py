@@ -43,7 +43,11 @@ def format_time(time: int) -> str:
     >>> format_time(1411031520 * SECOND)
     '2014-09-18T09:12:00Z'
     """
-    return (EPOCH + timedelta(microseconds=int(time))).isoformat().replace("+00:00", "Z")
+    return to_datetime(time).isoformat().replace("+00:00", "Z")
+
+
+def to_datetime(time: int) -> datetime:
+    return EPOCH + timedelta(microseconds=int(time))
 
 
 def _from_text(text: str) -> int | None:

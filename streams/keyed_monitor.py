@@ -1,0 +1,103 @@
+"""A monitor with its keys: turns named events into rows, and findings into alarms."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from estimators.compiled import Integers
+from streams.alarms import Alarm
+from streams.batch import Batch
+from streams.hashing import hash_texts
+from streams.keys import KeyTable
+from streams.monitors.base import Arrivals, Finding, Monitor
+from streams.recent_ids import RecentIds
+from streams.times import format_time, to_datetime
+
+KEYS_A_TABLE = 16_384
+"""State is saved this many keys at a time, so that saving needs little extra memory."""
+
+
+class KeyedMonitor:
+    def __init__(self, monitor: Monitor) -> None:
+        self.monitor = monitor
+        self.keys = KeyTable()
+        self._recent_ids = RecentIds()
+
+    def apply(self, batch: Batch, now: float) -> tuple[Integers, dict[int, Alarm]]:
+        """Apply screened events. Returns the indices of those not repeated, and alarms by index."""
+        rows = self.keys.assign(batch.column("key"))
+        self.monitor.reserve(len(self.keys.names))
+        indices = np.arange(len(batch))
+        if batch.has("id"):
+            fresh = self._recent_ids.admit(rows, hash_texts(batch.column("id")), self.keys.records)
+            batch, rows, indices = batch.filter(fresh), rows[fresh], indices[fresh]
+            if not len(batch):
+                return indices, {}
+        counts = self.keys.count(rows, batch.times, now)
+        arrivals = Arrivals(batch, rows, counts, self.keys.records["hash"][rows])
+        alarms = {
+            int(indices[finding.index]): self._raise(finding, arrivals, now)
+            for finding in self.monitor.apply(arrivals)
+        }
+        return indices, alarms
+
+    def state(self, key: str) -> dict[str, Any]:
+        row = self.keys.rows[key]
+        record = self.keys.records[row]
+        return {
+            "type": "state",
+            "monitor": self.monitor.name,
+            "key": key,
+            "events": int(record["events"]),
+            "alarms": int(record["alarms"]),
+            "last_time": format_time(record["last_time"]),
+            **self.monitor.describe(row),
+        }
+
+    def expire(self, touched_before: float) -> int:
+        records = self.keys.records
+        idle = np.flatnonzero((records["events"] > 0) & (records["touched_at"] < touched_before))
+        if len(idle):
+            self.monitor.drop(idle)
+            self._recent_ids.drop(idle)
+            self.keys.drop(idle)
+        return len(idle)
+
+    @property
+    def saved_tables(self) -> int:
+        return 2 * -(-len(self.keys) // KEYS_A_TABLE) + 1
+
+    def save(self) -> Iterator[pa.Table]:
+        """Keys and their state, in turn, then the recent ids: `saved_tables` in all."""
+        used = self.keys.used_rows()
+        for start in range(0, len(used), KEYS_A_TABLE):
+            rows = used[start : start + KEYS_A_TABLE]
+            yield self.keys.save(rows)
+            yield self.monitor.save(rows)
+        yield self._recent_ids.save(self.keys.records)
+
+    def restore(self, tables: Iterator[pa.Table], count: int, version: int) -> None:
+        for _ in range(count // 2):
+            rows = self.keys.restore(next(tables))
+            self.monitor.reserve(len(self.keys.names))
+            self.monitor.restore(rows, next(tables), version)
+        self._recent_ids.restore(self.keys.used_rows(), next(tables))
+
+    def _raise(self, finding: Finding, arrivals: Arrivals, now: float) -> Alarm:
+        row = arrivals.rows[finding.index]
+        record = self.keys.records[row]
+        record["alarms"] += 1
+        record["alarmed_at"] = now
+        return Alarm(
+            monitor=self.monitor.name,
+            key=self.keys.names[row],
+            event=int(arrivals.counts[finding.index]),
+            time=to_datetime(arrivals.batch.column("time")[int(finding.index)].as_py()),
+            change_time=to_datetime(finding.change_time),
+            before=float(finding.before),
+            after=float(finding.after),
+            summary=finding.summary,
+            details=finding.details,
+        )

@@ -1,0 +1,76 @@
+"""The settings of the engine, of the HTTP server and of the connection to Kafka."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import BeforeValidator, Field, ValidationError, field_validator
+
+from streams.errors import InputError, explain, quote
+from streams.events import Name
+from streams.monitors import MONITORS
+from streams.tuning import Options, Tuning
+
+Group = TypeVar("Group", bound=Options)
+
+
+def validated(model: type[Group], values: object, place: str = "") -> Group:
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        raise InputError(f"{place}{explain(error)}") from None
+
+
+def _split_commas(value: object) -> object:
+    return value.split(",") if isinstance(value, str) else value
+
+
+class EngineSettings(Options):
+    tuning: Tuning
+    monitors: dict[str, Options]
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> Self:
+        """From the fields of `Tuning`, beside a table of options for any monitor."""
+        shared = {name: value for name, value in values.items() if name not in MONITORS}
+        monitors = {
+            name: validated(monitor.options_model, values.get(name, {}), f"in [{name}], ")
+            for name, monitor in MONITORS.items()
+        }
+        return cls(tuning=validated(Tuning, shared), monitors=monitors)
+
+
+class ServerSettings(Options):
+    host: str = Field("127.0.0.1", min_length=1)
+    port: int = Field(8750, ge=0, le=65_535)
+    pin: Annotated[tuple[Name, ...], BeforeValidator(_split_commas)] = ()
+    """Keys that always have series in the metrics."""
+    metric_keys: int = Field(100, ge=0, le=10_000)
+    """How many keys of each monitor have series, unless more are pinned."""
+    expire_after_days: float = Field(365, gt=0)
+    """A key is forgotten once no event has arrived for it in this long, by the wall clock."""
+
+
+class KafkaSettings(Options):
+    broker: Annotated[tuple[str, ...], BeforeValidator(_split_commas)]
+    topic_prefix: str = Field("crowdshift", pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,199}$")
+    partitions: int = Field(8, ge=1, le=1_024)
+    """Used only when the topics are created."""
+    checkpoint_seconds: float = Field(10, gt=0)
+
+    @field_validator("broker")
+    @classmethod
+    def _check_addresses(cls, addresses: tuple[str, ...]) -> tuple[str, ...]:
+        for address in addresses or ("",):
+            match = re.fullmatch(r"(\[[0-9a-fA-F:]+\]|[\w.-]+):(\d{1,5})", address.strip())
+            if not match or not 0 < int(match[2]) < 65_536:
+                raise ValueError(f"{quote(address)} is not HOST:PORT")
+        return tuple(address.strip() for address in addresses)
+
+    @property
+    def events_topic(self) -> str:
+        return f"{self.topic_prefix}.packed"
+
+    @property
+    def state_topic(self) -> str:
+        return f"{self.topic_prefix}.state"

@@ -1,0 +1,71 @@
+"""An engine's whole state as bytes, with the position in the input that it belongs to."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from itertools import chain
+from typing import Any
+
+from streams.alarms import Alarm
+from streams.engine import Engine, SourceMark
+from streams.envelope import Format, NewerFormatError
+from streams.errors import InputError
+from streams.monitors.base import Monitor
+from streams.settings import EngineSettings
+
+SNAPSHOT = Format("snapshot", b"CSSN", version=1, largest_part=2**36)
+
+
+def save_snapshot(engine: Engine, position: Mapping[str, Any]) -> bytes:
+    """`position` is any JSON object that tells a runtime where to carry on."""
+    # A monitor with no keys is left out, so that its settings are still free to change.
+    in_use = {name: keyed for name, keyed in engine.monitors.items() if len(keyed.keys)}
+    header = {
+        "position": position,
+        "sources": {name: asdict(mark) for name, mark in engine.sources.items()},
+        "alarms": [alarm.to_dict() for alarm in engine.recent_alarms],
+        "monitors": [
+            {
+                "name": name,
+                "version": keyed.monitor.state_version,
+                "settings": keyed.monitor.state_settings(),
+                "tables": keyed.saved_tables,
+            }
+            for name, keyed in in_use.items()
+        ],
+    }
+    return SNAPSHOT.seal(header, chain.from_iterable(keyed.save() for keyed in in_use.values()))
+
+
+def load_snapshot(content: bytes, settings: EngineSettings) -> tuple[Engine, dict[str, Any]]:
+    """A new engine and the saved position. Raises `InputError` rather than restore a part."""
+    header, tables = SNAPSHOT.open(content)
+    engine = Engine(settings)
+    for saved in header["monitors"]:
+        keyed = engine.monitors.get(saved["name"])
+        if keyed is None or saved["version"] > keyed.monitor.state_version:
+            raise NewerFormatError(
+                f"a later release saved the state of the {saved['name']} monitor; "
+                "upgrade Crowdshift"
+            )
+        _check_settings(keyed.monitor, saved["settings"])
+        keyed.restore(tables, saved["tables"], saved["version"])
+    engine.sources = {name: SourceMark(**mark) for name, mark in header["sources"].items()}
+    engine.recent_alarms.extend(map(Alarm.from_dict, header["alarms"]))
+    return engine, header["position"]
+
+
+def _check_settings(monitor: Monitor, saved: Mapping[str, Any]) -> None:
+    # Through JSON, as the saved ones came, so that a tuple equals a list.
+    current = json.loads(json.dumps(monitor.state_settings()))
+    for name, value in saved.items():
+        if current.get(name) != value:
+            raise InputError(
+                f"the {monitor.name} monitor's state was saved with {name} = {_brief(value)}, "
+                f"not {_brief(current.get(name))}; set it back, or start with new state"
+            )
+
+
+def _brief(setting: object) -> str:
+    text = "none" if setting is None else json.dumps(setting)
+    return text if len(text) <= 80 else text[:80] + "…"
