@@ -1,0 +1,50 @@
+"""The few figures of a key's baseline that the alternatives are built from."""
+
+import math
+from typing import NamedTuple
+
+from estimators.compiled import inline_kernel
+from estimators.detection.state import State
+
+# In squared levels. Without it, the tilts of a nearly unanimous key would all be extreme.
+_VARIANCE_FLOOR = 0.04
+
+
+class Moments(NamedTuple):
+    """A summary of a key's counts, with z = (level − mean) · precision."""
+
+    events: int
+    occupied: int
+    lowest: int
+    highest: int
+    mean: float
+    precision: float
+    skew: float
+    pivot: float
+    """The level around which squared distance is uncorrelated with the level itself."""
+
+
+@inline_kernel
+def summarise(state: State, levels: int) -> Moments:
+    """The moments of a key that has at least one event."""
+    events = first = second = third = occupied = highest = 0
+    lowest = levels
+    for level in range(levels):
+        count = state["counts"][level]
+        events += count
+        first += count * level
+        second += count * level * level
+        third += count * level * level * level
+        if count:
+            occupied += 1
+            lowest = min(lowest, level)
+            highest = level
+    each = 1.0 / events
+    mean = first * each
+    variance = second * each - mean * mean
+    lean = third * each - mean * (3.0 * variance + mean * mean)
+    precision = 1.0 / math.sqrt(variance + _VARIANCE_FLOOR)
+    offset = lean * precision * precision
+    return Moments(
+        events, occupied, lowest, highest, mean, precision, offset * precision, mean + 0.5 * offset
+    )
