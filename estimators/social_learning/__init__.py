@@ -1,0 +1,23 @@
+"""Social learning (monograph chapter 2): the filter, herding, quickest detection and fitting."""
+
+from estimators.social_learning.filtering import SocialLearningFilter, herds, in_cascade
+from estimators.social_learning.fitting import RatingFit, fit_rating_model
+from estimators.social_learning.model import SocialLearningModel
+from estimators.social_learning.quickest import StoppingPolicy, log_odds_grid, quickest_detection
+from estimators.social_learning.ratings import qualities, rating_model
+from estimators.social_learning.sampling import Raters
+
+__all__ = [
+    "Raters",
+    "RatingFit",
+    "SocialLearningFilter",
+    "SocialLearningModel",
+    "StoppingPolicy",
+    "fit_rating_model",
+    "herds",
+    "in_cascade",
+    "log_odds_grid",
+    "qualities",
+    "quickest_detection",
+    "rating_model",
+]

@@ -1,0 +1,108 @@
+"""Social-learning raters of products, some of which change in quality unannounced."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+from pydantic import Field
+
+from estimators.compiled import Integers
+from estimators.social_learning import Raters, qualities
+from estimators.social_learning.ratings import USUAL_INDEPENDENT, usual_model
+from producers.simulators.base import BATCH_EVENTS, Run, Simulator, key_names
+from streams.batch import Batch
+from streams.scale import STARS
+from streams.tuning import Options, ScaleSetting
+
+PRODUCTS = (
+    "kettle",
+    "toaster",
+    "headphones",
+    "backpack",
+    "desk-lamp",
+    "blender",
+    "keyboard",
+    "tent",
+    "thermostat",
+    "bike-lock",
+    "coffee-grinder",
+    "umbrella",
+)
+# States of the usual model, before and after. Products take these in turn: most changes are falls.
+_CHANGES = np.array([(3, 1), (4, 1), (1, 3), (3, 0)])
+_STEADY = np.array([3, 4, 3, 1])
+
+
+class RatersOptions(Options):
+    scale: ScaleSetting = STARS
+    independent: float = Field(USUAL_INDEPENDENT, ge=0, le=1)
+    """The share of raters who ignore earlier ratings."""
+    changing: float = Field(0.5, ge=0, le=1)
+    """The share of products that change once, in the middle third of the run."""
+    change_every: float | None = Field(None, ge=1)
+    """Instead, draw each product's quality anew once in this many of its ratings on average."""
+
+
+def generate(run: Run, options: RatersOptions) -> Iterator[Batch]:
+    random = np.random.default_rng(run.seed)
+    scale = options.scale
+    model = usual_model(scale.levels, options.independent, options.change_every)
+    raters, truths = Raters(model, run.keys), qualities(model, scale.values)
+    names = pa.array(key_names(PRODUCTS, min(run.keys, run.events)), pa.string())
+    plot = (
+        _RandomQualities(run, model.states, options.change_every, random)
+        if options.change_every
+        else _OneChange(run, options.changing, random)
+    )
+    # Stars need no label, which keeps the default output short.
+    label = {} if scale == STARS else {"scale": str(scale)}
+    for first in range(0, run.events, BATCH_EVENTS):
+        events = np.arange(first, min(first + BATCH_EVENTS, run.events))
+        products, states = events % run.keys, plot.states(events)
+        yield Batch.of(
+            kind="rating",
+            key=names.take(products),
+            time=run.times(first, len(events)),
+            value=scale.values.round(12)[raters.act(states, random, products)],
+            truth=truths.round(6)[states],
+            **label,
+        )
+
+
+class _OneChange:
+    """Changing products are spread evenly among the steady ones, starting with the first."""
+
+    def __init__(self, run: Run, changing: float, random: np.random.Generator) -> None:
+        changed_so_far = np.ceil(np.arange(run.keys + 1) * changing - 1e-9).astype(np.int64)
+        changes, turn = np.diff(changed_so_far) > 0, changed_so_far[:-1]
+        steady = _STEADY[(np.arange(run.keys) - turn) % len(_STEADY)]
+        self._states = np.where(changes, _CHANGES[turn % len(_CHANGES)].T, steady)
+        self._change_at = run.events * random.uniform(1 / 3, 2 / 3, run.keys)
+
+    def states(self, events: Integers) -> Integers:
+        products = events % len(self._change_at)
+        return self._states[(events >= self._change_at[products]).astype(np.int64), products]
+
+
+class _RandomQualities:
+    """The very process that the raters believe in, and that `crowdshift fit` assumes."""
+
+    def __init__(
+        self, run: Run, states: int, change_every: float, random: np.random.Generator
+    ) -> None:
+        self._count, self._change_every, self._random = states, change_every, random
+        self._current = random.integers(states, size=run.keys)
+
+    def states(self, events: Integers) -> Integers:
+        keys = len(self._current)
+        states = np.empty(len(events), np.int64)
+        start = 0
+        for index in np.flatnonzero(self._random.random(len(events)) * self._change_every < 1):
+            states[start:index] = self._current[events[start:index] % keys]
+            self._current[events[index] % keys] = self._random.integers(self._count)
+            start = index
+        states[start:] = self._current[events[start:] % keys]
+        return states
+
+
+SIMULATOR = Simulator("ratings", RatersOptions, generate, events=6_000, keys=8)

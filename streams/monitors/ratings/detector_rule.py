@@ -1,0 +1,171 @@
+"""Alarms from the default detector, on keys whose scale may move."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.compiled import Floats, Integers, Records, inline_kernel, kernel
+from estimators.detection import Design, evidence_share, new_report, observe, relevel, state_dtype
+from estimators.social_learning import SocialLearningModel
+from estimators.social_learning.kernels import ModelArrays, Workspace
+from streams.monitors.ratings.rule import Change
+from streams.monitors.ratings.scales import (
+    ACCEPTED,
+    CHOICES,
+    choose_scale,
+    nearest_level,
+    scale_rows,
+    value_bits,
+)
+from streams.monitors.ratings.tracking import (
+    Key,
+    Ratings,
+    Tracker,
+    expected_quality,
+    restart_mean,
+    start_key,
+    track,
+)
+from streams.scale import MOST_LEVELS, Scale
+
+
+class _Shelf(NamedTuple):
+    """Models that differ only in their number of levels, with their matrices stacked."""
+
+    stacked: ModelArrays
+    signal_bounds: Integers
+    action_bounds: Integers
+    """The model for n levels has the rows from bounds[n] to bounds[n + 1]."""
+
+
+class _Scales(NamedTuple):
+    codes: Integers
+    table: Floats
+    """The rows of CHOICES, then those that `codes` refer to."""
+    accepted: Integers
+
+
+class DetectorRule:
+    def __init__(
+        self, design: Design, tracker: Tracker, models: Mapping[int, SocialLearningModel]
+    ) -> None:
+        self.state = state_dtype(MOST_LEVELS)
+        self._design, self._tracker = design, tracker
+        self._report = new_report(MOST_LEVELS)
+        self._shelf = _shelve(models)
+        self._work = models[max(models)].workspace()
+        self._choices = scale_rows(CHOICES)
+
+    def run(
+        self, keys: Records, ratings: Ratings, codes: Integers, scales: list[Scale]
+    ) -> Iterator[Change]:
+        table = _Scales(codes, np.vstack([self._choices, scale_rows(scales)]), ACCEPTED)
+        fixed = (self._design, self._tracker, self._shelf, self._work, self._report)
+        event = -1
+        while (event := _run(keys, keys["detector"], ratings, table, event + 1, *fixed)) >= 0:
+            report, levels = self._report[0], keys[ratings.rows[event]]["levels"]
+            before, after = report["before"][:levels].copy(), report["after"][:levels].copy()
+            yield Change(event, int(report["changed_at_us"]), before, after)
+
+    def evidence(self, keys: Records, row: int) -> float:
+        return evidence_share(self._design, keys["detector"], row)
+
+
+def _shelve(models: Mapping[int, SocialLearningModel]) -> _Shelf:
+    arrays = [models[levels].arrays for levels in sorted(models)]
+    stacked = arrays[0]._replace(
+        signals=np.vstack([model.signals for model in arrays]),
+        costs=np.vstack([model.costs for model in arrays]),
+        own_actions=np.vstack([model.own_actions for model in arrays]),
+        rivals=max(model.rivals for model in arrays),
+    )
+    sizes = np.zeros((2, MOST_LEVELS + 2), np.int64)
+    for levels, model in models.items():
+        sizes[:, levels + 1] = model.signals.shape[1], levels
+    return _Shelf(stacked, *sizes.cumsum(axis=1))
+
+
+@inline_kernel
+def _take_down(shelf: _Shelf, levels: int) -> ModelArrays:
+    stacked, first, last = (
+        shelf.stacked,
+        shelf.action_bounds[levels],
+        shelf.action_bounds[levels + 1],
+    )
+    return ModelArrays(
+        stacked.transition,
+        stacked.signals[shelf.signal_bounds[levels] : shelf.signal_bounds[levels + 1]],
+        stacked.costs[first:last],
+        stacked.own_actions[first:last],
+        stacked.independent,
+        stacked.rivals,
+    )
+
+
+@kernel
+def _run(
+    keys: Records,
+    detectors: Records,
+    ratings: Ratings,
+    scales: _Scales,
+    first: int,
+    design: Design,
+    tracker: Tracker,
+    shelf: _Shelf,
+    work: Workspace,
+    report: Records,
+) -> int:
+    """Apply ratings from `first` on. Stops after one that alarms and returns its index, or -1."""
+    for event in range(first, len(ratings.rows)):
+        row, value = ratings.rows[event], ratings.values[event]
+        key = keys[row]
+        key["seen_values"] |= value_bits(value)
+        code = scales.codes[event]
+        if code >= 0 or not (key["scale_is_stated"] and key["low"] <= value <= key["high"]):
+            key["scale_is_stated"] = code >= 0
+            if code >= 0:
+                choice = len(scales.accepted) + code
+            else:
+                choice = choose_scale(scales.accepted, key["seen_values"])
+            low, high = scales.table[choice, 0], scales.table[choice, 1]
+            levels = int(scales.table[choice, 2])
+            if key["levels"] == 0:
+                start_key(key, tracker, low, high, levels)
+            elif key["levels"] != levels or key["low"] != low or key["high"] != high:
+                _move(key, detectors, row, tracker.heights, low, high, levels)
+
+        levels = int(key["levels"])
+        level = nearest_level(value, key["low"], key["high"], levels)
+        track(key, tracker, _take_down(shelf, levels), work, level, value, ratings.truths[event])
+        if observe(design, detectors, row, level, levels, ratings.times[event], report):
+            restart_mean(key, report[0]["after"], report[0]["events_since"])
+            return event
+    return -1
+
+
+@kernel
+def _move(
+    key: Key, detectors: Records, row: int, heights: Floats, low: float, high: float, levels: int
+) -> None:
+    """Put a key on another scale. Ratings and qualities keep their values, as near as can be."""
+    old_low, old_span = key["low"], key["high"] - key["low"]
+    mapping = np.empty(int(key["levels"]), np.int64)
+    for level in range(len(mapping)):
+        value = old_low + old_span * level / (len(mapping) - 1)
+        mapping[level] = nearest_level(value, low, high, levels)
+    relevel(detectors, row, mapping)
+
+    # Only the usual model moves, and its qualities are evenly spaced.
+    states = len(heights)
+    lowest, highest = low + (high - low) * heights[0], low + (high - low) * heights[-1]
+    moved = np.empty(states)
+    for state in range(states):
+        moved[state] = 0.0
+    for state in range(states):
+        quality = old_low + old_span * heights[state]
+        moved[nearest_level(quality, lowest, highest, states)] += key["belief"][state]
+    for state in range(states):
+        key["belief"][state] = moved[state]
+    key["low"], key["high"], key["levels"] = low, high, levels
+    key["estimate"] = expected_quality(key, heights)

@@ -1,0 +1,205 @@
+"""Follows each key's ratings with the social learning filter, and says when they change."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from estimators.compiled import Integers
+from estimators.detection import make_design
+from estimators.social_learning import SocialLearningModel, herds, qualities
+from estimators.social_learning.ratings import usual_model
+from streams.batch import Batch
+from streams.errors import InputError
+from streams.monitors.base import (
+    ESTIMATE,
+    EVIDENCE,
+    TRACKING_ERROR,
+    TRUTH,
+    Arrivals,
+    Finding,
+    Fitted,
+    Gauge,
+    Monitor,
+    Reading,
+    Refusal,
+)
+from streams.monitors.ratings.detector_rule import DetectorRule
+from streams.monitors.ratings.learning import learn
+from streams.monitors.ratings.options import RatingsOptions
+from streams.monitors.ratings.policy_rule import PolicyRule
+from streams.monitors.ratings.rule import Change, Rule
+from streams.monitors.ratings.scales import WIDEST
+from streams.monitors.ratings.summary import summarise
+from streams.monitors.ratings.tracking import Ratings, Tracker, key_dtype
+from streams.records import KeyRecords
+from streams.scale import MOST_LEVELS, Scale
+from streams.tuning import Tuning
+
+DEFAULT_STEP = 0.02
+
+BELIEF = Gauge("crowdshift_belief", "The public belief in each quality, from 1 up.", ("state",))
+HERDING = Gauge("crowdshift_herding", "1 if, by the model, social raters now ignore experience.")
+MEAN_RATING = Gauge("crowdshift_mean_rating", "The mean rating since the last change.")
+
+
+class RatingsMonitor(Monitor):
+    name = "ratings"
+    kinds = ("rating",)
+    options_model = RatingsOptions
+    state_version = 1
+
+    def __init__(self, tuning: Tuning, options: RatingsOptions) -> None:
+        self._options = options
+        self._scale = _configured_scale(tuning, options)
+        self._models = (
+            {options.model.scale.levels: options.model.build()}
+            if options.model
+            else _usual_models()
+        )
+        model = next(iter(self._models.values()))
+        heights = qualities(model, np.linspace(0, 1, model.actions))
+        self._tracker = Tracker(model.prior, heights, tuning.step or DEFAULT_STEP)
+        self._design = make_design(tuning.false_alarm_every, options.least_effect)
+        self._rule = self._make_rule(model)
+        self._keys = KeyRecords(key_dtype(options.alarm, self._rule.state))
+
+    def _make_rule(self, model: SocialLearningModel) -> Rule:
+        options = self._options
+        if options.alarm == "detector":
+            return DetectorRule(self._design, self._tracker, self._models)
+        if not options.model or model.states != 2:
+            raise InputError(
+                'in [ratings], alarm = "policy" needs a model of two states; '
+                "`crowdshift fit` learns one with fit_states = 2"
+            )
+        costs = (options.delay_cost, options.false_alarm_cost)
+        return PolicyRule(model, options.model.scale, self._tracker, *costs)
+
+    def screen(self, batch: Batch) -> list[Refusal]:
+        values = batch.numbers("value")
+        codes, scales = self._stated_scales(batch)
+        # The code -1 picks the last row.
+        bounds = [*scales, WIDEST]
+        lows, highs = np.array([(scale.low, scale.high) for scale in bounds]).T
+        doubtful = np.flatnonzero(~((values >= lows[codes]) & (values <= highs[codes])))
+        return [
+            Refusal(index, "bad_value", self._why_refused(values[index], scale, codes[index] >= 0))
+            for index in doubtful.tolist()
+            if not (scale := bounds[codes[index]]).spans(values[index])
+        ]
+
+    def _why_refused(self, value: float, scale: Scale, stated: bool) -> str:
+        if np.isnan(value):
+            return "value: missing"
+        outside = f"value: {value:.15g} is outside {scale.low:.15g} to {scale.high:.15g}"
+        if self._options.model:
+            return f"{outside}, the model's scale; fit a model with another --scale"
+        return (
+            f"{outside}; {'choose another' if stated else 'give the'} scale with --scale LOW:HIGH"
+        )
+
+    def _stated_scales(self, batch: Batch) -> tuple[Integers, list[Scale]]:
+        if self._scale:
+            return np.zeros(len(batch), np.int64), [self._scale]
+        codes, texts = batch.codes("scale")
+        return codes, [Scale.parse(text) for text in texts]
+
+    def reserve(self, rows: int) -> None:
+        # A field of a lone record would count as contiguous, and have its kernels compiled again.
+        self._keys.reserve(max(rows, 2))
+
+    def apply(self, arrivals: Arrivals) -> list[Finding]:
+        batch = arrivals.batch
+        ratings = Ratings(
+            arrivals.rows, batch.times, batch.numbers("value"), batch.numbers("truth")
+        )
+        changes = self._rule.run(self._keys.array, ratings, *self._stated_scales(batch))
+        return [_finding(change, self._scale_of(arrivals.rows[change.event])) for change in changes]
+
+    def _scale_of(self, row: int) -> Scale:
+        key = self._keys.array[row]
+        return Scale(float(key["low"]), float(key["high"]), int(key["levels"]))
+
+    def describe(self, row: int) -> dict[str, Any]:
+        key, scale = self._keys.array[row], self._scale_of(row)
+        if not scale.levels:
+            return {}
+        model = self._models[scale.levels]
+        belief = key["belief"][: model.states]
+        return {
+            "scale": str(scale),
+            "mean_rating": float(key["mean"]),
+            "belief": belief.tolist(),
+            "qualities": (scale.low + (scale.high - scale.low) * self._tracker.heights).tolist(),
+            "estimate": float(key["estimate"]),
+            **({"truth": float(key["truth"])} if key["has_truth"] else {}),
+            "tracking_error": float(key["error"]),
+            "tracking_error_against": "truth" if key["has_truth"] else "prediction",
+            "herding": herds(model, belief),
+            "model": "configured" if self._options.model else "assumed",
+            "surprises": int(key["surprises"]),
+            "evidence": float(self._rule.evidence(self._keys.array, int(row))),
+        }
+
+    def readings(self, row: int) -> Iterator[Reading]:
+        if not (state := self.describe(row)):
+            return
+        yield Reading(TRACKING_ERROR, state["tracking_error"], (state["tracking_error_against"],))
+        yield Reading(ESTIMATE, state["estimate"])
+        if "truth" in state:
+            yield Reading(TRUTH, state["truth"])
+        yield Reading(EVIDENCE, state["evidence"])
+        yield Reading(MEAN_RATING, state["mean_rating"])
+        yield Reading(HERDING, float(state["herding"]))
+        for number, share in enumerate(state["belief"], start=1):
+            yield Reading(BELIEF, share, (str(number),))
+
+    def save(self, rows: Integers) -> pa.Table:
+        return self._keys.save(rows)
+
+    def restore(self, rows: Integers, saved: pa.Table, version: int) -> None:
+        self._keys.restore(rows, saved)
+
+    def drop(self, rows: Integers) -> None:
+        self._keys.drop(rows)
+
+    def state_settings(self) -> dict[str, Any]:
+        # A refitted model of the same shape may take over: beliefs soon adjust to it.
+        model = self._options.model
+        shape = f"{len(model.signals)} states on {model.scale}" if model else "none"
+        return {"alarm": self._options.alarm, "model": shape}
+
+    @classmethod
+    def fit(cls, history: Batch, tuning: Tuning, options: RatingsOptions) -> Fitted:
+        return learn(history, _configured_scale(tuning, options), options)
+
+
+@cache
+def _usual_models() -> dict[int, SocialLearningModel]:
+    return {levels: usual_model(levels) for levels in range(2, MOST_LEVELS + 1)}
+
+
+def _configured_scale(tuning: Tuning, options: RatingsOptions) -> Scale | None:
+    if options.model and tuning.scale and tuning.scale != options.model.scale:
+        raise InputError(
+            f"--scale is {tuning.scale}, but [ratings.model] is for the scale {options.model.scale}"
+        )
+    return options.model.scale if options.model else tuning.scale
+
+
+def _finding(change: Change, scale: Scale) -> Finding:
+    return Finding(
+        index=change.event,
+        change_time=change.time,
+        before=round(float(change.before @ scale.values), 12),
+        after=round(float(change.after @ scale.values), 12),
+        summary=change.summary or summarise(change.before, change.after, scale),
+        details={
+            "scale": str(scale),
+            "shares_before": change.before.round(4).tolist(),
+            "shares_after": change.after.round(4).tolist(),
+        },
+    )

@@ -1,0 +1,175 @@
+"""Alarms from the optimal stopping policy of a two-state model.
+
+The policy decides on one change. To go on after it, a key watches for a change from a state only
+once it is as sure of that state as the opposite policy needs to be for an alarm.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from estimators.compiled import Flags, Floats, Integers, Records, inline_kernel, kernel
+from estimators.social_learning import (
+    SocialLearningModel,
+    log_odds_grid,
+    qualities,
+    quickest_detection,
+)
+from estimators.social_learning.kernels import ModelArrays, Workspace
+from estimators.social_learning.quickest import policy_stops
+from streams.errors import InputError
+from streams.monitors.ratings.rule import Change
+from streams.monitors.ratings.scales import nearest_level
+from streams.monitors.ratings.summary import summarise_belief
+from streams.monitors.ratings.tracking import Ratings, Tracker, restart_mean, start_key, track
+from streams.scale import MOST_LEVELS, Scale
+
+Watch = Any
+"""A key's record of `_WATCH`."""
+
+_WATCH = np.dtype(
+    [
+        # Ratings at each level since the last change: before the likeliest onset, and from it on.
+        ("settled", np.float64, (MOST_LEVELS,)),
+        ("recent", np.float64, (MOST_LEVELS,)),
+        ("onset_time", np.int64),
+        # Page's statistic, which was last at zero just before the likeliest onset.
+        ("log_ratio", np.float64),
+        # The state that a change would leave, or _NONE.
+        ("watched", np.int64),
+    ],
+    align=True,
+)
+_NONE = -1
+_LEAST_VISIBLE_CHANGE = 0.01
+
+
+class _Policies(NamedTuple):
+    grid: Floats
+    stop: Flags
+    """(2, points): the policy for leaving each state."""
+    only: int
+    """The one state that can be left, or _NONE if both can."""
+
+
+class PolicyRule:
+    state = _WATCH
+
+    def __init__(
+        self,
+        model: SocialLearningModel,
+        scale: Scale,
+        tracker: Tracker,
+        delay_cost: float,
+        false_alarm_cost: float,
+    ) -> None:
+        leavable = [state for state in (0, 1) if model.transition[state, 1 - state] > 0]
+        if not leavable:
+            raise InputError('in [ratings], alarm = "policy" needs a model whose state can change')
+        grid = log_odds_grid()
+        stop = np.zeros((2, len(grid)), np.bool_)
+        for state in leavable:
+            stop[state] = quickest_detection(
+                model, delay_cost, false_alarm_cost, before=state, grid=grid, iterations=None
+            ).stop
+        self._policies = _Policies(grid, stop, leavable[0] if len(leavable) == 1 else _NONE)
+        self._model, self._scale, self._tracker = model, scale, tracker
+        self._work = model.workspace()
+
+    def run(
+        self, keys: Records, ratings: Ratings, codes: Integers, scales: list[Scale]
+    ) -> Iterator[Change]:
+        ends = (float(self._scale.low), float(self._scale.high))
+        report = np.zeros(1, _WATCH)
+        fixed = (self._policies, self._tracker, self._model.arrays, self._work, report, *ends)
+        event = -1
+        while (event := _run(keys, ratings, event + 1, *fixed)) >= 0:
+            yield self._change(event, report[0], keys[ratings.rows[event]]["belief"])
+
+    def evidence(self, keys: Records, row: int) -> float:
+        watched = int(keys[row]["policy"]["watched"])
+        if watched == _NONE:
+            return 0.0
+        soonest_stop = self._policies.grid[self._policies.stop[watched]].max(initial=0.0)
+        return float(min(keys[row]["belief"][1 - watched] / max(1 - soonest_stop, 1e-12), 1.0))
+
+    def _change(self, event: int, watch: Watch, belief: Floats) -> Change:
+        left, levels = int(watch["watched"]), self._scale.levels
+        settled, recent = watch["settled"][:levels], watch["recent"][:levels]
+        before, after = settled / max(settled.sum(), 1), recent / recent.sum()
+        quality = qualities(self._model, self._scale.values)
+        shift = (after - before) @ self._scale.values * np.sign(quality[1 - left] - quality[left])
+        if settled.any() and shift >= _LEAST_VISIBLE_CHANGE * self._scale.step:
+            return Change(event, int(watch["onset_time"]), before, after)
+        # A herd can hide a change, and the policy may announce it all the same.
+        honest = self._model.arrays.own_actions.T
+        summary = summarise_belief(quality[left], quality[1 - left], belief[1 - left], self._scale)
+        return Change(event, int(watch["onset_time"]), honest[left], honest[1 - left], summary)
+
+
+@kernel
+def _run(
+    keys: Records,
+    ratings: Ratings,
+    first: int,
+    policies: _Policies,
+    tracker: Tracker,
+    model: ModelArrays,
+    work: Workspace,
+    report: Records,
+    low: float,
+    high: float,
+) -> int:
+    """Apply ratings from `first` on. Stops after one that alarms and returns its index, or -1."""
+    levels = len(model.costs)
+    for event in range(first, len(ratings.rows)):
+        key, value = keys[ratings.rows[event]], ratings.values[event]
+        watch = key["policy"]
+        if key["levels"] == 0:
+            start_key(key, tracker, low, high, levels)
+            watch["watched"] = policies.only
+        if watch["watched"] == _NONE and policies.only == _NONE:
+            watch["watched"] = _established_state(policies, key["belief"])
+        if watch["log_ratio"] == 0.0:
+            watch["onset_time"] = ratings.times[event]
+            for level in range(levels):
+                watch["settled"][level] += watch["recent"][level]
+                watch["recent"][level] = 0.0
+
+        level = nearest_level(value, low, high, levels)
+        track(key, tracker, model, work, level, value, ratings.truths[event])
+        watch["recent"][level] += 1.0
+        state = watch["watched"]
+        if state == _NONE:
+            continue
+        ratio = (work.likelihood[1 - state] + 1e-300) / (work.likelihood[state] + 1e-300)
+        watch["log_ratio"] = max(watch["log_ratio"] + math.log(ratio), 0.0)
+        if policy_stops(policies.grid, policies.stop[state], key["belief"][state]):
+            report[0] = watch
+            _start_over(key, levels)
+            return event
+    return -1
+
+
+@inline_kernel
+def _established_state(policies: _Policies, belief: Floats) -> int:
+    leaves_first = policy_stops(policies.grid, policies.stop[0], belief[0])
+    leaves_second = policy_stops(policies.grid, policies.stop[1], belief[1])
+    return _NONE if leaves_first == leaves_second else int(leaves_first)
+
+
+@kernel
+def _start_over(key: Any, levels: int) -> None:
+    watch = key["policy"]
+    events = 0.0
+    for level in range(levels):
+        events += watch["recent"][level]
+    for level in range(levels):
+        watch["settled"][level] = watch["recent"][level]
+        watch["recent"][level] /= events
+    restart_mean(key, watch["recent"], int(events))
+    for level in range(levels):
+        watch["recent"][level] = 0.0
+    watch["watched"], watch["log_ratio"] = _NONE, 0.0

@@ -1,0 +1,67 @@
+"""Which scale an event is on, where neither the settings nor the event say.
+
+A key remembers the values that it has seen as a set of bits, one for each half point from -10 to
+10, which is where the levels of the usual scales lie.
+"""
+
+import math
+
+import numpy as np
+
+from estimators.compiled import Floats, Integers, inline_kernel, kernel
+from streams.scale import TOLERANCE, USUAL_SCALES, Scale
+
+WIDEST = USUAL_SCALES[-1]
+_LOWEST, _HIGHEST = float(WIDEST.low), float(WIDEST.high)
+_HALF_POINTS = np.arange(_LOWEST, _HIGHEST + 0.25, 0.5)
+_BITS = 1 << np.arange(len(_HALF_POINTS))
+_BETWEEN_HALF_POINTS = 1 << len(_HALF_POINTS)
+
+
+def scale_rows(scales: list[Scale]) -> Floats:
+    """Low, high and levels of each scale, as kernels read them."""
+    return np.array([(s.low, s.high, s.levels) for s in scales], np.float64).reshape(-1, 3)
+
+
+# Scales in order of choice, with the values that each accepts: first those that hold every value
+# exactly, then the finest that spans them all.
+_FINEST_FIRST = sorted(USUAL_SCALES, key=lambda scale: scale.step)
+CHOICES = [*USUAL_SCALES, *_FINEST_FIRST]
+ACCEPTED = np.array(
+    [_BITS[scale.holds(_HALF_POINTS)].sum() for scale in USUAL_SCALES]
+    + [_BITS[scale.spans(_HALF_POINTS)].sum() | _BETWEEN_HALF_POINTS for scale in _FINEST_FIRST]
+)
+
+
+@inline_kernel
+def value_bits(value: float) -> int:
+    """The bit of a half point. Any other value sets both neighbours' bits and a flag."""
+    place = 2.0 * (min(max(value, _LOWEST), _HIGHEST) - _LOWEST)
+    below = int(place + TOLERANCE)
+    if place - below < TOLERANCE:
+        return 1 << below
+    return 3 << below | _BETWEEN_HALF_POINTS
+
+
+@inline_kernel
+def choose_scale(accepted: Integers, seen: int) -> int:
+    """The index in CHOICES of the scale for a key that has seen these values."""
+    choice = 0
+    while seen & ~accepted[choice]:
+        choice += 1
+    return choice
+
+
+@kernel
+def nearest_level(value: float, low: float, high: float, levels: int) -> int:
+    """A value halfway between two levels goes to the higher."""
+    place = (min(max(value, low), high) - low) / (high - low) * (levels - 1)
+    return math.floor(place + 0.5)
+
+
+def usual_scale(values: Floats) -> Scale:
+    """The scale that a key with these values would end on."""
+    seen = 0
+    for value in np.unique(values).tolist():
+        seen |= value_bits(value)
+    return CHOICES[choose_scale(ACCEPTED, seen)]
