@@ -1,10 +1,13 @@
 """What can go wrong with input: one bad event, or something that stops the whole job."""
 
+import logging
 from dataclasses import dataclass
 
 from pydantic import ValidationError
 
 LONGEST_QUOTE = 60
+
+logger = logging.getLogger("crowdshift")
 
 
 class InputError(ValueError):
@@ -26,6 +29,10 @@ class Rejection:
 
     def __str__(self) -> str:
         return f"{self.place}: {self.message}" if self.place else self.message
+
+
+def log_rejection(rejection: Rejection) -> None:
+    logger.warning("rejected %s", rejection)
 
 
 def quote(value: object) -> str:

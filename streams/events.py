@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from streams.errors import Rejection, explain, quote
+from streams.errors import InputError, Rejection, explain, quote
 from streams.scale import YES_NO, Scale
 from streams.times import parse_time
 
@@ -109,3 +109,15 @@ def parse_event(fields: object, place: str = "") -> Event | Rejection:
         path = error.errors()[0]["loc"]
         reason = f"bad_{path[0]}" if path and path[0] in ("key", "time") else "bad_value"
         return Rejection(reason, explain(error), place)
+
+
+def event_schema(kind: str) -> dict[str, Any]:
+    """The JSON Schema of a kind of event, for those who write their own producer.
+
+    >>> event_schema("rating")["required"]
+    ['kind', 'key', 'time', 'value']
+    """
+    if kind not in EVENT_MODELS:
+        raise InputError(f"kind {quote(kind)} is not one of {', '.join(EVENT_MODELS)}")
+    schema = EVENT_MODELS[kind].model_json_schema()
+    return schema | {"required": ["kind", *schema["required"]]}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from estimators.compiled import Integers
+from estimators.compiled import Flags, Integers
 from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.hashing import hash_texts
@@ -27,14 +27,11 @@ class KeyedMonitor:
 
     def apply(self, batch: Batch, now: float) -> tuple[Integers, dict[int, Alarm]]:
         """Apply screened events. Returns the indices of those not repeated, and alarms by index."""
-        rows = self.keys.assign(batch.column("key"))
+        rows, fresh = self._admit(batch)
+        batch, rows, indices = batch.filter(fresh), rows[fresh], np.flatnonzero(fresh)
+        if not len(batch):
+            return indices, {}
         self.monitor.reserve(len(self.keys.names))
-        indices = np.arange(len(batch))
-        if batch.has("id"):
-            fresh = self._recent_ids.admit(rows, hash_texts(batch.column("id")), self.keys.records)
-            batch, rows, indices = batch.filter(fresh), rows[fresh], indices[fresh]
-            if not len(batch):
-                return indices, {}
         counts = self.keys.count(rows, batch.times, now)
         arrivals = Arrivals(batch, rows, counts, self.keys.records["hash"][rows])
         alarms = {
@@ -42,6 +39,10 @@ class KeyedMonitor:
             for finding in self.monitor.apply(arrivals)
         }
         return indices, alarms
+
+    def without_duplicates(self, batch: Batch) -> Batch:
+        """The events that `apply` would hand to the monitor if it had no keys yet."""
+        return batch.filter(KeyedMonitor(self.monitor)._admit(batch)[1])
 
     def state(self, key: str) -> dict[str, Any]:
         row = self.keys.rows[key]
@@ -84,6 +85,13 @@ class KeyedMonitor:
             self.monitor.reserve(len(self.keys.names))
             self.monitor.restore(rows, next(tables), version)
         self._recent_ids.restore(self.keys.used_rows(), next(tables))
+
+    def _admit(self, batch: Batch) -> tuple[Integers, Flags]:
+        """Each event's row, and whether it is no duplicate."""
+        rows = self.keys.assign(batch.column("key"))
+        if not batch.has("id"):
+            return rows, np.ones(len(batch), np.bool_)
+        return rows, self._recent_ids.admit(rows, hash_texts(batch.column("id")), self.keys.records)
 
     def _raise(self, finding: Finding, arrivals: Arrivals, now: float) -> Alarm:
         row = arrivals.rows[finding.index]

@@ -49,7 +49,7 @@ class KeyTable:
             rows[new] = [self._add(names[index]) for index in new.tolist()]
             self._records.reserve(len(self.names))
             self.records["hash"][rows[new]] = hash_texts(encoded.dictionary.take(new))
-        return rows.take(encoded.indices.to_numpy())
+        return rows.take(np.asarray(encoded.indices))
 
     def count(self, rows: Integers, times: Integers, now: float) -> Integers:
         """Count an event for each row, and return each one's place among its key's events."""

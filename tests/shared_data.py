@@ -5,10 +5,11 @@ from pathlib import Path
 import pytest
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+NO_DATA = "public data set not found beside the checkout (see docs/development.md)"
 
 
 def shared_file(name):
     path = DATA / name
     if not path.exists():
-        pytest.skip(f"public data set {name} is not beside the checkout (see docs/development.md)")
+        pytest.skip(f"{NO_DATA}: {name}")
     return path

@@ -3,16 +3,17 @@
 from collections.abc import Iterator
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import Field
 
 from producers.simulators import ratings
 from producers.simulators.base import Run, Simulator
 from streams.batch import Batch
-from streams.errors import InputError, explain, quote
+from streams.errors import InputError, quote
 from streams.monitors import MONITORS
+from streams.settings import validated
+from streams.tuning import Options
 
 SIMULATORS: dict[str, Simulator] = {simulator.name: simulator for simulator in (ratings.SIMULATOR,)}
-MOST_KEYS = 10_000_000
 
 
 def find_simulator(kind: str) -> Simulator:
@@ -23,22 +24,29 @@ def find_simulator(kind: str) -> Simulator:
     raise InputError(f"no simulator is called {quote(kind)}; choose from {', '.join(SIMULATORS)}")
 
 
+class Simulation(Options):
+    """What to simulate. A number that is left out is the simulator's default."""
+
+    seed: int = Field(0, ge=0)
+    events: int | None = Field(None, ge=0)
+    keys: int | None = Field(None, ge=1, le=10_000_000)
+    simulator: dict[str, Any] = Field(default_factory=dict)
+    """The simulator's own options."""
+
+    def batches(self, kind: str) -> Iterator[Batch]:
+        simulator = find_simulator(kind)
+        known = ", ".join(simulator.options_model.model_fields)
+        place = f"among the {simulator.name} simulator's options ({known}), "
+        options = validated(simulator.options_model, self.simulator, place)
+        events = simulator.events if self.events is None else self.events
+        return simulator.generate(Run(self.seed, events, self.keys or simulator.keys), options)
+
+
 def simulate_batches(
     kind: str, *, seed: int = 0, events: int | None = None, keys: int | None = None, **options: Any
 ) -> Iterator[Batch]:
-    simulator = find_simulator(kind)
-    events = simulator.events if events is None else events
-    keys = simulator.keys if keys is None else keys
-    if seed < 0 or events < 0:
-        raise InputError("the seed and the number of events cannot be negative")
-    if not 1 <= keys <= MOST_KEYS:
-        raise InputError(f"the number of keys must be from 1 to {MOST_KEYS:,}, not {keys:,}")
-    try:
-        chosen = simulator.options_model.model_validate(options)
-    except ValidationError as error:
-        known = ", ".join(simulator.options_model.model_fields)
-        raise InputError(f"{explain(error)} (the {simulator.name} simulator has {known})") from None
-    return simulator.generate(Run(seed, events, keys), chosen)
+    run = {"seed": seed, "events": events, "keys": keys, "simulator": options}
+    return validated(Simulation, run).batches(kind)
 
 
 def simulate(

@@ -1,0 +1,54 @@
+PYTHON ?= python3
+BIN := .venv/bin
+KAFKA := .cache/kafka
+SOURCES := $(shell find estimators producers streams -name '*.py')
+
+.PHONY: demo test lint install kafka lock
+
+demo: install
+	$(BIN)/crowdshift demo $(ARGS)
+
+test: lint kafka
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/test-tools .venv/kernels
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: .venv/installed .venv/kernels
+
+kafka:
+	@if command -v mvn >/dev/null; then $(MAKE) --no-print-directory -s $(KAFKA)/fetched; \
+	else echo "Maven is not installed, so the tests on Apache Kafka will be skipped."; fi
+
+# Pins today's newest versions that pyproject.toml allows.
+lock:
+	rm -rf .cache/lock && $(PYTHON) -m venv .cache/lock
+	.cache/lock/bin/pip install -q -e '.[test,benchmarks]'
+	.cache/lock/bin/pip freeze --exclude-editable > constraints.txt
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Crowdshift needs Python 3.11 or later; try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing Crowdshift into .venv ..."
+	@$(BIN)/pip install -q -c constraints.txt -e .
+	@touch $@
+
+.venv/test-tools: .venv/installed
+	$(BIN)/pip install -q -c constraints.txt -e '.[test]'
+	@touch $@
+
+# numba's cache misses a change to a kernel that is called from another file.
+.venv/kernels: $(SOURCES) | $(BIN)/pip
+	@find estimators producers streams -name '*.nb[ic]' -delete
+	@touch $@
+
+$(KAFKA)/fetched: tests/servers/pom.xml
+	echo "Fetching Apache Kafka ..."
+	rm -rf $(KAFKA)
+	mvn -q -B -f $< dependency:copy-dependencies -DoutputDirectory="$(CURDIR)/$(KAFKA)"
+	touch $@

@@ -1,0 +1,23 @@
+import pytest
+
+from tests.shared_data import NO_DATA
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--require-integration",
+        action="store_true",
+        help="fail an integration test that would be skipped for want of a program",
+    )
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    required = item.config.getoption("require_integration") and item.get_closest_marker(
+        "integration"
+    )
+    if required and report.skipped and NO_DATA not in str(report.longrepr):
+        report.outcome = "failed"
+        report.longrepr = f"an integration test may not be skipped: {report.longrepr[2]}"
+    return report

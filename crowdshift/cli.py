@@ -1,0 +1,43 @@
+"""The entry point: runs a command, and turns its failure into a message and an exit status."""
+
+import importlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from crowdshift.flags import parse_arguments
+
+UNUSABLE_INPUT = 2
+FAILED = 1
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    flags = vars(parse_arguments(sys.argv[1:] if arguments is None else arguments))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return _run(flags.pop("command"), flags.pop("operands", []), flags)
+    except KeyboardInterrupt:
+        return FAILED
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+
+
+def _run(command: str, operands: list[str], flags: dict[str, object]) -> int:
+    # Imported late, so that help and usage errors come at once.
+    from crowdshift.configuration import Configuration
+    from streams.errors import InputError, ServiceError, printable
+
+    try:
+        configuration = Configuration.gather(flags, os.environ)
+        importlib.import_module(f"crowdshift.commands.{command}").run(operands, configuration)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except (InputError, ServiceError, OSError) as error:
+        print(f"crowdshift: {printable(str(error))}", file=sys.stderr)
+        return UNUSABLE_INPUT if isinstance(error, InputError) else FAILED
+    return 0

@@ -1,0 +1,25 @@
+import sys
+
+import tomli_w
+
+from crowdshift.configuration import CommandSettings, Configuration
+from crowdshift.console import open_console
+from producers.files import Layout
+from producers.history import Listener, learn, read_history
+from streams.errors import InputError
+
+
+def run(files: list[str], configuration: Configuration) -> None:
+    command, settings = configuration.group(CommandSettings), configuration.engine()
+    with open_console(command) as console:
+        listener = Listener(console.note, console.rejection, console.reading)
+        batches = read_history(files, configuration.group(Layout), settings, listener)
+        text = tomli_w.dumps(learn(batches, settings, listener))
+        if command.output is None:
+            sys.stdout.write(text)
+            return
+        try:
+            command.output.write_text(text, encoding="utf-8")
+        except OSError as error:
+            raise InputError(f"cannot write {command.output}: {error.strerror}") from None
+        console.note(f"wrote the model; use it with --config {command.output}")

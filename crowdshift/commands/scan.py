@@ -1,0 +1,22 @@
+from crowdshift.configuration import CommandSettings, Configuration
+from crowdshift.console import open_console
+from producers.files import Layout
+from producers.history import Listener, read_history, replay
+from streams.embedded import EmbeddedRuntime
+from streams.engine import Engine
+
+
+def run(files: list[str], configuration: Configuration) -> None:
+    command, settings = configuration.group(CommandSettings), configuration.engine()
+    with open_console(command) as console:
+        runtime = EmbeddedRuntime(Engine(settings), console.rejection)
+        listener = Listener(console.note, runtime.reject, console.reading)
+        batches = read_history(files, configuration.group(Layout), settings, listener)
+        for alarms in replay(runtime, batches):
+            for alarm in alarms:
+                console.alarm(alarm)
+            console.progress(f"scanned {runtime.board.events.total():,} events")
+        if command.states:
+            for state in runtime.engine.states():
+                console.state(state)
+        console.summary(runtime.board.summary())

@@ -1,0 +1,116 @@
+"""Gathers settings: flags first, then `CROWDSHIFT_*` variables, then the configuration file."""
+
+import difflib
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field
+
+from crowdshift.flags import SETTING_NAMES
+from streams.errors import InputError, quote
+from streams.monitors import MONITORS
+from streams.settings import EngineSettings, Group, KafkaSettings, validated
+from streams.tuning import Options, Tuning
+
+PREFIX = "CROWDSHIFT_"
+TABLES = {*MONITORS, "simulator"}
+LARGEST_FILE = 64 * 2**20
+
+
+class CommandSettings(Options):
+    """The settings that concern the command line alone."""
+
+    as_json: bool = Field(False, alias="json")
+    states: bool = False
+    rejects: Path | None = None
+    output: Path | None = None
+    seconds: float | None = Field(None, gt=0)
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """One file or environment can serve every command: each takes the groups that it needs."""
+
+    values: Mapping[str, Any]
+
+    @classmethod
+    def gather(cls, flags: Mapping[str, Any], environment: Mapping[str, str]) -> Self:
+        flags = dict(flags)
+        variables = {name: text for name, text in environment.items() if name.startswith(PREFIX)}
+        file = flags.pop("config", variables.pop(f"{PREFIX}CONFIG", None))
+        values = _read_file(Path(file)) if file else {}
+        for name, text in sorted(variables.items()):
+            _assign(values, name.removeprefix(PREFIX).lower().split("__"), text, name)
+        for assignment in flags.pop("set", []):
+            path, equals, text = assignment.partition("=")
+            if not equals:
+                raise InputError(f"--set takes TABLE.NAME=VALUE, not {quote(assignment)}")
+            _assign(values, path.replace("-", "_").split("."), text, "--set")
+        configuration = cls(values | flags)
+        # A misspelt option of a monitor is an error even for a command that runs no monitor.
+        configuration.engine()
+        return configuration
+
+    def group(self, model: type[Group]) -> Group:
+        names = {field.alias or name for name, field in model.model_fields.items()}
+        return validated(model, {name: self.values[name] for name in names & self.values.keys()})
+
+    def engine(self) -> EngineSettings:
+        names = {*Tuning.model_fields, *MONITORS} & self.values.keys()
+        return EngineSettings.of({name: self.values[name] for name in names})
+
+    def kafka(self) -> KafkaSettings:
+        if "broker" not in self.values:
+            raise InputError("give Kafka's address with --broker HOST:PORT")
+        return self.group(KafkaSettings)
+
+
+def _read_file(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(LARGEST_FILE + 1)
+        if len(content) > LARGEST_FILE:
+            raise InputError(f"it is over {LARGEST_FILE // 2**20} MiB")
+        # PowerShell writes UTF-16 for `crowdshift fit > model.toml`.
+        wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+        text = content.decode("utf-16" if wide else "utf-8-sig")
+        written = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not a TOML file of settings: {error}") from None
+    values = _with_underscores(written)
+    for name in values:
+        _check_name(name, str(path))
+        if name in TABLES and isinstance(values[name], dict):
+            values[name] = _with_underscores(values[name])
+    return values
+
+
+def _with_underscores(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {name.replace("-", "_"): value for name, value in table.items()}
+
+
+def _assign(values: dict[str, Any], path: list[str], text: str, place: str) -> None:
+    _check_name(path[0], place)
+    value: Any = text
+    if path[0] in TABLES and text.startswith(("[", "{")):
+        with suppress(tomllib.TOMLDecodeError):
+            value = tomllib.loads(f"value = {text}")["value"]
+    for name in path[:-1]:
+        values = values.setdefault(name, {})
+        if path[0] not in TABLES or not isinstance(values, dict):
+            raise InputError(f"{place}: {quote(name)} is not a table of settings")
+    values[path[-1]] = value
+
+
+def _check_name(name: str, place: str) -> None:
+    known = SETTING_NAMES | TABLES
+    if name not in known:
+        close = difflib.get_close_matches(name, sorted(known), n=1)
+        hint = f"; did you mean {close[0]}?" if close else ""
+        raise InputError(f"{place}: unknown setting {quote(name)}{hint}")

@@ -1,0 +1,111 @@
+"""What commands print: results on standard output, everything else on standard error."""
+
+import json
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import Any, TextIO
+
+from crowdshift.configuration import CommandSettings
+from streams.alarms import Alarm
+from streams.board import Summary
+from streams.errors import InputError, Rejection, printable
+
+REJECTIONS_SHOWN = 100
+"""Of each reason, so that a flood of one kind cannot hide another."""
+QUIET_SECONDS = 2.0
+
+
+class Console:
+    def __init__(self, as_json: bool, rejects_file: TextIO | None) -> None:
+        self.rejected: Counter[str] = Counter()
+        self._as_json = as_json
+        self._rejects_file = rejects_file
+        self._on_terminal = sys.stderr.isatty()
+        self._next_progress = time.monotonic() + QUIET_SECONDS
+        self._progress_showing = False
+
+    def note(self, text: str) -> None:
+        self.clear_progress()
+        print(printable(text), file=sys.stderr)
+
+    def rejection(self, rejection: Rejection) -> None:
+        self.rejected[rejection.reason] += 1
+        if self._rejects_file:
+            print(printable(str(rejection)), file=self._rejects_file)
+        if self.rejected[rejection.reason] <= REJECTIONS_SHOWN:
+            self.note(f"rejected {rejection}")
+        elif self.rejected[rejection.reason] == REJECTIONS_SHOWN + 1:
+            self.note("more like these are counted but not shown; --rejects FILE lists them all")
+
+    def reading(self, done: int, total: int | None) -> None:
+        share = f" of {total / 1e6:,.0f} MB ({done / total:.0%})" if total else " MB"
+        self.progress(f"read {done / 1e6:,.0f}{share}")
+
+    def progress(self, text: str) -> None:
+        """Shown only once work has gone on for a while; in a log, only now and then."""
+        if time.monotonic() < self._next_progress:
+            return
+        self._next_progress = time.monotonic() + (0.2 if self._on_terminal else QUIET_SECONDS)
+        self.clear_progress()
+        print(f"{text} …", end="" if self._on_terminal else "\n", file=sys.stderr, flush=True)
+        self._progress_showing = self._on_terminal
+
+    def clear_progress(self) -> None:
+        if self._progress_showing:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+            self._progress_showing = False
+
+    def result(self, line: Mapping[str, Any], text: str) -> None:
+        self.clear_progress()
+        print(json.dumps(line) if self._as_json else printable(text), flush=line["type"] != "state")
+
+    def alarm(self, alarm: Alarm) -> None:
+        self.result(
+            alarm.to_dict(),
+            f"{alarm.time:%Y-%m-%d %H:%M}  {alarm.key}: {alarm.summary} "
+            f"(since {alarm.change_time:%Y-%m-%d %H:%M})",
+        )
+
+    def state(self, state: Mapping[str, Any]) -> None:
+        shown = () if self._as_json else state.items()
+        facts = (f"{name} {_brief(value)}" for name, value in shown if name not in ("type", "key"))
+        self.result(state, f"{state['key']}: {', '.join(facts)}")
+
+    def summary(self, summary: Summary) -> None:
+        self.result(
+            summary.to_dict(),
+            f"{counted(summary.alarms, 'alarm')} in {counted(summary.events, 'event')} of "
+            f"{counted(summary.keys, 'key')}; {summary.rejected:,} rejected, "
+            f"{counted(summary.duplicates, 'duplicate')}",
+        )
+
+
+@contextmanager
+def open_console(settings: CommandSettings) -> Iterator[Console]:
+    with ExitStack() as stack:
+        rejects_file = None
+        if settings.rejects:
+            try:
+                # Appended to, so that a slip on the command line cannot wipe out a data file.
+                rejects_file = stack.enter_context(settings.rejects.open("a", encoding="utf-8"))
+            except OSError as error:
+                raise InputError(f"cannot write {settings.rejects}: {error.strerror}") from None
+        console = Console(settings.as_json, rejects_file)
+        stack.callback(console.clear_progress)
+        yield console
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _brief(value: object) -> str:
+    if isinstance(value, list):
+        more = " …" if len(value) > 8 else ""
+        return f"[{' '.join(map(_brief, value[:8]))}{more}]"
+    if isinstance(value, dict):
+        return _brief([f"{name}={_brief(part)}" for name, part in value.items()])
+    return f"{value:.3g}" if isinstance(value, float) else str(value)

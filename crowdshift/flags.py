@@ -1,0 +1,166 @@
+"""The commands and their flags. Values stay text here; `configuration.py` checks them."""
+
+import argparse
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from crowdshift import __version__
+
+
+class Flag(NamedTuple):
+    name: str
+    value: str | None
+    """How help shows its value; None for a switch."""
+    help: str
+
+
+COLUMNS = (
+    Flag("kind", "KIND", "the kind of event, in a file that does not say"),
+    Flag("key", "COLUMN", "the product, topic or community; without one, all rows are one key"),
+    Flag("time", "COLUMN", "when it happened"),
+    Flag("value", "COLUMN", "the rating"),
+    Flag("text", "COLUMN", "a post's text"),
+    Flag("user", "COLUMN", "the author"),
+    Flag("id", "COLUMN", "the event's own id; repeats are dropped"),
+    Flag("node", "COLUMN", "one end of a link"),
+    Flag("other", "COLUMN", "the other end of a link"),
+    Flag("encoding", "NAME", "the text encoding, such as cp1251, where the file does not show it"),
+    Flag("separator", "MARK", "what separates columns: a character, ::, tab or space"),
+    Flag("date-order", "ORDER", "how to read 01/02/03: dmy, mdy or ymd"),
+    Flag("decimal", "MARK", "the decimal mark, for a number such as 1,234: point or comma"),
+    Flag("rejects", "FILE", "write every bad row's place and cause here"),
+)
+SCALE = Flag("scale", "LOW:HIGH[:STEP]", "the rating scale (default: inferred)")
+TUNING = (
+    SCALE,
+    Flag("false-alarm-every", "N", "events of a steady key between false alarms (default 100000)"),
+    Flag("step", "E", "step size of the running estimates; smaller is smoother"),
+)
+SIMULATION = (
+    Flag("seed", "N", "the same seed gives the same events (default 0)"),
+    Flag("events", "N", "events in all"),
+    Flag("keys", "N", "keys that share them"),
+)
+SERVER = (
+    Flag("port", "N", "port of the page and metrics (default 8750; 0 picks a free one)"),
+    Flag("host", "ADDRESS", "address to listen on (default 127.0.0.1)"),
+    Flag("pin", "KEY,...", "keys that always have series in the metrics"),
+    Flag("metric-keys", "N", "keys of each monitor that have series (default 100)"),
+)
+KAFKA = (
+    Flag("broker", "HOST:PORT", "Kafka's address; separate several with commas"),
+    Flag("topic-prefix", "NAME", "names the topics and the consumer group (default crowdshift)"),
+    Flag("partitions", "N", "partitions of topics that are still to be created (default 8)"),
+)
+JSON = Flag("json", None, "write JSON Lines")
+STATES = Flag("states", None, "also write the final state of each key")
+SECONDS = Flag("seconds", "N", "stop after this long (default: run until interrupted)")
+OUTPUT = Flag("output", "FILE", "write here instead of to standard output")
+UPKEEP = (
+    Flag("checkpoint-seconds", "N", "time between checkpoints (default 10)"),
+    Flag("expire-after-days", "N", "forget a key after this long with no event (default 365)"),
+)
+
+
+class Command(NamedTuple):
+    help: str
+    flags: Sequence[Flag]
+    operand: str = ""
+    operand_help: str = ""
+
+
+FILES = "CSV or JSON Lines, gzipped or not; - is standard input"
+COMMANDS = {
+    "demo": Command(
+        "watch simulated crowds, with no set-up",
+        (SECONDS, SIMULATION[0], JSON, *SERVER, *TUNING[1:]),
+    ),
+    "scan": Command(
+        "replay files in time order and print the alarms",
+        (JSON, STATES, *TUNING, *COLUMNS),
+        "FILE",
+        FILES,
+    ),
+    "fit": Command(
+        "learn a model from history and write it as configuration",
+        (OUTPUT, SCALE, *COLUMNS),
+        "FILE",
+        FILES,
+    ),
+    "simulate": Command(
+        "write simulated events as JSON Lines",
+        SIMULATION,
+        "KIND",
+        "the monitor to feed, such as ratings",
+    ),
+    "produce": Command(
+        "publish a source to Kafka",
+        (*KAFKA, JSON, SCALE, *COLUMNS, *SIMULATION),
+        "SOURCE",
+        "a file, - or simulate:KIND",
+    ),
+    "worker": Command(
+        "run the monitors on Kafka; start more to scale out",
+        (*KAFKA, JSON, *SERVER, *TUNING, *UPKEEP),
+    ),
+}
+SETTING_NAMES = {
+    flag.name.replace("-", "_") for command in COMMANDS.values() for flag in command.flags
+}
+EPILOG = "A COLUMN is a name, a number from 1, or a dotted JSON path. Usual names are guessed."
+
+
+def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
+    """Flags that were not given are absent from the result."""
+    parser = argparse.ArgumentParser(
+        prog="crowdshift", description="Tells you when a crowd has changed.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"crowdshift {__version__}")
+    choices = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, command in COMMANDS.items():
+        epilog = EPILOG if COLUMNS[0] in command.flags else None
+        _add_flags(
+            choices.add_parser(
+                name,
+                help=command.help,
+                description=f"{command.help[0].upper()}{command.help[1:]}.",
+                epilog=epilog,
+                argument_default=argparse.SUPPRESS,
+                allow_abbrev=False,
+            ),
+            command,
+        )
+    return parser.parse_args(_attach_scale(arguments))
+
+
+def _add_flags(parser: argparse.ArgumentParser, command: Command) -> None:
+    if command.operand:
+        count = "+" if command.operand == "FILE" else 1
+        parser.add_argument(
+            "operands", nargs=count, metavar=command.operand, help=command.operand_help
+        )
+    for flag in command.flags:
+        if flag.value is None:
+            parser.add_argument(f"--{flag.name}", action="store_true", help=flag.help)
+        else:
+            parser.add_argument(f"--{flag.name}", metavar=flag.value, help=flag.help)
+    parser.add_argument(
+        "--config", metavar="FILE.toml", help="settings, after flags and CROWDSHIFT_* variables"
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        metavar="TABLE.NAME=VALUE",
+        help="a setting that has no flag, such as one of a monitor or of the simulator",
+    )
+
+
+def _attach_scale(arguments: Sequence[str]) -> list[str]:
+    """argparse would take the value in `--scale -10:10` for a flag."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined[-1:] == ["--scale"] and ":" in argument:
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined

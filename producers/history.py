@@ -1,0 +1,122 @@
+"""Whole files through the monitors: `scan` for their alarms, `fit` for their models."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike, fspath
+from typing import Any
+
+import numpy as np
+
+from producers.files import Layout, read_files
+from streams.alarms import Alarm
+from streams.batch import Batch
+from streams.board import Summary
+from streams.embedded import EmbeddedRuntime
+from streams.engine import Engine, screened
+from streams.errors import InputError, Rejection, log_rejection, logger
+from streams.settings import EngineSettings, validated
+
+File = str | PathLike[str]
+
+
+def _ignore(*_: object) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Listener:
+    """Hears of a job as it runs."""
+
+    on_note: Callable[[str], None] = _ignore
+    on_rejection: Callable[[Rejection], None] = _ignore
+    on_progress: Callable[[int, int | None], None] = _ignore
+    """Given the bytes read, and the total if it is known."""
+
+
+def read_history(
+    files: Sequence[File], layout: Layout, settings: EngineSettings, listener: Listener
+) -> Iterator[Batch]:
+    if not files:
+        raise InputError("name at least one file")
+    return read_files(
+        [fspath(file) for file in files],
+        layout,
+        scale=settings.tuning.scale,
+        on_note=listener.on_note,
+        on_rejection=listener.on_rejection,
+        on_progress=listener.on_progress,
+    )
+
+
+def replay(runtime: EmbeddedRuntime, batches: Iterable[Batch]) -> Iterator[list[Alarm]]:
+    """The alarms of each batch. Input of which nothing could be used is an error."""
+    yield from map(runtime.apply, batches)
+    if not runtime.board.events.total():
+        raise InputError(f"no event could be used; {runtime.board.rejected.total():,} rejected")
+
+
+def learn(batches: Iterable[Batch], settings: EngineSettings, listener: Listener) -> dict[str, Any]:
+    """A table of options for each monitor that has a model to learn from these events."""
+    history = Batch.concat(list(batches))
+    codes, kinds = history.codes("kind")
+    configuration = {}
+    for name, keyed in Engine(settings).monitors.items():
+        rejections: list[Rejection] = []
+        chosen = np.isin(kinds, keyed.monitor.kinds)[codes]
+        events = keyed.without_duplicates(screened(keyed.monitor, history, chosen, rejections))
+        for rejection in rejections:
+            listener.on_rejection(rejection)
+        if len(events) and (
+            fitted := keyed.monitor.fit(events, settings.tuning, settings.monitors[name])
+        ):
+            configuration[name] = dict(fitted.options)
+            for note in fitted.notes:
+                listener.on_note(f"{name}: {note}")
+    if not configuration:
+        raise InputError("there are no usable events of a kind that has a model to learn")
+    return configuration
+
+
+@dataclass(frozen=True)
+class ScanResult:
+    alarms: list[Alarm]
+    summary: Summary
+    rejections: list[Rejection]
+    notes: list[str]
+    """What was guessed about the files."""
+    _engine: Engine
+
+    def state(self, monitor: str, key: str) -> dict[str, Any] | None:
+        """A key's final state line, or None if the monitor has not seen the key."""
+        return self._engine.state(monitor, str(key))
+
+    def states(self) -> Iterator[dict[str, Any]]:
+        """A state line for each key, by monitor and then by key."""
+        return self._engine.states()
+
+
+def scan(*files: File, **settings: Any) -> ScanResult:
+    """Replay files in time order. `settings` are those of `crowdshift scan`."""
+    layout, engine_settings = _split(settings)
+    notes: list[str] = []
+    rejections: list[Rejection] = []
+    runtime = EmbeddedRuntime(Engine(engine_settings), rejections.append)
+    batches = read_history(files, layout, engine_settings, Listener(notes.append, runtime.reject))
+    alarms = [alarm for raised in replay(runtime, batches) for alarm in raised]
+    return ScanResult(alarms, runtime.board.summary(), rejections, notes, runtime.engine)
+
+
+def fit(*files: File, **settings: Any) -> dict[str, Any]:
+    """Learn models from files, as settings to pass on: `scan(file, **fit(file))`.
+
+    Bad rows are logged as warnings, and remarks on the fit as information.
+    """
+    layout, engine_settings = _split(settings)
+    listener = Listener(logger.info, log_rejection)
+    return learn(read_history(files, layout, engine_settings, listener), engine_settings, listener)
+
+
+def _split(settings: Mapping[str, Any]) -> tuple[Layout, EngineSettings]:
+    columns = {name: value for name, value in settings.items() if name in Layout.model_fields}
+    others = {name: value for name, value in settings.items() if name not in columns}
+    return validated(Layout, columns), EngineSettings.of(others)

@@ -1,0 +1,55 @@
+"""What one process has done and holds: the source of its metrics, pages and summary."""
+
+from collections import Counter
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from streams.alarms import Alarm
+from streams.engine import RECENT_ALARMS, Engine, Outcome
+
+
+@dataclass(frozen=True)
+class Summary:
+    events: int
+    """Applied events: neither rejected nor duplicates."""
+    rejected: int
+    duplicates: int
+    keys: int
+    alarms: int
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"type": "summary", **asdict(self)}
+
+
+class Board:
+    def __init__(self) -> None:
+        self.engines: dict[int, Engine] = {}
+        """By partition. No key is in two."""
+        self.events: Counter[str] = Counter()
+        self.alarms: Counter[str] = Counter()
+        self.rejected: Counter[str] = Counter()
+        self.duplicates = 0
+
+    def record(self, outcome: Outcome) -> None:
+        self.events.update(outcome.applied)
+        self.alarms.update(alarm.monitor for alarm in outcome.alarms)
+        self.rejected.update(rejection.reason for rejection in outcome.rejections)
+        self.duplicates += outcome.duplicates
+
+    def summary(self) -> Summary:
+        return Summary(
+            events=self.events.total(),
+            rejected=self.rejected.total(),
+            duplicates=self.duplicates,
+            keys=sum(engine.distinct_keys() for engine in self.engines.values()),
+            alarms=self.alarms.total(),
+        )
+
+    def state(self, monitor: str, key: str) -> dict[str, Any] | None:
+        states = (engine.state(monitor, key) for engine in self.engines.values())
+        return next(filter(None, states), None)
+
+    def recent_alarms(self) -> list[Alarm]:
+        """Oldest first, by event time."""
+        alarms = [alarm for engine in self.engines.values() for alarm in engine.recent_alarms]
+        return sorted(alarms, key=lambda alarm: alarm.time)[-RECENT_ALARMS:]

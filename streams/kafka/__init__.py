@@ -1,0 +1,1 @@
+"""The runtime on Kafka: topics, checkpoints and the Faust worker."""

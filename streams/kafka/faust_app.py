@@ -1,0 +1,80 @@
+"""Everything that touches Faust. It shares partitions among workers and feeds the agent.
+
+Faust's tables are not used: they count events twice after a crash, and a value over a megabyte
+stops the worker. `partition.py` keeps the position with the state instead.
+"""
+
+import asyncio
+import tempfile
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+import faust
+
+from streams.settings import KafkaSettings
+
+Deliver = Callable[[int, int, bytes | None, float], Awaitable[None]]
+"""Takes a record's partition, offset, value and timestamp."""
+
+
+async def run_faust(
+    settings: KafkaSettings, on_assigned: Callable[[set[int]], None], deliver: Deliver
+) -> None:
+    """Run until cancelled. Raises whatever stopped the agent or Faust."""
+    failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+    # Faust makes a folder for tables even if it has none.
+    with tempfile.TemporaryDirectory(prefix="crowdshift-") as folder:
+        app = _app(settings, folder)
+
+        @app.on_partitions_assigned.connect  # type: ignore[untyped-decorator]
+        async def assigned(_: Any, places: set[Any], **__: Any) -> None:
+            on_assigned({place.partition for place in places})
+
+        @app.agent(app.topic(settings.events_topic, value_serializer="raw", allow_empty=True))  # type: ignore[untyped-decorator]
+        async def update_monitors(stream: Any) -> None:
+            async for event in stream.events():
+                record = event.message
+                try:
+                    await deliver(record.partition, record.offset, record.value, record.timestamp)
+                except Exception as error:
+                    # Faust would log it, skip the record and go on.
+                    if not failure.done():
+                        failure.set_exception(error)
+
+        running = asyncio.create_task(_until_stopped(app))
+        try:
+            done, _ = await asyncio.wait([running, failure], return_when=asyncio.FIRST_COMPLETED)
+            done.pop().result()
+        finally:
+            running.cancel()
+            await app.stop()
+
+
+async def _until_stopped(app: Any) -> None:
+    await app.start()
+    while not app.should_stop:  # noqa: ASYNC110 (a crash sets no event that is public)
+        await asyncio.sleep(0.2)
+    raise app.crash_reason or RuntimeError("Faust stopped")
+
+
+def _app(settings: KafkaSettings, folder: str) -> Any:
+    return faust.App(
+        f"{settings.topic_prefix}.workers",
+        broker=[f"kafka://{address}" for address in settings.broker],
+        loop=asyncio.get_running_loop(),
+        datadir=folder,
+        web_enabled=False,
+        key_serializer="raw",
+        value_serializer="raw",
+        topic_allow_declare=False,
+        topic_disable_leader=True,
+        table_standby_replicas=0,
+        consumer_auto_offset_reset="earliest",
+        # Records are large, and the default of 4,096 could hold gigabytes.
+        stream_buffer_maxsize=64,
+        # A rebalance need not wait for the agent, since nothing depends on committed offsets.
+        stream_wait_empty=False,
+        # A dead worker's partitions move after this long; the default is a minute.
+        broker_session_timeout=10,
+        broker_heartbeat_interval=1,
+    )

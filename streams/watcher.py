@@ -1,0 +1,82 @@
+"""The Python API for events that the caller supplies."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import islice
+from typing import Any
+
+from streams.alarms import Alarm
+from streams.batch import Batch
+from streams.board import Summary
+from streams.embedded import EmbeddedRuntime
+from streams.engine import Engine
+from streams.errors import InputError, Rejection, log_rejection
+from streams.events import Event, parse_event
+from streams.settings import EngineSettings
+from streams.snapshot import load_snapshot, save_snapshot
+
+EVENTS_A_BATCH = 16_384
+
+
+class Watcher:
+    """Follows any number of keys. Give it events in time order, and it returns alarms.
+
+    `settings` are those of the command line, with a dictionary for a monitor's table. `snapshot`
+    is state to carry on from. A bad event is counted and passed to `on_rejection`, which by
+    default logs a warning; the rest go on.
+
+    >>> watcher = Watcher(scale="1:5")
+    >>> stars = [5, 4, 5, 5, 4] * 40 + [1, 2, 1, 1, 5] * 10
+    >>> events = [
+    ...     {"kind": "rating", "key": "kettle", "time": second, "value": value}
+    ...     for second, value in enumerate(stars)
+    ... ]
+    >>> [(alarm.key, alarm.after < alarm.before) for alarm in watcher.update(events)]
+    [('kettle', True)]
+    >>> watcher.state("ratings", "kettle")["events"]
+    250
+    """
+
+    def __init__(
+        self,
+        *,
+        snapshot: bytes | None = None,
+        on_rejection: Callable[[Rejection], None] = log_rejection,
+        **settings: Any,
+    ) -> None:
+        checked = EngineSettings.of(settings)
+        engine = Engine(checked) if snapshot is None else load_snapshot(snapshot, checked)[0]
+        self._runtime = EmbeddedRuntime(engine, on_rejection)
+
+    def update(self, events: Iterable[Mapping[str, Any]]) -> list[Alarm]:
+        """Apply events, each a dictionary like a line of JSON, and return the alarms raised."""
+        if isinstance(events, Mapping | str | bytes):
+            raise InputError("update takes a list of events; pass one event as [event]")
+        alarms = []
+        numbered = enumerate(events, 1)
+        while chunk := list(islice(numbered, EVENTS_A_BATCH)):
+            valid: dict[int, Event] = {}
+            for number, fields in chunk:
+                parsed = parse_event(fields, f"event {number}")
+                if isinstance(parsed, Rejection):
+                    self._runtime.reject(parsed)
+                else:
+                    valid[number] = parsed
+            alarms += self._runtime.apply(Batch.from_events(list(valid.values()), line=list(valid)))
+        return alarms
+
+    def state(self, monitor: str, key: str) -> dict[str, Any] | None:
+        """A key's state line, or None if the monitor has not seen the key."""
+        return self._runtime.engine.state(monitor, str(key))
+
+    def states(self) -> Iterator[dict[str, Any]]:
+        """A state line for each key, by monitor and then by key."""
+        return self._runtime.engine.states()
+
+    @property
+    def summary(self) -> Summary:
+        """Counts since this object was made, and the keys that it holds."""
+        return self._runtime.board.summary()
+
+    def snapshot(self) -> bytes:
+        """All state, in a form that every later release can restore."""
+        return save_snapshot(self._runtime.engine, {})

@@ -1,0 +1,100 @@
+"""The routes. They run on the engine's own event loop, so they never see half a batch."""
+
+import os
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import asynccontextmanager
+
+from aiohttp import web
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.registry import Collector
+
+from streams.board import Board
+from streams.errors import ServiceError
+from streams.metrics import BoardCollector
+from streams.settings import ServerSettings
+from streams.web.page import render_page
+
+METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+SAFETY_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'",
+    "X-Content-Type-Options": "nosniff",
+}
+
+Check = Callable[[], str | None]
+"""Returns what is wrong, or None."""
+
+
+def _all_well() -> None:
+    return None
+
+
+@asynccontextmanager
+async def serving(
+    board: Board,
+    settings: ServerSettings,
+    *,
+    health: Check = _all_well,
+    readiness: Check = _all_well,
+    collectors: Iterable[Collector] = (),
+    notice: str = "",
+) -> AsyncIterator[str]:
+    """Serve a board for the length of the block, which is given the address."""
+    registry = CollectorRegistry(auto_describe=False)
+    for collector in (
+        BoardCollector(board, settings),
+        ProcessCollector(registry=None),
+        *collectors,
+    ):
+        registry.register(collector)
+
+    async def page(_: web.Request) -> web.Response:
+        html = render_page(board, notice)
+        return web.Response(text=html, content_type="text/html", headers=SAFETY_HEADERS)
+
+    async def metrics(_: web.Request) -> web.Response:
+        return web.Response(body=generate_latest(registry), headers={"Content-Type": METRICS_TYPE})
+
+    async def probe(request: web.Request) -> web.Response:
+        fault = health() if request.path == "/healthz" else readiness()
+        return web.Response(text=f"{fault or 'ok'}\n", status=503 if fault else 200)
+
+    async def alarms(_: web.Request) -> web.Response:
+        return web.json_response([alarm.to_dict() for alarm in board.recent_alarms()])
+
+    async def key_state(request: web.Request) -> web.Response:
+        if state := board.state(request.match_info["monitor"], request.match_info["key"]):
+            return web.json_response(state)
+        if fault := readiness():
+            return web.json_response({"error": fault}, status=503)
+        return web.json_response({"error": "this process holds no such key"}, status=404)
+
+    app = web.Application()
+    app.add_routes(
+        [
+            web.get("/", page),
+            web.get("/metrics", metrics),
+            web.get("/healthz", probe),
+            web.get("/readyz", probe),
+            web.get("/api/alarms", alarms),
+            web.get(r"/api/keys/{monitor}/{key:[\s\S]+}", key_state),
+        ]
+    )
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        yield await _listen(runner, settings)
+    finally:
+        await runner.cleanup()
+
+
+async def _listen(runner: web.AppRunner, settings: ServerSettings) -> str:
+    try:
+        await web.TCPSite(runner, settings.host, settings.port).start()
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+        raise ServiceError(
+            f"cannot listen on {settings.host}:{settings.port}: {cause}; "
+            "choose another --port or --host"
+        ) from None
+    host, port = runner.addresses[0][:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

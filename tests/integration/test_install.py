@@ -1,0 +1,52 @@
+"""`crowdshift scan` works when installed away from the checkout."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.servers.processes import clean_environment, crowdshift, need
+
+pytestmark = pytest.mark.integration
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def run(*command, folder):
+    done = subprocess.run(
+        command, cwd=folder, capture_output=True, text=True, env=clean_environment()
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_from_a_wheel_and_from_a_git_url(tmp_path):
+    need("git")
+    repository = tmp_path / "repository"
+    shutil.copytree(ROOT, repository, ignore=shutil.ignore_patterns(".*", "__pycache__", "dist"))
+    run("git", "init", "-q", folder=repository)
+    run("git", "add", ".", folder=repository)
+    author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    run("git", *author, "-c", "commit.gpgsign=false", "commit", "-qm", "Copy", folder=repository)
+    (tmp_path / "feed.jsonl").write_text(crowdshift("simulate", "ratings").stdout)
+    expected = crowdshift("scan", tmp_path / "feed.jsonl").stdout
+
+    # A bare environment, so that a dependency that is not declared shows.
+    run(sys.executable, "-m", "venv", "environment", folder=tmp_path)
+    pip = tmp_path / "environment" / "bin" / "pip"
+    run(pip, "wheel", "-q", "--no-deps", repository, folder=tmp_path)
+    (wheel,) = tmp_path.glob("crowdshift-*.whl")
+    for package in (wheel, f"git+{repository.as_uri()}"):
+        run(
+            pip,
+            "install",
+            "-q",
+            "--no-compile",
+            "-c",
+            ROOT / "constraints.txt",
+            package,
+            folder=tmp_path,
+        )
+        assert run(pip.with_name("crowdshift"), "scan", "feed.jsonl", folder=tmp_path) == expected
+        run(pip, "uninstall", "-qy", "crowdshift", folder=tmp_path)

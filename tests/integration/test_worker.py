@@ -1,0 +1,196 @@
+"""`produce`, Apache Kafka and a Faust `worker` must give what `scan` gives."""
+
+import time
+from contextlib import closing
+from dataclasses import dataclass
+from operator import itemgetter
+
+import pytest
+from kafka import KafkaAdminClient, KafkaProducer
+
+from producers.simulators import SIMULATORS
+from streams.kafka.checkpoints import chunks_of
+from tests.servers.kafka import kafka_broker
+from tests.servers.processes import crowdshift, free_port, json_lines, wait_until
+from tests.servers.prometheus import prometheus
+from tests.servers.service import service
+from tests.shared_data import shared_file
+
+pytestmark = pytest.mark.integration
+
+
+@dataclass
+class Scanned:
+    alarms: list
+    states: list
+
+    @classmethod
+    def of(cls, *files):
+        output = crowdshift("scan", *files, "--json", "--states").stdout
+        scanned = cls(json_lines(output, "alarm"), json_lines(output, "state"))
+        assert scanned.alarms
+        return scanned
+
+    def assert_reached_by(self, *workers):
+        def state_among_workers(expected):
+            found = (worker.state(expected["monitor"], expected["key"]) for worker in workers)
+            return next(filter(None, found), {"events": 0})
+
+        def caught_up():
+            return all(state_among_workers(one)["events"] >= one["events"] for one in self.states)
+
+        wait_until(caught_up, "every event to be applied")
+        assert [state_among_workers(one) for one in self.states] == self.states
+        alarms = [alarm for worker in workers for alarm in worker.alarms()]
+        assert sorted(alarms, key=itemgetter("id")) == sorted(self.alarms, key=itemgetter("id"))
+
+
+def produce(source, on_kafka, **arguments):
+    result = crowdshift("produce", source, *on_kafka, **arguments)
+    assert result.returncode == 0, result.stderr
+
+
+def send_raw(broker, topic, key, value):
+    with closing(KafkaProducer(bootstrap_servers=broker)) as producer:
+        producer.send(topic, value, key, partition=0).get()
+
+
+@pytest.fixture(scope="module")
+def thirds(tmp_path_factory):
+    """A simulated feed in three files, and the scan of them all."""
+    lines = crowdshift("simulate", "ratings", "--events", 18_000, "--keys", 12).stdout.splitlines()
+    files = [tmp_path_factory.mktemp("feed") / f"part-{part}.jsonl" for part in range(3)]
+    for part, file in enumerate(files):
+        file.write_text("\n".join(lines[6_000 * part : 6_000 * (part + 1)]))
+    return files, Scanned.of(*files)
+
+
+def test_real_ratings_reach_prometheus(tmp_path, on_kafka):
+    file = shared_file("ratings/steam-spacebase.csv")
+    scanned, started = Scanned.of(file), time.time()
+    with (
+        service(tmp_path, "worker", *on_kafka) as worker,
+        prometheus(tmp_path, worker.port) as query,
+    ):
+        worker.wait_until_ready()
+        produce(file, on_kafka)
+        scanned.assert_reached_by(worker)
+
+        alarms = f'crowdshift_alarms_total{{monitor="ratings"}} == {len(scanned.alarms)}'
+        wait_until(lambda: query(alarms), "Prometheus to scrape the alarms")
+        labels = 'monitor="ratings",key="Spacebase DF-9"'
+        (alarmed,) = query(f"crowdshift_last_alarm_timestamp_seconds{{{labels}}}")
+        assert started < float(alarmed["value"][1]) < time.time()
+        (error,) = query(f'crowdshift_tracking_error{{{labels},against="prediction"}}')
+        assert float(error["value"][1]) == pytest.approx(scanned.states[0]["tracking_error"])
+
+
+def test_every_monitor_gives_the_same_on_both_runtimes(tmp_path, on_kafka):
+    files = [tmp_path / f"{name}.jsonl" for name in SIMULATORS]
+    with service(tmp_path, "worker", *on_kafka) as worker:
+        for file in files:
+            file.write_text(crowdshift("simulate", file.stem).stdout)
+            produce(f"simulate:{file.stem}", on_kafka)
+        Scanned.of(*files).assert_reached_by(worker)
+
+
+def test_repeated_input_and_foreign_records_do_no_harm(tmp_path, broker, prefix, on_kafka, thirds):
+    files, scanned = thirds
+    produce(files[0], on_kafka)
+    send_raw(broker, f"{prefix}.packed", None, b"not a packed record")
+    send_raw(broker, f"{prefix}.packed", b"a tombstone", None)
+    with service(tmp_path, "worker", *on_kafka) as worker:
+        worker.wait_until_ready()
+        produce(files[0], on_kafka)
+        send_raw(broker, f"{prefix}.packed", None, b"")
+        produce(files[1], on_kafka)
+        produce("-", on_kafka, stdin=files[2].read_text())
+        scanned.assert_reached_by(worker)
+        assert worker.metric("crowdshift_duplicate_events_total") == 6_000
+        assert worker.metric("crowdshift_rejected_events_total") == 3
+
+
+def test_state_survives_a_stop_a_torn_checkpoint_and_a_kill(
+    tmp_path, broker, prefix, on_kafka, thirds
+):
+    files, scanned = thirds
+    seldom = [*on_kafka, "--checkpoint-seconds", 3_600]
+    produce(files[0], on_kafka)
+    with service(tmp_path, "worker", *seldom) as worker:
+        worker.wait_until_ready()
+        assert worker.stop() == 0
+        assert "Traceback" not in worker.log.read_text()
+    send_raw(broker, f"{prefix}.state", *chunks_of(bytes(2_000_000))[0])
+
+    with service(tmp_path, "worker", *seldom) as worker:
+        worker.wait_until_ready()
+        assert worker.metric("crowdshift_events_total") == 0, "the checkpoint spares a replay"
+        produce(files[1], on_kafka)
+        wait_until(lambda: worker.metric("crowdshift_events_total") == 6_000, "the second part")
+        # Long enough for Faust to commit offsets that no checkpoint backs.
+        time.sleep(4)
+        worker.process.kill()
+
+    produce(files[2], on_kafka)
+    with service(tmp_path, "worker", *seldom) as worker:
+        scanned.assert_reached_by(worker)
+        assert worker.metric("crowdshift_events_total") == 12_000
+
+
+def test_workers_share_the_keys_and_take_over(tmp_path, on_kafka, thirds):
+    files, scanned = thirds
+    often = [*on_kafka, "--checkpoint-seconds", 0.5]
+    produce(files[0], on_kafka)
+    with service(tmp_path, "worker", *often) as first:
+        first.wait_until_ready()
+        with service(tmp_path, "worker", *often) as second:
+            second.wait_until_ready()
+            wait_until(lambda: first.metric("crowdshift_partitions") == 2, "the rebalance")
+            produce(files[1], on_kafka)
+            wait_until(lambda: second.metric("crowdshift_keys"), "the second worker's keys")
+            assert second.stop() == 0
+        produce(files[2], on_kafka)
+        scanned.assert_reached_by(first)
+
+
+def test_state_that_does_not_fit_is_refused_with_the_remedy(
+    tmp_path, broker, prefix, on_kafka, thirds
+):
+    produce(thirds[0][0], on_kafka)
+    with service(tmp_path, "worker", *on_kafka, "--scale", "1:5") as worker:
+        worker.wait_until_ready()
+        worker.stop()
+    refused = crowdshift("worker", *on_kafka, "--port", 0, "--scale", "0:10")
+    assert refused.returncode == 2
+    assert "set it back" in refused.stderr
+    assert "Traceback" not in refused.stderr
+
+    with closing(KafkaAdminClient(bootstrap_servers=broker)) as admin:
+        admin.create_partitions({f"{prefix}.packed": 6})
+        topic = [f"{prefix}.packed"]
+        wait_until(lambda: len(admin.describe_topics(topic)[0]["partitions"]) == 6, "partitions")
+    refused = crowdshift("produce", thirds[0][1], *on_kafka)
+    assert refused.returncode == 2
+    assert "--topic-prefix" in refused.stderr
+
+
+def test_a_worker_waits_for_its_broker_and_outlives_a_restart(tmp_path, thirds):
+    files, scanned = thirds
+    port = free_port()
+    on_kafka = ["--broker", f"127.0.0.1:{port}"]
+    with service(tmp_path, "worker", *on_kafka) as worker:
+        failed = crowdshift("produce", files[0], *on_kafka)
+        assert failed.returncode == 1
+        assert failed.stderr.splitlines()[-1].endswith(
+            f"no Kafka broker answers at 127.0.0.1:{port}"
+        )
+        wait_until(lambda: "no Kafka broker" in worker.get("/readyz")[1], "the outage to show")
+        assert worker.get("/healthz")[0] == 200
+        with kafka_broker(tmp_path, port):
+            worker.wait_until_ready()
+            produce(files[0], on_kafka)
+        with kafka_broker(tmp_path, port):
+            produce(files[1], on_kafka)
+            produce(files[2], on_kafka)
+            scanned.assert_reached_by(worker)
+        assert worker.log.read_text().count("no Kafka broker") == 1

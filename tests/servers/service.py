@@ -1,0 +1,50 @@
+"""A `crowdshift` command that serves HTTP, seen as its user sees it."""
+
+import json
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from subprocess import Popen
+from urllib.parse import quote
+
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.servers.processes import COMMAND, fetch, free_port, running, wait_until
+
+
+@dataclass
+class Service:
+    process: Popen
+    port: int
+    log: Path
+
+    def get(self, path):
+        assert self.process.poll() is None, self.log.read_text()
+        return fetch(f"http://127.0.0.1:{self.port}{path}")
+
+    def wait_until_ready(self):
+        wait_until(lambda: self.get("/readyz")[0] == 200, "the service to be ready")
+
+    def state(self, monitor, key):
+        status, body = self.get(f"/api/keys/{monitor}/{quote(key, safe='')}")
+        return json.loads(body) if status == 200 else None
+
+    def alarms(self):
+        return json.loads(self.get("/api/alarms")[1])
+
+    def metric(self, name):
+        """The sum over a metric's series."""
+        families = text_string_to_metric_families(self.get("/metrics")[1])
+        return sum(s.value for family in families for s in family.samples if s.name == name)
+
+    def stop(self):
+        self.process.terminate()
+        return self.process.wait(60)
+
+
+@contextmanager
+def service(folder, *arguments):
+    port = free_port()
+    log = folder / f"{arguments[0]}-{port}.log"
+    with running([*COMMAND, *arguments, "--port", port], log) as process:
+        yield Service(process, port, log)

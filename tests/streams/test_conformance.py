@@ -1,0 +1,218 @@
+"""What every monitor must do.
+
+`conformance/MONITOR.toml` gives a monitor's `bytes_per_key`, measured on `measured_keys` keys of
+`events_per_key` events, and its cases. A case may have `settings` for the engine and `simulation`
+arguments.
+"""
+
+import gc
+import json
+import math
+import tomllib
+import tracemalloc
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from producers.simulators import simulate_batches
+from streams.batch import Batch
+from streams.engine import Engine
+from streams.events import parse_event
+from streams.monitors import MONITORS
+from streams.monitors.base import TRACKING_ERROR
+from streams.packed import Packed, pack, partitions_of, unpack
+from streams.settings import EngineSettings
+from streams.snapshot import load_snapshot, save_snapshot
+from streams.watcher import Watcher
+
+FOLDER = Path(__file__).parent / "conformance"
+SPECIFICATIONS = {name: tomllib.loads((FOLDER / f"{name}.toml").read_text()) for name in MONITORS}
+CASES = [(name, case) for name, written in SPECIFICATIONS.items() for case in written["case"]]
+
+
+@dataclass
+class Case:
+    monitor: str
+    settings: dict
+    events: Batch
+    alarms: list = None
+    states: list = None
+
+    def engine(self):
+        return Engine(EngineSettings.of(self.settings))
+
+    def cut(self, seed, pieces):
+        """Uneven pieces, with a run of single events."""
+        random = np.random.default_rng(seed)
+        start = random.integers(len(self.events))
+        cuts = {0, len(self.events), *random.integers(len(self.events), size=pieces).tolist()}
+        cuts |= {min(start + step, len(self.events)) for step in range(pieces)}
+        return [self.events.slice(*bounds) for bounds in pairwise(sorted(cuts))]
+
+
+def alarms_of(engine, batches):
+    return [alarm.to_dict() for batch in batches for alarm in engine.apply(batch).alarms]
+
+
+def by_id(alarms):
+    return sorted(alarms, key=lambda alarm: alarm["id"])
+
+
+def assert_plain(lines):
+    assert json.loads(json.dumps(lines, allow_nan=False)) == lines
+
+
+@pytest.fixture(scope="module", params=CASES, ids="-".join)
+def case(request):
+    monitor, name = request.param
+    written = SPECIFICATIONS[monitor]["case"][name]
+    events = Batch.concat(list(simulate_batches(monitor, **written.get("simulation", {}))))
+    case = Case(monitor, written.get("settings", {}), events)
+    engine = case.engine()
+    case.alarms, case.states = alarms_of(engine, [events]), list(engine.states())
+    return case
+
+
+def test_the_simulated_change_raises_a_well_formed_alarm(case):
+    assert case.alarms
+    assert_plain(case.alarms + case.states)
+    assert sum(state["events"] for state in case.states) == len(case.events)
+    assert len({alarm["id"] for alarm in case.alarms}) == len(case.alarms)
+    codes, keys = case.events.codes("key")
+    for alarm in case.engine().apply(case.events).alarms:
+        times = case.events.times[codes == keys.index(alarm.key)] / 1e6
+        assert alarm.time.timestamp() == times[alarm.event - 1]
+        assert times[0] <= alarm.change_time.timestamp() <= alarm.time.timestamp()
+        assert alarm.summary[0].isupper()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_where_batches_are_cut_makes_no_difference(case, seed):
+    engine = case.engine()
+    assert alarms_of(engine, case.cut(seed, 100)) == case.alarms
+    assert list(engine.states()) == case.states
+
+
+def test_restarts_make_no_difference(case):
+    engine, alarms = case.engine(), []
+    for piece in case.cut(seed=3, pieces=10):
+        alarms += alarms_of(engine, [piece])
+        engine, _ = load_snapshot(save_snapshot(engine, {}), EngineSettings.of(case.settings))
+    assert alarms == case.alarms
+    assert list(engine.states()) == case.states
+
+
+def test_looking_makes_no_difference(case):
+    engine, alarms = case.engine(), []
+    keyed = engine.monitors[case.monitor]
+    for piece in case.cut(seed=4, pieces=10):
+        alarms += alarms_of(engine, [piece])
+        assert_plain(list(engine.states()))
+        save_snapshot(engine, {})
+        for row in keyed.keys.rows.values():
+            list(keyed.monitor.readings(row))
+    assert alarms == case.alarms
+    assert list(engine.states()) == case.states
+
+
+def test_partitions_and_packed_records_make_no_difference(case):
+    alarms, states = [], []
+    destinations = partitions_of(case.events, 5)
+    for partition in range(5):
+        chosen = np.flatnonzero(destinations == partition)
+        if len(chosen):
+            engine = case.engine()
+            records = pack(Packed("test", chosen, case.events.take(chosen)))
+            alarms += alarms_of(engine, [unpack(record).batch for record in records])
+            states += engine.states()
+    assert by_id(alarms) == by_id(case.alarms)
+    assert sorted(states, key=lambda state: state["key"]) == case.states
+
+
+def test_events_written_as_json_give_the_same(case):
+    watcher = Watcher(**case.settings)
+    alarms = watcher.update(json.loads(json.dumps(event)) for event in case.events.events())
+    assert [alarm.to_dict() for alarm in alarms] == case.alarms
+    assert list(watcher.states()) == case.states
+
+
+def test_a_dropped_key_starts_afresh_and_spares_the_others(case):
+    engine = case.engine()
+    codes, _ = case.events.codes("key")
+    early = np.arange(len(codes)) < len(codes) // 2
+    dropped = codes % 2 == 0
+    engine.apply(case.events.filter(dropped), now=1)
+    engine.apply(case.events.filter(~dropped & early), now=3)
+    assert engine.expire(touched_before=2) == len(set(codes[dropped]))
+    engine.apply(case.events.filter(dropped | ~early), now=4)
+    assert list(engine.states()) == case.states
+
+
+def test_metrics_are_few_and_include_the_tracking_error(case):
+    engine = case.engine()
+    engine.apply(case.events)
+    keyed = engine.monitors[case.monitor]
+    for row in keyed.keys.rows.values():
+        readings = list(keyed.monitor.readings(row))
+        assert len({(gauge, labels) for gauge, _, labels in readings}) == len(readings) <= 50
+        for gauge, value, labels in readings:
+            assert gauge.name.startswith("crowdshift_")
+            assert math.isfinite(value)
+            assert len(labels) == len(gauge.labels)
+        assert TRACKING_ERROR in {reading.gauge for reading in readings}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_valid_events_that_make_no_sense_break_nothing(case, seed):
+    random = np.random.default_rng(seed)
+    pool = list(case.events.take(random.integers(len(case.events), size=1_500)).events())
+    oddities = [
+        None,
+        0,
+        -1,
+        1e-300,
+        1e300,
+        -1e300,
+        2**40,
+        "other",
+        [],
+        [0],
+        [1e300] * 3,
+        ["a", "a"],
+    ]
+    events = []
+    for fields in pool:
+        name = random.choice(sorted(fields.keys() - {"kind", "key"}))
+        odd = oddities[random.integers(len(oddities))]
+        parsed = parse_event({**fields, name: odd} if random.random() < 0.3 else fields)
+        events += [parsed] if hasattr(parsed, "key") else []
+    engine = case.engine()
+    outcome = engine.apply(Batch.from_events(events))
+    assert outcome.applied.total() + len(outcome.rejections) + outcome.duplicates == len(events)
+    states = list(engine.states())
+    assert_plain(states + [alarm.to_dict() for alarm in outcome.alarms])
+    restored, _ = load_snapshot(save_snapshot(engine, {}), EngineSettings.of(case.settings))
+    assert list(restored.states()) == states
+
+
+@pytest.mark.parametrize("monitor", MONITORS)
+def test_a_key_stays_under_its_ceiling_in_bytes(monitor):
+    """Counts what is allocated, not what is resident, so it does not depend on the machine."""
+    written = SPECIFICATIONS[monitor]
+    keys = written.get("measured_keys", 4_096)
+    run = simulate_batches(monitor, keys=keys, events=keys * written.get("events_per_key", 20))
+    events = Batch.concat(list(run))
+    settings = EngineSettings.of({})
+    Engine(settings).apply(events)
+    engine = Engine(settings)
+    tracemalloc.start()
+    try:
+        engine.apply(events)
+        gc.collect()
+        used, _ = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert 0 < used / engine.distinct_keys() <= written["bytes_per_key"]
