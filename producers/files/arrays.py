@@ -1,0 +1,30 @@
+"""Small steps between Arrow and NumPy."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from estimators.compiled import Flags
+
+
+def flags(mask: pa.Array) -> Flags:
+    """Null counts as false."""
+    return np.array(mask.fill_null(False) if mask.null_count else mask, np.bool_)
+
+
+def matches(texts: pa.Array, pattern: str) -> Flags:
+    return flags(pc.match_substring_regex(texts, pattern))
+
+
+def only(values: pa.Array, keep: Flags) -> pa.Array:
+    """Null wherever `keep` is false."""
+    return values if keep.all() else pc.if_else(keep, values, pa.scalar(None, values.type))
+
+
+def map_distinct(texts: pa.Array, read: Callable[[str], object], kind: pa.DataType) -> pa.Array:
+    """Call `read` once for each distinct text."""
+    encoded = texts.dictionary_encode()
+    results = [read(text) for text in encoded.dictionary.to_pylist()]
+    return pa.array(results, kind).take(encoded.indices)

@@ -1,0 +1,145 @@
+"""Turn one file's rows into batches, whatever its format."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from estimators.compiled import Integers
+from producers.files.cells import Cells, cells_of_events, cells_of_table, in_line_order, to_batch
+from producers.files.dates import ORDER_NAMES, counts_days, date_order
+from producers.files.fields import Spelling
+from producers.files.jsonlines import JsonRows
+from producers.files.layout import Layout
+from producers.files.numbers import decimal_mark
+from producers.files.plan import Plan, PlanError, Planner
+from producers.files.report import Report
+from producers.files.rows import Column, Rows
+from streams.batch import Batch
+from streams.errors import quote
+from streams.events import EVENT_MODELS
+
+
+class Converter:
+    """Call `add` for each run of rows, and `drain` for their events.
+
+    How dates and numbers are spelled is decided over all the rows added, so a file is drained once,
+    at its end. A `live` stream is drained after every run, and only its flags decide.
+    """
+
+    def __init__(
+        self, layout: Layout, report: Report, *, rows_before: int = 0, live: bool = False
+    ) -> None:
+        self.rows_seen = rows_before
+        self._layout = layout
+        self._report = report
+        self._live = live
+        self._planner: Planner | None = None
+        self._kind_column: Column | None = None
+        self._plans: dict[str, Plan] = {}
+        self._renamed: dict[str, dict[str, Column]] = {}
+        self._ready: list[Batch] = []
+        self._waiting: list[Cells] = []
+
+    @property
+    def unsure_id(self) -> bool:
+        return any(plan.unsure_id for plan in self._plans.values())
+
+    def add(self, rows: Rows) -> None:
+        if not len(rows.lines):
+            return
+        try:
+            if self._planner is None:
+                self._planner = Planner(rows, self._layout)
+                self._kind_column = self._planner.kind_column()
+                if self._kind_column is None:
+                    self._adopt(self._planner.guess())
+            self._add(rows, self._planner)
+        except PlanError as error:
+            raise self._report.unusable(str(error)) from None
+        self.rows_seen += len(rows.lines)
+
+    def drain(self) -> Batch:
+        spelling = self._spelling()
+        batches, self._ready = self._ready, []
+        self._waiting.reverse()
+        while self._waiting:
+            batches.append(to_batch(self._waiting.pop(), spelling, self._report))
+        mixed = len(self._plans) > 1
+        return in_line_order(batches) if mixed else Batch.concat(batches)
+
+    def _add(self, rows: Rows, planner: Planner) -> None:
+        batches = []
+        for kind, indices in self._kinds(rows):
+            part = rows if len(indices) == len(rows.lines) else rows.take(indices)
+            if self._kind_column and isinstance(part, JsonRows):
+                cells = cells_of_events(part, kind, self._renaming(kind, planner))
+                batches.append(to_batch(cells, None, self._report))
+                continue
+            if kind not in self._plans:
+                self._adopt(planner.plan(kind, check=False))
+            self._waiting.append(
+                cells_of_table(part, self._plans[kind], self.rows_seen, self._report)
+            )
+        if batches:
+            self._ready.append(in_line_order(batches))
+
+    def _kinds(self, rows: Rows) -> Iterator[tuple[str, Integers]]:
+        """The rows of each kind. Those of an unknown kind are reported."""
+        if self._kind_column is None:
+            yield next(iter(self._plans)), np.arange(len(rows.lines))
+            return
+        encoded = rows.texts(self._kind_column).dictionary_encode(null_encoding="encode")
+        written = encoded.dictionary.to_pylist()
+        known = list(EVENT_MODELS)
+        names = [self._layout.kind if text is None else text.lower() for text in written]
+        codes = encoded.indices.to_numpy()
+        kinds = np.array([known.index(name) if name in known else -1 for name in names])[codes]
+        for row in np.flatnonzero(kinds < 0):
+            text = written[codes[row]]
+            cause = "missing" if text is None else f"{quote(text)} is not one of {', '.join(known)}"
+            self._report.reject(int(rows.lines[row]), "bad_kind", f"kind: {cause}")
+        for code in np.unique(kinds[kinds >= 0]):
+            yield known[code], np.flatnonzero(kinds == code)
+
+    def _adopt(self, plan: Plan) -> None:
+        if self._live and plan.unsure_id:
+            # There is no whole file to check it against.
+            columns = {name: column for name, column in plan.columns.items() if name != "id"}
+            plan = replace(plan, columns=columns, unsure_id=False)
+        self._plans[plan.kind] = plan
+        self._report.note(str(plan))
+
+    def _renaming(self, kind: str, planner: Planner) -> dict[str, Column]:
+        """Our own events need no guesses, unless a required field goes by another name."""
+        if kind not in self._renamed:
+            fields = EVENT_MODELS[kind].model_fields
+            renamed = self._renamed[kind] = {
+                name: column
+                for name, column in planner.plan(kind, check=False).columns.items()
+                if name in planner.given
+                or (column.name != name and fields[name].is_required() and not planner.has(name))
+            }
+            if renamed:
+                parts = ", ".join(f"{name} = {column}" for name, column in renamed.items())
+                self._report.note(f"kind {kind}; {parts}")
+        return self._renamed[kind]
+
+    def _spelling(self) -> Spelling:
+        order, decimal = self._layout.date_order, self._layout.decimal
+        if self._live or not self._waiting:
+            return Spelling(order, decimal)
+        timed = any("time" in plan.columns for plan in self._plans.values())
+        times = self._texts("time") if timed else []
+        if serial_days := counts_days(times):
+            self._report.note("times look like a spreadsheet's day numbers, and are read so")
+        try:
+            if order is None and (order := date_order(times)):
+                self._report.note(f"dates are read {ORDER_NAMES[order]} (see --date-order)")
+        except ValueError as error:
+            raise self._report.unusable(f"{error}; give --date-order dmy, mdy or ymd") from None
+        return Spelling(order, decimal or decimal_mark(self._texts("value")), serial_days)
+
+    def _texts(self, name: str) -> list[pa.Array]:
+        return [cells.texts[name] for cells in self._waiting if name in cells.texts]

@@ -1,0 +1,73 @@
+"""What the user can say about a file. Whatever is left unsaid is guessed."""
+
+import codecs
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from streams.errors import quote
+from streams.events import EVENT_MODELS
+from streams.tuning import Options
+
+COLUMN_FLAGS = ("key", "time", "value", "text", "user", "id", "node", "other")
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal["point", "comma"]
+ColumnName = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
+
+
+class Layout(Options):
+    """A column is given by its name, its number from 1, or a dotted JSON path."""
+
+    kind: str | None = Field(None, description="The kind of event in a file that does not say")
+    key: ColumnName | None = Field(None, description="The column of the product or topic")
+    time: ColumnName | None = Field(None, description="The column of the event's time")
+    value: ColumnName | None = Field(None, description="The column of the rating or reading")
+    text: ColumnName | None = Field(None, description="The column of a post's text")
+    user: ColumnName | None = Field(None, description="The column of the author")
+    id: ColumnName | None = Field(None, description="The column of the event's own id")
+    node: ColumnName | None = Field(None, description="The column of a link's first end")
+    other: ColumnName | None = Field(None, description="The column of a link's second end")
+    encoding: str | None = Field(None, description="The text encoding, such as cp1251")
+    separator: str | None = Field(
+        None, description="What separates columns: one character, '::', 'tab' or 'space'"
+    )
+    date_order: DateOrder | None = Field(
+        None, description="How to read a date such as 01/02/03: dmy, mdy or ymd"
+    )
+    decimal: DecimalMark | None = Field(
+        None, description="The decimal mark, for a number such as 1,234: point or comma"
+    )
+
+    @field_validator("kind")
+    @classmethod
+    def _check_kind(cls, kind: str | None) -> str | None:
+        if kind is not None and kind not in EVENT_MODELS:
+            raise ValueError(f"{quote(kind)} is not one of {', '.join(EVENT_MODELS)}")
+        return kind
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        try:
+            b"text".decode(name, "replace")
+        except (LookupError, ValueError):
+            raise ValueError(f"{quote(name)} is not a text encoding, such as cp1252") from None
+        return codecs.lookup(name).name
+
+    @field_validator("separator")
+    @classmethod
+    def _check_separator(cls, text: str | None) -> str | None:
+        if text is None:
+            return None
+        mark = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+        if mark != "::" and not (len(mark) == 1 and mark.isascii() and mark not in '"\r\n'):
+            raise ValueError(f"{quote(text)} is not one ASCII character, '::', 'tab' or 'space'")
+        return mark
+
+
+def column_flags(layout: Layout) -> dict[str, str]:
+    """The columns that the user has named, by field."""
+    return {name: given for name in COLUMN_FLAGS if (given := getattr(layout, name)) is not None}

@@ -1,0 +1,56 @@
+"""Match column names, whatever their case and punctuation."""
+
+import re
+from collections.abc import Sequence
+from fnmatch import translate
+from functools import lru_cache
+
+from producers.files.kinds import COMMON_NAMES, KINDS
+from producers.files.layout import Layout, column_flags
+from producers.files.rows import Column
+
+NAMED_THINGS = ("key", "user")
+# Of two columns about the same thing, the earlier suffix identifies it better.
+SUFFIXES = ("id", "", "key", "code", "slug", "name", "title")
+LONGEST_NAME = 100
+
+
+def squeeze(name: str) -> str:
+    """
+    >>> squeeze("Star_Rating (1-5)")
+    'starrating'
+    """
+    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name[:LONGEST_NAME].casefold())
+
+
+def match(column: Column, field: str, names: str) -> tuple[str, int] | None:
+    """The usual name that a column goes by, and how far down `SUFFIXES` it had to look."""
+    # The `id` of a nested object is that object's, and so is its `key`.
+    depths = [len(column.path)] if field == "id" else range(len(column.path), 0, -1)
+    for depth in depths:
+        name = squeeze("".join(column.path[-depth:]))
+        for rank, suffix in enumerate(SUFFIXES if field in NAMED_THINGS else ("",)):
+            stem = name.removesuffix(suffix)
+            if name.endswith(suffix) and stem and _pattern(names).match(stem):
+                return stem, rank
+    return None
+
+
+def count_known(cells: Sequence[str], layout: Layout) -> int:
+    """For how many fields these cells hold a usual name or one that the user gave."""
+    given = {squeeze(name) for name in column_flags(layout).values() if not name.isdecimal()}
+    names = {squeeze(cell) for cell in cells} - {""}
+    columns = [Column(1, (name,)) for name in names - given]
+    tables = [COMMON_NAMES, *(kind.names for kind in KINDS.values())]
+    fields = {
+        field
+        for table in tables
+        for field, groups in table.items()
+        if any(match(column, field, " ".join(groups)) for column in columns)
+    }
+    return len(fields) + len(names & given)
+
+
+@lru_cache
+def _pattern(names: str) -> re.Pattern[str]:
+    return re.compile("|".join(translate(name) for name in names.split()) or "(?!)")

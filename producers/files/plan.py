@@ -1,0 +1,263 @@
+"""Decide what kind of event a table holds, and which column holds which field."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+
+from producers.files.dates import looks_like_clock, looks_like_time
+from producers.files.kinds import COMMON_NAMES, KINDS, kind_named
+from producers.files.layout import COLUMN_FLAGS, Layout, column_flags
+from producers.files.names import match, squeeze
+from producers.files.rows import Column, Rows
+from streams.errors import quote
+from streams.events import EVENT_MODELS, yes_or_no
+
+SAMPLE_ROWS = 1_000
+MOST_LISTED = 15
+# As often a review's own heading or author as the thing reviewed.
+VAGUE_KEYS = "title name"
+# A date, but hardly the date of the event.
+OTHER_TIMES = "*birth* *release* dob *expir* *joined* *signup* *registered* *id *phone*"
+
+
+class PlanError(ValueError):
+    """The columns cannot be settled. The message names the flag that would settle them."""
+
+
+@dataclass
+class Plan:
+    kind: str
+    columns: dict[str, Column] = field(default_factory=dict)
+    """By field."""
+    clock: Column | None = None
+    """The time of day, where the time column has dates alone."""
+    unsure_id: bool = False
+    """Whether the id column may as well be a product's or a user's."""
+    unused: list[Column] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        parts = [f"{name} = {column}" for name, column in self.columns.items()]
+        if self.clock:
+            parts.append(f"time of day = {self.clock}")
+        text = f"kind {self.kind}; {', '.join(parts)}"
+        if "key" not in self.columns:
+            others = f" (--key can name {_listed(self.unused)})" if self.unused else ""
+            text += f"; no key column, so all rows are one key{others}"
+        if "time" not in self.columns:
+            text += "; no time column, so row order is used, a second a row (see --time)"
+        return text
+
+
+class Planner:
+    """Plans for one file, from a sample of its first rows."""
+
+    def __init__(self, rows: Rows, layout: Layout) -> None:
+        size = len(rows.lines)
+        sample = rows.take(np.arange(0, size, -(-size // SAMPLE_ROWS)))
+        self._layout = layout
+        self._columns = sample.columns()
+        self._sample: Callable[[Column], list[str]] = cache(
+            lambda column: sample.texts(column).drop_null().to_pylist()
+        )
+        self.given = {name: self._find(name, text) for name, text in column_flags(layout).items()}
+
+    def has(self, name: str) -> bool:
+        return any(column.name == name for column in self._columns)
+
+    def kind_column(self) -> Column | None:
+        """The column in which each row says its kind, as our own events do."""
+        named = {squeeze(column.name): column for column in self._columns}
+        if "kind" not in named:
+            return None
+        ours = any(text.lower() in EVENT_MODELS for text in self._sample(named["kind"]))
+        shaped_like_ours = self._layout.kind is None and {"key", "time"} <= named.keys()
+        return named["kind"] if ours or shaped_like_ours else None
+
+    def guess(self) -> Plan:
+        """The plan for rows that do not say their kind."""
+        if self._layout.kind:
+            return self.plan(self._layout.kind)
+        failure = None
+        for name, kind in KINDS.items():
+            told = any(match(column, "kind", kind.telling) for column in self._columns)
+            try:
+                plan = self.plan(name)
+            except PlanError as error:
+                if told:
+                    raise
+                failure = failure or error
+                continue
+            if not self.given.keys() <= plan.columns.keys() | {"text"}:
+                continue
+            if any(match(column, "kind", kind.telling) for column in plan.columns.values()):
+                return plan
+            values = self._sample(plan.columns["value"]) if "value" in plan.columns else []
+            if kind.suits and kind.suits(values):
+                return plan
+            failure = PlanError(
+                f"the kind of event is not clear; give --kind ({', '.join(EVENT_MODELS)})"
+            )
+        raise failure or PlanError(f"give --kind ({', '.join(EVENT_MODELS)}) with these columns")
+
+    def plan(self, name: str, *, check: bool = True) -> Plan:
+        kind, fields = kind_named(name), EVENT_MODELS[name].model_fields
+        usual = {**COMMON_NAMES, **kind.names}
+        plan = Plan(name, {key: column for key, column in self.given.items() if key in fields})
+        own = {squeeze(column.name) for column in self._columns} >= {"key", "time"}
+        # A kind's own fields choose first, so that a game's `player` is not taken for the user.
+        for wanted in dict.fromkeys([*kind.names, *usual, *fields]):
+            if wanted in fields and wanted != "kind" and wanted not in plan.columns:
+                exact = (squeeze(wanted),) if own or wanted not in usual else ()
+                self._choose(plan, wanted, (*exact, *usual.get(wanted, ())))
+        plan.columns = {key: plan.columns[key] for key in fields if key in plan.columns}
+        plan.unused = self._free(plan)
+        if (column := plan.columns.get("id")) and "id" not in self.given and not own:
+            plan.unsure_id = match(column, "id", usual["id"][0]) is None
+        required = [key for key, info in fields.items() if info.is_required()]
+        for wanted in (*required, *kind.required) if check else ():
+            if wanted not in {*plan.columns, *kind.defaults, "kind", "key", "time"}:
+                raise PlanError(self._missing(wanted))
+        return plan
+
+    def _choose(self, plan: Plan, wanted: str, groups: Sequence[str]) -> None:
+        free = self._free(plan)
+        found = [
+            named
+            for group in groups
+            if (
+                named := [(hit, column) for column in free if (hit := match(column, wanted, group))]
+            )
+        ]
+        fitting = [
+            kept
+            for named in found
+            if (kept := [each for each in named if self._fits(wanted, each[1])])
+        ]
+        if fitting:
+            column = self._best(wanted, fitting[0])
+        else:
+            column = self._by_content(wanted, free)
+            # A well-named column of bad cells is still the one meant: its rows get reported.
+            if column is None and found and wanted in ("key", "time", "value"):
+                column = found[0][0][1]
+        if column:
+            plan.columns[wanted] = column
+        if wanted == "time" and column and not self._mostly(column, lambda text: ":" in text):
+            clocks = [other for other in free if squeeze(other.name) in ("time", "timeofday")]
+            plan.clock = next((c for c in clocks if self._mostly(c, looks_like_clock)), None)
+
+    def _best(self, wanted: str, named: list[tuple[tuple[str, int], Column]]) -> Column | None:
+        """The outermost column, and of `product_id` and `product_name` the first."""
+        named = sorted(named, key=lambda each: (len(each[1].path), each[0][1]))
+        (stem, rank), best = named[0]
+        rivals = [
+            column
+            for (other_stem, other_rank), column in named[1:]
+            if len(column.path) == len(best.path)
+            and (other_stem != stem or other_rank == rank)
+            and not self._agree(wanted, best, column)
+        ]
+        if not rivals or wanted == "user":
+            return best
+        if wanted == "id":
+            return None
+        raise PlanError(self._toss_up(wanted, [best, *rivals]))
+
+    def _agree(self, wanted: str, first: Column, second: Column) -> bool:
+        """Whether it makes no difference which of two columns is taken."""
+        one, other = self._sample(first), self._sample(second)
+        if wanted == "key" and len(one) == len(other):
+            return len(set(zip(one, other, strict=True))) == len(set(one)) == len(set(other))
+        return one == other
+
+    def _fits(self, wanted: str, column: Column) -> bool:
+        if wanted == "time":
+            return self._mostly(column, lambda text: looks_like_time(text) or _is_number(text))
+        if wanted == "value":
+            return self._mostly(
+                column, lambda text: _has_digit(text) or yes_or_no(text) is not None
+            )
+        if wanted == "scale":
+            return self._mostly(column, lambda text: ":" in text)
+        if wanted in ("seen", "truth"):
+            return {"key", "time"} <= {squeeze(other.name) for other in self._columns}
+        return bool(self._sample(column))
+
+    def _by_content(self, wanted: str, free: Sequence[Column]) -> Column | None:
+        found = []
+        if wanted == "time":
+            plausible = [column for column in free if not match(column, wanted, OTHER_TIMES)]
+            found = [column for column in plausible if self._mostly(column, looks_like_time)]
+        elif wanted == "key":
+            vague = [column for column in free if match(column, "id", VAGUE_KEYS)]
+            found = [column for column in vague if self._repeats(column)]
+        if len(found) > 1:
+            raise PlanError(self._toss_up(wanted, found))
+        return found[0] if found else None
+
+    def _repeats(self, column: Column) -> bool:
+        return 0 < 5 * len(set(self._sample(column))) <= len(self._sample(column))
+
+    def _mostly(self, column: Column, test: Callable[[str], bool]) -> bool:
+        texts = self._sample(column)
+        texts = texts[:: len(texts) // 40 + 1]
+        return bool(texts) and 2 * sum(map(test, texts)) >= len(texts)
+
+    def _free(self, plan: Plan) -> list[Column]:
+        taken = {*plan.columns.values(), *self.given.values(), plan.clock}
+        return [column for column in self._columns if column not in taken]
+
+    def _find(self, flag: str, text: str) -> Column:
+        named = [column for column in self._columns if column.name == text]
+        if not named and text.isdecimal() and len(text) < 10:
+            named = [column for column in self._columns if column.number == int(text)]
+        if not named and squeeze(text):
+            named = [column for column in self._columns if squeeze(column.name) == squeeze(text)]
+        if len(named) > 1:
+            raise PlanError(self._toss_up(flag, named))
+        if named:
+            return named[0]
+        # A path may lead on into a list, as in `products.0.name`.
+        for column in self._columns:
+            if column.name and text.startswith(f"{column.name}."):
+                inner = Column(
+                    column.number, (*column.path, *text[len(column.name) + 1 :].split("."))
+                )
+                if self._sample(inner) not in ([], self._sample(column)):
+                    return inner
+        raise PlanError(f"--{flag} {quote(text)} names no column; {self._inventory()}")
+
+    def _missing(self, wanted: str) -> str:
+        if wanted not in COLUMN_FLAGS:
+            return f"a column named {wanted} is needed; {self._inventory()}"
+        if not any(column.path for column in self._columns):
+            advice = f"give the columns by number, with --key, --time and --{wanted}"
+            return f"{self._inventory()}; {advice}"
+        return f"no column looks like the {wanted}; name it with --{wanted}; {self._inventory()}"
+
+    def _inventory(self) -> str:
+        if any(column.path for column in self._columns):
+            return f"the columns are {_listed(self._columns)}"
+        examples = [
+            f"{column.number} ({quote(texts[0]) if (texts := self._sample(column)) else 'empty'})"
+            for column in self._columns[: MOST_LISTED + 1]
+        ]
+        return f"there is no header, and the columns are {_listed(examples)}"
+
+    def _toss_up(self, wanted: str, columns: Sequence[Column]) -> str:
+        choices = " or ".join(f"{column} (number {column.number})" for column in columns[:5])
+        return f"the {wanted} could be {choices}; choose with --{wanted}"
+
+
+def _listed(items: Sequence[object]) -> str:
+    return ", ".join(map(str, items[:MOST_LISTED])) + (", …" if len(items) > MOST_LISTED else "")
+
+
+def _is_number(text: str) -> bool:
+    return text.replace(",", "").replace(".", "", 1).isdecimal()
+
+
+def _has_digit(text: str) -> bool:
+    return len(text) < 30 and any(letter.isdecimal() or letter in "★⭐" for letter in text)

@@ -1,0 +1,198 @@
+"""Read whole files in time order, or a live stream as it arrives."""
+
+import codecs
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import pyarrow as pa
+
+from producers.files import source
+from producers.files.arrays import flags, only
+from producers.files.converter import Converter
+from producers.files.delimited import read_delimited
+from producers.files.jsonlines import is_json_lines, read_objects
+from producers.files.layout import Layout
+from producers.files.order import time_order
+from producers.files.report import Report
+from producers.files.rows import Rows
+from producers.files.scales import stamp_scale
+from producers.files.text import Block, read_blocks
+from streams.batch import Batch
+from streams.errors import InputError, Rejection, printable
+from streams.hashing import hash_texts
+from streams.scale import Scale
+
+BATCH_SIZE = 65_536
+STANDARD_INPUT = "standard input"
+
+
+def read_files(
+    paths: Sequence[str | Path],
+    layout: Layout,
+    *,
+    scale: Scale | None,
+    on_note: Callable[[str], None],
+    on_rejection: Callable[[Rejection], None],
+    on_progress: Callable[[int, int | None], None],
+) -> Iterator[Batch]:
+    """The events of all the files, in time order. `-` is standard input.
+
+    `on_note` hears what was guessed, `on_rejection` each bad row, and `on_progress` the bytes read
+    and their total, if that is known. An unusable file raises `InputError` before the first batch.
+    """
+    names = [STANDARD_INPUT if path == "-" else printable(str(path)) for path in paths]
+    reports = [Report(name, on_note, on_rejection) for name in names]
+    sizes = [_checked_size(path, report) for path, report in zip(paths, reports, strict=True)]
+    total = None if None in sizes else sum(size or 0 for size in sizes)
+    done = 0
+
+    def on_read(count: int) -> None:
+        nonlocal done
+        done += count
+        on_progress(done, total)
+
+    files = [
+        (source.read_path(path, report, on_read), report)
+        for path, report in zip(paths, reports, strict=True)
+    ]
+    yield from _read_whole(files, layout, scale, on_note, on_rejection)
+
+
+def read_lines(
+    stream: BinaryIO,
+    layout: Layout,
+    *,
+    scale: Scale | None,
+    on_note: Callable[[str], None],
+    on_rejection: Callable[[Rejection], None],
+) -> Iterator[Batch]:
+    """JSON Lines in order of arrival, without waiting for more. Other formats are read whole."""
+    report = Report(STANDARD_INPUT, on_note, on_rejection)
+    head, pieces = _first_line(source.read_stream(stream, report))
+    start = head.removeprefix(codecs.BOM_UTF8).lstrip()
+    if not start.startswith(b"{") or start[1:2] in b"\0\r\n":
+        yield from _read_whole([(pieces, report)], layout, scale, on_note, on_rejection)
+        return
+    converter = Converter(layout, report, live=True)
+    usable = False
+    for block in read_blocks(pieces, layout.encoding, report):
+        converter.add(read_objects(block, report))
+        batch = converter.drain()
+        report.flush()
+        if scale:
+            batch = stamp_scale(batch, scale, on_note, on_rejection)
+        usable |= len(batch) > 0
+        yield from batch.pieces(BATCH_SIZE)
+    if not usable:
+        raise _no_usable_row(report)
+
+
+def _checked_size(path: str | Path, report: Report) -> int | None:
+    try:
+        size = source.size_of(path)
+    except OSError as error:
+        raise report.unusable(source.describe(error)) from None
+    if size and size > source.LARGEST_FILE:
+        raise source.too_large(report)
+    return size
+
+
+def _first_line(pieces: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    """Enough of a stream to hold its first line that is not blank, and all of the stream again."""
+    head = b""
+    for piece in pieces:
+        head += piece
+        if b"\n" in head.removeprefix(codecs.BOM_UTF8).lstrip() or len(head) >= source.BLOCK:
+            break
+    return head, chain([head], pieces)
+
+
+def _read_whole(
+    files: Sequence[tuple[Iterator[bytes], Report]],
+    layout: Layout,
+    scale: Scale | None,
+    on_note: Callable[[str], None],
+    on_rejection: Callable[[Rejection], None],
+) -> Iterator[Batch]:
+    try:
+        events = stamp_scale(_read_all(files, layout), scale, on_note, on_rejection)
+        _check_each_file_counts(events, [report for _, report in files])
+        times = events.times
+        if len(times) > 1 and times.min() == times.max():
+            on_note("every row has the same time, so row order is used")
+            order = np.arange(len(times))
+        else:
+            order = time_order(events)
+    except (MemoryError, pa.ArrowCapacityError):
+        raise InputError("the input does not fit in memory; split it by key") from None
+    del times
+    for start in range(0, len(order), BATCH_SIZE):
+        yield events.take(order[start : start + BATCH_SIZE])
+
+
+def _read_all(files: Sequence[tuple[Iterator[bytes], Report]], layout: Layout) -> Batch:
+    batches = []
+    unsure: list[Report] = []
+    rows_seen = 0
+    for pieces, report in files:
+        converter = Converter(layout, report, rows_before=rows_seen)
+        for rows in _read_rows(pieces, layout, report):
+            converter.add(rows)
+        batches.append(converter.drain())
+        if not len(batches[-1]):
+            raise _no_usable_row(report)
+        report.flush()
+        rows_seen = converter.rows_seen
+        if converter.unsure_id:
+            unsure.append(report)
+    events = batches[0] if len(batches) == 1 else Batch.concat(batches)
+    return _without_false_ids(events, unsure) if unsure and events.has("id") else events
+
+
+def _read_rows(pieces: Iterator[bytes], layout: Layout, report: Report) -> Iterator[Rows]:
+    blocks = read_blocks(source.unpack(pieces, report), layout.encoding, report)
+    first: Block | None = next((block for block in blocks if not block.content.isspace()), None)
+    if first is None:
+        raise _no_usable_row(report) if report.first_fault else report.unusable("it is empty")
+    if is_json_lines(first, report):
+        return (read_objects(block, report) for block in chain([first], blocks))
+    return read_delimited(first, blocks, layout, report)
+
+
+def _no_usable_row(report: Report) -> InputError:
+    if not report.first_fault:
+        return report.unusable("it has no rows of data")
+    return report.unusable(
+        f"no row is usable ({report.first_fault}); if a column was misread, name the right one "
+        "with --key, --time or --value"
+    )
+
+
+def _check_each_file_counts(events: Batch, reports: Sequence[Report]) -> None:
+    codes, names = events.codes("file")
+    used = {names[code] for code in np.flatnonzero(np.bincount(codes))}
+    for report in reports:
+        if report.file not in used:
+            raise report.unusable("no rating is on the scale; give the right one with --scale")
+
+
+def _without_false_ids(events: Batch, unsure: Sequence[Report]) -> Batch:
+    """A column called just `id` is the event's own only if rows that share an id are the same."""
+    codes, names = events.codes("file")
+    doubted = {report.file for report in unsure}
+    suspect = np.array([name in doubted for name in names])[codes]
+    rows = np.flatnonzero(flags(events.column("id").is_valid()))
+    identity = hash_texts(events.column("key")) * np.uint64(3) + hash_texts(events.column("id"))
+    rows = rows[np.argsort(identity[rows])]
+    shared = identity[rows[1:]] == identity[rows[:-1]]
+    one, other = rows[1:][shared], rows[:-1][shared]
+    times, values = events.times, events.numbers("value").view(np.int64)
+    differ = (times[one] != times[other]) | (values[one] != values[other])
+    if not (differ & (suspect[one] | suspect[other])).any():
+        return events
+    for report in unsure:
+        report.note("different rows share an id, so that column is not used (--id insists on it)")
+    return events.with_column("id", only(events.column("id"), ~suspect))
