@@ -17,24 +17,29 @@ from estimators.detection.state import State
 
 # Priors on a scale. With the onsets' share they sum to 1. Falls have more than rises because
 # they are the more urgent news.
-_FALLS = (0.05, 0.25, 0.06)
-_RISES = (0.03, 0.13, 0.04)
-_WIDER = (0.03, 0.06)
-_NARROWER = 0.03
-_TRICKLE = (0.03, 0.01)
-_FLOOD_LOWEST, _FLOOD_HIGHEST, _FLOOD_ANY = 0.13, 0.03, 0.03
-_LANDSLIDE = 0.02
-FREE_FORM_ON_SCALES = 0.07
+_FALLS = (0.03, 0.315, 0.04)
+_RISES = (0.02, 0.14, 0.025)
+_WIDER = (0.02, 0.085)
+_NARROWER = 0.025
+_TRICKLE = (0.05, 0.01)
+_FLOOD_LOWEST, _FLOOD_HIGHEST, _FLOOD_ANY = 0.13, 0.02, 0.03
+_LANDSLIDE = 0.01
+FREE_FORM_ON_SCALES = 0.05
 
 # Priors on categories.
 _TRICKLE_ANY_CATEGORY, _FLOOD_ANY_CATEGORY, _DRAIN_ANY_CATEGORY = 0.15, 0.25, 0.2
 FREE_FORM_ON_CATEGORIES = 0.4
 
-_TILT = 0.42  # In standard deviations. The strong tilt is three times it.
+_TILT = 0.38  # In standard deviations. The strong tilt is three times it.
 _WIDENING = (0.3, 1.2)
 _NARROWING = 1.0
-_TRICKLE_SHARE, _FLOOD_SHARE = 0.08, 0.28
+_TRICKLE_SHARE, _FLOOD_SHARE = 0.11, 0.3
 _DRAIN_ODDS = 0.35
+
+# Evidence grows by the priors' sum an event on average, so the mean time to a false alarm is the
+# mean evidence at the alarm over that sum. Evidence overshoots the threshold, least on two levels,
+# and the priors are raised by as much. benchmarks/detection_promise.py checks these figures.
+_OVERSHOOT, _RICH_OVERSHOOT = 1.12, 0.15
 
 # An alternative that equals the baseline has a ratio of 1, and would otherwise pile up its prior.
 RETENTION = 1.0 - 2.0**-13
@@ -45,13 +50,12 @@ def weigh_scale(state: State, level: int, moments: Moments, faintest_tilt: float
     """Update the alternatives of an ordered scale with an event, and return their evidence."""
     # Two levels have no spread apart from their mean, so the others share that prior.
     has_spread = moments.occupied > 2
-    boost = 1.0
+    boost = _OVERSHOOT + _RICH_OVERSHOOT * min(moments.richness, 1.0)
     if not has_spread:
-        spare = _WIDER[0] + _WIDER[1] + _NARROWER
-        boost += spare / (1.0 - FREE_FORM_ON_SCALES - spare)
+        boost /= 1.0 - (_WIDER[0] + _WIDER[1] + _NARROWER) / (1.0 - FREE_FORM_ON_SCALES)
     return (
         _weigh_tilts(state, level, moments, faintest_tilt, boost)
-        + _weigh_spreads(state, level, moments, 1.0 if has_spread else 0.0)
+        + _weigh_spreads(state, level, moments, boost if has_spread else 0.0)
         + _weigh_floods(state, level, moments, boost)
     )
 
@@ -60,7 +64,7 @@ def weigh_scale(state: State, level: int, moments: Moments, faintest_tilt: float
 def weigh_categories(state: State, level: int, moments: Moments) -> float:
     """Update each category's trickle, flood and drain with an event, and return their evidence."""
     evidence = state["level_evidence"]
-    each = 1.0 / moments.occupied
+    each = _OVERSHOOT / moments.occupied
     surprise = moments.events / state["counts"][level]
     total = 0.0
     for other in range(moments.lowest, moments.highest + 1):

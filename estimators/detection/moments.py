@@ -18,8 +18,10 @@ class Moments(NamedTuple):
     lowest: int
     highest: int
     mean: float
+    variance: float
+    richness: float
+    """Kurtosis − skewness² − 1, which is 0 on two levels and 2 on a bell curve."""
     precision: float
-    skew: float
     pivot: float
     """The level around which squared distance is uncorrelated with the level itself."""
 
@@ -27,7 +29,7 @@ class Moments(NamedTuple):
 @inline_kernel
 def summarise(state: State, levels: int) -> Moments:
     """The moments of a key that has at least one event."""
-    events = first = second = third = occupied = highest = 0
+    events = first = second = third = fourth = occupied = highest = 0
     lowest = levels
     for level in range(levels):
         count = state["counts"][level]
@@ -35,6 +37,7 @@ def summarise(state: State, levels: int) -> Moments:
         first += count * level
         second += count * level * level
         third += count * level * level * level
+        fourth += count * level * level * level * level
         if count:
             occupied += 1
             lowest = min(lowest, level)
@@ -43,8 +46,9 @@ def summarise(state: State, levels: int) -> Moments:
     mean = first * each
     variance = second * each - mean * mean
     lean = third * each - mean * (3.0 * variance + mean * mean)
+    tails = fourth * each - mean * (4.0 * lean + mean * (6.0 * variance + mean * mean))
     precision = 1.0 / math.sqrt(variance + _VARIANCE_FLOOR)
-    offset = lean * precision * precision
-    return Moments(
-        events, occupied, lowest, highest, mean, precision, offset * precision, mean + 0.5 * offset
-    )
+    inverse = 1.0 / (variance + 1e-6)
+    pivot = mean + 0.5 * lean * inverse
+    richness = max((tails - lean * lean * inverse - variance * variance) * inverse * inverse, 0.0)
+    return Moments(events, occupied, lowest, highest, mean, variance, richness, precision, pivot)

@@ -17,10 +17,6 @@ ONSETS = 7
 SHAPES = 12
 """How many changes of an ordered distribution's shape are watched."""
 
-# The evidence grows by 1 an event on average and overshoots the threshold when it crosses, so a
-# threshold below the setting keeps the promise. benchmarks/detection_promise.py checks the share.
-_THRESHOLD_SHARE = 0.7
-
 State = Any
 """One record of an array of `state_dtype`. Kernels take it by reference."""
 
@@ -55,7 +51,7 @@ def make_design(
     # A tilt of θ gathers evidence from shifts over θ/2 standard deviations, which on an even
     # yes/no vote move θ/4 of the events.
     faintest_tilt = min(max(4.0 * float(least_effect), 0.05), 0.2)
-    return Design(_THRESHOLD_SHARE * float(false_alarm_every), float(least_effect), faintest_tilt)
+    return Design(float(false_alarm_every), float(least_effect), faintest_tilt)
 
 
 def state_dtype(capacity: int, ordered: bool = True) -> np.dtype[np.void]:
@@ -74,6 +70,7 @@ def state_dtype(capacity: int, ordered: bool = True) -> np.dtype[np.void]:
             ("onset_position", np.uint16, (ONSETS,)),
             ("onset_counts", np.uint16, (ONSETS, capacity)),
             ("counts", np.uint16, (capacity,)),
+            ("last_level", np.uint16),
         ],
         align=True,
     )
@@ -145,6 +142,8 @@ def relevel(states: Records, row: int, mapping: Integers) -> None:
     for target in mapping:
         if not 0 <= target < capacity:
             raise ValueError("the mapping leads to a level outside the state's capacity")
+    if state["last_level"] < len(mapping):
+        state["last_level"] = mapping[state["last_level"]]
     _move(state["counts"], mapping)
     for onset in range(ONSETS):
         _move(state["onset_counts"][onset], mapping)

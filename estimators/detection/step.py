@@ -17,6 +17,7 @@ from estimators.detection.state import ONSETS, Design, State, scale_evidence
 MEMORY = 60_000
 """The most events in a baseline. Counts have 16 bits."""
 
+_DISCOUNT = 4
 _FEWEST_CHANGED_EVENTS = 3
 _MOST_EVIDENCE = 1000.0  # In thresholds, while an alarm waits for its size to be clear.
 
@@ -106,16 +107,16 @@ def _describe(state: State, onset: int, levels: int, events: int, report: Any) -
 
 @kernel
 def _rebase(state: State, onset: int, levels: int) -> None:
-    """Start the new baseline from the events since the onset, at half weight.
+    """Start the new baseline from the events since the onset, at a fraction of their weight.
 
     They were picked for being extreme. At full weight, the return to their true mean would often
     raise a second alarm.
     """
-    carry = 1
+    carry = _DISCOUNT // 2
     for level in range(levels):
-        since = carry + int(state["counts"][level]) - int(state["onset_counts"][onset, level])
-        state["counts"][level] = since // 2
-        carry = since % 2
+        since = carry + state["counts"][level] - state["onset_counts"][onset, level]
+        state["counts"][level] = since // _DISCOUNT
+        carry = since % _DISCOUNT
 
 
 @kernel
