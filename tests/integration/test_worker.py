@@ -157,10 +157,11 @@ def test_state_that_does_not_fit_is_refused_with_the_remedy(
     tmp_path, broker, prefix, on_kafka, thirds
 ):
     produce(thirds[0][0], on_kafka)
-    with service(tmp_path, "worker", *on_kafka, "--scale", "1:5") as worker:
+    with service(tmp_path, "worker", *on_kafka) as worker:
         worker.wait_until_ready()
         worker.stop()
-    refused = crowdshift("worker", *on_kafka, "--port", 0, "--scale", "0:10")
+    crowdshift("fit", thirds[0][0], "--output", tmp_path / "model.toml")
+    refused = crowdshift("worker", *on_kafka, "--port", 0, "--config", tmp_path / "model.toml")
     assert refused.returncode == 2
     assert "set it back" in refused.stderr
     assert "Traceback" not in refused.stderr

@@ -1,0 +1,170 @@
+import csv
+import gzip
+import random
+import subprocess
+import sys
+from collections import defaultdict
+from pathlib import Path
+
+import pytest
+
+import crowdshift
+from streams.monitors import MONITORS
+from tests.servers.processes import json_lines, wait_until
+from tests.servers.service import service
+from tests.shared_data import shared_file
+from tests.streams.feeds import BOMBED
+
+
+def write_reviews(values=BOMBED, extra=""):
+    rows = (f"kettle,{1_700_000_000 + 60 * row},{value}\n" for row, value in enumerate(values))
+    Path("reviews.csv").write_text(f"product,timestamp,stars\n{''.join(rows)}{extra}")
+
+
+def test_help_loads_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "crowdshift", "scan", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--false-alarm-every" in done.stdout
+    assert not {"numpy", "numba", "pydantic", "pyarrow", "faust"} & set(done.stderr.split())
+
+
+def test_scan_writes_alarms_then_states_then_a_summary(cli):
+    write_reviews(extra="kettle,yesterday,4\n")
+    result = cli("scan", "reviews.csv", "--json", "--states")
+    (alarm,), (state,), (summary,) = (
+        json_lines(result.out, t) for t in ("alarm", "state", "summary")
+    )
+    assert [line.split('"')[3] for line in result.out.splitlines()] == ["alarm", "state", "summary"]
+    assert (alarm["monitor"], alarm["key"], alarm["before"]) == (
+        "ratings",
+        "kettle",
+        pytest.approx(4.6, abs=0.05),
+    )
+    assert 200 < alarm["event"] < 215
+    assert (state["events"], sum(state["belief"])) == (240, pytest.approx(1))
+    assert summary == {
+        "type": "summary",
+        "events": 240,
+        "rejected": 1,
+        "duplicates": 0,
+        "keys": 1,
+        "alarms": 1,
+    }
+    assert "line 242" in result.err
+    assert "stars" in result.err
+    assert result.status == 0
+
+
+def test_the_python_api_gives_what_the_command_gives(cli):
+    write_reviews()
+    output = cli("scan", "reviews.csv", "--json", "--states", "--scale", "-10:10").out
+    result = crowdshift.scan(Path("reviews.csv"), scale="-10:10", value=3)
+    assert [alarm.to_dict() for alarm in result.alarms] == json_lines(output, "alarm")
+    assert list(result.states()) == json_lines(output, "state")
+    with pytest.raises(crowdshift.InputError, match="scael: unknown setting"):
+        crowdshift.scan("reviews.csv", scael="1:5")
+
+
+def test_a_flood_of_bad_rows_is_cut_short_on_screen_and_whole_in_the_file(cli):
+    write_reviews(extra="kettle,1800000000,what\n" * 150)
+    result = cli("scan", "reviews.csv", "--rejects", "bad.txt")
+    assert result.err.count("'what'") == 100
+    assert len(Path("bad.txt").read_text().splitlines()) == 150
+    assert "150 rejected" in result.out
+
+
+def test_a_key_cannot_drive_the_terminal(cli):
+    write_reviews()
+    Path("reviews.csv").write_text(Path("reviews.csv").read_text().replace("kettle", "a\x1b[2Jb"))
+    assert "a\\x1b[2Jb: Mean rating fell" in cli("scan", "reviews.csv").out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["scan", "absent.csv"], "absent.csv"),
+        (["scan", "reviews.csv", "--scale", "10:20"], "10:20"),
+        (["scan", "reviews.csv", "--false-alarm-every", "often"], "false_alarm_every"),
+        (["scan", "reviews.csv", "--config", "absent.toml"], "absent.toml"),
+        (["scan", "reviews.csv", "--config", "reviews.csv"], "line 1"),
+        (["scan", "reviews.csv", "--set", "ratings.colour=red"], "colour: unknown setting"),
+        (["simulate", "weather"], "choose from ratings"),
+        (["simulate", "ratings", "--keys", "0"], "keys"),
+        (["simulate", "ratings", "--set", "simulator.colour=red"], "colour"),
+        (["worker"], "--broker"),
+        (["produce", "reviews.csv", "--broker", "nowhere"], "HOST:PORT"),
+    ],
+)
+def test_unusable_input_exits_2_with_its_cause(cli, arguments, words):
+    write_reviews()
+    result = cli(*arguments)
+    assert result.status == 2
+    assert words in result.err
+
+
+def test_flags_beat_variables_which_beat_the_file(cli, monkeypatch):
+    def scale(*flags):
+        output = cli("scan", "reviews.csv", "--json", "--states", "--config", "my.toml", *flags).out
+        return json_lines(output, "state")[0]["scale"]
+
+    write_reviews()
+    Path("my.toml").write_text('scale = "0:5"\nfalse-alarm-every = 5000\n', encoding="utf-16")
+    assert scale() == "0:5"
+    monkeypatch.setenv("CROWDSHIFT_SCALE", "0:6")
+    assert scale() == "0:6"
+    assert scale("--scale", "0:7") == "0:7"
+    monkeypatch.setenv("CROWDSHIFT_SCAEL", "0:6")
+    assert "CROWDSHIFT_SCAEL: unknown setting 'scael'; did you mean scale?" in cli("scan", "x").err
+
+
+def test_a_fitted_model_is_configuration(cli):
+    Path("feed.jsonl").write_text(cli("simulate", "rating", "--seed", 3).out)
+    assert cli("fit", "feed.jsonl", "--output", "model.toml").status == 0
+    output = cli("scan", "feed.jsonl", "--config", "model.toml", "--json", "--states").out
+    fitted = list(crowdshift.scan("feed.jsonl", **crowdshift.fit("feed.jsonl")).states())
+    assert json_lines(output, "state") == fitted != list(crowdshift.scan("feed.jsonl").states())
+
+
+def test_simulate_follows_its_seed(cli):
+    first, again, other = (
+        cli("simulate", "ratings", "--seed", seed, "--events", 50).out for seed in (1, 1, 2)
+    )
+    assert first == again != other
+    assert len(first.splitlines()) == 50
+
+
+def test_the_demo_serves_alarms_and_ends_by_itself(tmp_path):
+    with service(tmp_path, "demo", "--seconds", 8, "--json") as demo:
+        demo.wait_until_ready()
+        wait_until(demo.alarms, "an alarm")
+        assert "simulated" in demo.get("/")[1]
+        assert 'against="truth"' in demo.get("/metrics")[1]
+        assert demo.process.wait(120) == 0
+        results = "".join(line for line in demo.log.open() if line.startswith("{"))
+    assert {alarm["monitor"] for alarm in json_lines(results, "alarm")} == set(MONITORS)
+
+
+def test_the_fall_of_spacebase_is_found_with_no_flags(cli):
+    alarms = json_lines(
+        cli("scan", shared_file("ratings/steam-spacebase.csv"), "--json").out, "alarm"
+    )
+    assert len(alarms) <= 12
+    assert any(alarm["time"][:10] in ("2014-09-18", "2014-09-19") for alarm in alarms)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_shuffled_movielens_is_quiet(cli, seed):
+    with gzip.open(shared_file("ratings/movielens-small/ratings.csv.gz"), "rt") as file:
+        header, *rows = csv.reader(file)
+    by_film = defaultdict(list)
+    for _, film, value, _ in rows:
+        by_film[film].append(value)
+    shuffler = random.Random(seed)
+    for values in by_film.values():
+        shuffler.shuffle(values)
+    with Path("shuffled.csv").open("w", newline="") as file:
+        shuffled = ([user, film, by_film[film].pop(), time] for user, film, _, time in rows)
+        csv.writer(file).writerows([header, *shuffled])
+    (summary,) = json_lines(cli("scan", "shuffled.csv", "--json").out, "summary")
+    assert (summary["events"], summary["keys"]) == (100_836, 9_724)
+    assert summary["alarms"] <= 2

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+
+from streams import recent_ids
+from streams.batch import Batch
+from streams.settings import EngineSettings
+from streams.snapshot import load_snapshot, save_snapshot
+from tests.streams.feeds import BOMBED, new_engine, ratings
+
+
+def test_an_id_is_a_duplicate_only_for_its_own_key():
+    engine = new_engine()
+    outcome = engine.apply(ratings(list("aabaa"), [5] * 5, id=["1", "1", "1", None, None]))
+    assert (outcome.applied["ratings"], outcome.duplicates) == (4, 1)
+    assert [state["events"] for state in engine.states()] == [3, 1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_duplicates_match_brute_force_across_cuts_restarts_and_expiry(seed):
+    random = np.random.default_rng(seed)
+    engine, counts, seen, touched, forgotten = new_engine(), {}, {}, {}, 0
+    for now in range(30):
+        size = random.integers(1, 6_000)
+        keys = random.choice(
+            ["busy", "b", "c", f"rare-{now % 7}"], size, p=[0.85, 0.05, 0.05, 0.05]
+        )
+        keys, ids = keys.tolist(), random.integers(25_000, size=size).astype(str).tolist()
+        expected = 0
+        for key, name in zip(keys, ids, strict=True):
+            touched[key] = now
+            came = seen.setdefault(key, {}).get(name)
+            if came is not None and counts[key] - came < recent_ids.ID_WINDOW:
+                expected += 1
+            else:
+                forgotten += came is not None
+                seen[key][name] = counts[key] = counts.get(key, 0) + 1
+        assert engine.apply(ratings(keys, [4] * size, id=ids), now).duplicates == expected
+
+        if now % 4 == 0:
+            engine.expire(now - 4)
+            for key in [key for key in counts if touched[key] < now - 4]:
+                del counts[key], seen[key]
+        if now % 3 == 0:
+            engine, _ = load_snapshot(save_snapshot(engine, {}), EngineSettings.of({}))
+    assert {state["key"]: state["events"] for state in engine.states()} == counts
+    assert forgotten, "some ids came back after their window"
+
+
+def test_a_refused_event_makes_no_key_and_its_id_stays_free():
+    engine = new_engine(scale="1:5")
+    outcome = engine.apply(
+        ratings(["a", "b", "b"], [9, 9, 4], id="1", file="f.csv", line=[2, 3, 4])
+    )
+    assert [rejection.place for rejection in outcome.rejections] == [
+        "f.csv, line 2",
+        "f.csv, line 3",
+    ]
+    assert [(state["key"], state["events"]) for state in engine.states()] == [("b", 1)]
+
+
+def test_a_kind_from_a_later_producer_is_rejected_alone():
+    batch = Batch.of(kind=["rating", "telepathy"], key="a", time=[1, 2], value=[3, 3])
+    outcome = new_engine().apply(batch)
+    assert outcome.applied.total() == 1
+    assert [rejection.reason for rejection in outcome.rejections] == ["bad_kind"]
+
+
+def test_a_source_that_starts_again_is_counted_once():
+    batch, sequence = ratings("a", BOMBED), np.arange(len(BOMBED))
+    once, engine = new_engine(), new_engine()
+    once.apply(batch)
+    engine.apply_once(batch.slice(0, 100), "file", sequence[:100], now=0)
+    engine, _ = load_snapshot(save_snapshot(engine, {}), EngineSettings.of({}))
+    assert engine.apply_once(batch, "file", sequence, now=0).duplicates == 100
+    assert list(engine.states()) == list(once.states())
+    assert engine.apply_once(batch, "another file", sequence, now=0).duplicates == 0
