@@ -113,6 +113,20 @@ def update_belief(model: ModelArrays, belief: Floats, action: int, work: Workspa
     return probability
 
 
+@inline_kernel
+def chance_independent(independent: float, honest: Floats, action: int, work: Workspace) -> float:
+    """P(the rater was independent | action), just after `update_belief`, where actions are signals.
+
+    `honest` is in proportion to the signal's distribution. Keeping each action with this chance
+    leaves a sample of that distribution in which no action depends on the earlier ones.
+    """
+    social = 0.0
+    for signal in range(len(honest)):
+        social += work.leads_there[signal] * honest[signal]
+    alone = independent * honest[action]
+    return float(alone / (alone + (1.0 - independent) * social))
+
+
 @kernel
 def herd_action(model: ModelArrays, belief: Floats, work: Workspace) -> int:
     """The action that the next social rater takes whatever the signal, or -1 if there is none."""

@@ -97,9 +97,11 @@ def quickest_detection(
     return StoppingPolicy(points, value == stopping, value)
 
 
-def log_odds_grid(points: int = 600) -> Floats:
+def log_odds_grid(points: int = 1000) -> Floats:
     """A grid that is dense near 0 and 1, where the belief lives when changes are rare."""
-    inner = 1 / (1 + np.exp(-np.linspace(-18, 18, points - 2)))
+    # The sinh keeps enough points in the middle, where a herd makes the policy jump.
+    log_odds = np.sinh(np.linspace(-3.6, 3.6, points - 2))
+    inner = 1 / (1 + np.exp(-log_odds))
     return np.concatenate([[0.0], inner, [1.0]])
 
 

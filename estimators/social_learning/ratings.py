@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from estimators.compiled import Floats
 from estimators.social_learning.model import SocialLearningModel
 
-USUAL_INDEPENDENT = 0.8
+USUAL_INDEPENDENT = 0.9
 _USUAL_CHANGE_EVERY = 500
 
 

@@ -81,7 +81,9 @@ class _OneChange:
 
     def states(self, events: Integers) -> Integers:
         products = events % len(self._change_at)
-        return self._states[(events >= self._change_at[products]).astype(np.int64), products]
+        before, after = self._states[:, products]
+        states: Integers = np.where(events >= self._change_at[products], after, before)
+        return states
 
 
 class _RandomQualities:
@@ -97,7 +99,8 @@ class _RandomQualities:
         keys = len(self._current)
         states = np.empty(len(events), np.int64)
         start = 0
-        for index in np.flatnonzero(self._random.random(len(events)) * self._change_every < 1):
+        redrawn = self._random.random(len(events)) * self._change_every < 1
+        for index in np.flatnonzero(redrawn).tolist():
             states[start:index] = self._current[events[start:index] % keys]
             self._current[events[index] % keys] = self._random.integers(self._count)
             start = index

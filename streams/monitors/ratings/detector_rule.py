@@ -6,9 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.compiled import Floats, Integers, Records, inline_kernel, kernel
-from estimators.detection import Design, evidence_share, new_report, observe, relevel, state_dtype
+from estimators.detection import (
+    Design,
+    baseline,
+    evidence_share,
+    new_report,
+    observe,
+    relevel,
+    state_dtype,
+)
 from estimators.social_learning import SocialLearningModel
-from estimators.social_learning.kernels import ModelArrays, Workspace
+from estimators.social_learning.kernels import ModelArrays, Workspace, chance_independent
+from streams.hashing import mix
 from streams.monitors.ratings.rule import Change
 from streams.monitors.ratings.scales import (
     ACCEPTED,
@@ -48,10 +57,14 @@ class _Scales(NamedTuple):
 
 class DetectorRule:
     def __init__(
-        self, design: Design, tracker: Tracker, models: Mapping[int, SocialLearningModel]
+        self,
+        design: Design,
+        tracker: Tracker,
+        models: Mapping[int, SocialLearningModel],
+        discount_herds: bool,
     ) -> None:
         self.state = state_dtype(MOST_LEVELS)
-        self._design, self._tracker = design, tracker
+        self._design, self._tracker, self._discount_herds = design, tracker, discount_herds
         self._report = new_report(MOST_LEVELS)
         self._shelf = _shelve(models)
         self._work = models[max(models)].workspace()
@@ -61,7 +74,14 @@ class DetectorRule:
         self, keys: Records, ratings: Ratings, codes: Integers, scales: list[Scale]
     ) -> Iterator[Change]:
         table = _Scales(codes, np.vstack([self._choices, scale_rows(scales)]), ACCEPTED)
-        fixed = (self._design, self._tracker, self._shelf, self._work, self._report)
+        fixed = (
+            self._design,
+            self._tracker,
+            self._shelf,
+            self._work,
+            self._report,
+            self._discount_herds,
+        )
         event = -1
         while (event := _run(keys, keys["detector"], ratings, table, event + 1, *fixed)) >= 0:
             report, levels = self._report[0], keys[ratings.rows[event]]["levels"]
@@ -115,8 +135,11 @@ def _run(
     shelf: _Shelf,
     work: Workspace,
     report: Records,
+    discount_herds: bool,
 ) -> int:
     """Apply ratings from `first` on. Stops after one that alarms and returns its index, or -1."""
+    honest = np.empty(len(work.leads_there))
+    model = _take_down(shelf, 0)
     for event in range(first, len(ratings.rows)):
         row, value = ratings.rows[event], ratings.values[event]
         key = keys[row]
@@ -135,13 +158,28 @@ def _run(
             elif key["levels"] != levels or key["low"] != low or key["high"] != high:
                 _move(key, detectors, row, tracker.heights, low, high, levels)
 
-        levels = int(key["levels"])
+        levels = key["levels"]
+        if levels != len(model.costs):
+            model = _take_down(shelf, levels)
         level = nearest_level(value, key["low"], key["high"], levels)
-        track(key, tracker, _take_down(shelf, levels), work, level, value, ratings.truths[event])
+        track(key, tracker, model, work, level, value, ratings.truths[event])
+        if discount_herds:
+            # Followers come in runs, which the detector would take for changes.
+            counted = baseline(detectors, row, levels, honest)
+            for other in range(levels):
+                honest[other] = honest[other] * counted + 0.5
+            draw = _uniform(ratings.key_hashes[event], ratings.counts[event])
+            if draw >= chance_independent(model.independent, honest, level, work):
+                continue
         if observe(design, detectors, row, level, levels, ratings.times[event], report):
             restart_mean(key, report[0]["after"], report[0]["events_since"])
             return event
     return -1
+
+
+@inline_kernel
+def _uniform(key_hash: np.uint64, count: int) -> float:
+    return float(mix(key_hash + mix(np.uint64(count))) >> np.uint64(11)) / 2.0**53
 
 
 @kernel
@@ -150,7 +188,7 @@ def _move(
 ) -> None:
     """Put a key on another scale. Ratings and qualities keep their values, as near as can be."""
     old_low, old_span = key["low"], key["high"] - key["low"]
-    mapping = np.empty(int(key["levels"]), np.int64)
+    mapping = np.empty(key["levels"], np.int64)
     for level in range(len(mapping)):
         value = old_low + old_span * level / (len(mapping) - 1)
         mapping[level] = nearest_level(value, low, high, levels)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.compiled import Floats
+from estimators.compiled import Floats, Integers
 from estimators.social_learning import fit_rating_model, qualities
 from streams.batch import Batch
 from streams.errors import InputError
@@ -14,6 +14,8 @@ from streams.monitors.ratings.scales import WIDEST, nearest_level, usual_scale
 from streams.scale import Scale
 
 FEWEST_RATINGS = 200
+# More would add minutes, and little precision.
+MOST_RATINGS = 200_000
 _FEWEST_CHANGES = 10
 
 
@@ -31,6 +33,7 @@ def learn(history: Batch, scale: Scale | None, options: RatingsOptions) -> Fitte
     histories = np.split(levels[order], np.flatnonzero(np.diff(keys[order])) + 1)
     if len(history) - len(histories) < FEWEST_RATINGS // 2:
         raise InputError("hardly any key has a second rating, so there is no model to learn")
+    histories = _sample(histories)
     if options.alarm == "policy" and options.fit_states not in (None, 2):
         raise InputError('in [ratings], alarm = "policy" needs fit_states = 2')
 
@@ -44,17 +47,29 @@ def learn(history: Batch, scale: Scale | None, options: RatingsOptions) -> Fitte
         "prior": _rounded(fit.model.prior),
         "signals": _rounded(fit.model.signals),
     }
+    used = sum(map(len, histories))
+    source = f"{used:,}" if used == len(history) else f"{used:,} of {len(history):,}"
     means = ", ".join(f"{quality:.3g}" for quality in qualities(fit.model, scale.values))
     notes = [
-        f"Learnt from {len(history):,} ratings on the scale {scale} (keys: {len(histories):,}).",
+        f"Learnt from {source} ratings on the scale {scale} (keys: {len(histories):,}).",
         f"{fit.model.states} qualities, with mean honest ratings of {means}.",
         "No sign that raters follow each other."
         if fit.model.independent == 1
         else f"About {1 - fit.model.independent:.0%} of raters seem to follow earlier ratings.",
     ]
-    if len(history) / fit.change_every < _FEWEST_CHANGES:
+    if used / fit.change_every < _FEWEST_CHANGES:
         notes.append("The history holds few changes of quality, so change_every is a rough guess.")
     return Fitted({**options.model_dump(exclude_defaults=True), "model": model}, notes)
+
+
+def _sample(histories: list[Integers]) -> list[Integers]:
+    """Keys in a fixed random order until there are enough, and the latest part of a long one."""
+    if sum(map(len, histories)) <= MOST_RATINGS:
+        return histories
+    longest = MOST_RATINGS // min(len(histories), 20)
+    order = np.random.default_rng(0).permutation(len(histories))
+    shuffled = [histories[key][-longest:] for key in order]
+    return shuffled[: np.searchsorted(np.cumsum([*map(len, shuffled)]), MOST_RATINGS, side="right")]
 
 
 def _common_scale(history: Batch, values: Floats) -> Scale:

@@ -62,14 +62,17 @@ class RatingsMonitor(Monitor):
         model = next(iter(self._models.values()))
         heights = qualities(model, np.linspace(0, 1, model.actions))
         self._tracker = Tracker(model.prior, heights, tuning.step or DEFAULT_STEP)
-        self._design = make_design(tuning.false_alarm_every, options.least_effect)
-        self._rule = self._make_rule(model)
+        self._rule = self._make_rule(tuning, model)
         self._keys = KeyRecords(key_dtype(options.alarm, self._rule.state))
 
-    def _make_rule(self, model: SocialLearningModel) -> Rule:
+    def _make_rule(self, tuning: Tuning, model: SocialLearningModel) -> Rule:
         options = self._options
         if options.alarm == "detector":
-            return DetectorRule(self._design, self._tracker, self._models)
+            design = make_design(tuning.false_alarm_every, options.least_effect)
+            # With no independent raters, nothing would be left to watch.
+            can_discount = 0 < model.independent < 1 and model.signals.shape[1] == model.actions
+            discount = options.discount_herds and options.model is not None and can_discount
+            return DetectorRule(design, self._tracker, self._models, discount)
         if not options.model or model.states != 2:
             raise InputError(
                 'in [ratings], alarm = "policy" needs a model of two states; '
@@ -114,7 +117,12 @@ class RatingsMonitor(Monitor):
     def apply(self, arrivals: Arrivals) -> list[Finding]:
         batch = arrivals.batch
         ratings = Ratings(
-            arrivals.rows, batch.times, batch.numbers("value"), batch.numbers("truth")
+            arrivals.rows,
+            arrivals.counts,
+            arrivals.key_hashes,
+            batch.times,
+            batch.numbers("value"),
+            batch.numbers("truth"),
         )
         changes = self._rule.run(self._keys.array, ratings, *self._stated_scales(batch))
         return [_finding(change, self._scale_of(arrivals.rows[change.event])) for change in changes]

@@ -56,6 +56,8 @@ class RatingsOptions(Options):
     alarm: Literal["detector", "policy"] = "detector"
     least_effect: float = Field(DEFAULT_LEAST_EFFECT, ge=0, lt=1)
     """For the detector: the share of ratings that must have moved to other levels."""
+    discount_herds: bool = True
+    """For the detector, given a model: leave out the ratings that probably just follow others."""
     delay_cost: float = Field(1, ge=1e-6, le=1e12)
     false_alarm_cost: float = Field(1000, ge=1e-6, le=1e12)
     """For the policy: the price of a false alarm, against `delay_cost` for each rating of delay."""

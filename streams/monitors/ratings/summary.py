@@ -16,7 +16,7 @@ def summarise(before: Floats, after: Floats, scale: Scale) -> str:
     'Mean rating fell from 3.7 to 2.1; 1-star share 4% to 61%'
     """
     values, gain = scale.values, after - before
-    old, new = before @ values, after @ values
+    old, new = float(before @ values), float(after @ values)
     verb = "fell" if new < old else "rose"
     if scale == YES_NO:
         return f"Share of positive ratings {verb} from {_from_to(100 * old, 100 * new, 0, '%')}"

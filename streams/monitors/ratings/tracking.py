@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators.compiled import Floats, Integers, inline_kernel
+from estimators.compiled import Floats, Hashes, Integers, inline_kernel
 from estimators.social_learning.kernels import ModelArrays, Workspace, update_belief
 from streams.monitors.ratings.options import MOST_STATES
 
@@ -43,6 +43,8 @@ class Ratings(NamedTuple):
     """A batch as the kernels read it."""
 
     rows: Integers
+    counts: Integers
+    key_hashes: Hashes
     times: Integers
     values: Floats
     truths: Floats
