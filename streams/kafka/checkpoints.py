@@ -11,7 +11,10 @@ import uuid
 from collections import defaultdict
 from dataclasses import dataclass
 
+from aiokafka.errors import KafkaError
+
 from streams.envelope import NewerFormatError
+from streams.errors import logger
 from streams.kafka.log import KafkaLog
 from streams.packed import LARGEST_RECORD
 
@@ -63,7 +66,10 @@ class Checkpoints:
             await self.log.append(self.topic, self.partition, key, value)
             for key, value in chunks_of(snapshot)
         ]
-        await self.log.delete_before(self.topic, self.partition, offsets[0])
+        try:
+            await self.log.delete_before(self.topic, self.partition, offsets[0])
+        except KafkaError as error:
+            logger.warning("%s keeps its old checkpoints, and so grows: %r", self.topic, error)
 
     async def load(self) -> bytes | None:
         assembler = Assembler()

@@ -92,12 +92,12 @@ class Partition:
         if self.engine is None or not self._unsaved:
             return
         started, position = time.monotonic(), self.position
+        self._next_checkpoint = started + self._context.kafka.checkpoint_seconds
         place = {"offset": position, "partitions": self._context.partitions}
         await self._checkpoints.save(save_snapshot(self.engine, place))
         self._unsaved, self.saved_at = self.position != position, started
         busy = (time.monotonic() - started) * len(self._context.board.engines)
-        pause = max(self._context.kafka.checkpoint_seconds, busy / CHECKPOINT_SHARE)
-        self._next_checkpoint = started + pause
+        self._next_checkpoint = max(self._next_checkpoint, started + busy / CHECKPOINT_SHARE)
 
     async def _restore(self) -> Engine:
         context = self._context

@@ -1,8 +1,10 @@
 """A real single-node Apache Kafka in KRaft mode, from the jars that `make kafka` fetches."""
 
+import signal
 import socket
 import subprocess
-from contextlib import contextmanager
+import tempfile
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -47,3 +49,13 @@ def kafka_broker(folder, port=None):
 def _listens(port):
     with socket.socket() as client:
         return client.connect_ex(("127.0.0.1", port)) == 0
+
+
+if __name__ == "__main__":
+    with (
+        suppress(KeyboardInterrupt),
+        tempfile.TemporaryDirectory() as scratch,
+        kafka_broker(Path(scratch), 9092) as address,
+    ):
+        print(f"Kafka listens on {address}", flush=True)
+        signal.pause()

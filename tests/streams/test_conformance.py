@@ -1,18 +1,11 @@
-"""What every monitor must do.
-
-`conformance/MONITOR.toml` gives a monitor's `bytes_per_key`, measured on `measured_keys` keys of
-`events_per_key` events, and its cases. A case may have `settings` for the engine and `simulation`
-arguments.
-"""
+"""What every monitor must do, in each of its cases."""
 
 import gc
 import json
 import math
-import tomllib
 import tracemalloc
 from dataclasses import dataclass
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -27,10 +20,7 @@ from streams.packed import Packed, pack, partitions_of, unpack
 from streams.settings import EngineSettings
 from streams.snapshot import load_snapshot, save_snapshot
 from streams.watcher import Watcher
-
-FOLDER = Path(__file__).parent / "conformance"
-SPECIFICATIONS = {name: tomllib.loads((FOLDER / f"{name}.toml").read_text()) for name in MONITORS}
-CASES = [(name, case) for name, written in SPECIFICATIONS.items() for case in written["case"]]
+from tests.streams.cases import CASES, SPECIFICATIONS
 
 
 @dataclass

@@ -1,0 +1,48 @@
+"""What any release has stored opens, whole, in this one."""
+
+import gzip
+import json
+
+import pytest
+
+from streams.kafka.checkpoints import Assembler
+from streams.packed import unpack
+from streams.settings import EngineSettings
+from streams.snapshot import load_snapshot
+from tests.formats.samples import FOLDER, POSITION, sample_folder
+from tests.streams.cases import CASES
+
+
+def assert_contains(found, expected):
+    """A later release may add fields, and another processor may round differently."""
+    if isinstance(expected, dict):
+        for name, value in expected.items():
+            assert_contains(found[name], value)
+    elif isinstance(expected, list):
+        for pair in zip(found, expected, strict=True):
+            assert_contains(*pair)
+    else:
+        assert found == (pytest.approx(expected, abs=1e-7) if type(expected) is float else expected)
+
+
+@pytest.mark.parametrize(("monitor", "case"), CASES)
+def test_the_current_formats_have_a_sample(monitor, case):
+    assert sample_folder(monitor, case).exists(), "run python -m tests.formats.samples"
+
+
+@pytest.mark.parametrize("folder", sorted(FOLDER.glob("*")), ids=lambda folder: folder.name)
+def test_a_sample_opens_and_carries_on(folder):
+    expected = json.loads(gzip.decompress((folder / "expected.json.gz").read_bytes()))
+    assembler = Assembler()
+    assembler.add(expected["chunk_key"].encode(), (folder / "checkpoint.bin").read_bytes())
+    engine, position = load_snapshot(assembler.snapshot, EngineSettings.of(expected["settings"]))
+    assert position == POSITION
+    assert_contains(list(engine.states()), expected["states"])
+    assert [alarm.to_dict() for alarm in engine.recent_alarms] == expected["alarms"]
+
+    packed = unpack((folder / "record.bin").read_bytes())
+    assert list(packed.batch.events()) == expected["events"]
+    assert engine.apply(packed.batch.slice(0, 1)).duplicates == 1, "its id is remembered"
+    assert engine.sources[packed.source].sequence == packed.sequence[0]
+    outcome = engine.apply_once(packed.batch, packed.source, packed.sequence, now=2e9)
+    assert outcome.applied.total() == len(packed.batch) - 1
