@@ -8,9 +8,9 @@ from estimators.detection.state import State
 
 @kernel
 def measure_effect(
-    state: State, onset: int, levels: int, events: int, scale: bool
+    state: State, onset: int, levels: int, events: int, scale: bool, least_effect: float
 ) -> tuple[float, float]:
-    """A cautious size of the change at an onset, and its standard error.
+    """A cautious size of the change at an onset, and its standard error were it the least effect.
 
     Noise alone gives two samples over many levels a large total variation distance. So the size
     is that distance with each level's noise taken out or, on a scale, the share that entered or
@@ -18,7 +18,7 @@ def measure_effect(
     """
     before = float(state["onset_position"][onset])
     since = events - before
-    denoised = gap = widest = narrowest = gainers_before = gainers_since = 0.0
+    denoised = gap = widest = narrowest = gainers = 0.0
     for level in range(levels):
         earlier = float(state["onset_counts"][onset, level])
         later = state["counts"][level] - earlier
@@ -30,14 +30,8 @@ def measure_effect(
         widest = max(widest, gap)
         narrowest = min(narrowest, gap)
         if gain > 0.0:
-            gainers_before += earlier
-            gainers_since += later
-    error = math.sqrt(_variance(gainers_before, before) + _variance(gainers_since, since))
+            gainers += earlier
+    share = (gainers + 0.5) / (before + 1.0)
+    raised = min(share + least_effect, 1.0)
+    error = math.sqrt(share * (1.0 - share) / before + raised * (1.0 - raised) / since)
     return (max(denoised, widest - narrowest) if scale else denoised), error
-
-
-@kernel
-def _variance(hits: float, events: float) -> float:
-    """Of a share, smoothed so that none or all does not look certain."""
-    share = (hits + 0.5) / (events + 1.0)
-    return share * (1.0 - share) / events

@@ -70,7 +70,8 @@ def state_dtype(capacity: int, ordered: bool = True) -> np.dtype[np.void]:
             ("onset_position", np.uint16, (ONSETS,)),
             ("onset_counts", np.uint16, (ONSETS, capacity)),
             ("counts", np.uint16, (capacity,)),
-            ("last_level", np.uint16),
+            ("last_level", np.uint8),
+            ("dismissed", np.bool_),
         ],
         align=True,
     )

@@ -17,6 +17,11 @@ from estimators.detection.state import ONSETS, Design, State, scale_evidence
 MEMORY = 60_000
 """The most events in a baseline. Counts have 16 bits."""
 
+# In standard errors. A dismissed shift is judged again until the baseline has caught up with it,
+# and must not get through by luck.
+_MARGIN, _MARGIN_AFTER_DISMISSAL = 1.75, 3.25
+
+_PAST_AFTER_DISMISSAL = 1000.0
 _DISCOUNT = 4
 _FEWEST_CHANGED_EVENTS = 3
 _MOST_EVIDENCE = 1000.0  # In thresholds, while an alarm waits for its size to be clear.
@@ -60,6 +65,7 @@ def _observe(
     if evidence >= design.threshold and _judge(design, state, levels, moments, evidence, report):
         return True
     if moments.events >= MEMORY:
+        state["dismissed"] = False
         _forget(state, levels)
     return False
 
@@ -73,14 +79,17 @@ def _judge(
     onset = likeliest_onset(state, moments, scale)
     before = state["onset_position"][onset]
     if before and moments.events - before >= _FEWEST_CHANGED_EVENTS:
-        effect, error = measure_effect(state, onset, levels, moments.events, scale)
-        if effect - error >= design.least_effect:
+        least = design.least_effect
+        effect, error = measure_effect(state, onset, levels, moments.events, scale, least)
+        margin = _MARGIN_AFTER_DISMISSAL if state["dismissed"] else _MARGIN
+        if effect - margin * error >= least:
             _describe(state, onset, levels, moments.events, report)
             _rebase(state, onset, levels)
-            _start_over(state)
+            _start_over(state, False)
             return True
-        if effect + 2.0 * error < design.least_effect or error < 0.1 * design.least_effect:
-            _start_over(state)
+        if effect + _MARGIN * error < least or error < 0.05 * least:
+            _absorb(state, onset, levels)
+            _start_over(state, True)
             return False
     scale_evidence(state, min(1.0, _MOST_EVIDENCE * design.threshold / evidence))
     return False
@@ -120,7 +129,17 @@ def _rebase(state: State, onset: int, levels: int) -> None:
 
 
 @kernel
-def _start_over(state: State) -> None:
+def _absorb(state: State, onset: int, levels: int) -> None:
+    """Cut the weight of a long past, so that the baseline soon catches up with a small shift."""
+    surplus = 1.0 - _PAST_AFTER_DISMISSAL / state["onset_position"][onset]
+    if surplus > 0.0:
+        for level in range(levels):
+            state["counts"][level] -= round(surplus * state["onset_counts"][onset, level])
+
+
+@kernel
+def _start_over(state: State, dismissed: bool) -> None:
+    state["dismissed"] = dismissed
     scale_evidence(state, 0.0)
     for onset in range(ONSETS):
         clear_onset(state, onset)
