@@ -23,8 +23,19 @@ def only(values: pa.Array, keep: Flags) -> pa.Array:
     return values if keep.all() else pc.if_else(keep, values, pa.scalar(None, values.type))
 
 
+def without_empty(texts: pa.Array) -> pa.Array:
+    return only(texts, pc.binary_length(texts).to_numpy(zero_copy_only=False) > 0)
+
+
 def map_distinct(texts: pa.Array, read: Callable[[str], object], kind: pa.DataType) -> pa.Array:
-    """Call `read` once for each distinct text."""
+    """Call `read` once for each distinct text. Where it raises ValueError the result is null."""
+
+    def read_or_none(text: str) -> object:
+        try:
+            return read(text)
+        except ValueError:
+            return None
+
     encoded = texts.dictionary_encode()
-    results = [read(text) for text in encoded.dictionary.to_pylist()]
+    results = [read_or_none(text) for text in encoded.dictionary.to_pylist()]
     return pa.array(results, kind).take(encoded.indices)

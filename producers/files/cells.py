@@ -4,17 +4,19 @@ import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from estimators.compiled import Flags, Integers
-from producers.files.arrays import flags, matches, only
+from producers.files.arrays import flags, map_distinct, matches, only
 from producers.files.fields import Columns, Spelling
-from producers.files.jsonlines import JsonRows, as_texts, of_types
 from producers.files.kinds import kind_named
+from producers.files.objects import JsonRows, Values
 from producers.files.plan import Plan
 from producers.files.report import Report
 from producers.files.rows import Column, Rows
@@ -27,6 +29,8 @@ ONLY_KEY = "all"
 # Taken for ids, these would make different ratings look like repeats. The last is what a
 # spreadsheet leaves of a long number.
 _NO_ID = r"(?i)^(null|none|nan|n/?a|#n/a|#name\?|\\n|-|\d[.,]\d+e\+\d+)$"
+# JSON types that the model treats otherwise than their text. For other fields, booleans.
+_MISREAD_AS_TEXT: dict[str, set[type]] = {"value": set(), "truth": {bool, str}}
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ class Cells:
     """By field."""
     odd: Flags
     """Rows that their texts do not describe fully."""
-    originals: Mapping[str, list[Any]] | None = None
+    originals: Mapping[str, Values] | None = None
     """For our own events, the JSON values by field. The model sees these, as they were written."""
 
 
@@ -52,6 +56,9 @@ def cells_of_table(rows: Rows, plan: Plan, rows_before: int, report: Report) -> 
     texts = {name: rows.texts(column) for name, column in plan.columns.items()}
     if "key" not in texts:
         texts["key"] = pa.repeat(ONLY_KEY, size)
+    elif pc.all(pc.string_is_ascii(texts["key"])).as_py() is False:
+        # Some systems store an accent as a character of its own.
+        texts["key"] = map_distinct(texts["key"], partial(normalize, "NFC"), pa.string())
     if "time" not in texts:
         texts["time"] = pa.array(np.arange(size) + rows_before + 1).cast(pa.string())
     if plan.clock:
@@ -63,8 +70,8 @@ def cells_of_table(rows: Rows, plan: Plan, rows_before: int, report: Report) -> 
 
 
 def cells_of_events(rows: JsonRows, kind: str, renamed: Mapping[str, Column]) -> Cells:
-    present = set[str]().union(*rows.objects) | renamed.keys()
-    originals = {
+    present = rows.names() | renamed.keys()
+    fields = {
         name: rows.values(renamed.get(name, Column(0, (name,))))
         for name in EVENT_MODELS[kind].model_fields
         if name in present and name != "kind"
@@ -72,19 +79,16 @@ def cells_of_events(rows: JsonRows, kind: str, renamed: Mapping[str, Column]) ->
     readers = kind_named(kind).readers
     texts = {}
     odd = np.zeros(len(rows.lines), np.bool_)
-    for name, values in originals.items():
+    for name, values in fields.items():
         if name not in readers:
-            odd |= np.array([value is not None for value in values], np.bool_)
+            odd |= values.present()
             continue
-        odd |= of_types(values, {list, dict} | _MISREAD_AS_TEXT.get(name, {bool}))
-        texts[name] = as_texts(values)
+        odd |= values.of_types({list, dict} | _MISREAD_AS_TEXT.get(name, {bool}))
+        texts[name] = values.texts()
     if "time" in texts:
         # As text, eight digits are a date; as a number they are not.
         odd |= flags(pc.equal(pc.binary_length(texts["time"]), 8))
-    return Cells(kind, rows.lines, texts, odd, originals)
-
-
-_MISREAD_AS_TEXT: dict[str, set[type]] = {"value": set(), "truth": {bool, str}}
+    return Cells(kind, rows.lines, texts, odd, fields)
 
 
 def to_batch(cells: Cells, spelling: Spelling | None, report: Report) -> Batch:
@@ -98,7 +102,7 @@ def to_batch(cells: Cells, spelling: Spelling | None, report: Report) -> Batch:
     if cells.originals is None:
         values = {name: texts.take(rows).to_pylist() for name, texts in cells.texts.items()}
     else:
-        values = {name: [each[row] for row in rows] for name, each in cells.originals.items()}
+        values = {name: each.pick(rows) for name, each in cells.originals.items()}
     events, lines = [], []
     for index, line in enumerate(cells.lines[rows].tolist()):
         fields = {name: each[index] for name, each in values.items() if each[index] is not None}

@@ -1,6 +1,7 @@
 """Turn one file's rows into batches, whatever its format."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,15 +11,18 @@ from estimators.compiled import Integers
 from producers.files.cells import Cells, cells_of_events, cells_of_table, in_line_order, to_batch
 from producers.files.dates import ORDER_NAMES, counts_days, date_order
 from producers.files.fields import Spelling
-from producers.files.jsonlines import JsonRows
 from producers.files.layout import Layout
 from producers.files.numbers import decimal_mark
+from producers.files.objects import JsonRows
 from producers.files.plan import Plan, PlanError, Planner
 from producers.files.report import Report
 from producers.files.rows import Column, Rows
 from streams.batch import Batch
 from streams.errors import quote
 from streams.events import EVENT_MODELS
+from streams.times import DAY
+
+MOST_FALSE_STARTS = 20
 
 
 class Converter:
@@ -46,18 +50,22 @@ class Converter:
     def unsure_id(self) -> bool:
         return any(plan.unsure_id for plan in self._plans.values())
 
+    @property
+    def _timed(self) -> bool:
+        return any("time" in plan.columns for plan in self._plans.values())
+
     def add(self, rows: Rows) -> None:
         if not len(rows.lines):
             return
         try:
-            if self._planner is None:
-                self._planner = Planner(rows, self._layout)
-                self._kind_column = self._planner.kind_column()
-                if self._kind_column is None:
-                    self._adopt(self._planner.guess())
+            self._planner = self._planner or self._start(rows)
             self._add(rows, self._planner)
         except PlanError as error:
-            raise self._report.unusable(str(error)) from None
+            # In a live stream the first few lines are the whole sample, and they may be bad ones.
+            if not self._live or self.rows_seen + len(rows.lines) > MOST_FALSE_STARTS:
+                raise self._report.unusable(str(error)) from None
+            for line in rows.lines.tolist():
+                self._report.reject(line, "malformed", str(error))
         self.rows_seen += len(rows.lines)
 
     def drain(self) -> Batch:
@@ -67,14 +75,24 @@ class Converter:
         while self._waiting:
             batches.append(to_batch(self._waiting.pop(), spelling, self._report))
         mixed = len(self._plans) > 1
-        return in_line_order(batches) if mixed else Batch.concat(batches)
+        events = in_line_order(batches) if mixed else Batch.concat(batches)
+        if self._timed and not self._live and len(events) and events.times.max() < 365 * DAY:
+            self._report.note("times are read as Unix seconds, which puts them all in 1970")
+        return events
+
+    def _start(self, rows: Rows) -> Planner:
+        planner = Planner(rows, self._layout)
+        self._kind_column = planner.kind_column()
+        if self._kind_column is None:
+            self._adopt(planner.guess())
+        return planner
 
     def _add(self, rows: Rows, planner: Planner) -> None:
         batches = []
         for kind, indices in self._kinds(rows):
             part = rows if len(indices) == len(rows.lines) else rows.take(indices)
             if self._kind_column and isinstance(part, JsonRows):
-                cells = cells_of_events(part, kind, self._renaming(kind, planner))
+                cells = cells_of_events(part, kind, self._renaming(kind, part, planner.given))
                 batches.append(to_batch(cells, None, self._report))
                 continue
             if kind not in self._plans:
@@ -111,16 +129,17 @@ class Converter:
         self._plans[plan.kind] = plan
         self._report.note(str(plan))
 
-    def _renaming(self, kind: str, planner: Planner) -> dict[str, Column]:
+    def _renaming(self, kind: str, rows: JsonRows, given: dict[str, Column]) -> dict[str, Column]:
         """Our own events need no guesses, unless a required field goes by another name."""
         if kind not in self._renamed:
             fields = EVENT_MODELS[kind].model_fields
-            renamed = self._renamed[kind] = {
-                name: column
-                for name, column in planner.plan(kind, check=False).columns.items()
-                if name in planner.given
-                or (column.name != name and fields[name].is_required() and not planner.has(name))
-            }
+            required = {name for name, info in fields.items() if info.is_required()}
+            renamed = {name: column for name, column in given.items() if name in fields}
+            if absent := required - rows.names() - given.keys() - {"kind"}:
+                with suppress(PlanError):
+                    guesses = Planner(rows, Layout()).plan(kind, check=False).columns
+                    renamed |= {name: each for name, each in guesses.items() if name in absent}
+            self._renamed[kind] = renamed
             if renamed:
                 parts = ", ".join(f"{name} = {column}" for name, column in renamed.items())
                 self._report.note(f"kind {kind}; {parts}")
@@ -130,8 +149,7 @@ class Converter:
         order, decimal = self._layout.date_order, self._layout.decimal
         if self._live or not self._waiting:
             return Spelling(order, decimal)
-        timed = any("time" in plan.columns for plan in self._plans.values())
-        times = self._texts("time") if timed else []
+        times = self._texts("time") if self._timed else []
         if serial_days := counts_days(times):
             self._report.note("times look like a spreadsheet's day numbers, and are read so")
         try:

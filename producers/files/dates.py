@@ -66,17 +66,24 @@ def read_time(text: str, order: DateOrder | None = None, *, serial: bool = False
 
 
 def looks_like_time(text: str) -> bool:
-    """Whether this is a date, or a Unix time from 2001 to 2039."""
+    """Whether this is a date, or a Unix time from 1995 to 2039."""
     for order in ("dmy", "mdy"):
         with suppress(ValueError):
             time = read_time(text, order)
             is_number = text.lstrip("-").replace(".", "", 1).isdecimal()
-            return not is_number or 10**9 * SECOND <= time < 22 * 10**8 * SECOND
+            return not is_number or 8 * 10**8 * SECOND <= time < 22 * 10**8 * SECOND
     return False
 
 
 def looks_like_clock(text: str) -> bool:
     return _CLOCK.fullmatch(text.lower()) is not None
+
+
+def read_clock(text: str) -> int:
+    """Microseconds from midnight in UTC to a time of day, which may name its zone."""
+    if clock := _CLOCK.fullmatch(text.lower()):
+        return _clock_in_utc(clock) // timedelta(microseconds=1)
+    raise ValueError(f"{quote(text)} is not a time of day")
 
 
 def counts_days(columns: Sequence[pa.Array]) -> bool:
@@ -96,6 +103,8 @@ def date_order(columns: Sequence[pa.Array]) -> DateOrder | None:
     """How a whole column writes dates such as 01/02/2024; None if it has none."""
     counts: Counter[str] = Counter()
     for column in columns:
+        if pc.all(pc.ascii_is_decimal(column)).as_py():
+            continue
         dated = column.filter(matches(column, _NUMERIC_DATE))
         counts.update(pc.extract_regex(dated, _NUMERIC_DATE).field("date").to_pylist())
     dmy, mdy, ymd = (

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from estimators.compiled import Flags, Integers
-from producers.files.arrays import flags, only
+from producers.files.arrays import flags, without_empty
 from producers.files.dates import looks_like_time
 from producers.files.layout import Layout
 from producers.files.names import count_known
@@ -27,7 +27,8 @@ SAMPLE_LINES = 300
 MOST_TITLE_ROWS = 50
 MOST_COLUMNS = 10_000
 
-_COMMENT = re.compile(r"(#+|%+|//)(\s|$)")
+_COMMENT = re.compile(r"(#+|%+|//)(\s|$)|```")
+_LONE_NUMBER = re.compile(r"-?\d+([.,]\d+)?")
 _NUMBER = re.compile(r"[-+]?[\d.,]+")
 
 
@@ -39,7 +40,9 @@ class Dialect:
     width: int
     first_line: int
     """Rows that start before this line are titles, comments or the header."""
+    titles: int = 0
     merit: tuple[float, ...] = ()
+    """Of the separators tried, the one with the greatest merit is taken."""
 
 
 @dataclass(frozen=True)
@@ -58,8 +61,7 @@ class DelimitedRows:
     def texts(self, column: Column) -> pa.Array:
         absent = self.widths < column.number
         places = pa.array(self.starts + (column.number - 1), mask=absent if absent.any() else None)
-        texts = self.cells.take(places)
-        return only(texts, flags(pc.greater(pc.binary_length(texts), 0)))
+        return without_empty(self.cells.take(places))
 
     def nested(self, column: Column) -> Flags:
         return np.zeros(len(self.lines), np.bool_)
@@ -75,6 +77,8 @@ def read_delimited(
     dialect = _find_dialect(first, layout)
     if dialect.width > MOST_COLUMNS:
         raise report.unusable(f"it has more columns than the limit of {MOST_COLUMNS:,}")
+    if dialect.titles:
+        report.note(f"data starts on line {dialect.first_line}; titles above it are passed over")
     rest = Block(b"", first.first_line)
     for block in chain([first], blocks, [None]):
         joined = Block(rest.content + (block.content if block else b""), rest.first_line)
@@ -88,10 +92,12 @@ def _data_rows(parts: Split, dialect: Dialect, report: Report) -> DelimitedRows:
     widths = np.diff(parts.starts)
     rows = DelimitedRows(dialect, parts.cells, parts.starts[:-1], widths, parts.lines)
     keep = parts.lines >= dialect.first_line
-    leading = parts.cells.take(rows.starts)
-    unusual = parts.unclosed | flags(pc.starts_with(leading, "#")) | (widths != dialect.width)
-    if dialect.header:
-        unusual |= flags(pc.equal(leading, dialect.header[0]))
+    unusual = parts.unclosed | (widths != dialect.width) | (parts.initials == ord("#"))
+    if any(dialect.header):
+        # Files that were joined end to end repeat their header.
+        place, name = next(each for each in enumerate(dialect.header) if each[1])
+        alike = np.flatnonzero(parts.initials == name.encode()[0])
+        unusual[alike] |= flags(pc.equal(rows.take(alike).texts(Column(place + 1)), name))
     for row in np.flatnonzero(unusual & keep):
         cells = _trimmed(parts.cells[parts.starts[row] : parts.starts[row + 1]].to_pylist())
         if cells == _trimmed(dialect.header) or _is_comment(cells, dialect):
@@ -113,7 +119,7 @@ def _trimmed(cells: Sequence[str]) -> list[str]:
 
 def _is_comment(cells: Sequence[str], dialect: Dialect) -> bool:
     """A key may be a hashtag, so a `#` alone does not make a comment."""
-    if len(cells) == 1 and cells[0].startswith(("#", "%", "//")):
+    if len(cells) == 1 and cells[0].startswith(("#", "%", "//", "```")):
         return True
     short = len(cells) < dialect.width or dialect.separator == " "
     return short and _COMMENT.match(cells[0]) is not None
@@ -125,7 +131,7 @@ def _find_dialect(first: Block, layout: Layout) -> Dialect:
     if layout.separator:
         return _dialect(sample, layout.separator, layout)
     dialects = [_dialect(sample, separator, layout) for separator in SEPARATORS]
-    tables = [dialect for dialect in dialects if dialect.width > 1 and any(dialect.merit)]
+    tables = [dialect for dialect in dialects if any(dialect.merit)]
     return max(tables, key=lambda dialect: dialect.merit, default=dialects[0])
 
 
@@ -154,12 +160,15 @@ def _dialect(sample: Block, separator: str, layout: Layout) -> Dialect:
         width = len(header)
     body = [rows[index] for index in plain if index >= start]
     fitting = sum(len(row) > 1 and len(_trimmed(row)) <= width for row in body)
+    if width == 1 and known:
+        fitting = sum(_LONE_NUMBER.fullmatch(row[0]) is not None for row in body)
     fit = fitting / len(body) if body else 1
     # Spaces turn up in any text, so they must split the rows very evenly.
     if separator == " " and sum(len(row) == width for row in body) < 0.8 * len(body):
         known, fit = 0, 0
     merit = (min(known, 2) * (fit >= 0.3), fit >= 0.8, fit >= 0.3, known > 1)
-    return Dialect(separator, tuple(header), width, first_line, merit)
+    titles = sum(index < start and index != at for index in plain)
+    return Dialect(separator, tuple(header), width, first_line, titles, merit)
 
 
 def _find_header(
@@ -170,10 +179,11 @@ def _find_header(
     data_rows = 0
     for index, row in enumerate(rows[: plain[0] + MOST_TITLE_ROWS]):
         data = _data_cells(row)
-        known = count_known(row, layout) if 2 * len(row) > width else 0
         if index not in plain and len(row) not in (width, width + 1):
             continue
-        if data and (known < 2 or 2 * data > len(row)):
+        # A row with mostly numbers and dates is no header, whatever its other cells say.
+        known = count_known(row, layout) if 2 * len(row) > width and 2 * data <= len(row) else 0
+        if data and known < 2:
             data_rows += index in plain and len(_trimmed(row)) == width
             if data_rows > 10:
                 break

@@ -7,6 +7,7 @@ may pass over what the model accepts, but must never accept more or read differe
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -14,17 +15,21 @@ import pyarrow.compute as pc
 
 from estimators.compiled import Flags, Floats, Integers
 from producers.files.arrays import flags, map_distinct, matches, only
-from producers.files.dates import COMPACT_DATE, read_time
+from producers.files.dates import COMPACT_DATE, read_clock, read_time
 from producers.files.layout import DateOrder, DecimalMark
 from producers.files.numbers import PLAIN_NUMBER, plain_number
 from streams.events import LONGEST_NAME, yes_or_no
 from streams.scale import YES_NO, Scale
-from streams.times import EARLIEST, LATEST, UNIX_UNITS, parse_time
+from streams.times import EARLIEST, LATEST, SECOND, UNIX_UNITS, parse_time
 
 _ISO = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?"
 _ISO_FORMS = (
     (_ISO + r"(Z|[-+]\d\d(:?\d\d)?)$", pa.timestamp("us", "UTC")),
     (_ISO + r"$|^\d{4}-\d\d-\d\d$", pa.timestamp("us")),
+)
+_DATE_AND_CLOCK = (
+    r"^(?P<day>[\w, ]+[-/. ]\w+[-/., ]+\d+),? (?P<hour>\d\d?):(?P<minute>[0-5]\d)"
+    r"(?::(?P<second>[0-5]\d))?(?P<zone> [-+:\w ]+)?$"
 )
 
 
@@ -44,6 +49,8 @@ class Spelling:
 
 
 Columns = dict[str, pa.Array]
+Form = Callable[[pa.Array, Integers, Integers], None]
+"""Given texts and their places, fills in the times of those that have one form."""
 Reader = Callable[[str, pa.Array, Spelling | None], Columns]
 """From a field's name and texts to its column, and to any other column that it settles."""
 
@@ -78,38 +85,27 @@ def read_ratings(field: str, texts: pa.Array, spelling: Spelling | None) -> Colu
 
 
 def read_scales(field: str, texts: pa.Array, spelling: Spelling | None) -> Columns:
-    def tidy(text: str) -> str | None:
-        with suppress(ValueError):
-            return str(Scale.parse(text))
-        return None
-
-    return {field: map_distinct(texts, tidy, pa.string())}
+    return {field: map_distinct(texts, lambda text: str(Scale.parse(text)), pa.string())}
 
 
 def read_times(field: str, texts: pa.Array, spelling: Spelling | None) -> Columns:
-    def read_one(text: str) -> int | None:
-        with suppress(ValueError):
-            return spelling.time(text) if spelling else parse_time(text)
-        return None
-
+    read_one = spelling.time if spelling else parse_time
+    forms: list[Form] = [_whole_unix, _iso, _fractional_unix]
+    if spelling:
+        forms = [] if spelling.serial_days else [*forms, partial(_date_and_clock, read_one)]
     times = np.full(len(texts), LATEST + 1)
     left = flags(texts.is_valid())
-    if not (spelling and spelling.serial_days):
-        for read_form in (_whole_unix, _iso, _fractional_unix):
-            if left.any():
-                places = np.flatnonzero(left)
-                read_form(texts if left.all() else texts.take(places), places, times)
-                left &= times > LATEST
+    for read_form in forms:
+        if left.any():
+            read_form(_part(texts, left), np.flatnonzero(left), times)
+            left &= times > LATEST
     if left.any():
         times[left] = map_distinct(texts.filter(left), read_one, pa.int64()).fill_null(LATEST + 1)
     return {field: pa.array(times, mask=(times < EARLIEST) | (times > LATEST))}
 
 
 def _number(text: str, spelling: Spelling | None) -> float | None:
-    try:
-        text = spelling.number(text) if spelling else text
-    except ValueError:
-        return None
+    text = spelling.number(text) if spelling else text
     return float(text) if PLAIN_NUMBER.fullmatch(text) else None
 
 
@@ -129,7 +125,7 @@ def _whole_unix(texts: pa.Array, places: Integers, times: Integers) -> None:
 def _fractional_unix(texts: pa.Array, places: Integers, times: Integers) -> None:
     fractional = matches(texts, r"^\d{1,10}\.\d{1,9}$")
     seconds: Floats = _part(texts, fractional).cast(pa.float64()).to_numpy()
-    times[places[fractional]] = np.rint(seconds * UNIX_UNITS[0][1])
+    times[places[fractional]] = np.rint(seconds * SECOND)
 
 
 def _iso(texts: pa.Array, places: Integers, times: Integers) -> None:
@@ -144,6 +140,22 @@ def _iso(texts: pa.Array, places: Integers, times: Integers) -> None:
         # A day that does not exist fails the cast, and leaves these rows to the slower reader.
         with suppress(pa.ArrowInvalid):
             times[places[fitting]] = _part(texts, fitting).cast(kind).cast(pa.int64())
+
+
+def _date_and_clock(
+    read_day: Callable[[str], int], texts: pa.Array, places: Integers, times: Integers
+) -> None:
+    """Few days and hours are distinct, however many rows there are."""
+    parts = pc.extract_regex(texts, _DATE_AND_CLOCK)
+    fitting = flags(parts.is_valid())
+    day, hour, minute, second, zone = _part(parts, fitting).flatten()
+    full_hour = pc.binary_join_element_wise(hour, zone, ":00")
+    start = pc.add(
+        map_distinct(day, read_day, pa.int64()), map_distinct(full_hour, read_clock, pa.int64())
+    )
+    minutes, seconds = (pc.utf8_lpad(part, 1, "0").cast(pa.int64()) for part in (minute, second))
+    past = (60 * minutes.to_numpy() + seconds.to_numpy()) * SECOND
+    times[places[fitting]] = pc.add(start, past).fill_null(LATEST + 1)
 
 
 def _part(texts: pa.Array, keep: Flags) -> pa.Array:

@@ -2,62 +2,27 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice
-from typing import Any, Self
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.json as arrow_json
 from pydantic_core import from_json
 
-from estimators.compiled import Flags, Integers
-from producers.files.arrays import flags, only
+from producers.files.objects import JsonRows
 from producers.files.report import Report
-from producers.files.rows import Column
 from producers.files.text import Block
 from streams.errors import quote
 
 DEEPEST_JSON = 200
 """The limit of pydantic's parser."""
-DEEPEST_COLUMN = 6
-MOST_COLUMNS = 2_000
+FEWEST_FOR_ARROW = 200
+BLOCKS_BETWEEN_SHAPES = 8
 
-_COMMENTS = (b"#", b"//")
+_COMMENTS = (b"#", b"//", b"```")
 _OBJECT = re.compile(rb'\{\s*("|\}|$)')
 _ARRAY = re.compile(rb"\[\s*(\{|\]|$)")
-
-
-@dataclass(frozen=True)
-class JsonRows:
-    objects: list[dict[str, Any]]
-    lines: Integers
-
-    def columns(self) -> Sequence[Column]:
-        """The paths to values, in the order in which they first appear."""
-        paths: dict[tuple[str, ...], None] = {}
-        for item in self.objects:
-            if len(paths) < MOST_COLUMNS:
-                paths.update(dict.fromkeys(islice(_paths(item, ()), MOST_COLUMNS)))
-        return [Column(number, path) for number, path in enumerate(paths, 1)]
-
-    def values(self, column: Column) -> list[Any]:
-        name, *deeper = column.path
-        values = [item.get(name) for item in self.objects]
-        for name in deeper:
-            values = [_child(value, name) for value in values]
-        return values
-
-    def texts(self, column: Column) -> pa.Array:
-        texts = pc.utf8_trim_whitespace(as_texts(self.values(column)))
-        return only(texts, flags(pc.greater(pc.binary_length(texts), 0)))
-
-    def nested(self, column: Column) -> Flags:
-        return of_types(self.values(column), {list, dict})
-
-    def take(self, indices: Integers) -> Self:
-        return type(self)([self.objects[index] for index in indices], self.lines[indices])
 
 
 def is_json_lines(block: Block, report: Report) -> bool:
@@ -75,7 +40,63 @@ def is_json_lines(block: Block, report: Report) -> bool:
     return bool(objects) and (objects[0] or sum(objects) >= len(objects) / 3)
 
 
-def read_objects(block: Block, report: Report) -> JsonRows:
+def read_json_lines(blocks: Iterable[Block], report: Report) -> Iterator[JsonRows]:
+    """Arrow reads a block several times faster, if its lines have the shape of earlier ones."""
+    shape = None
+    slow_blocks = 0
+    for block in blocks:
+        rows = _read_shaped(block, shape) if shape else None
+        if rows is None:
+            rows = _read_each_line(block, report)
+            if len(rows.lines) >= FEWEST_FOR_ARROW:
+                if slow_blocks % BLOCKS_BETWEEN_SHAPES == 0:
+                    shape = _shape_of(rows)
+                slow_blocks += 1
+        yield rows
+
+
+def _shape_of(rows: JsonRows) -> pa.Schema | None:
+    try:
+        shape = pa.infer_type(rows.objects)
+    except (pa.ArrowException, OverflowError):
+        return None
+    # Objects used as maps have no end of fields, each of which would be a column.
+    return pa.schema(shape) if len(str(shape)) < 5_000 else None
+
+
+def _read_shaped(block: Block, shape: pa.Schema) -> JsonRows | None:
+    """None unless Arrow reads exactly what the line-by-line reader would."""
+    content = block.content
+    octets = np.frombuffer(content, np.uint8)
+    ends = np.flatnonzero(octets == ord("\n"))
+    opened = content.startswith(b"{") and (octets[ends[:-1] + 1] == ord("{")).all()
+    if len(ends) < FEWEST_FOR_ARROW or not opened or (octets[ends - 1] != ord("}")).any():
+        return None
+    try:
+        table = arrow_json.read_json(
+            pa.BufferReader(content),
+            arrow_json.ReadOptions(use_threads=False, block_size=len(content) + 1),
+            arrow_json.ParseOptions(explicit_schema=shape, unexpected_field_behavior="error"),
+        )
+        table.validate(full=True)
+    except pa.ArrowException:
+        return None
+    if len(table) != len(ends):
+        return None
+    objects = table.to_struct_array().combine_chunks()
+    return None if _rounded(objects) else JsonRows(objects, np.arange(len(ends)) + block.first_line)
+
+
+def _rounded(values: pa.Array) -> bool:
+    """Whether a long integer may have been read as a float."""
+    if pa.types.is_struct(values.type):
+        return any(_rounded(child) for child in values.flatten())
+    if pa.types.is_list(values.type):
+        return _rounded(values.flatten())
+    return values.type == pa.float64() and bool(pc.any(pc.greater(pc.abs(values), 9e15)).as_py())
+
+
+def _read_each_line(block: Block, report: Report) -> JsonRows:
     objects, lines = [], []
     for number, line in enumerate(block.content.split(b"\n"), block.first_line):
         if not line:
@@ -96,31 +117,6 @@ def read_objects(block: Block, report: Report) -> JsonRows:
     return JsonRows(objects, np.array(lines, np.int64))
 
 
-def as_texts(values: list[Any]) -> pa.Array:
-    """Each value as a table would hold it."""
-    types = set(map(type, values)) - {type(None)}
-    if types <= {str} or types in ({int}, {bool}):
-        try:
-            return pa.array(values).cast(pa.string())
-        except (OverflowError, pa.ArrowInvalid):
-            pass
-    return pa.array([_as_text(value) for value in values], pa.string())
-
-
-def of_types(values: list[Any], types: set[type]) -> Flags:
-    if types.isdisjoint(map(type, values)):
-        return np.zeros(len(values), np.bool_)
-    return np.array([type(value) in types for value in values], np.bool_)
-
-
-def _as_text(value: object) -> str | None:
-    if value is None or isinstance(value, str):
-        return value
-    if type(value) is float:
-        return str(int(value)) if value.is_integer() else repr(value)
-    return str(value) if type(value) is int else json.dumps(value)
-
-
 def _second_try(line: bytes, cause: str) -> object:
     """Forgive what does no harm: a raw tab in a string, or an emoji that was cut in half."""
     if "recursion limit" in cause:
@@ -130,17 +126,3 @@ def _second_try(line: bytes, cause: str) -> object:
         return from_json(rewritten.encode(errors="replace"))
     except (ValueError, RecursionError):
         return ValueError(f"not valid JSON: {cause.replace('line 1 ', '')}")
-
-
-def _child(value: object, name: str) -> object:
-    if isinstance(value, list) and name.isdecimal():
-        return value[int(name)] if int(name) < len(value) else None
-    return value.get(name) if isinstance(value, dict) else None
-
-
-def _paths(item: dict[str, Any], above: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
-    for name, value in item.items():
-        if type(value) is dict and len(above) < DEEPEST_COLUMN:
-            yield from _paths(value, (*above, name))
-        else:
-            yield (*above, name)

@@ -49,6 +49,11 @@ COMMON_NAMES: dict[str, Names] = {
 }
 
 
+def _is_number_or_vote(text: str) -> bool:
+    has_number = any(letter.isdecimal() or letter in "★⭐" for letter in text[:30])
+    return len(text) < 30 and (has_number or yes_or_no(text) is not None)
+
+
 @dataclass(frozen=True)
 class Kind:
     names: Mapping[str, Names] = field(default_factory=dict)
@@ -62,6 +67,9 @@ class Kind:
 
     telling: str = ""
     """Column names that make this kind a safe guess, if the required columns are there."""
+
+    is_value: Callable[[str], bool] = _is_number_or_vote
+    """Whether a cell may be a value. Of well-named columns, one that passes is preferred."""
 
     suits: Callable[[Sequence[str]], bool] | None = None
     """Whether a sample of the value column makes it a safe guess, whatever that is called."""

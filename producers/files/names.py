@@ -15,6 +15,7 @@ SUFFIXES = ("id", "", "key", "code", "slug", "name", "title")
 LONGEST_NAME = 100
 
 
+@lru_cache(maxsize=4096)
 def squeeze(name: str) -> str:
     """
     >>> squeeze("Star_Rating (1-5)")
@@ -42,12 +43,8 @@ def count_known(cells: Sequence[str], layout: Layout) -> int:
     names = {squeeze(cell) for cell in cells} - {""}
     columns = [Column(1, (name,)) for name in names - given]
     tables = [COMMON_NAMES, *(kind.names for kind in KINDS.values())]
-    fields = {
-        field
-        for table in tables
-        for field, groups in table.items()
-        if any(match(column, field, " ".join(groups)) for column in columns)
-    }
+    usual = [(field, " ".join(groups)) for table in tables for field, groups in table.items()]
+    fields = {field for field, each in usual if any(match(one, field, each) for one in columns)}
     return len(fields) + len(names & given)
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from unicodedata import normalize
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -22,14 +23,14 @@ _GROUPED = {
 }
 _EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _SHOWS_MARK = r"^[-+−]?(0M\d+|\d+M(\d\d?|\d{4,})|\d+(G\d{3})+M\d+|\d+(G\d{3}){2,})$"
-_TYPOGRAPHY = str.maketrans("−–’\u00a0\u202f", "--'  ", "\ufe0f")
+_TYPOGRAPHY = str.maketrans("−–’", "--'", "\ufe0f")
 
 
 def decimal_mark(columns: Iterable[pa.Array]) -> DecimalMark | None:
     """The mark that a column's unambiguous numbers agree on."""
     comma = point = False
     for column in columns:
-        texts = pc.unique(column)
+        texts = pc.unique(column.filter(pc.invert(pc.ascii_is_decimal(column))))
         comma |= bool(matches(texts, _SHOWS_MARK.replace("M", ",").replace("G", r"\.")).any())
         point |= bool(matches(texts, _SHOWS_MARK.replace("M", r"\.").replace("G", ",")).any())
     return None if comma == point else "comma" if comma else "point"
@@ -43,7 +44,7 @@ def plain_number(text: str, mark: DecimalMark | None = None) -> str:
     """
     if mark != "comma" and PLAIN_NUMBER.fullmatch(text):
         return text
-    tidy = text.translate(_TYPOGRAPHY).strip().removeprefix("'").lower()
+    tidy = normalize("NFKC", text).translate(_TYPOGRAPHY).strip().removeprefix("'").lower()
     if _STARS.fullmatch(tidy):
         return str(len(tidy.rstrip("☆")))
     number = found[1] if (found := _WITH_UNIT.fullmatch(tidy)) else tidy

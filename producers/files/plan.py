@@ -3,16 +3,17 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from producers.files.dates import looks_like_clock, looks_like_time
 from producers.files.kinds import COMMON_NAMES, KINDS, kind_named
 from producers.files.layout import COLUMN_FLAGS, Layout, column_flags
-from producers.files.names import match, squeeze
+from producers.files.names import NAMED_THINGS, match, squeeze
 from producers.files.rows import Column, Rows
 from streams.errors import quote
-from streams.events import EVENT_MODELS, yes_or_no
+from streams.events import EVENT_MODELS
 
 SAMPLE_ROWS = 1_000
 MOST_LISTED = 15
@@ -50,6 +51,15 @@ class Plan:
         return text
 
 
+class Candidate(NamedTuple):
+    """A column with a usual name: in which group of names, and with which suffix."""
+
+    column: Column
+    group: int
+    stem: str
+    suffix: int
+
+
 class Planner:
     """Plans for one file, from a sample of its first rows."""
 
@@ -61,10 +71,8 @@ class Planner:
         self._sample: Callable[[Column], list[str]] = cache(
             lambda column: sample.texts(column).drop_null().to_pylist()
         )
+        self._like_ours = {"key", "time"} <= {squeeze(column.name) for column in self._columns}
         self.given = {name: self._find(name, text) for name, text in column_flags(layout).items()}
-
-    def has(self, name: str) -> bool:
-        return any(column.name == name for column in self._columns)
 
     def kind_column(self) -> Column | None:
         """The column in which each row says its kind, as our own events do."""
@@ -72,8 +80,7 @@ class Planner:
         if "kind" not in named:
             return None
         ours = any(text.lower() in EVENT_MODELS for text in self._sample(named["kind"]))
-        shaped_like_ours = self._layout.kind is None and {"key", "time"} <= named.keys()
-        return named["kind"] if ours or shaped_like_ours else None
+        return named["kind"] if ours or (self._like_ours and not self._layout.kind) else None
 
     def guess(self) -> Plan:
         """The plan for rows that do not say their kind."""
@@ -105,7 +112,7 @@ class Planner:
         kind, fields = kind_named(name), EVENT_MODELS[name].model_fields
         usual = {**COMMON_NAMES, **kind.names}
         plan = Plan(name, {key: column for key, column in self.given.items() if key in fields})
-        own = {squeeze(column.name) for column in self._columns} >= {"key", "time"}
+        own = self._like_ours
         # A kind's own fields choose first, so that a game's `player` is not taken for the user.
         for wanted in dict.fromkeys([*kind.names, *usual, *fields]):
             if wanted in fields and wanted != "kind" and wanted not in plan.columns:
@@ -124,40 +131,39 @@ class Planner:
     def _choose(self, plan: Plan, wanted: str, groups: Sequence[str]) -> None:
         free = self._free(plan)
         found = [
-            named
-            for group in groups
-            if (
-                named := [(hit, column) for column in free if (hit := match(column, wanted, group))]
-            )
+            Candidate(column, group, *hit)
+            for group, names in enumerate(groups)
+            for column in free
+            if (hit := match(column, wanted, names))
         ]
-        fitting = [
-            kept
-            for named in found
-            if (kept := [each for each in named if self._fits(wanted, each[1])])
-        ]
-        if fitting:
-            column = self._best(wanted, fitting[0])
-        else:
-            column = self._by_content(wanted, free)
-            # A well-named column of bad cells is still the one meant: its rows get reported.
-            if column is None and found and wanted in ("key", "time", "value"):
-                column = found[0][0][1]
+        fitting: list[Candidate] = []
+        for test in self._tests(plan.kind, wanted):
+            fitting = fitting or [each for each in found if self._mostly(each.column, test)]
+        column = self._best(wanted, fitting) if fitting else self._by_content(wanted, free)
+        # A well-named column of bad cells is still the one meant: its rows get reported.
+        if column is None and found and wanted in ("key", "time", "value"):
+            column = found[0].column
         if column:
             plan.columns[wanted] = column
         if wanted == "time" and column and not self._mostly(column, lambda text: ":" in text):
             clocks = [other for other in free if squeeze(other.name) in ("time", "timeofday")]
             plan.clock = next((c for c in clocks if self._mostly(c, looks_like_clock)), None)
 
-    def _best(self, wanted: str, named: list[tuple[tuple[str, int], Column]]) -> Column | None:
-        """The outermost column, and of `product_id` and `product_name` the first."""
-        named = sorted(named, key=lambda each: (len(each[1].path), each[0][1]))
-        (stem, rank), best = named[0]
+    def _best(self, wanted: str, candidates: list[Candidate]) -> Column | None:
+        def standing(each: Candidate) -> tuple[int, int]:
+            depth = len(each.column.path)
+            # A nested time or value is often about something else, such as the author.
+            return (each.group, depth) if wanted in NAMED_THINGS else (depth, each.group)
+
+        first, *others = sorted(candidates, key=lambda each: (standing(each), each.suffix))
+        best = first.column
         rivals = [
-            column
-            for (other_stem, other_rank), column in named[1:]
-            if len(column.path) == len(best.path)
-            and (other_stem != stem or other_rank == rank)
-            and not self._agree(wanted, best, column)
+            each.column
+            for each in others
+            if standing(each) == standing(first)
+            # `product_id` and `product_name` are one thing.
+            and (each.stem != first.stem or each.suffix == first.suffix)
+            and not self._agree(wanted, best, each.column)
         ]
         if not rivals or wanted == "user":
             return best
@@ -172,18 +178,16 @@ class Planner:
             return len(set(zip(one, other, strict=True))) == len(set(one)) == len(set(other))
         return one == other
 
-    def _fits(self, wanted: str, column: Column) -> bool:
-        if wanted == "time":
-            return self._mostly(column, lambda text: looks_like_time(text) or _is_number(text))
-        if wanted == "value":
-            return self._mostly(
-                column, lambda text: _has_digit(text) or yes_or_no(text) is not None
-            )
-        if wanted == "scale":
-            return self._mostly(column, lambda text: ":" in text)
-        if wanted in ("seen", "truth"):
-            return {"key", "time"} <= {squeeze(other.name) for other in self._columns}
-        return bool(self._sample(column))
+    def _tests(self, kind: str, wanted: str) -> list[Callable[[str], bool]]:
+        """What a field's cells should look like, strictest first."""
+        if wanted in ("seen", "truth") and not self._like_ours:
+            return []
+        tests: dict[str, list[Callable[[str], bool]]] = {
+            "time": [looks_like_time, _is_number],
+            "value": [kind_named(kind).is_value],
+            "scale": [lambda text: ":" in text],
+        }
+        return tests.get(wanted, [bool])
 
     def _by_content(self, wanted: str, free: Sequence[Column]) -> Column | None:
         found = []
@@ -257,7 +261,3 @@ def _listed(items: Sequence[object]) -> str:
 
 def _is_number(text: str) -> bool:
     return text.replace(",", "").replace(".", "", 1).isdecimal()
-
-
-def _has_digit(text: str) -> bool:
-    return len(text) < 30 and any(letter.isdecimal() or letter in "★⭐" for letter in text)

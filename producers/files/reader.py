@@ -9,23 +9,25 @@ from typing import BinaryIO
 import numpy as np
 import pyarrow as pa
 
+from estimators.compiled import Integers
 from producers.files import source
 from producers.files.arrays import flags, only
 from producers.files.converter import Converter
 from producers.files.delimited import read_delimited
-from producers.files.jsonlines import is_json_lines, read_objects
+from producers.files.jsonlines import is_json_lines, read_json_lines
 from producers.files.layout import Layout
 from producers.files.order import time_order
 from producers.files.report import Report
 from producers.files.rows import Rows
 from producers.files.scales import stamp_scale
 from producers.files.text import Block, read_blocks
-from streams.batch import Batch
+from streams.batch import CATEGORY, Batch
 from streams.errors import InputError, Rejection, printable
 from streams.hashing import hash_texts
 from streams.scale import Scale
 
 BATCH_SIZE = 65_536
+MOST_LEADING_LINES = 20
 STANDARD_INPUT = "standard input"
 
 
@@ -71,15 +73,14 @@ def read_lines(
 ) -> Iterator[Batch]:
     """JSON Lines in order of arrival, without waiting for more. Other formats are read whole."""
     report = Report(STANDARD_INPUT, on_note, on_rejection)
-    head, pieces = _first_line(source.read_stream(stream, report))
-    start = head.removeprefix(codecs.BOM_UTF8).lstrip()
-    if not start.startswith(b"{") or start[1:2] in b"\0\r\n":
+    live, pieces = _starts_with_objects(source.read_stream(stream, report))
+    if not live:
         yield from _read_whole([(pieces, report)], layout, scale, on_note, on_rejection)
         return
     converter = Converter(layout, report, live=True)
     usable = False
-    for block in read_blocks(pieces, layout.encoding, report):
-        converter.add(read_objects(block, report))
+    for rows in read_json_lines(read_blocks(pieces, layout.encoding, report), report):
+        converter.add(rows)
         batch = converter.drain()
         report.flush()
         if scale:
@@ -100,14 +101,17 @@ def _checked_size(path: str | Path, report: Report) -> int | None:
     return size
 
 
-def _first_line(pieces: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
-    """Enough of a stream to hold its first line that is not blank, and all of the stream again."""
+def _starts_with_objects(pieces: Iterator[bytes]) -> tuple[bool, Iterator[bytes]]:
+    """Wait for one whole object among the first lines. Also gives all of the stream again."""
     head = b""
+    found = False
     for piece in pieces:
         head += piece
-        if b"\n" in head.removeprefix(codecs.BOM_UTF8).lstrip() or len(head) >= source.BLOCK:
+        *lines, _ = head.removeprefix(codecs.BOM_UTF8).lstrip().split(b"\n", MOST_LEADING_LINES)
+        found = any(line.startswith(b"{") and line.rstrip().endswith(b"}") for line in lines)
+        if found or len(lines) == MOST_LEADING_LINES or len(head) >= source.BLOCK:
             break
-    return head, chain([head], pieces)
+    return found and not head.startswith(source.GZIP), chain([head], pieces)
 
 
 def _read_whole(
@@ -129,8 +133,20 @@ def _read_whole(
     except (MemoryError, pa.ArrowCapacityError):
         raise InputError("the input does not fit in memory; split it by key") from None
     del times
+    yield from _in_batches(events, order)
+
+
+def _in_batches(events: Batch, order: Integers) -> Iterator[Batch]:
+    # Gathering rows from all over memory is the slowest step, so constant columns skip it.
+    constants = {
+        name: column.dictionary[0].as_py()
+        for name, column in zip(events.table.schema.names, events.table.columns, strict=True)
+        if column.type == CATEGORY and len(column.dictionary) == 1 and not column.null_count
+    }
+    varying = events.table.drop_columns(list(constants))
     for start in range(0, len(order), BATCH_SIZE):
-        yield events.take(order[start : start + BATCH_SIZE])
+        rows = varying.take(order[start : start + BATCH_SIZE])
+        yield Batch.of(**constants, **dict(zip(rows.schema.names, rows.columns, strict=True)))
 
 
 def _read_all(files: Sequence[tuple[Iterator[bytes], Report]], layout: Layout) -> Batch:
@@ -158,7 +174,7 @@ def _read_rows(pieces: Iterator[bytes], layout: Layout, report: Report) -> Itera
     if first is None:
         raise _no_usable_row(report) if report.first_fault else report.unusable("it is empty")
     if is_json_lines(first, report):
-        return (read_objects(block, report) for block in chain([first], blocks))
+        return read_json_lines(chain([first], blocks), report)
     return read_delimited(first, blocks, layout, report)
 
 

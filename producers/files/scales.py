@@ -101,7 +101,7 @@ def stamp_scale(
 
     def reject(rows: Flags, cause: str) -> None:
         keep[rows] = False
-        for row in np.flatnonzero(rows):
+        for row in np.flatnonzero(rows).tolist():
             message = f"value: {cause.format(value=values[row])}"
             on_rejection(Rejection("bad_value", message, batch.place(row)))
 

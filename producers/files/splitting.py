@@ -27,6 +27,8 @@ class Split:
     starts: Integers
     lines: Integers
     unclosed: Flags
+    initials: Octets
+    """The first byte of each row's first cell that is not empty."""
     rest: Block
     """The start of a row that goes on in the next block."""
 
@@ -51,6 +53,7 @@ def split(block: Block, separator: str, *, width: int = 0, last: bool = True) ->
         starts[: rows + 1],
         lines[:rows] + block.first_line,
         unclosed[:rows],
+        text[ends[starts[:rows]]],
         Block(block.content[used:], block.first_line + lines_used),
     )
 
