@@ -16,6 +16,7 @@ from streams.errors import quote
 from streams.times import DAY, SECOND, parse_time
 
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+LONGEST_TIME = 80
 COMPACT_DATE = r"^(19|20)\d{6}(\d{4}(\d\d)?)?$"
 
 _MONTH_NAMES = (
@@ -53,7 +54,7 @@ def read_time(text: str, order: DateOrder | None = None, *, serial: bool = False
     try:
         return parse_time(text)
     except ValueError:
-        if len(text) > 80:
+        if len(text) > LONGEST_TIME:
             raise
     with suppress(ValueError):
         return parse_time(number) if (number := plain_number(text)) != text else _read(text, order)
@@ -67,6 +68,8 @@ def read_time(text: str, order: DateOrder | None = None, *, serial: bool = False
 
 def looks_like_time(text: str) -> bool:
     """Whether this is a date, or a Unix time from 1995 to 2039."""
+    if len(text) > LONGEST_TIME or not re.search(r"\d\d", text):
+        return False
     for order in ("dmy", "mdy"):
         with suppress(ValueError):
             time = read_time(text, order)

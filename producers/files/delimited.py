@@ -181,8 +181,9 @@ def _find_header(
         data = _data_cells(row)
         if index not in plain and len(row) not in (width, width + 1):
             continue
-        # A row with mostly numbers and dates is no header, whatever its other cells say.
-        known = count_known(row, layout) if 2 * len(row) > width and 2 * data <= len(row) else 0
+        # Only at the very top can a header be mostly numbers, such as years.
+        wordy = 2 * data <= len(row) or index == plain[0]
+        known = count_known(row, layout) if wordy and 2 * len(row) > width else 0
         if data and known < 2:
             data_rows += index in plain and len(_trimmed(row)) == width
             if data_rows > 10:

@@ -155,14 +155,19 @@ class Planner:
             # A nested time or value is often about something else, such as the author.
             return (each.group, depth) if wanted in NAMED_THINGS else (depth, each.group)
 
-        first, *others = sorted(candidates, key=lambda each: (standing(each), each.suffix))
+        top = min(map(standing, candidates))
+        filled = {
+            each: len(self._sample(each.column)) for each in candidates if standing(each) == top
+        }
+        # A field that only a few odd rows have is no rival.
+        usual = [each for each, count in filled.items() if 10 * count >= max(filled.values())]
+        first, *others = sorted(usual, key=lambda each: each.suffix)
         best = first.column
         rivals = [
             each.column
             for each in others
-            if standing(each) == standing(first)
             # `product_id` and `product_name` are one thing.
-            and (each.stem != first.stem or each.suffix == first.suffix)
+            if (each.stem != first.stem or each.suffix == first.suffix)
             and not self._agree(wanted, best, each.column)
         ]
         if not rivals or wanted == "user":
@@ -236,7 +241,7 @@ class Planner:
     def _missing(self, wanted: str) -> str:
         if wanted not in COLUMN_FLAGS:
             return f"a column named {wanted} is needed; {self._inventory()}"
-        if not any(column.path for column in self._columns):
+        if self._columns and not self._columns[0].path:
             advice = f"give the columns by number, with --key, --time and --{wanted}"
             return f"{self._inventory()}; {advice}"
         return f"no column looks like the {wanted}; name it with --{wanted}; {self._inventory()}"
@@ -244,6 +249,8 @@ class Planner:
     def _inventory(self) -> str:
         if any(column.path for column in self._columns):
             return f"the columns are {_listed(self._columns)}"
+        if not self._columns:
+            return "the objects have no fields"
         examples = [
             f"{column.number} ({quote(texts[0]) if (texts := self._sample(column)) else 'empty'})"
             for column in self._columns[: MOST_LISTED + 1]

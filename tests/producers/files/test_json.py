@@ -103,6 +103,11 @@ def test_foreign_objects(read):
     assert (chosen.field("key"), chosen.field("value")) == (["pan"], [4.4])
 
 
+def test_one_odd_row_makes_no_toss_up(read):
+    reading = read(lines([{"score": 1}, *[{"stars": 4}] * 30]))
+    assert (reading.field("value"), reading.bad_lines) == ([4] * 30, [1])
+
+
 def test_flags_and_usual_names_apply_to_events_with_a_kind(read):
     event = {"kind": "rating", "key": "a", "brand": "b", "timestamp": 5, "value": 4}
     reading = read(lines([event]), key="brand")

@@ -47,6 +47,7 @@ SAVED_FORMS = {
     "header words": "Product Name , Review Date,STAR RATING (1-5)\n" + BODY,
     "trailing separators": HEADER + BODY.replace("\n", ",\n"),
     "trailing cells left out": "product,time,rating,comment\n" + BODY,
+    "years in the header": "product,time,rating,2021,2022,2023,2024\n" + BODY,
     "joined files": CLEAN.replace("007", "\ufeff" + HEADER + "007"),
     "separate accent": CLEAN.replace("é", "e\u0301"),
     "date and time apart": "product,date,time,rating\n" + BODY.replace(" ", ","),
