@@ -76,7 +76,7 @@ class RatingsMonitor(Monitor):
         if not options.model or model.states != 2:
             raise InputError(
                 'in [ratings], alarm = "policy" needs a model of two states; '
-                "`crowdshift fit` learns one with fit_states = 2"
+                "leave alarm unset and learn one with `crowdshift fit --set ratings.fit_states=2`"
             )
         costs = (options.delay_cost, options.false_alarm_cost)
         return PolicyRule(model, options.model.scale, self._tracker, *costs)

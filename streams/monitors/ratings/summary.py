@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from estimators.compiled import Floats
+from estimators.compiled import Flags, Floats
 from streams.scale import YES_NO, Scale
 
 
@@ -27,14 +27,21 @@ def summarise(before: Floats, after: Floats, scale: Scale) -> str:
         return f"{name} {_from_to(100 * before[level], 100 * after[level], 0, '%')}"
 
     means = _from_to(old, new, _decimals(scale))
+    mean = f"the mean near {new:z.{_decimals(scale)}f}"
+    if abs(new - old) > (scale.high - scale.low) / 25:
+        mean = f"the mean going from {means}"
+
+    # A site that starts to offer half points changes every key's ratings, but nobody's opinion.
+    halves = values % 1 == 0.5
+    if scale.step == 0.5 and _came_into_use(before, after, halves):
+        use = _from_to(100 * before[halves].sum(), 100 * after[halves].sum(), 0, "%")
+        unit = "stars" if _is_stars(scale) else "points"
+        return f"Half {unit} came into use ({use} of ratings), with {mean}"
+
     # How far ratings moved in all (the earth mover's distance), of which the mean shows only part.
     travel = np.abs(np.cumsum(gain)).sum() * scale.step
     if abs(new - old) >= 0.6 * travel:
         return f"Mean rating {verb} from {means}; {share(_most_telling(gain, new < old))}"
-
-    mean = f"the mean near {new:z.{_decimals(scale)}f}"
-    if abs(new - old) > (scale.high - scale.low) / 25:
-        mean = f"the mean going from {means}"
     widening = after @ (values - new) ** 2 - before @ (values - old) ** 2
     middle = min(max(int(np.searchsorted(values, old)), 1), scale.levels - 1)
     lower, upper = int(np.argmax(gain[:middle])), middle + int(np.argmax(gain[middle:]))
@@ -49,6 +56,14 @@ def summarise_belief(old: float, new: float, probability: float, scale: Scale) -
     verb = "fallen" if new < old else "risen"
     change = _from_to(old, new, _decimals(scale))
     return f"Quality may have {verb} from {change} ({probability:.0%} likely, by the model)"
+
+
+def _came_into_use(before: Floats, after: Floats, levels: Flags) -> bool:
+    """Whether most of the change went to these rare levels, and not in a flood of an extreme."""
+    gain = after - before
+    inner = levels[1:-1]
+    moved = np.abs(gain).sum() / 2
+    return bool(before[levels].sum() < 0.1 and gain[1:-1][inner].sum() >= 0.6 * moved)
 
 
 def _most_telling(gain: Floats, fell: bool) -> int:

@@ -5,6 +5,7 @@ from streams.monitors.ratings.summary import summarise
 from streams.scale import Scale
 
 FILM, SPLIT = [0.04, 0.09, 0.25, 0.40, 0.22], [0.13, 0.09, 0.12, 0.22, 0.44]
+WHOLE_STARS = [0, 0, 0, 0, 0, 0.25, 0, 0.5, 0, 0.25]
 
 
 @pytest.mark.parametrize(
@@ -36,6 +37,18 @@ FILM, SPLIT = [0.04, 0.09, 0.25, 0.40, 0.22], [0.13, 0.09, 0.12, 0.22, 0.44]
             SPLIT,
             FILM,
             "Ratings drew together, with the mean near 3.7; 4-star share 22% to 40%",
+        ),
+        (
+            "0.5:5",
+            WHOLE_STARS,
+            [0, 0, 0, 0, 0, 0.1, 0.2, 0.4, 0.2, 0.1],
+            "Half stars came into use (0% to 40% of ratings), with the mean near 4.0",
+        ),
+        (
+            "0.5:5",
+            WHOLE_STARS,
+            [0.6, 0, 0, 0, 0, 0.1, 0, 0.2, 0, 0.1],
+            "Mean rating fell from 4.0 to 1.9; 0.5-star share 0% to 60%",
         ),
     ],
 )
