@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -23,6 +24,7 @@ from streams.events import EVENT_MODELS
 from streams.times import DAY
 
 MOST_FALSE_STARTS = 20
+KEYS_COMPARED = 50_000
 
 
 class Converter:
@@ -76,9 +78,19 @@ class Converter:
             batches.append(to_batch(self._waiting.pop(), spelling, self._report))
         mixed = len(self._plans) > 1
         events = in_line_order(batches) if mixed else Batch.concat(batches)
-        if self._timed and not self._live and len(events) and events.times.max() < 365 * DAY:
-            self._report.note("times are read as Unix seconds, which puts them all in 1970")
+        if len(events) and not self._live:
+            self._note_surprises(events)
         return events
+
+    def _note_surprises(self, events: Batch) -> None:
+        if self._timed and events.times.max() < 365 * DAY:
+            self._report.note("times are read as Unix seconds, which puts them all in 1970")
+        spellings: dict[str, str] = {}
+        for key in events.slice(0, KEYS_COMPARED).codes("key")[1]:
+            first = spellings.setdefault(normalize("NFKC", key).casefold().rstrip("."), key)
+            if first != key:
+                self._report.note(f"{quote(first)} and {quote(key)} count as different keys")
+                break
 
     def _start(self, rows: Rows) -> Planner:
         planner = Planner(rows, self._layout)

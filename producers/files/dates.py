@@ -106,7 +106,8 @@ def date_order(columns: Sequence[pa.Array]) -> DateOrder | None:
     """How a whole column writes dates such as 01/02/2024; None if it has none."""
     counts: Counter[str] = Counter()
     for column in columns:
-        if pc.all(pc.ascii_is_decimal(column)).as_py():
+        # Unix and ISO times begin with digits alone, which is quicker to see than the pattern.
+        if pc.all(pc.ascii_is_decimal(pc.utf8_slice_codeunits(column, 0, 3))).as_py():
             continue
         dated = column.filter(matches(column, _NUMERIC_DATE))
         counts.update(pc.extract_regex(dated, _NUMERIC_DATE).field("date").to_pylist())

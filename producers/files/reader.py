@@ -123,6 +123,8 @@ def _read_whole(
 ) -> Iterator[Batch]:
     try:
         events = stamp_scale(_read_all(files, layout), scale, on_note, on_rejection)
+        # The files' text is no longer needed, and sorting cannot use memory that Arrow holds.
+        pa.default_memory_pool().release_unused()
         _check_each_file_counts(events, [report for _, report in files])
         times = events.times
         if len(times) > 1 and times.min() == times.max():

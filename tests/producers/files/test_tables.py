@@ -81,6 +81,12 @@ def test_titles_that_were_passed_over_are_mentioned(read):
     assert "data starts" not in read(SAVED_FORMS["comments"]).said
 
 
+def test_keys_that_differ_only_in_case_stay_apart_and_are_mentioned(read):
+    reading = read(HEADER + "kettle,1,5\nKettle,2,5\n")
+    assert reading.field("key") == ["kettle", "Kettle"]
+    assert "'kettle' and 'Kettle' count as different keys" in reading.said
+
+
 def test_a_stray_byte_spoils_nothing_else(read):
     reading = read(CLEAN.encode().replace(b"007", b"0\x8107"))
     assert reading.field("key") == ["Café", "0\x8107", "#acme"]
