@@ -4,7 +4,7 @@ An alternative reweights the baseline p by some w, so an event x has the likelih
 w(x) / Σ p(k) w(k), and the alternative's evidence moves as R ← (R + prior) · ratio.
 
 The baseline is the plain counts, the event itself included. On a steady key the event is equally
-likely to be any of those counted, so every ratio has a mean of exactly 1, whatever the
+likely to be any of those counted, so no ratio has a mean over 1, whatever the
 distribution and however young the key. A prior on the baseline would not give that: its misfit to
 a lopsided key would count as evidence.
 """

@@ -10,14 +10,19 @@ from estimators.compiled import Floats, Integers, Records, kernel
 from estimators.detection.state import (
     DEFAULT_FALSE_ALARM_EVERY,
     DEFAULT_LEAST_EFFECT,
+    MAX_LEVELS,
     Design,
     baseline,
+    check_levels,
     evidence_share,
     make_design,
     new_report,
     state_dtype,
 )
 from estimators.detection.step import observe
+
+# Kernels are compiled anew for each capacity, so all streams share one of two.
+_USUAL_CAPACITY = 21
 
 
 @dataclass(frozen=True)
@@ -60,8 +65,10 @@ class ChangeDetector:
         least_effect: float = DEFAULT_LEAST_EFFECT,
     ) -> None:
         self._design = make_design(false_alarm_every, least_effect)
-        self._states = np.zeros(1, state_dtype(levels, ordered))
-        self._report = new_report(levels)
+        check_levels(levels)
+        capacity = _USUAL_CAPACITY if levels <= _USUAL_CAPACITY else MAX_LEVELS
+        self._states = np.zeros(1, state_dtype(capacity, bool(ordered)))
+        self._report = new_report(capacity)
         self._levels = int(levels)
         self._events = 0
 
@@ -117,8 +124,8 @@ class ChangeDetector:
                     Change(
                         detected_at=self._events - 1,
                         began_at=int(report["changed_at_us"]),
-                        before=tuple(report["before"].tolist()),
-                        after=tuple(report["after"].tolist()),
+                        before=tuple(report["before"][: self._levels].tolist()),
+                        after=tuple(report["after"][: self._levels].tolist()),
                         effect=float(report["effect"]),
                     )
                 )

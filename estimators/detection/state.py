@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimators.compiled import Floats, Integers, Records, kernel
+from estimators.detection.record_names import name_records_by_layout
+
+name_records_by_layout()
 
 DEFAULT_FALSE_ALARM_EVERY = 100_000
 DEFAULT_LEAST_EFFECT = 0.05
@@ -59,7 +62,7 @@ def state_dtype(capacity: int, ordered: bool = True) -> np.dtype[np.void]:
 
     `ordered` says whether the levels are a scale or mere categories.
     """
-    _check_capacity(capacity)
+    check_levels(capacity)
     return np.dtype(
         [
             # Onsets are kept oldest first, and an unused one has a position of 0.
@@ -88,7 +91,7 @@ def new_report(capacity: int) -> Records:
     | `effect` | the total variation distance between `before` and `after` |
     | `before`, `after` | the share of each level; 0 past the key's levels |
     """
-    _check_capacity(capacity)
+    check_levels(capacity)
     fields = [
         ("changed_at_us", np.int64),
         ("events_since", np.int64),
@@ -177,8 +180,9 @@ def _is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def _check_capacity(capacity: object) -> None:
-    if not isinstance(capacity, Integral) or not 2 <= int(capacity) <= MAX_LEVELS:
+def check_levels(levels: object) -> None:
+    """Refuse a number of levels, or a capacity, that the detector cannot take."""
+    if not isinstance(levels, Integral) or not 2 <= int(levels) <= MAX_LEVELS:
         raise ValueError(
-            f"the number of levels must be a whole number from 2 to {MAX_LEVELS}, not {capacity!r}"
+            f"the number of levels must be a whole number from 2 to {MAX_LEVELS}, not {levels!r}"
         )
