@@ -39,7 +39,7 @@ _DRAIN_ODDS = 0.35
 # Evidence grows by the priors' sum an event on average, so the mean time to a false alarm is the
 # mean evidence at the alarm over that sum. Evidence overshoots the threshold, least on two levels,
 # and the priors are raised by as much. benchmarks/detection_promise.py checks these figures.
-_OVERSHOOT, _RICH_OVERSHOOT = 1.12, 0.15
+_OVERSHOOT, _RICH_OVERSHOOT = 1.1, 0.12
 
 # An alternative that equals the baseline has a ratio of 1, and would otherwise pile up its prior.
 RETENTION = 1.0 - 2.0**-13
