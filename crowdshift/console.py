@@ -41,8 +41,10 @@ class Console:
             self.note("more like these are counted but not shown; --rejects FILE lists them all")
 
     def reading(self, done: int, total: int | None) -> None:
-        share = f" of {total / 1e6:,.0f} MB ({done / total:.0%})" if total else " MB"
-        self.progress(f"read {done / 1e6:,.0f}{share}")
+        if done == total:
+            self.progress("putting the events in time order")
+        else:
+            self.progress(f"read {done / total:.0%}" if total else f"read {done / 1e6:,.0f} MB")
 
     def progress(self, text: str) -> None:
         """Shown only once work has gone on for a while; in a log, only now and then."""

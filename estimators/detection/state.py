@@ -6,9 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimators.compiled import Floats, Integers, Records, kernel
-from estimators.detection.record_names import name_records_by_layout
-
-name_records_by_layout()
 
 DEFAULT_FALSE_ALARM_EVERY = 100_000
 DEFAULT_LEAST_EFFECT = 0.05

@@ -32,7 +32,7 @@ from streams.monitors.ratings.options import RatingsOptions
 from streams.monitors.ratings.policy_rule import PolicyRule
 from streams.monitors.ratings.rule import Change, Rule
 from streams.monitors.ratings.scales import WIDEST
-from streams.monitors.ratings.summary import summarise
+from streams.monitors.ratings.summary import is_only_finer, summarise
 from streams.monitors.ratings.tracking import Ratings, Tracker, key_dtype
 from streams.records import KeyRecords
 from streams.scale import MOST_LEVELS, Scale
@@ -125,7 +125,12 @@ class RatingsMonitor(Monitor):
             batch.numbers("truth"),
         )
         changes = self._rule.run(self._keys.array, ratings, *self._stated_scales(batch))
-        return [_finding(change, self._scale_of(arrivals.rows[change.event])) for change in changes]
+        scaled = ((change, self._scale_of(arrivals.rows[change.event])) for change in changes)
+        return [
+            _finding(change, scale)
+            for change, scale in scaled
+            if change.summary or not is_only_finer(change.before, change.after, scale)
+        ]
 
     def _scale_of(self, row: int) -> Scale:
         key = self._keys.array[row]

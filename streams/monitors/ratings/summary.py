@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from estimators.compiled import Flags, Floats
+from estimators.compiled import Floats
 from streams.scale import YES_NO, Scale
 
 
@@ -31,13 +31,6 @@ def summarise(before: Floats, after: Floats, scale: Scale) -> str:
     if abs(new - old) > (scale.high - scale.low) / 25:
         mean = f"the mean going from {means}"
 
-    # A site that starts to offer half points changes every key's ratings, but nobody's opinion.
-    halves = values % 1 == 0.5
-    if scale.step == 0.5 and _came_into_use(before, after, halves):
-        use = _from_to(100 * before[halves].sum(), 100 * after[halves].sum(), 0, "%")
-        unit = "stars" if _is_stars(scale) else "points"
-        return f"Half {unit} came into use ({use} of ratings), with {mean}"
-
     # How far ratings moved in all (the earth mover's distance), of which the mean shows only part.
     travel = np.abs(np.cumsum(gain)).sum() * scale.step
     if abs(new - old) >= 0.6 * travel:
@@ -58,12 +51,17 @@ def summarise_belief(old: float, new: float, probability: float, scale: Scale) -
     return f"Quality may have {verb} from {change} ({probability:.0%} likely, by the model)"
 
 
-def _came_into_use(before: Floats, after: Floats, levels: Flags) -> bool:
-    """Whether most of the change went to these rare levels, and not in a flood of an extreme."""
-    gain = after - before
-    inner = levels[1:-1]
-    moved = np.abs(gain).sum() / 2
-    return bool(before[levels].sum() < 0.1 and gain[1:-1][inner].sum() >= 0.6 * moved)
+def is_only_finer(before: Floats, after: Floats, scale: Scale) -> bool:
+    """Whether half points came into use, and little else happened.
+
+    A site that starts to offer them changes every key's ratings, but nobody's opinion.
+    """
+    gain, halves = after - before, scale.values % 1 == 0.5
+    if scale.step != 0.5 or before[halves].sum() >= 0.1:
+        return False
+    # A flood of an extreme, such as half a star, is an opinion.
+    inner_gain = gain[1:-1][halves[1:-1]].sum()
+    return bool(inner_gain >= 0.3 * np.abs(gain).sum() and abs(gain @ scale.values) <= scale.step)
 
 
 def _most_telling(gain: Floats, fell: bool) -> int:

@@ -253,3 +253,10 @@ def test_fit_for_the_policy_learns_two_states_on_the_stated_scale():
 def test_fit_refuses_a_history_that_teaches_nothing(values, message):
     with pytest.raises(InputError, match=message):
         RatingsMonitor.fit(ratings(values), Tuning(), RatingsOptions())
+
+
+def test_the_arrival_of_half_stars_is_no_alarm_unless_opinion_moves_too():
+    whole = [3, 4, 4, 5] * 50
+    assert run(ratings(whole + [3.5, 4, 4.5] * 50), scale="0.5:5")[0].alarms == []
+    [alarm] = run(ratings(whole + [1.5, 2, 2.5] * 50), scale="0.5:5")[0].alarms
+    assert alarm.summary.startswith("Mean rating fell")

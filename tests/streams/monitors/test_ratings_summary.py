@@ -41,12 +41,6 @@ WHOLE_STARS = [0, 0, 0, 0, 0, 0.25, 0, 0.5, 0, 0.25]
         (
             "0.5:5",
             WHOLE_STARS,
-            [0, 0, 0, 0, 0, 0.1, 0.2, 0.4, 0.2, 0.1],
-            "Half stars came into use (0% to 40% of ratings), with the mean near 4.0",
-        ),
-        (
-            "0.5:5",
-            WHOLE_STARS,
             [0.6, 0, 0, 0, 0, 0.1, 0, 0.2, 0, 0.1],
             "Mean rating fell from 4.0 to 1.9; 0.5-star share 0% to 60%",
         ),
