@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from estimators.compiled import Flags, Floats, Integers
-from streams.events import Event
+from streams.events.base import Event
 from streams.times import format_time
 
 # For text with few distinct values.

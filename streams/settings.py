@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import BeforeValidator, Field, ValidationError, field_validator
 
 from streams.errors import InputError, explain, quote
-from streams.events import Name
+from streams.events.base import Name
 from streams.monitors import MONITORS
 from streams.tuning import Options, Tuning
 

@@ -10,7 +10,8 @@ from streams.board import Summary
 from streams.embedded import EmbeddedRuntime
 from streams.engine import Engine
 from streams.errors import InputError, Rejection, log_rejection
-from streams.events import Event, parse_event
+from streams.events import parse_event
+from streams.events.base import Event
 from streams.settings import EngineSettings
 from streams.snapshot import load_snapshot, save_snapshot
 

@@ -14,6 +14,7 @@
 """
 
 from estimators.detection.detector import Change, ChangeDetector
+from estimators.detection.many import Detection, detect
 from estimators.detection.state import (
     DEFAULT_FALSE_ALARM_EVERY,
     DEFAULT_LEAST_EFFECT,
@@ -35,7 +36,9 @@ __all__ = [
     "Change",
     "ChangeDetector",
     "Design",
+    "Detection",
     "baseline",
+    "detect",
     "evidence_share",
     "make_design",
     "new_report",

@@ -6,20 +6,18 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Floats, Integers, Records, kernel
+from estimators.compiled import Floats, Integers
+from estimators.detection.many import detect
 from estimators.detection.state import (
     DEFAULT_FALSE_ALARM_EVERY,
     DEFAULT_LEAST_EFFECT,
     MAX_LEVELS,
-    Design,
     baseline,
     check_levels,
     evidence_share,
     make_design,
-    new_report,
     state_dtype,
 )
-from estimators.detection.step import observe
 
 # Kernels are compiled anew for each capacity, so all streams share one of two.
 _USUAL_CAPACITY = 21
@@ -68,7 +66,6 @@ class ChangeDetector:
         check_levels(levels)
         capacity = _USUAL_CAPACITY if levels <= _USUAL_CAPACITY else MAX_LEVELS
         self._states = np.zeros(1, state_dtype(capacity, bool(ordered)))
-        self._report = new_report(capacity)
         self._levels = int(levels)
         self._events = 0
 
@@ -111,32 +108,15 @@ class ChangeDetector:
         return self._run(values.astype(np.int64))
 
     def _run(self, values: Integers) -> list[Change]:
-        changes = []
-        while len(values):
-            taken, alarmed = _run_to_alarm(
-                self._design, self._states, values, self._levels, self._events, self._report
+        first, self._events = self._events, self._events + len(values)
+        rows, numbers = np.zeros(len(values), np.int64), np.arange(first, self._events)
+        return [
+            Change(
+                detected_at=first + found.event,
+                began_at=found.change_time,
+                before=tuple(found.before.tolist()),
+                after=tuple(found.after.tolist()),
+                effect=found.effect,
             )
-            self._events += taken
-            values = values[taken:]
-            if alarmed:
-                report = self._report[0]
-                changes.append(
-                    Change(
-                        detected_at=self._events - 1,
-                        began_at=int(report["changed_at_us"]),
-                        before=tuple(report["before"][: self._levels].tolist()),
-                        after=tuple(report["after"][: self._levels].tolist()),
-                        effect=float(report["effect"]),
-                    )
-                )
-        return changes
-
-
-@kernel
-def _run_to_alarm(
-    design: Design, states: Records, values: Integers, levels: int, first: int, report: Records
-) -> tuple[int, bool]:
-    for index in range(len(values)):
-        if observe(design, states, 0, values[index], levels, first + index, report):
-            return index + 1, True
-    return len(values), False
+            for found in detect(self._design, self._states, rows, values, self._levels, numbers)
+        ]

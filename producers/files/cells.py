@@ -22,7 +22,8 @@ from producers.files.report import Report
 from producers.files.rows import Column, Rows
 from streams.batch import EVENT_COLUMNS, Batch
 from streams.errors import Rejection, quote
-from streams.events import EVENT_MODELS, Event, parse_event
+from streams.events import EVENT_MODELS, parse_event
+from streams.events.base import Event
 from streams.times import format_time
 
 ONLY_KEY = "all"

@@ -18,7 +18,8 @@ from producers.files.arrays import flags, map_distinct, matches, only
 from producers.files.dates import COMPACT_DATE, read_clock, read_time
 from producers.files.layout import DateOrder, DecimalMark
 from producers.files.numbers import PLAIN_NUMBER, plain_number
-from streams.events import LONGEST_NAME, yes_or_no
+from streams.events.base import LONGEST_NAME
+from streams.events.rating import yes_or_no
 from streams.scale import YES_NO, Scale
 from streams.times import EARLIEST, LATEST, SECOND, UNIX_UNITS, parse_time
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from fnmatch import translate
 from functools import lru_cache
 
-from producers.files.kinds import COMMON_NAMES, KINDS
+from producers.files.kinds import KINDS
+from producers.files.kinds.base import COMMON_NAMES
 from producers.files.layout import Layout, column_flags
 from producers.files.rows import Column
 

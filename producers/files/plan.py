@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from producers.files.dates import looks_like_clock, looks_like_time
-from producers.files.kinds import COMMON_NAMES, KINDS, kind_named
+from producers.files.kinds import KINDS, kind_named
+from producers.files.kinds.base import COMMON_NAMES
 from producers.files.layout import COLUMN_FLAGS, Layout, column_flags
 from producers.files.names import NAMED_THINGS, match, squeeze
 from producers.files.rows import Column, Rows

@@ -7,7 +7,8 @@ import pytest
 from producers.files import jsonlines, kinds, source
 from streams.batch import Batch
 from streams.errors import Rejection
-from streams.events import EVENT_MODELS, Event, Name, parse_event
+from streams.events import EVENT_MODELS, parse_event
+from streams.events.base import Event, Name
 
 
 def lines(objects):

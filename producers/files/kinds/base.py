@@ -1,18 +1,10 @@
-"""What the readers know about each kind of event. To teach them another, add a row to `KINDS`.
-
-A kind without a row is still read from our own events, and from columns named after its fields.
-"""
+"""How a kind of event is described to the readers, and the column names that kinds share."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from producers.files import fields
-from producers.files.numbers import plain_number
-from producers.files.scales import infer_scale
-from streams.events import yes_or_no
+from streams.events.rating import yes_or_no
 
 Names = tuple[str, ...]
 """Groups of usual column names, best first. Two columns in one group are a toss-up.
@@ -80,48 +72,3 @@ class Kind:
 
     shuffled: bool = False
     """Whether the order of simultaneous events means nothing. If not, file order is kept."""
-
-
-def _suits_ratings(texts: Sequence[str]) -> bool:
-    """Votes, or numbers from -10 to 10. Larger ones may as well be counts or readings."""
-    values = []
-    for text in texts:
-        with suppress(ValueError):
-            vote = yes_or_no(text)
-            values.append(float(plain_number(text) if vote is None else vote))
-    numbers = np.array(values)[np.isfinite(values)]
-    if len(numbers) <= len(texts) / 2:
-        return False
-    scale = infer_scale(numbers)
-    return scale.low >= -10 and scale.high <= 10
-
-
-_RATING_NAMES = (
-    "rating ratings stars star starrating score overall overallrating reviewrating reviewscore"
-    " userrating yourrating myrating bewertung"
-)
-_VOTE_NAMES = "recommended recommend votedup vote liked like thumbsup thumb thumbs upvote"
-_RARER_NAMES = "*rating *stars nps csat satisfaction grade"
-
-KINDS: dict[str, Kind] = {
-    "rating": Kind(
-        names={"value": (_RATING_NAMES, "value", _VOTE_NAMES, _RARER_NAMES, "*score")},
-        telling=f"{_RATING_NAMES} {_VOTE_NAMES} {_RARER_NAMES}",
-        suits=_suits_ratings,
-        readers={
-            "key": fields.read_names,
-            "time": fields.read_times,
-            "id": fields.read_names,
-            "user": fields.read_names,
-            "truth": fields.read_number_lists,
-            "value": fields.read_ratings,
-            "scale": fields.read_scales,
-        },
-        shuffled=True,
-    ),
-}
-"""A file that does not give its kind is taken for the first of these that is a safe guess."""
-
-
-def kind_named(name: str) -> Kind:
-    return KINDS.get(name, Kind())

@@ -1,0 +1,14 @@
+"""What the readers know about each kind of event. To teach them another, add a row to `KINDS`.
+
+A kind without a row is still read from our own events, and from columns named after its fields.
+"""
+
+from producers.files.kinds.base import Kind
+from producers.files.kinds.rating import RATING
+
+KINDS: dict[str, Kind] = {"rating": RATING}
+"""A file that does not give its kind is taken for the first of these that is a safe guess."""
+
+
+def kind_named(name: str) -> Kind:
+    return KINDS.get(name, Kind())
