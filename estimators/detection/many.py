@@ -30,7 +30,9 @@ def detect(
     capacity = states.dtype["counts"].shape[0]
     if levels > capacity or (len(values) and not 0 <= values.min() <= values.max() < levels):
         raise ValueError(f"values must be from 0 to {min(levels, capacity) - 1}")
-    rows, values, times = (np.require(array, np.int64, "CW") for array in (rows, values, times))
+    rows, values, times = (
+        np.require(array, np.int64, ["C", "W"]) for array in (rows, values, times)
+    )
     report = new_report(capacity)
     event = -1
     while (
