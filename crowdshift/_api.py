@@ -1,5 +1,14 @@
 """The public names. Each keeps working in every later release; docs/python.md describes them."""
 
+from estimators.degree_sequences import (
+    all_realisations,
+    erdos_gallai,
+    havel_hakimi,
+    power_law_exponent,
+    realise_degrees,
+    swap_edges,
+    tracking_error_covariance,
+)
 from estimators.detection import Change, ChangeDetector
 from estimators.social_learning import (
     SocialLearningFilter,
@@ -29,11 +38,18 @@ __all__ = [
     "StoppingPolicy",
     "Summary",
     "Watcher",
+    "all_realisations",
+    "erdos_gallai",
     "event_schema",
     "fit",
+    "havel_hakimi",
     "herds",
     "in_cascade",
+    "power_law_exponent",
     "quickest_detection",
+    "realise_degrees",
     "scan",
     "simulate",
+    "swap_edges",
+    "tracking_error_covariance",
 ]
