@@ -1,6 +1,7 @@
 """Gathers settings: flags first, then `CROWDSHIFT_*` variables, then the configuration file."""
 
 import difflib
+import re
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
@@ -17,6 +18,8 @@ from streams.settings import EngineSettings, Group, KafkaSettings, validated
 from streams.tuning import Options, Tuning
 
 PREFIX = "CROWDSHIFT_"
+# Kubernetes sets these in every pod for each Service whose name starts with "crowdshift".
+SERVICE_LINK = re.compile(r"\w+(_SERVICE_(HOST|PORT)|_PORT_\d+_TCP|_PORT=tcp:)")
 TABLES = {*MONITORS, "simulator"}
 LARGEST_FILE = 64 * 2**20
 
@@ -40,7 +43,11 @@ class Configuration:
     @classmethod
     def gather(cls, flags: Mapping[str, Any], environment: Mapping[str, str]) -> Self:
         flags = dict(flags)
-        variables = {name: text for name, text in environment.items() if name.startswith(PREFIX)}
+        variables = {
+            name: text
+            for name, text in environment.items()
+            if name.startswith(PREFIX) and text and not SERVICE_LINK.match(f"{name}={text}")
+        }
         file = flags.pop("config", variables.pop(f"{PREFIX}CONFIG", None))
         values = _read_file(Path(file)) if file else {}
         for name, text in sorted(variables.items()):

@@ -130,7 +130,14 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
             ),
             command,
         )
-    return parser.parse_args(_attach_scale(arguments))
+    parsed, rest = parser.parse_known_args(_attach_scale(arguments))
+    if rest:
+        # argparse takes only the first run of operands.
+        flagged = any(argument.startswith("-") and argument != "-" for argument in rest)
+        if flagged or COMMANDS[parsed.command].operand != "FILE":
+            parser.error(f"unrecognized arguments: {' '.join(rest)}")
+        parsed.operands += rest
+    return parsed
 
 
 def _add_flags(parser: argparse.ArgumentParser, command: Command) -> None:

@@ -36,8 +36,8 @@ class Listener:
 def read_history(
     files: Sequence[File], layout: Layout, settings: EngineSettings, listener: Listener
 ) -> Iterator[Batch]:
-    if not files:
-        raise InputError("name at least one file")
+    if not files or not all(isinstance(file, str | PathLike) for file in files):
+        raise InputError("give the path of each file as an argument of its own")
     return read_files(
         [fspath(file) for file in files],
         layout,

@@ -5,12 +5,15 @@ import sys
 import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+
+import pyarrow as pa
 
 from producers.files import Layout, read_lines
 from producers.history import Listener, read_history
-from producers.simulators import Simulation
-from streams.batch import Batch
+from producers.simulators import Simulation, find_simulator
+from streams.batch import EVENT_COLUMNS, Batch
+from streams.errors import InputError
+from streams.hashing import hash_texts
 from streams.settings import EngineSettings
 
 SIMULATE = "simulate:"
@@ -28,7 +31,10 @@ def open_source(
 ) -> Source:
     if text.startswith(SIMULATE):
         kind = text.removeprefix(SIMULATE)
-        return Source(_name(kind, simulation.model_dump_json()), simulation.batches(kind))
+        if settings.tuning.scale:
+            raise InputError("a simulator's scale is set with --set simulator.scale=LOW:HIGH")
+        run = f"{find_simulator(kind).name} {simulation.model_dump_json()}"
+        return Source(hashlib.sha256(run.encode()).hexdigest()[:32], simulation.batches(kind))
     scale = settings.tuning.scale
     if text == "-":
         lines = read_lines(
@@ -39,21 +45,24 @@ def open_source(
             on_rejection=listener.on_rejection,
         )
         return Source(uuid.uuid4().hex, lines)
-    reading = layout.model_dump_json(exclude_defaults=True)
-    name = _name(_content_digest(Path(text)), reading, str(scale))
-    return Source(name, read_history([text], layout, settings, listener))
+    batches = list(read_history([text], layout, settings, listener))
+    return Source(_name_by_content(batches), iter(batches))
 
 
-def _content_digest(path: Path) -> str:
-    """Random for a pipe, which can be read only once, and for a file that cannot be read."""
-    try:
-        if path.is_file():
-            with path.open("rb") as file:
-                return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        pass
-    return uuid.uuid4().hex
-
-
-def _name(*parts: str) -> str:
-    return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:32]
+def _name_by_content(batches: list[Batch]) -> str:
+    """The same for the same events, however the file is saved and its columns are named."""
+    digest = hashlib.sha256()
+    for batch in batches:
+        for name in EVENT_COLUMNS:
+            if name == "scale" or not batch.has(name):
+                continue
+            column = batch.column(name)
+            digest.update(name.encode())
+            if pa.types.is_list(column.type):
+                offsets, column = batch.lists(name)
+                digest.update(offsets.tobytes())
+            if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+                digest.update(column.to_numpy(zero_copy_only=False).tobytes())
+            else:
+                digest.update(hash_texts(column).tobytes())
+    return digest.hexdigest()[:32]

@@ -17,6 +17,7 @@ from streams.monitors.base import Monitor
 from streams.settings import EngineSettings
 
 RECENT_ALARMS = 1_000
+RECENT_SOURCES = 1_000
 
 
 @dataclass
@@ -77,11 +78,13 @@ class Engine:
 
     def apply_once(self, batch: Batch, source: str, sequence: Integers, now: float) -> Outcome:
         """Apply those of a source's events that are numbered above any that it sent before."""
-        mark = self.sources.get(source, SourceMark(-1, now))
+        mark = self.sources.pop(source, SourceMark(-1, now))
         unseen = batch.filter(sequence > mark.sequence)
         outcome = self.apply(unseen, now)
         outcome.duplicates += len(batch) - len(unseen)
         self.sources[source] = SourceMark(int(sequence.max(initial=mark.sequence)), now)
+        if len(self.sources) > RECENT_SOURCES:
+            del self.sources[next(iter(self.sources))]
         return outcome
 
     def state(self, monitor: str, key: str) -> dict[str, Any] | None:

@@ -3,6 +3,8 @@
 import math
 from datetime import UTC, date, datetime, timedelta
 
+import numpy as np
+
 from streams.errors import quote
 
 SECOND = 1_000_000
@@ -21,6 +23,8 @@ def parse_time(value: object) -> int:
     >>> parse_time("2014-09-18T11:12:00+02:00") == parse_time(1411031520000)
     True
     """
+    if isinstance(value, np.generic):
+        value = (value.astype("M8[us]") if isinstance(value, np.datetime64) else value).item()
     if isinstance(value, str):
         time = _from_text(value.strip())
     elif isinstance(value, datetime):

@@ -1,8 +1,9 @@
 """The settings that monitors share."""
 
+import re
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
 
 from streams.scale import Scale
 
@@ -13,6 +14,11 @@ ScaleSetting = Annotated[
 ]
 
 
+def _ungrouped(value: object) -> object:
+    grouped = isinstance(value, str) and re.fullmatch(r"\d{1,3}(,\d{3})+", value)
+    return str(value).replace(",", "") if grouped else value
+
+
 class Options(BaseModel):
     """A group of settings, in which an unknown name is an error."""
 
@@ -20,7 +26,9 @@ class Options(BaseModel):
 
 
 class Tuning(Options):
-    false_alarm_every: float = Field(100_000, ge=10, le=1e12)
+    false_alarm_every: Annotated[float, BeforeValidator(_ungrouped)] = Field(
+        100_000, ge=10, le=1e12
+    )
     """Events of a steady key between false alarms, at least."""
 
     step: float | None = Field(None, gt=0, le=1)

@@ -1,5 +1,6 @@
 """The Python API for events that the caller supplies."""
 
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
@@ -77,6 +78,10 @@ class Watcher:
     def summary(self) -> Summary:
         """Counts since this object was made, and the keys that it holds."""
         return self._runtime.board.summary()
+
+    def forget_idle(self, days: float) -> int:
+        """Drop the keys for which no event was given in this long, and return their number."""
+        return self._runtime.engine.expire(time.time() - days * 86_400)
 
     def snapshot(self) -> bytes:
         """All state, in a form that every later release can restore."""

@@ -1,4 +1,5 @@
 import sys
+from pathlib import Path
 
 import tomli_w
 
@@ -11,6 +12,8 @@ from streams.errors import InputError
 
 def run(files: list[str], configuration: Configuration) -> None:
     command, settings = configuration.group(CommandSettings), configuration.engine()
+    if command.output and command.output.resolve() in {Path(file).resolve() for file in files}:
+        raise InputError(f"--output would overwrite {command.output}, which is to be read")
     with open_console(command) as console:
         listener = Listener(console.note, console.rejection, console.reading)
         batches = read_history(files, configuration.group(Layout), settings, listener)

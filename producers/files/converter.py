@@ -13,11 +13,12 @@ from producers.files.cells import Cells, cells_of_events, cells_of_table, in_lin
 from producers.files.dates import ORDER_NAMES, counts_days, date_order
 from producers.files.fields import Spelling
 from producers.files.layout import Layout
-from producers.files.numbers import decimal_mark
+from producers.files.numbers import decimal_mark, denominators
 from producers.files.objects import JsonRows
 from producers.files.plan import Plan, PlanError, Planner
 from producers.files.report import Report
 from producers.files.rows import Column, Rows
+from producers.files.scales import on_scale_up_to
 from streams.batch import Batch
 from streams.errors import quote
 from streams.events import EVENT_MODELS
@@ -72,6 +73,12 @@ class Converter:
 
     def drain(self) -> Batch:
         spelling = self._spelling()
+        tops = sorted(denominators(self._texts("value")))
+        if len(tops) > 1:
+            raise self._report.unusable(
+                f"some ratings are out of {tops[0]} and some out of {tops[1]}; "
+                "put them on one scale, or in separate runs"
+            )
         batches, self._ready = self._ready, []
         self._waiting.reverse()
         while self._waiting:
@@ -80,11 +87,14 @@ class Converter:
         events = in_line_order(batches) if mixed else Batch.concat(batches)
         if len(events) and not self._live:
             self._note_surprises(events)
-        return events
+        # Stars are what inference expects anyway, and it can tell whole ones from halves.
+        return on_scale_up_to(events, tops[0]) if tops and tops[0] > 5 else events
 
     def _note_surprises(self, events: Batch) -> None:
         if self._timed and events.times.max() < 365 * DAY:
             self._report.note("times are read as Unix seconds, which puts them all in 1970")
+        if not self._timed and _sorted_by_value(events):
+            self._report.note("rows have no time and are sorted by value, so alarms mean nothing")
         spellings: dict[str, str] = {}
         for key in events.slice(0, KEYS_COMPARED).codes("key")[1]:
             first = spellings.setdefault(normalize("NFKC", key).casefold().rstrip("."), key)
@@ -173,3 +183,8 @@ class Converter:
 
     def _texts(self, name: str) -> list[pa.Array]:
         return [cells.texts[name] for cells in self._waiting if name in cells.texts]
+
+
+def _sorted_by_value(events: Batch) -> bool:
+    steps = np.diff(events.numbers("value"))
+    return bool(((steps >= 0).all() or (steps <= 0).all()) and np.count_nonzero(steps) > 1)

@@ -16,6 +16,7 @@ PLAIN_NUMBER = re.compile(r"[-+]?[0-9]{1,30}(\.[0-9]{1,30})?([eE][-+]?[0-9]{1,2}
 _WITH_UNIT = re.compile(
     r"([-+]?[0-9.,' ]{0,40}[0-9]) ?(?:%|(?:/|of|out of) ?(?:5|10|100))? ?(?:stars?|★)?"
 )
+_OUT_OF = r"(?i)\d ?(?:/|of) ?(?P<top>5|100?)\b"
 _STARS = re.compile(r"[★⭐]{1,10}☆{0,10}")
 _GROUPED = {
     "point": re.compile(r"[-+]?[1-9][0-9]{0,2}([,' ][0-9]{3})+(\.[0-9]+)?"),
@@ -34,6 +35,12 @@ def decimal_mark(columns: Iterable[pa.Array]) -> DecimalMark | None:
         comma |= bool(matches(texts, _SHOWS_MARK.replace("M", ",").replace("G", r"\.")).any())
         point |= bool(matches(texts, _SHOWS_MARK.replace("M", r"\.").replace("G", ",")).any())
     return None if comma == point else "comma" if comma else "point"
+
+
+def denominators(columns: Iterable[pa.Array]) -> set[int]:
+    """What ratings such as `8/10` are out of."""
+    found = (pc.extract_regex(pc.unique(column), _OUT_OF).drop_null() for column in columns)
+    return {int(top) for each in found for top in pc.unique(each.field("top")).to_pylist()}
 
 
 def plain_number(text: str, mark: DecimalMark | None = None) -> str:

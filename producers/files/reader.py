@@ -1,6 +1,7 @@
 """Read whole files in time order, or a live stream as it arrives."""
 
 import codecs
+import os
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
@@ -12,6 +13,7 @@ import pyarrow as pa
 from estimators.compiled import Integers
 from producers.files import source
 from producers.files.arrays import flags, only
+from producers.files.cells import ONLY_KEY
 from producers.files.converter import Converter
 from producers.files.delimited import read_delimited
 from producers.files.jsonlines import is_json_lines, read_json_lines
@@ -24,7 +26,7 @@ from producers.files.text import Block, read_blocks
 from streams.batch import CATEGORY, Batch
 from streams.errors import InputError, Rejection, printable
 from streams.hashing import hash_texts
-from streams.scale import Scale
+from streams.scale import USUAL_SCALES, Scale
 
 BATCH_SIZE = 65_536
 MOST_LEADING_LINES = 20
@@ -45,6 +47,7 @@ def read_files(
     `on_note` hears what was guessed, `on_rejection` each bad row, and `on_progress` the bytes read
     and their total, if that is known. An unusable file raises `InputError` before the first batch.
     """
+    paths = list({os.path.realpath(path): path for path in paths}.values())
     names = [STANDARD_INPUT if path == "-" else printable(str(path)) for path in paths]
     reports = [Report(name, on_note, on_rejection) for name in names]
     sizes = [_checked_size(path, report) for path, report in zip(paths, reports, strict=True)]
@@ -78,17 +81,25 @@ def read_lines(
         yield from _read_whole([(pieces, report)], layout, scale, on_note, on_rejection)
         return
     converter = Converter(layout, report, live=True)
-    usable = False
+    usable = warned = False
     for rows in read_json_lines(read_blocks(pieces, layout.encoding, report), report):
         converter.add(rows)
         batch = converter.drain()
         report.flush()
         if scale:
             batch = stamp_scale(batch, scale, on_note, on_rejection)
+        elif not warned and (warned := _needs_a_scale(batch)):
+            on_note("ratings beyond -10 to 10 will be rejected unless they are given a --scale")
         usable |= len(batch) > 0
         yield from batch.pieces(BATCH_SIZE)
     if not usable:
         raise _no_usable_row(report)
+
+
+def _needs_a_scale(batch: Batch) -> bool:
+    kinds, names = batch.codes("kind")
+    bare = np.equal(names, "rating")[kinds] & (batch.codes("scale")[0] < 0) if names else False
+    return bool((bare & ~USUAL_SCALES[-1].spans(batch.numbers("value"))).any())
 
 
 def _checked_size(path: str | Path, report: Report) -> int | None:
@@ -166,6 +177,8 @@ def _read_all(files: Sequence[tuple[Iterator[bytes], Report]], layout: Layout) -
         rows_seen = converter.rows_seen
         if converter.unsure_id:
             unsure.append(report)
+    if sum(batch.column("key")[0].as_py() == ONLY_KEY for batch in batches) > 1:
+        files[-1][1].note(f"files with no key column are merged into one key, {ONLY_KEY!r}")
     events = batches[0] if len(batches) == 1 else Batch.concat(batches)
     return _without_false_ids(events, unsure) if unsure and events.has("id") else events
 

@@ -1,20 +1,22 @@
 """Infer the scale of a body of ratings, and tell stray values from rare levels."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pyarrow as pa
 
 from estimators.compiled import Flags, Floats, Integers
 from streams.batch import Batch
-from streams.errors import Rejection
+from streams.errors import Rejection, quote
 from streams.scale import HALF_STARS, MOST_LEVELS, USUAL_SCALES, YES_NO, Scale
 
 SEVEN_POINTS = (1, 7)
 # Narrowest first, but stars lead: a file of nothing but 1s is more likely stars than votes.
 RANGES = ((1, 5), (0, 1), (-1, 1), (0, 5), SEVEN_POINTS, (0, 10), (-10, 10), (0, 100))
 LARGEST = 1e14
+# Values outside the scale are no strays if they make up half of this many ratings in a row.
+RUN = 20
 
 
 def infer_scale(ratings: Floats) -> Scale:
@@ -117,11 +119,47 @@ def stamp_scale(
         if scale is None:
             scale, advice = infer_scale(values[bare]), "; if it belongs, give --scale"
             on_note(f"ratings look like the scale {scale} (--scale sets another)")
+            for key, rows, own in _keys_beyond(scale, batch, bare):
+                on_note(f"the ratings of {quote(key)} look like the scale {own}")
+                names = list(dict.fromkeys([*names, str(own)]))
+                codes[rows], bare[rows] = names.index(str(own)), False
         reject(bare & ~scale.spans(values), f"{{value:g}} is outside the scale {scale}{advice}")
         names = list(dict.fromkeys([*names, str(scale)]))
         codes[bare] = names.index(str(scale))
     column = pa.DictionaryArray.from_arrays(pa.array(codes, pa.int32(), mask=codes < 0), names)
     return batch.with_column("scale", column).filter(keep)
+
+
+def on_scale_up_to(batch: Batch, top: int) -> Batch:
+    """For ratings that say what they are out of."""
+    halves = top == 10 and (batch.numbers("value") % 1 > 0).any()
+    return batch.with_column("scale", f"0:{top}:0.5" if halves else str(Scale.parse(f"0:{top}")))
+
+
+def _keys_beyond(scale: Scale, batch: Batch, bare: Flags) -> Iterator[tuple[str, Integers, Scale]]:
+    """Keys with a run of ratings outside the scale, each with its rows and a scale that fits.
+
+    A bomb of zeros, or one product rated out of ten, is rare in a large file but no typing error.
+    """
+    values = batch.numbers("value")
+    usable = bare & ((values >= 0) & (values <= 10) | scale.spans(values))
+    outside = usable & ~scale.spans(values)
+    if outside.sum() < RUN / 2:
+        return
+    keys, names = batch.codes("key")
+    suspects = np.bincount(keys[outside], minlength=len(names)) >= RUN / 2
+    rows = np.flatnonzero(usable & suspects[keys])
+    # Ties are spread by a fixed shuffle, since a day's ratings may be sorted by value.
+    shuffle = np.random.default_rng(0).permutation(len(rows))
+    rows = rows[np.lexsort((values[rows], batch.times[rows], keys[rows]))][shuffle]
+    rows = rows[np.lexsort((batch.times[rows], keys[rows]))]
+    for own in np.split(rows, np.flatnonzero(np.diff(keys[rows])) + 1) if len(rows) else ():
+        if np.convolve(outside[own], np.ones(RUN)).max() >= RUN / 2:
+            seen = np.append(values[own], (scale.low, scale.high))
+            fitting = [usual for usual in USUAL_SCALES if usual.holds(seen).all()]
+            fitting += [usual for usual in USUAL_SCALES if usual.spans(seen).all()]
+            if fitting:
+                yield names[keys[own[0]]], own, fitting[0]
 
 
 def _among_votes(batch: Batch, votes: Flags, bare: Flags, binary: Flags) -> Flags:

@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+import numpy as np
 from pydantic import (
     BaseModel,
     BeforeValidator,
@@ -18,6 +19,8 @@ LONGEST_LIST = 50_000
 
 def _as_name(value: object) -> object:
     """Feeds write the same id as 42, 42.0 and "42"."""
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, int | float) and not isinstance(value, bool):

@@ -18,7 +18,10 @@ Deliver = Callable[[int, int, bytes | None, float], Awaitable[None]]
 
 
 async def run_faust(
-    settings: KafkaSettings, on_assigned: Callable[[set[int]], None], deliver: Deliver
+    settings: KafkaSettings,
+    on_assigned: Callable[[set[int]], None],
+    on_revoked: Callable[[], Awaitable[None]],
+    deliver: Deliver,
 ) -> None:
     """Run until cancelled. Raises whatever stopped the agent or Faust."""
     failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
@@ -29,6 +32,11 @@ async def run_faust(
         @app.on_partitions_assigned.connect  # type: ignore[untyped-decorator]
         async def assigned(_: Any, places: set[Any], **__: Any) -> None:
             on_assigned({place.partition for place in places})
+
+        # A rebalance revokes every partition, and no worker gets any until all have returned.
+        @app.on_partitions_revoked.connect  # type: ignore[untyped-decorator]
+        async def revoked(*_: Any, **__: Any) -> None:
+            await on_revoked()
 
         @app.agent(app.topic(settings.events_topic, value_serializer="raw", allow_empty=True))  # type: ignore[untyped-decorator]
         async def update_monitors(stream: Any) -> None:

@@ -89,6 +89,10 @@ class Partition:
             self._mark_unsaved()
 
     async def checkpoint(self) -> None:
+        async with self._turn:
+            await self._checkpoint()
+
+    async def _checkpoint(self) -> None:
         if self.engine is None or not self._unsaved:
             return
         started, position = time.monotonic(), self.position

@@ -24,6 +24,8 @@ UPKEEP_SECONDS = 1.0
 EXPIRY_SECONDS = 60.0
 STALLED_SECONDS = 60.0
 LAST_CHECKPOINT_SECONDS = 20.0
+RECORDS_A_TURN = 200
+"""A backlog is read in turns, so that every partition advances and is saved on the way."""
 
 
 class Worker(Collector):
@@ -38,8 +40,8 @@ class Worker(Collector):
         self._on_outcome = on_outcome
         self._board = Board()
         self._partitions: dict[int, Partition] = {}
-        self._assigned = asyncio.Event()
-        self._joined = False
+        self._work_waits = asyncio.Event()
+        self._joined = self._stopping = False
         self._outage: str | None = None
         self._progress_at = time.monotonic()
         self._latency = Histogram(
@@ -76,7 +78,9 @@ class Worker(Collector):
             self._assign(numbers, context)
 
         tasks = [
-            asyncio.create_task(run_faust(self._kafka, on_assigned, self._deliver)),
+            asyncio.create_task(
+                run_faust(self._kafka, on_assigned, self._hand_over, self._deliver)
+            ),
             asyncio.create_task(self._keep_up(context)),
         ]
         try:
@@ -84,8 +88,8 @@ class Worker(Collector):
             done.pop().result()
         finally:
             tasks[1].cancel()
-            # Saved before leaving the group, so that the next owner finds these checkpoints.
-            await self._save_all()
+            self._stopping = True
+            await self._hand_over()
             tasks[0].cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
 
@@ -94,13 +98,13 @@ class Worker(Collector):
         self._partitions = {n: held.get(n) or Partition(n, context) for n in sorted(numbers)}
         for number in held.keys() - numbers:
             self._board.engines.pop(number, None)
-        self._joined = True
-        self._assigned.set()
+        self._joined = not self._stopping
+        self._work_waits.set()
         logger.info("holding partitions %s", ", ".join(map(str, self._partitions)) or "none")
 
     async def _deliver(self, number: int, offset: int, record: bytes | None, sent: float) -> None:
         partition = self._partitions.get(number)
-        if partition and partition.recovered:
+        if self._joined and partition and partition.recovered:
             # Upkeep fetches whatever is passed over here.
             with suppress(KafkaError):
                 await partition.deliver(offset, record, sent)
@@ -114,7 +118,7 @@ class Worker(Collector):
     async def _keep_up(self, context: Context) -> None:
         next_expiry = 0.0
         while True:
-            self._assigned.clear()
+            self._work_waits.clear()
             try:
                 await self._tend_partitions(context)
                 self._note_outage(None)
@@ -126,19 +130,22 @@ class Worker(Collector):
                     partition.expire(time.time() - self._server.expire_after_days * 86_400)
             with suppress(TimeoutError):
                 async with asyncio.timeout(UPKEEP_SECONDS):
-                    await self._assigned.wait()
+                    await self._work_waits.wait()
 
     async def _tend_partitions(self, context: Context) -> None:
         held = self._partitions
         ends = await context.log.end_offsets(self._kafka.events_topic, held)
         for number, partition in held.items():
             # What was already waiting at the last look, Faust may never deliver.
-            overdue = partition.end if partition.recovered else ends[number]
+            overdue = partition.end if partition.engine else ends[number]
             partition.end = ends[number]
-            await partition.catch_up(overdue)
-            if self._partitions is not held:
+            if self._joined and self._partitions is held:
+                await partition.catch_up(min(overdue, partition.position + RECORDS_A_TURN))
+            if not self._joined or self._partitions is not held:
                 return
-            if partition.engine and not partition.recovered:
+            if partition.position < overdue:
+                self._work_waits.set()
+            elif partition.engine and not partition.recovered:
                 self._board.engines[number] = partition.engine
                 partition.recovered = True
             if partition.checkpoint_due:
@@ -146,7 +153,9 @@ class Worker(Collector):
         if not self._lag():
             self._progress_at = time.monotonic()
 
-    async def _save_all(self) -> None:
+    async def _hand_over(self) -> None:
+        """Stop applying and save, so that whoever gets a partition next has nothing to replay."""
+        self._joined = False
         try:
             async with asyncio.timeout(LAST_CHECKPOINT_SECONDS):
                 for partition in list(self._partitions.values()):

@@ -6,6 +6,7 @@ import sys
 from collections import defaultdict
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import crowdshift
@@ -168,3 +169,49 @@ def test_shuffled_movielens_is_quiet(cli, seed):
     (summary,) = json_lines(cli("scan", "shuffled.csv", "--json").out, "summary")
     assert (summary["events"], summary["keys"]) == (100_836, 9_724)
     assert summary["alarms"] <= 2
+
+
+def alarms_and_summary(cli, *arguments):
+    output = cli("scan", *arguments, "--json").out
+    return json_lines(output, "alarm"), *json_lines(output, "summary")
+
+
+def test_a_bomb_of_values_outside_the_usual_scale_is_no_run_of_typing_errors(cli):
+    write_reviews([5, 4, 3, 2, 1] * 1_000 + [0] * 45, extra="lamp,1700000000,0\n")
+    alarms, summary = alarms_and_summary(cli, "reviews.csv")
+    assert [alarm["after"] < 1 for alarm in alarms] == [True]
+    assert summary["rejected"] == 1
+
+
+def test_a_small_file_keeps_its_own_scale_beside_a_large_one(cli):
+    write_reviews([8, 9, 9, 8] * 50 + [3, 4] * 40)
+    Path("lamp.csv").write_text(Path("reviews.csv").read_text().replace("kettle", "lamp"))
+    write_reviews([5, 4, 3, 2, 1] * 6_000)
+    alarms, summary = alarms_and_summary(cli, "reviews.csv", "lamp.csv")
+    assert ([alarm["key"] for alarm in alarms], summary["rejected"]) == (["lamp"], 0)
+
+
+def test_ratings_are_on_the_scale_that_they_name(cli):
+    write_reviews(["2/10", "3/10", "4/10"] * 500 + ["9/10"] * 12)
+    alarms, summary = alarms_and_summary(cli, "reviews.csv")
+    assert ([alarm["scale"] for alarm in alarms], summary["rejected"]) == (["0:10"], 0)
+    write_reviews(["4/5", "8/10"])
+    assert "out of 5 and some out of 10" in cli("scan", "reviews.csv").err
+
+
+def test_slips_on_the_command_line_do_no_harm(cli, monkeypatch):
+    write_reviews()
+    monkeypatch.setenv("CROWDSHIFT_SCALE", "")
+    monkeypatch.setenv("CROWDSHIFT_SERVICE_HOST", "127.0.0.1")
+    twice = ("reviews.csv", "--false-alarm-every", "100,000", "./reviews.csv")
+    assert alarms_and_summary(cli, *twice)[1]["events"] == len(BOMBED)
+    assert cli("fit", "reviews.csv", "--output", "./reviews.csv").status == 2
+    assert Path("reviews.csv").read_text().startswith("product")
+
+
+def test_a_watcher_takes_numpy_values_and_forgets_on_request():
+    watcher = crowdshift.Watcher()
+    moment = np.datetime64("2026-03-01T09:00:00", "ns")
+    watcher.update([{"kind": "rating", "key": np.int64(7), "time": moment, "value": np.int64(4)}])
+    assert watcher.state("ratings", "7")["last_time"] == "2026-03-01T09:00:00Z"
+    assert (watcher.forget_idle(days=1), watcher.forget_idle(days=-1)) == (0, 1)

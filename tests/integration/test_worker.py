@@ -50,6 +50,10 @@ def produce(source, on_kafka, **arguments):
     assert result.returncode == 0, result.stderr
 
 
+def applied(worker):
+    return worker.metric("crowdshift_events_total")
+
+
 def send_raw(broker, topic, key, value):
     with closing(KafkaProducer(bootstrap_servers=broker)) as producer:
         producer.send(topic, value, key, partition=0).get()
@@ -87,11 +91,16 @@ def test_real_ratings_reach_prometheus(tmp_path, on_kafka):
 
 def test_every_monitor_gives_the_same_on_both_runtimes(tmp_path, on_kafka):
     files = [tmp_path / f"{name}.jsonl" for name in SIMULATORS]
-    with service(tmp_path, "worker", *on_kafka) as worker:
+    with service(tmp_path, "worker", *on_kafka, "--checkpoint-seconds", 0.5) as worker:
         for file in files:
             file.write_text(crowdshift("simulate", file.stem).stdout)
             produce(f"simulate:{file.stem}", on_kafka)
-        Scanned.of(*files).assert_reached_by(worker)
+        scanned = Scanned.of(*files)
+        scanned.assert_reached_by(worker)
+        wait_until(lambda: not worker.metric("crowdshift_checkpoint_age_seconds"), "checkpoints")
+    with service(tmp_path, "worker", *on_kafka) as successor:
+        scanned.assert_reached_by(successor)
+        assert applied(successor) == 0
 
 
 def test_repeated_input_and_foreign_records_do_no_harm(tmp_path, broker, prefix, on_kafka, thirds):
@@ -101,7 +110,7 @@ def test_repeated_input_and_foreign_records_do_no_harm(tmp_path, broker, prefix,
     send_raw(broker, f"{prefix}.packed", b"a tombstone", None)
     with service(tmp_path, "worker", *on_kafka) as worker:
         worker.wait_until_ready()
-        produce(files[0], on_kafka)
+        produce(files[0], [*on_kafka, "--key", "key"])
         send_raw(broker, f"{prefix}.packed", None, b"")
         produce(files[1], on_kafka)
         produce("-", on_kafka, stdin=files[2].read_text())
@@ -124,9 +133,9 @@ def test_state_survives_a_stop_a_torn_checkpoint_and_a_kill(
 
     with service(tmp_path, "worker", *seldom) as worker:
         worker.wait_until_ready()
-        assert worker.metric("crowdshift_events_total") == 0, "the checkpoint spares a replay"
+        assert applied(worker) == 0, "the checkpoint spares a replay"
         produce(files[1], on_kafka)
-        wait_until(lambda: worker.metric("crowdshift_events_total") == 6_000, "the second part")
+        wait_until(lambda: applied(worker) == 6_000, "the second part")
         # Long enough for Faust to commit offsets that no checkpoint backs.
         time.sleep(4)
         worker.process.kill()
@@ -134,23 +143,26 @@ def test_state_survives_a_stop_a_torn_checkpoint_and_a_kill(
     produce(files[2], on_kafka)
     with service(tmp_path, "worker", *seldom) as worker:
         scanned.assert_reached_by(worker)
-        assert worker.metric("crowdshift_events_total") == 12_000
+        assert applied(worker) == 12_000
 
 
 def test_workers_share_the_keys_and_take_over(tmp_path, on_kafka, thirds):
     files, scanned = thirds
-    often = [*on_kafka, "--checkpoint-seconds", 0.5]
+    seldom = [*on_kafka, "--checkpoint-seconds", 3_600]
     produce(files[0], on_kafka)
-    with service(tmp_path, "worker", *often) as first:
+    with service(tmp_path, "worker", *seldom) as first:
         first.wait_until_ready()
-        with service(tmp_path, "worker", *often) as second:
+        with service(tmp_path, "worker", *seldom) as second:
             second.wait_until_ready()
             wait_until(lambda: first.metric("crowdshift_partitions") == 2, "the rebalance")
             produce(files[1], on_kafka)
-            wait_until(lambda: second.metric("crowdshift_keys"), "the second worker's keys")
+            wait_until(lambda: applied(first) + applied(second) >= 12_000, "the second part")
+            taken_over = applied(second)
+            assert 0 < taken_over < 6_000
             assert second.stop() == 0
         produce(files[2], on_kafka)
         scanned.assert_reached_by(first)
+        assert applied(first) + taken_over == 18_000, "a hand-over replays nothing"
 
 
 def test_state_that_does_not_fit_is_refused_with_the_remedy(

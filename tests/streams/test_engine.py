@@ -74,3 +74,11 @@ def test_a_source_that_starts_again_is_counted_once():
     assert engine.apply_once(batch, "file", sequence, now=0).duplicates == 100
     assert list(engine.states()) == list(once.states())
     assert engine.apply_once(batch, "another file", sequence, now=0).duplicates == 0
+
+
+def test_only_the_sources_heard_from_last_are_remembered(monkeypatch):
+    monkeypatch.setattr("streams.engine.RECENT_SOURCES", 2)
+    engine = new_engine()
+    for source in "abac":
+        engine.apply_once(ratings("k", [3]), source, np.arange(1), now=0)
+    assert list(engine.sources) == ["a", "c"]
