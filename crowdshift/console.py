@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any, TextIO
 
+from numba.core import event
+
 from crowdshift.configuration import CommandSettings
 from streams.alarms import Alarm
 from streams.board import Summary
@@ -85,6 +87,21 @@ class Console:
         )
 
 
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Explains the one long pause of a new install."""
+
+    def __init__(self, console: Console) -> None:
+        self._console, self._told = console, False
+
+    def on_start(self, _: object) -> None:
+        if not self._told:
+            self._told = True
+            self._console.note("compiling for this machine, which is done only once …")
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
 @contextmanager
 def open_console(settings: CommandSettings) -> Iterator[Console]:
     with ExitStack() as stack:
@@ -97,6 +114,7 @@ def open_console(settings: CommandSettings) -> Iterator[Console]:
                 raise InputError(f"cannot write {settings.rejects}: {error.strerror}") from None
         console = Console(settings.as_json, rejects_file)
         stack.callback(console.clear_progress)
+        stack.enter_context(event.install_listener("numba:compile", _CompileNotice(console)))
         yield console
 
 

@@ -12,28 +12,34 @@ from producers.simulators import SIMULATORS, simulate_batches
 from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.embedded import EmbeddedRuntime
+from streams.engine import Engine
+from streams.settings import EngineSettings
 from streams.times import SECOND
 
 SEASON_SECONDS = 30.0
 TICK_SECONDS = 0.1
 
 
+def rehearse(settings: EngineSettings) -> None:
+    """Run every monitor once, so that no compilation interrupts the play."""
+    engine = Engine(settings)
+    for name in SIMULATORS:
+        engine.apply(next(simulate_batches(name)).slice(0, 2_000))
+    list(engine.states())
+
+
 async def play(runtime: EmbeddedRuntime, seed: int, seconds: float | None) -> AsyncIterator[Alarm]:
     """Each season is the default run of every simulator, on new keys.
 
-    A demo shorter than a season plays one season faster.
+    Seasons are stretched or squeezed so that whole ones fill `seconds`.
     """
-    seasons = (
-        itertools.count() if seconds is None else range(max(1, round(seconds / SEASON_SECONDS)))
-    )
-    length = (
-        SEASON_SECONDS if seconds is None else seconds / max(1, round(seconds / SEASON_SECONDS))
-    )
-    for season in seasons:
-        runs = [_season_run(name, seed, season) for name in SIMULATORS]
+    count = None if seconds is None else max(1, round(seconds / SEASON_SECONDS))
+    length = seconds / count if seconds and count else SEASON_SECONDS
+    ticks = max(1, round(length / TICK_SECONDS))
+    for season in itertools.islice(itertools.count(), count):
+        runs = await asyncio.to_thread(_season_runs, seed, season)
         began = time.time()
         runs = [_spread(run, began, length) for run in runs]
-        ticks = max(1, round(length / TICK_SECONDS))
         for tick in range(ticks):
             await asyncio.sleep(max(0.0, began + length * (tick + 1) / ticks - time.time()))
             for run in runs:
@@ -44,13 +50,12 @@ async def play(runtime: EmbeddedRuntime, seed: int, seconds: float | None) -> As
         runtime.engine.expire(began)
 
 
-def _season_run(name: str, seed: int, season: int) -> Batch:
-    run = Batch.concat(list(simulate_batches(name, seed=seed + season)))
+def _season_runs(seed: int, season: int) -> list[Batch]:
+    runs = [Batch.concat(list(simulate_batches(name, seed=seed + season))) for name in SIMULATORS]
     if not season:
-        return run
-    return run.with_column(
-        "key", pc.binary_join_element_wise(run.column("key"), f"{season + 1}", "-")
-    )
+        return runs
+    keys = (pc.binary_join_element_wise(run.column("key"), str(season + 1), "-") for run in runs)
+    return [run.with_column("key", renamed) for run, renamed in zip(runs, keys, strict=True)]
 
 
 def _spread(run: Batch, began: float, length: float) -> Batch:

@@ -1,7 +1,9 @@
+import asyncio
+
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
 from crowdshift.service import run_service
-from producers.demo import play
+from producers.demo import play, rehearse
 from producers.simulators import Simulation
 from streams.embedded import EmbeddedRuntime
 from streams.engine import Engine
@@ -14,12 +16,14 @@ NOTICE = "This is a demo: all data is simulated."
 def run(_: list[str], configuration: Configuration) -> None:
     command, server = configuration.group(CommandSettings), configuration.group(ServerSettings)
     seed = configuration.group(Simulation).seed
+    settings = configuration.engine()
     with open_console(command) as console:
-        runtime = EmbeddedRuntime(Engine(configuration.engine()), console.rejection)
+        runtime = EmbeddedRuntime(Engine(settings), console.rejection)
 
         async def show() -> None:
             async with serving(runtime.board, server, notice=NOTICE) as address:
                 console.note(f"{NOTICE} Open {address} (metrics at /metrics). Ctrl-C stops it.")
+                await asyncio.to_thread(rehearse, settings)
                 async for alarm in play(runtime, seed, command.seconds):
                     console.alarm(alarm)
 
