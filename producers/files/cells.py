@@ -60,6 +60,9 @@ def cells_of_table(rows: Rows, plan: Plan, rows_before: int, report: Report) -> 
     elif pc.all(pc.string_is_ascii(texts["key"])).as_py() is False:
         # Some systems store an accent as a character of its own.
         texts["key"] = map_distinct(texts["key"], partial(normalize, "NFC"), pa.string())
+    for name, default in kind_named(plan.kind).defaults.items():
+        if name not in texts and isinstance(default, str):
+            texts[name] = pa.repeat(default, size)
     if "time" not in texts:
         texts["time"] = pa.array(np.arange(size) + rows_before + 1).cast(pa.string())
     if plan.clock:

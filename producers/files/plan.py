@@ -87,13 +87,13 @@ class Planner:
         """The plan for rows that do not say their kind."""
         if self._layout.kind:
             return self.plan(self._layout.kind)
-        failure = None
+        failure = suited = None
         for name, kind in KINDS.items():
             told = any(match(column, "kind", kind.telling) for column in self._columns)
             try:
                 plan = self.plan(name)
             except PlanError as error:
-                if told:
+                if told and not suited:
                     raise
                 failure = failure or error
                 continue
@@ -101,12 +101,18 @@ class Planner:
                 continue
             if any(match(column, "kind", kind.telling) for column in plan.columns.values()):
                 return plan
+            # Only a link has a second end.
+            if "other" in self.given:
+                return plan
             values = self._sample(plan.columns["value"]) if "value" in plan.columns else []
             if kind.suits and kind.suits(values):
-                return plan
+                # Values are a weaker sign than a later kind's column names.
+                suited = suited or plan
             failure = PlanError(
                 f"the kind of event is not clear; give --kind ({', '.join(EVENT_MODELS)})"
             )
+        if suited:
+            return suited
         raise failure or PlanError(f"give --kind ({', '.join(EVENT_MODELS)}) with these columns")
 
     def plan(self, name: str, *, check: bool = True) -> Plan:

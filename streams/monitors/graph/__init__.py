@@ -1,0 +1,5 @@
+"""The graph monitor. docs/graph.md describes it."""
+
+from streams.monitors.graph.monitor import GraphMonitor
+
+__all__ = ["GraphMonitor"]

@@ -1,0 +1,115 @@
+"""What a key remembers besides its graph, and what passes from one stage of a batch to the next."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from estimators.compiled import Floats, Hashes, Integers
+from estimators.degrees.drift import DRIFT
+
+JOIN, LEAVE, LINK, UNLINK, SAMPLE = range(5)
+"""Places in `streams.events.graph.OPS`."""
+
+GROWING, SHRINKING, CHURNING = range(3)
+"""A graph has lost no link yet; has gained none since its first loss; or has done both."""
+
+COPYING, NEWCOMERS, SAMPLES, DRIFTING = range(1, 5)
+"""The signals that can raise an alarm. The first three each have a change detector."""
+
+FORGET = -1
+"""In place of a level: the detector starts afresh."""
+
+OUTCOMES = (
+    "repeated_links",
+    "repeated_joins",
+    "self_loops",
+    "implied_nodes",
+    "unknown_leaves",
+    "unknown_unlinks",
+    "lapsed_links",
+)
+
+KEY = np.dtype(
+    [
+        ("first_time", np.int64),
+        # The latest event time so far.
+        ("clock", np.int64),
+        ("stage", np.uint8),
+        ("keeps_graph", np.bool_),
+        ("outcomes", [(name, np.int64) for name in OUTCOMES]),
+        # The stochastic approximation. Its shares are with the graph, `tracked` of them.
+        ("updates", np.int64),
+        ("tracked", np.int64),
+        ("mean", np.float64),
+        ("mean_square", np.float64),
+        ("error", np.float64),
+        ("errors", np.int64),
+        ("truth", np.float64),
+        ("has_truth", np.bool_),
+        # Sampled degrees, averaged over a span that does not depend on the step.
+        ("sampled", np.int64),
+        ("sample_mean", np.float64),
+        ("sample_mean_square", np.float64),
+        # Newcomers, and fading sums over those that joined.
+        ("newcomers", np.int64),
+        ("last_implied", np.uint64),
+        ("misfit", np.float64),
+        ("links_offered", np.float64),
+        ("links_copied", np.float64),
+        # Alarms.
+        ("judged_stage", np.uint8),
+        ("newcomers_at_change", np.int64),
+        ("last_signal", np.uint8),
+        ("last_rose", np.bool_),
+        ("drift", DRIFT),
+    ],
+    align=True,
+)
+Key = Any
+"""One record of `KEY`."""
+
+TRACE = np.dtype(
+    [
+        ("clock", np.int64),
+        ("mean", np.float64),
+        # The mean's relative standard deviation on a steady key, and the work in a period.
+        ("noise", np.float64),
+        ("period", np.float64),
+        ("work", np.float64),
+        ("newcomers", np.int64),
+        ("stage", np.uint8),
+        ("copies", np.bool_),
+        ("keeps_graph", np.bool_),
+        # What a detector found at this event. `signal` ends up as what is reported, or 0.
+        ("signal", np.uint8),
+        ("rose", np.bool_),
+        ("since", np.int64),
+        # Before it, hardly a link was copied, or many newcomers had none.
+        ("was_bare", np.bool_),
+        # For a drift.
+        ("before", np.float64),
+        ("change_time", np.int64),
+    ],
+    align=True,
+)
+"""A key as one event left it."""
+
+OBSERVATION = np.dtype([("event", np.int64), ("signal", np.int8), ("level", np.int8)], align=True)
+
+
+class Events(NamedTuple):
+    """A batch in arrays. Names are hashes, and event i has a list's items from its bounds[i]."""
+
+    rows: Integers
+    counts: Integers
+    key_hashes: Hashes
+    times: Integers
+    ops: Integers
+    nodes: Hashes
+    others: Hashes
+    neighbor_bounds: Integers
+    neighbors: Hashes
+    degree_bounds: Integers
+    degrees: Integers
+    truth_bounds: Integers
+    truths: Floats
