@@ -1,5 +1,12 @@
 """The public names. Each keeps working in every later release; docs/python.md describes them."""
 
+from estimators.degrees import (
+    degree_generator,
+    expects_giant_component,
+    stationary_degrees,
+    tail_exponent,
+    track_degrees,
+)
 from estimators.detection import Change, ChangeDetector
 from estimators.social_learning import (
     SocialLearningFilter,
@@ -29,11 +36,16 @@ __all__ = [
     "StoppingPolicy",
     "Summary",
     "Watcher",
+    "degree_generator",
     "event_schema",
+    "expects_giant_component",
     "fit",
     "herds",
     "in_cascade",
     "quickest_detection",
     "scan",
     "simulate",
+    "stationary_degrees",
+    "tail_exponent",
+    "track_degrees",
 ]

@@ -35,6 +35,7 @@ TUNING = (
     SCALE,
     Flag("false-alarm-every", "N", "events of a steady key between false alarms (default 100000)"),
     Flag("step", "E", "step size of the running estimates; smaller is smoother"),
+    Flag("link-lifetime", "TIME", "a graph's links lapse after this long, such as 14d, 12h or 30m"),
 )
 SIMULATION = (
     Flag("seed", "N", "the same seed gives the same events (default 0)"),

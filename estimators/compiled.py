@@ -29,3 +29,15 @@ def kernel(function: Function) -> Function:
 def inline_kernel(function: Function) -> Function:
     """A kernel that is pasted into its callers, for small steps of a hot loop."""
     return cast(Function, numba.njit(cache=True, error_model="numpy", inline="always")(function))
+
+
+def bare_kernel(function: Function) -> Function:
+    """A kernel that makes no array. It counts no references, so it compiles and runs faster."""
+    return cast(Function, numba.njit(cache=True, error_model="numpy", _nrt=False)(function))
+
+
+def inner_kernel(function: Function) -> Function:
+    """A bare kernel that only other kernels can call, which saves compiling a way in."""
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
+    return cast(Function, compiled)

@@ -24,6 +24,11 @@ EVENT_COLUMNS: dict[str, pa.DataType] = {
     "user": pa.string(),
     "seen": pa.list_(pa.string()),
     "scale": CATEGORY,
+    "op": CATEGORY,
+    "node": pa.string(),
+    "other": pa.string(),
+    "neighbors": pa.list_(pa.string()),
+    "degrees": pa.list_(pa.int64()),
     "truth": pa.list_(pa.float64()),
 }
 """A column for each field of any kind. Stored records use these types: add, but never change."""

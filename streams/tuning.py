@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
 
+from streams.duration import Duration
 from streams.scale import Scale
 
 ScaleSetting = Annotated[
@@ -28,3 +29,6 @@ class Tuning(Options):
 
     scale: ScaleSetting | None = None
     """The rating scale of every key."""
+
+    link_lifetime: Duration | None = None
+    """Seconds after which a link of a graph lapses, unless it is repeated."""

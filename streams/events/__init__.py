@@ -7,9 +7,10 @@ from pydantic import ValidationError
 
 from streams.errors import InputError, Rejection, explain, quote
 from streams.events.base import Event
+from streams.events.graph import GraphEvent
 from streams.events.rating import Rating
 
-EVENT_MODELS: dict[str, type[Event]] = {"rating": Rating}
+EVENT_MODELS: dict[str, type[Event]] = {"rating": Rating, "graph": GraphEvent}
 
 
 def parse_event(fields: object, place: str = "") -> Event | Rejection:

@@ -1,6 +1,9 @@
 """The monitors, by name. Nothing else in the service knows one from another."""
 
 from streams.monitors.base import Monitor
+from streams.monitors.graph import GraphMonitor
 from streams.monitors.ratings import RatingsMonitor
 
-MONITORS: dict[str, type[Monitor]] = {monitor.name: monitor for monitor in (RatingsMonitor,)}
+MONITORS: dict[str, type[Monitor]] = {
+    monitor.name: monitor for monitor in (RatingsMonitor, GraphMonitor)
+}

@@ -4,9 +4,10 @@ A kind without a row is still read from our own events, and from columns named a
 """
 
 from producers.files.kinds.base import Kind
+from producers.files.kinds.graph import GRAPH
 from producers.files.kinds.rating import RATING
 
-KINDS: dict[str, Kind] = {"rating": RATING}
+KINDS: dict[str, Kind] = {"rating": RATING, "graph": GRAPH}
 """A file that does not give its kind is taken for the first of these that is a safe guess."""
 
 
