@@ -9,6 +9,13 @@ from estimators.degree_sequences import (
     swap_edges,
     tracking_error_covariance,
 )
+from estimators.degrees import (
+    degree_generator,
+    expects_giant_component,
+    stationary_degrees,
+    tail_exponent,
+    track_degrees,
+)
 from estimators.detection import Change, ChangeDetector
 from estimators.social_learning import (
     SocialLearningFilter,
@@ -39,8 +46,10 @@ __all__ = [
     "Summary",
     "Watcher",
     "all_realisations",
+    "degree_generator",
     "erdos_gallai",
     "event_schema",
+    "expects_giant_component",
     "fit",
     "havel_hakimi",
     "herds",
@@ -50,6 +59,9 @@ __all__ = [
     "realise_degrees",
     "scan",
     "simulate",
+    "stationary_degrees",
     "swap_edges",
+    "tail_exponent",
+    "track_degrees",
     "tracking_error_covariance",
 ]
