@@ -1,0 +1,175 @@
+"""Follows how far an opinion has spread in each topic, and says when its posts' labels change."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from estimators.compiled import Integers
+from estimators.detection import Detection, detect, evidence_share, make_design, state_dtype
+from estimators.diffusion.bank import BANDS, DEFAULT_STEP, States
+from streams.batch import Batch
+from streams.events.sentiment import LABEL_RULE, LABEL_WORDS, NO_CONTENT
+from streams.monitors.base import (
+    ESTIMATE,
+    EVIDENCE,
+    TRACKING_ERROR,
+    Arrivals,
+    Finding,
+    Fitted,
+    Gauge,
+    Monitor,
+    Reading,
+    Refusal,
+    refuse,
+)
+from streams.monitors.sentiment.learning import learn
+from streams.monitors.sentiment.options import SentimentOptions
+from streams.monitors.sentiment.posts import are_signals, posts_of
+from streams.monitors.sentiment.summary import mean_sentiment, summarise
+from streams.records import KeyRecords
+from streams.scale import MOST_LEVELS
+from streams.tuning import Tuning
+
+INFECTED = Gauge(
+    "crowdshift_infected_link_probability",
+    "The chance that a link leads to an adopter: estimate, its 90% interval, and any truth.",
+    ("series",),
+)
+REGIME = Gauge("crowdshift_regime_probability", "The probability of each regime.", ("regime",))
+LABEL_SHARE = Gauge("crowdshift_label_share", "A label's share of recent posts.", ("label",))
+MODEL_TRUST = Gauge("crowdshift_model_trust", "The configured model's weight in the estimate.")
+
+
+class SentimentMonitor(Monitor):
+    name = "sentiment"
+    kinds = ("sentiment", "signal")
+    options_model = SentimentOptions
+    state_version = 1
+
+    def __init__(self, tuning: Tuning, options: SentimentOptions) -> None:
+        self._model = options.model
+        self._bank = options.bank(tuning.step or DEFAULT_STEP)
+        self._design = make_design(tuning.false_alarm_every, options.least_effect)
+        self._filters = {name: KeyRecords(dtype) for name, dtype in self._bank.layout.items()}
+        # More levels than are needed, so that the compiled detector is shared with other monitors.
+        self._detectors = KeyRecords([("detector", state_dtype(MOST_LEVELS))])
+        self._stores = [*self._filters.values(), self._detectors]
+
+    @property
+    def _states(self) -> States:
+        return {name: store.array for name, store in self._filters.items()}
+
+    def screen(self, batch: Batch) -> list[Refusal]:
+        values, signals = batch.numbers("value"), are_signals(batch)
+        unlabelled = ~signals & np.isnan(values)
+        wrong = ~signals & ~unlabelled & ~np.isin(values, (-1, 0, 1))
+        written = np.array(batch.column("text").is_valid(), np.bool_)
+        advice = f"text is not scored, so a post needs a label: {LABEL_RULE}"
+        return [
+            *refuse(unlabelled & written, "bad_value", f"value: missing; {advice}"),
+            *refuse(unlabelled & ~written, "bad_value", NO_CONTENT),
+            *refuse(wrong, "bad_value", f"value: not {LABEL_RULE}"),
+            *refuse(signals & ~np.isfinite(values), "bad_value", "value: a signal needs a number"),
+        ]
+
+    def reserve(self, rows: int) -> None:
+        for store in self._stores:
+            store.reserve(rows)
+
+    def apply(self, arrivals: Arrivals) -> list[Finding]:
+        batch, rows = arrivals.batch, arrivals.rows
+        posts = posts_of(batch, rows, self._model.readings if self._model else (1,))
+        self._bank.run(self._states, posts)
+        if (signals := posts.labels < 0).any():
+            keys, latest_first = self._filters["key"].array, np.flatnonzero(signals)[::-1]
+            heard, latest, counts = np.unique(
+                rows[latest_first], return_index=True, return_counts=True
+            )
+            keys["signals"][heard] += counts
+            keys["last_signal"][heard] = batch.numbers("value")[latest_first[latest]]
+        places = np.flatnonzero(~signals)
+        detectors, labels = self._detectors.array["detector"], posts.labels[places]
+        changes = detect(self._design, detectors, rows[places], labels, 3, batch.times[places])
+        return [_finding(int(places[change.event]), change) for change in changes]
+
+    def describe(self, row: int) -> dict[str, Any]:
+        key, belief = self._filters["key"].array[row], self._bank.belief(self._states, row)
+        detectors = self._detectors.array["detector"]
+        counts = detectors[row]["counts"][:3].astype(np.float64)
+        names = self._model.names if self._model else BANDS
+        state = {
+            "posts": int(key["posts"]),
+            "mean_sentiment": mean_sentiment(counts / max(counts.sum(), 1)),
+            "estimate": mean_sentiment(key["label_shares"]),
+            "label_shares": dict(zip(LABEL_WORDS, key["label_shares"].tolist(), strict=True)),
+            "infected_link_probability": belief.estimate,
+            "interval": [belief.low, belief.high],
+            "regime": names[int(belief.regimes.argmax())],
+            "regime_probabilities": dict(zip(names, belief.regimes.tolist(), strict=True)),
+            **({"truth": float(key["truth"])} if key["has_truth"] else {}),
+            "tracking_error": float(key["error"]),
+            "tracking_error_against": "truth" if key["has_truth"] else "prediction",
+            "signals": int(key["signals"]),
+            **({"last_signal": float(key["last_signal"])} if key["signals"] else {}),
+            "evidence": float(evidence_share(self._design, detectors, int(row))),
+            "model": "configured" if self._model else "assumed",
+        }
+        if self._model:
+            degrees = map(str, sorted(self._model.degrees))
+            state["model_trust"] = 1 - float(key["model_doubt"])
+            state["infected_by_degree"] = dict(zip(degrees, belief.infected.tolist(), strict=True))
+        return state
+
+    def readings(self, row: int) -> Iterator[Reading]:
+        state = self.describe(row)
+        yield Reading(TRACKING_ERROR, state["tracking_error"], (state["tracking_error_against"],))
+        yield Reading(ESTIMATE, state["estimate"])
+        yield Reading(EVIDENCE, state["evidence"])
+        yield Reading(INFECTED, state["infected_link_probability"], ("estimate",))
+        for end, value in zip(("low", "high"), state["interval"], strict=True):
+            yield Reading(INFECTED, value, (end,))
+        if "truth" in state:
+            yield Reading(INFECTED, state["truth"], ("truth",))
+        for gauge, field in ((REGIME, "regime_probabilities"), (LABEL_SHARE, "label_shares")):
+            for name, share in state[field].items():
+                yield Reading(gauge, share, (name,))
+        if self._model:
+            yield Reading(MODEL_TRUST, state["model_trust"])
+
+    def save(self, rows: Integers) -> pa.Table:
+        tables = [store.save(rows) for store in self._stores]
+        return pa.table({name: table[name] for table in tables for name in table.column_names})
+
+    def restore(self, rows: Integers, saved: pa.Table, version: int) -> None:
+        for store in self._stores:
+            store.restore(rows, saved)
+
+    def drop(self, rows: Integers) -> None:
+        for store in self._stores:
+            store.drop(rows)
+
+    def state_settings(self) -> dict[str, Any]:
+        # A refitted model of the same shape may take over: beliefs soon adjust to it.
+        model = self._model
+        shape = f"{len(model.costs)} regimes, {len(model.degrees)} degrees" if model else "none"
+        return {"model": shape}
+
+    @classmethod
+    def fit(cls, history: Batch, tuning: Tuning, options: SentimentOptions) -> Fitted:
+        return learn(history, options)
+
+
+def _finding(index: int, change: Detection) -> Finding:
+    return Finding(
+        index=index,
+        change_time=change.change_time,
+        before=mean_sentiment(change.before),
+        after=mean_sentiment(change.after),
+        summary=summarise(change.before, change.after),
+        details={
+            "shares_before": change.before.round(4).tolist(),
+            "shares_after": change.after.round(4).tolist(),
+        },
+    )
