@@ -13,7 +13,6 @@ from producers.files.numbers import plain_number
 from streams.events.sentiment import (
     HIGHEST_DEGREE,
     HIGHEST_WEIGHT,
-    LABEL_WORDS,
     LONGEST_TEXT,
     read_label,
 )
@@ -27,7 +26,8 @@ def _is_label(text: str) -> bool:
 
 def _suits_posts(texts: Sequence[str]) -> bool:
     """Only the words are safe: -1, 0 and 1 may as well be votes."""
-    return 2 * sum(text.strip().lower() in LABEL_WORDS for text in texts) > len(texts)
+    words = [text for text in texts if text.strip()[:1].isalpha()]
+    return 2 * sum(map(_is_label, words)) > len(texts)
 
 
 def _read_labels(field: str, texts: pa.Array, spelling: fields.Spelling | None) -> fields.Columns:
