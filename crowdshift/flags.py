@@ -18,7 +18,7 @@ COLUMNS = (
     Flag("kind", "KIND", "the kind of event, in a file that does not say"),
     Flag("key", "COLUMN", "the product, topic or community; without one, all rows are one key"),
     Flag("time", "COLUMN", "when it happened"),
-    Flag("value", "COLUMN", "the rating"),
+    Flag("value", "COLUMN", "the rating, or a post's label"),
     Flag("text", "COLUMN", "a post's text"),
     Flag("user", "COLUMN", "the author"),
     Flag("id", "COLUMN", "the event's own id; repeats are dropped"),

@@ -24,6 +24,9 @@ EVENT_COLUMNS: dict[str, pa.DataType] = {
     "user": pa.string(),
     "seen": pa.list_(pa.string()),
     "scale": CATEGORY,
+    "text": pa.string(),
+    "degree": pa.int64(),
+    "weight": pa.float64(),
     "truth": pa.list_(pa.float64()),
 }
 """A column for each field of any kind. Stored records use these types: add, but never change."""

@@ -102,7 +102,7 @@ class Planner:
             if any(match(column, "kind", kind.telling) for column in plan.columns.values()):
                 return plan
             values = self._sample(plan.columns["value"]) if "value" in plan.columns else []
-            if kind.suits and kind.suits(values):
+            if kind.suits and kind.suits(values) and not _tells_a_kind(plan.columns["value"]):
                 return plan
             failure = PlanError(
                 f"the kind of event is not clear; give --kind ({', '.join(EVENT_MODELS)})"
@@ -261,6 +261,10 @@ class Planner:
     def _toss_up(self, wanted: str, columns: Sequence[Column]) -> str:
         choices = " or ".join(f"{column} (number {column.number})" for column in columns[:5])
         return f"the {wanted} could be {choices}; choose with --{wanted}"
+
+
+def _tells_a_kind(column: Column) -> bool:
+    return any(match(column, "kind", kind.telling) for kind in KINDS.values())
 
 
 def _listed(items: Sequence[object]) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
-from producers.simulators import ratings
+from producers.simulators import ratings, sentiment
 from producers.simulators.base import Run, Simulator
 from streams.batch import Batch
 from streams.errors import InputError, quote
@@ -13,7 +13,9 @@ from streams.monitors import MONITORS
 from streams.settings import validated
 from streams.tuning import Options
 
-SIMULATORS: dict[str, Simulator] = {simulator.name: simulator for simulator in (ratings.SIMULATOR,)}
+SIMULATORS: dict[str, Simulator] = {
+    simulator.name: simulator for simulator in (ratings.SIMULATOR, sentiment.SIMULATOR)
+}
 
 
 def find_simulator(kind: str) -> Simulator:

@@ -8,8 +8,9 @@ from pydantic import ValidationError
 from streams.errors import InputError, Rejection, explain, quote
 from streams.events.base import Event
 from streams.events.rating import Rating
+from streams.events.sentiment import Sentiment, Signal
 
-EVENT_MODELS: dict[str, type[Event]] = {"rating": Rating}
+EVENT_MODELS: dict[str, type[Event]] = {"rating": Rating, "sentiment": Sentiment, "signal": Signal}
 
 
 def parse_event(fields: object, place: str = "") -> Event | Rejection:

@@ -2,5 +2,8 @@
 
 from streams.monitors.base import Monitor
 from streams.monitors.ratings import RatingsMonitor
+from streams.monitors.sentiment import SentimentMonitor
 
-MONITORS: dict[str, type[Monitor]] = {monitor.name: monitor for monitor in (RatingsMonitor,)}
+MONITORS: dict[str, type[Monitor]] = {
+    monitor.name: monitor for monitor in (RatingsMonitor, SentimentMonitor)
+}

@@ -5,8 +5,9 @@ A kind without a row is still read from our own events, and from columns named a
 
 from producers.files.kinds.base import Kind
 from producers.files.kinds.rating import RATING
+from producers.files.kinds.sentiment import SENTIMENT, SIGNAL
 
-KINDS: dict[str, Kind] = {"rating": RATING}
+KINDS: dict[str, Kind] = {"rating": RATING, "sentiment": SENTIMENT, "signal": SIGNAL}
 """A file that does not give its kind is taken for the first of these that is a safe guess."""
 
 
