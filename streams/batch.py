@@ -29,6 +29,9 @@ EVENT_COLUMNS: dict[str, pa.DataType] = {
     "other": pa.string(),
     "neighbors": pa.list_(pa.string()),
     "degrees": pa.list_(pa.int64()),
+    "text": pa.string(),
+    "degree": pa.int64(),
+    "weight": pa.float64(),
     "truth": pa.list_(pa.float64()),
 }
 """A column for each field of any kind. Stored records use these types: add, but never change."""

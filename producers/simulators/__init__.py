@@ -5,7 +5,11 @@ from typing import Any
 
 from pydantic import Field
 
-from producers.simulators import graph, ratings
+from producers.simulators import (
+    graph,
+    ratings,
+    sentiment,
+)
 from producers.simulators.base import Run, Simulator
 from streams.batch import Batch
 from streams.errors import InputError, quote
@@ -14,7 +18,12 @@ from streams.settings import validated
 from streams.tuning import Options
 
 SIMULATORS: dict[str, Simulator] = {
-    simulator.name: simulator for simulator in (ratings.SIMULATOR, graph.SIMULATOR)
+    simulator.name: simulator
+    for simulator in (
+        ratings.SIMULATOR,
+        graph.SIMULATOR,
+        sentiment.SIMULATOR,
+    )
 }
 
 

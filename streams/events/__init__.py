@@ -9,8 +9,14 @@ from streams.errors import InputError, Rejection, explain, quote
 from streams.events.base import Event
 from streams.events.graph import GraphEvent
 from streams.events.rating import Rating
+from streams.events.sentiment import Sentiment, Signal
 
-EVENT_MODELS: dict[str, type[Event]] = {"rating": Rating, "graph": GraphEvent}
+EVENT_MODELS: dict[str, type[Event]] = {
+    "rating": Rating,
+    "graph": GraphEvent,
+    "sentiment": Sentiment,
+    "signal": Signal,
+}
 
 
 def parse_event(fields: object, place: str = "") -> Event | Rejection:

@@ -3,7 +3,13 @@
 from streams.monitors.base import Monitor
 from streams.monitors.graph import GraphMonitor
 from streams.monitors.ratings import RatingsMonitor
+from streams.monitors.sentiment import SentimentMonitor
 
 MONITORS: dict[str, type[Monitor]] = {
-    monitor.name: monitor for monitor in (RatingsMonitor, GraphMonitor)
+    monitor.name: monitor
+    for monitor in (
+        RatingsMonitor,
+        GraphMonitor,
+        SentimentMonitor,
+    )
 }
