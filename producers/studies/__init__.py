@@ -1,0 +1,1 @@
+"""The monograph's numerical studies, run on the same code as the monitors."""
