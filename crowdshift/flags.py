@@ -57,6 +57,7 @@ JSON = Flag("json", None, "write JSON Lines")
 STATES = Flag("states", None, "also write the final state of each key")
 SECONDS = Flag("seconds", "N", "stop after this long (default: run until interrupted)")
 OUTPUT = Flag("output", "FILE", "write here instead of to standard output")
+PLOTS = Flag("output", "FOLDER", "where to save the plots (default: plots)")
 UPKEEP = (
     Flag("checkpoint-seconds", "N", "time between checkpoints (default 10)"),
     Flag("expire-after-days", "N", "forget a key after this long with no event (default 365)"),
@@ -71,6 +72,7 @@ class Command(NamedTuple):
 
 
 FILES = "CSV or JSON Lines, gzipped or not; - is standard input"
+OPERAND_COUNTS = {"FILE": "+", "STUDY": "*"}
 COMMANDS = {
     "demo": Command(
         "watch simulated crowds, with no set-up",
@@ -104,6 +106,12 @@ COMMANDS = {
         "run the monitors on Kafka; start more to scale out",
         (*KAFKA, JSON, *SERVER, *TUNING, *UPKEEP),
     ),
+    "reproduce": Command(
+        "run the monograph's experiments: a table and plots",
+        (JSON, PLOTS),
+        "STUDY",
+        "run only these (default: all)",
+    ),
 }
 SETTING_NAMES = {
     flag.name.replace("-", "_") for command in COMMANDS.values() for flag in command.flags
@@ -135,15 +143,15 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     if rest:
         # argparse takes only the first run of operands.
         flagged = any(argument.startswith("-") and argument != "-" for argument in rest)
-        if flagged or COMMANDS[parsed.command].operand != "FILE":
+        if flagged or COMMANDS[parsed.command].operand not in OPERAND_COUNTS:
             parser.error(f"unrecognized arguments: {' '.join(rest)}")
-        parsed.operands += rest
+        parsed.operands = [*getattr(parsed, "operands", []), *rest]
     return parsed
 
 
 def _add_flags(parser: argparse.ArgumentParser, command: Command) -> None:
     if command.operand:
-        count = "+" if command.operand == "FILE" else 1
+        count = OPERAND_COUNTS.get(command.operand, 1)
         parser.add_argument(
             "operands", nargs=count, metavar=command.operand, help=command.operand_help
         )

@@ -15,7 +15,7 @@ class InputError(ValueError):
 
 
 class ServiceError(RuntimeError):
-    """A broker, port or disk that the job needs has failed. The message says which."""
+    """The job failed through no fault of its input, as when a broker does not answer."""
 
 
 @dataclass(frozen=True)
