@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Floats, Integers, kernel
+from estimators.compiled import Flags, Floats, Integers, kernel
 from estimators.social_learning.kernels import (
     ModelArrays,
     Workspace,
@@ -38,10 +38,21 @@ class Raters:
         if np.any((owners < 0) | (owners >= len(self.beliefs))):
             raise ValueError(f"crowds must be from 0 to {len(self.beliefs) - 1}")
         model, actions = self.model, np.empty_like(hidden)
-        draws = random.random((len(hidden), 2))
+        signals, alone = draw_signals(model, hidden, random)
         work = model.workspace()
-        _act(model.arrays, model.own_action, self.beliefs, owners, hidden, draws, work, actions)
+        _act(model.arrays, model.own_action, self.beliefs, owners, signals, alone, work, actions)
         return actions
+
+
+def draw_signals(
+    model: SocialLearningModel, states: Integers, random: np.random.Generator
+) -> tuple[Integers, Flags]:
+    """Each rater's private signal, and whether they are independent."""
+    draws = random.random((len(states), 2))
+    signals = np.zeros(len(states), np.int64)
+    for bounds in model.arrays.signals.cumsum(axis=0)[:-1]:
+        signals += draws[:, 0] >= bounds[states]
+    return signals, draws[:, 1] < model.independent
 
 
 @kernel
@@ -50,18 +61,14 @@ def _act(
     own_action: Integers,
     beliefs: Floats,
     crowds: Integers,
-    states: Integers,
-    draws: Floats,
+    signals: Integers,
+    alone: Flags,
     work: Workspace,
     actions: Integers,
 ) -> None:
-    for event in range(len(states)):
-        signal, left = 0, draws[event, 0] - model.signals[0, states[event]]
-        while left >= 0 and signal < len(model.signals) - 1:
-            signal += 1
-            left -= model.signals[signal, states[event]]
-        belief = beliefs[crowds[event]]
-        if draws[event, 1] < model.independent:
+    for event in range(len(signals)):
+        signal, belief = signals[event], beliefs[crowds[event]]
+        if alone[event]:
             actions[event] = own_action[signal]
         else:
             predict(model, belief, work.predicted)

@@ -1,13 +1,16 @@
 """Social-learning raters of products, some of which change in quality unannounced."""
 
 from collections.abc import Iterator
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from estimators.compiled import Integers
-from estimators.social_learning import Raters, qualities
+from estimators.reputation import HISTORY
+from estimators.reputation.sampling import ReadingRaters, draw_reading
+from estimators.social_learning import PatientRaters, Raters, delayed_herding, qualities
 from estimators.social_learning.ratings import USUAL_INDEPENDENT, usual_model
 from producers.simulators.base import BATCH_EVENTS, Run, Simulator, key_names
 from streams.batch import Batch
@@ -41,13 +44,30 @@ class RatersOptions(Options):
     """The share of products that change once, in the middle third of the run."""
     change_every: float | None = Field(None, ge=1)
     """Instead, draw each product's quality anew once in this many of its ratings on average."""
+    reads: int = Field(0, ge=0, lt=HISTORY)
+    """If not 0, a rater reads only this many earlier ratings, and lists them in `seen`."""
+    reads_among: int = Field(10, ge=1, lt=HISTORY)
+    """They are drawn from this many of the product's latest, or from `reads` if that is more."""
+    discount: float | None = Field(None, ge=0, le=0.999)
+    """If given, social raters delay herding, for a group whose costs have this discount."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.reads and self.discount is not None:
+            raise ValueError("give reads or discount: raters who delay herding read every rating")
+        return self
 
 
 def generate(run: Run, options: RatersOptions) -> Iterator[Batch]:
     random = np.random.default_rng(run.seed)
     scale = options.scale
     model = usual_model(scale.levels, options.independent, options.change_every)
-    raters, truths = Raters(model, run.keys), qualities(model, scale.values)
+    raters = (
+        Raters(model, run.keys)
+        if options.discount is None
+        else PatientRaters(delayed_herding(model, options.discount), run.keys)
+    )
+    readers, truths = ReadingRaters(model), qualities(model, scale.values)
     names = pa.array(key_names(PRODUCTS, min(run.keys, run.events)), pa.string())
     plot = (
         _RandomQualities(run, model.states, options.change_every, random)
@@ -59,14 +79,38 @@ def generate(run: Run, options: RatersOptions) -> Iterator[Batch]:
     for first in range(0, run.events, BATCH_EVENTS):
         events = np.arange(first, min(first + BATCH_EVENTS, run.events))
         products, states = events % run.keys, plot.states(events)
+        if options.reads:
+            numbers = events // run.keys + 1
+            actions, flow = _read_and_act(readers, options, products, numbers, states, random)
+        else:
+            actions, flow = raters.act(states, random, products), {}
         yield Batch.of(
             kind="rating",
             key=names.take(products),
             time=run.times(first, len(events)),
-            value=scale.values.round(12)[raters.act(states, random, products)],
+            value=scale.values.round(12)[actions],
             truth=truths.round(6)[states],
             **label,
+            **flow,
         )
+
+
+def _read_and_act(
+    readers: ReadingRaters,
+    options: RatersOptions,
+    products: Integers,
+    numbers: Integers,
+    states: Integers,
+    random: np.random.Generator,
+) -> tuple[Integers, dict[str, Any]]:
+    """Actions, and the columns `id` and `seen`. An id is the rating's number in its product."""
+    order = np.argsort(products, kind="stable")
+    among = max(options.reads, options.reads_among)
+    bounds, seen = draw_reading(numbers[order], options.reads, among, random)
+    actions = readers.act(states[order], random, products[order], bounds, seen)
+    lists = pa.ListArray.from_arrays(bounds.astype(np.int32), pa.array(seen).cast(pa.string()))
+    back = np.argsort(order)
+    return actions[back], {"id": pa.array(numbers).cast(pa.string()), "seen": lists.take(back)}
 
 
 class _OneChange:

@@ -159,6 +159,9 @@ def _run(
                 _move(key, detectors, row, tracker.heights, low, high, levels)
 
         levels = key["levels"]
+        if len(ratings.scales):
+            ratings.scales[event, 0], ratings.scales[event, 1] = key["low"], key["high"]
+            ratings.scales[event, 2] = levels
         if levels != len(model.costs):
             model = _take_down(shelf, levels)
         level = nearest_level(value, key["low"], key["high"], levels)

@@ -30,8 +30,9 @@ from streams.monitors.ratings.detector_rule import DetectorRule
 from streams.monitors.ratings.learning import learn
 from streams.monitors.ratings.options import RatingsOptions
 from streams.monitors.ratings.policy_rule import PolicyRule
+from streams.monitors.ratings.reputation import Reputations, reputation_readings
 from streams.monitors.ratings.rule import Change, Rule
-from streams.monitors.ratings.scales import WIDEST
+from streams.monitors.ratings.scales import WIDEST, scale_rows
 from streams.monitors.ratings.summary import is_only_finer, summarise
 from streams.monitors.ratings.tracking import Ratings, Tracker, key_dtype
 from streams.records import KeyRecords
@@ -64,6 +65,7 @@ class RatingsMonitor(Monitor):
         self._tracker = Tracker(model.prior, heights, tuning.step or DEFAULT_STEP)
         self._rule = self._make_rule(tuning, model)
         self._keys = KeyRecords(key_dtype(options.alarm, self._rule.state))
+        self._reputations = Reputations(self._models)
 
     def _make_rule(self, tuning: Tuning, model: SocialLearningModel) -> Rule:
         options = self._options
@@ -116,6 +118,8 @@ class RatingsMonitor(Monitor):
 
     def apply(self, arrivals: Arrivals) -> list[Finding]:
         batch = arrivals.batch
+        in_flows = self._reputations.in_flows(batch, arrivals.rows)
+        scales = scale_rows([self._scale or WIDEST]).repeat(len(batch) * in_flows.any(), axis=0)
         ratings = Ratings(
             arrivals.rows,
             arrivals.counts,
@@ -123,14 +127,17 @@ class RatingsMonitor(Monitor):
             batch.times,
             batch.numbers("value"),
             batch.numbers("truth"),
+            scales,
         )
         changes = self._rule.run(self._keys.array, ratings, *self._stated_scales(batch))
         scaled = ((change, self._scale_of(arrivals.rows[change.event])) for change in changes)
-        return [
+        findings = [
             _finding(change, scale)
             for change, scale in scaled
             if change.summary or not is_only_finer(change.before, change.after, scale)
         ]
+        self._reputations.apply(batch, arrivals.rows, ratings.values, in_flows, scales)
+        return findings
 
     def _scale_of(self, row: int) -> Scale:
         key = self._keys.array[row]
@@ -155,6 +162,7 @@ class RatingsMonitor(Monitor):
             "model": "configured" if self._options.model else "assumed",
             "surprises": int(key["surprises"]),
             "evidence": float(self._rule.evidence(self._keys.array, int(row))),
+            **self._reputations.describe(int(row)),
         }
 
     def readings(self, row: int) -> Iterator[Reading]:
@@ -169,15 +177,21 @@ class RatingsMonitor(Monitor):
         yield Reading(HERDING, float(state["herding"]))
         for number, share in enumerate(state["belief"], start=1):
             yield Reading(BELIEF, share, (str(number),))
+        yield from reputation_readings(state)
 
     def save(self, rows: Integers) -> pa.Table:
-        return self._keys.save(rows)
+        table = self._keys.save(rows)
+        for name, column in self._reputations.save(rows).items():
+            table = table.append_column(name, column)
+        return table
 
     def restore(self, rows: Integers, saved: pa.Table, version: int) -> None:
         self._keys.restore(rows, saved)
+        self._reputations.restore(rows, saved)
 
     def drop(self, rows: Integers) -> None:
         self._keys.drop(rows)
+        self._reputations.drop(rows)
 
     def state_settings(self) -> dict[str, Any]:
         # A refitted model of the same shape may take over: beliefs soon adjust to it.

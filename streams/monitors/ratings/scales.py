@@ -59,6 +59,16 @@ def nearest_level(value: float, low: float, high: float, levels: int) -> int:
     return math.floor(place + 0.5)
 
 
+@kernel
+def nearest_levels(values: Floats, scales: Floats) -> Integers:
+    """Each value's level on its own scale, a row of `scale_rows`."""
+    levels = np.empty(len(values), np.int64)
+    for index in range(len(values)):
+        low, high, count = scales[index, 0], scales[index, 1], int(scales[index, 2])
+        levels[index] = nearest_level(values[index], low, high, count)
+    return levels
+
+
 def usual_scale(values: Floats) -> Scale:
     """The scale that a key with these values would end on."""
     seen = 0

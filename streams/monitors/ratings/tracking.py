@@ -49,6 +49,8 @@ class Ratings(NamedTuple):
     values: Floats
     truths: Floats
     """NaN where there is none."""
+    scales: Floats
+    """Empty, or a row for each event, in which a rule that moves scales writes the key's."""
 
 
 class Tracker(NamedTuple):

@@ -1,0 +1,190 @@
+"""Fair reputation for the keys whose ratings say what their authors had read."""
+
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from estimators.compiled import Flags, Floats, Hashes, Integers
+from estimators.reputation import kernels
+from estimators.reputation.flow import Flow, make_rules
+from estimators.reputation.kernels import Arrivals, Memory, Rules
+from estimators.social_learning import SocialLearningModel
+from streams.batch import Batch
+from streams.hashing import hash_texts
+from streams.monitors.base import Gauge, Reading
+from streams.monitors.ratings.roots import Roots
+from streams.monitors.ratings.scales import nearest_levels
+
+_BELIEFS = {
+    "fair_belief": (kernels.FAIR, "The latest reader's belief, with each rating counted once."),
+    "naive_belief": (kernels.NAIVE, "The latest reader's belief, with data incest left in."),
+    "pooled_belief": (kernels.POOLED, "The belief from all ratings, given what each rater read."),
+}
+_BELIEF_GAUGES = {
+    name: Gauge(f"crowdshift_{name}", text, ("state",)) for name, (_, text) in _BELIEFS.items()
+}
+_CAUSES = {"unknown": kernels.UNKNOWN, "repeated": kernels.REPEATED, "self": kernels.SELF}
+ACHIEVABLE = Gauge("crowdshift_fair_achievable", "1 if the latest reader could remove all incest.")
+UNACHIEVABLE = Gauge("crowdshift_unachievable_ratings", "Ratings whose authors could not.")
+IGNORED = Gauge("crowdshift_ignored_seen_ids", "Ids in `seen` that were left out.", ("cause",))
+
+Bounds = list[float]
+"""A scale's low, high and levels."""
+
+
+class Reputations:
+    """A key gets a flow at its first rating that cites another. Until then it has only roots."""
+
+    def __init__(self, models: Mapping[int, SocialLearningModel]) -> None:
+        self._models = models
+        self._rules: dict[int, Rules] = {}
+        self._roots = Roots()
+        self._flows: dict[int, Flow] = {}
+        self._scales: dict[int, Bounds] = {}
+
+    def in_flows(self, batch: Batch, rows: Integers) -> Flags:
+        """Which events come at or after their key's first with a `seen` that is not empty."""
+        cites = batch.has("seen")
+        if not self._flows and not cites:
+            return np.zeros(len(rows), np.bool_)
+        keys, places = np.unique(rows, return_inverse=True)
+        starts = np.array([0 if row in self._flows else len(rows) for row in keys.tolist()])
+        if cites:
+            readers = np.flatnonzero(np.diff(batch.lists("seen")[0]))
+            np.minimum.at(starts, places[readers], readers)
+        chosen: Flags = np.arange(len(rows)) >= starts[places]
+        return chosen
+
+    def apply(
+        self, batch: Batch, rows: Integers, values: Floats, in_flows: Flags, scales: Floats
+    ) -> None:
+        """`scales` has the key's scale at each event, if any event is in a flow."""
+        if batch.has("id"):
+            ids = hash_texts(batch.column("id"))
+            roots = (ids != 0) & ~in_flows
+            if roots.all():
+                self._roots.add(rows, ids, values)
+            else:
+                self._roots.add(rows[roots], ids[roots], values[roots])
+        if in_flows.any():
+            order = np.flatnonzero(in_flows)
+            order = order[np.argsort(rows[order], kind="stable")]
+            self._follow(batch.take(order), rows[order], values[order], scales[order])
+
+    def _follow(self, batch: Batch, rows: Integers, values: Floats, scales: Floats) -> None:
+        """Apply events that are grouped by key, in runs of one key and scale."""
+        bounds, seen = batch.lists("seen")
+        ids, actions = hash_texts(batch.column("id")), nearest_levels(values, scales)
+        arrivals = Arrivals(ids, actions, np.full(len(rows), -1), bounds, hash_texts(seen))
+        breaks = (np.diff(rows) != 0) | (np.diff(scales, axis=0) != 0).any(axis=1)
+        starts = np.append(0, 1 + np.flatnonzero(breaks))
+        spans = pairwise([*starts.tolist(), len(rows)])
+        for row, scale, span in zip(
+            rows[starts].tolist(), scales[starts].tolist(), spans, strict=True
+        ):
+            if row not in self._flows:
+                self._start(row, scale)
+            elif scale != self._scales[row]:
+                self._move(row, scale)
+            self._flows[row].take(self._rules_for(scale), arrivals, *span)
+
+    def _start(self, row: int, scale: Bounds) -> None:
+        rules, rows = self._rules_for(scale), np.array([row])
+        self._flows[row], self._scales[row] = Flow.start(rules), scale
+        _, ids, values = self._roots.of(rows)
+        self._roots.drop(rows)
+        self._flows[row].take(rules, _read_nothing(ids, _levels(values, scale)), 0, len(ids))
+
+    def _move(self, row: int, scale: Bounds) -> None:
+        low, high, levels = self._scales[row]
+        mapping = _levels(np.linspace(low, high, int(levels)), scale)
+        self._flows[row].relabel(self._rules_for(scale), mapping)
+        self._scales[row] = scale
+
+    def _rules_for(self, scale: Bounds) -> Rules:
+        if (levels := int(scale[2])) not in self._rules:
+            self._rules[levels] = make_rules(self._models[levels])
+        return self._rules[levels]
+
+    def describe(self, row: int) -> dict[str, Any]:
+        if (flow := self._flows.get(row)) is None:
+            return {}
+        return {
+            **{name: flow.belief(which).tolist() for name, (which, _) in _BELIEFS.items()},
+            "achievable": not flow.count(kernels.LATEST_UNACHIEVABLE),
+            "ratings_with_seen": flow.count(kernels.READERS),
+            "unachievable_ratings": flow.count(kernels.UNACHIEVABLE),
+            "ignored_seen_ids": {cause: flow.count(which) for cause, which in _CAUSES.items()},
+        }
+
+    def save(self, rows: Integers) -> dict[str, pa.Array]:
+        """List columns with a row for each key. Those that no key needs are left out."""
+        columns = {}
+        bounds, ids, values = self._roots.of(rows)
+        if len(ids):
+            columns["roots.id"] = pa.LargeListArray.from_arrays(bounds, ids)
+            columns["roots.value"] = pa.LargeListArray.from_arrays(bounds, values.astype("f4"))
+        followed = np.array([row in self._flows for row in rows.tolist()], np.bool_)
+        if chosen := rows[followed].tolist():
+            parts = {"scale": [np.array(self._scales[row]) for row in chosen]}
+            for name in Memory._fields:
+                parts[name] = [getattr(self._flows[row].memory, name).ravel() for row in chosen]
+            for name, arrays in parts.items():
+                sizes = np.zeros(len(rows) + 1, np.int64)
+                sizes[1:][followed] = [len(array) for array in arrays]
+                flat = np.concatenate(arrays)
+                columns[f"flow.{name}"] = pa.LargeListArray.from_arrays(sizes.cumsum(), flat)
+        return columns
+
+    def restore(self, rows: Integers, saved: pa.Table) -> None:
+        if "roots.id" in saved.column_names:
+            bounds, ids = _unpacked(saved["roots.id"])
+            values = _unpacked(saved["roots.value"])[1].astype(np.float64)
+            self._roots.add(rows.repeat(np.diff(bounds)), ids.copy(), values)
+        if "flow.scale" not in saved.column_names:
+            return
+        bounds, scales = _unpacked(saved["flow.scale"])
+        fields = [_unpacked(saved[f"flow.{name}"]) for name in Memory._fields]
+        places = np.flatnonzero(np.diff(bounds)).tolist()
+        for place, scale in zip(places, scales.reshape(-1, 3).tolist(), strict=True):
+            blank = Flow.start(self._rules_for(scale)).memory
+            memory = Memory._make(
+                flat[ends[place] : ends[place + 1]].reshape(-1, *like.shape[1:]).copy()
+                for (ends, flat), like in zip(fields, blank, strict=True)
+            )
+            self._flows[int(rows[place])], self._scales[int(rows[place])] = Flow(memory), scale
+
+    def drop(self, rows: Integers) -> None:
+        self._roots.drop(rows)
+        for row in self._flows.keys() & rows.tolist():
+            del self._flows[row], self._scales[row]
+
+
+def reputation_readings(state: Mapping[str, Any]) -> Iterator[Reading]:
+    if "achievable" not in state:
+        return
+    for name, gauge in _BELIEF_GAUGES.items():
+        for number, share in enumerate(state[name], start=1):
+            yield Reading(gauge, share, (str(number),))
+    yield Reading(ACHIEVABLE, float(state["achievable"]))
+    yield Reading(UNACHIEVABLE, float(state["unachievable_ratings"]))
+    for cause, count in state["ignored_seen_ids"].items():
+        yield Reading(IGNORED, float(count), (cause,))
+
+
+def _levels(values: Floats, scale: Bounds) -> Integers:
+    return nearest_levels(values, np.tile(scale, (len(values), 1)))
+
+
+def _read_nothing(ids: Hashes, actions: Integers) -> Arrivals:
+    bounds = np.zeros(len(ids) + 1, np.int64)
+    return Arrivals(ids, actions, np.full(len(ids), -1), bounds, np.zeros(0, np.uint64))
+
+
+def _unpacked(column: pa.ChunkedArray) -> tuple[Integers, Any]:
+    lists = column.combine_chunks()
+    bounds = lists.offsets.to_numpy()
+    return bounds - bounds[0], lists.flatten().to_numpy()
