@@ -61,7 +61,9 @@ class RatersOptions(Options):
 def generate(run: Run, options: RatersOptions) -> Iterator[Batch]:
     random = np.random.default_rng(run.seed)
     scale = options.scale
-    model = usual_model(scale.levels, options.independent, options.change_every)
+    # The herding policy is solved for a quality that never changes.
+    expected_change = options.change_every or (None if options.discount is None else np.inf)
+    model = usual_model(scale.levels, options.independent, expected_change)
     raters = (
         Raters(model, run.keys)
         if options.discount is None

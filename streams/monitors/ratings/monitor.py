@@ -115,6 +115,7 @@ class RatingsMonitor(Monitor):
     def reserve(self, rows: int) -> None:
         # A field of a lone record would count as contiguous, and have its kernels compiled again.
         self._keys.reserve(max(rows, 2))
+        self._reputations.reserve(rows)
 
     def apply(self, arrivals: Arrivals) -> list[Finding]:
         batch = arrivals.batch

@@ -17,6 +17,7 @@ from streams.hashing import hash_texts
 from streams.monitors.base import Gauge, Reading
 from streams.monitors.ratings.roots import Roots
 from streams.monitors.ratings.scales import nearest_levels
+from streams.records import KeyRecords
 
 _BELIEFS = {
     "fair_belief": (kernels.FAIR, "The latest reader's belief, with each rating counted once."),
@@ -44,18 +45,21 @@ class Reputations:
         self._roots = Roots()
         self._flows: dict[int, Flow] = {}
         self._scales: dict[int, Bounds] = {}
+        self._has_flow = KeyRecords(np.bool_)
+
+    def reserve(self, rows: int) -> None:
+        self._has_flow.reserve(rows)
 
     def in_flows(self, batch: Batch, rows: Integers) -> Flags:
         """Which events come at or after their key's first with a `seen` that is not empty."""
-        cites = batch.has("seen")
-        if not self._flows and not cites:
-            return np.zeros(len(rows), np.bool_)
-        keys, places = np.unique(rows, return_inverse=True)
-        starts = np.array([0 if row in self._flows else len(rows) for row in keys.tolist()])
-        if cites:
-            readers = np.flatnonzero(np.diff(batch.lists("seen")[0]))
-            np.minimum.at(starts, places[readers], readers)
-        chosen: Flags = np.arange(len(rows)) >= starts[places]
+        chosen: Flags = self._has_flow.array[rows]
+        if batch.has("seen"):
+            waiting = np.flatnonzero(~chosen)
+            keys, places = np.unique(rows[waiting], return_inverse=True)
+            cites = np.diff(batch.lists("seen")[0])[waiting] > 0
+            starts = np.full(len(keys), len(rows))
+            np.minimum.at(starts, places[cites], waiting[cites])
+            chosen[waiting] = waiting >= starts[places]
         return chosen
 
     def apply(
@@ -93,10 +97,13 @@ class Reputations:
 
     def _start(self, row: int, scale: Bounds) -> None:
         rules, rows = self._rules_for(scale), np.array([row])
-        self._flows[row], self._scales[row] = Flow.start(rules), scale
+        self._adopt(row, Flow.start(rules), scale)
         _, ids, values = self._roots.of(rows)
         self._roots.drop(rows)
         self._flows[row].take(rules, _read_nothing(ids, _levels(values, scale)), 0, len(ids))
+
+    def _adopt(self, row: int, flow: Flow, scale: Bounds) -> None:
+        self._flows[row], self._scales[row], self._has_flow.array[row] = flow, scale, True
 
     def _move(self, row: int, scale: Bounds) -> None:
         low, high, levels = self._scales[row]
@@ -127,7 +134,7 @@ class Reputations:
         if len(ids):
             columns["roots.id"] = pa.LargeListArray.from_arrays(bounds, ids)
             columns["roots.value"] = pa.LargeListArray.from_arrays(bounds, values.astype("f4"))
-        followed = np.array([row in self._flows for row in rows.tolist()], np.bool_)
+        followed = self._has_flow.array[rows]
         if chosen := rows[followed].tolist():
             parts = {"scale": [np.array(self._scales[row]) for row in chosen]}
             for name in Memory._fields:
@@ -155,12 +162,13 @@ class Reputations:
                 flat[ends[place] : ends[place + 1]].reshape(-1, *like.shape[1:]).copy()
                 for (ends, flat), like in zip(fields, blank, strict=True)
             )
-            self._flows[int(rows[place])], self._scales[int(rows[place])] = Flow(memory), scale
+            self._adopt(int(rows[place]), Flow(memory), scale)
 
     def drop(self, rows: Integers) -> None:
         self._roots.drop(rows)
-        for row in self._flows.keys() & rows.tolist():
+        for row in rows[self._has_flow.array[rows]].tolist():
             del self._flows[row], self._scales[row]
+        self._has_flow.drop(rows)
 
 
 def reputation_readings(state: Mapping[str, Any]) -> Iterator[Reading]:

@@ -163,6 +163,6 @@ def test_simulated_raters_who_delay_herding_end_nearer_the_truth():
         events = list(simulate("ratings", events=20_000, keys=400, **crowd, **options))
         return np.mean([(event["value"] - event["truth"]) ** 2 for event in events[-400:]])
 
-    assert late_error(discount=0.99) < late_error()
+    assert late_error(discount=0.99) < 0.8 * late_error()
     with pytest.raises(InputError, match="reads or discount"):
         simulate("ratings", reads=1, discount=0.9)
