@@ -38,7 +38,7 @@ def median_delay(events, settings):
 def main():
     print("| scale | independent | fitted | false alarms | with model | delay | with model |")
     for scale in ("1:5", "0:1"):
-        for independent in (1, 0.9, 0.8, 0.5, 0.2):
+        for independent in (1, 0.8, 0.5):
             crowd = {"scale": scale, "independent": independent}
             history = simulated(seed=1, events=50_000, keys=100, change_every=500, **crowd)
             fitted = RatingsMonitor.fit(history, Tuning(), RatingsOptions()).options
