@@ -174,8 +174,11 @@ def _respell(name: str, text: str, spelling: Spelling) -> object:
         except OverflowError:
             raise ValueError(f"{quote(text)} is out of range") from None
     if _is_list(name):
+        if not text.startswith("["):
+            return re.findall(r"[^\s,;|]+", text)
         try:
-            return json.loads(text) if text.startswith("[") else re.split(r"[\s,;|]+", text)
+            # pandas writes a list of texts in single quotes.
+            return json.loads(text if '"' in text else text.replace("'", '"'))
         except (ValueError, RecursionError):
             raise ValueError(f"{quote(text)} is not a list") from None
     return spelling.number(text) if EVENT_COLUMNS.get(name) == pa.float64() else text
