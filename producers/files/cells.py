@@ -20,6 +20,7 @@ from producers.files.objects import JsonRows, Values
 from producers.files.plan import Plan
 from producers.files.report import Report
 from producers.files.rows import Column, Rows
+from producers.files.wide import moves_of_rounds
 from streams.batch import EVENT_COLUMNS, Batch
 from streams.errors import Rejection, quote
 from streams.events import EVENT_MODELS, parse_event
@@ -47,7 +48,7 @@ class Cells:
 
 
 def cells_of_table(rows: Rows, plan: Plan, rows_before: int, report: Report) -> Cells:
-    for name, column in plan.columns.items():
+    for name, column in (*plan.columns.items(), *(("action", each) for each in plan.players)):
         if not _is_list(name) and (nested := rows.nested(column)).any():
             reason = f"bad_{name}" if name in ("key", "time") else "bad_value"
             for line in rows.lines[nested].tolist():
@@ -70,7 +71,12 @@ def cells_of_table(rows: Rows, plan: Plan, rows_before: int, report: Report) -> 
         texts["time"] = pc.coalesce(joined, texts["time"])
     if "id" in texts:
         texts["id"] = only(texts["id"], ~matches(texts["id"], _NO_ID))
-    return Cells(plan.kind, rows.lines, texts, np.zeros(size, np.bool_))
+    lines = rows.lines
+    if plan.players:
+        moves = {column: rows.texts(column) for column in plan.players}
+        texts, places = moves_of_rounds(texts, moves, rows_before)
+        lines = lines[places]
+    return Cells(plan.kind, lines, texts, np.zeros(len(lines), np.bool_))
 
 
 def cells_of_events(rows: JsonRows, kind: str, renamed: Mapping[str, Column]) -> Cells:

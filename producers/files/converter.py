@@ -179,7 +179,8 @@ class Converter:
                 self._report.note(f"dates are read {ORDER_NAMES[order]} (see --date-order)")
         except ValueError as error:
             raise self._report.unusable(f"{error}; give --date-order dmy, mdy or ymd") from None
-        return Spelling(order, decimal or decimal_mark(self._texts("value")), serial_days)
+        numbers = self._texts("value") + self._texts("payoff")
+        return Spelling(order, decimal or decimal_mark(numbers), serial_days)
 
     def _texts(self, name: str) -> list[pa.Array]:
         return [cells.texts[name] for cells in self._waiting if name in cells.texts]

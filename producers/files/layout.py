@@ -1,10 +1,12 @@
 """What the user can say about a file. Whatever is left unsaid is guessed."""
 
 import codecs
+import re
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
+from estimators.games.game import MOST_PLAYERS
 from streams.errors import quote
 from streams.events import EVENT_MODELS
 from streams.tuning import Options
@@ -14,6 +16,11 @@ COLUMN_FLAGS = ("key", "time", "value", "text", "user", "id", "node", "other")
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 ColumnName = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
+ColumnNames = Annotated[
+    tuple[ColumnName, ...],
+    BeforeValidator(lambda names: re.split(r"\s*,\s*", names) if isinstance(names, str) else names),
+    Field(min_length=1, max_length=MOST_PLAYERS),
+]
 
 
 class Layout(Options):
@@ -28,6 +35,9 @@ class Layout(Options):
     id: ColumnName | None = Field(None, description="The column of the event's own id")
     node: ColumnName | None = Field(None, description="The column of a link's first end")
     other: ColumnName | None = Field(None, description="The column of a link's second end")
+    players: ColumnNames | None = Field(
+        None, description="The column of each player's moves, in a table with a row a round"
+    )
     encoding: str | None = Field(None, description="The text encoding, such as cp1251")
     separator: str | None = Field(
         None, description="What separates columns: one character, '::', 'tab' or 'space'"

@@ -40,7 +40,8 @@ def match(column: Column, field: str, names: str) -> tuple[str, int] | None:
 
 def count_known(cells: Sequence[str], layout: Layout) -> int:
     """For how many fields these cells hold a usual name or one that the user gave."""
-    given = {squeeze(name) for name in column_flags(layout).values() if not name.isdecimal()}
+    flagged = (*column_flags(layout).values(), *(layout.players or ()))
+    given = {squeeze(name) for name in flagged if not name.isdecimal()}
     names = {squeeze(cell) for cell in cells} - {""}
     columns = [Column(1, (name,)) for name in names - given]
     tables = [COMMON_NAMES, *(kind.names for kind in KINDS.values())]

@@ -1,6 +1,6 @@
 """Decide what kind of event a table holds, and which column holds which field."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
@@ -9,10 +9,11 @@ import numpy as np
 
 from producers.files.dates import looks_like_clock, looks_like_time
 from producers.files.kinds import KINDS, kind_named
-from producers.files.kinds.base import COMMON_NAMES
+from producers.files.kinds.base import COMMON_NAMES, Names
 from producers.files.layout import COLUMN_FLAGS, Layout, column_flags
 from producers.files.names import NAMED_THINGS, match, squeeze
 from producers.files.rows import Column, Rows
+from producers.files.wide import guess_players
 from streams.errors import quote
 from streams.events import EVENT_MODELS
 
@@ -22,6 +23,8 @@ MOST_LISTED = 15
 VAGUE_KEYS = "title name"
 # A date, but hardly the date of the event.
 OTHER_TIMES = "*birth* *release* dob *expir* *joined* *signup* *registered* *id *phone*"
+# The flags that name these fields in a table with a row a move.
+MOVE_FLAGS = {"player": "user", "action": "value"}
 
 
 class PlanError(ValueError):
@@ -38,11 +41,15 @@ class Plan:
     unsure_id: bool = False
     """Whether the id column may as well be a product's or a user's."""
     unused: list[Column] = field(default_factory=list)
+    players: list[Column] = field(default_factory=list)
+    """Where a row is a round of a game, the column of each player's moves."""
 
     def __str__(self) -> str:
         parts = [f"{name} = {column}" for name, column in self.columns.items()]
         if self.clock:
             parts.append(f"time of day = {self.clock}")
+        if self.players:
+            parts.append(f"a row is a round of the players {_listed(self.players)} (see --players)")
         text = f"kind {self.kind}; {', '.join(parts)}"
         if "key" not in self.columns:
             others = f" (--key can name {_listed(self.unused)})" if self.unused else ""
@@ -85,8 +92,8 @@ class Planner:
 
     def guess(self) -> Plan:
         """The plan for rows that do not say their kind."""
-        if self._layout.kind:
-            return self.plan(self._layout.kind)
+        if self._layout.kind or self._layout.players:
+            return self.plan(self._layout.kind or "action")
         failure = suited = None
         for name, kind in KINDS.items():
             told = any(match(column, "kind", kind.telling) for column in self._columns)
@@ -97,6 +104,8 @@ class Planner:
                     raise
                 failure = failure or error
                 continue
+            if plan.players and told:
+                return plan
             if not self.given.keys() <= plan.columns.keys() | {"text"}:
                 continue
             if any(match(column, "kind", kind.telling) for column in plan.columns.values()):
@@ -120,6 +129,8 @@ class Planner:
         usual = {**COMMON_NAMES, **kind.names}
         plan = Plan(name, {key: column for key, column in self.given.items() if key in fields})
         own = self._like_ours
+        if name == "action" and self._plan_moves(plan, usual):
+            return plan
         # A kind's own fields choose first, so that a game's `player` is not taken for the user.
         for wanted in dict.fromkeys([*kind.names, *usual, *fields]):
             if wanted in fields and wanted != "kind" and wanted not in plan.columns:
@@ -134,6 +145,34 @@ class Planner:
             if wanted not in {*plan.columns, *kind.defaults, "kind", "key", "time"}:
                 raise PlanError(self._missing(wanted))
         return plan
+
+    def _plan_moves(self, plan: Plan, usual: Mapping[str, Names]) -> bool:
+        """Settle a table with a row a round. For one with a row a move, only apply the flags."""
+        if self._layout.players:
+            plan.players = [self._find("players", text) for text in self._layout.players]
+        elif {"value", "other"} <= self.given.keys():
+            plan.players = [self.given["value"], self.given["other"]]
+        elif "user" in self.given or any(
+            match(column, "player", " ".join(usual["player"])) for column in self._columns
+        ):
+            flagged = {name: self.given.get(flag) for name, flag in MOVE_FLAGS.items()}
+            plan.columns |= {name: column for name, column in flagged.items() if column}
+            return False
+        else:
+            plan.players = guess_players(self._free(plan), self._sample)
+        if not plan.players:
+            raise PlanError(
+                "name each player's column with --players or, if a row is one move, the player "
+                f"and the action with --user and --value; {self._inventory()}"
+            )
+        if len({column.name or column.number for column in plan.players}) < len(plan.players):
+            raise PlanError("each player needs a column of its own name; see --players")
+        # An `id` here is more often a person's than a row's, so it is used only if given.
+        for wanted in ("key", "time"):
+            if wanted not in plan.columns:
+                self._choose(plan, wanted, usual[wanted])
+        plan.unused = self._free(plan)
+        return True
 
     def _choose(self, plan: Plan, wanted: str, groups: Sequence[str]) -> None:
         free = self._free(plan)
@@ -222,7 +261,7 @@ class Planner:
         return bool(texts) and 2 * sum(map(test, texts)) >= len(texts)
 
     def _free(self, plan: Plan) -> list[Column]:
-        taken = {*plan.columns.values(), *self.given.values(), plan.clock}
+        taken = {*plan.columns.values(), *self.given.values(), *plan.players, plan.clock}
         return [column for column in self._columns if column not in taken]
 
     def _find(self, flag: str, text: str) -> Column:
@@ -266,7 +305,9 @@ class Planner:
 
     def _toss_up(self, wanted: str, columns: Sequence[Column]) -> str:
         choices = " or ".join(f"{column} (number {column.number})" for column in columns[:5])
-        return f"the {wanted} could be {choices}; choose with --{wanted}"
+        flag = MOVE_FLAGS.get(wanted, wanted)
+        remedy = f"choose with --{flag}" if flag in (*COLUMN_FLAGS, "players") else "rename one"
+        return f"the {wanted} could be {choices}; {remedy}"
 
 
 def _tells_a_kind(column: Column) -> bool:

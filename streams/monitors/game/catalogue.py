@@ -1,0 +1,147 @@
+"""The games that a monitor knows, and which game, player and action an event means."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+from unicodedata import normalize
+
+import numpy as np
+
+from estimators.compiled import Floats, Integers
+from estimators.games import BUILT_IN_GAMES, Game
+from estimators.games.game import MOST_PLAYERS
+from estimators.games.regret import strides_of
+from streams.batch import Batch
+from streams.errors import printable, quote
+from streams.monitors.base import Refusal
+from streams.monitors.game.options import GameOptions
+
+NO_GAME = UNKNOWN = -1
+
+TERMS = np.dtype(
+    [
+        ("id", np.int64),
+        ("moves_id", np.int64),
+        ("players", np.int64),
+        ("first_payoff", np.int64),
+        ("profiles", np.int64),  # 0 without payoffs
+        ("counts", np.int64, (MOST_PLAYERS,)),
+        ("strides", np.int64, (MOST_PLAYERS,)),
+    ]
+)
+
+
+class Meaning(NamedTuple):
+    """Of each event: its game's place in the catalogue, and its player's and action's in that."""
+
+    games: Integers
+    players: Integers
+    actions: Integers
+
+
+class Catalogue:
+    def __init__(self, options: GameOptions) -> None:
+        configured = [*filter(None, [options.default]), *options.by_key.values()]
+        self.by_id = {game_id(game): game for game in (*BUILT_IN_GAMES.values(), *configured)}
+        self.games = list(self.by_id.values())
+        places = {identity: place for place, identity in enumerate(self.by_id)}
+        self._default = places[game_id(options.default)] if options.default else NO_GAME
+        self._by_key = {key: places[game_id(game)] for key, game in options.by_key.items()}
+        self._built_in = {name: places[game_id(game)] for name, game in BUILT_IN_GAMES.items()}
+        self._first = options.count_from
+
+    @cached_property
+    def packed(self) -> tuple[np.ndarray, Floats]:
+        """A record of `TERMS` for each game, and all payoff tables end to end."""
+        terms = np.zeros(len(self.games), TERMS)
+        tables: list[Floats] = []
+        for record, game in zip(terms, self.games, strict=True):
+            players = len(game.players)
+            record["id"], record["moves_id"] = game_id(game), _digest(game, b"")
+            record["players"], record["counts"][:players] = players, game.shape
+            if game.payoffs is not None:
+                record["first_payoff"] = sum(map(len, tables))
+                record["profiles"] = game.payoffs[0].size
+                record["strides"][:players] = strides_of(game.shape)
+                tables.append(game.payoffs.ravel())
+        return terms, np.concatenate(tables)
+
+    def interpret(self, batch: Batch) -> Meaning:
+        games = self._games_of(batch)
+        players, actions = np.full((2, len(batch)), UNKNOWN)
+        if (games == NO_GAME).all():
+            return Meaning(games, players, actions)
+        who, player_names = batch.codes("player")
+        what, action_names = batch.codes("action")
+        numbers = batch.integers("player_number", 0)
+        for place in np.flatnonzero(np.bincount(games + 1)[1:]).tolist():
+            game, events = self.games[place], np.flatnonzero(games == place)
+            found = self._look_up(game.players, player_names)[who[events]]
+            numbered = (found == UNKNOWN) & (numbers[events] <= len(game.players))
+            players[events] = found = np.where(numbered, numbers[events] - 1, found)
+            table = np.array([self._look_up(each, action_names) for each in game.actions])
+            actions[events] = np.where(found < 0, UNKNOWN, table[found, what[events]])
+        return Meaning(games, players, actions)
+
+    def refusals(self, batch: Batch, whole: np.ndarray) -> list[Refusal]:
+        """Of the `whole` events, those that name what is not in their game."""
+        meaning, refusals = self.interpret(batch), []
+        for index in np.flatnonzero(whole & (meaning.games >= 0) & (meaning.actions < 0)).tolist():
+            game, player = self.games[meaning.games[index]], meaning.players[index]
+            field, names = (
+                ("player", game.players) if player < 0 else ("action", game.actions[player])
+            )
+            text = batch.column(field)[index].as_py()
+            message = f"{field}: {quote(text)} is not one of {printable(', '.join(names))[:200]}"
+            if text.isdecimal() and not any(name.isdecimal() for name in names):
+                message += f"; numbers count from {self._first} (see game.count_from)"
+            refusals.append(Refusal(index, "bad_value", message))
+        return refusals
+
+    def _games_of(self, batch: Batch) -> Integers:
+        games = np.full(len(batch), self._default)
+        if self._default == NO_GAME and batch.has("builtin_game"):
+            codes, names = batch.codes("builtin_game")
+            games = np.array([*(self._built_in.get(name, NO_GAME) for name in names), NO_GAME])[
+                codes
+            ]
+        if self._by_key:
+            codes, keys = batch.codes("key")
+            own = np.array([self._by_key.get(key, NO_GAME) for key in keys])[codes]
+            games = np.where(own == NO_GAME, games, own)
+        return games
+
+    def _look_up(self, names: tuple[str, ...], texts: Sequence[str]) -> Integers:
+        """One entry more than `texts`, for the code of a missing field."""
+        known = _spellings(names, self._first)
+        found = (known.get(text, known.get(_folded(text), UNKNOWN)) for text in texts)
+        return np.array([*found, UNKNOWN])
+
+
+@lru_cache(maxsize=1_024)
+def _spellings(names: tuple[str, ...], first: int) -> dict[str, int]:
+    """The names, and where it is unambiguous their numbers, initials and other cases."""
+    known: dict[str, int] = {}
+    folded = [_folded(name) for name in names]
+    initials = [name[:1] if name[:1].isalpha() else "" for name in folded]
+    for forms in (initials, folded):
+        known |= {form: place for place, form in enumerate(forms) if forms.count(form) == 1}
+    if not any(name.isdecimal() for name in names):
+        known |= {str(first + place): place for place in range(len(names))}
+    return known | {name: place for place, name in enumerate(names)}
+
+
+def _folded(text: str) -> str:
+    return normalize("NFKC", text).casefold()
+
+
+def game_id(game: Game) -> int:
+    """Follows from the game's content alone. Saved state refers to games by it."""
+    return _digest(game, b"-" if game.payoffs is None else game.payoffs.astype("<f8").tobytes())
+
+
+def _digest(game: Game, payoffs: bytes) -> int:
+    names = json.dumps([game.players, game.actions]).encode()
+    return int.from_bytes(hashlib.sha256(names + payoffs).digest()[:6]) + 1

@@ -1,0 +1,245 @@
+"""Follows how each crowd plays a repeated game, and says when its joint play shifts."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from estimators.compiled import Floats, Integers
+from estimators.games import Game, equilibrium_distance
+from estimators.games.equilibria import SMALL_GAME
+from estimators.games.game import LARGEST_PAYOFF, MOST_PLAYERS
+from estimators.games.regret import DECREASING, DEFAULT_STEP
+from estimators.games.shifts import SHIFT_REPORT
+from streams.batch import Batch
+from streams.errors import InputError
+from streams.hashing import hash_texts
+from streams.monitors.base import (
+    ESTIMATE,
+    EVIDENCE,
+    TRACKING_ERROR,
+    Arrivals,
+    Finding,
+    Gauge,
+    Monitor,
+    Reading,
+    Refusal,
+    refuse,
+)
+from streams.monitors.game.catalogue import Catalogue, game_id
+from streams.monitors.game.options import GameOptions
+from streams.monitors.game.rounds import KEY_STATE, Moves, Rules, Tables, next_alarm
+from streams.monitors.game.summary import Cast, finding
+from streams.records import KeyRecords
+from streams.tuning import Tuning
+
+FEWEST_SLOTS = 128
+"""Joint actions that a key remembers, unless a configured game with payoffs has more."""
+MOST_LISTED = 256
+MOST_PLAYERS_WITH_SERIES = 16
+OUTCOMES = ("incomplete_rounds", "late_moves", "repeated_moves", "excess_moves", "restarts")
+
+MAX_REGRET = Gauge("crowdshift_max_regret", "The largest regret of any player.")
+DISTANCE = Gauge(
+    "crowdshift_equilibrium_distance", "From joint play to the nearest correlated equilibrium."
+)
+PAYOFF = Gauge("crowdshift_average_payoff", "A player's recent payoff a round.", ("player",))
+TALLY = Gauge(
+    "crowdshift_game_tally", "Complete rounds so far, and what could not be used.", ("outcome",)
+)
+
+
+class GameMonitor(Monitor):
+    name = "game"
+    kinds = ("action",)
+    options_model = GameOptions
+    state_version = 1
+
+    def __init__(self, tuning: Tuning, options: GameOptions) -> None:
+        if options.decreasing_step and tuning.step:
+            raise InputError("give either --step or game.decreasing_step, not both")
+        self._step = DECREASING if options.decreasing_step else tuning.step or DEFAULT_STEP
+        self._options, self._false_alarm_every = options, float(tuning.false_alarm_every)
+        self._catalogue = Catalogue(options)
+        tables = [game.payoffs for game in self._catalogue.games if game.payoffs is not None]
+        slots = max(FEWEST_SLOTS, *(table[0].size for table in tables))
+        players, actions = max(map(len, tables)), max(max(table.shape[1:]) for table in tables)
+        self._keys = KeyRecords(KEY_STATE)
+        self._weights = KeyRecords([("weights", np.float64, (slots,))])
+        self._profiles = KeyRecords([("profiles", np.uint8, (slots, MOST_PLAYERS))])
+        self._regrets = KeyRecords([("regrets", np.float64, (players, actions, actions))])
+        self._stores = (self._keys, self._weights, self._profiles, self._regrets)
+        # Of keys without a game: the names of players and actions, by their numbers.
+        self._names: dict[str, dict[int, list[str]]] = {"player": {}, "action": {}}
+
+    @property
+    def _tables(self) -> Tables:
+        weights, profiles = self._weights.array["weights"], self._profiles.array["profiles"]
+        return Tables(weights, profiles, self._regrets.array["regrets"])
+
+    def screen(self, batch: Batch) -> list[Refusal]:
+        whole = ~(np.abs(batch.numbers("payoff")) > LARGEST_PAYOFF)
+        refusals = refuse(~whole, "bad_value", f"payoff: beyond ±{LARGEST_PAYOFF:g}")
+        for field in ("round", "player", "action"):
+            missing = whole & np.array(batch.column(field).is_null(), np.bool_)
+            refusals += refuse(missing, "bad_value", f"{field}: missing")
+            whole &= ~missing
+        return refusals + self._catalogue.refusals(batch, whole)
+
+    def reserve(self, rows: int) -> None:
+        for store in self._stores:
+            store.reserve(rows)
+
+    def apply(self, arrivals: Arrivals) -> list[Finding]:
+        batch, rows = arrivals.batch, np.require(arrivals.rows, np.int64, ["C", "W"])
+        moves = Moves(
+            rows,
+            batch.times,
+            *self._catalogue.interpret(batch),
+            *(hash_texts(batch.column(field)) for field in ("player", "action", "round")),
+            _whole_numbers(batch.column("round")),
+            batch.numbers("payoff"),
+            np.zeros(len(batch), np.int64),
+        )
+        least_effect = float(self._options.least_effect)
+        rules = Rules(*self._catalogue.packed, self._step, self._false_alarm_every, least_effect)
+        keys, tables, report = self._keys.array, self._tables, np.zeros(1, SHIFT_REPORT)
+        findings, start = [], 0
+        while (event := next_alarm(rules, keys, tables, moves, start, report)) >= 0:
+            self._learn_names(batch, moves, start, event + 1)
+            row, start = int(rows[event]), event + 1
+            profiles = tables.profiles[row, : keys[row]["profiles_used"]]
+            findings.append(finding(event, report[0], self._cast(row), profiles))
+        self._learn_names(batch, moves, start, len(batch))
+        return findings
+
+    def describe(self, row: int) -> dict[str, Any]:
+        key, cast, game = self._keys.array[row], self._cast(row), self._paying_game(row)
+        weights, profiles = self._behaviour(row)
+        heaviest = np.argsort(-weights, kind="stable")[:MOST_LISTED].tolist()
+        regrets = self._regrets_of(row, game) if game else None
+        open_rounds = key["round_applied"][: key["rounds_begun"]] == 0
+        return {
+            "rounds": int(key["rounds"]),
+            "players": list(cast.players),
+            "actions": [list(names) for names in cast.actions],
+            "max_regret": _largest(regrets) if regrets else None,
+            "equilibrium_distance": self._distance(row, game) if game else None,
+            "average_payoffs": self._average_payoffs(row),
+            "regrets": {name: matrix.tolist() for name, matrix in regrets.items()}
+            if regrets
+            else None,
+            "global_behaviour": [
+                {"actions": cast.named(profiles[slot]), "weight": float(weights[slot])}
+                for slot in heaviest
+            ],
+            "open_rounds": int(open_rounds.sum()),
+            **{outcome: int(key[outcome]) for outcome in OUTCOMES},
+            "tracking_error": float(key["error"]),
+            "tracking_error_against": "prediction",
+            "evidence": float(key["shift"]["evidence"].max()),
+        }
+
+    def readings(self, row: int) -> Iterator[Reading]:
+        key, (weights, _) = self._keys.array[row], self._behaviour(row)
+        yield Reading(TRACKING_ERROR, float(key["error"]), ("prediction",))
+        yield Reading(EVIDENCE, float(key["shift"]["evidence"].max()))
+        if weights.any():
+            yield Reading(ESTIMATE, float(weights.max() / weights.sum()))
+        for outcome in ("rounds", *OUTCOMES):
+            yield Reading(TALLY, float(key[outcome]), (outcome,))
+        for player, payoff in list(self._average_payoffs(row).items())[:MOST_PLAYERS_WITH_SERIES]:
+            yield Reading(PAYOFF, payoff, (player,))
+        if game := self._paying_game(row):
+            yield Reading(MAX_REGRET, _largest(self._regrets_of(row, game)))
+            if game.tables()[0].size <= SMALL_GAME:
+                yield Reading(DISTANCE, self._distance(row, game))
+
+    def save(self, rows: Integers) -> pa.Table:
+        tables = [store.save(rows) for store in self._stores]
+        columns = {name: table[name] for table in tables for name in table.column_names}
+        for field, names in self._names.items():
+            lists = [names.get(row, []) for row in rows.tolist()]
+            columns[f"{field}_names"] = pa.array(lists, pa.list_(pa.string()))
+        return pa.table(columns)
+
+    def restore(self, rows: Integers, saved: pa.Table, version: int) -> None:
+        for store in self._stores:
+            store.restore(rows, saved)
+        for field, names in self._names.items():
+            names.update(zip(rows.tolist(), saved[f"{field}_names"].to_pylist(), strict=True))
+
+    def drop(self, rows: Integers) -> None:
+        for store in self._stores:
+            store.drop(rows)
+        for names in self._names.values():
+            for row in rows.tolist():
+                names.pop(row, None)
+
+    def state_settings(self) -> dict[str, Any]:
+        default, by_key = self._options.default, self._options.by_key
+        return {
+            "game": f"{game_id(default):x}" if default else None,
+            "game.by_key": {key: f"{game_id(game):x}" for key, game in sorted(by_key.items())},
+        }
+
+    def _learn_names(self, batch: Batch, moves: Moves, start: int, stop: int) -> None:
+        events = start + np.flatnonzero(moves.introduces[start:stop])
+        for field, numbers in (("player", moves.players), ("action", moves.actions)):
+            texts = batch.column(field).take(events).to_pylist()
+            places = zip(moves.rows[events].tolist(), numbers[events].tolist(), strict=True)
+            for (row, number), text in zip(places, texts, strict=True):
+                self._names[field].setdefault(row, [])[number : number + 1] = [text]
+
+    def _cast(self, row: int) -> Cast:
+        key = self._keys.array[row]
+        if game := self._catalogue.by_id.get(int(key["game_id"])):
+            return Cast(game.players, game.actions)
+        players = self._names["player"].get(row, [])[: key["players"]]
+        return Cast(players, [self._names["action"].get(row, [])[: key["actions"]]] * len(players))
+
+    def _paying_game(self, row: int) -> Game | None:
+        """The key's game, if it has payoffs and a round has been played."""
+        key = self._keys.array[row]
+        game = self._catalogue.by_id.get(int(key["game_id"]))
+        return game if game and game.payoffs is not None and key["steps"] else None
+
+    def _behaviour(self, row: int) -> tuple[Floats, Any]:
+        key, tables = self._keys.array[row], self._tables
+        used = key["profiles_used"]
+        return tables.weights[row, :used], tables.profiles[row, :used, : key["players"]]
+
+    def _joint(self, row: int, game: Game) -> Floats:
+        weights, profiles = self._behaviour(row)
+        joint = np.zeros(game.shape)
+        joint[tuple(profiles.T - 1)] = weights
+        return joint
+
+    def _distance(self, row: int, game: Game) -> float:
+        return equilibrium_distance(game, self._joint(row, game))
+
+    def _regrets_of(self, row: int, game: Game) -> dict[str, Floats]:
+        matrices = zip(game.players, self._tables.regrets[row], game.shape, strict=False)
+        return {player: matrix[:count, :count] for player, matrix, count in matrices}
+
+    def _average_payoffs(self, row: int) -> dict[str, float]:
+        """From the game's tables or, without them, from the payoffs that events report."""
+        if game := self._paying_game(row):
+            joint = self._joint(row, game).ravel()
+            means = game.tables().reshape(-1, len(joint)) @ joint / (joint.sum() or 1.0)
+            return dict(zip(game.players, means.tolist(), strict=True))
+        key = self._keys.array[row]
+        sums = zip(self._cast(row).players, key["payoff_sums"], key["payoff_weights"], strict=False)
+        return {player: float(total / weight) for player, total, weight in sums if weight}
+
+
+def _largest(regrets: dict[str, Floats]) -> float:
+    return max(float(matrix.max()) for matrix in regrets.values())
+
+
+def _whole_numbers(texts: pa.Array) -> Floats:
+    whole = pc.and_(pc.ascii_is_decimal(texts), pc.less_equal(pc.binary_length(texts), 15))
+    numbers = pc.if_else(whole, texts, None).cast(pa.float64())
+    return np.array(numbers.to_numpy(zero_copy_only=False), np.float64)

@@ -1,0 +1,69 @@
+"""Puts a shift in joint play into words."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from estimators.games.regret import KEPT_PROFILES
+from estimators.games.shifts import BY_ACTION, BY_PLAYER, COUNTS
+from streams.monitors.base import Finding
+
+MOST_NAMED_PLAYERS = 4
+LONGEST_NAME = 40
+
+
+class Cast(NamedTuple):
+    """A key's players, and the actions of each."""
+
+    players: Sequence[str]
+    actions: Sequence[Sequence[str]]
+
+    def named(self, profile: Any) -> list[str]:
+        return [
+            names[move - 1] for names, move in zip(self.actions, profile.tolist(), strict=False)
+        ]
+
+
+def finding(index: int, report: Any, cast: Cast, profiles: Any) -> Finding:
+    """The headline is the share that moved most; of nearly equal ones, a joint action's rise."""
+    subjects = _subjects(cast, profiles)
+    counts = np.array(list(subjects))
+    change = (report["after"] - report["before"])[counts]
+    standing = np.abs(change) * np.where(change > 0, 1.1, 1) * np.where(counts < BY_ACTION, 1.2, 1)
+    count = int(counts[standing.argmax()])
+    before, after = float(report["before"][count]), float(report["after"][count])
+    verb = "rose" if after > before else "fell"
+    summary = f"The share of {subjects[count]} {verb} from {before:.0%} to {after:.0%}"
+    return Finding(index, int(report["change_time"]), before, after, summary)
+
+
+def _subjects(cast: Cast, profiles: Any) -> dict[int, str]:
+    """What each of the detector's counts is a count of."""
+    players = [_short(name) for name in cast.players]
+    subjects = {KEPT_PROFILES: "rounds with a less usual combination of moves"}
+    if len(players) <= MOST_NAMED_PLAYERS:
+        for slot, profile in enumerate(profiles[:KEPT_PROFILES]):
+            subjects[slot] = f"rounds in which {_joint(players, cast.named(profile))}"
+    for place in range(min(max(map(len, cast.actions)), BY_PLAYER - BY_ACTION - 1)):
+        names = dict.fromkeys(_short(each[place]) for each in cast.actions if place < len(each))
+        subjects[BY_ACTION + place] = f"moves that are {' or '.join(list(names)[:3])}"
+    for place, player in enumerate(players[: COUNTS - BY_PLAYER - 1]):
+        first = _short(cast.actions[place][0])
+        subjects[BY_PLAYER + place] = f"rounds in which {_player(player)} plays {first}"
+    return subjects
+
+
+def _joint(players: Sequence[str], actions: Sequence[str]) -> str:
+    if len(players) > 1 and len(set(actions)) == 1:
+        return f"{'both' if len(players) == 2 else 'all'} players choose {_short(actions[0])}"
+    parts = zip(players, actions, strict=True)
+    return " and ".join(f"{_player(player)} plays {_short(action)}" for player, action in parts)
+
+
+def _player(name: str) -> str:
+    return f"player {name}" if name.isdecimal() else name
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= LONGEST_NAME else f"{name[:LONGEST_NAME]}…"
