@@ -15,7 +15,7 @@ from estimators.compiled import Floats
 from estimators.games.game import Game
 
 SMALL_GAME = 64
-"""Up to this many joint actions, a distance takes well under a millisecond or two."""
+"""Up to this many joint actions, a distance takes about a millisecond."""
 
 
 def regret_matrices(game: Game, behaviour: ArrayLike) -> list[Floats]:

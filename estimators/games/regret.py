@@ -116,9 +116,9 @@ def strides_of(shape: tuple[int, ...]) -> Integers:
 
 @kernel
 def _follow(weights: Floats, profiles: Any, rounds: Any, step: float) -> int:
-    used = np.int64(0)
+    used = 0
     for number in range(len(rounds)):
         size = step_size(step, number + 1)
         slot, _ = update_behaviour(weights, profiles, used, rounds[number], rounds.shape[1], size)
         used = max(used, slot + 1)
-    return int(used)
+    return used

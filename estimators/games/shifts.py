@@ -2,8 +2,11 @@
 
 Players have inertia and learners go round in slow cycles, so rounds are not independent events.
 Rounds are therefore cut into blocks, at several lengths. A block's gap is the square distance of
-its play from all earlier play. It is a shift if it is far beyond the gaps that earlier blocks of
-the same length had, which already hold whatever dependence there is.
+its play from all earlier play. A block is suspect if its gap is far beyond those of earlier blocks
+of the same length, which already hold whatever dependence there is. It is a shift if the blocks
+after it stay as far from the play before it.
+
+The constants come from simulation; benchmarks/game_alarms.py measures the result.
 """
 
 import math
@@ -24,10 +27,14 @@ BY_ACTION = KEPT_PROFILES + 1
 BY_PLAYER = BY_ACTION + 16
 COUNTS = BY_PLAYER + 32
 
-_FEWEST_BLOCKS = 4
+_FEWEST_BLOCKS = 3
 _REMEMBERED_BLOCKS = 1_024
-_OVER_RECORD = 2.0
-_STRAY_ROUNDS = 3.0
+_OVER_RECORD = 2.5
+_SUSPECT = 0.5
+"""The share of the threshold at which a block is suspect, as it may be only partly shifted."""
+_CONFIRMING_ROUNDS = 16.0
+"""Times the logarithm of the events between false alarms."""
+_STRAY_ROUNDS = 8.0
 """However still play has been, this many odd rounds in a block count as usual."""
 _QUICK_ALARM = 2_048
 _LONGEST_BASELINE = 2**24
@@ -44,6 +51,12 @@ SHIFT_STATE = np.dtype(
         ("held_gap", np.float64, (LENGTHS,)),
         ("held_time", np.int64, (LENGTHS,)),
         ("block_time", np.int64, (LENGTHS,)),
+        ("blocks_to_confirm", np.int64, (LENGTHS,)),
+        ("suspect_threshold", np.float64, (LENGTHS,)),
+        ("suspect_time", np.int64, (LENGTHS,)),
+        ("suspect_round", np.int64, (LENGTHS,)),
+        ("counts_before_suspect", np.int32, (LENGTHS, COUNTS)),
+        ("counts_after_suspect", np.int32, (LENGTHS, COUNTS)),
         ("counts", np.int32, (COUNTS,)),
         ("counts_before_block", np.int32, (LENGTHS, COUNTS)),
         ("counts_before_held", np.int32, (LENGTHS, COUNTS)),
@@ -82,10 +95,12 @@ def observe_round(
         length = SHORTEST_BLOCK << scale
         if state["rounds"] % length:
             break
-        blocks_a_false_alarm = LENGTHS * false_alarm_every / (players * length)
-        if _end_block(state, scale, players, blocks_a_false_alarm, least_effect, report):
+        if state["blocks_to_confirm"][scale] and _confirms(
+            state, scale, players, least_effect, report
+        ):
             _after_alarm(state)
             return True
+        _end_block(state, scale, players, false_alarm_every)
     if state["rounds"] >= _LONGEST_BASELINE:
         forget_play(state)
     return False
@@ -96,6 +111,7 @@ def forget_play(state: Any) -> None:
     state["rounds"] = state["learning_until"] = 0
     for scale in range(LENGTHS):
         state["evidence"][scale] = state["mean_gap"][scale] = state["record_gap"][scale] = 0.0
+        state["blocks_to_confirm"][scale] = 0
         for count in range(COUNTS):
             state["counts"][count] = 0
             state["counts_before_block"][scale, count] = 0
@@ -103,55 +119,99 @@ def forget_play(state: Any) -> None:
 
 
 @inner_kernel
-def _end_block(
-    state: Any, scale: int, players: int, rarity: float, least_effect: float, report: Any
-) -> bool:
+def _end_block(state: Any, scale: int, players: int, false_alarm_every: float) -> None:
     length = SHORTEST_BLOCK << scale
     earlier = state["rounds"] // length - 2
+    past, start = state["counts_before_held"][scale], state["counts_before_block"][scale]
     if earlier > 0:
-        gap, effect, held_progress = _compare(state, scale, players, earlier * length, report)
+        # A short baseline has an error of its own.
+        gap = _gap(past, earlier * length, start, state["counts"], length, players)
+        gap /= 1.0 + 1.0 / earlier
         known = min(earlier - 2, _REMEMBERED_BLOCKS)
-        if known >= _FEWEST_BLOCKS and state["rounds"] > state["learning_until"]:
-            # The square of Student's t is over this about once in `rarity` blocks, or less.
-            factor = known * math.expm1(2.0 * math.log(max(rarity, 20.0)) / known)
-            usual = max(state["mean_gap"][scale], 2.0 * (_STRAY_ROUNDS / length) ** 2)
-            threshold = max(factor * usual, _OVER_RECORD * state["record_gap"][scale])
-            state["evidence"][scale] = min(gap / threshold, 1.0)
-            if gap >= threshold and effect >= least_effect:
-                times = state["held_time"] if held_progress > 0.5 else state["block_time"]
-                report["change_time"] = times[scale]
-                return True
+        ready = known >= _FEWEST_BLOCKS and state["rounds"] > state["learning_until"]
+        if ready and not state["blocks_to_confirm"][scale]:
+            _weigh(state, scale, players, gap, known, false_alarm_every)
         if earlier > 1:
-            held, weight = state["held_gap"][scale], 1.0 / min(earlier - 1, _REMEMBERED_BLOCKS)
-            state["mean_gap"][scale] += weight * (held - state["mean_gap"][scale])
-            faded = state["record_gap"][scale] * (1.0 - 1.0 / _REMEMBERED_BLOCKS)
+            # Later blocks weigh more, so that the players' first fumbling is soon forgotten.
+            held, seen = state["held_gap"][scale], min(earlier - 1, _REMEMBERED_BLOCKS)
+            state["mean_gap"][scale] += 3.0 / (seen + 2) * (held - state["mean_gap"][scale])
+            faded = state["record_gap"][scale] * (1.0 - 1.0 / (seen + 3))
             state["record_gap"][scale] = max(faded, held)
         state["held_gap"][scale] = gap
     for count in range(COUNTS):
-        state["counts_before_held"][scale, count] = state["counts_before_block"][scale, count]
-        state["counts_before_block"][scale, count] = state["counts"][count]
-    return False
+        past[count], start[count] = start[count], state["counts"][count]
 
 
 @inner_kernel
-def _compare(
-    state: Any, scale: int, players: int, baseline: int, report: Any
-) -> tuple[float, float, float]:
-    """The block's gap, its largest change of a share, and how far the held block went that way."""
+def _weigh(
+    state: Any, scale: int, players: int, gap: float, known: int, false_alarm_every: float
+) -> None:
+    """Set the threshold from the `known` earlier gaps, and note a block that is suspect."""
     length = SHORTEST_BLOCK << scale
-    gap = effect = overlap = 0.0
+    rarity = max(LENGTHS * false_alarm_every / (players * length), 20.0)
+    # The square of Student's t passes this about once in √rarity blocks, and two must do so.
+    factor = known * math.expm1(math.log(rarity) / known)
+    usual = max(state["mean_gap"][scale], 2.0 * (_STRAY_ROUNDS / length) ** 2)
+    threshold = max(factor * usual, _OVER_RECORD * state["record_gap"][scale])
+    state["evidence"][scale] = min(gap / threshold, _SUSPECT)
+    if gap >= _SUSPECT * threshold:
+        begun = state["held_gap"][scale] > 0.25 * gap
+        times = state["held_time"] if begun else state["block_time"]
+        state["suspect_time"][scale] = times[scale]
+        state["suspect_threshold"][scale], state["suspect_round"][scale] = (
+            threshold,
+            state["rounds"],
+        )
+        rounds = _CONFIRMING_ROUNDS * math.log(false_alarm_every)
+        state["blocks_to_confirm"][scale] = math.ceil(rounds / length)
+        for count in range(COUNTS):
+            state["counts_before_suspect"][scale, count] = state["counts_before_held"][scale, count]
+            state["counts_after_suspect"][scale, count] = state["counts"][count]
+
+
+@inner_kernel
+def _confirms(state: Any, scale: int, players: int, least_effect: float, report: Any) -> bool:
+    """Whether this block is the last of those that had to stay shifted, and has."""
+    length = SHORTEST_BLOCK << scale
+    past, baseline = (
+        state["counts_before_suspect"][scale],
+        state["suspect_round"][scale] - 2 * length,
+    )
+    gap = _gap(
+        past, baseline, state["counts_before_block"][scale], state["counts"], length, players
+    )
+    if gap < state["suspect_threshold"][scale]:
+        state["blocks_to_confirm"][scale] = 0
+        return False
+    state["blocks_to_confirm"][scale] -= 1
+    left = state["blocks_to_confirm"][scale]
+    if left:
+        state["evidence"][scale] += (1.0 - state["evidence"][scale]) / (left + 1)
+        return False
+    effect, since = 0.0, state["rounds"] - state["suspect_round"][scale]
     for count in range(COUNTS):
-        unit = 1.0 / players if BY_ACTION <= count < BY_PLAYER else 1.0
-        weight = 1.0 / players if count >= BY_PLAYER else 1.0
-        old = state["counts_before_held"][scale, count]
-        recent = state["counts_before_block"][scale, count]
-        before = unit * old / baseline
-        after = unit * (state["counts"][count] - recent) / length
-        report["before"][count], report["after"][count] = before, after
-        gap += weight * (after - before) ** 2
-        overlap += weight * (after - before) * (unit * (recent - old) / length - before)
-        effect = max(effect, abs(after - before))
-    return gap, effect, overlap / gap if gap else 0.0
+        later = state["counts"][count] - state["counts_after_suspect"][scale, count]
+        report["before"][count] = _unit(count, players) * past[count] / baseline
+        report["after"][count] = _unit(count, players) * later / since
+        effect = max(effect, abs(report["after"][count] - report["before"][count]))
+    report["change_time"] = state["suspect_time"][scale]
+    return effect >= least_effect
+
+
+@inner_kernel
+def _gap(past: Any, baseline: int, start: Any, end: Any, length: int, players: int) -> float:
+    """From the shares in the first `baseline` rounds to those in a block, given running counts."""
+    gap = 0.0
+    for count in range(COUNTS):
+        change = (end[count] - start[count]) / length - past[count] / baseline
+        gap += (_unit(count, players) * change) ** 2 / (players if count >= BY_PLAYER else 1)
+    return gap
+
+
+@inner_kernel
+def _unit(count: int, players: int) -> float:
+    """Makes a count a share: an action's is of moves, and the others are of rounds."""
+    return 1.0 / players if BY_ACTION <= count < BY_PLAYER else 1.0
 
 
 @inner_kernel

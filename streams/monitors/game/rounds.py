@@ -231,7 +231,7 @@ def _apply(rules: Rules, key: Any, tables: Tables, row: int, game: int, played: 
             place += (played[player] - 1) * terms["strides"][player]
         for player in range(players):
             stride, count = terms["strides"][player], terms["counts"][player]
-            own, taken = tables.regrets[row, player], np.int64(played[player]) - 1
+            own, taken = tables.regrets[row, player], played[player] - 1
             update_regrets(own, rules.payoffs, place, stride, count, taken, step)
             place += terms["profiles"]
     return slot

@@ -1,0 +1,98 @@
+"""False alarms on steady play, and the delay after a switch, at the default settings.
+
+python -m benchmarks.game_alarms
+"""
+
+import numpy as np
+import pyarrow as pa
+
+from estimators.games import BUILT_IN_GAMES, RegretMatchers
+from streams.batch import Batch
+from streams.engine import Engine
+from streams.settings import EngineSettings
+
+KEYS = 60
+STEADY_ROUNDS = 20_000
+
+
+def learners(*names, **options):
+    def play(random, phases):
+        games = [BUILT_IN_GAMES[name] for name in names]
+        return RegretMatchers(games, seed=random, **options).play(len(phases), game=phases)
+
+    return play
+
+
+def habits(players, rethink, *shares):
+    """Each round a player keeps its action or, with chance `rethink`, draws one anew."""
+
+    def play(random, phases):
+        drawn = random.random((len(phases), players)) < np.array(shares)[phases, None]
+        rethought = random.random(drawn.shape) < rethink
+        latest = np.maximum.accumulate(rethought * np.arange(len(phases))[:, None])
+        return np.take_along_axis(drawn, latest, axis=0).astype(np.int64)
+
+    return play
+
+
+STEADY = {
+    "independent rounds": habits(2, 1, 0.3),
+    "habits of 20 rounds": habits(2, 0.05, 0.5),
+    "habits of 20 rounds, one action rare": habits(2, 0.05, 0.05),
+    "habits of 100 rounds": habits(2, 0.01, 0.5),
+    "habits of 100 rounds, one action rare": habits(2, 0.01, 0.1),
+    "habits of 500 rounds": habits(2, 0.002, 0.5),
+    "20 players, habits of 50 rounds": habits(20, 0.02, 0.5),
+    "chicken": learners("chicken"),
+    "chicken, groups": learners("chicken", algorithm="groups"),
+    "prisoner's dilemma, groups": learners("prisoners-dilemma", algorithm="groups"),
+    "matching pennies": learners("matching-pennies"),
+    "Shapley": learners("shapley"),
+    "Shapley, step 0.001": learners("shapley", step=0.001),
+    "Shapley, step 1/k": learners("shapley", step=None),
+    "Shapley, groups": learners("shapley", algorithm="groups"),
+    "Shapley, fusion": learners("shapley", algorithm="fusion"),
+}
+SWITCHING = {
+    "dilemma to harmony": learners("prisoners-dilemma", "harmony"),
+    "the same, groups": learners("prisoners-dilemma", "harmony", algorithm="groups"),
+    "independent rounds, 10% to 90%": habits(2, 1, 0.1, 0.9),
+    "independent rounds, 50% to 70%": habits(2, 1, 0.5, 0.7),
+    "habits of 20 rounds, 20% to 80%": habits(2, 0.05, 0.2, 0.8),
+    "20 players, 50% to 70%": habits(20, 0.2, 0.5, 0.7),
+}
+
+
+def alarm_rounds(actions):
+    """The rounds, from 0, in which a key that has no payoff tables alarms."""
+    rounds, players = np.divmod(np.arange(actions.size), actions.shape[1])
+    columns = {"round": rounds, "player": players, "action": actions.ravel()}
+    arrays = {name: pa.array(values) for name, values in columns.items()}
+    batch = Batch.of(kind="action", key="crowd", time=rounds, **arrays)
+    alarms = Engine(EngineSettings.of({})).apply(batch).alarms
+    return np.array([rounds[alarm.event - 1] for alarm in alarms], np.int64)
+
+
+def main():
+    random = np.random.default_rng(0)
+    print("| steady play | false alarms in 100,000 events |")
+    for name, play in STEADY.items():
+        alarms = events = 0
+        for _ in range(KEYS):
+            actions = play(random, np.zeros(STEADY_ROUNDS, np.int64))
+            alarms, events = alarms + len(alarm_rounds(actions)), events + actions.size
+        print(f"| {name} | {1e5 * alarms / events:.2f} |")
+    print("| switch | caught, median delay: after 300 rounds | after 1,000 | after 5,000 |")
+    for name, play in SWITCHING.items():
+        cells = []
+        for history in (300, 1_000, 5_000):
+            delays = []
+            for switch in history + random.integers(64, size=KEYS):
+                found = alarm_rounds(play(random, (np.arange(switch + 3_000) >= switch) * 1))
+                delays += (found[found >= switch][:1] - switch).tolist()
+            cells.append(f"{len(delays) / KEYS:.0%}, {np.median(delays):.0f}" if delays else "0%")
+        print(f"| {name} | {' | '.join(cells)} |")
+
+
+if __name__ == "__main__":
+    main()
