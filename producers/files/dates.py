@@ -73,7 +73,7 @@ def looks_like_time(text: str) -> bool:
     for order in ("dmy", "mdy"):
         with suppress(ValueError):
             time = read_time(text, order)
-            is_number = text.lstrip("-").replace(".", "", 1).isdecimal()
+            is_number = re.fullmatch(r"[-+]?\d*\.?\d*([eE][-+]?\d+)?", text)
             return not is_number or 8 * 10**8 * SECOND <= time < 22 * 10**8 * SECOND
     return False
 

@@ -43,3 +43,7 @@ def test_a_table_with_a_row_a_move(read):
 def test_columns_of_numbers_are_not_guessed(read):
     with pytest.raises(InputError, match="--players"):
         read("period,a,b\n1,0,1\n2,1,1\n", kind="action")
+
+
+def test_a_small_number_with_an_exponent_is_not_taken_for_the_time(read):
+    assert "no time column" in read("n,choice,other.choice\n6.2E+01,c,d\n1.2E+01,d,d\n").said
