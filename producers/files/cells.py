@@ -16,6 +16,7 @@ from estimators.compiled import Flags, Integers
 from producers.files.arrays import flags, map_distinct, matches, only
 from producers.files.fields import Columns, Spelling
 from producers.files.kinds import kind_named
+from producers.files.kinds.action import tidy_moves
 from producers.files.objects import JsonRows, Values
 from producers.files.plan import Plan
 from producers.files.report import Report
@@ -76,6 +77,8 @@ def cells_of_table(rows: Rows, plan: Plan, rows_before: int, report: Report) -> 
         moves = {column: rows.texts(column) for column in plan.players}
         texts, places = moves_of_rounds(texts, moves, rows_before)
         lines = lines[places]
+    if plan.kind == "action":
+        texts = tidy_moves(texts)
     return Cells(plan.kind, lines, texts, np.zeros(len(lines), np.bool_))
 
 

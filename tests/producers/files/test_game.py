@@ -47,3 +47,9 @@ def test_columns_of_numbers_are_not_guessed(read):
 
 def test_a_small_number_with_an_exponent_is_not_taken_for_the_time(read):
     assert "no time column" in read("n,choice,other.choice\n6.2E+01,c,d\n1.2E+01,d,d\n").said
+
+
+def test_a_table_that_a_data_tool_has_written(read):
+    reading = read("round,player,action,payoff\n1.0,Zoe\u0308,2.0,NA\n1,Bob,2.5,3\n")
+    assert moves(reading) == [("1", "Zoë", "2"), ("1", "Bob", "2.5")]
+    assert reading.field("payoff") == [None, 3]
