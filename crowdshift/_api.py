@@ -29,6 +29,16 @@ from estimators.diffusion import (
     social_sampling_estimate,
     uniform_sampling_estimate,
 )
+from estimators.games import (
+    Game,
+    RegretMatchers,
+    best_equilibrium,
+    equilibrium_constraints,
+    equilibrium_distance,
+    global_behaviour,
+    is_correlated_equilibrium,
+    regret_matrices,
+)
 from estimators.social_learning import (
     SocialLearningFilter,
     SocialLearningModel,
@@ -43,6 +53,7 @@ from streams.alarms import Alarm
 from streams.board import Summary
 from streams.errors import InputError, Rejection
 from streams.events import event_schema
+from streams.game_files import load_game
 from streams.watcher import Watcher
 
 __all__ = [
@@ -52,7 +63,9 @@ __all__ = [
     "DiffusionEstimates",
     "DiffusionFilter",
     "DiffusionModel",
+    "Game",
     "InputError",
+    "RegretMatchers",
     "Rejection",
     "ScanResult",
     "SocialLearningFilter",
@@ -61,20 +74,27 @@ __all__ = [
     "Summary",
     "Watcher",
     "all_realisations",
+    "best_equilibrium",
     "degree_generator",
     "diffusion_fixed_points",
     "diffusion_thresholds",
+    "equilibrium_constraints",
+    "equilibrium_distance",
     "erdos_gallai",
     "event_schema",
     "expects_giant_component",
     "fit",
+    "global_behaviour",
     "havel_hakimi",
     "herds",
     "in_cascade",
+    "is_correlated_equilibrium",
+    "load_game",
     "mean_field",
     "power_law_exponent",
     "quickest_detection",
     "realise_degrees",
+    "regret_matrices",
     "respondent_driven_estimate",
     "scan",
     "sentiment_moments",

@@ -50,6 +50,8 @@ class Configuration:
         }
         file = flags.pop("config", variables.pop(f"{PREFIX}CONFIG", None))
         values = _read_file(Path(file)) if file else {}
+        if isinstance(values.get("game"), str):
+            values["game"] = {"default": values["game"]}
         for name, text in sorted(variables.items()):
             _assign(values, name.removeprefix(PREFIX).lower().split("__"), text, name)
         for assignment in flags.pop("set", []):
@@ -57,6 +59,8 @@ class Configuration:
             if not equals:
                 raise InputError(f"--set takes TABLE.NAME=VALUE, not {quote(assignment)}")
             _assign(values, path.replace("-", "_").split("."), text, "--set")
+        if "game" in flags:
+            _assign(values, ["game"], flags.pop("game"), "--game")
         configuration = cls(values | flags)
         # A misspelt option of a monitor is an error even for a command that runs no monitor.
         configuration.engine()
@@ -104,6 +108,9 @@ def _with_underscores(table: Mapping[str, Any]) -> dict[str, Any]:
 
 def _assign(values: dict[str, Any], path: list[str], text: str, place: str) -> None:
     _check_name(path[0], place)
+    if path == ["game"]:
+        # The flat setting is one entry of the table of the same name, and spares the others.
+        path = ["game", "default"]
     value: Any = text
     if path[0] in TABLES and text.startswith(("[", "{")):
         with suppress(tomllib.TOMLDecodeError):

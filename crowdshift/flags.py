@@ -18,12 +18,13 @@ COLUMNS = (
     Flag("kind", "KIND", "the kind of event, in a file that does not say"),
     Flag("key", "COLUMN", "the product, topic or community; without one, all rows are one key"),
     Flag("time", "COLUMN", "when it happened"),
-    Flag("value", "COLUMN", "the rating, or a post's label"),
+    Flag("value", "COLUMN", "the rating, a post's label, or a player's move"),
     Flag("text", "COLUMN", "a post's text"),
     Flag("user", "COLUMN", "the author"),
     Flag("id", "COLUMN", "the event's own id; repeats are dropped"),
     Flag("node", "COLUMN", "one end of a link"),
-    Flag("other", "COLUMN", "the other end of a link"),
+    Flag("other", "COLUMN", "the other end of a link, or the other player's move"),
+    Flag("players", "COLUMN,...", "each player's moves, in a table with a row a round"),
     Flag("encoding", "NAME", "the text encoding, such as cp1251, where the file does not show it"),
     Flag("separator", "MARK", "what separates columns: a character, ::, tab or space"),
     Flag("date-order", "ORDER", "how to read 01/02/03: dmy, mdy or ymd"),
@@ -31,10 +32,13 @@ COLUMNS = (
     Flag("rejects", "FILE", "write every bad row's place and cause here"),
 )
 SCALE = Flag("scale", "LOW:HIGH[:STEP]", "the rating scale (default: inferred)")
+STEP = Flag("step", "E", "step size of the running estimates; smaller is smoother")
+GAME = Flag("game", "FILE", "the game being played: JSON, Gambit .nfg, or a built-in's name")
 TUNING = (
     SCALE,
     Flag("false-alarm-every", "N", "events of a steady key between false alarms (default 100000)"),
-    Flag("step", "E", "step size of the running estimates; smaller is smoother"),
+    STEP,
+    GAME,
     Flag("link-lifetime", "TIME", "a graph's links lapse after this long, such as 14d, 12h or 30m"),
 )
 SIMULATION = (
@@ -90,13 +94,13 @@ COMMANDS = {
     ),
     "simulate": Command(
         "write simulated events as JSON Lines",
-        SIMULATION,
+        (*SIMULATION, GAME, STEP),
         "KIND",
         "the monitor to feed, such as ratings",
     ),
     "produce": Command(
         "publish a source to Kafka",
-        (*KAFKA, JSON, SCALE, *COLUMNS, *SIMULATION),
+        (*KAFKA, JSON, SCALE, *COLUMNS, *SIMULATION, GAME, STEP),
         "SOURCE",
         "a file, - or simulate:KIND",
     ),

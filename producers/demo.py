@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator
 import numpy as np
 import pyarrow.compute as pc
 
-from producers.simulators import SIMULATORS, simulate_batches
+from producers.simulators import SIMULATORS, Simulation, simulate_batches
 from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.embedded import EmbeddedRuntime
@@ -28,7 +28,9 @@ def rehearse(settings: EngineSettings) -> None:
     list(engine.states())
 
 
-async def play(runtime: EmbeddedRuntime, seed: int, seconds: float | None) -> AsyncIterator[Alarm]:
+async def play(
+    runtime: EmbeddedRuntime, simulation: Simulation, seconds: float | None
+) -> AsyncIterator[Alarm]:
     """Each season is the default run of every simulator, on new keys.
 
     Seasons are stretched or squeezed so that whole ones fill `seconds`.
@@ -37,7 +39,7 @@ async def play(runtime: EmbeddedRuntime, seed: int, seconds: float | None) -> As
     length = seconds / count if seconds and count else SEASON_SECONDS
     ticks = max(1, round(length / TICK_SECONDS))
     for season in itertools.islice(itertools.count(), count):
-        runs = await asyncio.to_thread(_season_runs, seed, season)
+        runs = await asyncio.to_thread(_season_runs, simulation, season)
         began = time.time()
         runs = [_spread(run, began, length) for run in runs]
         for tick in range(ticks):
@@ -50,8 +52,9 @@ async def play(runtime: EmbeddedRuntime, seed: int, seconds: float | None) -> As
         runtime.engine.expire(began)
 
 
-def _season_runs(seed: int, season: int) -> list[Batch]:
-    runs = [Batch.concat(list(simulate_batches(name, seed=seed + season))) for name in SIMULATORS]
+def _season_runs(simulation: Simulation, season: int) -> list[Batch]:
+    default = Simulation(seed=simulation.seed + season, game=simulation.game, step=simulation.step)
+    runs = [Batch.concat(list(default.batches(name))) for name in SIMULATORS]
     if not season:
         return runs
     keys = (pc.binary_join_element_wise(run.column("key"), str(season + 1), "-") for run in runs)

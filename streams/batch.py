@@ -32,6 +32,12 @@ EVENT_COLUMNS: dict[str, pa.DataType] = {
     "text": pa.string(),
     "degree": pa.int64(),
     "weight": pa.float64(),
+    "round": pa.string(),
+    "player": pa.string(),
+    "action": pa.string(),
+    "payoff": pa.float64(),
+    "player_number": pa.int64(),
+    "builtin_game": pa.string(),
     "truth": pa.list_(pa.float64()),
 }
 """A column for each field of any kind. Stored records use these types: add, but never change."""

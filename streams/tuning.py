@@ -5,7 +5,9 @@ from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
 
+from estimators.games import Game
 from streams.duration import Duration
+from streams.game_files import load_game
 from streams.scale import Scale
 
 ScaleSetting = Annotated[
@@ -13,6 +15,7 @@ ScaleSetting = Annotated[
     PlainValidator(lambda value: value if isinstance(value, Scale) else Scale.parse(str(value))),
     PlainSerializer(str),
 ]
+GameSetting = Annotated[Game, PlainValidator(load_game)]
 
 
 def _ungrouped(value: object) -> object:

@@ -15,7 +15,7 @@ NOTICE = "This is a demo: all data is simulated."
 
 def run(_: list[str], configuration: Configuration) -> None:
     command, server = configuration.group(CommandSettings), configuration.group(ServerSettings)
-    seed = configuration.group(Simulation).seed
+    simulation = configuration.group(Simulation)
     settings = configuration.engine()
     with open_console(command) as console:
         runtime = EmbeddedRuntime(Engine(settings), console.rejection)
@@ -24,7 +24,7 @@ def run(_: list[str], configuration: Configuration) -> None:
             async with serving(runtime.board, server, notice=NOTICE) as address:
                 console.note(f"{NOTICE} Open {address} (metrics at /metrics). Ctrl-C stops it.")
                 await asyncio.to_thread(rehearse, settings)
-                async for alarm in play(runtime, seed, command.seconds):
+                async for alarm in play(runtime, simulation, command.seconds):
                     console.alarm(alarm)
 
         run_service(show())

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import Field
 
 from producers.simulators import (
+    game,
     graph,
     ratings,
     sentiment,
@@ -23,6 +24,7 @@ SIMULATORS: dict[str, Simulator] = {
         ratings.SIMULATOR,
         graph.SIMULATOR,
         sentiment.SIMULATOR,
+        game.SIMULATOR,
     )
 }
 
@@ -43,12 +45,19 @@ class Simulation(Options):
     keys: int | None = Field(None, ge=1, le=10_000_000)
     simulator: dict[str, Any] = Field(default_factory=dict)
     """The simulator's own options."""
+    game: dict[str, Any] = Field(default_factory=dict)
+    step: float | None = None
+    """Settings of the monitors, which simulated players follow too."""
 
     def batches(self, kind: str) -> Iterator[Batch]:
         simulator = find_simulator(kind)
         known = ", ".join(simulator.options_model.model_fields)
         place = f"among the {simulator.name} simulator's options ({known}), "
-        options = validated(simulator.options_model, self.simulator, place)
+        shared = {"game": self.game.get("default"), "step": self.step}
+        taken = {
+            name: value for name, value in shared.items() if value and simulator.name == "game"
+        }
+        options = validated(simulator.options_model, taken | self.simulator, place)
         events = simulator.events if self.events is None else self.events
         return simulator.generate(Run(self.seed, events, self.keys or simulator.keys), options)
 

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from streams.errors import InputError, Rejection, explain, quote
+from streams.events.action import Action
 from streams.events.base import Event
 from streams.events.graph import GraphEvent
 from streams.events.rating import Rating
@@ -16,6 +17,7 @@ EVENT_MODELS: dict[str, type[Event]] = {
     "graph": GraphEvent,
     "sentiment": Sentiment,
     "signal": Signal,
+    "action": Action,
 }
 
 

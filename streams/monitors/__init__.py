@@ -1,6 +1,7 @@
 """The monitors, by name. Nothing else in the service knows one from another."""
 
 from streams.monitors.base import Monitor
+from streams.monitors.game import GameMonitor
 from streams.monitors.graph import GraphMonitor
 from streams.monitors.ratings import RatingsMonitor
 from streams.monitors.sentiment import SentimentMonitor
@@ -11,5 +12,6 @@ MONITORS: dict[str, type[Monitor]] = {
         RatingsMonitor,
         GraphMonitor,
         SentimentMonitor,
+        GameMonitor,
     )
 }

@@ -3,6 +3,7 @@
 A kind without a row is still read from our own events, and from columns named after its fields.
 """
 
+from producers.files.kinds.action import ACTION
 from producers.files.kinds.base import Kind
 from producers.files.kinds.graph import GRAPH
 from producers.files.kinds.rating import RATING
@@ -13,6 +14,7 @@ KINDS: dict[str, Kind] = {
     "graph": GRAPH,
     "sentiment": SENTIMENT,
     "signal": SIGNAL,
+    "action": ACTION,
 }
 """A file that does not give its kind is taken for the first of these that is a safe guess."""
 
