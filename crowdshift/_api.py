@@ -29,6 +29,16 @@ from estimators.diffusion import (
     social_sampling_estimate,
     uniform_sampling_estimate,
 )
+from estimators.games import (
+    Game,
+    RegretMatchers,
+    best_equilibrium,
+    equilibrium_constraints,
+    equilibrium_distance,
+    global_behaviour,
+    is_correlated_equilibrium,
+    regret_matrices,
+)
 from estimators.reputation import FairReputation, fair_rating_weights
 from estimators.social_learning import (
     HerdingPolicy,
@@ -46,6 +56,7 @@ from streams.alarms import Alarm
 from streams.board import Summary
 from streams.errors import InputError, Rejection
 from streams.events import event_schema
+from streams.game_files import load_game
 from streams.watcher import Watcher
 
 __all__ = [
@@ -56,8 +67,10 @@ __all__ = [
     "DiffusionFilter",
     "DiffusionModel",
     "FairReputation",
+    "Game",
     "HerdingPolicy",
     "InputError",
+    "RegretMatchers",
     "Rejection",
     "ScanResult",
     "SocialLearningFilter",
@@ -66,22 +79,29 @@ __all__ = [
     "Summary",
     "Watcher",
     "all_realisations",
+    "best_equilibrium",
     "degree_generator",
     "delayed_herding",
     "diffusion_fixed_points",
     "diffusion_thresholds",
+    "equilibrium_constraints",
+    "equilibrium_distance",
     "erdos_gallai",
     "event_schema",
     "expects_giant_component",
     "fair_rating_weights",
     "fit",
+    "global_behaviour",
     "havel_hakimi",
     "herds",
     "in_cascade",
+    "is_correlated_equilibrium",
+    "load_game",
     "mean_field",
     "power_law_exponent",
     "quickest_detection",
     "realise_degrees",
+    "regret_matrices",
     "respondent_driven_estimate",
     "scan",
     "sentiment_moments",
