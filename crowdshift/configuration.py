@@ -12,6 +12,10 @@ from typing import Any, Self
 from pydantic import Field
 
 from crowdshift.flags import SETTING_NAMES
+from producers.files import Layout
+from producers.listener import Listener
+from producers.simulators import Simulation
+from producers.sources import Sources
 from streams.errors import InputError, quote
 from streams.monitors import MONITORS
 from streams.settings import EngineSettings, Group, KafkaSettings, validated
@@ -20,6 +24,8 @@ from streams.tuning import Options, Tuning
 PREFIX = "CROWDSHIFT_"
 # Kubernetes sets these in every pod for each Service whose name starts with "crowdshift".
 SERVICE_LINK = re.compile(r"\w+(_SERVICE_(HOST|PORT)|_PORT_\d+_TCP|_PORT=tcp:)")
+SECRETS = {"token"}
+"""These have no flag, which any user of the machine could read."""
 TABLES = {*MONITORS, "simulator"}
 LARGEST_FILE = 64 * 2**20
 
@@ -31,6 +37,8 @@ class CommandSettings(Options):
     states: bool = False
     rejects: Path | None = None
     output: Path | None = None
+    state: Path | None = None
+    follow: bool = False
     seconds: float | None = Field(None, gt=0)
 
 
@@ -69,6 +77,10 @@ class Configuration:
     def engine(self) -> EngineSettings:
         names = {*Tuning.model_fields, *MONITORS} & self.values.keys()
         return EngineSettings.of({name: self.values[name] for name in names})
+
+    def sources(self, listener: Listener) -> Sources:
+        layout, simulation = self.group(Layout), self.group(Simulation)
+        return Sources(layout, self.engine().tuning.scale, simulation, self.values, listener)
 
     def kafka(self) -> KafkaSettings:
         if "broker" not in self.values:
@@ -116,7 +128,7 @@ def _assign(values: dict[str, Any], path: list[str], text: str, place: str) -> N
 
 
 def _check_name(name: str, place: str) -> None:
-    known = SETTING_NAMES | TABLES
+    known = SETTING_NAMES | SECRETS | TABLES
     if name not in known:
         close = difflib.get_close_matches(name, sorted(known), n=1)
         hint = f"; did you mean {close[0]}?" if close else ""

@@ -17,6 +17,7 @@ from streams.errors import InputError, Rejection, printable
 
 REJECTIONS_SHOWN = 100
 """Of each reason, so that a flood of one kind cannot hide another."""
+REJECTION_SECONDS = 60.0
 QUIET_SECONDS = 2.0
 
 
@@ -28,6 +29,7 @@ class Console:
         self._on_terminal = sys.stderr.isatty()
         self._next_progress = time.monotonic() + QUIET_SECONDS
         self._progress_showing = False
+        self._next_rejection = 0.0
 
     def note(self, text: str) -> None:
         self.clear_progress()
@@ -36,8 +38,13 @@ class Console:
     def rejection(self, rejection: Rejection) -> None:
         self.rejected[rejection.reason] += 1
         if self._rejects_file:
-            print(printable(str(rejection)), file=self._rejects_file)
-        if self.rejected[rejection.reason] <= REJECTIONS_SHOWN:
+            print(printable(str(rejection)), file=self._rejects_file, flush=True)
+        # A service runs for months, so it still shows one now and then.
+        if (
+            self.rejected[rejection.reason] <= REJECTIONS_SHOWN
+            or time.monotonic() > self._next_rejection
+        ):
+            self._next_rejection = time.monotonic() + REJECTION_SECONDS
             self.note(f"rejected {rejection}")
         elif self.rejected[rejection.reason] == REJECTIONS_SHOWN + 1:
             self.note("more like these are counted but not shown; --rejects FILE lists them all")

@@ -58,6 +58,8 @@ STATES = Flag("states", None, "also write the final state of each key")
 SECONDS = Flag("seconds", "N", "stop after this long (default: run until interrupted)")
 OUTPUT = Flag("output", "FILE", "write here instead of to standard output")
 PLOTS = Flag("output", "FOLDER", "where to save the plots (default: plots)")
+STATE = Flag("state", "DIR", "keep state and cursors here, so that a restart loses nothing")
+FOLLOW = Flag("follow", None, "keep reading a file as it grows or is rotated")
 UPKEEP = (
     Flag("checkpoint-seconds", "N", "time between checkpoints (default 10)"),
     Flag("expire-after-days", "N", "forget a key after this long with no event (default 365)"),
@@ -72,7 +74,8 @@ class Command(NamedTuple):
 
 
 FILES = "CSV or JSON Lines, gzipped or not; - is standard input"
-OPERAND_COUNTS = {"FILE": "+", "STUDY": "*"}
+SOURCES = "a file, -, simulate:KIND, bluesky, mastodon or x"
+OPERAND_COUNTS = {"FILE": "+", "SOURCE...": "*", "STUDY": "*"}
 COMMANDS = {
     "demo": Command(
         "watch simulated crowds, with no set-up",
@@ -98,9 +101,15 @@ COMMANDS = {
     ),
     "produce": Command(
         "publish a source to Kafka",
-        (*KAFKA, JSON, SCALE, *COLUMNS, *SIMULATION),
+        (*KAFKA, STATE, FOLLOW, JSON, SCALE, *COLUMNS, *SIMULATION),
         "SOURCE",
-        "a file, - or simulate:KIND",
+        SOURCES,
+    ),
+    "watch": Command(
+        "follow live sources and POST /events, with no broker",
+        (STATE, JSON, *SERVER, *TUNING, *UPKEEP, *COLUMNS, *SIMULATION),
+        "SOURCE...",
+        SOURCES,
     ),
     "worker": Command(
         "run the monitors on Kafka; start more to scale out",
@@ -153,7 +162,7 @@ def _add_flags(parser: argparse.ArgumentParser, command: Command) -> None:
     if command.operand:
         count = OPERAND_COUNTS.get(command.operand, 1)
         parser.add_argument(
-            "operands", nargs=count, metavar=command.operand, help=command.operand_help
+            "operands", nargs=count, metavar=command.operand.rstrip("."), help=command.operand_help
         )
     for flag in command.flags:
         if flag.value is None:

@@ -3,9 +3,12 @@
 import asyncio
 import logging
 import signal
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from typing import Any
+
+from crowdshift.console import Console
+from streams.engine import Outcome
 
 
 def run_service(work: Coroutine[Any, Any, None]) -> None:
@@ -19,6 +22,16 @@ def run_service(work: Coroutine[Any, Any, None]) -> None:
             await task
 
     asyncio.run(until_signalled())
+
+
+def outcome_reporter(console: Console) -> Callable[[Outcome], None]:
+    def report(outcome: Outcome) -> None:
+        for alarm in outcome.alarms:
+            console.alarm(alarm)
+        for rejection in outcome.rejections:
+            console.rejection(rejection)
+
+    return report
 
 
 def start_logging() -> None:

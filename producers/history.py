@@ -1,6 +1,6 @@
 """Whole files through the monitors: `scan` for their alarms, `fit` for their models."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike, fspath
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from producers.files import Layout, read_files
+from producers.listener import Listener
 from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.board import Summary
@@ -17,20 +18,6 @@ from streams.errors import InputError, Rejection, log_rejection, logger
 from streams.settings import EngineSettings, validated
 
 File = str | PathLike[str]
-
-
-def _ignore(*_: object) -> None:
-    pass
-
-
-@dataclass(frozen=True)
-class Listener:
-    """Hears of a job as it runs."""
-
-    on_note: Callable[[str], None] = _ignore
-    on_rejection: Callable[[Rejection], None] = _ignore
-    on_progress: Callable[[int, int | None], None] = _ignore
-    """Given the bytes read, and the total if it is known."""
 
 
 def read_history(

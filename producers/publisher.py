@@ -1,7 +1,6 @@
 """Publishes batches to Kafka as packed records."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,46 +16,46 @@ from streams.settings import KafkaSettings
 EVENTS_A_RECORD = 8_192
 
 
-def publish(batches: Iterable[Batch], source: str, settings: KafkaSettings) -> Iterator[int]:
-    """Publish each batch, and yield the number of events that the broker has acknowledged so far.
+class Publisher:
+    """Connects on first use, so that unusable input is reported as such and makes no topics."""
 
-    Workers skip those events of `source` that they have seen, by their place in `batches`.
-    """
-    published = 0
-    sender = None
-    try:
-        with ExitStack() as stack:
-            for batch in batches:
-                # Connected late, so that unusable input is reported as such and makes no topics.
-                sender = sender or stack.enter_context(closing(_Sender(settings)))
-                sender.send(batch, source, published)
-                published += len(batch)
-                yield published
-    except KafkaError as error:
-        raise ServiceError(
-            f"Kafka at {','.join(settings.broker)} failed after {published:,} events: {error}"
-        ) from None
-
-
-class _Sender:
     def __init__(self, settings: KafkaSettings) -> None:
-        self._topic = settings.events_topic
-        self._partitions = ensure_topics(settings)
-        self._producer = KafkaProducer(bootstrap_servers=list(settings.broker), acks="all")
+        self.published = 0
+        self._settings = settings
+        self._producer: Any = None
+        self._partitions = 0
 
     def send(self, batch: Batch, source: str, first: int) -> None:
+        """Return once the broker has every event. Workers know them by source and number."""
+        try:
+            if self._producer is None:
+                self._partitions = ensure_topics(self._settings)
+                self._producer = KafkaProducer(
+                    bootstrap_servers=list(self._settings.broker), acks="all"
+                )
+            self._send(self._records(batch, source, first))
+        except KafkaError as error:
+            brokers = ",".join(self._settings.broker)
+            raise ServiceError(
+                f"Kafka at {brokers} failed after {self.published:,} events: {error}"
+            ) from None
+        self.published += len(batch)
+
+    def close(self) -> None:
+        if self._producer is not None:
+            self._producer.close(timeout=5)
+
+    def _send(self, records: Iterator[tuple[int, bytes]]) -> None:
+        topic = self._settings.events_topic
         in_flight: dict[int, Any] = {}
-        for partition, record in self._records(batch, source, first):
+        for partition, record in records:
             # One record in flight for each partition, so that a failure never leaves a gap.
             if partition in in_flight:
                 in_flight[partition].get()
-            in_flight[partition] = self._producer.send(self._topic, record, partition=partition)
+            in_flight[partition] = self._producer.send(topic, record, partition=partition)
         # `flush` returns normally after a failed send; only each record's future tells.
         for sent in in_flight.values():
             sent.get()
-
-    def close(self) -> None:
-        self._producer.close(timeout=5)
 
     def _records(self, batch: Batch, source: str, first: int) -> Iterator[tuple[int, bytes]]:
         destinations = partitions_of(batch, self._partitions)

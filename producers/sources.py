@@ -1,52 +1,83 @@
-"""Opens a SOURCE of the command line: a file, `-` or `simulate:KIND`."""
+"""Opens a SOURCE of the command line: a file, `-`, `simulate:KIND` or a live service."""
 
 import hashlib
 import sys
-import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 
-from producers.files import Layout, read_lines
-from producers.history import Listener, read_history
+from producers.delivery import Delivery, Feed, counted_from, in_thread
+from producers.feeds import FEEDS
+from producers.files import Layout, read_files, read_lines
+from producers.files.follow import follow_file
+from producers.listener import Listener
 from producers.simulators import Simulation, find_simulator
 from streams.batch import EVENT_COLUMNS, Batch
 from streams.errors import InputError
 from streams.hashing import hash_texts
-from streams.settings import EngineSettings
+from streams.scale import Scale
 
 SIMULATE = "simulate:"
 
 
 @dataclass(frozen=True)
-class Source:
+class Finite:
     name: str
     """Equal for two sources only if they give the same events in the same order."""
     batches: Iterator[Batch]
 
 
-def open_source(
-    text: str, layout: Layout, simulation: Simulation, settings: EngineSettings, listener: Listener
-) -> Source:
-    if text.startswith(SIMULATE):
-        kind = text.removeprefix(SIMULATE)
-        if settings.tuning.scale:
-            raise InputError("a simulator's scale is set with --set simulator.scale=LOW:HIGH")
-        run = f"{find_simulator(kind).name} {simulation.model_dump_json()}"
-        return Source(hashlib.sha256(run.encode()).hexdigest()[:32], simulation.batches(kind))
-    scale = settings.tuning.scale
-    if text == "-":
-        lines = read_lines(
-            sys.stdin.buffer,
-            layout,
-            scale=scale,
-            on_note=listener.on_note,
-            on_rejection=listener.on_rejection,
-        )
-        return Source(uuid.uuid4().hex, lines)
-    batches = list(read_history([text], layout, settings, listener))
-    return Source(_name_by_content(batches), iter(batches))
+@dataclass(frozen=True)
+class Sources:
+    layout: Layout
+    scale: Scale | None
+    simulation: Simulation
+    settings: Mapping[str, Any]
+    listener: Listener
+    """May be called from another thread."""
+
+    def finite(self, text: str) -> Finite | None:
+        """A simulation, or a file as it is now. None for a source that has no known end."""
+        if text.startswith(SIMULATE):
+            if self.scale:
+                raise InputError("a simulator's scale is set with --set simulator.scale=LOW:HIGH")
+            kind = text.removeprefix(SIMULATE)
+            run = f"{find_simulator(kind).name} {self.simulation.model_dump_json()}"
+            name = hashlib.sha256(run.encode()).hexdigest()[:32]
+            return Finite(name, self.simulation.batches(kind))
+        if text == "-" or text in FEEDS:
+            return None
+        batches = list(read_files([text], self.layout, scale=self.scale, **vars(self.listener)))
+        return Finite(_name_by_content(batches), iter(batches))
+
+    def feed(self, text: str) -> Feed:
+        """Any source, to be followed for as long as it lasts."""
+        if text in FEEDS:
+            return FEEDS[text](self.settings, self.listener)
+        if text == "-":
+            return Feed(text, lambda _: in_thread(self._standard_input()))
+        if text.startswith(SIMULATE) and (run := self.finite(text)):
+            return Feed(f"{SIMULATE}{run.name}", lambda done: in_thread(_rest(run, done)), True)
+        path = Path(text).absolute()
+        reading = path, self.layout, self.scale, self.listener
+        return Feed(str(path), lambda cursor: in_thread(follow_file(*reading, cursor)), True)
+
+    def _standard_input(self) -> Iterator[Delivery]:
+        # Not `sys.stdin.buffer`: Python aborts at exit if a daemon thread holds its lock.
+        with open(sys.stdin.fileno(), "rb", closefd=False) as stream:
+            on_note, on_rejection = self.listener.on_note, self.listener.on_rejection
+            batches = read_lines(
+                stream, self.layout, scale=self.scale, on_note=on_note, on_rejection=on_rejection
+            )
+            yield from map(Delivery, batches)
+
+
+def _rest(run: Finite, cursor: Any) -> Iterator[Delivery]:
+    for batch, count in counted_from(cursor["events"] if cursor else 0, run.batches):
+        yield Delivery(batch, {"version": 1, "events": count})
 
 
 def _name_by_content(batches: list[Batch]) -> str:

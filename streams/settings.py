@@ -51,12 +51,21 @@ class ServerSettings(Options):
     """A key is forgotten once no event has arrived for it in this long, by the wall clock."""
 
 
+CheckpointSeconds = Annotated[float, Field(default=10, gt=0)]
+
+
+class WatchSettings(ServerSettings):
+    token: str | None = Field(None, repr=False)
+    """The secret that `POST /events` asks for."""
+    checkpoint_seconds: CheckpointSeconds
+
+
 class KafkaSettings(Options):
     broker: Annotated[tuple[str, ...], BeforeValidator(_split_commas)]
     topic_prefix: str = Field("crowdshift", pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,199}$")
     partitions: int = Field(8, ge=1, le=1_024)
     """Used only when the topics are created."""
-    checkpoint_seconds: float = Field(10, gt=0)
+    checkpoint_seconds: CheckpointSeconds
 
     @field_validator("broker")
     @classmethod

@@ -14,6 +14,8 @@ from streams.monitors.base import Monitor
 from streams.settings import EngineSettings
 
 SNAPSHOT = Format("snapshot", b"CSSN", version=1, largest_part=2**36)
+CHECKPOINT_SHARE = 0.1
+"""Checkpoints of large state are spaced out so that they take at most this share of the time."""
 
 
 def save_snapshot(engine: Engine, position: Mapping[str, Any]) -> bytes:

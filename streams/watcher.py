@@ -66,6 +66,11 @@ class Watcher:
             alarms += self._runtime.apply(Batch.from_events(list(valid.values()), line=list(valid)))
         return alarms
 
+    def follow(self, source: Iterable[Mapping[str, Any]]) -> Iterator[Alarm]:
+        """Yield each alarm as soon as its event has come, from a source that may never end."""
+        for event in source:
+            yield from self.update([event])
+
     def state(self, monitor: str, key: str) -> dict[str, Any] | None:
         """A key's state line, or None if the monitor has not seen the key."""
         return self._runtime.engine.state(monitor, str(key))

@@ -6,7 +6,8 @@ import tomli_w
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
 from producers.files import Layout
-from producers.history import Listener, learn, read_history
+from producers.history import learn, read_history
+from producers.listener import Listener
 from streams.errors import InputError
 
 

@@ -1,24 +1,35 @@
+from contextlib import closing, nullcontext
+
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import counted, open_console
-from crowdshift.service import start_logging
-from producers.files import Layout
-from producers.history import Listener
-from producers.publisher import publish
-from producers.simulators import Simulation
-from producers.sources import open_source
+from crowdshift.service import run_service, start_logging
+from producers.delivery import Feed
+from producers.listener import Listener
+from producers.publisher import Publisher
+from producers.relay import relay
+from producers.text import make_labeller
+from streams.state_folder import locked_folder
 
 
-def run(sources: list[str], configuration: Configuration) -> None:
-    kafka = configuration.kafka()
-    layout, simulation = configuration.group(Layout), configuration.group(Simulation)
+def run(names: list[str], configuration: Configuration) -> None:
+    kafka, command = configuration.kafka(), configuration.group(CommandSettings)
+    label = make_labeller(configuration.values)
     start_logging()
-    with open_console(configuration.group(CommandSettings)) as console:
-        listener = Listener(console.note, console.rejection, console.reading)
-        source = open_source(sources[0], layout, simulation, configuration.engine(), listener)
-        events = 0
-        for events in publish(source.batches, source.name, kafka):
-            console.progress(f"published {events:,} events")
-        rejected = console.rejected.total()
+    with open_console(command) as console, closing(Publisher(kafka)) as publisher:
+
+        async def follow(feed: Feed) -> None:
+            with locked_folder(command.state) if command.state else nullcontext() as folder:
+                async for _ in relay(feed, label, publisher, folder):
+                    console.progress(f"published {publisher.published:,} events")
+
+        sources = configuration.sources(Listener(console.note, console.rejection, console.reading))
+        if finite := None if command.follow else sources.finite(names[0]):
+            for batch in finite.batches:
+                publisher.send(label(batch), finite.name, publisher.published)
+                console.progress(f"published {publisher.published:,} events")
+        else:
+            run_service(follow(sources.feed(names[0])))
+        events, rejected = publisher.published, console.rejected.total()
         console.result(
             {"type": "summary", "events": events, "rejected": rejected},
             f"published {counted(events, 'event')} to {kafka.events_topic}; {rejected:,} rejected",

@@ -1,7 +1,8 @@
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
 from producers.files import Layout
-from producers.history import Listener, read_history, replay
+from producers.history import read_history, replay
+from producers.listener import Listener
 from streams.embedded import EmbeddedRuntime
 from streams.engine import Engine
 

@@ -18,10 +18,7 @@ from streams.kafka.log import KafkaLog
 from streams.kafka.topics import repartitioned
 from streams.packed import unpack
 from streams.settings import EngineSettings, KafkaSettings
-from streams.snapshot import load_snapshot, save_snapshot
-
-CHECKPOINT_SHARE = 0.1
-"""Checkpoints of large state are spaced out so that they take at most this share of the time."""
+from streams.snapshot import CHECKPOINT_SHARE, load_snapshot, save_snapshot
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,7 @@ async def serving(
     health: Check = _all_well,
     readiness: Check = _all_well,
     collectors: Iterable[Collector] = (),
+    routes: Iterable[web.RouteDef] = (),
     notice: str = "",
 ) -> AsyncIterator[str]:
     """Serve a board for the length of the block, which is given the address."""
@@ -77,6 +78,7 @@ async def serving(
             web.get("/readyz", probe),
             web.get("/api/alarms", alarms),
             web.get(r"/api/keys/{monitor}/{key:[\s\S]+}", key_state),
+            *routes,
         ]
     )
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from subprocess import Popen
 from urllib.parse import quote
+from urllib.request import Request
 
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -21,6 +22,10 @@ class Service:
     def get(self, path):
         assert self.process.poll() is None, self.log.read_text()
         return fetch(f"http://127.0.0.1:{self.port}{path}")
+
+    def post(self, body, headers=None):
+        status, answer = fetch(Request(f"http://127.0.0.1:{self.port}/events", body, headers or {}))
+        return status, json.loads(answer)
 
     def wait_until_ready(self):
         wait_until(lambda: self.get("/readyz")[0] == 200, "the service to be ready")

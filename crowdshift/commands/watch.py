@@ -1,0 +1,41 @@
+import asyncio
+from contextlib import nullcontext
+
+from crowdshift.configuration import CommandSettings, Configuration
+from crowdshift.console import open_console
+from crowdshift.service import outcome_reporter, run_service, start_logging
+from producers.listener import Listener
+from producers.text import make_labeller
+from producers.watching import watch
+from streams.engine import Outcome
+from streams.errors import Rejection
+from streams.live import LiveRuntime
+from streams.settings import WatchSettings
+from streams.state_folder import StateFolder, locked_folder
+from streams.web.intake import check_exposure
+
+
+def run(names: list[str], configuration: Configuration) -> None:
+    command, settings = configuration.group(CommandSettings), configuration.group(WatchSettings)
+    check_exposure(settings.host, settings.token)
+    label = make_labeller(configuration.values)
+    start_logging()
+    with (
+        open_console(command) as console,
+        locked_folder(command.state) if command.state else nullcontext() as path,
+    ):
+        folder = StateFolder(path) if path else None
+        runtime = LiveRuntime(configuration.engine(), folder, outcome_reporter(console))
+
+        async def serve() -> None:
+            loop = asyncio.get_running_loop()
+
+            def reject(rejection: Rejection) -> None:
+                loop.call_soon_threadsafe(runtime.report, Outcome(rejections=[rejection]))
+
+            sources = configuration.sources(Listener(console.note, reject))
+            feeds = {feed.name: feed for feed in map(sources.feed, names)}
+            await watch(runtime, feeds.values(), label, settings)
+
+        run_service(serve())
+        console.summary(runtime.board.summary())

@@ -1,0 +1,65 @@
+"""What a source that keeps going hands over, and how it is resumed."""
+
+import asyncio
+import threading
+from collections.abc import AsyncGenerator, Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from streams.batch import Batch
+
+
+@dataclass(frozen=True)
+class Delivery:
+    batch: Batch
+    """May be empty, to move the cursor alone."""
+    cursor: Any = None
+    """JSON data from which the feed can carry on after these events. It is a stored format."""
+
+
+@dataclass(frozen=True)
+class Feed:
+    """The next delivery is asked for only when the last one, and its cursor, are safe."""
+
+    name: str
+    """Its cursor is saved under this name."""
+    open: Callable[[Any], AsyncGenerator[Delivery, None]]
+    """Takes the last saved cursor, or None."""
+    repeatable: bool = False
+    """Whether a cursor is always followed by the same events in the same order."""
+
+
+def counted_from(done: int, batches: Iterable[Batch]) -> Iterator[tuple[Batch, int]]:
+    """What follows the first `done` events, each batch with the count up to its end."""
+    count = 0
+    for batch in batches:
+        count += len(batch)
+        if count > done:
+            yield batch.slice(max(0, len(batch) - (count - done)), len(batch)), count
+
+
+async def in_thread(deliveries: Iterable[Delivery]) -> AsyncGenerator[Delivery, None]:
+    """Run a source that blocks. Its thread is a daemon, as a read of a pipe cannot be cancelled."""
+    loop = asyncio.get_running_loop()
+    handed: asyncio.Queue[Delivery | Exception | None] = asyncio.Queue(maxsize=1)
+
+    def hand(item: Delivery | Exception | None) -> None:
+        asyncio.run_coroutine_threadsafe(handed.put(item), loop).result()
+
+    def read() -> None:
+        # Either means that the loop has ended.
+        with suppress(CancelledError, RuntimeError):
+            try:
+                for delivery in deliveries:
+                    hand(delivery)
+                hand(None)
+            except Exception as error:
+                hand(error)
+
+    threading.Thread(target=read, daemon=True).start()
+    while (item := await handed.get()) is not None:
+        if isinstance(item, Exception):
+            raise item
+        yield item

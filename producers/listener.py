@@ -1,0 +1,18 @@
+"""How a source tells its caller what it guessed, refused and has read."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from streams.errors import Rejection
+
+
+def _ignore(*_: object) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Listener:
+    on_note: Callable[[str], None] = _ignore
+    on_rejection: Callable[[Rejection], None] = _ignore
+    on_progress: Callable[[int, int | None], None] = _ignore
+    """Given the bytes read, and the total if it is known."""
