@@ -1,0 +1,207 @@
+"""Follows the vector that each key's sensors measure, and says when it moves."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from estimators.compiled import Flags, Floats, Integers
+from estimators.sensors.graph import Neighbors, fusion_weights
+from streams.batch import Batch
+from streams.errors import quote
+from streams.events.measurement import LONGEST_REGRESSOR
+from streams.monitors.base import (
+    ESTIMATE,
+    EVIDENCE,
+    TRACKING_ERROR,
+    TRUTH,
+    Arrivals,
+    Finding,
+    Gauge,
+    Monitor,
+    Reading,
+    Refusal,
+    refuse,
+)
+from streams.monitors.sensors import refits
+from streams.monitors.sensors.options import SensorsOptions
+from streams.monitors.sensors.state import KEY, OUTCOMES, Network, restore_networks, save_networks
+from streams.monitors.sensors.updates import (
+    MOVED,
+    RESIZE,
+    SETTLED,
+    SILENT_ROUNDS,
+    Events,
+    Rules,
+    run_events,
+    settling,
+)
+from streams.records import KeyRecords
+from streams.tuning import Tuning
+
+DEFAULT_STEP = 0.005
+LARGEST_NUMBER = 1e30
+
+GAUGES = {
+    "evidence": EVIDENCE,
+    "excess_mse": Gauge("crowdshift_excess_mse", "Recent excess mean square error of the sensors."),
+    "active_share": Gauge("crowdshift_active_share", "The share of sensors that report a round."),
+    "sensors": Gauge("crowdshift_sensors", "Sensors that have reported."),
+}
+PARAMETER = Gauge("crowdshift_parameter", "The first entries of the estimated vector.", ("entry",))
+OUTCOME = Gauge("crowdshift_sensor_outcomes", "Counts of irregular measurements.", ("outcome",))
+_SHOWN_ENTRIES = 16
+# The fit is estimated, so the bets are not exactly fair.
+_MARGIN = 1.5
+
+
+class SensorsMonitor(Monitor):
+    name = "sensors"
+    kinds = ("measurement",)
+    options_model = SensorsOptions
+    state_version = 1
+
+    def __init__(self, tuning: Tuning, options: SensorsOptions) -> None:
+        self._options, self._linked = options, options.sensors()
+        step, threshold = float(tuning.step or DEFAULT_STEP), _MARGIN * tuning.false_alarm_every
+        self._rules = Rules(step, tuning.step is None, threshold)
+        self._keys = KeyRecords(KEY)
+        self._networks: dict[int, Network] = {}
+
+    @cached_property
+    def _neighbors(self) -> Neighbors:
+        return Neighbors.of(fusion_weights(self._options.adjacency(), self._rules.step))
+
+    def state_settings(self) -> dict[str, Any]:
+        return {"linked_sensors": list(self._linked)}
+
+    def screen(self, batch: Batch) -> list[Refusal]:
+        codes, names = batch.codes("sensor")
+        lengths = np.diff(batch.lists("regressor")[0])
+        span = f"from -{LARGEST_NUMBER:g} to {LARGEST_NUMBER:g}"
+        faults = {
+            "sensor: missing": codes < 0,
+            f"regressor: must have 1 to {LONGEST_REGRESSOR} numbers": (lengths < 1)
+            | (lengths > LONGEST_REGRESSOR),
+            f"value: not a number {span}": ~(abs(batch.numbers("value")) <= LARGEST_NUMBER),
+            f"regressor: not all {span}": _out_of_range(batch, "regressor"),
+            f"truth: not all {span}": _out_of_range(batch, "truth"),
+        }
+        refusals, clean = [], np.ones(len(batch), np.bool_)
+        for message, faulty in faults.items():
+            refusals += refuse(faulty & clean, "bad_value", message)
+            clean &= ~faulty
+        if self._linked:
+            unknown = np.array([*(name not in self._linked for name in names), False])[codes]
+            for index in np.flatnonzero(unknown & clean).tolist():
+                message = f"sensor: {quote(names[codes[index]])} is not in sensors.links"
+                refusals.append(Refusal(index, "bad_value", message))
+        return refusals
+
+    def reserve(self, rows: int) -> None:
+        self._keys.reserve(rows)
+
+    def apply(self, arrivals: Arrivals) -> list[Finding]:
+        order = np.argsort(arrivals.rows, kind="stable")
+        batch, rows = arrivals.batch.take(order), arrivals.rows[order]
+        bounds, regressors = _lists(batch, "regressor")
+        regressors[abs(regressors) < 1 / LARGEST_NUMBER] = 0
+        numbers, values = np.empty(len(batch), np.int64), batch.numbers("value")
+        events = Events(numbers, batch.times, values, bounds, regressors, *_lists(batch, "truth"))
+        codes, distinct = batch.codes("sensor")
+        names = np.array(distinct, object)[codes].tolist()
+        if self._linked:
+            numbers[:] = [self._linked[name] for name in names]
+        findings: list[Finding] = []
+        edges = [0, *(np.flatnonzero(np.diff(rows)) + 1).tolist(), len(rows)]
+        for start, stop in pairwise(edges):
+            row = int(rows[start])
+            if not self._linked:
+                numbers[start:stop] = self._network(row).enrol(names[start:stop])
+            findings += self._run(row, events, start, stop, order)
+        return sorted(findings, key=lambda finding: finding.index)
+
+    def _run(
+        self, row: int, events: Events, start: int, stop: int, indices: Integers
+    ) -> Iterator[Finding]:
+        keys, network = self._keys.array, self._network(row)
+        scratch = np.empty(2 * LONGEST_REGRESSOR)
+        while start < stop:
+            vectors = network.vectors
+            state = keys, row, vectors, network.sensors
+            rules = self._neighbors, self._rules, settling(len(vectors.reference))
+            start, cause = run_events(*state, *rules, events, start, stop, scratch)
+            if cause == RESIZE:
+                refits.resize(keys[row], network, events.bounds[start + 1] - events.bounds[start])
+            elif cause == SETTLED:
+                refits.settle(keys[row], vectors, self._rules.whiten)
+            elif cause == MOVED:
+                index = int(indices[start - 1])
+                yield refits.raise_alarm(keys[row], vectors, self._rules.whiten, index)
+
+    def _network(self, row: int) -> Network:
+        if row not in self._networks:
+            self._networks[row] = Network(0, len(self._linked))
+        return self._networks[row]
+
+    def describe(self, row: int) -> dict[str, Any]:
+        key, network = self._keys.array[row], self._network(int(row))
+        estimates, last_rounds = network.vectors.estimates, network.sensors.last_rounds
+        if self._linked:
+            estimates = estimates[last_rounds >= max(key["rounds"] - SILENT_ROUNDS, 1)]
+        sensors, has_truth = int(np.count_nonzero(last_rounds)), bool(key["has_truth"])
+        round_size = key["round_size"] if key["rounds"] > 1 else key["in_round"]
+        return {
+            "estimate": estimates.mean(axis=0).tolist(),
+            **({"truth": network.vectors.truth.tolist()} if has_truth else {}),
+            "excess_mse": float(key["excess_mse"]),
+            "disagreement": math.sqrt(estimates.var(axis=0).sum()),
+            "sensors": sensors,
+            "active_share": float(round_size / max(sensors, 1)),
+            "tracking_error": float(key["excess_mse" if has_truth else "prediction_mse"]),
+            "tracking_error_against": "truth" if has_truth else "prediction",
+            "evidence": float(key["bettors"]["evidence"].sum() / self._rules.threshold),
+            **{name: int(key["outcomes"][name]) for name in OUTCOMES},
+        }
+
+    def readings(self, row: int) -> Iterator[Reading]:
+        state = self.describe(row)
+        yield Reading(TRACKING_ERROR, state["tracking_error"], (state["tracking_error_against"],))
+        for name, gauge in (("estimate", ESTIMATE), ("truth", TRUTH)):
+            if name in state:
+                yield Reading(gauge, math.hypot(*state[name]))
+        for name, gauge in GAUGES.items():
+            yield Reading(gauge, state[name])
+        for entry, value in enumerate(state["estimate"][:_SHOWN_ENTRIES], 1):
+            yield Reading(PARAMETER, value, (str(entry),))
+        for name in OUTCOMES:
+            yield Reading(OUTCOME, state[name], (name,))
+
+    def save(self, rows: Integers) -> pa.Table:
+        keys = self._keys.save(rows)
+        networks = save_networks([self._network(row) for row in rows.tolist()])
+        return pa.table(dict(zip(keys.column_names, keys.columns, strict=True)) | networks)
+
+    def restore(self, rows: Integers, saved: pa.Table, version: int) -> None:
+        self._keys.restore(rows, saved)
+        networks = restore_networks(saved, len(self._linked))
+        self._networks.update(zip(rows.tolist(), networks, strict=True))
+
+    def drop(self, rows: Integers) -> None:
+        self._keys.drop(rows)
+        for row in rows.tolist():
+            self._networks.pop(row, None)
+
+
+def _lists(batch: Batch, name: str) -> tuple[Integers, Floats]:
+    bounds, items = batch.lists(name)
+    return bounds, np.array(items.to_numpy(zero_copy_only=False), np.float64)
+
+
+def _out_of_range(batch: Batch, name: str) -> Flags:
+    bounds, numbers = _lists(batch, name)
+    return np.diff(np.append(0, np.cumsum(~(abs(numbers) <= LARGEST_NUMBER)))[bounds]) > 0

@@ -1,0 +1,118 @@
+"""What is kept for a key. Its arrays are sized by its regressors and by its sensors."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from estimators.compiled import Floats, Integers
+from estimators.sensors.moves import BETTOR, BETTORS
+from streams.monitors.sensors.options import MOST_SENSORS
+
+OUTCOMES = ("wrong_length", "wrong_truth_length", "length_changes", "beyond_sensor_limit")
+
+KEY = np.dtype(
+    [
+        ("dimension", np.int64),
+        # Measurements taken in at this dimension, since the last alarm, and behind the fit.
+        ("used", np.int64),
+        ("since_alarm", np.int64),
+        ("fitted", np.int64),
+        # 0 until the first fit.
+        ("noise", np.float64),
+        ("bettors", BETTOR, (BETTORS,)),
+        ("rounds", np.int64),
+        ("in_round", np.int64),
+        ("round_size", np.float64),
+        ("has_truth", np.bool_),
+        ("excess_mse", np.float64),
+        ("prediction_mse", np.float64),
+        # The present run of regressors of one wrong length.
+        ("odd_length", np.int64),
+        ("odd_run", np.int64),
+        ("outcomes", [(name, np.int64) for name in OUTCOMES]),
+    ],
+    align=True,
+)
+
+
+class Vectors(NamedTuple):
+    estimates: Floats
+    """ψ of each linked sensor, or the one that all share."""
+    reference: Floats
+    information_factor: Floats
+    pulls: Floats
+    origins: Floats
+    truth: Floats
+    recent_regressors: Floats
+    recent_values: Floats
+    recent_times: Integers
+    """The recent events are a ring, in which event n has place n modulo its length."""
+
+    @classmethod
+    def fresh(cls, dimension: int, estimates: int) -> "Vectors":
+        recent = 64 + 8 * dimension if dimension else 0
+        heights = (estimates,), (), (dimension,), (BETTORS,), (BETTORS,), (), (recent,)
+        arrays = [np.zeros((*height, dimension)) for height in heights]
+        return cls._make([*arrays, np.zeros(recent), np.zeros(recent, np.int64)])
+
+
+class Sensors(NamedTuple):
+    log_noise_ratios: Floats
+    """Of each sensor's noise to the key's."""
+    reports: Integers
+    last_rounds: Integers
+    """Rounds count from 1."""
+
+    @classmethod
+    def fresh(cls, count: int) -> "Sensors":
+        return cls(np.zeros(count), np.zeros(count, np.int64), np.zeros(count, np.int64))
+
+
+class Network:
+    """The part of a key's state whose size varies."""
+
+    __slots__ = ("numbers", "sensors", "vectors")
+
+    def __init__(self, dimension: int, linked: int, names: Sequence[str] = ()) -> None:
+        self.numbers = {name: number for number, name in enumerate(names)}
+        """Of the sensors met, if no graph is configured."""
+        self.vectors = Vectors.fresh(dimension, max(linked, 1))
+        self.sensors = Sensors.fresh(linked or len(names))
+
+    def enrol(self, names: list[str]) -> list[int]:
+        """Number sensors in order of appearance. Those beyond the limit get -1."""
+        numbers = self.numbers
+        for name in dict.fromkeys(names):
+            if name not in numbers and len(numbers) < MOST_SENSORS:
+                numbers[name] = len(numbers)
+        if more := len(numbers) - len(self.sensors.reports):
+            pairs = zip(self.sensors, Sensors.fresh(more), strict=True)
+            self.sensors = Sensors._make(np.concatenate(pair) for pair in pairs)
+        return [numbers.get(name, -1) for name in names]
+
+    def arrays(self) -> dict[str, Floats | Integers]:
+        return self.vectors._asdict() | self.sensors._asdict()
+
+
+def save_networks(networks: Sequence[Network]) -> dict[str, pa.Array]:
+    names = [list(network.numbers) for network in networks]
+    columns = {"sensor_names": pa.array(names, pa.large_list(pa.large_string()))}
+    arrays = [network.arrays() for network in networks]
+    for name, empty in Network(0, 0).arrays().items():
+        kind = pa.large_list(pa.from_numpy_dtype(empty.dtype))
+        columns[name] = pa.array([each[name].ravel() for each in arrays], kind)
+    return columns
+
+
+def restore_networks(saved: pa.Table, linked: int) -> list[Network]:
+    sizes = zip(saved["dimension"].to_pylist(), saved["sensor_names"].to_pylist(), strict=True)
+    networks = [Network(dimension, linked, names) for dimension, names in sizes]
+    arrays = [network.arrays() for network in networks]
+    for name in Network(0, 0).arrays():
+        values, start = saved[name].combine_chunks().flatten().to_numpy(), 0
+        for each in arrays:
+            each[name].flat = values[start : start + each[name].size]
+            start += each[name].size
+    return networks
