@@ -1,4 +1,4 @@
-"""Sensors that estimate one vector together (monograph §5.4). docs/sensors.md describes them."""
+"""Sensors that estimate one vector together (monograph §5.6). docs/sensors.md describes them."""
 
 from estimators.sensors.activation import ActivationGame
 from estimators.sensors.graph import fusion_weights, sensor_grid

@@ -17,7 +17,7 @@ PRECISION = 1e-8
 """Errors under this share of a prediction's terms are taken for rounding."""
 LEAST_NOISE = 1e-50
 MEMORY = 20_000
-"""Events over which the fit forgets."""
+"""Events over which an old fit forgets. A young one forgets over its own age."""
 
 # Keeps collinear regressors solvable. It damps steps, so it biases nothing in the end.
 _DAMPING = 1e-6
@@ -55,9 +55,9 @@ def robust_fit(regressors: Floats, values: Floats, start: Floats) -> Fit:
 
 
 @inner_kernel
-def absorb(factor: Floats, regressor: Floats, noise: float, gain: Floats) -> float:
-    """Add a measurement's information A. Writes A⁻¹u/σ to `gain`, and returns its leverage."""
-    size, keep = len(gain), math.sqrt(1 - 1 / MEMORY)
+def absorb(factor: Floats, regressor: Floats, noise: float, kept: float, gain: Floats) -> float:
+    """A ← kept·A + uᵀu/σ². Writes A⁻¹u/σ to `gain`, and returns the measurement's leverage."""
+    size, keep = len(gain), math.sqrt(kept)
     for i in range(size):
         gain[i] = regressor[i] / noise
         if abs(factor[i, i]) < _DAMPING * abs(gain[i]):
@@ -83,10 +83,3 @@ def absorb(factor: Floats, regressor: Floats, noise: float, gain: Floats) -> flo
             rest -= factor[i, j] * gain[j]
         gain[i] = rest / factor[i, i] if abs(factor[i, i]) > _NEGLIGIBLE else 0.0
     return min(leverage, 1.0)
-
-
-@inner_kernel
-def clipped(error: float, leverage: float) -> float:
-    """An error in standard deviations, cut to what the fit's own uncertainty can explain."""
-    bound = CLIP / math.sqrt(max(1 - leverage, 1e-30))
-    return min(max(error, -bound), bound)

@@ -1,4 +1,4 @@
-"""Energy against accuracy: diffusion LMS when sensors pay to wake (monograph §5.4)."""
+"""Energy against accuracy: diffusion LMS when sensors pay to wake (monograph §5.6)."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -54,7 +54,7 @@ def run(figure: Figure) -> list[Check]:
         ylabel=f"network EMSE at round {ROUNDS:,} (dB)",
         title="Most sensors can sleep at little cost",
     )
-    learning.legend()
+    learning.legend(loc="upper right", ncols=2, fontsize="small")
     trade.legend()
     return checks
 

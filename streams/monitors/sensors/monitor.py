@@ -164,7 +164,7 @@ class SensorsMonitor(Monitor):
             "active_share": float(round_size / max(sensors, 1)),
             "tracking_error": float(key["excess_mse" if has_truth else "prediction_mse"]),
             "tracking_error_against": "truth" if has_truth else "prediction",
-            "evidence": float(key["bettors"]["evidence"].sum() / self._rules.threshold),
+            "evidence": float(key["evidence"] / self._rules.threshold),
             **{name: int(key["outcomes"][name]) for name in OUTCOMES},
         }
 

@@ -14,7 +14,7 @@ from streams.monitors.sensors.wording import describe_move
 
 def resize(key: Any, network: Network, dimension: int) -> None:
     key["outcomes"]["length_changes"] += key["used"] > 0
-    for name in ("used", "since_alarm", "fitted", "noise", "has_truth", "odd_run"):
+    for name in ("used", "since_alarm", "fitted", "noise", "has_truth", "odd_run", "evidence"):
         key[name] = 0
     key["dimension"], key["bettors"] = dimension, np.zeros_like(key["bettors"])
     network.vectors = Vectors.fresh(dimension, len(network.vectors.estimates))
@@ -29,16 +29,17 @@ def settle(key: Any, vectors: Vectors, reseed: bool) -> None:
 
 def raise_alarm(key: Any, vectors: Vectors, reseed: bool, index: int) -> Finding:
     regressors, values, times = _recent(key, vectors)
-    best = int(key["bettors"]["evidence"].argmax())
+    best = int(key["bettors"]["sign_evidence"].argmax())
     bettor, before = key["bettors"][best], vectors.origins[best].copy()
     guess = len(values) - int(bettor["streak_events"])
-    start, fit = locate_move(regressors, values, before, max(guess, 0))
+    start, fit = locate_move(regressors, values, before, guess)
     # A slow alarm's start has left the recent events.
-    change_time = int(bettor["streak_time"] if guess < 0 else times[start])
+    change_time = int(bettor["streak_time"] if start < 0 else times[start])
     change_time = min(change_time, int(times[-1]))
     finding = describe_move(index, change_time, before, fit, regressors)
-    _adopt(key, vectors, fit, len(values) - start, reseed)
+    _adopt(key, vectors, fit, len(values) - max(start, 0), reseed)
     key["since_alarm"], key["bettors"] = 0, np.zeros_like(key["bettors"])
+    key["evidence"] = 0
     vectors.pulls.fill(0)
     return finding
 

@@ -15,13 +15,14 @@ OUTCOMES = ("wrong_length", "wrong_truth_length", "length_changes", "beyond_sens
 KEY = np.dtype(
     [
         ("dimension", np.int64),
-        # Measurements taken in at this dimension, since the last alarm, and behind the fit.
+        # Measurements taken in at this dimension, since the last alarm, and not faded from the fit.
         ("used", np.int64),
         ("since_alarm", np.int64),
-        ("fitted", np.int64),
+        ("fitted", np.float64),
         # 0 until the first fit.
         ("noise", np.float64),
         ("bettors", BETTOR, (BETTORS,)),
+        ("evidence", np.float64),
         ("rounds", np.int64),
         ("in_round", np.int64),
         ("round_size", np.float64),

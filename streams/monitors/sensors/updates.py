@@ -7,7 +7,7 @@ from estimators.compiled import Floats, Integers, Records, bare_kernel, inner_ke
 from estimators.sensors.graph import Neighbors
 from estimators.sensors.lms import advance, assimilate, dot, fuse
 from estimators.sensors.moves import bet
-from estimators.sensors.reference import CLIP, LEAST_NOISE, MEMORY, PRECISION, absorb, clipped
+from estimators.sensors.reference import CLIP, LEAST_NOISE, MEMORY, PRECISION, absorb
 from streams.monitors.sensors.state import Sensors, Vectors
 
 DONE, RESIZE, SETTLED, MOVED = range(4)
@@ -75,7 +75,7 @@ def run_events(
         vectors.recent_values[place], vectors.recent_times[place] = value, time
         key["used"] += 1
         key["since_alarm"] += 1
-        key["fitted"], key["odd_run"] = min(key["fitted"] + 1, MEMORY), 0
+        key["odd_run"] = 0
         _count_report(key, sensors, sensor)
 
         node = sensor if len(vectors.estimates) > 1 else 0
@@ -86,17 +86,23 @@ def run_events(
         _score(key, vectors, regressor, value, prediction, truth)
 
         noise, rounding = _noise(key, sensors, sensor, regressor, reference)
-        leverage = absorb(vectors.information_factor, regressor, noise, gain)
-        error, own_error = (value - dot(regressor, reference)) / noise, (value - prediction) / noise
-        evidence = 0.0
+        error = value - dot(regressor, reference)
+        # Huber's weights: an outlier counts as a measurement with more noise.
+        widening = math.sqrt(max(abs(error) / (CLIP * noise), 1.0)) if key["noise"] else 1.0
+        spread = noise * widening
+        kept = 1 - 1 / min(max(key["since_alarm"], settled_at), MEMORY)
+        key["fitted"] = kept * key["fitted"] + 1
+        leverage = absorb(vectors.information_factor, regressor, spread, kept, gain)
+        own_error = (value - prediction) / spread
         if key["noise"]:
-            error, own_error = clipped(error, leverage), clipped(own_error, leverage)
-            standard = error * math.sqrt(1 - leverage)
+            own_error = min(max(own_error, -CLIP * widening), CLIP * widening)
+            standard = error / (spread * widening) * math.sqrt(1 - leverage)
             _learn_noise(key, sensors, sensor, abs(standard), rounding)
             if key["since_alarm"] > settled_at:
                 bets = key["bettors"], vectors.pulls, vectors.origins, reference
-                evidence = bet(*bets, regressor, gain, noise, standard, key["fitted"], time)
-        advance(reference, gain, error, reference)
+                weight = key["fitted"] * widening
+                key["evidence"] = bet(*bets, regressor, gain, noise, standard, weight, time)
+        advance(reference, gain, error / spread, reference)
         if rules.whiten:
             # The gain falls as 1/n. This holds it at μ, short of overshooting.
             boost = max(key["fitted"] * rules.step, 1.0)
@@ -108,7 +114,7 @@ def run_events(
 
         if key["since_alarm"] == settled_at:
             return event + 1, SETTLED
-        if evidence >= rules.threshold:
+        if key["evidence"] >= rules.threshold:
             return event + 1, MOVED
     return stop, DONE
 
@@ -172,7 +178,7 @@ def _noise(
 
 @inner_kernel
 def _learn_noise(key: Any, sensors: Sensors, sensor: int, error: float, rounding: bool) -> None:
-    surprise = min(error, CLIP) - _USUAL_ERROR
+    surprise = error - _USUAL_ERROR
     if rounding and surprise < 0:
         return
     key["noise"] *= math.exp(_SMOOTHING * surprise)
