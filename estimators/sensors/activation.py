@@ -83,6 +83,6 @@ def match_regrets(
     for_waking = -(local + realised) if active else 0.0
     regrets[0] += game.regret_step * (for_sleeping - regrets[0])
     regrets[1] += game.regret_step * (for_waking - regrets[1])
-    pull = min(max(regrets[1 if active else 0], 0.0) / inertia, 0.5)
+    pull: float = min(max(regrets[1 if active else 0], 0.0) / inertia, 0.5)
     switch = (1 - game.exploration) * pull + game.exploration / 2
     return 1 - switch if active else switch

@@ -51,7 +51,7 @@ def robust_fit(regressors: Floats, values: Floats, start: Floats) -> Fit:
         )
         weights = 1 / (1 + (errors / (CLIP * noise)) ** 2)
     rows = np.vstack([regressors * np.sqrt(weights)[:, None], np.diag(_DAMPING * sizes)])
-    return Fit(vector, np.linalg.qr(rows / noise, mode="r"), float(noise))
+    return Fit(vector, np.linalg.qr(rows / noise).R, float(noise))
 
 
 @inner_kernel

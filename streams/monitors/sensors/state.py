@@ -114,6 +114,6 @@ def restore_networks(saved: pa.Table, linked: int) -> list[Network]:
     for name in Network(0, 0).arrays():
         values, start = saved[name].combine_chunks().flatten().to_numpy(), 0
         for each in arrays:
-            each[name].flat = values[start : start + each[name].size]
+            each[name].flat[:] = values[start : start + each[name].size]
             start += each[name].size
     return networks
