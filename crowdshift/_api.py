@@ -29,6 +29,7 @@ from estimators.diffusion import (
     social_sampling_estimate,
     uniform_sampling_estimate,
 )
+from estimators.sensors import ActivationGame, SensorRun, diffusion_lms, fusion_weights, sensor_grid
 from estimators.social_learning import (
     SocialLearningFilter,
     SocialLearningModel,
@@ -46,6 +47,7 @@ from streams.events import event_schema
 from streams.watcher import Watcher
 
 __all__ = [
+    "ActivationGame",
     "Alarm",
     "Change",
     "ChangeDetector",
@@ -55,6 +57,7 @@ __all__ = [
     "InputError",
     "Rejection",
     "ScanResult",
+    "SensorRun",
     "SocialLearningFilter",
     "SocialLearningModel",
     "StoppingPolicy",
@@ -63,11 +66,13 @@ __all__ = [
     "all_realisations",
     "degree_generator",
     "diffusion_fixed_points",
+    "diffusion_lms",
     "diffusion_thresholds",
     "erdos_gallai",
     "event_schema",
     "expects_giant_component",
     "fit",
+    "fusion_weights",
     "havel_hakimi",
     "herds",
     "in_cascade",
@@ -77,6 +82,7 @@ __all__ = [
     "realise_degrees",
     "respondent_driven_estimate",
     "scan",
+    "sensor_grid",
     "sentiment_moments",
     "simulate",
     "social_sampling_estimate",

@@ -32,6 +32,8 @@ EVENT_COLUMNS: dict[str, pa.DataType] = {
     "text": pa.string(),
     "degree": pa.int64(),
     "weight": pa.float64(),
+    "sensor": pa.string(),
+    "regressor": pa.list_(pa.float64()),
     "truth": pa.list_(pa.float64()),
 }
 """A column for each field of any kind. Stored records use these types: add, but never change."""

@@ -55,6 +55,8 @@ def cells_of_table(rows: Rows, plan: Plan, rows_before: int, report: Report) -> 
             rows = rows.take(np.flatnonzero(~nested))
     size = len(rows.lines)
     texts = {name: rows.texts(column) for name, column in plan.columns.items()}
+    for name, parts in plan.parts.items():
+        texts[name] = pc.binary_join_element_wise(*map(rows.texts, parts), "|")
     if "key" not in texts:
         texts["key"] = pa.repeat(ONLY_KEY, size)
     elif pc.all(pc.string_is_ascii(texts["key"])).as_py() is False:

@@ -1,5 +1,6 @@
 """Decide what kind of event a table holds, and which column holds which field."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -33,6 +34,8 @@ class Plan:
     kind: str
     columns: dict[str, Column] = field(default_factory=dict)
     """By field."""
+    parts: dict[str, list[Column]] = field(default_factory=dict)
+    """The numbered columns that make up a list field. `columns` has the first of them."""
     clock: Column | None = None
     """The time of day, where the time column has dates alone."""
     unsure_id: bool = False
@@ -40,7 +43,8 @@ class Plan:
     unused: list[Column] = field(default_factory=list)
 
     def __str__(self) -> str:
-        parts = [f"{name} = {column}" for name, column in self.columns.items()]
+        ends = {name: f" to {columns[-1]}" for name, columns in self.parts.items() if columns[1:]}
+        parts = [f"{name} = {column}{ends.get(name, '')}" for name, column in self.columns.items()]
         if self.clock:
             parts.append(f"time of day = {self.clock}")
         text = f"kind {self.kind}; {', '.join(parts)}"
@@ -125,6 +129,9 @@ class Planner:
             if wanted in fields and wanted != "kind" and wanted not in plan.columns:
                 exact = (squeeze(wanted),) if own or wanted not in usual else ()
                 self._choose(plan, wanted, (*exact, *usual.get(wanted, ())))
+        for wanted, stems in kind.numbered.items():
+            if wanted not in plan.columns and (parts := _numbered(self._free(plan), stems)):
+                plan.columns[wanted], plan.parts[wanted] = parts[0], parts
         plan.columns = {key: plan.columns[key] for key in fields if key in plan.columns}
         plan.unused = self._free(plan)
         if (column := plan.columns.get("id")) and "id" not in self.given and not own:
@@ -223,6 +230,7 @@ class Planner:
 
     def _free(self, plan: Plan) -> list[Column]:
         taken = {*plan.columns.values(), *self.given.values(), plan.clock}
+        taken.update(*plan.parts.values())
         return [column for column in self._columns if column not in taken]
 
     def _find(self, flag: str, text: str) -> Column:
@@ -267,6 +275,16 @@ class Planner:
     def _toss_up(self, wanted: str, columns: Sequence[Column]) -> str:
         choices = " or ".join(f"{column} (number {column.number})" for column in columns[:5])
         return f"the {wanted} could be {choices}; choose with --{wanted}"
+
+
+def _numbered(columns: Sequence[Column], stems: str) -> list[Column]:
+    """The columns named by the first of these stems that any has, in the order of their numbers."""
+    for stem in stems.split():
+        pattern = re.compile(rf"{stem}[\W_]*(\d{{1,4}})\W*", re.IGNORECASE)
+        found = {each: int(hit[1]) for each in columns if (hit := pattern.fullmatch(each.name))}
+        if found:
+            return sorted(found, key=found.__getitem__)
+    return []
 
 
 def _tells_a_kind(column: Column) -> bool:

@@ -8,6 +8,7 @@ from pydantic import Field
 from producers.simulators import (
     graph,
     ratings,
+    sensors,
     sentiment,
 )
 from producers.simulators.base import Run, Simulator
@@ -23,6 +24,7 @@ SIMULATORS: dict[str, Simulator] = {
         ratings.SIMULATOR,
         graph.SIMULATOR,
         sentiment.SIMULATOR,
+        sensors.SIMULATOR,
     )
 }
 

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from streams.errors import InputError, Rejection, explain, quote
 from streams.events.base import Event
 from streams.events.graph import GraphEvent
+from streams.events.measurement import Measurement
 from streams.events.rating import Rating
 from streams.events.sentiment import Sentiment, Signal
 
@@ -16,6 +17,7 @@ EVENT_MODELS: dict[str, type[Event]] = {
     "graph": GraphEvent,
     "sentiment": Sentiment,
     "signal": Signal,
+    "measurement": Measurement,
 }
 
 

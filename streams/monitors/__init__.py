@@ -3,6 +3,7 @@
 from streams.monitors.base import Monitor
 from streams.monitors.graph import GraphMonitor
 from streams.monitors.ratings import RatingsMonitor
+from streams.monitors.sensors import SensorsMonitor
 from streams.monitors.sentiment import SentimentMonitor
 
 MONITORS: dict[str, type[Monitor]] = {
@@ -11,5 +12,6 @@ MONITORS: dict[str, type[Monitor]] = {
         RatingsMonitor,
         GraphMonitor,
         SentimentMonitor,
+        SensorsMonitor,
     )
 }

@@ -5,6 +5,7 @@ A kind without a row is still read from our own events, and from columns named a
 
 from producers.files.kinds.base import Kind
 from producers.files.kinds.graph import GRAPH
+from producers.files.kinds.measurement import MEASUREMENT
 from producers.files.kinds.rating import RATING
 from producers.files.kinds.sentiment import SENTIMENT, SIGNAL
 
@@ -13,6 +14,7 @@ KINDS: dict[str, Kind] = {
     "graph": GRAPH,
     "sentiment": SENTIMENT,
     "signal": SIGNAL,
+    "measurement": MEASUREMENT,
 }
 """A file that does not give its kind is taken for the first of these that is a safe guess."""
 

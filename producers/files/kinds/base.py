@@ -51,6 +51,9 @@ class Kind:
     names: Mapping[str, Names] = field(default_factory=dict)
     """Usual column names by field. These add to `COMMON_NAMES`, or replace an entry there."""
 
+    numbered: Mapping[str, str] = field(default_factory=dict)
+    """For a list field, the names that numbered columns may have instead: `x` for x1, x2, ..."""
+
     required: tuple[str, ...] = ()
     """Fields that need a column, besides those that the event's model requires."""
 

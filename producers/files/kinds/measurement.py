@@ -34,8 +34,8 @@ _REGRESSOR_NAMES = "regressor regressors"
 MEASUREMENT = Kind(
     names={
         "sensor": ("sensor", "sensorid sensorname", "device deviceid node nodeid probe station"),
-        "regressor": (_REGRESSOR_NAMES, "inputs features", "u x"),
-        "value": ("value", "measurement reading observation", "y output response", "d"),
+        "regressor": (_REGRESSOR_NAMES, "inputs features"),
+        "value": ("value", "measurement reading observation", "y output response"),
         "key": ("key", "network site field plant system"),
     },
     numbered={"regressor": "regressor x u input feature"},
