@@ -40,6 +40,7 @@ from estimators.games import (
     regret_matrices,
 )
 from estimators.reputation import FairReputation, fair_rating_weights
+from estimators.sensors import ActivationGame, SensorRun, diffusion_lms, fusion_weights, sensor_grid
 from estimators.social_learning import (
     HerdingPolicy,
     SocialLearningFilter,
@@ -60,6 +61,7 @@ from streams.game_files import load_game
 from streams.watcher import Watcher
 
 __all__ = [
+    "ActivationGame",
     "Alarm",
     "Change",
     "ChangeDetector",
@@ -73,6 +75,7 @@ __all__ = [
     "RegretMatchers",
     "Rejection",
     "ScanResult",
+    "SensorRun",
     "SocialLearningFilter",
     "SocialLearningModel",
     "StoppingPolicy",
@@ -83,6 +86,7 @@ __all__ = [
     "degree_generator",
     "delayed_herding",
     "diffusion_fixed_points",
+    "diffusion_lms",
     "diffusion_thresholds",
     "equilibrium_constraints",
     "equilibrium_distance",
@@ -91,6 +95,7 @@ __all__ = [
     "expects_giant_component",
     "fair_rating_weights",
     "fit",
+    "fusion_weights",
     "global_behaviour",
     "havel_hakimi",
     "herds",
@@ -104,6 +109,7 @@ __all__ = [
     "regret_matrices",
     "respondent_driven_estimate",
     "scan",
+    "sensor_grid",
     "sentiment_moments",
     "simulate",
     "social_sampling_estimate",

@@ -38,6 +38,8 @@ EVENT_COLUMNS: dict[str, pa.DataType] = {
     "payoff": pa.float64(),
     "player_number": pa.int64(),
     "builtin_game": pa.string(),
+    "sensor": pa.string(),
+    "regressor": pa.list_(pa.float64()),
     "truth": pa.list_(pa.float64()),
 }
 """A column for each field of any kind. Stored records use these types: add, but never change."""

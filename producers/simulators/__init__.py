@@ -9,6 +9,7 @@ from producers.simulators import (
     game,
     graph,
     ratings,
+    sensors,
     sentiment,
 )
 from producers.simulators.base import Run, Simulator
@@ -25,6 +26,7 @@ SIMULATORS: dict[str, Simulator] = {
         graph.SIMULATOR,
         sentiment.SIMULATOR,
         game.SIMULATOR,
+        sensors.SIMULATOR,
     )
 }
 

@@ -6,7 +6,11 @@ from matplotlib.figure import Figure
 
 from producers.studies import (
     degrees,
+    delayed_herding,
     diffusion,
+    energy,
+    incest,
+    regret,
     thresholds,
 )
 from producers.studies.base import Check, Study
@@ -15,11 +19,16 @@ STUDIES: dict[str, Study] = {
     study.name: study
     for study in (
         thresholds.TRIPLE_THRESHOLD,
+        incest.INCEST,
+        delayed_herding.DELAYED_HERDING,
         degrees.POWER_LAW,
         degrees.STATIONARY,
         degrees.TRACKED,
         diffusion.BY_COUNT,
         diffusion.BY_SHARE,
+        regret.CONVERGENCE,
+        regret.SWITCHING,
+        energy.ENERGY,
     )
 }
 

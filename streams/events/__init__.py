@@ -9,6 +9,7 @@ from streams.errors import InputError, Rejection, explain, quote
 from streams.events.action import Action
 from streams.events.base import Event
 from streams.events.graph import GraphEvent
+from streams.events.measurement import Measurement
 from streams.events.rating import Rating
 from streams.events.sentiment import Sentiment, Signal
 
@@ -18,6 +19,7 @@ EVENT_MODELS: dict[str, type[Event]] = {
     "sentiment": Sentiment,
     "signal": Signal,
     "action": Action,
+    "measurement": Measurement,
 }
 
 

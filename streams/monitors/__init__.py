@@ -4,6 +4,7 @@ from streams.monitors.base import Monitor
 from streams.monitors.game import GameMonitor
 from streams.monitors.graph import GraphMonitor
 from streams.monitors.ratings import RatingsMonitor
+from streams.monitors.sensors import SensorsMonitor
 from streams.monitors.sentiment import SentimentMonitor
 
 MONITORS: dict[str, type[Monitor]] = {
@@ -13,5 +14,6 @@ MONITORS: dict[str, type[Monitor]] = {
         GraphMonitor,
         SentimentMonitor,
         GameMonitor,
+        SensorsMonitor,
     )
 }
