@@ -1,6 +1,7 @@
 """Awkward feeds of measurements, made without the simulator. The tests use them too."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 from streams.batch import Batch
 from streams.engine import Engine
@@ -21,6 +22,7 @@ FEEDS = {
     "noise unequal by 1,000 times": {"noise": "unequal"},
     "unequal noise, sensors in turns of 200": {"noise": "unequal", "turn": 200},
     "noise that jumps 30 times and back": {"noise": "jumping"},
+    "noise correlated at 0.7, slow inputs": {"noise": "lingering", "inputs": "slow", "sensors": 1},
     "no noise": {"noise": "none"},
 }
 NOISE = 0.1
@@ -50,6 +52,9 @@ def feed(seed, events, move=0.0, at=0, sensors=12, dimension=4, inputs="", noise
         "unequal": random.standard_normal(events) * np.logspace(-1.5, 1.5, sensors)[who],
         "jumping": random.standard_normal(events) * 30.0 ** (np.arange(events) // 300 % 2),
         "none": np.zeros(events),
+        "lingering": lfilter(
+            [0.71], [1, -0.7], np.random.default_rng([seed, 1]).normal(size=events)
+        ),
     }[noise]
     truth, shift = random.standard_normal((2, dimension))
     shift *= move * NOISE / np.sqrt(np.mean((regressors @ shift) ** 2))

@@ -22,6 +22,9 @@ KEY = np.dtype(
         # 0 until the first fit.
         ("noise", np.float64),
         ("bettors", BETTOR, (BETTORS,)),
+        # Means of a standardised error's square, and of its product with the sensor's previous one.
+        ("error_square", np.float64),
+        ("error_lag_product", np.float64),
         ("evidence", np.float64),
         ("rounds", np.int64),
         ("in_round", np.int64),
@@ -62,13 +65,14 @@ class Vectors(NamedTuple):
 class Sensors(NamedTuple):
     log_noise_ratios: Floats
     """Of each sensor's noise to the key's."""
+    last_errors: Floats
     reports: Integers
     last_rounds: Integers
     """Rounds count from 1."""
 
     @classmethod
     def fresh(cls, count: int) -> "Sensors":
-        return cls(np.zeros(count), np.zeros(count, np.int64), np.zeros(count, np.int64))
+        return cls._make(np.zeros(count, kind) for kind in (float, float, np.int64, np.int64))
 
 
 class Network:

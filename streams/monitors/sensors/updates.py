@@ -19,6 +19,7 @@ _SMOOTHING = 0.01
 # The mean of min(|z|, CLIP) for standard Gaussian z.
 _USUAL_ERROR = 0.781
 _WIDEST_LOG_RATIO = 30.0
+_MOST_PERSISTENCE = 0.98
 
 
 class Events(NamedTuple):
@@ -98,6 +99,7 @@ def run_events(
             own_error = min(max(own_error, -CLIP * widening), CLIP * widening)
             standard = error / (spread * widening) * math.sqrt(1 - leverage)
             _learn_noise(key, sensors, sensor, abs(standard), rounding)
+            standard = _innovation(key, sensors, sensor, standard)
             if key["since_alarm"] > settled_at:
                 bets = key["bettors"], vectors.pulls, vectors.origins, reference
                 weight = key["fitted"] * widening
@@ -186,3 +188,18 @@ def _learn_noise(key: Any, sensors: Sensors, sensor: int, error: float, rounding
         rate = max(2 / (sensors.reports[sensor] + 4), 2 * _SMOOTHING)
         ratio = sensors.log_noise_ratios[sensor] + rate * surprise
         sensors.log_noise_ratios[sensor] = min(max(ratio, -_WIDEST_LOG_RATIO), _WIDEST_LOG_RATIO)
+
+
+@inner_kernel
+def _innovation(key: Any, sensors: Sensors, sensor: int, error: float) -> float:
+    """What the sensor's previous error did not foretell. Noise that lingers is no move."""
+    if sensor < 0:
+        return error
+    previous, sensors.last_errors[sensor] = sensors.last_errors[sensor], error
+    persistence = key["error_lag_product"] / max(key["error_square"], LEAST_NOISE)
+    persistence = min(max(persistence, 0.0), _MOST_PERSISTENCE)
+    rate = 1 / min(key["used"], MEMORY)
+    key["error_square"] += rate * (previous**2 - key["error_square"])
+    key["error_lag_product"] += rate * (error * previous - key["error_lag_product"])
+    innovation: float = (error - persistence * previous) / math.sqrt(1 - persistence**2)
+    return min(max(innovation, -CLIP), CLIP)
