@@ -9,7 +9,7 @@ demo: install
 	$(BIN)/crowdshift demo $(ARGS)
 
 test: lint kafka
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: .venv/test-tools .venv/kernels
 	$(BIN)/ruff check .
