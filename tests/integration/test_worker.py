@@ -1,5 +1,6 @@
 """`produce`, Apache Kafka and a Faust `worker` must give what `scan` gives."""
 
+import json
 import time
 from contextlib import closing
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from kafka import KafkaAdminClient, KafkaProducer
 from producers.simulators import SIMULATORS
 from streams.kafka.checkpoints import chunks_of
 from tests.servers.kafka import kafka_broker
-from tests.servers.processes import crowdshift, free_port, json_lines, wait_until
+from tests.servers.processes import COMMAND, crowdshift, free_port, json_lines, running, wait_until
 from tests.servers.prometheus import prometheus
 from tests.servers.service import service
 from tests.shared_data import shared_file
@@ -207,3 +208,21 @@ def test_a_worker_waits_for_its_broker_and_outlives_a_restart(tmp_path, thirds):
             produce(files[2], on_kafka)
             scanned.assert_reached_by(worker)
         assert worker.log.read_text().count("no Kafka broker") == 1
+
+
+def test_a_followed_source_that_is_killed_and_restarted_counts_once(tmp_path, on_kafka):
+    run = ["--events", 400_000, "--keys", 4]
+    command = ["produce", "simulate:ratings", *run, "--follow", "--state", tmp_path / "state"]
+    cursors = tmp_path / "state" / "cursors.json"
+    with running([*COMMAND, *command, *on_kafka], tmp_path / "produce.log"):
+        wait_until(lambda: cursors.exists() and '"events"' in cursors.read_text(), "a cursor")
+    # As if the crash had come between the broker's answer and the saving of the cursor.
+    saved = json.loads(cursors.read_text())
+    for place in saved["feeds"].values():
+        place["published"] = place["cursor"]["events"] = 1_000
+    cursors.write_text(json.dumps(saved))
+    assert crowdshift(*command, *on_kafka).returncode == 0
+    with service(tmp_path, "worker", *on_kafka) as worker:
+        worker.wait_until_ready()
+        assert applied(worker) == 400_000
+        assert worker.metric("crowdshift_duplicate_events_total") > 0
