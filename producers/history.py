@@ -9,6 +9,7 @@ import numpy as np
 
 from producers.files import Layout, read_files
 from producers.listener import Listener
+from producers.text import make_labeller
 from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.board import Summary
@@ -87,9 +88,10 @@ def scan(*files: File, **settings: Any) -> ScanResult:
     layout, engine_settings = _split(settings)
     notes: list[str] = []
     rejections: list[Rejection] = []
+    label = make_labeller(settings, notes.append)
     runtime = EmbeddedRuntime(Engine(engine_settings), rejections.append)
     batches = read_history(files, layout, engine_settings, Listener(notes.append, runtime.reject))
-    alarms = [alarm for raised in replay(runtime, batches) for alarm in raised]
+    alarms = [alarm for raised in replay(runtime, map(label, batches)) for alarm in raised]
     return ScanResult(alarms, runtime.board.summary(), rejections, notes, runtime.engine)
 
 
@@ -105,5 +107,5 @@ def fit(*files: File, **settings: Any) -> dict[str, Any]:
 
 def _split(settings: Mapping[str, Any]) -> tuple[Layout, EngineSettings]:
     columns = {name: value for name, value in settings.items() if name in Layout.model_fields}
-    others = {name: value for name, value in settings.items() if name not in columns}
+    others = {name: value for name, value in settings.items() if name not in (*columns, "scorer")}
     return validated(Layout, columns), EngineSettings.of(others)

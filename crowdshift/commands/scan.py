@@ -3,6 +3,7 @@ from crowdshift.console import open_console
 from producers.files import Layout
 from producers.history import read_history, replay
 from producers.listener import Listener
+from producers.text import make_labeller
 from streams.embedded import EmbeddedRuntime
 from streams.engine import Engine
 
@@ -10,10 +11,11 @@ from streams.engine import Engine
 def run(files: list[str], configuration: Configuration) -> None:
     command, settings = configuration.group(CommandSettings), configuration.engine()
     with open_console(command) as console:
+        label = make_labeller(configuration.values, console.note)
         runtime = EmbeddedRuntime(Engine(settings), console.rejection)
         listener = Listener(console.note, runtime.reject, console.reading)
         batches = read_history(files, configuration.group(Layout), settings, listener)
-        for alarms in replay(runtime, batches):
+        for alarms in replay(runtime, map(label, batches)):
             for alarm in alarms:
                 console.alarm(alarm)
             console.progress(f"scanned {runtime.board.events.total():,} events")

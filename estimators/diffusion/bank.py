@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Floats, Records
+from estimators.compiled import Floats, Integers, Records
 from estimators.diffusion.free_share import FREE_PARTS, fresh_free
 from estimators.diffusion.mixture import MEAN, WEIGHT, chance_below, quantile
 from estimators.diffusion.model import DiffusionModel, stochastic_rows
@@ -48,6 +48,14 @@ class Belief(NamedTuple):
     """By degree; empty with no model."""
 
 
+class Scorers(NamedTuple):
+    """Who labelled each post, where that was not always the source of the bank's `confusion`."""
+
+    confusions: list[Floats]
+    choices: Integers
+    """For each event, its place in `confusions`, or −1 for the bank's own."""
+
+
 def label_chances(messages: ArrayLike | None, confusion: ArrayLike | None) -> Floats:
     """`Observer.chances`: what authors say, composed with how a scorer labels it."""
     said = np.eye(3) if messages is None else stochastic_rows("messages", messages, 2, 3)[[0, 0, 1]]
@@ -84,8 +92,8 @@ class FilterBank:
         self.signals = stochastic_rows(
             "signals", np.ones((regimes, 1)) if signals is None else signals, regimes
         )
-        chances = label_chances(messages, confusion)
-        self.observer = Observer(chances, np.ascontiguousarray(np.linalg.pinv(chances)), step)
+        self._messages, self._chances = messages, label_chances(messages, confusion)
+        self._observer = _observer([self._chances], step)
         self._steps_a_post = 1 / (LONGEST_STEP * posts_per_sweep)
         # Each is an array of its own, so that one compilation serves models of any size.
         self.layout = {"key": KEY_DTYPE, "free": _block("free_mixture", 3, FREE_PARTS)}
@@ -105,18 +113,28 @@ class FilterBank:
     def new_states(self, keys: int) -> States:
         return {name: np.zeros(keys, dtype) for name, dtype in self.layout.items()}
 
-    def run(self, states: States, posts: Posts) -> Trace:
-        keys, blocks = states["key"], _blocks(states)
-        fresh = posts.rows[blocks[0][posts.rows, MEAN, 0] == 0]
+    def start(self, states: States, rows: Integers) -> None:
+        """Give the prior to those of these keys that are fresh."""
+        blocks = _blocks(states)
+        fresh = rows[blocks[0][rows, MEAN, 0] == 0]
         if len(fresh):
             for block, start in zip(blocks, self._fresh, strict=True):
                 block[np.unique(fresh)] = start
+
+    def run(self, states: States, posts: Posts, scorers: Scorers | None = None) -> Trace:
+        self.start(states, posts.rows)
+        keys, blocks = states["key"], _blocks(states)
+        observer, labellers = self._observer, np.zeros(len(posts.rows), np.int64)
+        if scorers and scorers.confusions:
+            scored = [label_chances(self._messages, each) for each in scorers.confusions]
+            observer = _observer([self._chances, *scored], observer.step)
+            labellers += scorers.choices + 1
         trace = Trace(*np.ones((len(Trace._fields), len(posts.rows))))
-        follow_freely(self.observer, keys, blocks[0], posts, trace)
+        follow_freely(observer, labellers, keys, blocks[0], posts, trace)
         if self.model:
             fixed = self._dynamics, self.signals, self._steps_a_post, self._matched
             follow_model(*fixed, keys, blocks[1], blocks[2], posts, trace)
-        score(self.observer.step, keys, posts, trace)
+        score(observer.step, keys, posts, trace)
         return trace
 
     def belief(self, states: States, row: int) -> Belief:
@@ -134,6 +152,10 @@ class FilterBank:
         mean = math.fsum(parts[WEIGHT] * parts[MEAN])
         low, high = quantile(parts, 0.05), quantile(parts, 0.95)
         return Belief(mean, min(low, mean), max(high, mean), regimes, infected)
+
+
+def _observer(chances: list[Floats], step: float) -> Observer:
+    return Observer(np.array(chances), np.ascontiguousarray(np.linalg.pinv(chances)), step)
 
 
 def _block(name: str, *shape: int) -> np.dtype[np.void]:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimators.compiled import Flags, Floats, Integers, kernel
-from estimators.diffusion.bank import FilterBank
+from estimators.diffusion.bank import FilterBank, Scorers
 from estimators.diffusion.mean_field import resting_shares
 from estimators.diffusion.model import DiffusionModel, Rule
 from estimators.diffusion.tracking import Posts
@@ -45,11 +45,12 @@ def fit_diffusion(
     rule: Rule = "count",
     messages: ArrayLike | None = None,
     confusion: ArrayLike | None = None,
+    scorers: Scorers | None = None,
 ) -> DiffusionFit:
     """`posts` are sorted by row, from row 0. Their signals are only given regimes."""
     free = FilterBank(messages=messages, confusion=confusion)
     keys = int(posts.rows[-1]) + 1
-    trace = free.run(free.new_states(keys), posts)
+    trace = free.run(free.new_states(keys), posts, scorers)
     is_post = posts.labels >= 0
     place = np.arange(len(is_post)) - np.searchsorted(posts.rows, posts.rows)
     opens = place % BLOCK == 0
@@ -63,10 +64,11 @@ def fit_diffusion(
         np.float64,
     ).T
     only_posts = Posts._make(column[is_post] for column in posts)
+    their_scorers = scorers._replace(choices=scorers.choices[is_post]) if scorers else None
 
     def likelihood(model: DiffusionModel, pace: float) -> float:
         bank = FilterBank(model, posts_per_sweep=pace, messages=messages, confusion=confusion)
-        run = bank.run(bank.new_states(keys), only_posts)
+        run = bank.run(bank.new_states(keys), only_posts, their_scorers)
         return float(run.power @ np.log(run.likelihood))
 
     fits: list[DiffusionFit] = []

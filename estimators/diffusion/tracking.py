@@ -19,8 +19,10 @@ KEY_DTYPE = np.dtype(
     [
         ("posts", np.int64),
         ("signals", np.int64),
+        ("unscored", np.int64),
         ("last_signal", np.float64),
         ("label_shares", np.float64, (3,)),
+        ("susceptible_shares", np.float64, (2,)),
         ("mean_weight", np.float64),
         ("mean_square_weight", np.float64),
         ("model_doubt", np.float64),
@@ -35,7 +37,7 @@ KEY_DTYPE = np.dtype(
 
 
 class Observer(NamedTuple):
-    """How labels come about."""
+    """How labels come about. Each matrix is one of a stack, with a layer for each labeller."""
 
     chances: Floats
     """Of each label: from a susceptible author who is negative, one who is not, and an adopter."""
@@ -66,9 +68,13 @@ class Trace(NamedTuple):
 
 @kernel
 def follow_freely(
-    observer: Observer, keys: Records, mixtures: Floats, posts: Posts, trace: Trace
+    observer: Observer,
+    labellers: Integers,
+    keys: Records,
+    mixtures: Floats,
+    posts: Posts,
+    trace: Trace,
 ) -> None:
-    chances, unmix = observer.chances, observer.unmix
     for event in range(len(posts.rows)):
         key, parts = keys[posts.rows[event]], mixtures[posts.rows[event]]
         label, weight = posts.labels[event], posts.weights[event]
@@ -76,13 +82,14 @@ def follow_freely(
         if label < 0:
             continue
         key["posts"] += 1
-        negative = neutral = 0.01
+        chances, unmix = observer.chances[labellers[event]], observer.unmix[labellers[event]]
+        step, shares = max(observer.step, 1.0 / key["posts"]), key["susceptible_shares"]
+        negative, neutral = 0.01 + shares[NEGATIVE], 0.01 + shares[NEUTRAL]
+        # Each label is unmixed as it comes, since the next may be another labeller's.
+        for author in range(2):
+            shares[author] += step * (unmix[label, author] - shares[author])
         for seen in range(3):
-            negative += key["label_shares"][seen] * unmix[seen, NEGATIVE]
-            neutral += key["label_shares"][seen] * unmix[seen, NEUTRAL]
-            key["label_shares"][seen] += max(observer.step, 1.0 / key["posts"]) * (
-                (seen == label) - key["label_shares"][seen]
-            )
+            key["label_shares"][seen] += step * ((seen == label) - key["label_shares"][seen])
         split = max(negative, 0.01) / (max(negative, 0.01) + max(neutral, 0.01))
         if_susceptible = split * chances[NEGATIVE, label] + (1.0 - split) * chances[NEUTRAL, label]
         if_susceptible = max(if_susceptible, _LEAST_CHANCE)

@@ -1,11 +1,5 @@
-"""Gives a label to each post that has only text."""
+"""Gives a label to each post that has only text. docs/text.md is the manual."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from producers.text.labeller import make_labeller
 
-from streams.batch import Batch
-
-
-def make_labeller(settings: Mapping[str, Any]) -> Callable[[Batch], Batch]:
-    """Every batch passes through this on its way to an engine or a broker."""
-    return lambda batch: batch
+__all__ = ["make_labeller"]

@@ -1,11 +1,15 @@
 """The events of the sentiment monitor."""
 
+import re
 from contextlib import suppress
 from typing import Annotated, Literal, Self
 from unicodedata import normalize
 
+import numpy as np
 from pydantic import BeforeValidator, Field, FiniteFloat, model_validator
 
+from estimators.compiled import Floats
+from estimators.diffusion.bank import label_chances
 from streams.errors import quote
 from streams.events.base import Event, OptionalName
 
@@ -15,6 +19,18 @@ NO_CONTENT = "value: missing, and there is no text either"
 LONGEST_TEXT = 100_000
 HIGHEST_DEGREE = 10**10
 HIGHEST_WEIGHT = 1e12
+# Codes for "undetermined" and the like. X also has its own, which start with q.
+_NO_LANGUAGE = re.compile(r"und|unk|unknown|mul|mis|zxx|art|nan|none|null|q[a-t][a-z]")
+_LANGUAGE_NAMES = {
+    "english": "en",
+    "eng": "en",
+    "french": "fr",
+    "german": "de",
+    "italian": "it",
+    "japanese": "ja",
+    "portuguese": "pt",
+    "spanish": "es",
+}
 
 
 def read_label(value: object) -> float | None:
@@ -30,6 +46,42 @@ def read_label(value: object) -> float | None:
     if isinstance(value, int | float) and not isinstance(value, bool) and value in (-1, 0, 1):
         return value + 0.0
     return None
+
+
+def read_language(value: object) -> str | None:
+    """A tag without its region, or the first of a list. What names no language is None.
+
+    >>> [read_language(tag) for tag in ("pt-BR", "English", ["ja", "en"], "und", 7)]
+    ['pt', 'en', 'ja', None, None]
+    """
+    if isinstance(value, list) and value:
+        value = value[0]
+    found = isinstance(value, str) and re.match(r"[a-z]{2,20}(?![a-z/])", value.strip().lower())
+    if not found or _NO_LANGUAGE.fullmatch(found[0]):
+        return None
+    return _LANGUAGE_NAMES.get(found[0], found[0])
+
+
+def confusion_matrix(written: object) -> Floats:
+    """From three lists, or from text with semicolons between the rows."""
+    if isinstance(written, str):
+        written = [row.replace(",", " ").split() for row in written[:1_000].split(";")]
+    try:
+        matrix = np.array(written, np.float64)
+    except (ValueError, TypeError, OverflowError):
+        raise ValueError("a confusion matrix needs 3 rows of 3 chances") from None
+    label_chances(None, matrix)
+    return matrix
+
+
+def read_confusion(written: object) -> str:
+    """A confusion matrix as events carry it, which takes no room in a column of its copies.
+
+    >>> read_confusion([[0.8, 0.2, 0], [0, 1, 0], [0, 0.25, 0.75]])
+    '0.8 0.2 0; 0 1 0; 0 0.25 0.75'
+    """
+    rows = confusion_matrix(written).tolist()
+    return "; ".join(" ".join(f"{chance:.12g}" for chance in row) for row in rows)
 
 
 def _as_label(value: object) -> float | None:
@@ -52,12 +104,24 @@ def _as_text(value: object) -> object:
 _Written = Literal[-1, 0, 1, "negative", "neutral", "positive"] | None
 Label = Annotated[float | None, BeforeValidator(_as_label, json_schema_input_type=_Written)]
 Text = Annotated[Annotated[str, Field(max_length=LONGEST_TEXT)] | None, BeforeValidator(_as_text)]
+Language = Annotated[str | None, BeforeValidator(read_language)]
+Confusion = Annotated[
+    str, BeforeValidator(read_confusion, json_schema_input_type=str | list[list[float]])
+]
 
 
 class Sentiment(Event):
     kind: Literal["sentiment"] = "sentiment"
     value: Label = Field(None, description="The post's label; a word may be in any letter case")
     text: Text = Field(None, description="What the post says")
+    language: Language = Field(None, description="The text's language, as a tag such as en-GB")
+    scorer_confusion: Confusion | None = Field(
+        None, description="If a scorer gave the label: its chances for each true sentiment"
+    )
+    unscored: Literal["language", "empty"] | None = Field(
+        None, description="Why a scorer gave no label. The post is only counted"
+    )
+    scorer_error: OptionalName = Field(None, description="How a scorer failed on the post")
     user: OptionalName = None
     degree: int | None = Field(
         None, ge=0, le=HIGHEST_DEGREE, description="How many links the author has"
@@ -68,7 +132,7 @@ class Sentiment(Event):
 
     @model_validator(mode="after")
     def _check_content(self) -> Self:
-        if self.value is None and self.text is None:
+        if self.value is None and not (self.text or self.unscored or self.scorer_error):
             raise ValueError(NO_CONTENT)
         return self
 

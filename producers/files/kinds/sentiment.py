@@ -1,4 +1,4 @@
-"""How to recognise and read a table of labelled posts, or of signals."""
+"""How to recognise and read a table of posts, or of signals."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,6 +15,7 @@ from streams.events.sentiment import (
     HIGHEST_WEIGHT,
     LONGEST_TEXT,
     read_label,
+    read_language,
 )
 
 
@@ -42,6 +43,12 @@ def _read_texts(field: str, texts: pa.Array, spelling: fields.Spelling | None) -
     return {field: only(texts, short & matches(texts, r"[\pL\pN\pP\pS]"))}
 
 
+def _read_languages(
+    field: str, texts: pa.Array, spelling: fields.Spelling | None
+) -> fields.Columns:
+    return {field: map_distinct(texts, read_language, pa.string())}
+
+
 def _read_degrees(field: str, texts: pa.Array, spelling: fields.Spelling | None) -> fields.Columns:
     numbers = _up_to(HIGHEST_DEGREE, fields.read_numbers(field, texts, spelling)[field])
     whole = flags(pc.equal(pc.floor(numbers), numbers)) & ~matches(texts, "[eE]")
@@ -58,6 +65,7 @@ def _up_to(highest: float, numbers: pa.Array) -> pa.Array:
 
 
 _LABEL_NAMES = "sentiment *sentiment sentimentlabel sentimentclass sentimentcategory polarity"
+_TEXTS = "posttext commenttext reviewtext post comment review feedback"
 _COMMON_READERS: dict[str, fields.Reader] = {
     "key": fields.read_names,
     "time": fields.read_times,
@@ -68,7 +76,8 @@ _COMMON_READERS: dict[str, fields.Reader] = {
 SENTIMENT = Kind(
     names={
         "value": ("sentiment", _LABEL_NAMES, "value", "label class tone mood", "sentiment* *label"),
-        "text": ("text", "fulltext", "tweettext", "tweet", "content", "body", "message"),
+        "text": ("text", "fulltext", "tweettext", "tweet", "content", "body", "message", _TEXTS),
+        "language": ("language lang languagecode langcode",),
     },
     required=("value",),
     telling=_LABEL_NAMES,
@@ -78,6 +87,7 @@ SENTIMENT = Kind(
         **_COMMON_READERS,
         "value": _read_labels,
         "text": _read_texts,
+        "language": _read_languages,
         "user": fields.read_names,
         "degree": _read_degrees,
         "weight": _read_weights,

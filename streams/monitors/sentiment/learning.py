@@ -11,7 +11,7 @@ from streams.batch import Batch
 from streams.errors import InputError
 from streams.monitors.base import Fitted
 from streams.monitors.sentiment.options import SentimentOptions
-from streams.monitors.sentiment.posts import are_signals, posts_of
+from streams.monitors.sentiment.posts import are_signals, are_unscored, posts_of, scorers_of
 
 FEWEST_POSTS = 500
 FEWEST_SIGNALS = 20
@@ -23,6 +23,7 @@ _NAMES = {1: ["steady"], 2: ["low", "high"], 3: ["low", "middle", "high"]}
 
 
 def learn(history: Batch, options: SentimentOptions) -> Fitted:
+    history = history.filter(~are_unscored(history))
     if (count := int(np.sum(~are_signals(history)))) < FEWEST_POSTS:
         raise InputError(f"a model needs at least {FEWEST_POSTS} posts, not {count}")
     history, rows = _sample(history)
@@ -41,6 +42,7 @@ def learn(history: Batch, options: SentimentOptions) -> Fitted:
         rule=options.model.rule if options.model else "count",
         messages=options.messages,
         confusion=options.confusion,
+        scorers=scorers_of(history),
     )
     regimes, used = fit.model.regimes, int(np.sum(~signals))
     model: dict[str, Any] = {

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from estimators.compiled import Integers
+from estimators.compiled import Flags, Integers
 from estimators.detection import Detection, detect, evidence_share, make_design, state_dtype
-from estimators.diffusion.bank import BANDS, DEFAULT_STEP, States
+from estimators.diffusion.bank import BANDS, DEFAULT_STEP, States, label_chances
 from streams.batch import Batch
-from streams.events.sentiment import LABEL_RULE, LABEL_WORDS, NO_CONTENT
+from streams.errors import printable
+from streams.events.sentiment import LABEL_RULE, LABEL_WORDS, NO_CONTENT, confusion_matrix
 from streams.monitors.base import (
     ESTIMATE,
     EVIDENCE,
@@ -26,7 +27,7 @@ from streams.monitors.base import (
 )
 from streams.monitors.sentiment.learning import learn
 from streams.monitors.sentiment.options import SentimentOptions
-from streams.monitors.sentiment.posts import are_signals, posts_of
+from streams.monitors.sentiment.posts import are_signals, are_unscored, posts_of, scorers_of
 from streams.monitors.sentiment.summary import mean_sentiment, summarise
 from streams.records import KeyRecords
 from streams.scale import MOST_LEVELS
@@ -49,7 +50,7 @@ class SentimentMonitor(Monitor):
     state_version = 1
 
     def __init__(self, tuning: Tuning, options: SentimentOptions) -> None:
-        self._model = options.model
+        self._model, self._messages = options.model, options.messages
         self._bank = options.bank(tuning.step or DEFAULT_STEP)
         self._design = make_design(tuning.false_alarm_every, options.least_effect)
         self._filters = {name: KeyRecords(dtype) for name, dtype in self._bank.layout.items()}
@@ -65,23 +66,47 @@ class SentimentMonitor(Monitor):
         values, signals = batch.numbers("value"), are_signals(batch)
         unlabelled = ~signals & np.isnan(values)
         wrong = ~signals & ~unlabelled & ~np.isin(values, (-1, 0, 1))
+        faults, errors = batch.codes("scorer_error")
+        failed = unlabelled & (faults >= 0)
+        empty = unlabelled & ~failed & ~are_unscored(batch)
         written = np.array(batch.column("text").is_valid(), np.bool_)
-        advice = f"text is not scored, so a post needs a label: {LABEL_RULE}"
         return [
-            *refuse(unlabelled & written, "bad_value", f"value: missing; {advice}"),
-            *refuse(unlabelled & ~written, "bad_value", NO_CONTENT),
+            *(
+                Refusal(index, "scorer_failed", f"scorer: {printable(errors[faults[index]])}")
+                for index in np.flatnonzero(failed).tolist()
+            ),
+            *self._screen_confusions(batch, ~signals & ~unlabelled & ~wrong),
+            *refuse(empty & written, "bad_value", "value: missing, and the text was not scored"),
+            *refuse(empty & ~written, "bad_value", NO_CONTENT),
             *refuse(wrong, "bad_value", f"value: not {LABEL_RULE}"),
             *refuse(signals & ~np.isfinite(values), "bad_value", "value: a signal needs a number"),
         ]
+
+    def _screen_confusions(self, batch: Batch, labelled: Flags) -> Iterator[Refusal]:
+        codes, confusions = batch.codes("scorer_confusion")
+        for code, written in enumerate(confusions):
+            try:
+                label_chances(self._messages, confusion_matrix(written))
+            except ValueError as error:
+                yield from refuse(
+                    labelled & (codes == code), "bad_value", f"scorer_confusion: {error}"
+                )
 
     def reserve(self, rows: int) -> None:
         for store in self._stores:
             store.reserve(rows)
 
     def apply(self, arrivals: Arrivals) -> list[Finding]:
-        batch, rows = arrivals.batch, arrivals.rows
+        unscored = are_unscored(arrivals.batch)
+        if unscored.any():
+            self._bank.start(self._states, arrivals.rows[unscored])
+            np.add.at(self._filters["key"].array["unscored"], arrivals.rows[unscored], 1)
+        if unscored.all():
+            return []
+        kept = np.flatnonzero(~unscored)
+        batch, rows = arrivals.batch.filter(~unscored), arrivals.rows[kept]
         posts = posts_of(batch, rows, self._model.readings if self._model else (1,))
-        self._bank.run(self._states, posts)
+        self._bank.run(self._states, posts, scorers_of(batch))
         if (signals := posts.labels < 0).any():
             keys, latest_first = self._filters["key"].array, np.flatnonzero(signals)[::-1]
             heard, latest, counts = np.unique(
@@ -92,7 +117,7 @@ class SentimentMonitor(Monitor):
         places = np.flatnonzero(~signals)
         detectors, labels = self._detectors.array["detector"], posts.labels[places]
         changes = detect(self._design, detectors, rows[places], labels, 3, batch.times[places])
-        return [_finding(int(places[change.event]), change) for change in changes]
+        return [_finding(int(kept[places[change.event]]), change) for change in changes]
 
     def describe(self, row: int) -> dict[str, Any]:
         key, belief = self._filters["key"].array[row], self._bank.belief(self._states, row)
@@ -101,6 +126,7 @@ class SentimentMonitor(Monitor):
         names = self._model.names if self._model else BANDS
         state = {
             "posts": int(key["posts"]),
+            "unscored": int(key["unscored"]),
             "mean_sentiment": mean_sentiment(counts / max(counts.sum(), 1)),
             "estimate": mean_sentiment(key["label_shares"]),
             "label_shares": dict(zip(LABEL_WORDS, key["label_shares"].tolist(), strict=True)),

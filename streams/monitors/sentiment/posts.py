@@ -5,14 +5,33 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimators.compiled import Flags, Integers
+from estimators.diffusion.bank import Scorers
 from estimators.diffusion.tracking import Posts
 from streams.batch import Batch
+from streams.events.sentiment import confusion_matrix
 
 
 def are_signals(batch: Batch) -> Flags:
     codes, kinds = batch.codes("kind")
     flags: Flags = np.array([kind == "signal" for kind in kinds])[codes]
     return flags
+
+
+def are_unscored(batch: Batch) -> Flags:
+    """Posts that a scorer could not read. They are counted, and say nothing of the sentiment."""
+    flags: Flags = (batch.codes("unscored")[0] >= 0) & np.isnan(batch.numbers("value"))
+    return flags
+
+
+def scorers_of(batch: Batch) -> Scorers:
+    codes, written = batch.codes("scorer_confusion")
+    if not written:
+        return Scorers([], codes)
+    # The column's dictionary may still hold a matrix that was refused.
+    codes[are_signals(batch)] = -1
+    used = np.unique(codes[codes >= 0])
+    choices = np.where(codes < 0, -1, np.searchsorted(used, codes))
+    return Scorers([confusion_matrix(written[code]) for code in used], choices)
 
 
 def posts_of(batch: Batch, rows: Integers, readings: Sequence[float]) -> Posts:

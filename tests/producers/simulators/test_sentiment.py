@@ -4,9 +4,9 @@ import pytest
 from producers.simulators import simulate, simulate_batches
 from producers.simulators.base import Run
 from producers.simulators.sentiment import DiffusionOptions, generate_with_regimes
+from producers.watcher import Watcher
 from streams.batch import Batch
 from streams.errors import InputError
-from streams.watcher import Watcher
 
 
 @pytest.mark.parametrize("seed", range(3))

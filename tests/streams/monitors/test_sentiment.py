@@ -73,12 +73,12 @@ def test_signals_move_the_regime_only_with_a_model():
     assert state["regime_probabilities"] == pytest.approx({"1": 0.2, "2": 0.8})
 
 
-def test_a_post_without_a_label_is_refused(tmp_path):
+def test_a_post_with_neither_label_nor_text_is_refused(tmp_path):
     events = posts([1, None], text="lovely") + posts([None, 2])
     result = crowdshift.scan(written(tmp_path / "posts.jsonl", events))
-    assert result.summary.events == 1
+    assert result.summary.events == 2
     messages = " ".join(rejection.message for rejection in result.rejections)
-    for cause in ("text is not scored", "no text either", "2 is not -1, 0, 1"):
+    for cause in ("no text either", "2 is not -1, 0, 1"):
         assert cause in messages
 
 

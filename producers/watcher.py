@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
+from producers.text import make_labeller
 from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.board import Summary
@@ -45,6 +46,7 @@ class Watcher:
         on_rejection: Callable[[Rejection], None] = log_rejection,
         **settings: Any,
     ) -> None:
+        self._label = make_labeller({"scorer": settings.pop("scorer", None)})
         checked = EngineSettings.of(settings)
         engine = Engine(checked) if snapshot is None else load_snapshot(snapshot, checked)[0]
         self._runtime = EmbeddedRuntime(engine, on_rejection)
@@ -63,7 +65,8 @@ class Watcher:
                     self._runtime.reject(parsed)
                 else:
                     valid[number] = parsed
-            alarms += self._runtime.apply(Batch.from_events(list(valid.values()), line=list(valid)))
+            batch = Batch.from_events(list(valid.values()), line=list(valid))
+            alarms += self._runtime.apply(self._label(batch))
         return alarms
 
     def follow(self, source: Iterable[Mapping[str, Any]]) -> Iterator[Alarm]:

@@ -1,0 +1,131 @@
+"""Replaces the text of posts by what the monitor needs: a label, and how far to trust it."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from producers.text import lexicon
+from producers.text.cleaning import Post, copy_id, read_post
+from producers.text.options import ScorerOptions, load_function
+from streams.batch import COLUMNS, Batch
+from streams.errors import logger, quote
+from streams.events.sentiment import LABEL_RULE, read_confusion, read_label
+
+POSTS_AT_ONCE = 16_384
+
+
+class ScorerError(Exception):
+    """The user's function failed on one post."""
+
+
+class Scorer(NamedTuple):
+    score: Callable[[Post], float | None]
+    confusion: str
+    languages: tuple[str | None, ...]
+
+
+class Verdict(NamedTuple):
+    """The fields that scoring sets in an event."""
+
+    id: str | None
+    value: float | None = None
+    scorer_confusion: str | None = None
+    unscored: str | None = None
+    scorer_error: str | None = None
+
+
+def make_labeller(
+    settings: Mapping[str, Any], on_note: Callable[[str], None] = logger.warning
+) -> Callable[[Batch], Batch]:
+    """Every batch passes through this on its way to an engine or a broker.
+
+    It keeps every event in its place, and what it makes of one depends on no other.
+    """
+    options = ScorerOptions.of(settings)
+    ignore_labels = options.ignore_labels
+    if ignore_labels is None:
+        ignore_labels = settings.get("text") is not None and settings.get("value") is None
+    return Labeller(choose_scorer(options), ignore_labels, on_note)
+
+
+def choose_scorer(options: ScorerOptions) -> Scorer:
+    if (function := options.function) is not None:
+        function = load_function(function) if isinstance(function, str) else function
+        scorer = Scorer(partial(_ask, function), read_confusion(np.eye(3).tolist()), ())
+    elif options.model:
+        scorer = Scorer(options.model.score, options.model.confusion, options.model.languages)
+    else:
+        scorer = Scorer(lexicon.score_by_lexicon, read_confusion(lexicon.CONFUSION), ("en",))
+    languages = scorer.languages if options.languages is None else options.languages
+    return Scorer(
+        scorer.score, options.confusion or scorer.confusion, tuple(filter(None, languages))
+    )
+
+
+class Labeller:
+    def __init__(self, scorer: Scorer, ignore_labels: bool, on_note: Callable[[str], None]) -> None:
+        self._scorer, self._ignore_labels, self._on_note = scorer, ignore_labels, on_note
+        self._noted: set[str] = set()
+
+    def __call__(self, batch: Batch) -> Batch:
+        if not batch.has("text"):
+            return batch
+        return Batch.concat([self._label(piece) for piece in batch.pieces(POSTS_AT_ONCE)])
+
+    def _label(self, batch: Batch) -> Batch:
+        codes, kinds = batch.codes("kind")
+        posts = np.isin(kinds, ["sentiment"])[codes] & np.array(batch.column("text").is_valid())
+        labelled = ~np.isnan(batch.numbers("value"))
+        chosen = posts if self._ignore_labels else posts & ~labelled
+        if (chosen & labelled).any():
+            self._note("the text is scored and its labels are ignored; --value COLUMN uses them")
+        if chosen.any():
+            events = batch.filter(chosen)
+            fields = (
+                events.column(name).to_pylist() for name in ("text", "language", "user", "id")
+            )
+            verdicts = list(map(self._judge, *fields))
+            for name, values in zip(Verdict._fields, zip(*verdicts, strict=True), strict=True):
+                kind = pa.float64() if name == "value" else pa.string()
+                column = batch.column(name).cast(kind)
+                merged = pc.replace_with_mask(column, pa.array(chosen), pa.array(values, kind))
+                batch = batch.with_column(name, merged)
+        text = pc.if_else(pa.array(posts), pa.scalar(None, COLUMNS["text"]), batch.column("text"))
+        # Arrow keeps the bytes behind a null, and `take` leaves them behind.
+        batch = batch.with_column("text", text.take(np.arange(len(batch))))
+        return Batch(batch.table.select([n for n in batch.table.schema.names if batch.has(n)]))
+
+    def _judge(self, text: str, language: str | None, user: str | None, id_: str | None) -> Verdict:
+        scorer, post = self._scorer, read_post(text)
+        if not post.words:
+            return Verdict(id_, unscored="empty")
+        readable = not language or not scorer.languages or language in scorer.languages
+        try:
+            label = scorer.score(post) if readable else None
+        except ScorerError as error:
+            return Verdict(id_, scorer_error=str(error))
+        if label is None:
+            self._note("posts that the scorer cannot read are only counted, as `unscored`")
+            return Verdict(id_, unscored="language")
+        return Verdict(copy_id(post, user) or id_, label, scorer.confusion)
+
+    def _note(self, note: str) -> None:
+        if note not in self._noted:
+            self._noted.add(note)
+            self._on_note(note)
+
+
+def _ask(function: Callable[[str], Any], post: Post) -> float | None:
+    try:
+        answer = function(post.text)
+    except (Exception, SystemExit) as error:
+        raise ScorerError(f"it raised {quote(error)}") from None
+    if answer is None:
+        return None
+    if (label := read_label(answer.item() if isinstance(answer, np.generic) else answer)) is None:
+        raise ScorerError(f"it gave {quote(answer)}, not {LABEL_RULE}")
+    return label

@@ -1,0 +1,54 @@
+"""The [scorer] table of the configuration."""
+
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator
+
+from producers.text.linear import LinearScorer
+from streams.errors import InputError, quote
+from streams.events.sentiment import Confusion, Language
+from streams.settings import validated
+from streams.tuning import Options
+
+
+def _as_list(names: object) -> object:
+    return names.split(",") if isinstance(names, str) else names
+
+
+class ScorerOptions(Options):
+    function: str | Callable[[str], Any] | None = None
+    """The user's own scorer, or its `module:function`. It comes before a `model`."""
+    model: LinearScorer | None = None
+    """As `crowdshift fit` writes it."""
+    confusion: Confusion | None = None
+    """Replaces the scorer's own."""
+    languages: Annotated[tuple[Language, ...] | None, BeforeValidator(_as_list)] = None
+    """Replaces the scorer's own. Empty means all."""
+    ignore_labels: bool | None = None
+    """By default, only if the text's column is named and the label's is not."""
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any]) -> Self:
+        table = settings.get("scorer")
+        if isinstance(table, str) or callable(table):
+            table = {"function": table}
+        return validated(cls, {} if table is None else table, "in [scorer], ")
+
+
+def load_function(name: str) -> Callable[[str], Any]:
+    if not all(name.partition(":")):
+        raise InputError(f"a scorer is given as module:function, not {quote(name)}")
+    # An installed command does not look in the current folder, as `python -m` does.
+    if (here := str(Path.cwd())) not in sys.path:
+        sys.path.append(here)
+    try:
+        function: Callable[[str], Any] = resolve_name(name)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot load the scorer {quote(name)}: {quote(error)}") from None
+    if not callable(function):
+        raise InputError(f"the scorer {quote(name)} is not a function")
+    return function
