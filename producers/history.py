@@ -10,6 +10,8 @@ import numpy as np
 from producers.files import Layout, read_files
 from producers.listener import Listener
 from producers.text import make_labeller
+from producers.text.options import ScorerOptions
+from producers.text.training import labelled_texts, train_scorer
 from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.board import Summary
@@ -43,9 +45,22 @@ def replay(runtime: EmbeddedRuntime, batches: Iterable[Batch]) -> Iterator[list[
         raise InputError(f"no event could be used; {runtime.board.rejected.total():,} rejected")
 
 
-def learn(batches: Iterable[Batch], settings: EngineSettings, listener: Listener) -> dict[str, Any]:
-    """A table of options for each monitor that has a model to learn from these events."""
+def learn(
+    batches: Iterable[Batch], settings: EngineSettings, scoring: ScorerOptions, listener: Listener
+) -> dict[str, Any]:
+    """A table of options for each monitor that has a model to learn, and for a text scorer."""
     history = Batch.concat(list(batches))
+    scorer = scoring.model_dump(exclude_defaults=True)
+    trained: Mapping[str, Any] = {}
+    if scoring.function is None and len(examples := labelled_texts(history)):
+        result = train_scorer(examples)
+        if trained := result.options:
+            # A matrix that was given describes the scorer that this one replaces.
+            scorer.pop("confusion", None)
+            scorer |= trained
+        for note in result.notes:
+            listener.on_note(f"scorer: {note}")
+    history = make_labeller({"scorer": scorer}, listener.on_note)(history)
     codes, kinds = history.codes("kind")
     configuration = {}
     for name, keyed in Engine(settings).monitors.items():
@@ -54,15 +69,23 @@ def learn(batches: Iterable[Batch], settings: EngineSettings, listener: Listener
         events = keyed.without_duplicates(screened(keyed.monitor, history, chosen, rejections))
         for rejection in rejections:
             listener.on_rejection(rejection)
-        if len(events) and (
-            fitted := keyed.monitor.fit(events, settings.tuning, settings.monitors[name])
-        ):
+        if not len(events):
+            continue
+        try:
+            fitted = keyed.monitor.fit(events, settings.tuning, settings.monitors[name])
+        except InputError as error:
+            # A scorer takes fewer posts than a model does, and is worth having alone.
+            if not trained:
+                raise
+            listener.on_note(f"{name}: {error}")
+            continue
+        if fitted:
             configuration[name] = dict(fitted.options)
             for note in fitted.notes:
                 listener.on_note(f"{name}: {note}")
-    if not configuration:
+    if not configuration and not trained:
         raise InputError("there are no usable events of a kind that has a model to learn")
-    return configuration
+    return configuration | ({"scorer": scorer} if scorer else {})
 
 
 @dataclass(frozen=True)
@@ -102,7 +125,8 @@ def fit(*files: File, **settings: Any) -> dict[str, Any]:
     """
     layout, engine_settings = _split(settings)
     listener = Listener(logger.info, log_rejection)
-    return learn(read_history(files, layout, engine_settings, listener), engine_settings, listener)
+    batches = read_history(files, layout, engine_settings, listener)
+    return learn(batches, engine_settings, ScorerOptions.of(settings), listener)
 
 
 def _split(settings: Mapping[str, Any]) -> tuple[Layout, EngineSettings]:

@@ -8,6 +8,7 @@ from crowdshift.console import open_console
 from producers.files import Layout
 from producers.history import learn, read_history
 from producers.listener import Listener
+from producers.text.options import ScorerOptions
 from streams.errors import InputError
 
 
@@ -15,10 +16,11 @@ def run(files: list[str], configuration: Configuration) -> None:
     command, settings = configuration.group(CommandSettings), configuration.engine()
     if command.output and command.output.resolve() in {Path(file).resolve() for file in files}:
         raise InputError(f"--output would overwrite {command.output}, which is to be read")
+    scoring = ScorerOptions.of(configuration.values)
     with open_console(command) as console:
         listener = Listener(console.note, console.rejection, console.reading)
         batches = read_history(files, configuration.group(Layout), settings, listener)
-        text = tomli_w.dumps(learn(batches, settings, listener))
+        text = tomli_w.dumps(learn(batches, settings, scoring, listener))
         if command.output is None:
             sys.stdout.write(text)
             return

@@ -16,7 +16,7 @@ _BREAK = re.compile(r"</?(?:p|br|div|li|tr|td|blockquote|h[1-6])\b[^<>]*>", re.I
 _TAG = re.compile(r"</?[a-zA-Z][a-zA-Z0-9]{0,15}(?:\s[^<>=]*=[^<>]*|\s?/)?>")
 _ENTITY = re.compile(r"&(?:amp;)?(#?\w{1,10};)")
 _HANDLE = r"@(\w+(?:[.@-]\w+)*)"
-_REPOST = re.compile(rf"(?:\s*RT:? ?{_HANDLE}:?)+", re.IGNORECASE | re.ASCII)
+_REPOST = re.compile(rf"(?: ?RT:? ?{_HANDLE}:?)+", re.IGNORECASE | re.ASCII)
 _ADDRESS = re.compile(
     rf"(?:https?://|\bwww\.)[!-~]*|(?<![\w.-])[\w.-]{{1,60}}\.[a-z]{{2,10}}/[!-~]*|(?<!\w){_HANDLE}",
     re.ASCII,
@@ -38,17 +38,15 @@ class Post(NamedTuple):
     """Without markup, links, handles or a repost's prefix."""
     tokens: list[str]
     """Words in lower case, emoji, emoticons and `PAUSES`."""
+    words: list[str]
+    """The tokens without the pauses."""
     reposted: str | None
     """Whose post this repeats, if it says."""
-
-    @property
-    def words(self) -> list[str]:
-        return [token for token in self.tokens if token not in PAUSES]
 
 
 def read_post(written: str) -> Post:
     """
-    >>> read_post("<p>RT @ann: Tea &amp; cake, <b>love</b>ly :) https://t.co/x</p>")[::2]
+    >>> read_post("<p>RT @ann: Tea &amp; cake, <b>love</b>ly :) https://t.co/x</p>")[::3]
     ('Tea & cake, lovely :)', 'ann')
     """
     text = written[:LONGEST_MARKUP]
@@ -61,8 +59,19 @@ def read_post(written: str) -> Post:
     text = " ".join(text.split())[:LONGEST_READ]
     if repost := _REPOST.match(text):
         text = text[repost.end() :]
-    text = " ".join(_ADDRESS.sub(" ", text).split())
-    return Post(text, _TOKEN.findall(text.casefold()), repost[1] if repost else None)
+    pieces, tokens = [], []
+    for piece in text.split():
+        # Most pieces are plain words, which need no pattern.
+        if piece.isalnum() and piece.isascii():
+            tokens.append(piece.lower())
+        else:
+            if "/" in piece or "@" in piece or "www." in piece:
+                piece = _ADDRESS.sub("", piece)
+            tokens += _TOKEN.findall(piece.casefold())
+        if piece:
+            pieces.append(piece)
+    words = [token for token in tokens if token not in PAUSES]
+    return Post(" ".join(pieces), tokens, words, repost[1] if repost else None)
 
 
 def copy_id(post: Post, user: str | None) -> str | None:

@@ -25,7 +25,7 @@ class ScorerError(Exception):
 class Scorer(NamedTuple):
     score: Callable[[Post], float | None]
     confusion: str
-    languages: tuple[str | None, ...]
+    languages: tuple[str, ...]
 
 
 class Verdict(NamedTuple):
@@ -46,10 +46,10 @@ def make_labeller(
     It keeps every event in its place, and what it makes of one depends on no other.
     """
     options = ScorerOptions.of(settings)
-    ignore_labels = options.ignore_labels
-    if ignore_labels is None:
-        ignore_labels = settings.get("text") is not None and settings.get("value") is None
-    return Labeller(choose_scorer(options), ignore_labels, on_note)
+    if options.ignore_labels is None:
+        text_alone = settings.get("text") is not None and settings.get("value") is None
+        options = options.model_copy(update={"ignore_labels": text_alone})
+    return Labeller(options, on_note)
 
 
 def choose_scorer(options: ScorerOptions) -> Scorer:
@@ -61,14 +61,12 @@ def choose_scorer(options: ScorerOptions) -> Scorer:
     else:
         scorer = Scorer(lexicon.score_by_lexicon, read_confusion(lexicon.CONFUSION), ("en",))
     languages = scorer.languages if options.languages is None else options.languages
-    return Scorer(
-        scorer.score, options.confusion or scorer.confusion, tuple(filter(None, languages))
-    )
+    return Scorer(scorer.score, options.confusion or scorer.confusion, languages)
 
 
 class Labeller:
-    def __init__(self, scorer: Scorer, ignore_labels: bool, on_note: Callable[[str], None]) -> None:
-        self._scorer, self._ignore_labels, self._on_note = scorer, ignore_labels, on_note
+    def __init__(self, options: ScorerOptions, on_note: Callable[[str], None]) -> None:
+        self._options, self._scorer, self._on_note = options, choose_scorer(options), on_note
         self._noted: set[str] = set()
 
     def __call__(self, batch: Batch) -> Batch:
@@ -80,7 +78,7 @@ class Labeller:
         codes, kinds = batch.codes("kind")
         posts = np.isin(kinds, ["sentiment"])[codes] & np.array(batch.column("text").is_valid())
         labelled = ~np.isnan(batch.numbers("value"))
-        chosen = posts if self._ignore_labels else posts & ~labelled
+        chosen = posts if self._options.ignore_labels else posts & ~labelled
         if (chosen & labelled).any():
             self._note("the text is scored and its labels are ignored; --value COLUMN uses them")
         if chosen.any():
@@ -107,11 +105,16 @@ class Labeller:
         try:
             label = scorer.score(post) if readable else None
         except ScorerError as error:
+            # Through Kafka the rejection is a worker's, far from whoever can mend the function.
+            self._note("the scorer failed on a post; such posts are rejected as scorer_failed")
             return Verdict(id_, scorer_error=str(error))
         if label is None:
-            self._note("posts that the scorer cannot read are only counted, as `unscored`")
+            self._note(
+                "posts that the scorer cannot read are only counted, as unscored in --states"
+            )
             return Verdict(id_, unscored="language")
-        return Verdict(copy_id(post, user) or id_, label, scorer.confusion)
+        shared_id = None if self._options.count_copies else copy_id(post, user)
+        return Verdict(shared_id or id_, label, scorer.confusion)
 
     def _note(self, note: str) -> None:
         if note not in self._noted:

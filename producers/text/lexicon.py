@@ -1,5 +1,7 @@
 """The default scorer: the word ratings of VADER (Hutto and Gilbert, 2014), summed in one pass."""
 
+# ruff: noqa: SIM905
+
 from functools import cache
 
 from producers.text.cleaning import PAUSES, Post

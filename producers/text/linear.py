@@ -4,18 +4,32 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
 from producers.text.cleaning import Post
 from streams.errors import quote
-from streams.events.sentiment import Confusion, Language
+from streams.events.sentiment import Confusion, read_language
 from streams.tuning import Options
 
 VERSION = 1
 """Of the saved form, and so of `terms_of` and of the tokens that it is given."""
 _LEAST_KNOWN = 0.3
+
+
+def _as_languages(names: object) -> object:
+    if isinstance(names, str):
+        names = names.split(",") if names else []
+    if not isinstance(names, list | tuple):
+        return names
+    for name in names:
+        if read_language(name) is None:
+            raise ValueError(f"{quote(name)} is not a language tag, such as en")
+    return tuple(map(read_language, names))
+
+
+Languages = Annotated[tuple[str, ...], BeforeValidator(_as_languages)]
 
 
 def terms_of(tokens: Sequence[str]) -> list[str]:
@@ -35,7 +49,7 @@ def likeliest(negative: float, positive: float) -> float:
 
 class LinearScorer(Options):
     version: int
-    languages: tuple[Language, ...] = ()
+    languages: Languages = ()
     """Those of the posts that it learnt from, if they said."""
     confusion: Confusion
     bias: tuple[float, float]
@@ -59,7 +73,7 @@ class LinearScorer(Options):
     def score(self, post: Post) -> float | None:
         """The label, or None if so few words are known that the language must be another."""
         weights, words = self.weights, post.words
-        known = sum(word in weights for word in words)
+        known = sum(map(weights.__contains__, words))
         if known < _LEAST_KNOWN * len(words) and (len(words) > 3 or not known):
             return None
         found = [weights[term] for term in terms_of(post.tokens) if term in weights]

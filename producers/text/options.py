@@ -4,19 +4,13 @@ import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
-from pydantic import BeforeValidator
-
-from producers.text.linear import LinearScorer
+from producers.text.linear import Languages, LinearScorer
 from streams.errors import InputError, quote
-from streams.events.sentiment import Confusion, Language
+from streams.events.sentiment import Confusion
 from streams.settings import validated
 from streams.tuning import Options
-
-
-def _as_list(names: object) -> object:
-    return names.split(",") if isinstance(names, str) else names
 
 
 class ScorerOptions(Options):
@@ -26,8 +20,10 @@ class ScorerOptions(Options):
     """As `crowdshift fit` writes it."""
     confusion: Confusion | None = None
     """Replaces the scorer's own."""
-    languages: Annotated[tuple[Language, ...] | None, BeforeValidator(_as_list)] = None
+    languages: Languages | None = None
     """Replaces the scorer's own. Empty means all."""
+    count_copies: bool = False
+    """Whether every copy of a post is an opinion."""
     ignore_labels: bool | None = None
     """By default, only if the text's column is named and the label's is not."""
 
