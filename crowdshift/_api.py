@@ -53,12 +53,12 @@ from estimators.social_learning import (
 )
 from producers.history import ScanResult, fit, scan
 from producers.simulators import simulate
+from producers.watcher import Watcher
 from streams.alarms import Alarm
 from streams.board import Summary
 from streams.errors import InputError, Rejection
 from streams.events import event_schema
 from streams.game_files import load_game
-from streams.watcher import Watcher
 
 __all__ = [
     "ActivationGame",

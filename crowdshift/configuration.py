@@ -26,7 +26,8 @@ PREFIX = "CROWDSHIFT_"
 SERVICE_LINK = re.compile(r"\w+(_SERVICE_(HOST|PORT)|_PORT_\d+_TCP|_PORT=tcp:)")
 SECRETS = {"token"}
 """These have no flag, which any user of the machine could read."""
-TABLES = {*MONITORS, "simulator"}
+TABLES = {*MONITORS, "scorer", "simulator"}
+FLAT_ENTRIES = {"game": "default", "scorer": "function"}
 LARGEST_FILE = 64 * 2**20
 
 
@@ -58,8 +59,9 @@ class Configuration:
         }
         file = flags.pop("config", variables.pop(f"{PREFIX}CONFIG", None))
         values = _read_file(Path(file)) if file else {}
-        if isinstance(values.get("game"), str):
-            values["game"] = {"default": values["game"]}
+        for name, entry in FLAT_ENTRIES.items():
+            if isinstance(values.get(name), str):
+                values[name] = {entry: values[name]}
         for name, text in sorted(variables.items()):
             _assign(values, name.removeprefix(PREFIX).lower().split("__"), text, name)
         for assignment in flags.pop("set", []):
@@ -67,8 +69,8 @@ class Configuration:
             if not equals:
                 raise InputError(f"--set takes TABLE.NAME=VALUE, not {quote(assignment)}")
             _assign(values, path.replace("-", "_").split("."), text, "--set")
-        if "game" in flags:
-            _assign(values, ["game"], flags.pop("game"), "--game")
+        for name in FLAT_ENTRIES.keys() & flags.keys():
+            _assign(values, [name], flags.pop(name), f"--{name}")
         configuration = cls(values | flags)
         # A misspelt option of a monitor is an error even for a command that runs no monitor.
         configuration.engine()
@@ -120,9 +122,9 @@ def _with_underscores(table: Mapping[str, Any]) -> dict[str, Any]:
 
 def _assign(values: dict[str, Any], path: list[str], text: str, place: str) -> None:
     _check_name(path[0], place)
-    if path == ["game"]:
+    if len(path) == 1 and path[0] in FLAT_ENTRIES:
         # The flat setting is one entry of the table of the same name, and spares the others.
-        path = ["game", "default"]
+        path = [path[0], FLAT_ENTRIES[path[0]]]
     value: Any = text
     if path[0] in TABLES and text.startswith(("[", "{")):
         with suppress(tomllib.TOMLDecodeError):

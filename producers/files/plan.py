@@ -98,7 +98,7 @@ class Planner:
         """The plan for rows that do not say their kind."""
         if self._layout.kind or self._layout.players:
             return self.plan(self._layout.kind or "action")
-        failure = suited = None
+        failure = suited = written = None
         for name, kind in KINDS.items():
             told = any(match(column, "kind", kind.telling) for column in self._columns)
             try:
@@ -117,6 +117,8 @@ class Planner:
             # Only a link has a second end.
             if "other" in self.given:
                 return plan
+            if "text" in plan.columns and ("value" not in plan.columns or "text" in self.given):
+                written = plan
             values = self._sample(plan.columns["value"]) if "value" in plan.columns else []
             if kind.suits and kind.suits(values) and not _tells_a_kind(plan.columns["value"]):
                 # Values are a weaker sign than a later kind's column names.
@@ -124,8 +126,8 @@ class Planner:
             failure = PlanError(
                 f"the kind of event is not clear; give --kind ({', '.join(EVENT_MODELS)})"
             )
-        if suited:
-            return suited
+        if likeliest := suited or written:
+            return likeliest
         raise failure or PlanError(f"give --kind ({', '.join(EVENT_MODELS)}) with these columns")
 
     def plan(self, name: str, *, check: bool = True) -> Plan:
@@ -148,7 +150,9 @@ class Planner:
         if (column := plan.columns.get("id")) and "id" not in self.given and not own:
             plan.unsure_id = match(column, "id", usual["id"][0]) is None
         required = [key for key, info in fields.items() if info.is_required()]
-        for wanted in (*required, *kind.required) if check else ():
+        # A post's text can stand in for its label.
+        needed = () if "text" in plan.columns else kind.required
+        for wanted in (*required, *needed) if check else ():
             if wanted not in {*plan.columns, *kind.defaults, "kind", "key", "time"}:
                 raise PlanError(self._missing(wanted))
         return plan

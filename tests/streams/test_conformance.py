@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from producers.simulators import simulate_batches
+from producers.watcher import Watcher
 from streams.batch import Batch
 from streams.engine import Engine
 from streams.events import parse_event
@@ -19,7 +20,6 @@ from streams.monitors.base import TRACKING_ERROR
 from streams.packed import Packed, pack, partitions_of, unpack
 from streams.settings import EngineSettings
 from streams.snapshot import load_snapshot, save_snapshot
-from streams.watcher import Watcher
 from tests.streams.cases import CASES, SPECIFICATIONS
 
 

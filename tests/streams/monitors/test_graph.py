@@ -8,12 +8,12 @@ import pytest
 from benchmarks.graph_feeds import batch_of
 from estimators.degrees import track_degrees
 from producers.simulators import simulate_batches
+from producers.watcher import Watcher
 from streams.batch import Batch
 from streams.errors import InputError
 from streams.settings import EngineSettings
 from streams.snapshot import load_snapshot, save_snapshot
 from streams.times import SECOND
-from streams.watcher import Watcher
 from tests.streams.feeds import new_engine
 
 
