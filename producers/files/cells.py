@@ -17,11 +17,13 @@ from producers.files.arrays import flags, map_distinct, matches, only
 from producers.files.fields import Columns, Spelling
 from producers.files.kinds import kind_named
 from producers.files.kinds.action import tidy_moves
+from producers.files.kinds.graph import tidy_ops
 from producers.files.objects import JsonRows, Values
 from producers.files.plan import Plan
 from producers.files.report import Report
 from producers.files.rows import Column, Rows
 from producers.files.wide import moves_of_rounds
+from producers.wire import Terms
 from streams.batch import EVENT_COLUMNS, Batch
 from streams.errors import Rejection, quote
 from streams.events import EVENT_MODELS, parse_event
@@ -79,9 +81,22 @@ def cells_of_table(rows: Rows, plan: Plan, rows_before: int, report: Report) -> 
         moves = {column: rows.texts(column) for column in plan.players}
         texts, places = moves_of_rounds(texts, moves, rows_before)
         lines = lines[places]
+    if plan.terms:
+        texts, places = _keyed_by_term(texts, plan.terms)
+        lines = lines[places]
+    if plan.kind == "graph":
+        texts["op"] = tidy_ops(texts["op"])
     if plan.kind == "action":
         texts = tidy_moves(texts)
     return Cells(plan.kind, lines, texts, np.zeros(len(lines), np.bool_))
+
+
+def _keyed_by_term(texts: Columns, terms: Terms) -> tuple[Columns, Integers]:
+    """A row for each term in each post, and the row that it came from."""
+    found = [terms.find(text or "") for text in texts["text"].to_pylist()]
+    places = np.repeat(np.arange(len(found)), np.fromiter(map(len, found), np.int64))
+    keys = pa.array([term for each in found for term in each], pa.string())
+    return {name: each.take(places) for name, each in texts.items()} | {"key": keys}, places
 
 
 def cells_of_events(rows: JsonRows, kind: str, renamed: Mapping[str, Column]) -> Cells:

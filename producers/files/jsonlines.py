@@ -10,7 +10,10 @@ import pyarrow.compute as pc
 import pyarrow.json as arrow_json
 from pydantic_core import from_json
 
+from producers.files.captures import is_event_stream, without_event_framing
+from producers.files.layout import Layout
 from producers.files.objects import JsonRows
+from producers.files.recognise import Recogniser
 from producers.files.report import Report
 from producers.files.text import Block
 from streams.errors import quote
@@ -20,39 +23,37 @@ DEEPEST_JSON = 200
 FEWEST_FOR_ARROW = 200
 BLOCKS_BETWEEN_SHAPES = 8
 
-_COMMENTS = (b"#", b"//", b"```")
+COMMENTS = (b"#", b"//", b"```")
 _OBJECT = re.compile(rb'\{\s*("|\}|$)')
-_ARRAY = re.compile(rb"\[\s*(\{|\]|$)")
 
 
-def is_json_lines(block: Block, report: Report) -> bool:
-    """Judge by the first lines. A JSON document that is not in lines is refused."""
+def is_json_lines(block: Block) -> bool:
+    """Judge by the first lines."""
+    if is_event_stream(block.content):
+        return True
     lines = [line.strip() for line in block.content.lstrip().split(b"\n", 50)[:50]]
-    lines = [line for line in lines if line and not line.startswith(_COMMENTS)]
-    if lines and (_ARRAY.match(lines[0]) or lines[0] == b"{"):
-        whole = sum(line.startswith(b"{") and line.endswith(b"}") for line in lines)
-        if whole <= len(lines) / 2:
-            recipe = "." if lines[0] == b"{" else ".[]"
-            raise report.unusable(
-                f"this is JSON, but not an object a line; jq -c '{recipe}' converts it"
-            )
+    lines = [line for line in lines if line and not line.startswith(COMMENTS)]
     objects = [_OBJECT.match(line) is not None for line in lines]
     return bool(objects) and (objects[0] or sum(objects) >= len(objects) / 3)
 
 
-def read_json_lines(blocks: Iterable[Block], report: Report) -> Iterator[JsonRows]:
+def read_json_lines(blocks: Iterable[Block], layout: Layout, report: Report) -> Iterator[JsonRows]:
     """Arrow reads a block several times faster, if its lines have the shape of earlier ones."""
     shape = None
     slow_blocks = 0
-    for block in blocks:
+    recogniser = Recogniser(layout, report)
+    for block in without_event_framing(blocks):
         rows = _read_shaped(block, shape) if shape else None
         if rows is None:
-            rows = _read_each_line(block, report)
-            if len(rows.lines) >= FEWEST_FOR_ARROW:
+            rows = recogniser.open(
+                decode_objects(enumerate(block.content.split(b"\n"), block.first_line), report)
+            )
+            if recogniser.plain and len(rows.lines) >= FEWEST_FOR_ARROW:
                 if slow_blocks % BLOCKS_BETWEEN_SHAPES == 0:
                     shape = _shape_of(rows)
                 slow_blocks += 1
         yield rows
+    recogniser.finish()
 
 
 def _shape_of(rows: JsonRows) -> pa.Schema | None:
@@ -96,15 +97,16 @@ def _rounded(values: pa.Array) -> bool:
     return values.type == pa.float64() and bool(pc.any(pc.greater(pc.abs(values), 9e15)).as_py())
 
 
-def _read_each_line(block: Block, report: Report) -> JsonRows:
+def decode_objects(texts: Iterable[tuple[int, bytes]], report: Report) -> JsonRows:
+    """Each text comes with its line. One that is not an object is reported."""
     objects, lines = [], []
-    for number, line in enumerate(block.content.split(b"\n"), block.first_line):
+    for number, line in texts:
         if not line:
             continue
         try:
             item = from_json(line)
         except ValueError as error:
-            if not line.strip() or line.lstrip().startswith(_COMMENTS):
+            if not line.strip() or line.lstrip().startswith(COMMENTS):
                 continue
             item = _second_try(line, str(error))
         if type(item) is dict:

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator
 from estimators.games.game import MOST_PLAYERS
 from streams.errors import quote
 from streams.events import EVENT_MODELS
+from streams.events.base import LONGEST_NAME
 from streams.tuning import Options
 
 COLUMN_FLAGS = ("key", "time", "value", "text", "user", "id", "node", "other")
@@ -21,6 +22,13 @@ ColumnNames = Annotated[
     BeforeValidator(lambda names: re.split(r"\s*,\s*", names) if isinstance(names, str) else names),
     Field(min_length=1, max_length=MOST_PLAYERS),
 ]
+Term = Annotated[str, Field(max_length=LONGEST_NAME)]
+
+
+def _as_terms(terms: object) -> object:
+    if isinstance(terms, str):
+        return [term.strip() for term in terms.split(",") if term.strip()]
+    return terms
 
 
 class Layout(Options):
@@ -37,6 +45,9 @@ class Layout(Options):
     other: ColumnName | None = Field(None, description="The column of a link's second end")
     players: ColumnNames | None = Field(
         None, description="The column of each player's moves, in a table with a row a round"
+    )
+    terms: Annotated[tuple[Term, ...], BeforeValidator(_as_terms), Field(min_length=1)] | None = (
+        Field(None, description="Words, phrases or hashtags: each is the key of the posts with it")
     )
     encoding: str | None = Field(None, description="The text encoding, such as cp1251")
     separator: str | None = Field(

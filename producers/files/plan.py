@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
@@ -9,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from producers.files.dates import looks_like_clock, looks_like_time
+from producers.files.exports import EXPORT_FIELDS, export_with
 from producers.files.kinds import KINDS, kind_named
 from producers.files.kinds.base import COMMON_NAMES, Names
 from producers.files.layout import COLUMN_FLAGS, Layout, column_flags
 from producers.files.names import NAMED_THINGS, match, squeeze
 from producers.files.rows import Column, Rows
 from producers.files.wide import guess_players
+from producers.wire import Terms
 from streams.errors import quote
 from streams.events import EVENT_MODELS
 
@@ -46,6 +49,10 @@ class Plan:
     unused: list[Column] = field(default_factory=list)
     players: list[Column] = field(default_factory=list)
     """Where a row is a round of a game, the column of each player's moves."""
+    export: str = ""
+    """The well-known export that the file was recognised as."""
+    terms: Terms | None = None
+    """Where posts are keyed by the terms in their text."""
 
     def __str__(self) -> str:
         ends = {name: f" to {columns[-1]}" for name, columns in self.parts.items() if columns[1:]}
@@ -55,7 +62,11 @@ class Plan:
         if self.players:
             parts.append(f"a row is a round of the players {_listed(self.players)} (see --players)")
         text = f"kind {self.kind}; {', '.join(parts)}"
-        if "key" not in self.columns:
+        if self.export:
+            text = f"recognised as {self.export}; {text}"
+        if self.terms:
+            text += "; key = each of the --terms in the text, and posts with none are skipped"
+        elif "key" not in self.columns:
             others = f" (--key can name {_listed(self.unused)})" if self.unused else ""
             text += f"; no key column, so all rows are one key{others}"
         if "time" not in self.columns:
@@ -85,6 +96,7 @@ class Planner:
         )
         self._like_ours = {"key", "time"} <= {squeeze(column.name) for column in self._columns}
         self.given = {name: self._find(name, text) for name, text in column_flags(layout).items()}
+        self._export = export_with(self._columns)
 
     def kind_column(self) -> Column | None:
         """The column in which each row says its kind, as our own events do."""
@@ -98,6 +110,12 @@ class Planner:
         """The plan for rows that do not say their kind."""
         if self._layout.kind or self._layout.players:
             return self.plan(self._layout.kind or "action")
+        if self._export and self.given.keys() <= set(EXPORT_FIELDS) - {"value", "text"}:
+            return self.plan("rating")
+        if self._layout.terms and not any(map(_tells_a_kind, self._columns)):
+            with suppress(PlanError):
+                if (plan := self.plan("sentiment")).terms:
+                    return plan
         failure = suited = None
         for name, kind in KINDS.items():
             told = any(match(column, "kind", kind.telling) for column in self._columns)
@@ -135,9 +153,13 @@ class Planner:
         own = self._like_ours
         if name == "action" and self._plan_moves(plan, usual):
             return plan
+        settled = {"kind", *self._plan_export(plan)}
+        if self._layout.terms and "text" in fields and "key" not in self.given:
+            self._plan_terms(plan, usual.get("text", ()))
+            settled |= {"key"} if plan.terms else set()
         # A kind's own fields choose first, so that a game's `player` is not taken for the user.
         for wanted in dict.fromkeys([*kind.names, *usual, *fields]):
-            if wanted in fields and wanted != "kind" and wanted not in plan.columns:
+            if wanted in fields and wanted not in settled and wanted not in plan.columns:
                 exact = (squeeze(wanted),) if own or wanted not in usual else ()
                 self._choose(plan, wanted, (*exact, *usual.get(wanted, ())))
         for wanted, stems in kind.numbered.items():
@@ -145,13 +167,35 @@ class Planner:
                 plan.columns[wanted], plan.parts[wanted] = parts[0], parts
         plan.columns = {key: plan.columns[key] for key in fields if key in plan.columns}
         plan.unused = self._free(plan)
-        if (column := plan.columns.get("id")) and "id" not in self.given and not own:
+        if (column := plan.columns.get("id")) and "id" not in {*self.given, *settled} and not own:
             plan.unsure_id = match(column, "id", usual["id"][0]) is None
         required = [key for key, info in fields.items() if info.is_required()]
         for wanted in (*required, *kind.required) if check else ():
             if wanted not in {*plan.columns, *kind.defaults, "kind", "key", "time"}:
                 raise PlanError(self._missing(wanted))
         return plan
+
+    def _plan_export(self, plan: Plan) -> set[str]:
+        """Fill in a known export's columns. Gives the fields that are then not to be guessed."""
+        if self._export is None:
+            return set()
+        plan.export = self._export.name
+        wanted = set(EXPORT_FIELDS) & EVENT_MODELS[plan.kind].model_fields.keys()
+        if plan.kind != "rating":
+            wanted.discard("value")
+        for name in sorted(wanted):
+            for text in getattr(self._export, name).split():
+                with suppress(PlanError):
+                    if (column := self._find(name, text)) not in self.given.values():
+                        plan.columns.setdefault(name, column)
+        return wanted & {"user", "id"}
+
+    def _plan_terms(self, plan: Plan, text_names: Names) -> None:
+        if "text" not in plan.columns:
+            self._choose(plan, "text", text_names)
+        if "text" in plan.columns:
+            plan.terms = Terms(self._layout.terms or ())
+            plan.columns.pop("key", None)
 
     def _plan_moves(self, plan: Plan, usual: Mapping[str, Names]) -> bool:
         """Settle a table with a row a round. For one with a row a move, only apply the flags."""
@@ -252,7 +296,7 @@ class Planner:
         if wanted == "time":
             plausible = [column for column in free if not match(column, wanted, OTHER_TIMES)]
             found = [column for column in plausible if self._mostly(column, looks_like_time)]
-        elif wanted == "key":
+        elif wanted == "key" and not self._export:
             vague = [column for column in free if match(column, "id", VAGUE_KEYS)]
             found = [column for column in vague if self._repeats(column)]
         if len(found) > 1:

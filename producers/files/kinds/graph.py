@@ -9,6 +9,12 @@ from producers.files.kinds.base import Kind
 from streams.events.graph import OPS
 
 
+def tidy_ops(texts: pa.Array) -> pa.Array:
+    """Edge lists write +1 for a new link and -1 for its removal."""
+    changes = pc.index_in(texts, pa.array(["1", "+1", "+", "-1", "-"]))
+    return pc.coalesce(pa.array(["link"] * 3 + ["unlink"] * 2).take(changes), texts)
+
+
 def _read_ops(field: str, texts: pa.Array, spelling: fields.Spelling | None) -> fields.Columns:
     words = pc.ascii_lower(texts)
     return {field: only(words, flags(pc.is_in(words, pa.array(OPS))))}
