@@ -87,14 +87,14 @@ def with_known_names(
 
 def _form(first: Block, rows: Rows, layout: Layout) -> Form | None:
     head = first.content.split(b"\n", SAMPLE_LINES)[:SAMPLE_LINES]
-    lines = [text for line in head if (text := line.decode().strip())]
+    lines = [text for line in head if (text := line.decode().replace('"', "").strip())]
     comments = "\n".join(line for line in lines if line[0] in "#%").lower()
     body = [line for line in lines if line[0] not in "#%"]
     declared = _KONECT.match(comments) or _SNAP.search(comments)
     if any(column.path for column in rows.columns()):
         # Only a comment above bare numbers may be overruled, and not if a flag may refer to it.
         named = any(flag and not flag.isdecimal() for flag in (layout.node, layout.other))
-        if named or not declared or not body[0][0].isdecimal():
+        if named or not declared or not _nearly_all(body, lambda line: line[0].isdecimal()):
             return None
     links = layout.kind == "graph" or (layout.kind is None and bool(layout.node or layout.other))
     if not links and not declared and layout.kind in (None, "rating") and not layout.value:
@@ -121,7 +121,7 @@ def _edge_list(cells: list[list[str]], width: int, comments: str, layout: Layout
     name = "a KONECT edge list" if konect else "an edge list"
     columns = ["source", "target", *(f"column {number}" for number in range(3, width + 1))]
     rewrites: dict[int, Callable[[pa.Array], pa.Array]] = {}
-    if konect and width > 3:
+    if konect and width > 3 and any(cells[3]):
         columns[3] = "time"
     if width > 2 and layout.time != "3" and _nearly_all(cells[2], _CHANGES.__contains__):
         trusted = konect and konect[2] in ("unweighted", "dynamic")

@@ -118,7 +118,7 @@ def test_review_json_needs_no_flags(read, form, name, item, expected):
 
 def test_the_play_console_in_utf16(read):
     table = (
-        "Package Name,App Version Code,Review Submit Date and Time,Review Last Update Date and Time,"
+        "Package Name,Device,Review Submit Date and Time,Developer Reply Date and Time,"
         f'Star Rating,Review Text,Review Link\r\na.b,7,{ISO},2025-01-01T00:00:00Z,4,"Ça\nva",\r\n'
     )
     reading = read(table.encode("utf-16"))
@@ -162,6 +162,10 @@ def test_minus_one_removes_a_link_unless_it_is_a_sign(read, top, changes, last, 
     reading = read((top + body).replace(" ", separator))
     assert described(reading, "op", "node", "other") == [("link", "1", "2"), (last, "1", "2")]
     assert reading.column("time") == [UNIX * 10**6, (UNIX + 1) * 10**6]
+
+
+def test_an_edge_list_with_every_cell_quoted(read):
+    assert described(read('"% sym unweighted"\n"1","2","-1"\n'), "op") == [("unlink",)]
 
 
 def test_the_sides_of_a_bipartite_network_are_kept_apart(read):
