@@ -25,6 +25,7 @@ COLUMNS = (
     Flag("node", "COLUMN", "one end of a link"),
     Flag("other", "COLUMN", "the other end of a link, or the other player's move"),
     Flag("players", "COLUMN,...", "each player's moves, in a table with a row a round"),
+    Flag("terms", "TERM,...", "words, phrases or #hashtags; each is the key of the posts with it"),
     Flag("encoding", "NAME", "the text encoding, such as cp1251, where the file does not show it"),
     Flag("separator", "MARK", "what separates columns: a character, ::, tab or space"),
     Flag("date-order", "ORDER", "how to read 01/02/03: dmy, mdy or ymd"),

@@ -62,7 +62,7 @@ def test_a_saved_form_gives_the_clean_result(read, form):
 
 @pytest.mark.parametrize("separator", ["::", " ", "   ", "\t", ";", ","])
 def test_columns_by_number_without_a_header(read, separator):
-    rows = "% a comment\n1,0120,7,1365029107\n2,0450,0,1365029108\n".replace(",", separator)
+    rows = "% a comment\nann,0120,7,1365029107\nbo,0450,0,1365029108\n".replace(",", separator)
     reading = read(rows, key=2, value="3", time=4)
     assert (reading.field("key"), reading.field("value")) == (["0120", "0450"], [7, 0])
     assert reading.column("line") == [2, 3]
@@ -147,7 +147,7 @@ PACKED = gzip.compress((CLEAN + BODY * 500).encode())
         (b"PK\x03\x04abc", "zip"),
         (PACKED[:-12], "cut short"),
         (PACKED[:-6] + b"\xff" * 6, "corrupt"),
-        ('[\n {\n  "rating": 5\n }\n]', "jq -c"),
+        ('[\n {\n  "rating": 5\n }\n', "cut short"),
         ("alpha,beta\nx,y\nz,w\n", "--value"),
         ("Just some words,\nand some more of them.\n", "--value"),
         (HEADER + "a,never,5\n", "no row is usable .line 2: time: 'never'"),
