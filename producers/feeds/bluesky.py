@@ -1,0 +1,152 @@
+"""Bluesky's posts and follows, from a Jetstream server of either version."""
+
+import asyncio
+from collections.abc import AsyncGenerator, Mapping
+from typing import Any
+
+import aiohttp
+from aiohttp import WSCloseCode, WSMsgType
+from yarl import URL
+
+from producers.delivery import Delivery, Feed
+from producers.feeds.client import new_session
+from producers.feeds.outbox import Outbox
+from producers.feeds.position import JetstreamCursor, Position
+from producers.feeds.reconnecting import (
+    DroppedError,
+    Patience,
+    Reconnector,
+    RefusedError,
+    usual_wait,
+)
+from producers.feeds.settings import address, feed_settings, restored, terms_of
+from producers.listener import Listener
+from producers.wire import Fields, Jetstream
+from producers.wire.frames import at, text_at
+from producers.wire.jetstream import FOLLOWS, POSTS
+from streams.times import SECOND, format_time, parse_time
+
+SERVICE = "bluesky"
+V1, V2 = "subscribe", "network.bsky.jetstream.subscribeEvents"
+PATIENCE = Patience(30, usual_wait)
+LARGEST_MESSAGE = 16 * 2**20
+"""A frame up to this size can be passed over. A larger one ends the connection."""
+NOTABLE_GAP = 600 * SECOND
+
+
+def make_feed(values: Mapping[str, Any], listener: Listener, patience: Patience = PATIENCE) -> Feed:
+    settings, terms = feed_settings(values), terms_of(values)
+    url = address(settings.bluesky_url, "--bluesky-url")
+    if settings.follows and "link_lifetime" not in values:
+        listener.on_note(f"{SERVICE}: follows pile up unless the monitor has a --link-lifetime")
+
+    def open_feed(saved: Any) -> AsyncGenerator[Delivery, None]:
+        position = Position(restored(JetstreamCursor, saved, SERVICE), str(url.origin()))
+        reader = _Reader(url, Jetstream(terms), settings.follows, position, listener, patience)
+        return reader.outbox.deliveries([reader.run()], position.save)
+
+    return Feed(SERVICE, open_feed)
+
+
+class _Reader:
+    def __init__(
+        self,
+        url: URL,
+        decoder: Jetstream,
+        follows: bool,
+        position: Position,
+        listener: Listener,
+        patience: Patience,
+    ) -> None:
+        self.outbox = Outbox(SERVICE, listener)
+        self._link = Reconnector(SERVICE, url.authority, listener, patience)
+        self._decoder, self._position, self._silence = decoder, position, patience.silence
+        self._collections = [POSTS, FOLLOWS] if follows else [POSTS]
+        self._query = url.query
+        self._endpoints = [url] if url.name in (V1, V2) else [url / "xrpc" / V2, url / V1]
+
+    async def run(self) -> None:
+        async with new_session(self._silence) as session:
+            await self._link.keep(lambda: self._read(session))
+
+    async def _read(self, session: aiohttp.ClientSession) -> None:
+        since = self._position.resume()
+        socket, cursor = await self._connect(session, since)
+        async with socket:
+            while True:
+                async with asyncio.timeout(self._silence):
+                    message = await socket.receive()
+                if message.type not in (WSMsgType.TEXT, WSMsgType.BINARY):
+                    raise self._ended(message.data)
+                if (frame := self.outbox.decode(message.data)) is None:
+                    continue
+                time = self._take(frame, cursor)
+                if since and time:
+                    if time - since > NOTABLE_GAP:
+                        gap = f"{format_time(since)} and {format_time(time)}"
+                        self._link.note(f"the server has nothing between {gap}")
+                    since = None
+                await self.outbox.room()
+
+    async def _connect(
+        self, session: aiohttp.ClientSession, since: int | None
+    ) -> tuple[Any, int | None]:
+        """The first endpoint that the server has, from the most exact cursor that it takes."""
+        for endpoint in self._endpoints:
+            v2 = endpoint.name == V2
+            exact = self._position.seq if v2 else None
+            for cursor in (*filter(None, (exact, since)), None):
+                try:
+                    socket = await session.ws_connect(
+                        endpoint.with_query(self._query).extend_query(self._filters(v2, cursor)),
+                        protocols=["xrpc.v1.json"] if v2 else [],
+                        timeout=aiohttp.ClientWSTimeout(ws_close=1),
+                        max_msg_size=LARGEST_MESSAGE,
+                        decode_text=False,
+                    )
+                except aiohttp.WSServerHandshakeError as error:
+                    refusal = RefusedError(error.status, error.headers)
+                    if error.status != 400:
+                        break
+                else:
+                    if since and not cursor:
+                        self._link.note("the server refused the cursor; starting from the present")
+                        self._position.forget()
+                    return socket, cursor
+            if refusal.status != 404:
+                break
+        raise refusal
+
+    def _filters(self, v2: bool, cursor: int | None) -> dict[str, Any]:
+        filters: dict[str, Any] = {"cursor": cursor} if cursor else {}
+        if v2:
+            return {"collections": self._collections, "kinds": "commit", **filters}
+        return {"wantedCollections": self._collections, **filters}
+
+    def _take(self, frame: Fields, cursor: int | None) -> int | None:
+        """Returns the frame's time, if it has one."""
+        if frame.get("$type") == "error":
+            raise DroppedError(f"{text_at(frame, 'error')} {text_at(frame, 'message')}".strip())
+        if at(frame, "payload.name") == "OutdatedCursor":
+            self._link.note("the cursor is older than the server's history; some posts are missed")
+        seq = number if type(number := at(frame, "payload.seq")) is int else None
+        try:
+            time = parse_time(frame.get("time_us") or at(frame, "payload.time"))
+        except ValueError:
+            time = None
+        # A cursor is inclusive, and a server may send more than it was asked for.
+        repeat = seq is not None and seq == cursor
+        unwanted = text_at(frame, "commit.collection", "payload.collection") == FOLLOWS
+        skipped = repeat or (unwanted and FOLLOWS not in self._collections)
+        events = 0 if skipped else self.outbox.add(self._decoder.events, frame)
+        self._position.advance(time, seq, events)
+        self._link.heard(events > 0)
+        return time
+
+    def _ended(self, cause: object) -> DroppedError:
+        if isinstance(cause, aiohttp.WebSocketError) and cause.code == WSCloseCode.MESSAGE_TOO_BIG:
+            # Any cursor would lead to the same frame again.
+            self.outbox.reject(f"a frame is over {LARGEST_MESSAGE // 2**20} MiB")
+            self._link.note("a frame is too large to pass over; starting from the present")
+            self._position.forget()
+        return DroppedError("the connection was closed")

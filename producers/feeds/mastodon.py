@@ -1,0 +1,108 @@
+"""A Mastodon server's public or hashtag timelines, as server-sent events. There is no replay."""
+
+import re
+from collections.abc import AsyncGenerator, AsyncIterable, Mapping, Sequence
+from contextlib import aclosing
+from functools import partial
+from typing import Any
+
+import aiohttp
+from yarl import URL
+
+from producers.delivery import Delivery, Feed
+from producers.feeds.client import answer, lines, new_session, request
+from producers.feeds.outbox import LARGEST_FRAME, Outbox
+from producers.feeds.reconnecting import (
+    DroppedError,
+    Patience,
+    Reconnector,
+    RefusedError,
+    usual_wait,
+)
+from producers.feeds.settings import feed_settings, private_address, terms_of, token_of
+from producers.listener import Listener
+from producers.wire import Mastodon
+from producers.wire.frames import text_at
+from streams.errors import InputError
+
+SERVICE = "mastodon"
+PATIENCE = Patience(45, usual_wait)
+"""A heartbeat comes every 15 s."""
+MOST_HASHTAG_STREAMS = 20
+
+
+def make_feed(values: Mapping[str, Any], listener: Listener, patience: Patience = PATIENCE) -> Feed:
+    given, terms = feed_settings(values).mastodon_url, terms_of(values)
+    if not given:
+        raise InputError("name the server that issued your token with --mastodon-url ADDRESS")
+    server, token = private_address(given, "--mastodon-url").origin(), token_of(SERVICE)
+
+    def open_feed(_: Any) -> AsyncGenerator[Delivery, None]:
+        outbox, decoder = Outbox(SERVICE, listener), Mastodon(terms)
+        link = Reconnector(SERVICE, server.authority, listener, patience, token)
+
+        async def read(session: aiohttp.ClientSession, tag: str) -> None:
+            base = await _streaming_host(session, server) / "api/v1/streaming"
+            url = (base / "hashtag").with_query(tag=tag) if tag else base / "public"
+            async with (
+                request(session, url, token) as response,
+                aclosing(lines(response)) as incoming,
+                aclosing(_server_events(incoming)) as events,
+            ):
+                async for name, data in events:
+                    # An edit or a deletion is no new opinion.
+                    frame = outbox.decode(data) if name == b"update" else None
+                    link.heard(frame is not None and outbox.add(decoder.events, frame) > 0, tag)
+                    await outbox.room()
+            raise DroppedError("the connection was closed")
+
+        async def follow(tag: str) -> None:
+            async with new_session(patience.silence) as session:
+                await link.keep(partial(read, session, tag), tag)
+
+        return outbox.deliveries(map(follow, _hashtags(terms) or [""]))
+
+    return Feed(SERVICE, open_feed)
+
+
+def _hashtags(terms: Sequence[str]) -> list[str]:
+    """The hashtag streams that cover these terms; none if it takes the public timeline.
+
+    >>> _hashtags(["#Tea", "#tea", "#coffee"]), _hashtags(["#tea", "coffee"])
+    (['coffee', 'tea'], [])
+    """
+    tags = sorted({term[1:].lower() for term in terms})
+    covered = all(re.fullmatch(r"#[^\s#]+", term) for term in terms)
+    return tags if covered and len(tags) <= MOST_HASHTAG_STREAMS else []
+
+
+async def _streaming_host(session: aiohttp.ClientSession, server: URL) -> URL:
+    for version, path in (("v2", "configuration.urls.streaming"), ("v1", "urls.streaming_api")):
+        try:
+            async with request(session, server / "api" / version / "instance") as response:
+                named = text_at(await answer(response), path)
+        except RefusedError as refusal:
+            if refusal.status >= 500 or refusal.status == 429:
+                raise
+        else:
+            if named:
+                return private_address(named, f"the streaming address of {server.host}").origin()
+    return server
+
+
+async def _server_events(
+    incoming: AsyncIterable[bytes],
+) -> AsyncGenerator[tuple[bytes, bytes], None]:
+    """Each event's name and data. A heartbeat has neither."""
+    name, data = b"", bytearray()
+    async for line in incoming:
+        field, _, value = line.partition(b":")
+        if not line:
+            yield name, bytes(data)
+            name, data = b"", bytearray()
+        elif not field:
+            yield b"", b""
+        elif field == b"event":
+            name = value.strip()
+        elif field == b"data" and len(data) <= LARGEST_FRAME:
+            data += value + b"\n"

@@ -1,0 +1,96 @@
+"""What the user tells a live source: addresses, terms and tokens. And what its cursor must hold."""
+
+import ipaddress
+import os
+import re
+from collections.abc import Mapping
+from typing import Any, Literal, TypeVar
+
+from pydantic import Field, ValidationError
+from yarl import URL
+
+from producers.files import Layout
+from streams.envelope import NewerFormatError
+from streams.errors import InputError
+from streams.settings import validated
+from streams.tuning import Options
+
+_AS_HTTP = {"ws": "http", "wss": "https", "http": "http", "https": "https"}
+
+
+class FeedSettings(Options):
+    bluesky_url: str = "wss://jetstream.us-east.bsky.network"
+    follows: bool = False
+    mastodon_url: str | None = None
+    x_url: str = "https://api.x.com"
+    x_budget: int = Field(1_000, ge=0)
+
+
+class Cursor(Options):
+    version: Literal[1] = 1
+
+
+Saved = TypeVar("Saved", bound=Cursor)
+
+
+def feed_settings(values: Mapping[str, Any]) -> FeedSettings:
+    names = FeedSettings.model_fields.keys() & values.keys()
+    return validated(FeedSettings, {name: values[name] for name in names})
+
+
+def terms_of(values: Mapping[str, Any]) -> tuple[str, ...]:
+    given = {"terms": values["terms"]} if "terms" in values else {}
+    return tuple(validated(Layout, given).terms or ())
+
+
+def address(text: str, place: str) -> URL:
+    """An HTTP address, as a WebSocket's also is until its handshake. A bare host has TLS.
+
+    >>> print(address("example.org", "--url"), address("ws://127.0.0.1:6008/subscribe", "--url"))
+    https://example.org http://127.0.0.1:6008/subscribe
+    """
+    text = text.strip()
+    try:
+        url = URL(text if "://" in text else f"https://{text}")
+        usable = url.scheme in _AS_HTTP and re.fullmatch(r"[\w.:-]+", url.host or "") and url.port
+        (url.host or "").encode("idna")
+    except ValueError:
+        usable = None
+    # The text is not shown, as it may hold a password.
+    if not usable:
+        raise InputError(f"{place} is not an address such as https://example.org")
+    if url.user or url.password or "access_token" in url.query:
+        raise InputError(f"{place} must not hold a user name, password or token")
+    return url.with_scheme(_AS_HTTP[url.scheme]).with_fragment(None)
+
+
+def private_address(text: str, place: str) -> URL:
+    """An address to which a token can be sent."""
+    url = address(text, place)
+    try:
+        local = ipaddress.ip_address(url.host or "").is_loopback
+    except ValueError:
+        local = url.host == "localhost"
+    if url.scheme != "https" and not local:
+        raise InputError(f"{place} needs https, or the token would go to {url.host} unencrypted")
+    return url
+
+
+def token_of(service: str) -> str:
+    variable = f"CROWDSHIFT_{service.upper()}_TOKEN"
+    token = os.environ.get(variable, "").strip().removeprefix("Bearer ")
+    if not token:
+        raise InputError(f"{service} needs a token in the environment variable {variable}")
+    if not re.fullmatch(r"[!-~]+", token):
+        raise InputError(f"{variable} holds a space or another character that no token has")
+    return token
+
+
+def restored(model: type[Saved], saved: object, service: str) -> Saved:
+    match saved:
+        case {"version": int(version)} if version > 1:
+            raise NewerFormatError(f"a later release saved {service}'s cursor; upgrade Crowdshift")
+    try:
+        return model.model_validate({} if saved is None else saved)
+    except ValidationError:
+        raise InputError(f"the saved cursor of {service} is damaged") from None
