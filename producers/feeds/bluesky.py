@@ -126,6 +126,8 @@ class _Reader:
     def _take(self, frame: Fields, cursor: int | None) -> int | None:
         """Returns the frame's time, if it has one."""
         if frame.get("$type") == "error":
+            if "Cursor" in text_at(frame, "error"):
+                self._position.seq = None
             raise DroppedError(f"{text_at(frame, 'error')} {text_at(frame, 'message')}".strip())
         if at(frame, "payload.name") == "OutdatedCursor":
             self._link.note("the cursor is older than the server's history; some posts are missed")

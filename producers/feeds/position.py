@@ -34,7 +34,8 @@ class Position:
         self._event_times: deque[int] = deque(maxlen=MOST_REWOUND)
 
     def advance(self, time: int | None, seq: int | None, events: int) -> None:
-        if seq is not None:
+        # A v1 frame has no number, and makes the last one stale.
+        if seq is not None or time is not None:
             self.seq = seq
         if time is not None and time >= FIRST_TIME + REWIND:
             self._frame_times.append(time)
