@@ -36,13 +36,13 @@ NOTABLE_GAP = 600 * SECOND
 
 def make_feed(values: Mapping[str, Any], listener: Listener, patience: Patience = PATIENCE) -> Feed:
     settings, terms = feed_settings(values), terms_of(values)
-    url = address(settings.bluesky_url, "--bluesky-url")
-    if settings.follows and "link_lifetime" not in values:
+    url, follows = address(settings.bluesky_url, "--bluesky-url"), settings.bluesky_follows
+    if follows and "link_lifetime" not in values:
         listener.on_note(f"{SERVICE}: follows pile up unless the monitor has a --link-lifetime")
 
     def open_feed(saved: Any) -> AsyncGenerator[Delivery, None]:
         position = Position(restored(JetstreamCursor, saved, SERVICE), str(url.origin()))
-        reader = _Reader(url, Jetstream(terms), settings.follows, position, listener, patience)
+        reader = _Reader(url, Jetstream(terms), follows, position, listener, patience)
         return reader.outbox.deliveries([reader.run()], position.save)
 
     return Feed(SERVICE, open_feed)

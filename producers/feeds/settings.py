@@ -20,7 +20,7 @@ _AS_HTTP = {"ws": "http", "wss": "https", "http": "http", "https": "https"}
 
 class FeedSettings(Options):
     bluesky_url: str = "wss://jetstream.us-east.bsky.network"
-    follows: bool = False
+    bluesky_follows: bool = False
     mastodon_url: str | None = None
     x_url: str = "https://api.x.com"
     x_budget: int = Field(1_000, ge=0)

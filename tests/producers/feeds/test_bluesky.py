@@ -31,7 +31,7 @@ def test_a_capture_comes_once_through_cuts_stalls_and_refusals(path):
     expected = [event["id"] for frame in frames for event in decoder.events(frame)]
     server = Jetstream(frames, [("cut", 40), 503, 429, 429, ("stall", 90)])
     with serving(server.routes()) as host:
-        reading = run(host, path, follows=True, silence=0.5).read(len(expected))
+        reading = run(host, path, bluesky_follows=True, silence=0.5).read(len(expected))
     assert reading.field("id") == expected
     assert set(reading.field("kind")) == {"sentiment", "graph"}
     assert reading.waits[:5] == [0.5, 0.5, 10, 20, 0.5]
@@ -150,7 +150,7 @@ def test_follows_are_read_only_on_request_and_once():
     frames = [link, commit(1, follows, None, "delete", rkey="a"), post(2)]
     server = Jetstream(frames, [("cut", 1), ("cut", 2)], paths=[V1])
     with serving(server.routes()) as host:
-        reading = run(host, follows=True).read(3)
+        reading = run(host, bluesky_follows=True).read(3)
         assert [(event.get("op"), event.get("other")) for event in reading.events] == [
             ("link", "did:plc:b"),
             ("unlink", "did:plc:b"),
