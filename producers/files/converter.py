@@ -54,8 +54,13 @@ class Converter:
         return any(plan.unsure_id for plan in self._plans.values())
 
     @property
+    def fields(self) -> set[str]:
+        """Those that were found a column. Our own events need none."""
+        return {name for plan in self._plans.values() for name in plan.columns}
+
+    @property
     def _timed(self) -> bool:
-        return any("time" in plan.columns for plan in self._plans.values())
+        return "time" in self.fields
 
     def add(self, rows: Rows) -> None:
         if not len(rows.lines):

@@ -14,6 +14,7 @@ from estimators.compiled import Integers
 from producers.files import source
 from producers.files.arrays import flags, only
 from producers.files.cells import ONLY_KEY
+from producers.files.containers import read_contents
 from producers.files.converter import Converter
 from producers.files.delimited import read_delimited
 from producers.files.jsonlines import is_json_lines, read_json_lines
@@ -122,7 +123,7 @@ def _starts_with_objects(pieces: Iterator[bytes]) -> tuple[bool, Iterator[bytes]
         found = any(line.startswith(b"{") and line.rstrip().endswith(b"}") for line in lines)
         if found or len(lines) == MOST_LEADING_LINES or len(head) >= source.BLOCK:
             break
-    return found and not head.startswith(source.GZIP), chain([head], pieces)
+    return found and source.is_text(head), chain([head], pieces)
 
 
 def _read_whole(
@@ -168,7 +169,7 @@ def _read_all(files: Sequence[tuple[Iterator[bytes], Report]], layout: Layout) -
     rows_seen = 0
     for pieces, report in files:
         converter = Converter(layout, report, rows_before=rows_seen)
-        for rows in _read_rows(pieces, layout, report):
+        for rows in read_contents(pieces, layout, report, _read_rows):
             converter.add(rows)
         batches.append(converter.drain())
         if not len(batches[-1]):

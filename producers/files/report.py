@@ -32,5 +32,9 @@ class Report:
         for line, reason, message in sorted(held):
             self.on_rejection(Rejection(reason, message, f"{self.file}, line {line}"))
 
+    def muted(self) -> "Report":
+        """For a trial reading of the same file."""
+        return Report(self.file, lambda _: None, lambda _: None)
+
     def unusable(self, cause: str) -> InputError:
         return InputError(f"{self.file}: {cause}")

@@ -1,29 +1,44 @@
 """Bytes from a file, a pipe or standard input, unpacked if need be. Nothing here seeks."""
 
+import bz2
+import gzip
+import io
+import lzma
 import stat
 import sys
 import zlib
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
+
+import pyarrow as pa
 
 from producers.files.report import Report
+from streams.errors import printable
 
 BLOCK = 2**20
 LARGEST_FILE = 8 * 2**30
 # Real exports pack about 5 to 1. The ratio is checked only once this much has been unpacked.
 LARGEST_RATIO = 200
 UNCHECKED_SIZE = 64 * 2**20
+MOST_LAYERS = 2
 
 GZIP = b"\x1f\x8b"
+PACKINGS = {
+    GZIP: "gzip",
+    b"\x28\xb5\x2f\xfd": "zstd",
+    b"\x50\x2a\x4d\x18": "zstd",
+    b"\xfd7zXZ": "xz",
+    **{b"BZh%d1AY" % level: "bzip2" for level in range(1, 10)},
+}
+ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+PARQUET = b"PAR1\x15"
 OTHER_FORMATS = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"PAR1\x15": "Parquet",
-    b"\x28\xb5\x2f\xfd": "packed with zstd",
-    b"\xfd7zXZ": "packed with xz",
-    b"BZh91AY": "packed with bzip2",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook of the old kind (xls), or one with a password",
+    b"7z\xbc\xaf": "a 7z archive",
+    b"Rar!\x1a": "a RAR archive",
     b"%PDF-": "a PDF",
     b"SQLite format": "a SQLite database",
 }
@@ -77,20 +92,65 @@ def peek(pieces: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
     return bytes(head), chain([bytes(head)], pieces)
 
 
-def unpack(pieces: Iterator[bytes], report: Report) -> Iterator[bytes]:
-    """Undo gzip, whatever the file is called, and even out the pieces to about a block each."""
+@dataclass
+class Allowance:
+    """Counts what a file unpacks to, through however many layers, against the limits."""
+
+    report: Report
+    packed: int = 0
+    unpacked: int = 0
+
+    def spend(self, size: int) -> None:
+        self.unpacked += size
+        if self.unpacked > max(UNCHECKED_SIZE, LARGEST_RATIO * self.packed):
+            raise self.report.unusable(
+                f"it unpacks to over {LARGEST_RATIO} times its size, which is the limit; "
+                "if that is as it should be, unpack it first or save it as CSV"
+            )
+        if self.unpacked > LARGEST_FILE:
+            raise too_large(self.report)
+
+    def earning(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
+        for piece in pieces:
+            self.packed += len(piece)
+            yield piece
+
+    def spending(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
+        for piece in pieces:
+            self.spend(len(piece))
+            yield piece
+
+
+def is_text(head: bytes) -> bool:
+    """Whether a file that starts so is neither packed nor of a binary format that we know."""
+    return not head.startswith((*PACKINGS, *ZIP, PARQUET, *OTHER_FORMATS))
+
+
+def unpack(
+    pieces: Iterator[bytes], report: Report, allowance: Allowance | None = None
+) -> Iterator[bytes]:
+    """Undo compression, whatever the file is called, and even out the pieces to a block each."""
+    if allowance is None:
+        allowance = Allowance(report)
+        pieces = allowance.earning(pieces)
     head, pieces = peek(pieces, BLOCK)
-    if head.startswith(GZIP):
-        head, pieces = peek(_gunzip(pieces, report), BLOCK)
+    layers = 0
+    while packing := next((name for magic, name in PACKINGS.items() if head.startswith(magic)), ""):
+        if (layers := layers + 1) > MOST_LAYERS:
+            raise report.unusable(f"it is packed more than {MOST_LAYERS} times; unpack it first")
+        head, pieces = peek(allowance.spending(_decompress(pieces, packing, report)), BLOCK)
     for magic, name in OTHER_FORMATS.items():
         if head.startswith(magic):
-            raise report.unusable(f"this is {name}; save it as CSV or JSON Lines, gzipped or not")
+            raise report.unusable(f"this is {name}; save it as CSV, JSON Lines, Parquet or xlsx")
     total = 0
     block = bytearray()
     for piece in pieces:
         total += len(piece)
         if total > LARGEST_FILE:
             raise too_large(report)
+        if not block and len(piece) == BLOCK:
+            yield piece
+            continue
         block += piece
         while len(block) >= BLOCK:
             yield bytes(block[:BLOCK])
@@ -102,28 +162,37 @@ def too_large(report: Report) -> Exception:
     return report.unusable(f"it is over the limit of {LARGEST_FILE >> 30} GiB; split it by key")
 
 
-def _gunzip(pieces: Iterator[bytes], report: Report) -> Iterator[bytes]:
-    member = zlib.decompressobj(wbits=31)
-    packed = unpacked = 0
-    for piece in pieces:
-        packed += len(piece)
-        while piece:
-            if member.eof:
-                # Another member may follow, or padding.
-                if not (piece := piece.lstrip(b"\0")):
-                    break
-                member = zlib.decompressobj(wbits=31)
-            try:
-                content = member.decompress(piece, BLOCK)
-            except zlib.error as error:
-                raise report.unusable(f"the gzip data is corrupt ({error})") from None
-            piece = member.unused_data if member.eof else member.unconsumed_tail
-            unpacked += len(content)
-            if unpacked > max(UNCHECKED_SIZE, LARGEST_RATIO * (packed - len(piece))):
-                raise report.unusable(
-                    f"it unpacks to over {LARGEST_RATIO} times its size, which is the limit; "
-                    "if that is as it should be, unpack it first"
-                )
-            yield content
-    if not member.eof:
-        raise report.unusable("the gzip data is cut short; fetch the file again")
+class _Joined(io.RawIOBase):
+    """Pieces as the file that a decompressor wants."""
+
+    def __init__(self, pieces: Iterator[bytes]) -> None:
+        self._pieces = filter(None, pieces)
+        self._left = memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self._left = self._left or memoryview(next(self._pieces, b""))
+        size = min(len(buffer), len(self._left))
+        buffer[:size], self._left = self._left[:size], self._left[size:]
+        return size
+
+
+def _decompress(pieces: Iterator[bytes], packing: str, report: Report) -> Iterator[bytes]:
+    openers: dict[str, Callable[[Any], Any]] = {
+        "gzip": gzip.open,
+        "bzip2": bz2.open,
+        "xz": lzma.open,
+        "zstd": lambda file: pa.CompressedInputStream(pa.PythonFile(file, "r"), "zstd"),
+    }
+    try:
+        with openers[packing](io.BufferedReader(_Joined(pieces))) as stream:
+            while content := stream.read(BLOCK):
+                yield content
+    except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+        if isinstance(error, EOFError) or "Truncated" in str(error):
+            cause = "cut short; fetch the file again"
+        else:
+            cause = f"corrupt ({printable(str(error))})"
+        raise report.unusable(f"the {packing} data is {cause}") from None
