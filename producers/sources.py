@@ -2,7 +2,7 @@
 
 import hashlib
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from producers.delivery import Delivery, Feed, counted_from, in_thread
 from producers.feeds import FEEDS
 from producers.files import Layout, read_files, read_lines
 from producers.files.follow import follow_file
+from producers.files.spool import Spool
 from producers.listener import Listener
 from producers.simulators import Simulation, find_simulator
 from streams.batch import EVENT_COLUMNS, Batch
@@ -50,7 +51,8 @@ class Sources:
             return Finite(name, self.simulation.batches(kind))
         if text == "-" or text in FEEDS:
             return None
-        batches = list(read_files([text], self.layout, scale=self.scale, **vars(self.listener)))
+        reading = read_files([text], self.layout, scale=self.scale, **vars(self.listener))
+        batches = Spool.of(reading, lambda batch: batch.table.nbytes)
         return Finite(_name_by_content(batches), iter(batches))
 
     def feed(self, text: str) -> Feed:
@@ -80,7 +82,7 @@ def _rest(run: Finite, cursor: Any) -> Iterator[Delivery]:
         yield Delivery(batch, {"version": 1, "events": count})
 
 
-def _name_by_content(batches: list[Batch]) -> str:
+def _name_by_content(batches: Iterable[Batch]) -> str:
     """The same for the same events, however the file is saved and its columns are named."""
     digest = hashlib.sha256()
     for batch in batches:

@@ -1,9 +1,10 @@
 """Turn one file's rows into batches, whatever its format."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
-from unicodedata import normalize
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -18,27 +19,30 @@ from producers.files.objects import JsonRows
 from producers.files.plan import Plan, PlanError, Planner
 from producers.files.report import Report
 from producers.files.rows import Column, Rows
-from producers.files.scales import on_scale_up_to
+from producers.files.scales import scale_up_to
+from producers.files.spool import Spool
+from producers.files.surprises import Surprises
 from streams.batch import Batch
 from streams.errors import quote
 from streams.events import EVENT_MODELS
-from streams.times import DAY
 
 MOST_FALSE_STARTS = 20
-KEYS_COMPARED = 50_000
 
 
 class Converter:
     """Call `add` for each run of rows, and `drain` for their events.
 
     How dates and numbers are spelled is decided over all the rows added, so a file is drained once,
-    at its end. A `live` stream is drained after every run, and only its flags decide.
+    at its end. A `live` stream is drained after every run, and only `spelling` decides.
     """
 
     def __init__(
         self, layout: Layout, report: Report, *, rows_before: int = 0, live: bool = False
     ) -> None:
         self.rows_seen = rows_before
+        self.spelling = Spelling(layout.date_order, layout.decimal)
+        self.written_scale: str | None = None
+        """The scale of ratings that are written like `8/10`."""
         self._layout = layout
         self._report = report
         self._live = live
@@ -46,8 +50,8 @@ class Converter:
         self._kind_column: Column | None = None
         self._plans: dict[str, Plan] = {}
         self._renamed: dict[str, dict[str, Column]] = {}
-        self._ready: list[Batch] = []
-        self._waiting: list[Cells] = []
+        self._ready: Spool[Batch] = Spool()
+        self._waiting: Spool[list[Cells]] = Spool()
 
     @property
     def unsure_id(self) -> bool:
@@ -77,35 +81,36 @@ class Converter:
         self.rows_seen += len(rows.lines)
 
     def drain(self) -> Batch:
-        spelling = self._spelling()
+        return Batch.concat(list(self.drain_in_runs()))
+
+    def drain_in_runs(self) -> Iterator[Batch]:
+        if not self._live and len(self._waiting):
+            self.spelling = self._spelling()
         tops = sorted(denominators(self._texts("value")))
         if len(tops) > 1:
             raise self._report.unusable(
                 f"some ratings are out of {tops[0]} and some out of {tops[1]}; "
                 "put them on one scale, or in separate runs"
             )
-        batches, self._ready = self._ready, []
-        self._waiting.reverse()
-        while self._waiting:
-            batches.append(to_batch(self._waiting.pop(), spelling, self._report))
-        mixed = len(self._plans) > 1
-        events = in_line_order(batches) if mixed else Batch.concat(batches)
-        if len(events) and not self._live:
-            self._note_surprises(events)
+        batches: Iterable[Batch] = filter(len, self._convert())
         # Stars are what inference expects anyway, and it can tell whole ones from halves.
-        return on_scale_up_to(events, tops[0]) if tops and tops[0] > 5 else events
+        if tops and tops[0] > 5 and not self.written_scale:
+            batches = Spool.of(batches, lambda batch: batch.table.nbytes)
+            self.written_scale = scale_up_to(tops[0], batches)
+        surprises = Surprises(self._timed)
+        for batch in batches:
+            if not self._live:
+                surprises.add(batch)
+            yield batch.with_column("scale", self.written_scale) if self.written_scale else batch
+        for note in surprises.notes():
+            self._report.note(note)
 
-    def _note_surprises(self, events: Batch) -> None:
-        if self._timed and events.times.max() < 365 * DAY:
-            self._report.note("times are read as Unix seconds, which puts them all in 1970")
-        if not self._timed and _sorted_by_value(events):
-            self._report.note("rows have no time and are sorted by value, so alarms mean nothing")
-        spellings: dict[str, str] = {}
-        for key in events.slice(0, KEYS_COMPARED).codes("key")[1]:
-            first = spellings.setdefault(normalize("NFKC", key).casefold().rstrip("."), key)
-            if first != key:
-                self._report.note(f"{quote(first)} and {quote(key)} count as different keys")
-                break
+    def _convert(self) -> Iterator[Batch]:
+        ready, waiting = self._ready, self._waiting
+        self._ready, self._waiting = Spool(), Spool()
+        yield from ready
+        for kinds in waiting:
+            yield in_line_order([to_batch(cells, self.spelling, self._report) for cells in kinds])
 
     def _start(self, rows: Rows) -> Planner:
         planner = Planner(rows, self._layout)
@@ -115,7 +120,7 @@ class Converter:
         return planner
 
     def _add(self, rows: Rows, planner: Planner) -> None:
-        batches = []
+        batches, waiting = [], []
         for kind, indices in self._kinds(rows):
             part = rows if len(indices) == len(rows.lines) else rows.take(indices)
             if self._kind_column and isinstance(part, JsonRows):
@@ -124,11 +129,12 @@ class Converter:
                 continue
             if kind not in self._plans:
                 self._adopt(planner.plan(kind, check=False))
-            self._waiting.append(
-                cells_of_table(part, self._plans[kind], self.rows_seen, self._report)
-            )
+            waiting.append(cells_of_table(part, self._plans[kind], self.rows_seen, self._report))
         if batches:
-            self._ready.append(in_line_order(batches))
+            self._ready.append(batch := in_line_order(batches), batch.table.nbytes)
+        if waiting:
+            size = sum(texts.nbytes for cells in waiting for texts in cells.texts.values())
+            self._waiting.append(waiting, size + 9 * len(rows.lines))
 
     def _kinds(self, rows: Rows) -> Iterator[tuple[str, Integers]]:
         """The rows of each kind. Those of an unknown kind are reported."""
@@ -174,8 +180,6 @@ class Converter:
 
     def _spelling(self) -> Spelling:
         order, decimal = self._layout.date_order, self._layout.decimal
-        if self._live or not self._waiting:
-            return Spelling(order, decimal)
         times = self._texts("time") if self._timed else []
         if serial_days := counts_days(times):
             self._report.note("times look like a spreadsheet's day numbers, and are read so")
@@ -184,13 +188,25 @@ class Converter:
                 self._report.note(f"dates are read {ORDER_NAMES[order]} (see --date-order)")
         except ValueError as error:
             raise self._report.unusable(f"{error}; give --date-order dmy, mdy or ymd") from None
-        numbers = self._texts("value") + self._texts("payoff")
+        numbers = chain(self._texts("value"), self._texts("payoff"))
         return Spelling(order, decimal or decimal_mark(numbers), serial_days)
 
-    def _texts(self, name: str) -> list[pa.Array]:
-        return [cells.texts[name] for cells in self._waiting if name in cells.texts]
+    def _texts(self, name: str) -> Sequence[pa.Array]:
+        return _Texts(self._waiting, name)
 
 
-def _sorted_by_value(events: Batch) -> bool:
-    steps = np.diff(events.numbers("value"))
-    return bool(((steps >= 0).all() or (steps <= 0).all()) and np.count_nonzero(steps) > 1)
+@dataclass(frozen=True)
+class _Texts(Sequence[pa.Array]):
+    """One field of each run of rows, fetched when it is asked for."""
+
+    runs: Spool[list[Cells]]
+    name: str
+
+    def __len__(self) -> int:
+        return len(self.runs)
+
+    def __getitem__(self, index: Any) -> pa.Array:
+        found = [cells.texts[self.name] for cells in self.runs[index] if self.name in cells.texts]
+        return (
+            found[0] if len(found) == 1 else pa.chunked_array(found, pa.string()).combine_chunks()
+        )

@@ -1,15 +1,79 @@
 """Put events in time order, in a way that does not depend on the order of the rows."""
 
+from collections.abc import Collection, Iterable, Iterator
+from itertools import chain
+
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from estimators.compiled import Flags, Hashes, Integers, kernel
+from producers.files.arrays import flags
 from producers.files.kinds import kind_named
-from streams.batch import COLUMNS, Batch
+from producers.files.merging import windows
+from streams.batch import CATEGORY, COLUMNS, Batch
 from streams.hashing import hash_texts, mix
 
+BATCH_SIZE = 65_536
 
-def time_order(batch: Batch) -> Integers:
-    """The indices that sort a batch.
+
+def in_time_order(runs: Iterable[Batch]) -> Iterator[Batch]:
+    """The same batches, however the rows are cut into runs. Several runs are merged on the disk."""
+    runs = filter(len, runs)
+    if (first := next(runs, None)) is None:
+        return
+    if (second := next(runs, None)) is None:
+        yield from _in_batches(first, time_order(first, _keys_with_seen(first)))
+        return
+    runs = chain(iter([first, second]), runs)
+    del first, second
+    yield from evened(_merged(runs))
+
+
+def evened(batches: Iterable[Batch]) -> Iterator[Batch]:
+    """The same rows in full batches, but for the last."""
+    held = Batch.concat([])
+    for batch in batches:
+        held = Batch.concat([held, batch])
+        while len(held) >= BATCH_SIZE:
+            yield held.take(np.arange(BATCH_SIZE))
+            held = held.slice(BATCH_SIZE, len(held))
+    if len(held):
+        yield held
+
+
+def _merged(runs: Iterable[Batch]) -> Iterator[Batch]:
+    keys_with_seen: set[str] = set()
+
+    def numbered() -> Iterator[Batch]:
+        count = 0
+        for run in runs:
+            keys_with_seen.update(_keys_with_seen(run))
+            yield Batch(run.table.append_column("row", pa.array(np.arange(len(run)) + count)))
+            count += len(run)
+
+    for window in filter(len, windows(numbered(), "time")):
+        events = Batch(window.table.drop_columns("row"))
+        yield from _in_batches(events, time_order(events, keys_with_seen, window.integers("row")))
+
+
+def _in_batches(events: Batch, order: Integers) -> Iterator[Batch]:
+    # Gathering rows from all over memory is the slowest step, so constant columns skip it.
+    constants = {
+        name: column.dictionary[0].as_py()
+        for name, column in zip(events.table.schema.names, events.table.columns, strict=True)
+        if column.type == CATEGORY and len(column.dictionary) == 1 and not column.null_count
+    }
+    varying = events.table.drop_columns(list(constants))
+    for start in range(0, len(order), BATCH_SIZE):
+        rows = varying.take(order[start : start + BATCH_SIZE])
+        yield Batch.of(**constants, **dict(zip(rows.schema.names, rows.columns, strict=True)))
+
+
+def time_order(
+    batch: Batch, keys_with_seen: Collection[str] = (), numbers: Integers | None = None
+) -> Integers:
+    """The indices that sort a batch. `numbers` are the rows' places, if it is part of a whole.
 
     Simultaneous ratings are shuffled by a hash of their content. In file order, an export that
     has dates alone and is sorted by stars would look like a change every day.
@@ -21,21 +85,26 @@ def time_order(batch: Batch) -> Integers:
     tied, moments = _ties(times[order])
     if tied.any():
         rows = order[tied]
-        shuffled = _shuffled(batch)[rows]
+        shuffled = _shuffled(batch, keys_with_seen)[rows]
         # Row numbers go in the top half, which is the part of a hash that counts.
-        draws = rows.astype(np.uint64) << np.uint64(32)
+        draws = (rows if numbers is None else numbers[rows]).astype(np.uint64) << np.uint64(32)
         draws[shuffled] = _draws(batch, rows[shuffled])
         order[tied] = rows[_sort_within(moments, draws)]
     return order
 
 
-def _shuffled(batch: Batch) -> Flags:
+def _keys_with_seen(batch: Batch) -> list[str]:
+    if not batch.has("seen"):
+        return []
+    return list(pc.unique(batch.column("key").filter(batch.column("seen").is_valid())).to_pylist())
+
+
+def _shuffled(batch: Batch, keys_with_seen: Collection[str]) -> Flags:
     kinds, names = batch.codes("kind")
     shuffled: Flags = np.array([kind_named(name).shuffled for name in names])[kinds]
-    if batch.has("seen"):
+    if keys_with_seen:
         # A rating must come after those that its author had read.
-        keys, _ = batch.codes("key")
-        shuffled &= ~np.isin(keys, keys[np.array(batch.column("seen").is_valid())])
+        shuffled &= ~flags(pc.is_in(batch.column("key"), pa.array(list(keys_with_seen))))
     return shuffled
 
 

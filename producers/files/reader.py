@@ -2,7 +2,8 @@
 
 import codecs
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
@@ -10,26 +11,26 @@ from typing import BinaryIO
 import numpy as np
 import pyarrow as pa
 
-from estimators.compiled import Integers
 from producers.files import source
-from producers.files.arrays import flags, only
 from producers.files.cells import ONLY_KEY
 from producers.files.containers import read_contents
 from producers.files.converter import Converter
 from producers.files.delimited import read_delimited
+from producers.files.fields import Spelling
+from producers.files.identity import ids_clash, without_ids
 from producers.files.jsonlines import is_json_lines, read_json_lines
 from producers.files.layout import Layout
-from producers.files.order import time_order
+from producers.files.merging import gathered
+from producers.files.order import BATCH_SIZE, evened, in_time_order
 from producers.files.report import Report
 from producers.files.rows import Rows
-from producers.files.scales import stamp_scale
+from producers.files.scaling import Scaling, infer_scaling
+from producers.files.spool import Spool
 from producers.files.text import Block, read_blocks
-from streams.batch import CATEGORY, Batch
+from streams.batch import Batch
 from streams.errors import InputError, Rejection, printable
-from streams.hashing import hash_texts
 from streams.scale import USUAL_SCALES, Scale
 
-BATCH_SIZE = 65_536
 MOST_LEADING_LINES = 20
 STANDARD_INPUT = "standard input"
 
@@ -64,7 +65,7 @@ def read_files(
         (source.read_path(path, report, on_read), report)
         for path, report in zip(paths, reports, strict=True)
     ]
-    yield from _read_whole(files, layout, scale, on_note, on_rejection)
+    yield from read_whole(files, layout, scale, on_note, on_rejection)
 
 
 def read_lines(
@@ -79,7 +80,7 @@ def read_lines(
     report = Report(STANDARD_INPUT, on_note, on_rejection)
     live, pieces = _starts_with_objects(source.read_stream(stream, report))
     if not live:
-        yield from _read_whole([(pieces, report)], layout, scale, on_note, on_rejection)
+        yield from read_whole([(pieces, report)], layout, scale, on_note, on_rejection)
         return
     converter = Converter(layout, report, live=True)
     usable = warned = False
@@ -88,7 +89,7 @@ def read_lines(
         batch = converter.drain()
         report.flush()
         if scale:
-            batch = stamp_scale(batch, scale, on_note, on_rejection)
+            batch = Scaling(scale).apply(batch, on_rejection)
         elif not warned and (warned := _needs_a_scale(batch)):
             on_note("ratings beyond -10 to 10 will be rejected unless they are given a --scale")
         usable |= len(batch) > 0
@@ -126,62 +127,93 @@ def _starts_with_objects(pieces: Iterator[bytes]) -> tuple[bool, Iterator[bytes]
     return found and source.is_text(head), chain([head], pieces)
 
 
-def _read_whole(
+@dataclass(frozen=True)
+class Settled:
+    """What was decided over a whole file, and so holds for rows that are added to it."""
+
+    spelling: Spelling
+    scaling: Scaling
+    written_scale: str | None
+    false_ids: bool
+    rows: int
+
+
+def read_whole(
     files: Sequence[tuple[Iterator[bytes], Report]],
     layout: Layout,
     scale: Scale | None,
     on_note: Callable[[str], None],
     on_rejection: Callable[[Rejection], None],
+    on_settled: Callable[[Settled], None] = lambda _: None,
 ) -> Iterator[Batch]:
+    """Every check is made, and `on_settled` is called, before the first batch."""
+    reports = [report for _, report in files]
+    converters: list[Converter] = []
     try:
-        events = stamp_scale(_read_all(files, layout), scale, on_note, on_rejection)
+        runs = _in_runs(_convert_all(files, layout, converters))
+        scaling = Scaling(scale) if scale else infer_scaling(runs, on_note)
+        unsure = [each for each, own in zip(reports, converters, strict=True) if own.unsure_id]
+        doubted = {report.file for report in unsure}
+        if not (doubted and ids_clash(runs, doubted, one_run=len(runs) == 1)):
+            unsure, doubted = [], set()
+        for report in unsure:
+            report.note(
+                "different rows share an id, so that column is not used (--id insists on it)"
+            )
+        runs = _in_runs(scaling.apply(without_ids(run, doubted), on_rejection) for run in runs)
         # The files' text is no longer needed, and sorting cannot use memory that Arrow holds.
         pa.default_memory_pool().release_unused()
-        _check_each_file_counts(events, [report for _, report in files])
-        times = events.times
-        if len(times) > 1 and times.min() == times.max():
+        _check_each_file_counts(runs, reports)
+        last = converters[-1]
+        on_settled(
+            Settled(last.spelling, scaling, last.written_scale, bool(doubted), last.rows_seen)
+        )
+        if _all_at_one_time(runs):
             on_note("every row has the same time, so row order is used")
-            order = np.arange(len(times))
+            yield from evened(runs)
         else:
-            order = time_order(events)
+            yield from in_time_order(runs)
     except (MemoryError, pa.ArrowCapacityError):
         raise InputError("the input does not fit in memory; split it by key") from None
-    del times
-    yield from _in_batches(events, order)
 
 
-def _in_batches(events: Batch, order: Integers) -> Iterator[Batch]:
-    # Gathering rows from all over memory is the slowest step, so constant columns skip it.
-    constants = {
-        name: column.dictionary[0].as_py()
-        for name, column in zip(events.table.schema.names, events.table.columns, strict=True)
-        if column.type == CATEGORY and len(column.dictionary) == 1 and not column.null_count
-    }
-    varying = events.table.drop_columns(list(constants))
-    for start in range(0, len(order), BATCH_SIZE):
-        rows = varying.take(order[start : start + BATCH_SIZE])
-        yield Batch.of(**constants, **dict(zip(rows.schema.names, rows.columns, strict=True)))
+def _in_runs(batches: Iterable[Batch]) -> Spool[Batch] | list[Batch]:
+    """One run if that fits in memory. Otherwise several, on the disk."""
+    runs = Spool.of(gathered(batches), lambda run: run.table.nbytes)
+    return runs if runs.spilled or len(runs) < 2 else [Batch.concat(list(runs))]
 
 
-def _read_all(files: Sequence[tuple[Iterator[bytes], Report]], layout: Layout) -> Batch:
-    batches = []
-    unsure: list[Report] = []
-    rows_seen = 0
+def _convert_all(
+    files: Sequence[tuple[Iterator[bytes], Report]], layout: Layout, converters: list[Converter]
+) -> Iterator[Batch]:
+    """Each file's converter is added to `converters`."""
+    keyless = 0
     for pieces, report in files:
-        converter = Converter(layout, report, rows_before=rows_seen)
+        converter = Converter(
+            layout, report, rows_before=converters[-1].rows_seen if converters else 0
+        )
+        converters.append(converter)
         for rows in read_contents(pieces, layout, report, _read_rows):
             converter.add(rows)
-        batches.append(converter.drain())
-        if not len(batches[-1]):
+        batches = converter.drain_in_runs()
+        if (first := next(batches, None)) is None:
             raise _no_usable_row(report)
+        keyless += first.column("key")[0].as_py() == ONLY_KEY
+        yield first
+        yield from batches
         report.flush()
-        rows_seen = converter.rows_seen
-        if converter.unsure_id:
-            unsure.append(report)
-    if sum(batch.column("key")[0].as_py() == ONLY_KEY for batch in batches) > 1:
+    if keyless > 1:
         files[-1][1].note(f"files with no key column are merged into one key, {ONLY_KEY!r}")
-    events = batches[0] if len(batches) == 1 else Batch.concat(batches)
-    return _without_false_ids(events, unsure) if unsure and events.has("id") else events
+
+
+def _all_at_one_time(runs: Iterable[Batch]) -> bool:
+    count, seen = 0, set()
+    for run in runs:
+        count += len(run)
+        seen |= {run.times.min(), run.times.max()}
+        if len(seen) > 1:
+            return False
+    return count > 1
 
 
 def _read_rows(pieces: Iterator[bytes], layout: Layout, report: Report) -> Iterator[Rows]:
@@ -203,28 +235,13 @@ def _no_usable_row(report: Report) -> InputError:
     )
 
 
-def _check_each_file_counts(events: Batch, reports: Sequence[Report]) -> None:
-    codes, names = events.codes("file")
-    used = {names[code] for code in np.flatnonzero(np.bincount(codes))}
-    for report in reports:
-        if report.file not in used:
-            raise report.unusable("no rating is on the scale; give the right one with --scale")
-
-
-def _without_false_ids(events: Batch, unsure: Sequence[Report]) -> Batch:
-    """A column called just `id` is the event's own only if rows that share an id are the same."""
-    codes, names = events.codes("file")
-    doubted = {report.file for report in unsure}
-    suspect = np.array([name in doubted for name in names])[codes]
-    rows = np.flatnonzero(flags(events.column("id").is_valid()))
-    identity = hash_texts(events.column("key")) * np.uint64(3) + hash_texts(events.column("id"))
-    rows = rows[np.argsort(identity[rows])]
-    shared = identity[rows[1:]] == identity[rows[:-1]]
-    one, other = rows[1:][shared], rows[:-1][shared]
-    times, values = events.times, events.numbers("value").view(np.int64)
-    differ = (times[one] != times[other]) | (values[one] != values[other])
-    if not (differ & (suspect[one] | suspect[other])).any():
-        return events
-    for report in unsure:
-        report.note("different rows share an id, so that column is not used (--id insists on it)")
-    return events.with_column("id", only(events.column("id"), ~suspect))
+def _check_each_file_counts(runs: Iterable[Batch], reports: Sequence[Report]) -> None:
+    unused = {report.file: report for report in reports}
+    for run in runs:
+        codes, names = run.codes("file")
+        for code in np.flatnonzero(np.bincount(codes)):
+            unused.pop(names[code], None)
+        if not unused:
+            return
+    report = next(iter(unused.values()))
+    raise report.unusable("no rating is on the scale; give the right one with --scale")

@@ -19,7 +19,7 @@ from producers.files.report import Report
 from streams.errors import printable
 
 BLOCK = 2**20
-LARGEST_FILE = 8 * 2**30
+LARGEST_FILE = 64 * 2**30
 # Real exports pack about 5 to 1. The ratio is checked only once this much has been unpacked.
 LARGEST_RATIO = 200
 UNCHECKED_SIZE = 64 * 2**20

@@ -2,9 +2,9 @@
 
 import pickle
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from typing import IO, Generic, TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import IO, Generic, Self, TypeVar
 from weakref import finalize
 
 from streams.errors import InputError
@@ -32,6 +32,12 @@ def _disk_errors() -> Iterator[None]:
         ) from None
 
 
+def _discard(file: IO[bytes]) -> None:
+    # Closing tries once more to write what a full disk refused.
+    with suppress(OSError):
+        file.close()
+
+
 class Spool(Generic[Item]):
     """A list that moves to the disk once it is large."""
 
@@ -40,6 +46,13 @@ class Spool(Generic[Item]):
         self._held: list[Item] = []
         self._offsets: list[int] = []
         self._file: IO[bytes] | None = None
+
+    @classmethod
+    def of(cls, items: Iterable[Item], size: Callable[[Item], int]) -> Self:
+        spool = cls()
+        for item in items:
+            spool.append(item, size(item))
+        return spool
 
     @property
     def spilled(self) -> bool:
@@ -52,9 +65,8 @@ class Spool(Generic[Item]):
             return
         with _disk_errors():
             if self._file is None:
-                stack = ExitStack()
-                self._file = stack.enter_context(tempfile.TemporaryFile())
-                finalize(self, stack.close)
+                self._file = tempfile.TemporaryFile()  # noqa: SIM115
+                finalize(self, _discard, self._file)
             for each in self._held:
                 self._offsets.append(self._file.seek(0, 2))
                 pickle.dump(each, self._file, pickle.HIGHEST_PROTOCOL)

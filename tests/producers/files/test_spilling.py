@@ -1,0 +1,96 @@
+"""A file that is sorted on the disk gives what it gives in memory."""
+
+import json
+import random
+
+import pytest
+
+from producers.files import Layout, merging, order, source, spool
+from producers.listener import Listener
+from producers.simulators import Simulation
+from producers.sources import Sources
+
+ROWS = 3_000
+
+
+def table(row, header="item,time,stars"):
+    draw = random.Random(0)
+    return "\n".join([header, *(row(draw, number) for number in range(ROWS))]) + "\n"
+
+
+def rating(draw, time, value=None):
+    return f"k{draw.randrange(9)},{time},{value or draw.randint(1, 5)}"
+
+
+def own_event(draw, number):
+    event = {"key": f"k{draw.randrange(3)}", "time": draw.randrange(40)}
+    if number % 3:
+        seen = {"key": "k0", "user": "a", "seen": ["b"]} if number == ROWS - 1 else {}
+        return json.dumps({"kind": "rating", **event, "value": draw.randint(1, 5), **seen})
+    return json.dumps({"kind": "link", **event, "node": str(number), "other": "hub"})
+
+
+# With what the notes must say. Where one row decides, it is far from the others.
+FILES = {
+    "ties": (table(lambda d, n: rating(d, d.randrange(30), 99 * (n % 500 == 7))), "1:5"),
+    "sorted": (table(lambda d, n: rating(d, n // 7)), "1:5"),
+    "one time": (table(lambda d, n: rating(d, 5)), "same time"),
+    "no time": (table(lambda d, n: f"a,{1 + n // 1000}", "item,stars"), "sorted by value"),
+    "late half": (table(lambda d, n: rating(d, n % 50, 3.5 * (n == ROWS - 1))), "0.5"),
+    "late date": (
+        table(lambda d, n: rating(d, f"{d.randint(1, 12)}/{13 if n == ROWS - 1 else 2}/2024")),
+        "month first",
+    ),
+    "out of ten": (table(lambda d, n: rating(d, n, "7.5/10" if n == 2_900 else "8/10")), "stars"),
+    "scattered bomb": (
+        table(lambda d, n: f"b,{n},0" if n % 200 == 0 else rating(d, n)),
+        "'b' look like",
+    ),
+    "votes": (
+        table(lambda d, n: f"v,{n},{'yes' if n < 30 else n % 2}" if n % 3 else rating(d, n)),
+        "1:5",
+    ),
+    "own range": (table(lambda d, n: rating(d, n, d.uniform(200, 900))), "200:900"),
+    "true ids": (table(lambda d, n: f"{n},a,{-n % 97},4", "id,item,time,stars"), "id = id"),
+    "false ids": (
+        table(lambda d, n: f"{n % (ROWS - 1)},a,{n},4", "id,item,time,stars"),
+        "share an id",
+    ),
+    "mixed kinds": (table(own_event, ""), "1:5"),
+}
+
+
+@pytest.fixture
+def shrink(monkeypatch):
+    """Gives a function that leaves room for only a few hundred rows."""
+    monkeypatch.setattr(source, "BLOCK", 2_000)
+    monkeypatch.setattr(order, "BATCH_SIZE", 700)
+    monkeypatch.setattr(merging, "CHUNKS_IN_A_RUN", 8)
+    return lambda: monkeypatch.setattr(spool, "HELD_BYTES", 20_000)
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_the_disk_gives_what_memory_gives(read, shrink, monkeypatch, name):
+    content, said = FILES[name]
+    whole = read(content)
+    shrink()
+    sizes, sort = [], order.time_order
+    monkeypatch.setattr(order, "time_order", lambda *a: sizes.append(len(a[0])) or sort(*a))
+    spilled = read(content)
+    assert said in whole.said
+    assert (spilled.events, spilled.notes) == (whole.events, whole.notes)
+    assert spilled.rejections == whole.rejections
+    assert list(map(len, spilled.batches)) == list(map(len, whole.batches))
+    assert max(sizes, default=0) < ROWS / 3 < len(whole.events)
+
+
+def test_a_file_keeps_its_name_and_events_on_the_disk(tmp_path, shrink):
+    (path := tmp_path / "ratings.csv").write_text(FILES["ties"][0])
+    sources = Sources(Layout(), None, Simulation(), {}, Listener())
+    whole = sources.finite(str(path))
+    shrink()
+    spilled = sources.finite(str(path))
+    assert spilled.name == whole.name
+    assert [list(each.events()) for each in spilled.batches] == [
+        list(each.events()) for each in whole.batches
+    ]
