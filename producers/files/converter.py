@@ -25,6 +25,7 @@ from producers.files.surprises import Surprises
 from streams.batch import Batch
 from streams.errors import quote
 from streams.events import EVENT_MODELS
+from streams.scale import Scale
 
 MOST_FALSE_STARTS = 20
 
@@ -43,6 +44,8 @@ class Converter:
         self.spelling = Spelling(layout.date_order, layout.decimal)
         self.written_scale: str | None = None
         """The scale of ratings that are written like `8/10`."""
+        self.keeps_unsure_id = not live
+        """A stream has no whole file to check such a column against."""
         self._layout = layout
         self._report = report
         self._live = live
@@ -56,6 +59,10 @@ class Converter:
     @property
     def unsure_id(self) -> bool:
         return any(plan.unsure_id for plan in self._plans.values())
+
+    @property
+    def planned(self) -> bool:
+        return self._planner is not None
 
     @property
     def fields(self) -> set[str]:
@@ -87,6 +94,8 @@ class Converter:
         if not self._live and len(self._waiting):
             self.spelling = self._spelling()
         tops = sorted(denominators(self._texts("value")))
+        if tops and self.written_scale:
+            tops = sorted({*tops, int(Scale.parse(self.written_scale).high)})
         if len(tops) > 1:
             raise self._report.unusable(
                 f"some ratings are out of {tops[0]} and some out of {tops[1]}; "
@@ -155,8 +164,7 @@ class Converter:
             yield known[code], np.flatnonzero(kinds == code)
 
     def _adopt(self, plan: Plan) -> None:
-        if self._live and plan.unsure_id:
-            # There is no whole file to check it against.
+        if plan.unsure_id and not self.keeps_unsure_id:
             columns = {name: column for name, column in plan.columns.items() if name != "id"}
             plan = replace(plan, columns=columns, unsure_id=False)
         self._plans[plan.kind] = plan

@@ -216,6 +216,11 @@ def _all_at_one_time(runs: Iterable[Batch]) -> bool:
     return count > 1
 
 
+def read_rows(content: bytes, layout: Layout, report: Report) -> Iterator[Rows]:
+    """The rows of some text that is already in memory."""
+    return _read_rows(iter([content]), layout, report)
+
+
 def _read_rows(pieces: Iterator[bytes], layout: Layout, report: Report) -> Iterator[Rows]:
     blocks = read_blocks(source.unpack(pieces, report), layout.encoding, report)
     first: Block | None = next((block for block in blocks if not block.content.isspace()), None)

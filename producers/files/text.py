@@ -67,12 +67,17 @@ def read_blocks(pieces: Iterator[bytes], encoding: str | None, report: Report) -
         line += content.count(b"\n")
 
 
-def _as_utf8(pieces: Iterator[bytes], given: str | None, report: Report) -> Iterator[bytes]:
-    head = next(pieces, b"")
+def encoding_of(head: bytes, given: str | None, report: Report) -> str:
     marked = next((name for mark, name in MARKS.items() if head.startswith(mark)), None)
     encoding = marked or given or _unmarked_encoding(head, report)
     if encoding in ("utf-16", "utf-32") and not marked:
         encoding += "-le" if head[:1] != b"\0" else "-be"
+    return encoding
+
+
+def _as_utf8(pieces: Iterator[bytes], given: str | None, report: Report) -> Iterator[bytes]:
+    head = next(pieces, b"")
+    encoding = encoding_of(head, given, report)
     if encoding in ("utf-8", "utf-8-sig"):
         yield head
         yield from pieces
