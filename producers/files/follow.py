@@ -220,7 +220,7 @@ class Follower:
         return Appended(sample, self._at.habits, self._layout, self._scale, report)
 
     def _find_again(self) -> Steps:
-        """Carry on in the cursor's file if that is still to be had, or else start on the new one."""
+        """Carry on in the cursor's file if it is still to be had, or else start on the new one."""
         deadline = math.inf
         while not (file := locate(self._path, self._at)):
             # A file that is being written afresh may turn out to hold the same rows.

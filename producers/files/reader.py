@@ -11,7 +11,7 @@ from typing import BinaryIO
 import numpy as np
 import pyarrow as pa
 
-from producers.files import source
+from producers.files import source, spool
 from producers.files.cells import ONLY_KEY
 from producers.files.containers import read_contents
 from producers.files.converter import Converter
@@ -179,8 +179,14 @@ def read_whole(
 
 def _in_runs(batches: Iterable[Batch]) -> Spool[Batch] | list[Batch]:
     """One run if that fits in memory. Otherwise several, on the disk."""
-    runs = Spool.of(gathered(batches), lambda run: run.table.nbytes)
-    return runs if runs.spilled or len(runs) < 2 else [Batch.concat(list(runs))]
+    batches = filter(len, batches)
+    held, size = [], 0
+    for batch in batches:
+        held.append(batch)
+        if (size := size + batch.table.nbytes) > spool.HELD_BYTES:
+            rest = chain((held.pop(0) for _ in range(len(held))), batches)
+            return Spool.of(gathered(rest), lambda run: run.table.nbytes)
+    return held if len(held) < 2 else [Batch.concat(held)]
 
 
 def _convert_all(

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from estimators.compiled import Flags, Floats, Integers, kernel
+from producers.files.arrays import flags
 from producers.files.order import in_time_order
 from producers.files.scales import infer_scale
 from streams.batch import Batch
@@ -93,7 +94,8 @@ def infer_scaling(runs: Iterable[Batch], on_note: Callable[[str], None]) -> Scal
 
 def _bare(batch: Batch) -> Flags:
     """The ratings that have no scale."""
-    return _is(batch, "kind", "rating") & np.array(batch.column("scale").is_null(), np.bool_)
+    ratings = _is(batch, "kind", "rating")
+    return ratings & flags(batch.column("scale").is_null()) if batch.has("scale") else ratings
 
 
 def _votes(batch: Batch) -> Flags:
@@ -101,8 +103,10 @@ def _votes(batch: Batch) -> Flags:
 
 
 def _is(batch: Batch, column: str, text: str) -> Flags:
-    codes, names = batch.codes(column)
-    return np.equal(codes, names.index(text)) if text in names else np.zeros(len(batch), np.bool_)
+    names = batch.column(column).dictionary.to_pylist() if batch.has(column) else []
+    if text not in names or (len(names) == 1 and not batch.column(column).null_count):
+        return np.full(len(batch), text in names)
+    return np.equal(batch.codes(column)[0], names.index(text))
 
 
 def _places(batch: Batch, keys: Sequence[str]) -> Integers:

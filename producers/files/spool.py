@@ -54,10 +54,6 @@ class Spool(Generic[Item]):
             spool.append(item, size(item))
         return spool
 
-    @property
-    def spilled(self) -> bool:
-        return self._file is not None
-
     def append(self, item: Item, size: int = 0) -> None:
         self._held.append(item)
         self._room -= size
