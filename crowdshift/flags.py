@@ -27,6 +27,8 @@ COLUMNS = (
     Flag("other", "COLUMN", "the other end of a link, or the other player's move"),
     Flag("players", "COLUMN,...", "each player's moves, in a table with a row a round"),
     Flag("terms", "TERM,...", "words, phrases or #hashtags; each is the key of the posts with it"),
+    Flag("member", "NAME", "the file to read in a zip archive that holds several"),
+    Flag("sheet", "NAME", "the sheet to read in a workbook, by name or number"),
     Flag("encoding", "NAME", "the text encoding, such as cp1251, where the file does not show it"),
     Flag("separator", "MARK", "what separates columns: a character, ::, tab or space"),
     Flag("date-order", "ORDER", "how to read 01/02/03: dmy, mdy or ymd"),
@@ -66,6 +68,13 @@ OUTPUT = Flag("output", "FILE", "write here instead of to standard output")
 PLOTS = Flag("output", "FOLDER", "where to save the plots (default: plots)")
 STATE = Flag("state", "DIR", "keep state and cursors here, so that a restart loses nothing")
 FOLLOW = Flag("follow", None, "keep reading a file as it grows or is rotated")
+LIVE = (
+    Flag("bluesky-url", "ADDRESS", "a Jetstream server, v1 or v2 (default: Bluesky's own)"),
+    Flag("bluesky-follows", None, "also read follows as a graph; give a --link-lifetime"),
+    Flag("mastodon-url", "ADDRESS", "the server that issued CROWDSHIFT_MASTODON_TOKEN"),
+    Flag("x-url", "ADDRESS", "X's API, for CROWDSHIFT_X_TOKEN (default https://api.x.com)"),
+    Flag("x-budget", "N", "posts to read from X in all, across restarts (default 1000)"),
+)
 UPKEEP = (
     Flag("checkpoint-seconds", "N", "time between checkpoints (default 10)"),
     Flag("expire-after-days", "N", "forget a key after this long with no event (default 365)"),
@@ -79,7 +88,7 @@ class Command(NamedTuple):
     operand_help: str = ""
 
 
-FILES = "CSV or JSON Lines, gzipped or not; - is standard input"
+FILES = "a table, JSON or a known export, compressed or not; - is standard input"
 SOURCES = "a file, -, simulate:KIND, bluesky, mastodon or x"
 OPERAND_COUNTS = {"FILE": "+", "SOURCE...": "*", "STUDY": "*"}
 COMMANDS = {
@@ -107,13 +116,13 @@ COMMANDS = {
     ),
     "produce": Command(
         "publish a source to Kafka",
-        (*KAFKA, STATE, FOLLOW, JSON, SCALE, *COLUMNS, *SIMULATION, GAME, STEP),
+        (*KAFKA, STATE, FOLLOW, JSON, *LIVE, SCALE, *COLUMNS, *SIMULATION, GAME, STEP),
         "SOURCE",
         SOURCES,
     ),
     "watch": Command(
         "follow live sources and POST /events, with no broker",
-        (STATE, JSON, *SERVER, *TUNING, *UPKEEP, *COLUMNS, *SIMULATION),
+        (STATE, JSON, *LIVE, *SERVER, *TUNING, *UPKEEP, *COLUMNS, *SIMULATION),
         "SOURCE...",
         SOURCES,
     ),

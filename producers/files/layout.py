@@ -49,6 +49,8 @@ class Layout(Options):
     terms: Annotated[tuple[Term, ...], BeforeValidator(_as_terms), Field(min_length=1)] | None = (
         Field(None, description="Words, phrases or hashtags: each is the key of the posts with it")
     )
+    member: str | None = Field(None, description="The file to read in a zip archive")
+    sheet: ColumnName | None = Field(None, description="A workbook's sheet, by name or number")
     encoding: str | None = Field(None, description="The text encoding, such as cp1251")
     separator: str | None = Field(
         None, description="What separates columns: one character, '::', 'tab' or 'space'"

@@ -12,11 +12,14 @@ import numpy as np
 import pyarrow as pa
 
 from producers.files import source, spool
+from producers.files.captures import is_event_stream
 from producers.files.cells import ONLY_KEY
 from producers.files.containers import read_contents
 from producers.files.converter import Converter
 from producers.files.delimited import read_delimited
+from producers.files.documents import is_document, read_document
 from producers.files.fields import Spelling
+from producers.files.headerless import with_known_names
 from producers.files.identity import ids_clash, without_ids
 from producers.files.jsonlines import is_json_lines, read_json_lines
 from producers.files.layout import Layout
@@ -84,7 +87,7 @@ def read_lines(
         return
     converter = Converter(layout, report, live=True)
     usable = warned = False
-    for rows in read_json_lines(read_blocks(pieces, layout.encoding, report), report):
+    for rows in read_json_lines(read_blocks(pieces, layout.encoding, report), layout, report):
         converter.add(rows)
         batch = converter.drain()
         report.flush()
@@ -122,6 +125,7 @@ def _starts_with_objects(pieces: Iterator[bytes]) -> tuple[bool, Iterator[bytes]
         head += piece
         *lines, _ = head.removeprefix(codecs.BOM_UTF8).lstrip().split(b"\n", MOST_LEADING_LINES)
         found = any(line.startswith(b"{") and line.rstrip().endswith(b"}") for line in lines)
+        found = (found and not is_document(head)) or is_event_stream(head)
         if found or len(lines) == MOST_LEADING_LINES or len(head) >= source.BLOCK:
             break
     return found and source.is_text(head), chain([head], pieces)
@@ -228,13 +232,16 @@ def read_rows(content: bytes, layout: Layout, report: Report) -> Iterator[Rows]:
 
 
 def _read_rows(pieces: Iterator[bytes], layout: Layout, report: Report) -> Iterator[Rows]:
-    blocks = read_blocks(source.unpack(pieces, report), layout.encoding, report)
+    head, pieces = source.peek(pieces, source.BLOCK)
+    if is_document(head):
+        return read_document(pieces, layout, report)
+    blocks = read_blocks(pieces, layout.encoding, report)
     first: Block | None = next((block for block in blocks if not block.content.isspace()), None)
     if first is None:
         raise _no_usable_row(report) if report.first_fault else report.unusable("it is empty")
-    if is_json_lines(first, report):
-        return read_json_lines(chain([first], blocks), report)
-    return read_delimited(first, blocks, layout, report)
+    if is_json_lines(first):
+        return read_json_lines(chain([first], blocks), layout, report)
+    return with_known_names(first, read_delimited(first, blocks, layout, report), layout, report)
 
 
 def _no_usable_row(report: Report) -> InputError:
