@@ -16,7 +16,8 @@ from producers.files.fields import Spelling
 from producers.files.layout import Layout
 from producers.files.numbers import decimal_mark, denominators
 from producers.files.objects import JsonRows
-from producers.files.plan import Plan, PlanError, Planner
+from producers.files.plan import Plan, PlanError
+from producers.files.planner import Planner
 from producers.files.report import Report
 from producers.files.rows import Column, Rows
 from producers.files.scales import scale_up_to

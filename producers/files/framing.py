@@ -11,6 +11,7 @@ import numpy as np
 
 from producers.files import source
 from producers.files.delimited import DelimitedRows, Dialect
+from producers.files.headerless import NamedRows
 from producers.files.layout import Layout
 from producers.files.reader import read_rows
 from producers.files.report import Report
@@ -55,6 +56,7 @@ class Framing:
         dialect = None
         with suppress(InputError):
             rows = next(read_rows(head[: source.BLOCK // 4], layout, report.muted()), None)
+            rows = rows.rows if isinstance(rows, NamedRows) else rows
             dialect = rows.dialect if isinstance(rows, DelimitedRows) else None
         line_feeds = "\n" in text or "\r" not in text.rstrip("\r")
         one_line = len(head) >= source.BLOCK and "\n" not in text and "\r" not in text

@@ -9,6 +9,7 @@ import pytest
 import crowdshift
 from producers.files import Layout, follow, framing
 from producers.files.follow import Follower
+from producers.files.report import Report
 from producers.listener import Listener
 from streams.errors import InputError
 from tests.servers.processes import wait_until
@@ -224,3 +225,9 @@ def test_watch_survives_a_kill_and_a_rotation(path, tmp_path):
         wait_until(lambda: watch.state("ratings", "a") == state, "the state that a scan gives")
         assert watch.alarms() == [alarm.to_dict() for alarm in expected.alarms] != []
         assert watch.stop() == 0
+
+
+def test_a_recognised_table_with_no_header_is_framed_as_a_table():
+    head = b"".join(b"%d::7::4::%d\n" % (user, 1_300_000_000 + user) for user in range(20))
+    report = Report("ratings.dat", print, print)
+    assert framing.Framing.of(head, Layout(), report).dialect.separator == "::"
