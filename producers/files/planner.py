@@ -12,6 +12,7 @@ from producers.files.dates import looks_like_clock, looks_like_time
 from producers.files.exports import EXPORT_FIELDS, export_with
 from producers.files.kinds import KINDS, kind_named
 from producers.files.kinds.base import COMMON_NAMES, Names
+from producers.files.kinds.graph import is_op
 from producers.files.layout import COLUMN_FLAGS, Layout, column_flags
 from producers.files.names import NAMED_THINGS, match, squeeze
 from producers.files.plan import MOST_LISTED, Plan, PlanError, listed
@@ -200,6 +201,8 @@ class Planner:
         # A well-named column of bad cells is still the one meant: its rows get reported.
         if column is None and found and wanted in ("key", "time", "value"):
             column = found[0].column
+        if column is None and wanted == "op":
+            column = next((each.column for each in found if each.group == 0), None)
         if column:
             plan.columns[wanted] = column
         if wanted == "time" and column and not self._mostly(column, lambda text: ":" in text):
@@ -247,6 +250,7 @@ class Planner:
         tests: dict[str, list[Callable[[str], bool]]] = {
             "time": [looks_like_time, _is_number],
             "value": [kind_named(kind).is_value],
+            "op": [is_op],
             "scale": [lambda text: ":" in text],
         }
         return tests.get(wanted, [bool])

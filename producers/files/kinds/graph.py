@@ -8,11 +8,21 @@ from producers.files.arrays import flags, only
 from producers.files.kinds.base import Kind
 from streams.events.graph import OPS
 
+_OTHER_WORDS = {
+    **dict.fromkeys(("1", "+1", "+", "add", "added", "create", "follow", "friend"), "link"),
+    **dict.fromkeys(("-1", "-", "remove", "removed", "delete", "unfollow", "unfriend"), "unlink"),
+}
+
 
 def tidy_ops(texts: pa.Array) -> pa.Array:
-    """Edge lists write +1 for a new link and -1 for its removal."""
-    changes = pc.index_in(texts, pa.array(["1", "+1", "+", "-1", "-"]))
-    return pc.coalesce(pa.array(["link"] * 3 + ["unlink"] * 2).take(changes), texts)
+    """Edge lists have many words for a new link and for its removal."""
+    places = pc.index_in(pc.ascii_lower(texts), pa.array(list(_OTHER_WORDS)))
+    return pc.coalesce(pa.array(list(_OTHER_WORDS.values())).take(places), texts)
+
+
+def is_op(text: str) -> bool:
+    """A bare 1 is left out: in a column called `type` it may mean anything."""
+    return text != "1" and text.lower() in (*OPS, *_OTHER_WORDS)
 
 
 def _read_ops(field: str, texts: pa.Array, spelling: fields.Spelling | None) -> fields.Columns:
@@ -35,7 +45,7 @@ GRAPH = Kind(
     names={
         "node": ("node", _FIRST_ENDS),
         "other": ("other", _SECOND_ENDS),
-        "op": ("op operation",),
+        "op": ("op operation", "action event eventtype type change"),
         "neighbors": ("neighbors neighbours",),
         "key": ("key", "graph network community subreddit group channel topic"),
     },

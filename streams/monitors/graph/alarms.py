@@ -66,7 +66,11 @@ class Alarms:
             describe_drift(event, trace[event], int(events.times[event]))
             if trace[event]["signal"] == DRIFTING
             else describe_detection(
-                event, trace[event], int(events.times[event]), detections[event]
+                event,
+                trace[event],
+                int(events.times[event]),
+                detections[event],
+                events.degrees[events.degree_bounds[event] : events.degree_bounds[event + 1]],
             )
             for event in np.flatnonzero(trace["signal"]).tolist()
         ]

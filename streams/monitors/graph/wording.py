@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from estimators.compiled import Floats, Records
+from estimators.compiled import Floats, Integers, Records
 from estimators.detection import Detection
 from streams.monitors.base import Finding
 from streams.monitors.graph.signals import LEVEL_FLOORS
-from streams.monitors.graph.state import COPYING, NEWCOMERS
+from streams.monitors.graph.state import COPYING, NEWCOMERS, SAMPLES
 
 _LEVEL_DEGREES = np.sqrt(LEVEL_FLOORS * (np.append(LEVEL_FLOORS[1:], 2 * LEVEL_FLOORS[-1]) - 1))
 _NOTABLE_RATIO = 1.1
+_COARSE_DEGREE = 25
 
 
 def mean_of_levels(shares: Floats) -> float:
@@ -27,8 +28,14 @@ def describe_drift(event: int, moment: Records, time: int) -> Finding:
     return Finding(event, began, round(before, 6), round(after, 6), summary, {"signal": "drift"})
 
 
-def describe_detection(event: int, moment: Records, time: int, found: Detection) -> Finding:
+def describe_detection(
+    event: int, moment: Records, time: int, found: Detection, sample: Integers
+) -> Finding:
+    """`sample` has the degrees of the event that raised the alarm, if it is a sample."""
     before, after = mean_of_levels(found.before), mean_of_levels(found.after)
+    if moment["signal"] == SAMPLES and max(before, after) > _COARSE_DEGREE:
+        # Levels are so wide up here that a step across a boundary would read as a doubling.
+        before, after = float(moment["mean"]), float(sample.mean())
     details: dict[str, object]
     if moment["signal"] == COPYING:
         details = {"signal": "copying", "p_before": round(before, 4), "p_after": round(after, 4)}
