@@ -6,12 +6,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from estimators.compiled import Flags, Integers
 from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.errors import Rejection, quote
 from streams.keyed_monitor import KeyedMonitor
+from streams.keys import Directory
 from streams.monitors import MONITORS
 from streams.monitors.base import Monitor
 from streams.settings import EngineSettings
@@ -25,7 +27,7 @@ class Outcome:
     """What became of a batch. Each event was applied, rejected or a duplicate."""
 
     applied: Counter[str] = field(default_factory=Counter)
-    """Events by monitor."""
+    """Events by the monitor of their kind, so that each is counted once."""
     rejections: list[Rejection] = field(default_factory=list)
     duplicates: int = 0
     alarms: list[Alarm] = field(default_factory=list)
@@ -44,8 +46,9 @@ class Engine:
     """All the state of one stream of events: a process's in `scan`, a partition's in a worker."""
 
     def __init__(self, settings: EngineSettings) -> None:
+        self._directory = Directory()
         self.monitors = {
-            name: KeyedMonitor(MONITORS[name](settings.tuning, options))
+            name: KeyedMonitor(MONITORS[name](settings.tuning, options), self._directory)
             for name, options in settings.monitors.items()
         }
         self.sources: dict[str, SourceMark] = {}
@@ -54,27 +57,54 @@ class Engine:
     def apply(self, batch: Batch, now: float = 0.0) -> Outcome:
         """Apply events in order. `now` is the wall clock, which only expiry and metrics read."""
         outcome = Outcome()
-        alarms: dict[int, Alarm] = {}
+        alarms: list[tuple[int, Alarm]] = []
         codes, kinds = batch.codes("kind")
         unclaimed = np.ones(len(batch), np.bool_)
-        for name, keyed in self.monitors.items():
-            if set(kinds).isdisjoint(keyed.monitor.kinds):
+        # The directory's number for the key of each event that has been applied.
+        applied = np.full(len(batch), -1)
+        for name, keyed in sorted(self.monitors.items(), key=lambda m: m[1].monitor.follows_others):
+            own = np.zeros(len(batch), np.bool_)
+            if not set(kinds).isdisjoint(keyed.monitor.kinds):
+                own = np.array([kind in keyed.monitor.kinds for kind in kinds])[codes]
+                unclaimed &= ~own
+            elif not keyed.monitor.follows_others:
                 continue
-            chosen = np.array([kind in keyed.monitor.kinds for kind in kinds])[codes]
-            unclaimed &= ~chosen
-            events = screened(keyed.monitor, batch, chosen, outcome.rejections)
+            events, places, numbers = self._gather(keyed.monitor, batch, own, applied, outcome)
             if len(events):
-                applied, raised = keyed.apply(events, now)
-                outcome.applied[name] += len(applied)
-                outcome.duplicates += len(events) - len(applied)
-                places = np.flatnonzero(chosen)
-                alarms.update((int(places[index]), alarm) for index, alarm in raised.items())
+                fresh, raised = keyed.apply(events, numbers, now)
+                outcome.duplicates += len(events) - len(fresh)
+                alarms += [(int(places[index]), alarm) for index, alarm in raised.items()]
+                if len(fresh) < len(events):
+                    places, numbers = places[fresh], numbers[fresh]
+                if own.any():
+                    outcome.applied[name] += int(np.count_nonzero(own[places]))
+                    applied[places] = numbers
         for index in np.flatnonzero(unclaimed).tolist():
             message = f"no monitor takes events of kind {quote(kinds[codes[index]])}"
             outcome.rejections.append(Rejection("bad_kind", message, batch.place(index)))
-        outcome.alarms = [alarms[index] for index in sorted(alarms)]
+        outcome.alarms = [alarm for _, alarm in sorted(alarms, key=lambda pair: pair[0])]
         self.recent_alarms.extend(outcome.alarms)
         return outcome
+
+    def _gather(
+        self, monitor: Monitor, batch: Batch, own: Flags, applied: Integers, outcome: Outcome
+    ) -> tuple[Batch, Integers, Integers]:
+        """A monitor's events, their places in the batch, and the numbers of their keys."""
+        if not own.any():
+            places = np.flatnonzero((applied >= 0) & monitor.follows_others)
+            bare = Batch(batch.table.select(["kind", "time"]))
+            return bare.filter((applied >= 0) & monitor.follows_others), places, applied[places]
+        events = screened(monitor, batch, own, outcome.rejections)
+        numbers = self._directory.assign(events.column("key"))
+        if not monitor.follows_others:
+            return events, np.flatnonzero(own), numbers
+        merged = applied.copy()
+        merged[own] = numbers
+        if batch.has("id"):
+            # Another kind's ids have been checked already, and are not this monitor's.
+            batch = batch.with_column("id", pc.if_else(own, batch.column("id"), None))
+        chosen = merged >= 0
+        return batch.filter(chosen), np.flatnonzero(chosen), merged[chosen]
 
     def apply_once(self, batch: Batch, source: str, sequence: Integers, now: float) -> Outcome:
         """Apply those of a source's events that are numbered above any that it sent before."""
@@ -96,14 +126,17 @@ class Engine:
             yield from map(keyed.state, sorted(keyed.keys.rows))
 
     def distinct_keys(self) -> int:
-        return len(set().union(*(keyed.keys.rows for keyed in self.monitors.values())))
+        return len(self._directory.numbers)
 
     def expire(self, touched_before: float) -> int:
-        """Forget idle keys and sources, and return the number of keys."""
+        """Forget idle keys and sources, and return the number of keys that no monitor has now."""
         self.sources = {
             name: mark for name, mark in self.sources.items() if mark.touched_at >= touched_before
         }
-        return sum(keyed.expire(touched_before) for keyed in self.monitors.values())
+        before = self.distinct_keys()
+        for keyed in self.monitors.values():
+            keyed.expire(touched_before)
+        return before - self.distinct_keys()
 
 
 def screened(monitor: Monitor, batch: Batch, chosen: Flags, rejections: list[Rejection]) -> Batch:

@@ -10,7 +10,7 @@ from estimators.compiled import Flags, Integers
 from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.hashing import hash_texts
-from streams.keys import KeyTable
+from streams.keys import Directory, KeyTable
 from streams.monitors.base import Arrivals, Finding, Monitor
 from streams.recent_ids import RecentIds
 from streams.times import format_time, to_datetime
@@ -20,18 +20,25 @@ KEYS_A_TABLE = 16_384
 
 
 class KeyedMonitor:
-    def __init__(self, monitor: Monitor) -> None:
+    def __init__(self, monitor: Monitor, directory: Directory) -> None:
         self.monitor = monitor
-        self.keys = KeyTable()
+        self.keys = KeyTable(directory)
         self._recent_ids = RecentIds()
 
-    def apply(self, batch: Batch, now: float) -> tuple[Integers, dict[int, Alarm]]:
-        """Apply screened events. Returns the indices of those not repeated, and alarms by index."""
-        rows, fresh = self._admit(batch)
-        batch, rows, indices = batch.filter(fresh), rows[fresh], np.flatnonzero(fresh)
+    def apply(
+        self, batch: Batch, numbers: Integers, now: float
+    ) -> tuple[Integers, dict[int, Alarm]]:
+        """Apply screened events, whose keys have these numbers in the directory.
+
+        Returns the indices of those not repeated, and alarms by index.
+        """
+        rows, fresh = self._admit(batch, numbers)
+        indices = np.flatnonzero(fresh)
+        if len(indices) < len(batch):
+            batch, rows = batch.filter(fresh), rows[fresh]
         if not len(batch):
             return indices, {}
-        self.monitor.reserve(len(self.keys.names))
+        self.monitor.reserve(self.keys.size)
         counts = self.keys.count(rows, batch.times, now)
         arrivals = Arrivals(batch, rows, counts, self.keys.records["hash"][rows])
         alarms = {
@@ -42,7 +49,9 @@ class KeyedMonitor:
 
     def without_duplicates(self, batch: Batch) -> Batch:
         """The events that `apply` would hand to the monitor if it had no keys yet."""
-        return batch.filter(KeyedMonitor(self.monitor)._admit(batch)[1])
+        directory = Directory()
+        numbers = directory.assign(batch.column("key"))
+        return batch.filter(KeyedMonitor(self.monitor, directory)._admit(batch, numbers)[1])
 
     def state(self, key: str) -> dict[str, Any]:
         row = self.keys.rows[key]
@@ -82,13 +91,13 @@ class KeyedMonitor:
     def restore(self, tables: Iterator[pa.Table], count: int, version: int) -> None:
         for _ in range(count // 2):
             rows = self.keys.restore(next(tables))
-            self.monitor.reserve(len(self.keys.names))
+            self.monitor.reserve(self.keys.size)
             self.monitor.restore(rows, next(tables), version)
         self._recent_ids.restore(self.keys.used_rows(), next(tables))
 
-    def _admit(self, batch: Batch) -> tuple[Integers, Flags]:
+    def _admit(self, batch: Batch, numbers: Integers) -> tuple[Integers, Flags]:
         """Each event's row, and whether it is no duplicate."""
-        rows = self.keys.assign(batch.column("key"))
+        rows = self.keys.assign(numbers)
         if not batch.has("id"):
             return rows, np.ones(len(batch), np.bool_)
         return rows, self._recent_ids.admit(rows, hash_texts(batch.column("id")), self.keys.records)
@@ -100,7 +109,7 @@ class KeyedMonitor:
         record["alarmed_at"] = now
         return Alarm(
             monitor=self.monitor.name,
-            key=self.keys.names[row],
+            key=self.keys.name(row),
             event=int(arrivals.counts[finding.index]),
             time=to_datetime(arrivals.batch.column("time")[int(finding.index)].as_py()),
             change_time=to_datetime(finding.change_time),

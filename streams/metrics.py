@@ -50,7 +50,7 @@ class BoardCollector(Collector):
                     if gauge not in families:
                         label_names = ["monitor", "key", *gauge.labels]
                         families[gauge] = GaugeMetricFamily(*gauge[:2], labels=label_names)
-                    families[gauge].add_metric([name, keyed.keys.names[row], *labels], value)
+                    families[gauge].add_metric([name, keyed.keys.name(row), *labels], value)
         yield keys
         yield from families.values()
 

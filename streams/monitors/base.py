@@ -91,6 +91,11 @@ class Monitor(ABC):
     """Its table in the configuration file. Every option has a default."""
     state_version: ClassVar[int]
     """Raised whenever `save` changes; `restore` then migrates each earlier version."""
+    follows_others: bool = False
+    """Whether it is also handed, in order among its own, every event that another monitor applied.
+
+    Those are not screened by it, and it may read only their `kind` and `time`.
+    """
 
     @abstractmethod
     def __init__(self, tuning: Tuning, options: Any) -> None:

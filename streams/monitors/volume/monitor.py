@@ -1,0 +1,154 @@
+"""Follows how active each key is, whatever the kind of its events."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from estimators.compiled import Floats, Integers
+from estimators.volume.state import BUSY, CHANGE, DAY, KEY, NOTHING, SECOND
+from estimators.volume.updates import run_events, silence_limit
+from streams.batch import Batch
+from streams.monitors.base import (
+    ESTIMATE,
+    EVIDENCE,
+    TRACKING_ERROR,
+    Arrivals,
+    Finding,
+    Gauge,
+    Monitor,
+    Reading,
+    Refusal,
+    refuse,
+)
+from streams.monitors.volume.wording import summarise
+from streams.records import KeyRecords
+from streams.times import format_time
+from streams.tuning import Options, Tuning
+
+LARGEST_COUNT = 1e12
+LAST_ACTIVE = Gauge("crowdshift_last_active_timestamp_seconds", "The key's latest activity.")
+SILENCE_LIMIT = Gauge("crowdshift_silence_limit_seconds", "How long a quiet spell is unusual.")
+_PATTERNS = ("", "spike", "rise", "fall", "silence")
+# Five tests share the allowance of false alarms.
+_MARGIN = 5.0
+
+
+class VolumeOptions(Options):
+    enabled: bool = True
+    """If not, no key is followed, and `count` events are rejected."""
+    other_kinds: bool = True
+    """Whether the events of the other monitors are counted too."""
+
+
+class VolumeMonitor(Monitor):
+    name = "volume"
+    kinds = ("count",)
+    options_model = VolumeOptions
+    state_version = 1
+
+    def __init__(self, tuning: Tuning, options: VolumeOptions) -> None:
+        self._enabled = options.enabled
+        self.follows_others = options.enabled and options.other_kinds
+        self._threshold = math.log(_MARGIN * tuning.false_alarm_every)
+        self._keys, self._pool = KeyRecords(KEY), KeyRecords(BUSY)
+        self._slots = 0
+        self._free_slots: list[int] = []
+
+    def screen(self, batch: Batch) -> list[Refusal]:
+        if not self._enabled:
+            return refuse(np.ones(len(batch), np.bool_), "bad_kind", "volume.enabled is false")
+        values = batch.numbers("value")
+        faulty = ~((values >= 0) & (values <= LARGEST_COUNT))
+        return refuse(faulty, "bad_value", f"value: not a count from 0 to {LARGEST_COUNT:g}")
+
+    def reserve(self, rows: int) -> None:
+        self._keys.reserve(rows)
+
+    def apply(self, arrivals: Arrivals) -> list[Finding]:
+        rows, keys = arrivals.rows, self._keys.array
+        events = rows, arrivals.batch.times, self._amounts(arrivals.batch)
+        changes, findings, index = np.zeros(1, CHANGE), [], -1
+        while True:
+            index = run_events(keys, self._pool.array, *events, index + 1, self._threshold, changes)
+            if index == len(rows):
+                return findings
+            key = keys[rows[index]]
+            if key["busy"] and not key["slot"]:
+                key["slot"] = self._new_slot()
+            if changes[0]["cause"] != NOTHING:
+                findings.append(_finding(index, changes[0], int(events[1][index])))
+
+    def _amounts(self, batch: Batch) -> Floats:
+        codes, kinds = batch.codes("kind")
+        if "count" not in kinds:
+            return np.ones(len(batch))
+        return np.where(codes == kinds.index("count"), batch.numbers("value"), 1.0)
+
+    def _new_slot(self) -> int:
+        if self._free_slots:
+            return self._free_slots.pop()
+        self._slots += 1
+        self._pool.reserve(self._slots)
+        return self._slots
+
+    def describe(self, row: int) -> dict[str, Any]:
+        key = self._keys.array[row]
+        days = key["days"]
+        evidence = abs(days["evidence"])
+        if key["busy"]:
+            evidence = max(evidence, abs(self._pool.array[key["slot"] - 1]["hours"]["evidence"]))
+        known = days["learnt"] > 0
+        return {
+            "daily_rate": float(days["mean"]) if known else None,
+            "last_active": format_time(key["active"]),
+            "silence_limit_seconds": silence_limit(key, self._threshold) or None,
+            "tracking_error": max(float(days["mean"] + days["excess"]), 0.0),
+            "tracking_error_against": "prediction",
+            "evidence": float(evidence) / self._threshold,
+        }
+
+    def readings(self, row: int) -> Iterator[Reading]:
+        state = self.describe(row)
+        yield Reading(TRACKING_ERROR, state["tracking_error"], (state["tracking_error_against"],))
+        yield Reading(EVIDENCE, state["evidence"])
+        yield Reading(LAST_ACTIVE, self._keys.array[row]["active"] / SECOND)
+        for name, gauge in (("daily_rate", ESTIMATE), ("silence_limit_seconds", SILENCE_LIMIT)):
+            if state[name] is not None:
+                yield Reading(gauge, state[name])
+
+    def save(self, rows: Integers) -> pa.Table:
+        """The fields of a busy key are in the column `detail`, as a list of one or none."""
+        keys = self._keys.array[rows]
+        details = self._pool.save(keys["slot"][keys["busy"]] - 1)
+        items = pa.StructArray.from_arrays(
+            [column.combine_chunks() for column in details.columns], details.column_names
+        )
+        offsets = np.append(0, np.cumsum(keys["busy"])).astype(np.int32)
+        saved = self._keys.save(rows).drop_columns("slot")
+        return saved.append_column("detail", pa.ListArray.from_arrays(offsets, items))
+
+    def restore(self, rows: Integers, saved: pa.Table, version: int) -> None:
+        busy = saved["busy"].to_numpy()
+        slots = np.zeros(len(rows), np.int64)
+        slots[busy] = [self._new_slot() for _ in range(busy.sum())]
+        self._keys.restore(rows, saved.append_column("slot", pa.array(slots)))
+        if busy.any():
+            details = pa.Table.from_struct_array(saved["detail"].combine_chunks().flatten())
+            self._pool.restore(slots[busy] - 1, details)
+
+    def drop(self, rows: Integers) -> None:
+        slots = self._keys.array["slot"][rows].astype(np.int64)
+        self._pool.drop(slots[slots > 0] - 1)
+        self._free_slots += slots[slots > 0].tolist()
+        self._keys.drop(rows)
+
+
+def _finding(index: int, change: Any, time: int) -> Finding:
+    before, after = change["before"] * DAY, change["after"] * DAY
+    details = {"pattern": _PATTERNS[change["cause"]]}
+    return Finding(
+        index, min(int(change["since"]), time), before, after, summarise(change), details
+    )
