@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from estimators.volume.swell import SWELL
 from estimators.volume.tracks import TRACK
 
 SECOND = 1_000_000
@@ -33,14 +34,17 @@ KEY = np.dtype(
 BUSY = np.dtype(
     [
         ("moments", TRACK),
-        ("hours", TRACK),
+        ("swell", SWELL),
+        ("hours", TRACK),  # its record is a multiple of the profile
         ("profile", np.float32, WEEK_HOURS),  # the usual count in each hour of the week
         ("profiled_hours", np.int64),
+        ("hour_limit", np.float64),  # the count that would be a record in the open hour
     ]
 )
 
 CHANGE = np.dtype(
     [
+        ("woke", np.bool_),  # the key has become busy, and needs a fresh BUSY record
         ("cause", np.int64),
         ("since", np.int64),
         ("seconds", np.float64),  # the stretch over which `after` was measured

@@ -29,13 +29,12 @@ TRACK = np.dtype(
 )
 
 SHIFT = 3.0
-LEAST_SPIKE = 2.5
-"""A spike is at least this many times the mean."""
+_LEAST_SPIKE = 2.5
+"""A spike is at least this many times the expected count."""
 _BIN_SHARE = 0.35
 """No bin gives more than this share of the evidence, so a shift takes three."""
 _LEAST_EVENTS = 100.0
 """A sparse key's memory is stretched to hold this many events."""
-_RECORD_MEMORIES = 2.0
 _CLIP = 6.0
 
 
@@ -62,11 +61,24 @@ def log_ratio(count: float, bins: float, usual: float, other: float, size: float
 
 
 @inner_kernel
-def is_spike(track: Any, margin: float, threshold: float) -> bool:
-    count, mean = track["count"], max(track["mean"], 1e-6)
-    if count <= margin * track["record"] or count < LEAST_SPIKE * mean:
+def is_improbable(track: Any, expected: float, threshold: float) -> bool:
+    """Whether the open bin already holds far more than expected."""
+    count = float(track["count"])
+    if count < _LEAST_SPIKE * expected:
         return False
-    return log_ratio(count, 1.0, mean, count, _size(track, mean)) > threshold
+    return log_ratio(count, 1.0, expected, count, _size(track, expected)) > threshold
+
+
+@inner_kernel
+def keep_record(track: Any, value: float, bins: float, usual: float, memory: float) -> None:
+    """The record sinks towards `usual` over twice the memory, unless `value` renews it."""
+    fading = bins / (bins + 2 * _stretched(track, memory))
+    track["record"] = max(value, track["record"] + fading * (usual - track["record"]))
+
+
+@inner_kernel
+def _stretched(track: Any, memory: float) -> float:
+    return float(max(memory, _LEAST_EVENTS / max(track["mean"], 1e-3)))
 
 
 @inner_kernel
@@ -96,12 +108,8 @@ def weigh(track: Any, count: float, bins: float, low: float, high: float, thresh
 def learn(track: Any, count: float, bins: float, expected: float, memory: float) -> None:
     """Take in `bins` closed bins of `count` each. `memory` is in bins."""
     mean, learnt = track["mean"], track["learnt"]
-    if mean * memory < _LEAST_EVENTS:
-        memory = _LEAST_EVENTS / max(mean, 1e-3)
-    track["learnt"] = min(learnt + bins, max(memory, bins))
+    track["learnt"] = min(learnt + bins, max(_stretched(track, memory), bins))
     weight = bins / track["learnt"]
-    fading = bins / (bins + _RECORD_MEMORIES * memory)
-    track["record"] = max(count, track["record"] + fading * (mean - track["record"]))
     if learnt == 0:
         track["mean"] = count
         return

@@ -3,29 +3,30 @@
 from typing import Any
 
 from estimators.compiled import Floats, Integers, Records, bare_kernel, inline_kernel, inner_kernel
+from estimators.volume.busy import count_busy
+from estimators.volume.reports import (
+    LEAST_HISTORY,
+    MEMORY,
+    bin_of,
+    judge_shift,
+    judge_spike,
+    report,
+)
 from estimators.volume.state import (
     DAY,
-    FALL,
     HOUR,
     MOMENT,
     NOTHING,
-    RISE,
     SECOND,
     SILENCE,
-    SPIKE,
     WEEK,
-    WEEK_HOURS,
 )
-from estimators.volume.tracks import forget, is_spike, learn, weigh
+from estimators.volume.tracks import forget, keep_record, learn, weigh
 
 BUSY_DAY = 48.0
 """A key is busy from the day on which it has this many events, until it averages a quarter."""
-_MEMORY = 4 * WEEK
-_LEAST_HISTORY = 20.0
-"""Events that a track must rest on before it judges."""
-_NEW_NORMAL = 2 * WEEK
-_EPISODE = 6 * HOUR
-_RECORD_MARGIN = 1.1
+_LEAST_DAILY = 1.0
+"""Changes among fewer events a day than this are not worth an alarm."""
 _FAR_BEHIND, _LOST_AFTER = 30 * DAY, 20
 
 
@@ -42,10 +43,10 @@ def run_events(
 ) -> int:
     """Stop at the end, or at an event after which the caller must act, and return its index.
 
-    That event has either written `changes[0]`, or made busy a key that has no slot in `pool`.
+    `changes[0]` then says why.
     """
     change = changes[0]
-    change["cause"] = NOTHING
+    change["cause"], change["woke"] = NOTHING, False
     for index in range(start, len(rows)):
         key, time, amount = keys[rows[index]], times[index], amounts[index]
         if not _is_credible(key, time):
@@ -54,33 +55,20 @@ def run_events(
             _pass_time(key, time, amount, threshold, change)
         days = key["days"]
         if key["busy"]:
-            _count_busy(key, pool[key["slot"] - 1], time, amount, threshold, change)
-        day = _bin(key, time, DAY)
+            count_busy(key, pool[key["slot"] - 1], time, amount, threshold, change)
+        day = bin_of(key, time, DAY)
         if day > days["bin"]:
             _close_days(key, day, threshold, change)
         if day == days["bin"]:
             days["count"] += amount
             if days["count"] > days["record"] and days["learnt"] >= 14:
-                _test_spike(key, days, DAY, threshold, change)
-            if not key["busy"] and days["count"] >= BUSY_DAY:
-                key["busy"] = True
-                if key["slot"] == 0:
-                    return index
-                _begin_busy(key, pool[key["slot"] - 1])
+                judge_spike(key, days, DAY, threshold, change)
+            if not key["busy"] and days["count"] >= BUSY_DAY and 0 < key["shortest_gap"] < 2 * HOUR:
+                key["busy"] = change["woke"] = True
+                return index
         if change["cause"] != NOTHING:
             return index
     return len(rows)
-
-
-@inline_kernel
-def _bin(key: Any, time: int, width: int) -> int:
-    """The first event is in the middle of bin 1, so that regular reports fall clear of edges."""
-    return int((time - key["origin"] + width * SECOND * 3 // 2) // (width * SECOND))
-
-
-@inline_kernel
-def _age(key: Any) -> float:
-    return float((key["clock"] - key["origin"]) / SECOND)
 
 
 @inline_kernel
@@ -109,20 +97,16 @@ def _begin(key: Any, time: int) -> None:
     key["days"]["bin"], key["days"]["count"] = 1, 0.0
 
 
-@inner_kernel
-def _begin_busy(key: Any, busy: Any) -> None:
-    forget(busy["moments"])
-    forget(busy["hours"])
-    busy["moments"]["bin"] = busy["hours"]["bin"] = busy["profiled_hours"] = 0
-
-
 @bare_kernel
 def silence_limit(key: Any, threshold: float) -> float:
     """The seconds without activity that make a silence; 0 while too little is known."""
-    if key["gaps"] < 30 or key["active"] - key["origin"] < 26 * HOUR * SECOND:
+    age = (key["active"] - key["origin"]) / SECOND
+    if key["gaps"] < 30 or age < 26 * HOUR or _usual_rate(key) * DAY < _LEAST_DAILY:
         return 0.0
     # A Poisson key's gaps, weighted by length, average twice their plain mean.
-    return float(max(0.75 * threshold * key["usual_gap"], 3.0 * key["longest_gap"], 3.0 * MOMENT))
+    limit = max(0.75 * threshold * key["usual_gap"], 3.0 * key["longest_gap"], 3.0 * MOMENT)
+    # The quietest night of the week may be still to come.
+    return float(limit if age > WEEK else 4 * limit)
 
 
 @inline_kernel
@@ -136,10 +120,10 @@ def _pass_time(key: Any, time: int, amount: float, threshold: float, change: Any
         since = (key["active"] - key["origin"]) * 1e-6
         first_weekend = since < WEEK and gap < 80 * HOUR and (gap > 20 * HOUR or amount == 0)
         if not first_weekend:
-            _report(key, change, SILENCE, since, gap, _usual_rate(key), 0.0)
+            report(key, change, SILENCE, since, gap, _usual_rate(key), 0.0)
             remembered = gap / 2
     if amount > 0:
-        span = min((time - key["origin"]) * 1e-6, max(_MEMORY, 100.0 * key["usual_gap"]))
+        span = min((time - key["origin"]) * 1e-6, max(MEMORY, 100.0 * key["usual_gap"]))
         weight = min(remembered / span, 1.0)
         key["usual_gap"] += weight * (remembered - key["usual_gap"])
         key["longest_gap"] = max(remembered, key["longest_gap"] * (1.0 - weight / 4))
@@ -154,56 +138,6 @@ def _usual_rate(key: Any) -> float:
 
 
 @inner_kernel
-def _report(
-    key: Any, change: Any, cause: int, since: float, seconds: float, before: float, after: float
-) -> None:
-    """Write the change, unless it carries on the last one. `since` is an age of the key."""
-    direction = 1 if cause in (SPIKE, RISE) else -1
-    if direction != key["direction"] or since > key["episode_end"]:
-        if change["cause"] != NOTHING:
-            return
-        change["cause"], change["seconds"] = cause, seconds
-        change["before"], change["after"] = before, after
-        change["since"] = min(key["origin"] + int(max(since, 0.0) * SECOND), key["clock"])
-        key["direction"], key["episode_start"] = direction, _age(key)
-    key["episode_end"] = _age(key) + _EPISODE
-
-
-@inner_kernel
-def _test_spike(key: Any, track: Any, width: int, threshold: float, change: Any) -> None:
-    history = track["learnt"] * width
-    if track["learnt"] < 12 or track["learnt"] * track["mean"] < _LEAST_HISTORY:
-        return
-    if width < DAY and key["shortest_gap"] > 1.5 * width:
-        return
-    # What has been seen so far may be just a night, or just a weekend.
-    margin = 20.0 if history < 18 * HOUR else 5.0 if history < 3 * DAY else _RECORD_MARGIN
-    if is_spike(track, margin, threshold):
-        since = (track["bin"] - 1.5) * width
-        seconds = float(max(width, key["shortest_gap"]))
-        _report(key, change, SPIKE, since, seconds, track["mean"] / width, track["count"] / seconds)
-
-
-@inner_kernel
-def _test_shift(
-    key: Any, track: Any, width: int, usual: float, threshold: float, change: Any
-) -> bool:
-    """Judge the evidence at the end of the track's bin. False if it should not learn from it."""
-    evidence, seconds = track["evidence"], track["run_bins"] * width
-    since = (track["bin"] - 0.5) * width - seconds
-    if abs(evidence) >= threshold:
-        cause = RISE if evidence > 0 else FALL
-        _report(key, change, cause, since, seconds, usual / width, track["run_count"] / seconds)
-    if abs(evidence) < threshold / 3:
-        return True
-    if evidence * key["direction"] > 0 and since <= key["episode_end"]:
-        key["episode_end"] = _age(key) + _EPISODE
-        if _age(key) - key["episode_start"] > _NEW_NORMAL:
-            forget(track)
-    return False
-
-
-@inner_kernel
 def _close_days(key: Any, day: int, threshold: float, change: Any) -> None:
     days = key["days"]
     # The first bin is only half a day.
@@ -211,7 +145,7 @@ def _close_days(key: Any, day: int, threshold: float, change: Any) -> None:
         _close_day(key, days["count"], 1.0, threshold, change)
     empty = day - days["bin"] - 1
     if empty:
-        days["bin"] = day - 1
+        days["bin"], days["count"] = day - 1, 0.0
         _close_day(key, 0.0, float(empty), threshold, change)
     days["bin"], days["count"] = day, 0.0
     if days["learnt"] > 0 and days["mean"] < BUSY_DAY / 4:
@@ -222,74 +156,10 @@ def _close_days(key: Any, day: int, threshold: float, change: Any) -> None:
 def _close_day(key: Any, count: float, bins: float, threshold: float, change: Any) -> None:
     days = key["days"]
     mean = float(days["mean"])
-    if days["learnt"] >= 8 and days["learnt"] * mean >= _LEAST_HISTORY:
-        weigh(days, count, bins, mean, mean, threshold)
-        if not _test_shift(key, days, DAY, mean, threshold, change):
-            days["record"] = max(days["record"], count)
+    keep_record(days, count, bins, mean, MEMORY / DAY)
+    if days["learnt"] >= 8 and days["learnt"] * mean >= LEAST_HISTORY:
+        low = mean if mean >= _LEAST_DAILY else 0.0
+        weigh(days, count, bins, low, max(mean, _LEAST_DAILY / 3), threshold)
+        if not judge_shift(key, days, DAY, mean, threshold, change):
             return
-    learn(days, count, bins, mean, _MEMORY / DAY)
-
-
-@inline_kernel
-def _count_busy(
-    key: Any, busy: Any, time: int, amount: float, threshold: float, change: Any
-) -> None:
-    moments, hours = busy["moments"], busy["hours"]
-    moment, hour = _bin(key, time, MOMENT), _bin(key, time, HOUR)
-    if moment > moments["bin"]:
-        _close_moments(moments, moment)
-    if hour > hours["bin"]:
-        _close_hours(key, busy, hour, threshold, change)
-    if moment == moments["bin"]:
-        moments["count"] += amount
-        if moments["count"] > moments["record"]:
-            _test_spike(key, moments, MOMENT, threshold, change)
-    if hour == hours["bin"]:
-        hours["count"] += amount
-        if hours["count"] > hours["record"]:
-            _test_spike(key, hours, HOUR, threshold, change)
-
-
-@inner_kernel
-def _close_moments(moments: Any, moment: int) -> None:
-    if moments["bin"]:
-        learn(moments, moments["count"], 1.0, float(moments["mean"]), _MEMORY / MOMENT)
-        empty = float(moment - moments["bin"] - 1)
-        if empty:
-            learn(moments, 0.0, empty, float(moments["mean"]), _MEMORY / MOMENT)
-    moments["bin"], moments["count"] = moment, 0.0
-
-
-@inner_kernel
-def _close_hours(key: Any, busy: Any, hour: int, threshold: float, change: Any) -> None:
-    hours = busy["hours"]
-    if hour - hours["bin"] > 2 * WEEK_HOURS:
-        forget(hours)
-    elif hours["bin"]:
-        while hours["bin"] < hour:
-            _close_hour(key, busy, threshold, change)
-            hours["bin"] += 1
-            hours["count"] = 0.0
-    hours["bin"], hours["count"] = hour, 0.0
-
-
-@inner_kernel
-def _close_hour(key: Any, busy: Any, threshold: float, change: Any) -> None:
-    hours, profile = busy["hours"], busy["profile"]
-    count, slot = hours["count"], hours["bin"] % WEEK_HOURS
-    if hours["learnt"] == 0:
-        busy["profiled_hours"] = 0
-    weeks = busy["profiled_hours"] // WEEK_HOURS
-    usual = expected = float(profile[slot] if weeks else hours["mean"])
-    if weeks:
-        expected = usual + 0.5 + 0.05 * hours["mean"]
-        # The hours on either side allow for a noisy profile, and for summer time.
-        earlier, later = profile[(slot - 1) % WEEK_HOURS], profile[(slot + 1) % WEEK_HOURS]
-        low, high = min(earlier, usual, later), max(earlier, expected, later, hours["mean"] / 2)
-        weigh(hours, count, 1.0, float(low), float(high), threshold)
-        if not _test_shift(key, hours, HOUR, usual, threshold, change):
-            hours["record"] = max(hours["record"], count)
-            return
-    learn(hours, count, 1.0, expected, _MEMORY / HOUR)
-    profile[slot] += (count - profile[slot]) / min(weeks + 1, 4)
-    busy["profiled_hours"] += 1
+    learn(days, count, bins, mean, MEMORY / DAY)

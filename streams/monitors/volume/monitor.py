@@ -32,7 +32,7 @@ LARGEST_COUNT = 1e12
 LAST_ACTIVE = Gauge("crowdshift_last_active_timestamp_seconds", "The key's latest activity.")
 SILENCE_LIMIT = Gauge("crowdshift_silence_limit_seconds", "How long a quiet spell is unusual.")
 _PATTERNS = ("", "spike", "rise", "fall", "silence")
-# Five tests share the allowance of false alarms.
+# Several tests share the allowance of false alarms.
 _MARGIN = 5.0
 
 
@@ -76,9 +76,10 @@ class VolumeMonitor(Monitor):
             if index == len(rows):
                 return findings
             key = keys[rows[index]]
-            if key["busy"] and not key["slot"]:
-                key["slot"] = self._new_slot()
-            if changes[0]["cause"] != NOTHING:
+            if changes[0]["woke"]:
+                key["slot"] = key["slot"] or self._new_slot()
+                self._pool.drop(key["slot"] - 1)
+            if changes[0]["cause"] != NOTHING and not _has_made_up_time(arrivals.batch, index):
                 findings.append(_finding(index, changes[0], int(events[1][index])))
 
     def _amounts(self, batch: Batch) -> Floats:
@@ -144,6 +145,12 @@ class VolumeMonitor(Monitor):
         self._pool.drop(slots[slots > 0] - 1)
         self._free_slots += slots[slots > 0].tolist()
         self._keys.drop(rows)
+
+
+def _has_made_up_time(batch: Batch, index: int) -> bool:
+    """Rows with no time are numbered from 1970, which says nothing of their rate."""
+    time, kind = (batch.column(name)[index].as_py() for name in ("time", "kind"))
+    return bool(kind != "count" and 0 <= time < 365 * DAY * SECOND)
 
 
 def _finding(index: int, change: Any, time: int) -> Finding:

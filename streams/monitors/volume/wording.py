@@ -19,7 +19,7 @@ def summarise(change: Any) -> str:
     before, after, seconds = change["before"], change["after"], change["seconds"]
     # The longest unit that the measurement covers, or a longer one if the usual rate is tiny.
     covered = max(unit for unit, _ in _RATES if unit <= max(seconds, 60))
-    fitting = (rate for rate in _RATES if rate[0] >= covered and before * rate[0] >= 0.1)
+    fitting = (rate for rate in _RATES if rate[0] >= covered and (before or after) * rate[0] >= 0.1)
     unit, per = next(fitting, _RATES[-1])
     if change["cause"] == SILENCE:
         usual = _number(before * unit)
