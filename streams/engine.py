@@ -121,9 +121,11 @@ class Engine:
         keyed = self.monitors.get(monitor)
         return keyed.state(key) if keyed and key in keyed.keys.rows else None
 
-    def states(self) -> Iterator[dict[str, Any]]:
-        for keyed in self.monitors.values():
-            yield from map(keyed.state, sorted(keyed.keys.rows))
+    def states(self, monitor: str | None = None) -> Iterator[dict[str, Any]]:
+        """The state lines of one monitor, or of each in turn."""
+        for name, keyed in self.monitors.items():
+            if monitor in (None, name):
+                yield from map(keyed.state, sorted(keyed.keys.rows))
 
     def distinct_keys(self) -> int:
         return len(self._directory.numbers)

@@ -16,6 +16,8 @@ _WEEK = 21
 _BLOCKS = 2 * _WEEK + 2
 """A block is a span long. Two weeks of their peaks show which peaks are weekly."""
 _FADING = 1 / 60
+_LEAST_SURGE = 2.0
+"""A surge is at least this many times the peak of an average day."""
 _USUAL_PEAK = 0.8
 """A surge is tested against this share of the record, since the mean knows no daily peak."""
 
@@ -61,9 +63,21 @@ def _peak_near(swell: Any, block: int) -> float:
 
 
 @inner_kernel
+def _daily_peak(swell: Any) -> float:
+    total, days = 0.0, 0
+    for block in range(_BLOCKS):
+        if swell["peaks"][block] > 0:
+            total += _peak_near(swell, block)
+            days += 1
+    return total / max(days, 1)
+
+
+@inner_kernel
 def is_surge(swell: Any, moments: Any, margin: float, threshold: float) -> bool:
     level, mean = swell["sum"] + moments["count"], moments["mean"] * SPAN
     if level <= margin * swell["bar"] or level < 2 * mean:
+        return False
+    if level < _LEAST_SURGE * _daily_peak(swell):
         return False
     usual = max(mean, _USUAL_PEAK * swell["bar"])
     # The squares of the fading weights add up to half the span.

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.compiled import inner_kernel
+from estimators.compiled import bare_kernel, inner_kernel
 
 TRACK = np.dtype(
     [
@@ -53,7 +53,7 @@ def _size(track: Any, expected: float) -> float:
     return float(expected * expected / (excess + expected * (doubt + 1e-3)))
 
 
-@inner_kernel
+@bare_kernel
 def log_ratio(count: float, bins: float, usual: float, other: float, size: float) -> float:
     """The log-likelihood ratio of mean `other` to mean `usual`, for a count over several bins."""
     spread = math.log1p((other - usual) / (size + usual))

@@ -32,10 +32,12 @@ def test_help_loads_no_heavy_library():
 def test_scan_writes_alarms_then_states_then_a_summary(cli):
     write_reviews(extra="kettle,yesterday,4\n")
     result = cli("scan", "reviews.csv", "--json", "--states")
-    (alarm,), (state,), (summary,) = (
+    (alarm,), (state, volume), (summary,) = (
         json_lines(result.out, t) for t in ("alarm", "state", "summary")
     )
-    assert [line.split('"')[3] for line in result.out.splitlines()] == ["alarm", "state", "summary"]
+    types = [line.split('"')[3] for line in result.out.splitlines()]
+    assert types == ["alarm", "state", "state", "summary"]
+    assert (volume["monitor"], volume["events"]) == ("volume", 240)
     assert (alarm["monitor"], alarm["key"], alarm["before"]) == (
         "ratings",
         "kettle",

@@ -67,9 +67,11 @@ def case(request):
 
 
 def test_the_simulated_change_raises_a_well_formed_alarm(case):
-    assert case.alarms
+    assert {alarm["monitor"] for alarm in case.alarms} == {case.monitor}
     assert_plain(case.alarms + case.states)
-    assert sum(state["events"] for state in case.states) == len(case.events)
+    for monitor in (case.monitor, "volume"):
+        counts = [state["events"] for state in case.states if state["monitor"] == monitor]
+        assert sum(counts) == len(case.events)
     assert len({alarm["id"] for alarm in case.alarms}) == len(case.alarms)
     codes, keys = case.events.codes("key")
     for alarm in case.engine().apply(case.events).alarms:
@@ -119,7 +121,8 @@ def test_partitions_and_packed_records_make_no_difference(case):
             alarms += alarms_of(engine, [unpack(record).batch for record in records])
             states += engine.states()
     assert by_id(alarms) == by_id(case.alarms)
-    assert sorted(states, key=lambda state: state["key"]) == case.states
+    states.sort(key=lambda state: (list(MONITORS).index(state["monitor"]), state["key"]))
+    assert states == case.states
 
 
 def test_events_written_as_json_give_the_same(case):
@@ -195,7 +198,7 @@ def test_a_key_stays_under_its_ceiling_in_bytes(monitor):
     keys = written.get("measured_keys", 4_096)
     run = simulate_batches(monitor, keys=keys, events=keys * written.get("events_per_key", 20))
     events = Batch.concat(list(run))
-    settings = EngineSettings.of({})
+    settings = EngineSettings.of({"volume": {"other_kinds": False}})
     Engine(settings).apply(events)
     engine = Engine(settings)
     tracemalloc.start()

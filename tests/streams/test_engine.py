@@ -12,7 +12,7 @@ def test_an_id_is_a_duplicate_only_for_its_own_key():
     engine = new_engine()
     outcome = engine.apply(ratings(list("aabaa"), [5] * 5, id=["1", "1", "1", None, None]))
     assert (outcome.applied["ratings"], outcome.duplicates) == (4, 1)
-    assert [state["events"] for state in engine.states()] == [3, 1]
+    assert [state["events"] for state in engine.states("ratings")] == [3, 1]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -55,7 +55,8 @@ def test_a_refused_event_makes_no_key_and_its_id_stays_free():
         "f.csv, line 2",
         "f.csv, line 3",
     ]
-    assert [(state["key"], state["events"]) for state in engine.states()] == [("b", 1)]
+    states = [(state["monitor"], state["key"], state["events"]) for state in engine.states()]
+    assert states == [("ratings", "b", 1), ("volume", "b", 1)]
 
 
 def test_a_kind_from_a_later_producer_is_rejected_alone():

@@ -43,6 +43,7 @@ def samples(board, name, **settings):
 
 def test_series_go_to_pinned_then_alarmed_then_busiest_keys(board):
     shown = samples(board, "crowdshift_tracking_error", metric_keys=4, pin="tiny,unknown")
+    shown = [sample for sample in shown if sample.labels["monitor"] == "ratings"]
     assert [sample.labels["key"] for sample in shown] == ["tiny", AWKWARD, "steady-49", "steady-48"]
     assert {sample.labels["against"] for sample in shown} == {"prediction"}
 

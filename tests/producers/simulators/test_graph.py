@@ -30,7 +30,7 @@ def test_the_default_run_alarms_once_on_each_changing_key():
 def test_every_event_makes_sense_and_the_size_is_as_asked(options, nodes):
     engine = new_engine()
     engine.apply(run(keys=1, events=1_100, nodes=100, **options))
-    [state] = engine.states()
+    [state] = engine.states("graph")
     assert state["nodes"] == nodes
     assert not any(state[name] for name in ("implied_nodes", "repeated_links", "unknown_leaves"))
 

@@ -132,7 +132,7 @@ def test_the_alarm_follows_the_switch_and_regret_falls_again(seed):
     for alarm in alarms:
         assert 0 < alarm.event / 2 - int(switched[alarm.key]) < 500
         assert alarm.summary.startswith("The share of rounds in which both players choose")
-    assert all(state["max_regret"] < 0.01 for state in watcher.states())
+    assert all(state["max_regret"] < 0.01 for state in watcher.states("game"))
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ def state_after(*batches, **settings):
     engine = new_engine(**settings)
     for batch in batches:
         engine.apply(batch)
-    [state] = engine.states()
+    [state] = engine.states("graph")
     return state
 
 
@@ -75,7 +75,7 @@ def test_random_events_give_exactly_the_graph_that_sets_give(nodes, lifetime):
             engine.apply(batch_of(events, SECOND * np.arange(start, start + 50), key))
         if start % 200 == 0:
             engine, _ = load_snapshot(save_snapshot(engine, {}), settings)
-        for state in engine.states():
+        for state in engine.states("graph"):
             assert (state["nodes"], state["edges"]) == (len(plain.joined), len(plain.links))
             assert state["degree_distribution"] == plain.distribution()
 

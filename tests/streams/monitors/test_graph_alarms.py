@@ -78,6 +78,7 @@ def test_the_student_network_declines_in_june():
     alarms = crowdshift.scan(
         file, kind="graph", node=1, other=2, time=4, link_lifetime="14d"
     ).alarms
+    alarms = [alarm for alarm in alarms if alarm.monitor == "graph"]
     june = datetime(2004, 6, 1, tzinfo=UTC), datetime(2004, 7, 1, tzinfo=UTC)
     assert [alarm.after < alarm.before for alarm in alarms if june[0] < alarm.time < june[1]] == [
         True

@@ -40,7 +40,7 @@ def scan(tmp_path, capsys):
         config = tmp_path / "model.toml"
         config.write_text(tomli_w.dumps({"ratings": {"model": MODEL}}))
         assert main(["scan", str(path), "--config", str(config), "--json", "--states"]) == 0
-        *_, state, summary = map(json.loads, capsys.readouterr().out.splitlines())
+        *_, state, _volume, summary = map(json.loads, capsys.readouterr().out.splitlines())
         assert summary["rejected"] == 0
         return state
 
@@ -130,7 +130,7 @@ def test_late_flows_survive_cuts_restarts_and_expiry():
         if number % 5 == 0:
             engine, _ = load_snapshot(save_snapshot(engine, {}), EngineSettings.of({}))
     assert list(engine.states()) == list(whole.states())
-    assert all("fair_belief" in state for state in whole.states())
+    assert all("fair_belief" in state for state in whole.states("ratings"))
 
 
 def test_simulated_flows_give_the_librarys_beliefs_and_gauges():
