@@ -38,14 +38,24 @@ def bytes_per_key(batches: list[Batch], enabled: bool) -> float:
     return used / engine.distinct_keys()
 
 
+def volume_seconds(batches: list[Batch]) -> float:
+    """The volume monitor alone, with its keys: steadier than the difference of two whole runs."""
+    keyed = Engine(EngineSettings.of({})).monitors["volume"]
+    numbers = [keyed.keys.directory.assign(batch.column("key")) for batch in batches]
+    began = time.process_time()
+    for batch, keys in zip(batches, numbers, strict=True):
+        keyed.apply(batch, keys, 0.0)
+    return time.process_time() - began
+
+
 if __name__ == "__main__":
     for keys, days in ((16, 10), (1_024, 10), (65_536, 1_000)):
         batches = feed(keys, days)
-        off, on = (min(run(batches, enabled)[1] for _ in range(3)) for enabled in (False, True))
+        ratings = min(run(batches, enabled=False)[1] for _ in range(2))
+        volume = min(volume_seconds(batches) for _ in range(4))
         print(
-            f"{keys:,} keys over {days:,} days: {1e9 * off / EVENTS:.0f} ns a rating without "
-            f"volume, {1e9 * on / EVENTS:.0f} with ({on / off:.2f} times)"
+            f"{keys:,} keys over {days:,} days: volume takes {1e9 * volume / EVENTS:.0f} ns an "
+            f"event, {volume / ratings:.2f} of what ratings take"
         )
-    print(
-        f"bytes a key: {bytes_per_key(batches, False):,.0f} and {bytes_per_key(batches, True):,.0f}"
-    )
+    without, added = (bytes_per_key(batches, enabled) for enabled in (False, True))
+    print(f"bytes a rating key: {without:,.0f} without volume, {added:,.0f} with")

@@ -62,6 +62,7 @@ class Engine:
         unclaimed = np.ones(len(batch), np.bool_)
         # The directory's number for the key of each event that has been applied.
         applied = np.full(len(batch), -1)
+        # A monitor that follows the others comes after them.
         for name, keyed in sorted(self.monitors.items(), key=lambda m: m[1].monitor.follows_others):
             own = np.zeros(len(batch), np.bool_)
             if not set(kinds).isdisjoint(keyed.monitor.kinds):
@@ -91,9 +92,9 @@ class Engine:
     ) -> tuple[Batch, Integers, Integers]:
         """A monitor's events, their places in the batch, and the numbers of their keys."""
         if not own.any():
-            places = np.flatnonzero((applied >= 0) & monitor.follows_others)
+            chosen = (applied >= 0) & monitor.follows_others
             bare = Batch(batch.table.select(["kind", "time"]))
-            return bare.filter((applied >= 0) & monitor.follows_others), places, applied[places]
+            return bare.filter(chosen), np.flatnonzero(chosen), applied[chosen]
         events = screened(monitor, batch, own, outcome.rejections)
         numbers = self._directory.assign(events.column("key"))
         if not monitor.follows_others:

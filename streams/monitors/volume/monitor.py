@@ -70,7 +70,8 @@ class VolumeMonitor(Monitor):
     def apply(self, arrivals: Arrivals) -> list[Finding]:
         rows, keys = arrivals.rows, self._keys.array
         events = rows, arrivals.batch.times, self._amounts(arrivals.batch)
-        changes, findings, index = np.zeros(1, CHANGE), [], -1
+        changes, index = np.zeros(1, CHANGE), -1
+        findings: list[Finding] = []
         while True:
             index = run_events(keys, self._pool.array, *events, index + 1, self._threshold, changes)
             if index == len(rows):
