@@ -17,7 +17,7 @@ KEYS = 20
 
 
 def alarms_of(batches, **settings):
-    engine = Engine(EngineSettings.of(settings))
+    engine = Engine(EngineSettings.of({"volume": {"enabled": False}, **settings}))
     return [alarm for batch in batches for alarm in engine.apply(batch).alarms]
 
 

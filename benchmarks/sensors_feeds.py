@@ -67,4 +67,6 @@ def batch_of(regressors, values, sensors, key="site"):
 def watch(batches, **settings):
     """The alarms and the final states."""
     engine = Engine(EngineSettings.of(settings))
-    return [alarm for each in batches for alarm in engine.apply(each).alarms], list(engine.states())
+    return [alarm for each in batches for alarm in engine.apply(each).alarms], list(
+        engine.states("sensors")
+    )

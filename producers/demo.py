@@ -62,5 +62,8 @@ def _season_runs(simulation: Simulation, season: int) -> list[Batch]:
 
 
 def _spread(run: Batch, began: float, length: float) -> Batch:
+    if run.codes("kind")[1] == ["count"]:
+        # Counts mean nothing without their days and weeks, so they are replayed as recent history.
+        return run.with_column("time", run.times - run.times[-1] + int((began + length) * SECOND))
     seconds = began + np.linspace(0, length, len(run), endpoint=False)
     return run.with_column("time", (seconds * SECOND).astype(np.int64))

@@ -77,9 +77,9 @@ class ScanResult:
         """A key's final state line, or None if the monitor has not seen the key."""
         return self._engine.state(monitor, str(key))
 
-    def states(self) -> Iterator[dict[str, Any]]:
+    def states(self, monitor: str | None = None) -> Iterator[dict[str, Any]]:
         """A state line for each key, by monitor and then by key."""
-        return self._engine.states()
+        return self._engine.states(monitor)
 
 
 def scan(*files: File, **settings: Any) -> ScanResult:

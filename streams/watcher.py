@@ -75,9 +75,9 @@ class Watcher:
         """A key's state line, or None if the monitor has not seen the key."""
         return self._runtime.engine.state(monitor, str(key))
 
-    def states(self) -> Iterator[dict[str, Any]]:
+    def states(self, monitor: str | None = None) -> Iterator[dict[str, Any]]:
         """A state line for each key, by monitor and then by key."""
-        return self._runtime.engine.states()
+        return self._runtime.engine.states(monitor)
 
     @property
     def summary(self) -> Summary:

@@ -11,6 +11,7 @@ from producers.simulators import (
     ratings,
     sensors,
     sentiment,
+    volume,
 )
 from producers.simulators.base import Run, Simulator
 from streams.batch import Batch
@@ -27,6 +28,7 @@ SIMULATORS: dict[str, Simulator] = {
         sentiment.SIMULATOR,
         game.SIMULATOR,
         sensors.SIMULATOR,
+        volume.SIMULATOR,
     )
 }
 

@@ -25,7 +25,7 @@ def _histograms(events: int, **options: Any) -> list[Floats]:
     engine, histograms = Engine(EngineSettings.of({})), []
     for batch in simulate_batches("graph", events=events, keys=1, changing=0, **options):
         engine.apply(batch)
-        histograms += [np.array(state["degree_distribution"]) for state in engine.states()]
+        histograms += [np.array(state["degree_distribution"]) for state in engine.states("graph")]
     return histograms
 
 

@@ -74,7 +74,7 @@ def _switching(figure: Figure) -> list[Check]:
     states: list[dict[str, Any]] = []
     for piece in events.pieces(2 * stride):
         alarms += [alarm.event // 2 for alarm in engine.apply(piece).alarms]
-        states += engine.states()
+        states += engine.states("game")
     times = stride * np.arange(1, len(states) + 1)
     regret = np.array([state["max_regret"] for state in states])
     distance = np.array([state["equilibrium_distance"] for state in states])

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from streams.errors import InputError, Rejection, explain, quote
 from streams.events.action import Action
 from streams.events.base import Event
+from streams.events.count import Count
 from streams.events.graph import GraphEvent
 from streams.events.measurement import Measurement
 from streams.events.rating import Rating
@@ -20,6 +21,7 @@ EVENT_MODELS: dict[str, type[Event]] = {
     "signal": Signal,
     "action": Action,
     "measurement": Measurement,
+    "count": Count,
 }
 
 

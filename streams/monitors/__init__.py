@@ -6,6 +6,7 @@ from streams.monitors.graph import GraphMonitor
 from streams.monitors.ratings import RatingsMonitor
 from streams.monitors.sensors import SensorsMonitor
 from streams.monitors.sentiment import SentimentMonitor
+from streams.monitors.volume import VolumeMonitor
 
 MONITORS: dict[str, type[Monitor]] = {
     monitor.name: monitor
@@ -15,5 +16,6 @@ MONITORS: dict[str, type[Monitor]] = {
         SentimentMonitor,
         GameMonitor,
         SensorsMonitor,
+        VolumeMonitor,
     )
 }

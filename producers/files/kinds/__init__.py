@@ -5,6 +5,7 @@ A kind without a row is still read from our own events, and from columns named a
 
 from producers.files.kinds.action import ACTION
 from producers.files.kinds.base import Kind
+from producers.files.kinds.count import COUNT
 from producers.files.kinds.graph import GRAPH
 from producers.files.kinds.measurement import MEASUREMENT
 from producers.files.kinds.rating import RATING
@@ -17,6 +18,7 @@ KINDS: dict[str, Kind] = {
     "signal": SIGNAL,
     "action": ACTION,
     "measurement": MEASUREMENT,
+    "count": COUNT,
 }
 """A file that does not give its kind is taken for the first of these that is a safe guess."""
 
