@@ -3,7 +3,7 @@
 import asyncio
 import itertools
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 
 import numpy as np
 import pyarrow.compute as pc
@@ -20,10 +20,11 @@ SEASON_SECONDS = 30.0
 TICK_SECONDS = 0.1
 
 
-def rehearse(settings: EngineSettings) -> None:
+def rehearse(settings: EngineSettings, on_progress: Callable[[str], None]) -> None:
     """Run every monitor once, so that no compilation interrupts the play."""
     engine = Engine(settings)
-    for name in SIMULATORS:
+    for number, name in enumerate(SIMULATORS, start=1):
+        on_progress(f"preparing the {name} monitor ({number} of {len(SIMULATORS)})")
         engine.apply(next(simulate_batches(name)).slice(0, 2_000))
     list(engine.states())
 

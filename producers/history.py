@@ -84,7 +84,10 @@ def learn(
             for note in fitted.notes:
                 listener.on_note(f"{name}: {note}")
     if not configuration and not trained:
-        raise InputError("there are no usable events of a kind that has a model to learn")
+        raise InputError(
+            "only ratings and posts have a model to learn, and there are none; "
+            "other kinds can be scanned as they are"
+        )
     return configuration | ({"scorer": scorer} if scorer else {})
 
 

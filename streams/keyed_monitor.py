@@ -13,7 +13,7 @@ from streams.hashing import hash_texts
 from streams.keys import Directory, KeyTable
 from streams.monitors.base import Arrivals, Finding, Monitor
 from streams.recent_ids import RecentIds
-from streams.times import format_time, to_datetime
+from streams.times import DAY, format_time, to_datetime
 
 KEYS_A_TABLE = 16_384
 """State is saved this many keys at a time, so that saving needs little extra memory."""
@@ -44,6 +44,7 @@ class KeyedMonitor:
         alarms = {
             int(indices[finding.index]): self._raise(finding, arrivals, now)
             for finding in self.monitor.apply(arrivals)
+            if not self._echoes(finding, arrivals)
         }
         return indices, alarms
 
@@ -101,6 +102,22 @@ class KeyedMonitor:
         if not batch.has("id"):
             return rows, np.ones(len(batch), np.bool_)
         return rows, self._recent_ids.admit(rows, hash_texts(batch.column("id")), self.keys.records)
+
+    def _echoes(self, finding: Finding, arrivals: Arrivals) -> bool:
+        """With dates alone, a change at midday shows as a mixed day and then as a second change."""
+        record = self.keys.records[arrivals.rows[finding.index]]
+        day, clock = divmod(arrivals.batch.column("time")[int(finding.index)].as_py(), DAY)
+        direction = (
+            0
+            if clock or finding.change_time % DAY
+            else int(np.sign(finding.after - finding.before))
+        )
+        last_day = record["alarm_day"]
+        follows_on = finding.change_time // DAY <= last_day + 1 <= day
+        if direction and direction == record["alarm_direction"] and follows_on:
+            return True
+        record["alarm_day"], record["alarm_direction"] = day, direction
+        return False
 
     def _raise(self, finding: Finding, arrivals: Arrivals, now: float) -> Alarm:
         row = arrivals.rows[finding.index]

@@ -15,6 +15,9 @@ KEY_RECORD = np.dtype(
         ("events", np.int64),
         ("alarms", np.int64),
         ("last_time", np.int64),
+        # Of the last alarm, if its event had a date alone: the day, and 1 for a rise or -1.
+        ("alarm_day", np.int32),
+        ("alarm_direction", np.int32),
         # Wall-clock seconds, for expiry and alerting. They never affect an estimate.
         ("touched_at", np.float64),
         ("alarmed_at", np.float64),

@@ -23,7 +23,7 @@ def run(_: list[str], configuration: Configuration) -> None:
         async def show() -> None:
             async with serving(runtime.board, server, notice=NOTICE) as address:
                 console.note(f"{NOTICE} Open {address} (metrics at /metrics). Ctrl-C stops it.")
-                await asyncio.to_thread(rehearse, settings)
+                await asyncio.to_thread(rehearse, settings, console.progress)
                 async for alarm in play(runtime, simulation, command.seconds):
                     console.alarm(alarm)
 

@@ -217,3 +217,11 @@ def test_a_watcher_takes_numpy_values_and_forgets_on_request():
     watcher.update([{"kind": "rating", "key": np.int64(7), "time": moment, "value": np.int64(4)}])
     assert watcher.state("ratings", "7")["last_time"] == "2026-03-01T09:00:00Z"
     assert (watcher.forget_idle(days=1), watcher.forget_idle(days=-1)) == (0, 1)
+
+
+def test_small_counts_are_not_taken_for_ratings(cli):
+    counts = np.random.default_rng(0).poisson(0.9, 500)
+    rows = (f"{1_700_000_000 + 300 * row},{count}\n" for row, count in enumerate(counts))
+    Path("counts.csv").write_text(f"timestamp,value\n{''.join(rows)}")
+    assert "--kind" in cli("scan", "counts.csv").err
+    assert cli("scan", "counts.csv", "--kind", "count").status == 0

@@ -5,6 +5,7 @@ from streams import recent_ids
 from streams.batch import Batch
 from streams.settings import EngineSettings
 from streams.snapshot import load_snapshot, save_snapshot
+from streams.times import DAY
 from tests.streams.feeds import BOMBED, new_engine, ratings
 
 
@@ -83,3 +84,11 @@ def test_only_the_sources_heard_from_last_are_remembered(monkeypatch):
     for source in "abac":
         engine.apply_once(ratings("k", [3]), source, np.arange(1), now=0)
     assert list(engine.sources) == ["a", "c"]
+
+
+@pytest.mark.parametrize(("later", "alarms"), [(1, 1), (5, 2)])
+def test_with_dates_alone_a_change_at_midday_alarms_once(later, alarms):
+    days = [[5, 4] * 50] * 5 + [[5, 1, 4, 1] * 25] * later + [[1] * 100] * 3
+    times = np.repeat(np.arange(len(days)) + 20_000, 100) * DAY
+    batch = Batch.of(kind="rating", key="k", time=times, value=np.concatenate(days))
+    assert [alarm.monitor for alarm in new_engine().apply(batch).alarms] == ["ratings"] * alarms

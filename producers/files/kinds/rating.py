@@ -22,6 +22,9 @@ def _suits_ratings(texts: Sequence[str]) -> bool:
     numbers = np.array(values)[np.isfinite(values)]
     if len(numbers) <= len(texts) / 2:
         return False
+    # Small counts look like ratings, but for being mostly 0 with a tail.
+    if numbers.min() == 0 and numbers.max() > 1 and np.median(numbers) <= 1:
+        return False
     scale = infer_scale(numbers)
     return scale.low >= -10 and scale.high <= 10
 
