@@ -21,3 +21,8 @@ def pytest_runtest_makereport(item):
         report.outcome = "failed"
         report.longrepr = f"an integration test may not be skipped: {report.longrepr[2]}"
     return report
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Packed bytes hold a timestamp, and parallel workers must agree on every test's name."""
+    return argname if isinstance(val, bytes) else None
