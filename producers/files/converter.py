@@ -71,6 +71,10 @@ class Converter:
         return {name for plan in self._plans.values() for name in plan.columns}
 
     @property
+    def has_moves(self) -> bool:
+        return "action" in self._plans or "action" in self._renamed
+
+    @property
     def _timed(self) -> bool:
         return "time" in self.fields
 

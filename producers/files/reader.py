@@ -26,6 +26,7 @@ from producers.files.layout import Layout
 from producers.files.merging import gathered
 from producers.files.order import BATCH_SIZE, evened, in_time_order
 from producers.files.report import Report
+from producers.files.round_order import check_round_order, in_round_order
 from producers.files.rows import Rows
 from producers.files.scaling import Scaling, infer_scaling
 from producers.files.spool import Spool
@@ -168,6 +169,12 @@ def read_whole(
         # The files' text is no longer needed, and sorting cannot use memory that Arrow holds.
         pa.default_memory_pool().release_unused()
         _check_each_file_counts(runs, reports)
+        if len(runs) == 1:
+            pairs = zip(reports, converters, strict=True)
+            untimed = {each.file for each, own in pairs if own.fields and "time" not in own.fields}
+            runs = [in_round_order(runs[0], untimed, on_note)]
+        elif any(own.has_moves for own in converters):
+            check_round_order(runs, on_note)
         last = converters[-1]
         on_settled(
             Settled(last.spelling, scaling, last.written_scale, bool(doubted), last.rows_seen)
