@@ -42,7 +42,8 @@ class Meaning(NamedTuple):
 
 
 class Catalogue:
-    def __init__(self, options: GameOptions) -> None:
+    def __init__(self, options: GameOptions, first_action: int | None = None) -> None:
+        """Give `first_action` if actions are not numbered as players are."""
         configured = [*filter(None, [options.default]), *options.by_key.values()]
         self.by_id = {game_id(game): game for game in (*BUILT_IN_GAMES.values(), *configured)}
         self.games = list(self.by_id.values())
@@ -51,6 +52,7 @@ class Catalogue:
         self._by_key = {key: places[game_id(game)] for key, game in options.by_key.items()}
         self._built_in = {name: places[game_id(game)] for name, game in BUILT_IN_GAMES.items()}
         self._first = options.count_from
+        self._first_action = self._first if first_action is None else first_action
 
     @cached_property
     def packed(self) -> tuple[np.ndarray, Floats]:
@@ -78,10 +80,12 @@ class Catalogue:
         numbers = batch.integers("player_number", 0)
         for place in np.flatnonzero(np.bincount(games + 1)[1:]).tolist():
             game, events = self.games[place], np.flatnonzero(games == place)
-            found = self._look_up(game.players, player_names)[who[events]]
+            found = _look_up(game.players, player_names, self._first)[who[events]]
             numbered = (found == UNKNOWN) & (numbers[events] <= len(game.players))
             players[events] = found = np.where(numbered, numbers[events] - 1, found)
-            table = np.array([self._look_up(each, action_names) for each in game.actions])
+            table = np.array(
+                [_look_up(each, action_names, self._first_action) for each in game.actions]
+            )
             actions[events] = np.where(found < 0, UNKNOWN, table[found, what[events]])
         return Meaning(games, players, actions)
 
@@ -95,8 +99,15 @@ class Catalogue:
             )
             text = batch.column(field)[index].as_py()
             message = f"{field}: {quote(text)} is not one of {printable(', '.join(names))[:200]}"
-            if text.isdecimal() and not any(name.isdecimal() for name in names):
+            if text == "0" and _takes_numbers(names):
+                message += "; numbers count from 1, unless you --set game.count_from=0"
+            elif text.isdecimal() and _takes_numbers(names):
                 message += f"; numbers count from {self._first} (see game.count_from)"
+            elif player < 0:
+                message += (
+                    f"; use those names, numbers from {self._first} or a player_number, "
+                    'or give --game a JSON file with your own "players"'
+                )
             refusals.append(Refusal(index, "bad_value", message))
         return refusals
 
@@ -113,11 +124,12 @@ class Catalogue:
             games = np.where(own == NO_GAME, games, own)
         return games
 
-    def _look_up(self, names: tuple[str, ...], texts: Sequence[str]) -> Integers:
-        """One entry more than `texts`, for the code of a missing field."""
-        known = _spellings(names, self._first)
-        found = (known.get(text, known.get(_folded(text), UNKNOWN)) for text in texts)
-        return np.array([*found, UNKNOWN])
+
+def _look_up(names: tuple[str, ...], texts: Sequence[str], first: int) -> Integers:
+    """One entry more than `texts`, for the code of a missing field."""
+    known = _spellings(names, first)
+    found = (known.get(text, known.get(_folded(text), UNKNOWN)) for text in texts)
+    return np.array([*found, UNKNOWN])
 
 
 @lru_cache(maxsize=1_024)
@@ -128,9 +140,19 @@ def _spellings(names: tuple[str, ...], first: int) -> dict[str, int]:
     initials = [name[:1] if name[:1].isalpha() else "" for name in folded]
     for forms in (initials, folded):
         known |= {form: place for place, form in enumerate(forms) if forms.count(form) == 1}
-    if not any(name.isdecimal() for name in names):
-        known |= {str(first + place): place for place in range(len(names))}
-    return known | {name: place for place, name in enumerate(names)}
+    exact = {name: place for place, name in enumerate(names)}
+    if not _takes_numbers(names):
+        return known | exact
+    numbers = {str(first + place): place for place in range(len(names))}
+    if all(name.isdecimal() for name in names):
+        return numbers
+    return known | numbers | exact
+
+
+def _takes_numbers(names: tuple[str, ...]) -> bool:
+    """Names that are just 1, 2, ... are those of a file that gives none, so they are places."""
+    unnamed = names == tuple(str(place + 1) for place in range(len(names)))
+    return unnamed or not any(name.isdecimal() for name in names)
 
 
 def _folded(text: str) -> str:
