@@ -177,13 +177,18 @@ def _find_header(
     """How many of the header's names are known, and its index if there is one."""
     best: tuple[int, int | None] = (0, None)
     data_rows = 0
+    full = [index for index in plain if len(_trimmed(rows[index])) >= width]
     for index, row in enumerate(rows[: plain[0] + MOST_TITLE_ROWS]):
         data = _data_cells(row)
         if index not in plain and len(row) not in (width, width + 1):
             continue
         # Only at the very top can a header be mostly numbers, such as years.
         wordy = 2 * data <= len(row) or index == plain[0]
-        known = count_known(row, layout) if wordy and 2 * len(row) > width else 0
+        if data_rows and best[0] and best[1] in full:
+            break
+        # Below a full row, a lone letter is more likely a value than a name such as u or y.
+        names = [cell for cell in row if len(cell) > 1] if full and index > full[0] else row
+        known = count_known(names, layout) if wordy and 2 * len(row) > width else 0
         if data and known < 2:
             data_rows += index in plain and len(_trimmed(row)) == width
             if data_rows > 10:
