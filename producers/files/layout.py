@@ -2,14 +2,15 @@
 
 import codecs
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, field_validator
 
 from estimators.games.game import MOST_PLAYERS
 from streams.errors import quote
 from streams.events import EVENT_MODELS
 from streams.events.base import LONGEST_NAME
+from streams.monitors.game.options import GameOptions
 from streams.tuning import Options
 
 COLUMN_FLAGS = ("key", "time", "value", "text", "user", "id", "node", "other")
@@ -61,6 +62,20 @@ class Layout(Options):
     decimal: DecimalMark | None = Field(
         None, description="The decimal mark, for a number such as 1,234: point or comma"
     )
+
+    _casts: tuple[tuple[str, ...], ...] = PrivateAttr(())
+
+    @property
+    def casts(self) -> tuple[tuple[str, ...], ...]:
+        """The players of each game that is configured."""
+        return self._casts
+
+    def with_games(self, options: GameOptions) -> Self:
+        """Once a game is configured, a table of no clear kind is taken for its moves."""
+        games = filter(None, [options.default, *options.by_key.values()])
+        layout = self.model_copy()
+        layout._casts = tuple(dict.fromkeys(game.players for game in games))
+        return layout
 
     @field_validator("kind")
     @classmethod

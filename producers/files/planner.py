@@ -16,7 +16,7 @@ from producers.files.layout import COLUMN_FLAGS, Layout, column_flags
 from producers.files.names import NAMED_THINGS, match, squeeze
 from producers.files.plan import MOST_LISTED, Plan, PlanError, listed
 from producers.files.rows import Column, Rows
-from producers.files.wide import guess_players
+from producers.files.wide import guess_players, named_after
 from producers.wire import Terms
 from streams.errors import quote
 from streams.events import EVENT_MODELS
@@ -66,6 +66,16 @@ class Planner:
         """The plan for rows that do not say their kind."""
         if self._layout.kind or self._layout.players:
             return self.plan(self._layout.kind or "action")
+        if self._layout.casts and not self._export and not any(map(_tells_a_kind, self._columns)):
+            with suppress(PlanError):
+                return self.plan("action")
+            with suppress(PlanError):
+                return self._guess_by_columns()
+            # Nothing fits, and the error about moves is the one that helps.
+            return self.plan("action")
+        return self._guess_by_columns()
+
+    def _guess_by_columns(self) -> Plan:
         if self._export and self.given.keys() <= set(EXPORT_FIELDS) - {"value", "text"}:
             return self.plan("rating")
         if self._layout.terms and not any(map(_tells_a_kind, self._columns)):
@@ -170,7 +180,10 @@ class Planner:
             plan.columns |= {name: column for name, column in flagged.items() if column}
             return False
         else:
-            plan.players = guess_players(self._free(plan), self._sample)
+            free = self._free(plan)
+            plan.players = named_after(self._layout.casts, free) or guess_players(
+                free, self._sample
+            )
         if not plan.players:
             raise PlanError(
                 "name each player's column with --players or, if a row is one move, the player "

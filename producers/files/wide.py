@@ -9,13 +9,22 @@ import pyarrow.compute as pc
 from estimators.compiled import Integers
 from estimators.games.game import MOST_ACTIONS
 from producers.files.fields import Columns
-from producers.files.names import match
+from producers.files.names import match, squeeze
 from producers.files.rows import Column
 
 MOVE_NAMES = (
     "*choice choice? *action action? *move move? *decision decision? "
     "player? player?? p[0-9] p[0-9][0-9]"
 )
+
+
+def named_after(casts: Sequence[Sequence[str]], free: Sequence[Column]) -> list[Column]:
+    """A column for each player of the first game whose players all have one."""
+    columns = {squeeze(column.name): column for column in free if squeeze(column.name)}
+    for players in casts:
+        if all(squeeze(player) in columns for player in players):
+            return [columns[squeeze(player)] for player in players]
+    return []
 
 
 def guess_players(free: Sequence[Column], sample: Callable[[Column], list[str]]) -> list[Column]:
