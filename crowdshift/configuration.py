@@ -13,6 +13,7 @@ from pydantic import Field
 
 from crowdshift.flags import SETTING_NAMES
 from producers.files import Layout
+from producers.files.numbering import game_options
 from producers.listener import Listener
 from producers.simulators import Simulation
 from producers.sources import Sources
@@ -86,7 +87,9 @@ class Configuration:
 
     def sources(self, listener: Listener) -> Sources:
         layout, simulation = self.group(Layout), self.group(Simulation)
-        return Sources(layout, self.engine().tuning.scale, simulation, self.values, listener)
+        engine = self.engine()
+        games, scale = game_options(engine), engine.tuning.scale
+        return Sources(layout.with_games(games), scale, simulation, self.values, listener, games)
 
     def kafka(self) -> KafkaSettings:
         if "broker" not in self.values:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from producers.files import Layout, read_files
+from producers.files.numbering import game_options, with_numbering_settled
 from producers.listener import Listener
 from producers.text import make_labeller
 from producers.text.options import ScorerOptions
@@ -28,14 +29,16 @@ def read_history(
 ) -> Iterator[Batch]:
     if not files or not all(isinstance(file, str | PathLike) for file in files):
         raise InputError("give the path of each file as an argument of its own")
-    return read_files(
+    games = game_options(settings)
+    batches = read_files(
         [fspath(file) for file in files],
-        layout,
+        layout.with_games(games),
         scale=settings.tuning.scale,
         on_note=listener.on_note,
         on_rejection=listener.on_rejection,
         on_progress=listener.on_progress,
     )
+    return with_numbering_settled(batches, games, listener.on_note)
 
 
 def replay(runtime: EmbeddedRuntime, batches: Iterable[Batch]) -> Iterator[list[Alarm]]:

@@ -3,7 +3,7 @@
 import hashlib
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +13,14 @@ from producers.delivery import Delivery, Feed, counted_from, in_thread
 from producers.feeds import FEEDS
 from producers.files import Layout, read_files, read_lines
 from producers.files.follow import follow_file
+from producers.files.numbering import with_numbering_settled
 from producers.files.spool import Spool
 from producers.listener import Listener
 from producers.simulators import Simulation, find_simulator
 from streams.batch import EVENT_COLUMNS, Batch
 from streams.errors import InputError
 from streams.hashing import hash_texts
+from streams.monitors.game.options import GameOptions
 from streams.scale import Scale
 
 SIMULATE = "simulate:"
@@ -39,6 +41,7 @@ class Sources:
     settings: Mapping[str, Any]
     listener: Listener
     """May be called from another thread."""
+    games: GameOptions = field(default_factory=GameOptions)
 
     def finite(self, text: str) -> Finite | None:
         """A simulation, or a file as it is now. None for a source that has no known end."""
@@ -52,6 +55,7 @@ class Sources:
         if text == "-" or text in FEEDS:
             return None
         reading = read_files([text], self.layout, scale=self.scale, **vars(self.listener))
+        reading = with_numbering_settled(reading, self.games, self.listener.on_note)
         batches = Spool.of(reading, lambda batch: batch.table.nbytes)
         return Finite(_name_by_content(batches), iter(batches))
 
