@@ -25,10 +25,13 @@ class RecentIds:
     def admit(self, rows: Integers, hashes: Hashes, keys: Records) -> Flags:
         """Flag the events that are no duplicates, and remember their ids. Hash 0 means no id.
 
+        `hashes` has an id for each event, or a row of them, any one of which marks a duplicate.
         `keys["events"]` are the counts before these events.
         """
-        if self._used + len(rows) > FULLEST * len(self._table):
-            self._rebuild(self._recent(keys), len(rows))
+        if hashes.ndim == 1:
+            hashes = hashes.reshape(-1, 1)
+        if self._used + hashes.size > FULLEST * len(self._table):
+            self._rebuild(self._recent(keys), hashes.size)
         fresh, added = _admit(self._table, rows, hashes, keys)
         self._used += added
         return fresh
@@ -86,15 +89,21 @@ def _admit(table: Records, rows: Integers, hashes: Hashes, keys: Records) -> tup
     for index in range(len(rows)):
         row = rows[index]
         fresh[index] = True
-        if hashes[index] != 0:
-            entry = table[_find(table, row, hashes[index])]
-            if entry["hash"] == 0:
-                added += 1
-            elif keys[row]["events"] - entry["count"] < ID_WINDOW:
-                fresh[index] = False
-                continue
-            entry["hash"], entry["row"] = hashes[index], row
-            entry["count"] = keys[row]["events"] + 1
+        for column in range(hashes.shape[1]):
+            if hashes[index, column] != 0:
+                entry = table[_find(table, row, hashes[index, column])]
+                if entry["hash"] != 0 and keys[row]["events"] - entry["count"] < ID_WINDOW:
+                    fresh[index] = False
+        # A duplicate leaves nothing behind, or a flood of copies could fill the table.
+        if not fresh[index]:
+            continue
+        for column in range(hashes.shape[1]):
+            if hashes[index, column] != 0:
+                entry = table[_find(table, row, hashes[index, column])]
+                if entry["hash"] == 0:
+                    added += 1
+                entry["hash"], entry["row"] = hashes[index, column], row
+                entry["count"] = keys[row]["events"] + 1
         keys[row]["events"] += 1
     # The running counts were only borrowed: the key table does the counting.
     for index in range(len(rows)):

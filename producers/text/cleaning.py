@@ -11,6 +11,8 @@ LONGEST_READ = 2_000
 """Characters. No pattern here backtracks far, so these two bound the time that a post takes."""
 TELLING_WORDS, TELLING_LETTERS = 6, 30
 """With this many words or letters, two people are unlikely to write the same post by chance."""
+COPY_WINDOW = 3_600 * 10**6
+"""An hour of event time. Windows are fixed on the clock, so no restart or batch can move them."""
 
 _BREAK = re.compile(r"</?(?:p|br|div|li|tr|td|blockquote|h[1-6])\b[^<>]*>", re.IGNORECASE)
 _TAG = re.compile(r"</?[a-zA-Z][a-zA-Z0-9]{0,15}(?:\s[^<>=]*=[^<>]*|\s?/)?>")
@@ -74,13 +76,13 @@ def read_post(written: str) -> Post:
     return Post(" ".join(pieces), tokens, words, repost[1] if repost else None)
 
 
-def copy_id(post: Post, user: str | None) -> str | None:
-    """An id that the copies of a post share. A short post is a copy only of its own author's."""
+def copy_id(post: Post, user: str | None, time: int) -> str | None:
+    """An id that a post's copies in one hour share. A short post copies only its own author's."""
     words, author = post.words, ""
     letters = sum(map(len, words))
     if letters < TELLING_LETTERS and (len(words) < TELLING_WORDS or letters < 2 * TELLING_WORDS):
         author = post.reposted or user or ""
         if not author:
             return None
-    said = f"{author.removeprefix('@').casefold()}\n{' '.join(words)}"
+    said = f"{time // COPY_WINDOW}\n{author.removeprefix('@').casefold()}\n{' '.join(words)}"
     return f"text:{blake2b(said.encode(), digest_size=8).hexdigest()}"

@@ -16,6 +16,10 @@ from streams.errors import logger, quote
 from streams.events.sentiment import LABEL_RULE, read_confusion, read_label
 
 POSTS_AT_ONCE = 16_384
+COPIES_NOTE = (
+    "posts with the same words count once an hour for a key, and the rest as duplicates; "
+    "count_copies = true under [scorer] counts them all"
+)
 
 
 class ScorerError(Exception):
@@ -31,9 +35,9 @@ class Scorer(NamedTuple):
 class Verdict(NamedTuple):
     """The fields that scoring sets in an event."""
 
-    id: str | None
     value: float | None = None
     scorer_confusion: str | None = None
+    copy_id: str | None = None
     unscored: str | None = None
     scorer_error: str | None = None
 
@@ -68,6 +72,7 @@ class Labeller:
     def __init__(self, options: ScorerOptions, on_note: Callable[[str], None]) -> None:
         self._options, self._scorer, self._on_note = options, choose_scorer(options), on_note
         self._noted: set[str] = set()
+        self._originals: dict[tuple[str, str], str | None] = {}
 
     def __call__(self, batch: Batch) -> Batch:
         if not batch.has("text"):
@@ -84,9 +89,10 @@ class Labeller:
         if chosen.any():
             events = batch.filter(chosen)
             fields = (
-                events.column(name).to_pylist() for name in ("text", "language", "user", "id")
+                events.column(name).to_pylist() for name in ("text", "language", "user", "time")
             )
             verdicts = list(map(self._judge, *fields))
+            self._note_copies(events, verdicts)
             for name, values in zip(Verdict._fields, zip(*verdicts, strict=True), strict=True):
                 kind = pa.float64() if name == "value" else pa.string()
                 column = batch.column(name).cast(kind)
@@ -97,24 +103,39 @@ class Labeller:
         batch = batch.with_column("text", text.take(np.arange(len(batch))))
         return Batch(batch.table.select([n for n in batch.table.schema.names if batch.has(n)]))
 
-    def _judge(self, text: str, language: str | None, user: str | None, id_: str | None) -> Verdict:
+    def _judge(self, text: str, language: str | None, user: str | None, time: int) -> Verdict:
         scorer, post = self._scorer, read_post(text)
         if not post.words:
-            return Verdict(id_, unscored="empty")
+            return Verdict(unscored="empty")
         readable = not language or not scorer.languages or language in scorer.languages
         try:
             label = scorer.score(post) if readable else None
         except ScorerError as error:
             # Through Kafka the rejection is a worker's, far from whoever can mend the function.
             self._note("the scorer failed on a post; such posts are rejected as scorer_failed")
-            return Verdict(id_, scorer_error=str(error))
+            return Verdict(scorer_error=str(error))
         if label is None:
             self._note(
                 "posts that the scorer cannot read are only counted, as unscored in --states"
             )
-            return Verdict(id_, unscored="language")
-        shared_id = None if self._options.count_copies else copy_id(post, user)
-        return Verdict(shared_id or id_, label, scorer.confusion)
+            return Verdict(unscored="language")
+        shared_id = None if self._options.count_copies else copy_id(post, user, time)
+        return Verdict(label, scorer.confusion, shared_id)
+
+    def _note_copies(self, events: Batch, verdicts: list[Verdict]) -> None:
+        """The engine drops the copies, but it may run far from whoever can set the option."""
+        if COPIES_NOTE in self._noted:
+            return
+        if len(self._originals) > POSTS_AT_ONCE:
+            self._originals.clear()
+        keys, ids = (events.column(name).to_pylist() for name in ("key", "id"))
+        for key, id_, verdict in zip(keys, ids, verdicts, strict=True):
+            if verdict.copy_id is None:
+                continue
+            if (post := (key, verdict.copy_id)) not in self._originals:
+                self._originals[post] = id_
+            elif id_ is None or id_ != self._originals[post]:
+                self._note(COPIES_NOTE)
 
     def _note(self, note: str) -> None:
         if note not in self._noted:

@@ -122,6 +122,9 @@ class Sentiment(Event):
         None, description="Why a scorer gave no label. The post is only counted"
     )
     scorer_error: OptionalName = Field(None, description="How a scorer failed on the post")
+    copy_id: OptionalName = Field(
+        None, description="What the copies of a post share. Like an id, it counts once"
+    )
     user: OptionalName = None
     degree: int | None = Field(
         None, ge=0, le=HIGHEST_DEGREE, description="How many links the author has"
