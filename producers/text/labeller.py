@@ -16,6 +16,8 @@ from streams.errors import logger, quote
 from streams.events.sentiment import LABEL_RULE, read_confusion, read_label
 
 POSTS_AT_ONCE = 16_384
+UNCORRECTED = read_confusion(np.eye(3).tolist())
+"""For a scorer whose errors nobody has measured: the filter would take a guess for exact."""
 COPIES_NOTE = (
     "posts with the same words count once an hour for a key, and the rest as duplicates; "
     "count_copies = true under [scorer] counts them all"
@@ -59,11 +61,11 @@ def make_labeller(
 def choose_scorer(options: ScorerOptions) -> Scorer:
     if (function := options.function) is not None:
         function = load_function(function) if isinstance(function, str) else function
-        scorer = Scorer(partial(_ask, function), read_confusion(np.eye(3).tolist()), ())
+        scorer = Scorer(partial(_ask, function), UNCORRECTED, ())
     elif options.model:
         scorer = Scorer(options.model.score, options.model.confusion, options.model.languages)
     else:
-        scorer = Scorer(lexicon.score_by_lexicon, read_confusion(lexicon.CONFUSION), ("en",))
+        scorer = Scorer(lexicon.score_by_lexicon, UNCORRECTED, ("en",))
     languages = scorer.languages if options.languages is None else options.languages
     return Scorer(scorer.score, options.confusion or scorer.confusion, languages)
 

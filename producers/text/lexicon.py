@@ -6,9 +6,6 @@ from functools import cache
 
 from producers.text.cleaning import PAUSES, Post
 
-CONFUSION = ((0.55, 0.25, 0.2), (0.15, 0.6, 0.25), (0.05, 0.15, 0.8))
-"""An estimate, not a measurement: word lists miss complaints more often than praise."""
-
 _LEAST_FEELING = 0.5
 _NEGATION_REACH = 3
 _NEGATIONS = frozenset(

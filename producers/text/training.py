@@ -81,7 +81,7 @@ def _examples(history: Batch) -> list[Example]:
     for index, (text, value, language) in enumerate(zip(*columns, strict=True)):
         if (post := read_post(text)).words:
             examples.setdefault(
-                copy_id(post, None) or index, Example(post, int(value) + 1, language)
+                copy_id(post, None, 0) or index, Example(post, int(value) + 1, language)
             )
     return list(examples.values())
 
