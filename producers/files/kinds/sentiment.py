@@ -1,6 +1,7 @@
 """How to recognise and read a table of posts, or of signals."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 import pyarrow as pa
@@ -18,6 +19,12 @@ from streams.events.sentiment import (
     read_language,
 )
 
+_HIGHEST_CODE = 10
+_MOST_SLIPS = 0.01
+_NO_NEGATIVE = (
+    "the labels have 0 and 1 but no -1; 0 is read as neutral, so recode it if it means negative"
+)
+
 
 def _is_label(text: str) -> bool:
     with suppress(ValueError):
@@ -29,6 +36,35 @@ def _suits_posts(texts: Sequence[str]) -> bool:
     """Only the words are safe: -1, 0 and 1 may as well be votes."""
     words = [text for text in texts if text.strip()[:1].isalpha()]
     return 2 * sum(map(_is_label, words)) > len(texts)
+
+
+def check_coding(runs: Iterable[pa.Array]) -> str | None:
+    """Judge a whole column of labels. Raises if its codes are not ours; returns a note if unsure.
+
+    Row by row, the 0 and 1 of another coding would pass for neutral and positive.
+    """
+    counts: Counter[float] = Counter()
+    for texts in runs:
+        for each in pc.value_counts(texts.drop_null()).to_pylist():
+            try:
+                counts[float(plain_number(each["values"]).replace(",", "."))] += each["counts"]
+            except ValueError:
+                if read_label(each["values"]) is not None:
+                    return None
+    codes = {int(code): count for code, count in counts.items() if code.is_integer()}
+    others = sum(count for code, count in codes.items() if 1 < abs(code) <= _HIGHEST_CODE)
+    found = sorted(code for code in codes if abs(code) <= _HIGHEST_CODE)
+    # A few slips only cost their rows.
+    slips = others <= max(1, _MOST_SLIPS * counts.total()) or (-1 in codes and -2 not in codes)
+    if slips and found not in ([0, 1, 2], [0, 2, 4]):
+        return _NO_NEGATIVE if found[:2] == [0, 1] else None
+    example = ""
+    if len(found) == 3:
+        example = " (if they run from worst to best, {} to -1, {} to 0 and {} to 1)".format(*found)
+    raise ValueError(
+        f"the labels are coded {', '.join(map(str, found))}, but sentiment is -1, 0 or 1; recode "
+        f"them as those or as negative, neutral and positive{example}, or give --kind rating"
+    )
 
 
 def _read_labels(field: str, texts: pa.Array, spelling: fields.Spelling | None) -> fields.Columns:

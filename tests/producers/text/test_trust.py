@@ -1,8 +1,10 @@
 """Ways in which text and labels could give a confident, wrong answer."""
 
+import numpy as np
 import pytest
 
 import crowdshift
+from crowdshift.cli import main
 
 PRAISE, RANT = "I love this product, it is great", "I hate this product, it is terrible"
 
@@ -49,3 +51,37 @@ def test_ids_and_copies_both_hold_across_restarts(at_once):
         post(PRAISE, 7_200, id="later"),
     ]
     assert state_after(events, at_once)["posts"] == 2
+
+
+@pytest.mark.parametrize("share", [0.1, 0.2, 0.33, 0.8])
+def test_the_default_scorer_reports_the_share_that_it_calls_positive(share):
+    chances = [(1 - share) / 2, (1 - share) / 2, share]
+    labels = np.random.default_rng(0).choice(3, 2_000, p=chances).tolist()
+    texts = (RANT, "the flight leaves at noon", PRAISE)
+    scored = state_after([post(f"{texts[label]} {n}", n) for n, label in enumerate(labels)])
+    given = state_after([post(None, n, value=label - 1) for n, label in enumerate(labels)])
+    assert scored["infected_link_probability"] == pytest.approx(share, abs=0.04)
+    assert scored["interval"] == pytest.approx(given["interval"])
+
+
+def scan_labels(folder, labels):
+    rows = "".join(f"a,{1_700_000_000 + n},{label}\n" for n, label in enumerate(labels))
+    (file := folder / "posts.csv").write_text(f"topic,time,sentiment\n{rows}")
+    return main(["scan", str(file), "--kind", "sentiment"])
+
+
+@pytest.mark.parametrize(
+    "codes", ["0 1 2", "0 2 4", "0 4", "1 2", "0.0 1.0 2.0", "1 2 3 4 5", "-2 -1 0 1 2"]
+)
+def test_another_coding_is_refused(tmp_path, capsys, codes):
+    assert scan_labels(tmp_path, sorted(codes.split() * 50)) != 0
+    assert "recode" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("labels", "noted"),
+    [([0, 1] * 9, True), ([-1, 0, 1, 2], False), (["negative", 0, 1], False), ([1] * 9, False)],
+)
+def test_only_zeros_and_ones_get_a_note(tmp_path, capsys, labels, noted):
+    assert scan_labels(tmp_path, labels) == 0
+    assert ("0 is read as neutral" in capsys.readouterr().err) == noted
