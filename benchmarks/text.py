@@ -52,10 +52,12 @@ def main(file):
         "default": make_labeller({}, print),
         "trained": make_labeller({"scorer": trained.options}, print),
     }
+    print(f"{np.mean(truth == 1):.1%} of the labels are positive")
     results = {name: timed(label, unlabelled) for name, label in scorers.items()}
     print("| scorer | right | unscored | alarms | posts a CPU-second | over VADER's | confusion |")
     for name, (scored, speed) in results.items():
         given = scored.numbers("value")
+        print(f"{name} calls {np.mean(given == 1):.1%} positive")
         rows = [
             [np.mean(given[truth == one] == other) for other in (-1, 0, 1)] for one in (-1, 0, 1)
         ]

@@ -34,6 +34,7 @@ EVENT_COLUMNS: dict[str, pa.DataType] = {
     "scorer_confusion": CATEGORY,
     "scorer_error": CATEGORY,
     "unscored": CATEGORY,
+    "copy_id": pa.string(),
     "degree": pa.int64(),
     "weight": pa.float64(),
     "round": pa.string(),

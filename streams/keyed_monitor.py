@@ -99,19 +99,18 @@ class KeyedMonitor:
     def _admit(self, batch: Batch, numbers: Integers) -> tuple[Integers, Flags]:
         """Each event's row, and whether it is no duplicate."""
         rows = self.keys.assign(numbers)
-        if not batch.has("id"):
+        names = [name for name in ("id", "copy_id") if batch.has(name)]
+        if not names:
             return rows, np.ones(len(batch), np.bool_)
-        return rows, self._recent_ids.admit(rows, hash_texts(batch.column("id")), self.keys.records)
+        hashes = np.column_stack([hash_texts(batch.column(name)) for name in names])
+        return rows, self._recent_ids.admit(rows, hashes, self.keys.records)
 
     def _echoes(self, finding: Finding, arrivals: Arrivals) -> bool:
         """With dates alone, a change at midday shows as a mixed day and then as a second change."""
         record = self.keys.records[arrivals.rows[finding.index]]
         day, clock = divmod(arrivals.batch.column("time")[int(finding.index)].as_py(), DAY)
-        direction = (
-            0
-            if clock or finding.change_time % DAY
-            else int(np.sign(finding.after - finding.before))
-        )
+        dated = not clock and not finding.change_time % DAY
+        direction = int(np.sign(finding.after - finding.before)) if dated else 0
         last_day = record["alarm_day"]
         follows_on = finding.change_time // DAY <= last_day + 1 <= day
         if direction and direction == record["alarm_direction"] and follows_on:

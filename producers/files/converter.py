@@ -13,6 +13,7 @@ from estimators.compiled import Integers
 from producers.files.cells import Cells, cells_of_events, cells_of_table, in_line_order, to_batch
 from producers.files.dates import ORDER_NAMES, counts_days, date_order
 from producers.files.fields import Spelling
+from producers.files.kinds.sentiment import check_coding
 from producers.files.layout import Layout
 from producers.files.numbers import decimal_mark, denominators
 from producers.files.objects import JsonRows
@@ -98,6 +99,7 @@ class Converter:
     def drain_in_runs(self) -> Iterator[Batch]:
         if not self._live and len(self._waiting):
             self.spelling = self._spelling()
+            self._check_labels()
         tops = sorted(denominators(self._texts("value")))
         if tops and self.written_scale:
             tops = sorted({*tops, int(Scale.parse(self.written_scale).high)})
@@ -203,6 +205,16 @@ class Converter:
             raise self._report.unusable(f"{error}; give --date-order dmy, mdy or ymd") from None
         numbers = chain(self._texts("value"), self._texts("payoff"))
         return Spelling(order, decimal or decimal_mark(numbers), serial_days)
+
+    def _check_labels(self) -> None:
+        if "sentiment" not in self._plans:
+            return
+        posts = (cells.texts for run in self._waiting for cells in run if cells.kind == "sentiment")
+        try:
+            if note := check_coding(texts["value"] for texts in posts if "value" in texts):
+                self._report.note(note)
+        except ValueError as error:
+            raise self._report.unusable(str(error)) from None
 
     def _texts(self, name: str) -> Sequence[pa.Array]:
         return _Texts(self._waiting, name)
