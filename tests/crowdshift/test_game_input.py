@@ -22,7 +22,7 @@ def play(tmp_path):
         path = tmp_path / "moves.csv"
         path.write_text("\n".join([header, *(",".join(map(str, row)) for row in rows)]))
         result = scan(path, game=game, **settings)
-        (state,) = result.states()
+        (state,) = result.states("game")
         fields = ("rounds", "regrets", "global_behaviour")
         return {name: state[name] for name in fields}, " ".join(result.notes), result.rejections
 

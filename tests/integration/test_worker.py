@@ -81,7 +81,7 @@ def test_real_ratings_reach_prometheus(tmp_path, on_kafka):
         produce(file, on_kafka)
         scanned.assert_reached_by(worker)
 
-        alarms = f'crowdshift_alarms_total{{monitor="ratings"}} == {len(scanned.alarms)}'
+        alarms = f'crowdshift_alarms_total{{monitor="ratings"}} == {scanned.states[0]["alarms"]}'
         wait_until(lambda: query(alarms), "Prometheus to scrape the alarms")
         labels = 'monitor="ratings",key="Spacebase DF-9"'
         (alarmed,) = query(f"crowdshift_last_alarm_timestamp_seconds{{{labels}}}")
