@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.compiled import Integers
+from estimators.compiled import Flags, Integers
 from streams.batch import Batch
 from streams.times import SECOND, parse_time
 from streams.tuning import Options
@@ -49,3 +49,13 @@ def key_names(names: Sequence[str], count: int) -> list[str]:
     """
     laps = (divmod(index, len(names)) for index in range(count))
     return [f"{names[place]}-{lap + 1}" if lap else names[place] for lap, place in laps]
+
+
+def changing_keys(count: int, share: float) -> Flags:
+    """Which keys change: spread evenly among the steady ones, starting with the first.
+
+    >>> changing_keys(4, 0.5).tolist()
+    [True, False, True, False]
+    """
+    changes: Flags = np.diff(np.ceil(np.arange(count + 1) * share - 1e-9)) > 0
+    return changes

@@ -11,7 +11,7 @@ from estimators.compiled import Integers
 from estimators.games import BUILT_IN_GAMES, Game, RegretMatchers
 from estimators.games.matching import DEFAULT_EXPLORATION, Algorithm
 from estimators.games.regret import DEFAULT_STEP
-from producers.simulators.base import BATCH_EVENTS, Run, Simulator, key_names
+from producers.simulators.base import BATCH_EVENTS, Run, Simulator, changing_keys, key_names
 from streams.batch import Batch
 from streams.errors import InputError
 from streams.tuning import GameSetting, Options
@@ -98,7 +98,7 @@ class _Plot:
         self, options: PlayersOptions, turns: int, crowds: int, random: np.random.Generator
     ) -> None:
         self._count, self._every, self._random = len(options.games), options.switch_every, random
-        changes = np.diff(np.ceil(np.arange(crowds + 1) * options.changing - 1e-9)) > 0
+        changes = changing_keys(crowds, options.changing)
         self._switch_at = np.where(changes, turns * random.uniform(1 / 3, 2 / 3, crowds), np.inf)
         self._later = 1 + (np.cumsum(changes) - 1) % max(self._count - 1, 1)
         self._current = np.zeros(crowds, np.int64)

@@ -11,7 +11,7 @@ import pyarrow as pa
 from pydantic import BeforeValidator, Field, model_validator
 
 from estimators.degrees import stationary_degrees
-from producers.simulators.base import BATCH_EVENTS, Run, Simulator, key_names
+from producers.simulators.base import BATCH_EVENTS, Run, Simulator, changing_keys, key_names
 from streams.batch import Batch
 from streams.events.base import LONGEST_LIST
 from streams.tuning import Options
@@ -168,8 +168,7 @@ def _stationary(p: float) -> tuple[float, ...]:
 def generate(run: Run, options: GraphsOptions) -> Iterator[Batch]:
     keys = min(run.keys, run.events)
     names = pa.array(key_names(COMMUNITIES, keys), pa.string())
-    # Changing keys are spread evenly among the steady ones, starting with the first.
-    changes = np.diff(np.ceil(np.arange(keys + 1) * options.changing - 1e-9)) > 0
+    changes = changing_keys(keys, options.changing)
     feeds = []
     for key in range(keys):
         random = Random(f"{run.seed} {key}")

@@ -10,7 +10,7 @@ from pydantic import Field
 from estimators.compiled import Floats, Integers
 from estimators.sensors import ActivationGame, sensor_grid
 from estimators.sensors.network import Players, SensorNetwork
-from producers.simulators.base import BATCH_EVENTS, Run, Simulator, key_names
+from producers.simulators.base import BATCH_EVENTS, Run, Simulator, changing_keys, key_names
 from streams.batch import Batch
 from streams.events.measurement import LONGEST_REGRESSOR
 from streams.tuning import Options
@@ -98,8 +98,7 @@ def generate(run: Run, options: GridOptions) -> Iterator[Batch]:
         return
     grid = sensor_grid(options.rows, options.columns)
     network = SensorNetwork(grid, options.step, options.game())
-    # Changing sites are spread evenly among the steady ones, starting with the first.
-    moves = np.diff(np.ceil(np.arange(keys + 1) * options.changing - 1e-9)) > 0
+    moves = changing_keys(keys, options.changing)
     sites = [
         _Site(network, options, [run.seed, key], run.events // keys, bool(moves[key]))
         for key in range(keys)

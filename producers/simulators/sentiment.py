@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from estimators.compiled import Flags, Floats, Integers
 from estimators.diffusion.model import DiffusionModel, Rule, stochastic_rows
 from estimators.diffusion.network import Crowds, graph_of, random_graph
-from producers.simulators.base import BATCH_EVENTS, Run, Simulator, key_names
+from producers.simulators.base import BATCH_EVENTS, Run, Simulator, changing_keys, key_names
 from streams.batch import Batch
 from streams.errors import InputError
 from streams.monitors.sentiment.options import MOST_REGIMES, Matrix
@@ -153,8 +153,7 @@ class _Target:
             self.now = random.integers(model.regimes, size=keys)
             self._change_at = random.exponential(self._mean_stay, keys)
         else:
-            # Changing topics are spread evenly among the steady ones, starting with the first.
-            changes = np.diff(np.ceil(np.arange(keys + 1) * options.changing - 1e-9)) > 0
+            changes = changing_keys(keys, options.changing)
             self.now = np.resize(_SEED_REGIMES, keys)
             self._change_at = np.where(
                 changes, run.events * random.uniform(1 / 3, 2 / 3, keys), np.inf
