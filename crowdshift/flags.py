@@ -78,6 +78,8 @@ LIVE = (
 UPKEEP = (
     Flag("checkpoint-seconds", "N", "time between checkpoints (default 10)"),
     Flag("expire-after-days", "N", "forget a key after this long with no event (default 365)"),
+    Flag("max-keys", "N", "reject events of any further keys (default 2000000)"),
+    Flag("future-days", "N", "reject an event dated further ahead than this (default 7)"),
 )
 
 

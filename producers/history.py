@@ -17,7 +17,7 @@ from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.board import Summary
 from streams.embedded import EmbeddedRuntime
-from streams.engine import Engine, screened
+from streams.engine import Engine, Outcome, screened
 from streams.errors import InputError, Rejection, log_rejection, logger
 from streams.settings import EngineSettings, validated
 
@@ -67,10 +67,10 @@ def learn(
     codes, kinds = history.codes("kind")
     configuration = {}
     for name, keyed in Engine(settings).monitors.items():
-        rejections: list[Rejection] = []
+        outcome = Outcome()
         chosen = np.isin(kinds, keyed.monitor.kinds)[codes]
-        events = keyed.without_duplicates(screened(keyed.monitor, history, chosen, rejections))
-        for rejection in rejections:
+        events = keyed.without_duplicates(screened(keyed.monitor, history, chosen, outcome))
+        for rejection in outcome.rejections:
             listener.on_rejection(rejection)
         if not len(events):
             continue

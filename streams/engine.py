@@ -14,12 +14,13 @@ from streams.batch import Batch
 from streams.errors import Rejection, quote
 from streams.keyed_monitor import KeyedMonitor
 from streams.keys import Directory
+from streams.limits import Limits
 from streams.monitors import MONITORS
 from streams.monitors.base import Monitor
 from streams.settings import EngineSettings
+from streams.source_marks import SourceMarks
 
 RECENT_ALARMS = 1_000
-RECENT_SOURCES = 1_000
 
 
 @dataclass
@@ -29,17 +30,11 @@ class Outcome:
     applied: Counter[str] = field(default_factory=Counter)
     """Events by the monitor of their kind, so that each is counted once."""
     rejections: list[Rejection] = field(default_factory=list)
+    rejected_at: list[int] = field(default_factory=list)
+    """Of an engine's outcome: the index in the batch of each rejection's event."""
     duplicates: int = 0
     alarms: list[Alarm] = field(default_factory=list)
     """In the order of the events that raised them."""
-
-
-@dataclass
-class SourceMark:
-    """How far a numbered source has been applied, and when it was last heard from."""
-
-    sequence: int
-    touched_at: float
 
 
 class Engine:
@@ -51,10 +46,10 @@ class Engine:
             name: KeyedMonitor(MONITORS[name](settings.tuning, options), self._directory)
             for name, options in settings.monitors.items()
         }
-        self.sources: dict[str, SourceMark] = {}
+        self.sources = SourceMarks()
         self.recent_alarms: deque[Alarm] = deque(maxlen=RECENT_ALARMS)
 
-    def apply(self, batch: Batch, now: float = 0.0) -> Outcome:
+    def apply(self, batch: Batch, now: float = 0.0, limits: Limits | None = None) -> Outcome:
         """Apply events in order. `now` is the wall clock, which only expiry and metrics read."""
         outcome = Outcome()
         alarms: list[tuple[int, Alarm]] = []
@@ -83,6 +78,7 @@ class Engine:
         for index in np.flatnonzero(unclaimed).tolist():
             message = f"no monitor takes events of kind {quote(kinds[codes[index]])}"
             outcome.rejections.append(Rejection("bad_kind", message, batch.place(index)))
+            outcome.rejected_at.append(index)
         outcome.alarms = [alarm for _, alarm in sorted(alarms, key=lambda pair: pair[0])]
         self.recent_alarms.extend(outcome.alarms)
         return outcome
@@ -95,7 +91,7 @@ class Engine:
             chosen = (applied >= 0) & monitor.follows_others
             bare = Batch(batch.table.select(["kind", "time"]))
             return bare.filter(chosen), np.flatnonzero(chosen), applied[chosen]
-        events = screened(monitor, batch, own, outcome.rejections)
+        events = screened(monitor, batch, own, outcome)
         numbers = self._directory.assign(events.column("key"))
         if not monitor.follows_others:
             return events, np.flatnonzero(own), numbers
@@ -106,17 +102,6 @@ class Engine:
             batch = batch.with_column("id", pc.if_else(own, batch.column("id"), None))
         chosen = merged >= 0
         return batch.filter(chosen), np.flatnonzero(chosen), merged[chosen]
-
-    def apply_once(self, batch: Batch, source: str, sequence: Integers, now: float) -> Outcome:
-        """Apply those of a source's events that are numbered above any that it sent before."""
-        mark = self.sources.pop(source, SourceMark(-1, now))
-        unseen = batch.filter(sequence > mark.sequence)
-        outcome = self.apply(unseen, now)
-        outcome.duplicates += len(batch) - len(unseen)
-        self.sources[source] = SourceMark(int(sequence.max(initial=mark.sequence)), now)
-        if len(self.sources) > RECENT_SOURCES:
-            del self.sources[next(iter(self.sources))]
-        return outcome
 
     def state(self, monitor: str, key: str) -> dict[str, Any] | None:
         keyed = self.monitors.get(monitor)
@@ -133,16 +118,14 @@ class Engine:
 
     def expire(self, touched_before: float) -> int:
         """Forget idle keys and sources, and return the number of keys that no monitor has now."""
-        self.sources = {
-            name: mark for name, mark in self.sources.items() if mark.touched_at >= touched_before
-        }
+        self.sources.expire(touched_before)
         before = self.distinct_keys()
         for keyed in self.monitors.values():
             keyed.expire(touched_before)
         return before - self.distinct_keys()
 
 
-def screened(monitor: Monitor, batch: Batch, chosen: Flags, rejections: list[Rejection]) -> Batch:
+def screened(monitor: Monitor, batch: Batch, chosen: Flags, outcome: Outcome) -> Batch:
     """The chosen events that a monitor accepts. The others are unflagged, and their cause noted."""
     events = batch.filter(chosen)
     refusals = monitor.screen(events) if len(events) else []
@@ -151,5 +134,7 @@ def screened(monitor: Monitor, batch: Batch, chosen: Flags, rejections: list[Rej
     places = np.flatnonzero(chosen)
     for refusal in sorted(refusals, key=lambda refusal: refusal.index):
         chosen[places[refusal.index]] = False
-        rejections.append(Rejection(refusal.reason, refusal.message, events.place(refusal.index)))
+        place = events.place(refusal.index)
+        outcome.rejections.append(Rejection(refusal.reason, refusal.message, place))
+        outcome.rejected_at.append(int(places[refusal.index]))
     return batch.filter(chosen)

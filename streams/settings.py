@@ -8,8 +8,10 @@ from pydantic import BeforeValidator, Field, ValidationError, field_validator
 
 from streams.errors import InputError, explain, quote
 from streams.events.base import Name
+from streams.limits import Limits
 from streams.monitors import MONITORS
-from streams.tuning import Options, Tuning
+from streams.times import DAY, SECOND
+from streams.tuning import Options, Tuning, ungrouped
 
 Group = TypeVar("Group", bound=Options)
 
@@ -49,6 +51,15 @@ class ServerSettings(Options):
     """How many keys of each monitor have series, unless more are pinned."""
     expire_after_days: float = Field(365, gt=0)
     """A key is forgotten once no event has arrived for it in this long, by the wall clock."""
+    max_keys: Annotated[int, BeforeValidator(ungrouped)] = Field(2_000_000, ge=1)
+    """Events of further keys are rejected."""
+    future_days: float = Field(7, gt=0, le=4_000_000)
+    """An event dated this far past both the clock and its key's latest time is rejected."""
+
+    def limits(self, clock: float, shares: int = 1) -> Limits:
+        """For events accepted at `clock`, in seconds, by one of `shares` engines."""
+        most_keys = -(-self.max_keys // shares)
+        return Limits(most_keys, round(clock * SECOND), round(self.future_days * DAY))
 
 
 CheckpointSeconds = Annotated[float, Field(default=10, gt=0)]

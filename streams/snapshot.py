@@ -7,11 +7,12 @@ from itertools import chain
 from typing import Any
 
 from streams.alarms import Alarm
-from streams.engine import Engine, SourceMark
+from streams.engine import Engine
 from streams.envelope import Format, NewerFormatError
 from streams.errors import InputError
 from streams.monitors.base import Monitor
 from streams.settings import EngineSettings
+from streams.source_marks import SourceMark
 
 SNAPSHOT = Format("snapshot", b"CSSN", version=1, largest_part=2**36)
 CHECKPOINT_SHARE = 0.1
@@ -52,7 +53,7 @@ def load_snapshot(content: bytes, settings: EngineSettings) -> tuple[Engine, dic
             )
         _check_settings(keyed.monitor, saved["settings"])
         keyed.restore(tables, saved["tables"], saved["version"])
-    engine.sources = {name: SourceMark(**mark) for name, mark in header["sources"].items()}
+    engine.sources.update((name, SourceMark(**mark)) for name, mark in header["sources"].items())
     engine.recent_alarms.extend(map(Alarm.from_dict, header["alarms"]))
     return engine, header["position"]
 

@@ -18,7 +18,7 @@ ScaleSetting = Annotated[
 GameSetting = Annotated[Game, PlainValidator(load_game)]
 
 
-def _ungrouped(value: object) -> object:
+def ungrouped(value: object) -> object:
     grouped = isinstance(value, str) and re.fullmatch(r"\d{1,3}(,\d{3})+", value)
     return str(value).replace(",", "") if grouped else value
 
@@ -30,9 +30,7 @@ class Options(BaseModel):
 
 
 class Tuning(Options):
-    false_alarm_every: Annotated[float, BeforeValidator(_ungrouped)] = Field(
-        100_000, ge=10, le=1e12
-    )
+    false_alarm_every: Annotated[float, BeforeValidator(ungrouped)] = Field(100_000, ge=10, le=1e12)
     """Events of a steady key between false alarms, at least."""
 
     step: float | None = Field(None, gt=0, le=1)

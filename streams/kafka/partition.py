@@ -140,7 +140,9 @@ class Partition:
         except DamagedError as error:
             outcome = Outcome(rejections=[Rejection("malformed", str(error))])
         else:
-            outcome = engine.apply_once(packed.batch, packed.source, packed.sequence, time.time())
+            unseen = engine.sources.admit(packed.source, packed.sequence, time.time())
+            outcome = engine.apply(packed.batch.filter(unseen), time.time())
+            outcome.duplicates += int((~unseen).sum())
         self.engine, self.position = engine, offset + 1
         self._mark_unsaved()
         outcome.rejections = [replace(rejection, place=place) for rejection in outcome.rejections]

@@ -43,7 +43,8 @@ def write_sample(monitor, case):
     )
     cut = len(events) - FOLLOWING
     engine = Engine(EngineSettings.of(settings))
-    engine.apply_once(events.slice(0, cut), "sample", numbers[:cut], now=1e9)
+    engine.sources.admit("sample", numbers[:cut], now=1e9)
+    engine.apply(events.slice(0, cut), now=1e9)
     ((key, chunk),) = chunks_of(save_snapshot(engine, POSITION))
     # The record starts with an event that the checkpoint already holds.
     following = events.slice(cut - 1, len(events))

@@ -44,5 +44,6 @@ def test_a_sample_opens_and_carries_on(folder):
     assert list(packed.batch.events()) == expected["events"]
     assert engine.apply(packed.batch.slice(0, 1)).duplicates == 1, "its id is remembered"
     assert engine.sources[packed.source].sequence == packed.sequence[0]
-    outcome = engine.apply_once(packed.batch, packed.source, packed.sequence, now=2e9)
+    unseen = engine.sources.admit(packed.source, packed.sequence, now=2e9)
+    outcome = engine.apply(packed.batch.filter(unseen))
     assert outcome.applied.total() == len(packed.batch) - 1

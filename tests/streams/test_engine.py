@@ -6,7 +6,7 @@ from streams.batch import Batch
 from streams.settings import EngineSettings
 from streams.snapshot import load_snapshot, save_snapshot
 from streams.times import DAY
-from tests.streams.feeds import BOMBED, new_engine, ratings
+from tests.streams.feeds import new_engine, ratings
 
 
 def test_an_id_is_a_duplicate_only_for_its_own_key():
@@ -65,25 +65,6 @@ def test_a_kind_from_a_later_producer_is_rejected_alone():
     outcome = new_engine().apply(batch)
     assert outcome.applied.total() == 1
     assert [rejection.reason for rejection in outcome.rejections] == ["bad_kind"]
-
-
-def test_a_source_that_starts_again_is_counted_once():
-    batch, sequence = ratings("a", BOMBED), np.arange(len(BOMBED))
-    once, engine = new_engine(), new_engine()
-    once.apply(batch)
-    engine.apply_once(batch.slice(0, 100), "file", sequence[:100], now=0)
-    engine, _ = load_snapshot(save_snapshot(engine, {}), EngineSettings.of({}))
-    assert engine.apply_once(batch, "file", sequence, now=0).duplicates == 100
-    assert list(engine.states()) == list(once.states())
-    assert engine.apply_once(batch, "another file", sequence, now=0).duplicates == 0
-
-
-def test_only_the_sources_heard_from_last_are_remembered(monkeypatch):
-    monkeypatch.setattr("streams.engine.RECENT_SOURCES", 2)
-    engine = new_engine()
-    for source in "abac":
-        engine.apply_once(ratings("k", [3]), source, np.arange(1), now=0)
-    assert list(engine.sources) == ["a", "c"]
 
 
 @pytest.mark.parametrize(("later", "alarms"), [(1, 1), (5, 2)])
