@@ -25,7 +25,7 @@ from streams.tuning import Options, Tuning
 PREFIX = "CROWDSHIFT_"
 # Kubernetes sets these in every pod for each Service whose name starts with "crowdshift".
 SERVICE_LINK = re.compile(r"\w+(_SERVICE_(HOST|PORT)|_PORT_\d+_TCP|_PORT=tcp:)")
-SECRETS = {"token", "mastodon_token", "x_token"}
+SECRETS = {"token", "mastodon_token", "x_token", "sasl_password", "tls_key_password"}
 """These have no flag, which any user of the machine could read."""
 TABLES = {*MONITORS, "scorer", "simulator"}
 FLAT_ENTRIES = {"game": "default", "scorer": "function"}

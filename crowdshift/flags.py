@@ -14,13 +14,14 @@ class Flag(NamedTuple):
     help: str
 
 
+SCORER = Flag("scorer", "MODULE:FUNCTION", "your own function from a post's text to its label")
 COLUMNS = (
     Flag("kind", "KIND", "the kind of event, in a file that does not say"),
     Flag("key", "COLUMN", "the product, topic or community; without one, all rows are one key"),
     Flag("time", "COLUMN", "when it happened"),
     Flag("value", "COLUMN", "the rating, a post's label, or a player's move"),
     Flag("text", "COLUMN", "a post's text; without --value, any labels are ignored"),
-    Flag("scorer", "MODULE:FUNCTION", "your own function from a post's text to its label"),
+    SCORER,
     Flag("user", "COLUMN", "the author"),
     Flag("id", "COLUMN", "the event's own id; repeats are dropped"),
     Flag("node", "COLUMN", "one end of a link"),
@@ -60,6 +61,16 @@ KAFKA = (
     Flag("broker", "HOST:PORT", "Kafka's address; separate several with commas"),
     Flag("topic-prefix", "NAME", "names the topics and the consumer group (default crowdshift)"),
     Flag("partitions", "N", "partitions of topics that are still to be created (default 8)"),
+    Flag("tls", None, "connect with TLS; any other --tls flag does so too"),
+    Flag("tls-ca", "FILE", "the authority to trust, as PEM (default: the system's)"),
+    Flag("tls-cert", "FILE", "a client certificate, as PEM"),
+    Flag("tls-key", "FILE", "its key; CROWDSHIFT_TLS_KEY_PASSWORD unlocks it"),
+    Flag("sasl-username", "NAME", "log in with SASL, and CROWDSHIFT_SASL_PASSWORD"),
+    Flag("sasl-mechanism", "NAME", "PLAIN (default), SCRAM-SHA-256 or SCRAM-SHA-512"),
+)
+WORKER = (
+    Flag("topics", "NAME,...", "topics with a JSON event a record (default: PREFIX.events)"),
+    Flag("session-seconds", "N", "a dead worker's partitions move after this long (default 10)"),
 )
 JSON = Flag("json", None, "write JSON Lines")
 STATES = Flag("states", None, "also write the final state of each key")
@@ -130,7 +141,7 @@ COMMANDS = {
     ),
     "worker": Command(
         "run the monitors on Kafka; start more to scale out",
-        (*KAFKA, JSON, *SERVER, *TUNING, *UPKEEP),
+        (*KAFKA, *WORKER, JSON, *SERVER, *TUNING, *UPKEEP, SCORER),
     ),
     "reproduce": Command(
         "run the monograph's experiments: a table and plots",

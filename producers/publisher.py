@@ -1,67 +1,95 @@
 """Publishes batches to Kafka as packed records."""
 
+import threading
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from kafka import KafkaProducer
-from kafka.errors import KafkaError
+from kafka.errors import KafkaError, KafkaTimeoutError
 
 from streams.batch import Batch
-from streams.errors import ServiceError
+from streams.errors import ServiceError, logger
+from streams.kafka.security import client_options
 from streams.kafka.topics import ensure_topics
-from streams.packed import Packed, pack, partitions_of
+from streams.packed import Packed, by_partition, pack
 from streams.settings import KafkaSettings
 
-EVENTS_A_RECORD = 8_192
+ANSWER_SECONDS = 10
+RETRY_SECONDS = 1.0
 
 
 class Publisher:
-    """Connects on first use, so that unusable input is reported as such and makes no topics."""
+    """Connects on first use, so that unusable input is reported as such and makes no topics.
 
-    def __init__(self, settings: KafkaSettings) -> None:
+    It waits for a broker that has gone away, and if `patient` also for one that it never reached.
+    """
+
+    def __init__(self, settings: KafkaSettings, patient: bool = False) -> None:
         self.published = 0
-        self._settings = settings
+        self._settings, self._patient = settings, patient
         self._producer: Any = None
         self._partitions = 0
+        self._giving_up = threading.Event()
 
     def send(self, batch: Batch, source: str, first: int) -> None:
         """Return once the broker has every event. Workers know them by source and number."""
+        events, told = Packed(source, first + np.arange(len(batch)), batch), False
+        while fault := self._try(events):
+            if self._patient and not told:
+                logger.warning("%s; retrying", fault)
+                told = True
+            if not self._patient or self._giving_up.wait(RETRY_SECONDS):
+                raise ServiceError(fault)
+        if told:
+            logger.info("Kafka answers again")
+        self.published += len(batch)
+
+    def give_up(self) -> None:
+        """Ends the retries of a `send` in another thread."""
+        self._giving_up.set()
+
+    def close(self) -> None:
+        producer, self._producer = self._producer, None
+        if producer is not None:
+            producer.close(timeout=0)
+
+    def _try(self, events: Packed) -> str | None:
+        """Returns a fault that may pass."""
         try:
             if self._producer is None:
                 self._partitions = ensure_topics(self._settings)
                 self._producer = KafkaProducer(
-                    bootstrap_servers=list(self._settings.broker), acks="all"
+                    **client_options(self._settings),
+                    acks="all",
+                    max_block_ms=ANSWER_SECONDS * 1_000,
                 )
-            self._send(self._records(batch, source, first))
+                self._patient = True
+            self._send(self._records(events))
+        except ServiceError as error:
+            return str(error)
         except KafkaError as error:
+            self.close()
             brokers = ",".join(self._settings.broker)
-            raise ServiceError(
-                f"Kafka at {brokers} failed after {self.published:,} events: {error}"
-            ) from None
-        self.published += len(batch)
-
-    def close(self) -> None:
-        if self._producer is not None:
-            self._producer.close(timeout=5)
+            fault = f"Kafka at {brokers} failed after {self.published:,} events: {error}"
+            if not (error.retriable or isinstance(error, KafkaTimeoutError)):
+                raise ServiceError(fault) from None
+            return fault
+        return None
 
     def _send(self, records: Iterator[tuple[int, bytes]]) -> None:
-        topic = self._settings.events_topic
+        topic = self._settings.packed_topic
         in_flight: dict[int, Any] = {}
         for partition, record in records:
             # One record in flight for each partition, so that a failure never leaves a gap.
             if partition in in_flight:
-                in_flight[partition].get()
+                in_flight[partition].get(ANSWER_SECONDS)
             in_flight[partition] = self._producer.send(topic, record, partition=partition)
         # `flush` returns normally after a failed send; only each record's future tells.
         for sent in in_flight.values():
-            sent.get()
+            sent.get(ANSWER_SECONDS)
 
-    def _records(self, batch: Batch, source: str, first: int) -> Iterator[tuple[int, bytes]]:
-        destinations = partitions_of(batch, self._partitions)
-        for partition in np.unique(destinations).tolist():
-            chosen = np.flatnonzero(destinations == partition)
-            for start in range(0, len(chosen), EVENTS_A_RECORD):
-                piece = chosen[start : start + EVENTS_A_RECORD]
-                for record in pack(Packed(source, first + piece, batch.take(piece))):
-                    yield partition, record
+    def _records(self, events: Packed) -> Iterator[tuple[int, bytes]]:
+        for partition, piece in by_partition(events, self._partitions):
+            for record in pack(piece):
+                yield partition, record

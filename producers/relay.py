@@ -38,7 +38,11 @@ async def relay(
     async with aclosing(feed.open(place["cursor"])) as deliveries:
         async for delivery in deliveries:
             batch = prepare(delivery.batch)
-            await asyncio.to_thread(publisher.send, batch, place["source"], place["published"])
+            try:
+                await asyncio.to_thread(publisher.send, batch, place["source"], place["published"])
+            except asyncio.CancelledError:
+                publisher.give_up()
+                raise
             place["published"] += len(batch)
             if delivery.cursor is not None:
                 place["cursor"] = delivery.cursor

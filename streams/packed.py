@@ -2,20 +2,25 @@
 
 import struct
 import zlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pyarrow as pa
 
-from estimators.compiled import Integers
+from estimators.compiled import Flags, Integers
 from streams.batch import EVENT_COLUMNS, REQUIRED_COLUMNS, Batch
 from streams.envelope import DamagedError, Format
 from streams.errors import InputError, quote
+from streams.source_marks import SourceMarks
 
 PACKED = Format("packed record", b"CSPK", version=1, largest_part=2**26)
+REPACKED = replace(PACKED, version=2)
+"""Adds where in a plain topic each event was. Others stay at 1, which every worker can read."""
 LARGEST_RECORD = 900_000
 """Under the megabyte that a broker accepts by default."""
+EVENTS_A_RECORD = 8_192
 
 
 @dataclass(frozen=True)
@@ -23,8 +28,29 @@ class Packed:
     source: str
     """Names the input, so that the same input published again is recognised."""
     sequence: Integers
-    """Each event's number in its source, rising."""
+    """Each event's number in its source, rising; or its offset in a plain topic."""
     batch: Batch
+    topic: str = ""
+    partitions: Integers | None = None
+    """Each event's partition in the plain `topic`. Each is numbered on its own."""
+
+    def take(self, indices: Integers) -> Self:
+        partitions = None if self.partitions is None else self.partitions[indices]
+        taken = self.sequence[indices], self.batch.take(indices)
+        return type(self)(self.source, *taken, self.topic, partitions)
+
+    def filter(self, keep: Flags) -> Self:
+        return self if keep.all() else self.take(np.flatnonzero(keep))
+
+    def admit(self, marks: SourceMarks, now: float) -> Flags:
+        """Flag the events that have not come before, and mark them."""
+        if self.partitions is None:
+            return marks.admit(self.source, self.sequence, now)
+        unseen = np.empty(len(self.sequence), np.bool_)
+        for partition in np.unique(self.partitions).tolist():
+            own = self.partitions == partition
+            unseen[own] = marks.admit(f"{self.source}/{partition}", self.sequence[own], now)
+        return unseen
 
 
 def partitions_of(batch: Batch, partitions: int) -> Integers:
@@ -33,32 +59,56 @@ def partitions_of(batch: Batch, partitions: int) -> Integers:
     return np.array([zlib.crc32(key.encode()) % partitions for key in keys], np.int64).take(codes)
 
 
-def pack(events: Packed) -> Iterator[bytes]:
+def by_partition(events: Packed, partitions: int) -> Iterator[tuple[int, Packed]]:
+    """The events of each partition, in order, a record's worth at a time."""
+    destinations = partitions_of(events.batch, partitions)
+    for partition in np.unique(destinations).tolist():
+        chosen = np.flatnonzero(destinations == partition)
+        for start in range(0, len(chosen), EVENTS_A_RECORD):
+            yield partition, events.take(chosen[start : start + EVENTS_A_RECORD])
+
+
+def _refuse(_: Packed, error: InputError) -> None:
+    raise error
+
+
+def pack(
+    events: Packed, on_oversized: Callable[[Packed, InputError], None] = _refuse
+) -> Iterator[bytes]:
     """One record, or as many as it takes for each to fit."""
-    batch, sequence = events.batch, events.sequence
+    batch = events.batch
     columns = {name: batch.column(name) for name in EVENT_COLUMNS if batch.has(name)}
-    table = pa.table({**columns, "sequence": sequence})
-    record = PACKED.seal({"source": events.source}, [table])
+    table = pa.table({**columns, "sequence": events.sequence})
+    if events.partitions is None:
+        record = PACKED.seal({"source": events.source}, [table])
+    else:
+        table = table.append_column("partition", pa.array(events.partitions, pa.int64()))
+        record = REPACKED.seal({"source": events.source, "topic": events.topic}, [table])
     if len(record) <= LARGEST_RECORD and table.nbytes <= PACKED.largest_part // 2:
         yield record
     elif len(batch) == 1:
         event = batch.place(0) or f"an event of key {quote(batch.column('key')[0].as_py())}"
-        raise InputError(f"{event}: over {LARGEST_RECORD:,} bytes even when compressed")
+        fault = f"{event}: over {LARGEST_RECORD:,} bytes even when compressed"
+        on_oversized(events, InputError(fault))
     else:
-        for start, stop in ((0, len(batch) // 2), (len(batch) // 2, len(batch))):
-            yield from pack(Packed(events.source, sequence[start:stop], batch.slice(start, stop)))
+        for half in np.array_split(np.arange(len(batch)), 2):
+            yield from pack(events.take(half), on_oversized)
 
 
 def unpack(record: bytes) -> Packed:
     """Raises `DamagedError` for anything but a packed record, or `NewerFormatError`."""
     try:
-        header, tables = PACKED.open(record)
+        header, tables = REPACKED.open(record)
         (table,) = next(tables).to_batches()
         table.validate(full=True)
         _check_columns(table)
         known = [name for name in table.schema.names if name in EVENT_COLUMNS]
-        sequence = table["sequence"].to_numpy()
-        return Packed(str(header["source"]), sequence, Batch(table.select(known)))
+        events = Packed(
+            str(header["source"]), table["sequence"].to_numpy(), Batch(table.select(known))
+        )
+        if "topic" not in header:
+            return events
+        return replace(events, topic=str(header["topic"]), partitions=table["partition"].to_numpy())
     except InputError:
         raise
     except (ValueError, TypeError, LookupError, OSError, StopIteration, struct.error) as error:
@@ -66,7 +116,7 @@ def unpack(record: bytes) -> Packed:
 
 
 def _check_columns(table: pa.RecordBatch) -> None:
-    types = {**EVENT_COLUMNS, "sequence": pa.int64()}
+    types = {**EVENT_COLUMNS, "sequence": pa.int64(), "partition": pa.int64()}
     for column in table.schema:
         if column.type != types.get(column.name, column.type):
             raise DamagedError(f"the packed record's {column.name} column is of the wrong type")

@@ -2,9 +2,17 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Self, TypeVar
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BeforeValidator, Field, ValidationError, field_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    StringConstraints,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from streams.errors import InputError, explain, quote
 from streams.events.base import Name
@@ -71,12 +79,44 @@ class WatchSettings(ServerSettings):
     checkpoint_seconds: CheckpointSeconds
 
 
+TopicName = Annotated[
+    str, StringConstraints(strip_whitespace=True, pattern=r"^[A-Za-z0-9._-]{1,249}$")
+]
+
+
 class KafkaSettings(Options):
     broker: Annotated[tuple[str, ...], BeforeValidator(_split_commas)]
     topic_prefix: str = Field("crowdshift", pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,199}$")
+    topics: Annotated[tuple[TopicName, ...], BeforeValidator(_split_commas)] = ()
+    """Plain topics to read, in place of the usual one."""
     partitions: int = Field(8, ge=1, le=1_024)
     """Used only when the topics are created."""
     checkpoint_seconds: CheckpointSeconds
+    session_seconds: float = Field(10, ge=6, le=60)
+    """A silent worker's partitions move after this long. Brokers refuse less than 6 by default."""
+    tls: bool = False
+    tls_ca: Path | None = None
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+    tls_key_password: str | None = Field(None, repr=False)
+    sasl_username: str | None = None
+    sasl_password: str | None = Field(None, repr=False)
+    sasl_mechanism: Annotated[
+        Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"],
+        BeforeValidator(lambda name: str(name).upper()),
+    ] = "PLAIN"
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        wants_sasl = {"sasl_username", "sasl_password", "sasl_mechanism"} & self.model_fields_set
+        if wants_sasl and not (self.sasl_username and self.sasl_password):
+            raise ValueError("SASL needs both --sasl-username and CROWDSHIFT_SASL_PASSWORD")
+        if self.tls_key and not self.tls_cert:
+            raise ValueError("--tls-key needs --tls-cert")
+        own = self.packed_topic, self.state_topic, self.alarms_topic, self.dead_letters_topic
+        if taken := sorted({*own} & {*self.topics}):
+            raise ValueError(f"--topics cannot name {taken[0]}, which Crowdshift writes")
+        return self
 
     @field_validator("broker")
     @classmethod
@@ -88,9 +128,21 @@ class KafkaSettings(Options):
         return tuple(address.strip() for address in addresses)
 
     @property
-    def events_topic(self) -> str:
+    def packed_topic(self) -> str:
         return f"{self.topic_prefix}.packed"
 
     @property
     def state_topic(self) -> str:
         return f"{self.topic_prefix}.state"
+
+    @property
+    def plain_topics(self) -> tuple[str, ...]:
+        return self.topics or (f"{self.topic_prefix}.events",)
+
+    @property
+    def alarms_topic(self) -> str:
+        return f"{self.topic_prefix}.alarms"
+
+    @property
+    def dead_letters_topic(self) -> str:
+        return f"{self.topic_prefix}.dead-letters"

@@ -4,6 +4,7 @@ from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import counted, open_console
 from crowdshift.service import run_service, start_logging
 from producers.delivery import Feed
+from producers.feeds import FEEDS
 from producers.listener import Listener
 from producers.publisher import Publisher
 from producers.relay import relay
@@ -15,7 +16,8 @@ def run(names: list[str], configuration: Configuration) -> None:
     kafka, command = configuration.kafka(), configuration.group(CommandSettings)
     label = make_labeller(configuration.values)
     start_logging()
-    with open_console(command) as console, closing(Publisher(kafka)) as publisher:
+    patient = command.follow or names[0] in FEEDS
+    with open_console(command) as console, closing(Publisher(kafka, patient)) as publisher:
 
         async def follow(feed: Feed) -> None:
             with locked_folder(command.state) if command.state else nullcontext() as folder:
@@ -32,5 +34,5 @@ def run(names: list[str], configuration: Configuration) -> None:
         events, rejected = publisher.published, console.rejected.total()
         console.result(
             {"type": "summary", "events": events, "rejected": rejected},
-            f"published {counted(events, 'event')} to {kafka.events_topic}; {rejected:,} rejected",
+            f"published {counted(events, 'event')} to {kafka.packed_topic}; {rejected:,} rejected",
         )

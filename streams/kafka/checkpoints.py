@@ -9,13 +9,12 @@ chunk, so the checkpoint that began last is never deleted.
 import re
 import uuid
 from collections import defaultdict
-from dataclasses import dataclass
 
-from aiokafka.errors import KafkaError
+from aiokafka.errors import KafkaError, PolicyViolationError, TopicAuthorizationFailedError
 
 from streams.envelope import NewerFormatError
 from streams.errors import logger
-from streams.kafka.log import KafkaLog
+from streams.kafka.log import KafkaLog, Record
 from streams.packed import LARGEST_RECORD
 
 CHUNK_VERSION = 1
@@ -55,31 +54,52 @@ class Assembler:
             del self._unfinished[match[2]]
 
 
-@dataclass(frozen=True)
 class Checkpoints:
-    log: KafkaLog
-    topic: str
-    partition: int
+    def __init__(self, log: KafkaLog, topic: str, partition: int) -> None:
+        self.end = 0
+        """The offset after the last record that was read or written here."""
+        self._log, self._place = log, (topic, partition)
+        self._chunk_keys: set[bytes] = set()
+        """Of the chunks before `end` that are known to be there still."""
+        self._warned = False
 
     async def save(self, snapshot: bytes) -> None:
-        offsets = [
-            await self.log.append(self.topic, self.partition, key, value)
-            for key, value in chunks_of(snapshot)
-        ]
+        replaced, offsets = set(self._chunk_keys), []
+        for key, value in chunks_of(snapshot):
+            self._chunk_keys.add(key)
+            offsets += await self._log.append_all([Record(*self._place, key, value)])
+            self.end = offsets[-1] + 1
         try:
-            await self.log.delete_before(self.topic, self.partition, offsets[0])
+            await self._remove(replaced, offsets[0])
+            self._chunk_keys -= replaced
         except KafkaError as error:
-            logger.warning("%s keeps its old checkpoints, and so grows: %r", self.topic, error)
+            if not self._warned:
+                logger.warning("%s keeps an old checkpoint for now: %r", self._place[0], error)
+            self._warned = True
 
     async def load(self) -> bytes | None:
         assembler = Assembler()
-        offset = await self.log.first_offset(self.topic, self.partition)
+        offset = await self._log.first_offset(*self._place)
         # The end is read again and again: a writer may replace the checkpoint as it is read.
-        while offset < (end := await self._end()):
-            records, offset = await self.log.read(self.topic, self.partition, offset, end)
+        while offset < (end := await self._log.end_offset(*self._place)):
+            records, offset = await self._log.read(*self._place, offset, end)
             for record in records:
                 assembler.add(record.key, record.value)
+                if record.value is None:
+                    self._chunk_keys.discard(record.key)
+                elif record.key:
+                    self._chunk_keys.add(record.key)
+        self.end = end
         return assembler.snapshot
 
-    async def _end(self) -> int:
-        return (await self.log.end_offsets(self.topic, [self.partition]))[self.partition]
+    async def superseded(self) -> bool:
+        return await self._log.end_offset(*self._place) > self.end
+
+    async def _remove(self, keys: set[bytes], before: int) -> None:
+        try:
+            await self._log.delete_before(*self._place, before)
+        except (PolicyViolationError, TopicAuthorizationFailedError):
+            # A compacted topic allows no deletion, and drops a record whose key has a tombstone.
+            tombstones = [Record(*self._place, key, None) for key in keys]
+            offsets = await self._log.append_all(tombstones)
+            self.end = max([self.end, *(offset + 1 for offset in offsets)])

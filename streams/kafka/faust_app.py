@@ -11,6 +11,7 @@ from typing import Any
 
 import faust
 
+from streams.kafka.security import tls_context
 from streams.settings import KafkaSettings
 
 Deliver = Callable[[int, int, bytes | None, float], Awaitable[None]]
@@ -38,7 +39,7 @@ async def run_faust(
         async def revoked(*_: Any, **__: Any) -> None:
             await on_revoked()
 
-        @app.agent(app.topic(settings.events_topic, value_serializer="raw", allow_empty=True))  # type: ignore[untyped-decorator]
+        @app.agent(app.topic(settings.packed_topic, value_serializer="raw", allow_empty=True))  # type: ignore[untyped-decorator]
         async def update_monitors(stream: Any) -> None:
             async for event in stream.events():
                 record = event.message
@@ -69,6 +70,7 @@ def _app(settings: KafkaSettings, folder: str) -> Any:
     return faust.App(
         f"{settings.topic_prefix}.workers",
         broker=[f"kafka://{address}" for address in settings.broker],
+        broker_credentials=_credentials(settings),
         loop=asyncio.get_running_loop(),
         datadir=folder,
         web_enabled=False,
@@ -83,6 +85,18 @@ def _app(settings: KafkaSettings, folder: str) -> Any:
         # A rebalance need not wait for the agent, since nothing depends on committed offsets.
         stream_wait_empty=False,
         # A dead worker's partitions move after this long; the default is a minute.
-        broker_session_timeout=10,
+        broker_session_timeout=settings.session_seconds,
         broker_heartbeat_interval=1,
+    )
+
+
+def _credentials(settings: KafkaSettings) -> Any:
+    context = tls_context(settings)
+    if not settings.sasl_username:
+        return context and faust.SSLCredentials(context)
+    return faust.SASLCredentials(
+        username=settings.sasl_username,
+        password=settings.sasl_password,
+        ssl_context=context,
+        mechanism=settings.sasl_mechanism,
     )

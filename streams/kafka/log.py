@@ -1,14 +1,26 @@
 """Direct access to partitions by offset, outside any consumer group."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable
-from contextlib import AsyncExitStack, asynccontextmanager
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
+from aiokafka.errors import KafkaError, KafkaTimeoutError
 
+from streams.kafka.security import client_options
 from streams.settings import KafkaSettings
+
+ANSWER_SECONDS = 3.0
+
+
+class Record(NamedTuple):
+    topic: str
+    partition: int
+    key: bytes | None
+    value: bytes | None
 
 
 @dataclass
@@ -22,10 +34,18 @@ class KafkaLog:
         place = TopicPartition(topic, partition)
         return int((await self._consumer.beginning_offsets([place]))[place])
 
+    async def end_offset(self, topic: str, partition: int) -> int:
+        return (await self.end_offsets(topic, [partition]))[partition]
+
     async def end_offsets(self, topic: str, partitions: Iterable[int]) -> dict[int, int]:
         places = [TopicPartition(topic, partition) for partition in partitions]
-        ends = await self._consumer.end_offsets(places) if places else {}
-        return {place.partition: end for place, end in ends.items()}
+        # Twice, since the first wait may have been spent compiling, or frozen.
+        for _ in range(2):
+            with suppress(TimeoutError):
+                async with asyncio.timeout(ANSWER_SECONDS):
+                    ends = await self._consumer.end_offsets(places) if places else {}
+                return {place.partition: end for place, end in ends.items()}
+        raise KafkaTimeoutError(f"no offsets of {topic}")
 
     async def read(
         self, topic: str, partition: int, start: int, stop: int
@@ -40,10 +60,32 @@ class KafkaLog:
             reached = await self._consumer.position(place)
         return [record for record in records if record.offset < stop], min(reached, stop)
 
-    async def append(self, topic: str, partition: int, key: bytes, value: bytes) -> int:
-        """Write a record, and return its offset once the broker has it."""
-        written = await self._producer.send_and_wait(topic, value, key, partition)
-        return int(written.offset)
+    async def append_each(self, records: Sequence[Record]) -> list[int | KafkaError]:
+        """Write records at once, and return each one's offset, or why it has none."""
+        sent = []
+        try:
+            for topic, partition, key, value in records:
+                sent.append(await self._producer.send(topic, value, key, partition))
+        except KafkaError as error:
+            unsent = [error] * (len(records) - len(sent))
+        else:
+            unsent = []
+        results = []
+        for written in sent:
+            try:
+                results.append((await asyncio.shield(written)).offset)
+            except KafkaError as error:
+                results.append(error)
+        return results + unsent
+
+    async def append_all(self, records: Sequence[Record]) -> list[int]:
+        """Return the records' offsets once the broker has them all."""
+        offsets = []
+        for result in await self.append_each(records):
+            if not isinstance(result, int):
+                raise result
+            offsets.append(result)
+        return offsets
 
     async def delete_before(self, topic: str, partition: int, offset: int) -> None:
         await self._admin.delete_records(
@@ -53,23 +95,31 @@ class KafkaLog:
 
 @asynccontextmanager
 async def open_log(settings: KafkaSettings) -> AsyncIterator[KafkaLog]:
-    brokers = list(settings.broker)
+    options = client_options(settings)
     consumer = AIOKafkaConsumer(
-        bootstrap_servers=brokers,
+        **options,
         enable_auto_commit=False,
         auto_offset_reset="earliest",
+        # The end of a plain topic is then where an open transaction begins.
+        isolation_level="read_committed",
         # A fetch that waits at the end of one partition holds up the read of the next.
         fetch_max_wait_ms=10,
         max_partition_fetch_bytes=4 * 2**20,
     )
-    producer = AIOKafkaProducer(bootstrap_servers=brokers, acks="all")
-    admin = AIOKafkaAdminClient(bootstrap_servers=brokers)
+    producer = AIOKafkaProducer(**options, acks="all")
+    admin = AIOKafkaAdminClient(**options)
     async with AsyncExitStack() as stack:
         for client, close in (
             (consumer, consumer.stop),
             (producer, producer.stop),
             (admin, admin.close),
         ):
-            stack.push_async_callback(close)
+            stack.push_async_callback(_briefly, close)
             await client.start()
         yield KafkaLog(consumer, producer, admin)
+
+
+async def _briefly(close: Callable[[], Awaitable[None]]) -> None:
+    """A client would wait most of a minute for a broker that is away."""
+    with suppress(TimeoutError):
+        await asyncio.wait_for(close(), ANSWER_SECONDS)

@@ -5,33 +5,17 @@ twice is skipped, and one that never came is fetched by its offset.
 """
 
 import asyncio
+import math
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
 
-from streams.board import Board
-from streams.engine import Engine, Outcome
-from streams.envelope import DamagedError
-from streams.errors import InputError, Rejection, logger
+from streams.engine import Engine
+from streams.errors import InputError, logger
+from streams.kafka.alarm_topic import AlarmWriter
+from streams.kafka.applying import Applier, RestoreNeededError
 from streams.kafka.checkpoints import Checkpoints
-from streams.kafka.log import KafkaLog
+from streams.kafka.context import Context
 from streams.kafka.topics import repartitioned
-from streams.packed import unpack
-from streams.settings import EngineSettings, KafkaSettings
-from streams.snapshot import CHECKPOINT_SHARE, load_snapshot, save_snapshot
-
-
-@dataclass(frozen=True)
-class Context:
-    """What the partitions of one worker share."""
-
-    log: KafkaLog
-    kafka: KafkaSettings
-    engine_settings: EngineSettings
-    partitions: int
-    board: Board
-    on_outcome: Callable[[Outcome, float], None]
-    """Also given the record's timestamp, in seconds."""
+from streams.snapshot import CHECKPOINT_SHARE, freeze_snapshot, load_snapshot
 
 
 class Partition:
@@ -41,43 +25,49 @@ class Partition:
         self.position = 0
         self.end = 0
         """The end of the log when it was last looked at."""
-        self.recovered = False
-        self.saved_at = time.monotonic()
         self._context = context
-        self._topic = context.kafka.events_topic
+        self._topic = context.kafka.packed_topic
         self._checkpoints = Checkpoints(context.log, context.kafka.state_topic, number)
-        self._unsaved = False
+        self._alarms = AlarmWriter(context.log, context.outbox, context.topics.alarms, number)
+        self._applier = Applier(number, context)
+        self._replay_until = 0
+        self._unsaved_since: float | None = None
         self._next_checkpoint = time.monotonic() + context.kafka.checkpoint_seconds
         self._turn = asyncio.Lock()
 
     @property
-    def checkpoint_age(self) -> float:
-        """Seconds for which there has been state that no checkpoint holds."""
-        return time.monotonic() - self.saved_at if self._unsaved else 0.0
+    def recovered(self) -> bool:
+        """Whether it has applied all that its log held when the checkpoint was read."""
+        return self.engine is not None and self.position >= self._replay_until
 
     @property
-    def checkpoint_due(self) -> bool:
-        return time.monotonic() >= self._next_checkpoint
+    def checkpoint_age(self) -> float:
+        """Seconds for which there has been state that no checkpoint holds."""
+        return 0.0 if self._unsaved_since is None else time.monotonic() - self._unsaved_since
 
     async def deliver(self, offset: int, record: bytes | None, timestamp: float) -> None:
         """Take a record from the consumer group, which may repeat or skip."""
         if offset > self.position:
             await self.catch_up(offset)
-        if offset == self.position and self.engine is not None:
-            self._apply(self.engine, offset, record, timestamp)
+        await self._context.outbox.room()
+        if offset == self.position:
+            self._apply(offset, record, timestamp)
 
-    async def catch_up(self, stop: int) -> None:
+    async def catch_up(self, stop: int, seconds: float = math.inf) -> None:
         """Restore the checkpoint if that is still to do, and read the log up to `stop`."""
+        log = self._context.log
         async with self._turn:
-            engine = self.engine or await self._restore()
+            if self.engine is None:
+                await self._restore()
             if self.position < stop:
                 await self._pass_deleted_records()
-            while self.position < stop:
-                log = self._context.log
+            deadline = time.monotonic() + seconds
+            while self.engine and self.position < stop and time.monotonic() < deadline:
                 records, reached = await log.read(self._topic, self.number, self.position, stop)
                 for record in records:
+                    await self._context.outbox.room()
                     if record.offset >= self.position:
-                        self._apply(engine, record.offset, record.value, record.timestamp / 1_000)
+                        self._apply(record.offset, record.value, record.timestamp / 1_000)
                     await asyncio.sleep(0)
                 self.position = max(self.position, reached)
 
@@ -85,42 +75,63 @@ class Partition:
         if self.engine and self.engine.expire(touched_before):
             self._mark_unsaved()
 
-    async def checkpoint(self) -> None:
+    def note_state_end(self, end: int) -> None:
+        """A worker that wakes from a freeze may replace the checkpoint with an older one."""
+        if self.engine and not self._turn.locked() and end > self._checkpoints.end:
+            self._mark_unsaved()
+
+    async def checkpoint_if_due(self) -> None:
+        if time.monotonic() >= self._next_checkpoint:
+            async with self._turn:
+                await self._checkpoint()
+
+    async def hand_over(self) -> None:
+        """Save for the next owner, unless there has been one already."""
         async with self._turn:
-            await self._checkpoint()
+            if self._unsaved_since is not None and not await self._checkpoints.superseded():
+                await self._checkpoint()
 
     async def _checkpoint(self) -> None:
-        if self.engine is None or not self._unsaved:
+        if self.engine is None or self._unsaved_since is None:
             return
-        started, position = time.monotonic(), self.position
-        self._next_checkpoint = started + self._context.kafka.checkpoint_seconds
-        place = {"offset": position, "partitions": self._context.partitions}
-        await self._checkpoints.save(save_snapshot(self.engine, place))
-        self._unsaved, self.saved_at = self.position != position, started
-        busy = (time.monotonic() - started) * len(self._context.board.engines)
+        context, started, position = self._context, time.monotonic(), self.position
+        self._next_checkpoint = started + context.kafka.checkpoint_seconds
+        place = {
+            "offset": position,
+            "partitions": context.topics.packed.partitions,
+            "alarms_offset": self._alarms.offset,
+        }
+        snapshot = await asyncio.to_thread(freeze_snapshot(self.engine, place))
+        await context.outbox.drain()
+        await self._checkpoints.save(snapshot)
+        self._unsaved_since = started if self.position != position else None
+        busy = (time.monotonic() - started) * context.vitals.partitions
         self._next_checkpoint = max(self._next_checkpoint, started + busy / CHECKPOINT_SHARE)
 
-    async def _restore(self) -> Engine:
+    async def _restore(self) -> None:
         context = self._context
         snapshot = await self._checkpoints.load()
-        if snapshot is None:
-            self.engine, self.position = Engine(context.engine_settings), 0
-            return self.engine
-        end = (await context.log.end_offsets(self._topic, [self.number]))[self.number]
+        end = await context.log.end_offset(self._topic, self.number)
+        partitions = context.topics.packed.partitions
+        engine, place = Engine(context.engine_settings), {"offset": 0, "partitions": partitions}
         try:
-            engine, place = load_snapshot(snapshot, context.engine_settings)
+            if snapshot is not None:
+                settings = context.engine_settings
+                engine, place = await asyncio.to_thread(load_snapshot, snapshot, settings)
         except InputError as error:
             where = f"{context.kafka.state_topic}, partition {self.number}"
             raise InputError(f"{where}: {error}") from None
-        if place["partitions"] != context.partitions:
-            raise repartitioned(context.kafka, place["partitions"], context.partitions)
+        if place["partitions"] != partitions:
+            raise repartitioned(context.kafka, place["partitions"], partitions)
         if place["offset"] > end:
             raise InputError(
                 f"the saved state is ahead of {self._topic}, which must have been made anew; "
                 f"delete {context.kafka.state_topic} too, or use another --topic-prefix"
             )
-        self.engine, self.position = engine, place["offset"]
-        return engine
+        await self._alarms.begin_replay(place.get("alarms_offset", 0))
+        self.engine, self.position, self._replay_until = engine, place["offset"], end
+        self.end = max(self.end, end)
+        context.vitals.alive()
 
     async def _pass_deleted_records(self) -> None:
         first = await self._context.log.first_offset(self._topic, self.number)
@@ -131,23 +142,23 @@ class Partition:
             )
             self.position = first
 
-    def _apply(self, engine: Engine, offset: int, record: bytes | None, timestamp: float) -> None:
-        place = f"{self._topic}, partition {self.number}, offset {offset}"
+    def _apply(self, offset: int, record: bytes | None, timestamp: float) -> None:
         # A failure halfway leaves state that matches no position, and that must never be saved.
-        self.engine = None
+        engine, self.engine = self.engine, None
+        if engine is None:
+            return
         try:
-            packed = unpack(record or b"")
-        except DamagedError as error:
-            outcome = Outcome(rejections=[Rejection("malformed", str(error))])
-        else:
-            unseen = engine.sources.admit(packed.source, packed.sequence, time.time())
-            outcome = engine.apply(packed.batch.filter(unseen), time.time())
-            outcome.duplicates += int((~unseen).sum())
+            outcome = self._applier.apply(engine, offset, record or b"", timestamp)
+        except RestoreNeededError:
+            return
+        if offset >= self._replay_until:
+            self._alarms.end_replay()
+        self._alarms.publish(outcome.alarms)
         self.engine, self.position = engine, offset + 1
         self._mark_unsaved()
-        outcome.rejections = [replace(rejection, place=place) for rejection in outcome.rejections]
-        self._context.on_outcome(outcome, timestamp)
+        self._context.vitals.applied(timestamp)
+        self._context.report(outcome)
 
     def _mark_unsaved(self) -> None:
-        if not self._unsaved:
-            self._unsaved, self.saved_at = True, time.monotonic()
+        if self._unsaved_since is None:
+            self._unsaved_since = time.monotonic()

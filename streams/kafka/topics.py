@@ -1,11 +1,16 @@
 """Creates the topics, for whichever of a producer and a worker comes first."""
 
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
 
 from kafka import KafkaAdminClient
-from kafka.errors import KafkaError, TopicAlreadyExistsError
+from kafka.admin import ConfigResource
+from kafka.errors import KafkaError, SaslAuthenticationFailedError, TopicAlreadyExistsError
 
-from streams.errors import InputError, ServiceError
+from streams.errors import InputError, ServiceError, logger
+from streams.kafka.security import client_options, why_no_answer
 from streams.settings import KafkaSettings
 
 CONNECT_TIMEOUT_MS = 10_000
@@ -13,35 +18,107 @@ CONNECT_TIMEOUT_MS = 10_000
 STATE_TOPIC_CONFIG = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
 
 
+@dataclass(frozen=True)
+class Topic:
+    name: str
+    partitions: int
+    identity: str
+    """Differs for a topic that was deleted and made again, whose offsets start anew."""
+
+
+@dataclass(frozen=True)
+class WorkerTopics:
+    packed: Topic
+    alarms: Topic
+    dead_letters: Topic
+
+
 def ensure_topics(settings: KafkaSettings) -> int:
-    """Create what is missing, and return the number of partitions."""
-    try:
-        admin = KafkaAdminClient(
-            bootstrap_servers=list(settings.broker), bootstrap_timeout_ms=CONNECT_TIMEOUT_MS
-        )
-    except KafkaError:
-        raise ServiceError(f"no Kafka broker answers at {','.join(settings.broker)}") from None
-    try:
-        with closing(admin):
-            partitions = _ensure(admin, settings.events_topic, settings.partitions, {})
-            state_partitions = _ensure(admin, settings.state_topic, partitions, STATE_TOPIC_CONFIG)
-    except KafkaError as error:
-        raise ServiceError(f"cannot set up the topics {settings.topic_prefix}.*: {error}") from None
-    if state_partitions != partitions:
-        raise repartitioned(settings, state_partitions, partitions)
-    return partitions
+    """Create the packed and state topics if missing, and return their number of partitions."""
+    with _admin(settings) as admin:
+        return _ensure_packed(admin, settings).partitions
+
+
+def ensure_worker_topics(settings: KafkaSettings) -> WorkerTopics:
+    with _admin(settings) as admin:
+        packed = _ensure_packed(admin, settings)
+        _check_retention(admin, settings.state_topic)
+        for name in settings.plain_topics:
+            _ensure(admin, name, packed.partitions)
+        alarms = _ensure(admin, settings.alarms_topic, packed.partitions)
+        return WorkerTopics(packed, alarms, _ensure(admin, settings.dead_letters_topic, 1))
+
+
+def ensure_plain_topic(settings: KafkaSettings, name: str) -> Topic:
+    with _admin(settings) as admin:
+        return _ensure(admin, name, settings.partitions)
 
 
 def repartitioned(settings: KafkaSettings, before: int, now: int) -> InputError:
     return InputError(
-        f"{settings.events_topic} has {now} partitions, but its state is kept for {before}, so "
+        f"{settings.packed_topic} has {now} partitions, but its state is kept for {before}, so "
         "keys would part from their state; start anew under another --topic-prefix"
     )
 
 
-def _ensure(admin: KafkaAdminClient, topic: str, partitions: int, config: dict[str, str]) -> int:
-    if topic not in admin.list_topics():
+@contextmanager
+def _admin(settings: KafkaSettings) -> Iterator[KafkaAdminClient]:
+    try:
+        admin = KafkaAdminClient(
+            **client_options(settings), bootstrap_timeout_ms=CONNECT_TIMEOUT_MS
+        )
+    except SaslAuthenticationFailedError:
+        raise InputError(
+            f"Kafka at {','.join(settings.broker)} refuses the login; check --sasl-username, "
+            "--sasl-mechanism and CROWDSHIFT_SASL_PASSWORD"
+        ) from None
+    except (KafkaError, OSError):
+        raise ServiceError(why_no_answer(settings)) from None
+    try:
+        with closing(admin):
+            yield admin
+    except KafkaError as error:
+        raise ServiceError(f"cannot set up the topics {settings.topic_prefix}.*: {error}") from None
+
+
+def _ensure_packed(admin: KafkaAdminClient, settings: KafkaSettings) -> Topic:
+    packed = _ensure(admin, settings.packed_topic, settings.partitions)
+    state = _ensure(admin, settings.state_topic, packed.partitions, STATE_TOPIC_CONFIG)
+    if state.partitions != packed.partitions:
+        raise repartitioned(settings, state.partitions, packed.partitions)
+    if "partitions" in settings.model_fields_set and settings.partitions != packed.partitions:
+        logger.warning(
+            "%s keeps its %d partitions; for %d, start anew under another --topic-prefix",
+            *(packed.name, packed.partitions, settings.partitions),
+        )
+    return packed
+
+
+def _ensure(
+    admin: KafkaAdminClient, name: str, partitions: int, config: dict[str, str] | None = None
+) -> Topic:
+    if name not in admin.list_topics():
         with suppress(TopicAlreadyExistsError):
-            admin.create_topics({topic: {"num_partitions": partitions, "configs": config}})
-    admin.wait_for_topics([topic], CONNECT_TIMEOUT_MS)
-    return len(admin.describe_topics([topic])[0]["partitions"])
+            admin.create_topics({name: {"num_partitions": partitions, "configs": config or {}}})
+            logger.info("created the topic %s", name)
+    admin.wait_for_topics([name], CONNECT_TIMEOUT_MS)
+    (found,) = admin.describe_topics([name])
+    if not found["partitions"]:
+        raise ServiceError(f"Kafka does not describe the topic {name}")
+    return Topic(name, len(found["partitions"]), str(found.get("topic_id") or ""))
+
+
+def _check_retention(admin: KafkaAdminClient, name: str) -> None:
+    asked = ConfigResource("topic", name, list(STATE_TOPIC_CONFIG))
+    # A user may lack the right to ask.
+    with suppress(KafkaError, KeyError):
+        found: dict[str, Any] = admin.describe_configs([asked], config_filter="all")["topic"][name]
+        limited = any(
+            found[limit]["value"] != "-1" for limit in ("retention.ms", "retention.bytes")
+        )
+        if limited and "delete" in found["cleanup.policy"]["value"]:
+            logger.warning(
+                "the broker may delete checkpoints in %s; set its retention.ms and "
+                "retention.bytes to -1",
+                name,
+            )

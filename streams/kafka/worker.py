@@ -2,103 +2,124 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+import zlib
+from collections.abc import Callable, Coroutine
+from contextlib import AsyncExitStack, suppress
+from typing import Any
 
 from aiokafka.errors import KafkaError
-from prometheus_client import Histogram, Metric
-from prometheus_client.core import GaugeMetricFamily
-from prometheus_client.registry import Collector
 
+from streams.batch import Batch
 from streams.board import Board
 from streams.engine import Outcome
 from streams.errors import ServiceError, logger
+from streams.kafka.context import Context
 from streams.kafka.faust_app import run_faust
+from streams.kafka.intake import Intake
 from streams.kafka.log import open_log
-from streams.kafka.partition import Context, Partition
-from streams.kafka.topics import ensure_topics
+from streams.kafka.outbox import Outbox
+from streams.kafka.partition import Partition
+from streams.kafka.topics import ensure_worker_topics, repartitioned
+from streams.kafka.vitals import JOINING, Vitals
 from streams.settings import EngineSettings, KafkaSettings, ServerSettings
 from streams.web.server import serving
 
 UPKEEP_SECONDS = 1.0
 EXPIRY_SECONDS = 60.0
-STALLED_SECONDS = 60.0
 LAST_CHECKPOINT_SECONDS = 20.0
-RECORDS_A_TURN = 200
+TURN_SECONDS = 0.5
 """A backlog is read in turns, so that every partition advances and is saved on the way."""
 
 
-class Worker(Collector):
-    def __init__(
-        self,
-        engine: EngineSettings,
-        kafka: KafkaSettings,
-        server: ServerSettings,
-        on_outcome: Callable[[Outcome], None],
-    ) -> None:
-        self._engine_settings, self._kafka, self._server = engine, kafka, server
-        self._on_outcome = on_outcome
-        self._board = Board()
-        self._partitions: dict[int, Partition] = {}
-        self._work_waits = asyncio.Event()
-        self._joined = self._stopping = False
-        self._outage: str | None = None
-        self._progress_at = time.monotonic()
-        self._latency = Histogram(
-            "crowdshift_latency_seconds", "From publishing a record to applying it.", registry=None
-        )
+async def run_worker(
+    engine: EngineSettings,
+    kafka: KafkaSettings,
+    server: ServerSettings,
+    prepare: Callable[[Batch], Batch],
+    on_outcome: Callable[[Outcome], None],
+) -> None:
+    """Work until cancelled, then save every partition."""
+    board, vitals = Board(), Vitals()
 
-    async def run(self) -> None:
-        """Work until cancelled, then save every partition."""
-        async with serving(
-            self._board,
-            self._server,
-            health=self._health,
-            readiness=self._readiness,
-            collectors=[self, self._latency],
-        ) as address:
-            logger.info("serving %s, with metrics at /metrics", address)
-            partitions = await self._wait_for_topics()
-            async with open_log(self._kafka) as log:
-                context = Context(
-                    log, self._kafka, self._engine_settings, partitions, self._board, self._record
-                )
-                await self._work(context)
+    def report(outcome: Outcome) -> None:
+        board.record(outcome)
+        on_outcome(outcome)
 
-    async def _wait_for_topics(self) -> int:
+    web = serving(
+        board, server, health=vitals.health, readiness=vitals.readiness, collectors=[vitals]
+    )
+    async with web as address, AsyncExitStack() as stack:
+        logger.info("serving %s, with metrics at /metrics", address)
         while True:
             try:
-                return await asyncio.to_thread(ensure_topics, self._kafka)
-            except ServiceError as error:
-                self._note_outage(str(error))
+                topics = await asyncio.to_thread(ensure_worker_topics, kafka)
+                log = await stack.enter_async_context(open_log(kafka))
+                break
+            except (ServiceError, KafkaError) as error:
+                vitals.note_outage(str(error))
                 await asyncio.sleep(UPKEEP_SECONDS)
+        context = Context(log, Outbox(log), topics, kafka, server, engine, vitals, report)
+        await Worker(context, board, prepare).run()
 
-    async def _work(self, context: Context) -> None:
-        def on_assigned(numbers: set[int]) -> None:
-            self._assign(numbers, context)
 
-        tasks = [
-            asyncio.create_task(
-                run_faust(self._kafka, on_assigned, self._hand_over, self._deliver)
+class Worker:
+    def __init__(self, context: Context, board: Board, prepare: Callable[[Batch], Batch]) -> None:
+        self._context, self._board, self._prepare = context, board, prepare
+        self._vitals = context.vitals
+        self._vitals.checkpoint_age = self._checkpoint_age
+        self._partitions: dict[int, Partition] = {}
+        self._intakes: dict[Intake, asyncio.Task[None]] = {}
+        self._work_waits = asyncio.Event()
+        self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._joined = self._stopping = False
+
+    async def run(self) -> None:
+        upkeep = self._start(self._keep_up())
+        others = [
+            self._start(
+                run_faust(self._context.kafka, self._assign, self._hand_over, self._deliver)
             ),
-            asyncio.create_task(self._keep_up(context)),
+            self._start(self._context.outbox.run()),
         ]
         try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            done.pop().result()
+            await self._failure
         finally:
-            tasks[1].cancel()
+            upkeep.cancel()
             self._stopping = True
             await self._hand_over()
-            tasks[0].cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+            for task in others:
+                task.cancel()
+            await asyncio.gather(upkeep, *others, return_exceptions=True)
 
-    def _assign(self, numbers: set[int], context: Context) -> None:
-        held = self._partitions
+    def _start(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        def on_done(task: asyncio.Task[None]) -> None:
+            if not task.cancelled() and (error := task.exception()):
+                self._fail(error)
+
+        task = asyncio.create_task(work)
+        task.add_done_callback(on_done)
+        return task
+
+    def _fail(self, error: BaseException) -> None:
+        if not self._failure.done():
+            self._failure.set_exception(error)
+
+    def _assign(self, numbers: set[int]) -> None:
+        context, held = self._context, self._partitions
+        count = context.topics.packed.partitions
+        if max(numbers, default=0) >= count:
+            self._fail(repartitioned(context.kafka, count, max(numbers) + 1))
+        if self._stopping or self._failure.done():
+            return
         self._partitions = {n: held.get(n) or Partition(n, context) for n in sorted(numbers)}
-        for number in held.keys() - numbers:
-            self._board.engines.pop(number, None)
-        self._joined = not self._stopping
+        self._joined = True
+        # One reader for all of a topic's partitions, since only it can put them in order.
+        reading = {intake.name for intake in self._intakes}
+        for name in set(context.kafka.plain_topics) - reading:
+            if zlib.crc32(name.encode()) % count in numbers:
+                intake = Intake(name, context, self._prepare)
+                self._intakes[intake] = self._start(intake.run())
+        self._show()
         self._work_waits.set()
         logger.info("holding partitions %s", ", ".join(map(str, self._partitions)) or "none")
 
@@ -109,86 +130,87 @@ class Worker(Collector):
             with suppress(KafkaError):
                 await partition.deliver(offset, record, sent)
 
-    def _record(self, outcome: Outcome, sent: float) -> None:
-        self._board.record(outcome)
-        self._progress_at = time.monotonic()
-        self._latency.observe(max(0.0, time.time() - sent))
-        self._on_outcome(outcome)
-
-    async def _keep_up(self, context: Context) -> None:
-        next_expiry = 0.0
+    async def _keep_up(self) -> None:
+        context, next_expiry = self._context, 0.0
         while True:
             self._work_waits.clear()
             try:
-                await self._tend_partitions(context)
-                self._note_outage(None)
+                await self._look_at_topics()
+                self._vitals.note_outage(None)
+                await self._tend_partitions()
             except KafkaError as error:
-                self._note_outage(f"Kafka at {','.join(self._kafka.broker)} failed: {error!r}")
+                brokers = ",".join(context.kafka.broker)
+                self._vitals.note_outage(f"Kafka at {brokers} does not answer ({error})")
             if time.monotonic() >= next_expiry:
                 next_expiry = time.monotonic() + EXPIRY_SECONDS
                 for partition in self._partitions.values():
-                    partition.expire(time.time() - self._server.expire_after_days * 86_400)
+                    partition.expire(time.time() - context.server.expire_after_days * 86_400)
             with suppress(TimeoutError):
                 async with asyncio.timeout(UPKEEP_SECONDS):
                     await self._work_waits.wait()
 
-    async def _tend_partitions(self, context: Context) -> None:
+    async def _look_at_topics(self) -> None:
+        log, held = self._context.log, self._partitions
+        # Partition 0 as well, so that a worker with none notices an outage.
+        for number, end in (
+            await log.end_offsets(self._context.kafka.state_topic, {0, *held})
+        ).items():
+            if number in held:
+                held[number].note_state_end(end)
+        backlogs = {}
+        for intake in list(self._intakes):
+            positions = dict(intake.positions)
+            # A plain topic may have been deleted, which is no outage.
+            with suppress(KafkaError):
+                ends = await log.end_offsets(intake.name, positions)
+                waiting = sum(max(0, end - positions[number]) for number, end in ends.items())
+                backlogs[intake.name] = waiting, sum(positions.values())
+        self._vitals.note_plain(backlogs)
+
+    async def _tend_partitions(self) -> None:
         held = self._partitions
-        ends = await context.log.end_offsets(self._kafka.events_topic, held)
+        ends = await self._context.log.end_offsets(self._context.kafka.packed_topic, held)
         for number, partition in held.items():
             # What was already waiting at the last look, Faust may never deliver.
-            overdue = partition.end if partition.engine else ends[number]
+            overdue = partition.end if partition.recovered else ends[number]
             partition.end = ends[number]
             if self._joined and self._partitions is held:
-                await partition.catch_up(min(overdue, partition.position + RECORDS_A_TURN))
+                await partition.catch_up(overdue, TURN_SECONDS)
             if not self._joined or self._partitions is not held:
                 return
-            if partition.position < overdue:
+            if partition.position < overdue or not partition.recovered:
                 self._work_waits.set()
-            elif partition.engine and not partition.recovered:
-                self._board.engines[number] = partition.engine
-                partition.recovered = True
-            if partition.checkpoint_due:
-                await partition.checkpoint()
-        if not self._lag():
-            self._progress_at = time.monotonic()
+            self._show()
+            await partition.checkpoint_if_due()
+        if self._joined and not self._vitals.lag:
+            self._vitals.alive()
+
+    def _show(self) -> None:
+        held, vitals = self._partitions, self._vitals
+        self._board.engines = {
+            number: partition.engine
+            for number, partition in held.items()
+            if partition.engine and partition.recovered
+        }
+        vitals.partitions = len(held)
+        vitals.lag = sum(max(0, each.end - each.position) for each in held.values())
+        recovering = len(self._board.engines) < len(held)
+        vitals.unready = JOINING if not self._joined else "recovering state" if recovering else None
+
+    def _checkpoint_age(self) -> float:
+        return max((partition.checkpoint_age for partition in self._partitions.values()), default=0)
 
     async def _hand_over(self) -> None:
         """Stop applying and save, so that whoever gets a partition next has nothing to replay."""
         self._joined = False
+        self._show()
+        intakes, self._intakes = self._intakes.values(), {}
+        for task in intakes:
+            task.cancel()
         try:
-            async with asyncio.timeout(LAST_CHECKPOINT_SECONDS):
+            async with asyncio.timeout(0 if self._vitals.outage else LAST_CHECKPOINT_SECONDS):
+                await asyncio.gather(*intakes, return_exceptions=True)
                 for partition in list(self._partitions.values()):
-                    await partition.checkpoint()
+                    await partition.hand_over()
         except (KafkaError, TimeoutError):
             logger.warning("no last checkpoint; the next worker replays from the one before")
-
-    def _note_outage(self, fault: str | None) -> None:
-        if fault and not self._outage:
-            logger.warning("%s; retrying", fault)
-        elif self._outage and not fault:
-            logger.info("Kafka answers again")
-        self._outage = fault
-
-    def _lag(self) -> int:
-        return sum(max(0, held.end - held.position) for held in self._partitions.values())
-
-    def _health(self) -> str | None:
-        idle = time.monotonic() - self._progress_at
-        stalled = self._lag() and idle > STALLED_SECONDS and not self._outage
-        return f"records are waiting, and none was applied for {idle:.0f} s" if stalled else None
-
-    def _readiness(self) -> str | None:
-        if self._outage or not self._joined:
-            return self._outage or "joining the other workers"
-        recovered = all(partition.recovered for partition in self._partitions.values())
-        return None if recovered else "recovering state"
-
-    def collect(self) -> Iterator[Metric]:
-        ages = [partition.checkpoint_age for partition in self._partitions.values()]
-        for name, meaning, value in (
-            ("partitions", "Partitions that this worker holds.", len(ages)),
-            ("lag_records", "Packed records that wait to be applied.", self._lag()),
-            ("checkpoint_age_seconds", "Age of the oldest unsaved state.", max(ages, default=0)),
-        ):
-            yield GaugeMetricFamily(f"crowdshift_{name}", meaning, value)

@@ -1,0 +1,41 @@
+"""What is written about a record or an event that could not be used."""
+
+import base64
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from streams.errors import Rejection
+from streams.kafka.log import Record
+
+DEAD_LETTER_VERSION = 1
+# JSON may take six bytes for one, and the letter must fit where the record did.
+LONGEST_COPY = 150_000
+
+
+@dataclass(frozen=True)
+class Place:
+    topic: str
+    partition: int
+    offset: int
+
+    def __str__(self) -> str:
+        return f"{self.topic}, partition {self.partition}, offset {self.offset}"
+
+
+def dead_letter(topic: str, rejection: Rejection, place: Place, content: bytes) -> Record:
+    letter: dict[str, Any] = {
+        "version": DEAD_LETTER_VERSION,
+        "reason": rejection.reason,
+        "message": rejection.message,
+        **vars(place),
+    }
+    copy = content[:LONGEST_COPY]
+    try:
+        letter["record"] = copy.decode()
+    except UnicodeDecodeError:
+        letter["record_base64"] = base64.b64encode(copy).decode()
+    if len(copy) < len(content):
+        letter["truncated"] = True
+    key = f"{place.topic}/{place.partition}/{place.offset}"
+    return Record(topic, 0, key.encode(), json.dumps(letter).encode())

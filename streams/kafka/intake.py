@@ -1,0 +1,181 @@
+"""Reads a plain topic, one JSON event a record, and packs its events for the workers.
+
+An event keeps its offset as its sequence number, so what an intake packs again after a crash, or
+beside its successor after a freeze, is dropped. The committed offsets only say where to resume.
+"""
+
+import asyncio
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
+
+from streams.batch import Batch
+from streams.engine import Outcome
+from streams.errors import InputError, Rejection, ServiceError, logger
+from streams.events.bulk import decode_events
+from streams.kafka.context import Context
+from streams.kafka.dead_letters import Place
+from streams.kafka.log import Record
+from streams.kafka.merging import Fetched, Merger
+from streams.kafka.security import client_options
+from streams.kafka.topics import Topic, ensure_plain_topic
+from streams.packed import Packed, by_partition, pack
+
+RECORDS_A_READ = 32_768
+BYTES_A_FETCH = 2**19
+"""Of each partition."""
+MOST_HELD = 8_192
+"""A partition is not fetched while this many of its events wait for the others."""
+HOLD_SECONDS = 0.1
+"""How long a record with no key waits for earlier ones in other partitions."""
+COMMIT_SECONDS = 1.0
+RETRY_SECONDS = 1.0
+
+
+class Intake:
+    def __init__(self, name: str, context: Context, prepare: Callable[[Batch], Batch]) -> None:
+        self.name = name
+        self.positions: dict[int, int] = {}
+        """By partition: everything before has been packed, or is a dead letter."""
+        self._context, self._prepare = context, prepare
+
+    async def run(self) -> None:
+        """Work until cancelled. After a failure of Kafka's, start again from the last commit."""
+        while True:
+            try:
+                topic = await asyncio.to_thread(ensure_plain_topic, self._context.kafka, self.name)
+                await self._read(topic)
+            except TopicAuthorizationFailedError:
+                raise InputError(f"this Kafka user may not read {self.name}") from None
+            except (KafkaError, ServiceError) as error:
+                logger.debug("the intake of %s starts again after %r", self.name, error)
+                await asyncio.sleep(RETRY_SECONDS)
+
+    async def _read(self, topic: Topic) -> None:
+        consumer = AIOKafkaConsumer(
+            **client_options(self._context.kafka),
+            group_id=f"{self._context.kafka.topic_prefix}.intake",
+            enable_auto_commit=False,
+            # An offset that is gone may mean a topic made anew, which needs a new start.
+            auto_offset_reset="none",
+            isolation_level="read_committed",
+            max_partition_fetch_bytes=BYTES_A_FETCH,
+            fetch_max_wait_ms=100,
+            metadata_max_age_ms=5_000,
+        )
+        try:
+            await consumer.start()
+            await self._resume(consumer, topic)
+            await self._follow(consumer, topic)
+        except asyncio.CancelledError:
+            with suppress(KafkaError, TimeoutError):
+                await asyncio.wait_for(self._commit(consumer), COMMIT_SECONDS)
+            raise
+        finally:
+            with suppress(KafkaError, TimeoutError):
+                await asyncio.wait_for(consumer.stop(), COMMIT_SECONDS)
+
+    async def _resume(self, consumer: AIOKafkaConsumer, topic: Topic) -> None:
+        places = [TopicPartition(self.name, number) for number in range(topic.partitions)]
+        self.positions = {}
+        consumer.assign(places)
+        for place in places:
+            # Without a position, the consumer's own search for one would fail the first read.
+            consumer.seek(place, 0)
+        consumer.pause(*places)
+        firsts, ends = await consumer.beginning_offsets(places), await consumer.end_offsets(places)
+        commits = await asyncio.gather(*map(consumer.committed, places))
+        for place, committed in zip(places, commits, strict=True):
+            if committed is not None and committed < firsts[place]:
+                logger.warning(
+                    "%s, partition %d: the broker deleted records %d to %d before they were read",
+                    *(self.name, place.partition, committed, firsts[place] - 1),
+                )
+            usable = committed is not None and firsts[place] <= committed <= ends[place]
+            self.positions[place.partition] = committed if usable else firsts[place]
+            consumer.seek(place, self.positions[place.partition])
+        consumer.resume(*places)
+
+    async def _follow(self, consumer: AIOKafkaConsumer, topic: Topic) -> None:
+        """Returns when the topic has gained partitions."""
+        merger, places = Merger(), consumer.assignment()
+        full: set[TopicPartition] = set()
+        committed, next_commit = dict(self.positions), time.monotonic() + COMMIT_SECONDS
+        held: dict[int, tuple[int, int]] = {}
+        while len(consumer.partitions_for_topic(self.name) or ()) <= topic.partitions:
+            await self._context.outbox.room()
+            fetched = await consumer.getmany(
+                timeout_ms=10 if held else 500, max_records=RECORDS_A_READ
+            )
+            if records := [record for part in fetched.values() for record in part]:
+                merger.add(self._decode(records, topic))
+            reached = {place.partition: await consumer.position(place) for place in places}
+            behind = {
+                place.partition
+                for place in places
+                if place in full
+                or (end := consumer.last_stable_offset(place)) is None
+                or reached[place.partition] < end
+            }
+            released = merger.release(behind, time.monotonic())
+            held = merger.held()
+            full = {place for place in places if held.get(place.partition, (0, 0))[1] >= MOST_HELD}
+            consumer.pause(*full)
+            consumer.resume(*places - full)
+            if released:
+                await self._pack(released, topic)
+            self.positions = reached | {number: first for number, (first, _) in held.items()}
+            if self.positions != committed and time.monotonic() >= next_commit:
+                await self._commit(consumer)
+                committed, next_commit = self.positions, time.monotonic() + COMMIT_SECONDS
+
+    def _decode(self, records: list[ConsumerRecord], topic: Topic) -> Fetched:
+        decoded = decode_events([record.value or b"" for record in records])
+        for index, rejection in decoded.rejections.items():
+            record = records[index]
+            place = Place(self.name, record.partition, record.offset)
+            self._reject(rejection, place, record.value or b"")
+        scattered = topic.partitions > 1 and any(record.key is None for record in records)
+        return Fetched(
+            self._prepare(decoded.batch),
+            np.array([record.partition for record in records], np.int64)[decoded.indices],
+            np.array([record.offset for record in records], np.int64)[decoded.indices],
+            np.array([record.timestamp or 0 for record in records], np.int64)[decoded.indices],
+            np.full(len(decoded.indices), time.monotonic() + HOLD_SECONDS * scattered),
+        )
+
+    async def _pack(self, events: Fetched, topic: Topic) -> None:
+        context = self._context
+        source = f"{self.name}/{topic.identity}"
+        whole = Packed(source, events.offsets, events.batch, self.name, events.partitions)
+        rounds: defaultdict[int, list[Record]] = defaultdict(list)
+        counts: defaultdict[int, int] = defaultdict(int)
+        for partition, piece in by_partition(whole, context.topics.packed.partitions):
+            for value in pack(piece, on_oversized=self._reject_oversized):
+                record = Record(context.topics.packed.name, partition, None, value)
+                rounds[counts[partition]].append(record)
+                counts[partition] += 1
+        # One record in flight for each partition, so that a failure never leaves a gap.
+        for records in rounds.values():
+            await context.log.append_all(records)
+
+    def _reject_oversized(self, event: Packed, error: InputError) -> None:
+        assert event.partitions is not None
+        place = Place(self.name, int(event.partitions[0]), int(event.sequence[0]))
+        self._reject(Rejection("bad_value", str(error)), place, b"")
+
+    def _reject(self, rejection: Rejection, place: Place, content: bytes) -> None:
+        self._context.dead_letter(rejection, place, content)
+        self._context.report(Outcome(rejections=[replace(rejection, place=str(place))]))
+
+    async def _commit(self, consumer: AIOKafkaConsumer) -> None:
+        offsets = {TopicPartition(self.name, number): at for number, at in self.positions.items()}
+        await self._context.outbox.drain()
+        if offsets:
+            await consumer.commit(offsets)

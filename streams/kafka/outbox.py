@@ -1,0 +1,72 @@
+"""Alarms and dead letters on their way to Kafka, each written at least once.
+
+Whoever saves a position first waits for `drain`, so that nothing before it can still be lost.
+"""
+
+import asyncio
+from collections.abc import Callable
+
+from aiokafka.errors import KafkaError, MessageSizeTooLargeError, TopicAuthorizationFailedError
+
+from streams.errors import InputError, logger
+from streams.kafka.log import KafkaLog, Record
+
+MOST_WAITING = 20_000
+RECORDS_A_WRITE = 2_000
+RETRY_SECONDS = 1.0
+
+
+class Outbox:
+    def __init__(self, log: KafkaLog) -> None:
+        self.ends: dict[tuple[str, int], int] = {}
+        """By topic and partition: the offset after the last record written from here."""
+        self._log = log
+        self._waiting: list[Record] = []
+        self._written = 0
+        self._changed = asyncio.Event()
+
+    def put(self, record: Record) -> None:
+        self._waiting.append(record)
+        self._announce()
+
+    async def drain(self) -> None:
+        """Wait until the broker has all that was put so far."""
+        goal = self._written + len(self._waiting)
+        await self._until(lambda: self._written >= goal)
+
+    async def room(self) -> None:
+        await self._until(lambda: len(self._waiting) < MOST_WAITING)
+
+    async def run(self) -> None:
+        while True:
+            await self._until(lambda: bool(self._waiting))
+            unwritten = records = self._waiting[:RECORDS_A_WRITE]
+            while unwritten := await self._write(unwritten):
+                await asyncio.sleep(RETRY_SECONDS)
+            del self._waiting[: len(records)]
+            self._written += len(records)
+            self._announce()
+
+    async def _write(self, records: list[Record]) -> list[Record]:
+        """Returns those to try again."""
+        failed = []
+        for record, result in zip(records, await self._log.append_each(records), strict=True):
+            if isinstance(result, TopicAuthorizationFailedError):
+                raise InputError(f"this Kafka user may not write to {record.topic}")
+            if isinstance(result, MessageSizeTooLargeError):
+                logger.error(
+                    "%s takes no record of %d bytes", record.topic, len(record.value or "")
+                )
+            elif isinstance(result, KafkaError):
+                failed.append(record)
+            else:
+                self.ends[record.topic, record.partition] = result + 1
+        return failed
+
+    def _announce(self) -> None:
+        self._changed.set()
+        self._changed.clear()
+
+    async def _until(self, condition: Callable[[], bool]) -> None:
+        while not condition():
+            await self._changed.wait()
