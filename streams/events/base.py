@@ -17,7 +17,7 @@ LONGEST_NAME = 512
 LONGEST_LIST = 50_000
 
 
-def _as_name(value: object) -> object:
+def as_name(value: object) -> object:
     """Feeds write the same id as 42, 42.0 and "42"."""
     if isinstance(value, np.generic):
         value = value.item()
@@ -28,22 +28,22 @@ def _as_name(value: object) -> object:
     return value.strip() if isinstance(value, str) else value
 
 
-def _as_optional_name(value: object) -> object:
-    return None if (name := _as_name(value)) == "" else name
+def as_optional_name(value: object) -> object:
+    return None if (name := as_name(value)) == "" else name
 
 
-def _as_list(value: object) -> object:
+def as_list(value: object) -> object:
     return [value] if isinstance(value, int | float) else value
 
 
 _Text = Annotated[str, Field(min_length=1, max_length=LONGEST_NAME)]
-Name = Annotated[_Text, BeforeValidator(_as_name, json_schema_input_type=str | int)]
+Name = Annotated[_Text, BeforeValidator(as_name, json_schema_input_type=str | int)]
 OptionalName = Annotated[
-    _Text | None, BeforeValidator(_as_optional_name, json_schema_input_type=str | int | None)
+    _Text | None, BeforeValidator(as_optional_name, json_schema_input_type=str | int | None)
 ]
 Names = Annotated[list[Name], Field(max_length=LONGEST_LIST)]
 Numbers = Annotated[list[FiniteFloat], Field(min_length=1, max_length=LONGEST_LIST)]
-Truth = Annotated[Numbers, BeforeValidator(_as_list, json_schema_input_type=float | list[float])]
+Truth = Annotated[Numbers, BeforeValidator(as_list, json_schema_input_type=float | list[float])]
 Time = Annotated[int, BeforeValidator(parse_time, json_schema_input_type=str | float)]
 
 

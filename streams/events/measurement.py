@@ -4,18 +4,14 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, FiniteFloat
 
-from streams.events.base import Event, Name
+from streams.events.base import Event, Name, as_list
 
 LONGEST_REGRESSOR = 64
 
 
-def _as_list(value: object) -> object:
-    return [value] if isinstance(value, int | float) else value
-
-
 Regressor = Annotated[
     Annotated[list[FiniteFloat], Field(min_length=1, max_length=LONGEST_REGRESSOR)],
-    BeforeValidator(_as_list, json_schema_input_type=float | list[float]),
+    BeforeValidator(as_list, json_schema_input_type=float | list[float]),
 ]
 
 

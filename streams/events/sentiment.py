@@ -92,7 +92,7 @@ def _as_label(value: object) -> float | None:
     return label
 
 
-def _as_text(value: object) -> object:
+def as_text(value: object) -> object:
     if isinstance(value, str):
         # Feeds cut posts in the middle of an emoji, which leaves half of it.
         return value.encode(errors="replace").decode() if value.strip() else None
@@ -103,7 +103,7 @@ def _as_text(value: object) -> object:
 
 _Written = Literal[-1, 0, 1, "negative", "neutral", "positive"] | None
 Label = Annotated[float | None, BeforeValidator(_as_label, json_schema_input_type=_Written)]
-Text = Annotated[Annotated[str, Field(max_length=LONGEST_TEXT)] | None, BeforeValidator(_as_text)]
+Text = Annotated[Annotated[str, Field(max_length=LONGEST_TEXT)] | None, BeforeValidator(as_text)]
 Language = Annotated[str | None, BeforeValidator(read_language)]
 Confusion = Annotated[
     str, BeforeValidator(read_confusion, json_schema_input_type=str | list[list[float]])
