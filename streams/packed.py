@@ -103,9 +103,8 @@ def unpack(record: bytes) -> Packed:
         table.validate(full=True)
         _check_columns(table)
         known = [name for name in table.schema.names if name in EVENT_COLUMNS]
-        events = Packed(
-            str(header["source"]), table["sequence"].to_numpy(), Batch(table.select(known))
-        )
+        sequence = table["sequence"].to_numpy()
+        events = Packed(str(header["source"]), sequence, Batch(table.select(known)))
         if "topic" not in header:
             return events
         return replace(events, topic=str(header["topic"]), partitions=table["partition"].to_numpy())

@@ -26,7 +26,7 @@ class AlarmWriter:
     async def begin_replay(self, offset: int) -> None:
         await self._outbox.drain()
         self._start, self._end = offset, await self._log.end_offset(*self._place)
-        published = set()
+        published: set[bytes] = set()
         while offset < self._end:
             records, offset = await self._log.read(*self._place, offset, self._end)
             published.update(record.value for record in records)

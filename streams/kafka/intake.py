@@ -5,6 +5,7 @@ beside its successor after a freeze, is dropped. The committed offsets only say 
 """
 
 import asyncio
+import json
 import time
 from collections import defaultdict
 from collections.abc import Callable
@@ -168,7 +169,8 @@ class Intake:
     def _reject_oversized(self, event: Packed, error: InputError) -> None:
         assert event.partitions is not None
         place = Place(self.name, int(event.partitions[0]), int(event.sequence[0]))
-        self._reject(Rejection("bad_value", str(error)), place, b"")
+        content = json.dumps(next(event.batch.events())).encode()
+        self._reject(Rejection("bad_value", str(error)), place, content)
 
     def _reject(self, rejection: Rejection, place: Place, content: bytes) -> None:
         self._context.dead_letter(rejection, place, content)

@@ -40,9 +40,11 @@ class Outbox:
     async def run(self) -> None:
         while True:
             await self._until(lambda: bool(self._waiting))
-            unwritten = records = self._waiting[:RECORDS_A_WRITE]
-            while unwritten := await self._write(unwritten):
+            records = self._waiting[:RECORDS_A_WRITE]
+            unwritten = await self._write(records)
+            while unwritten:
                 await asyncio.sleep(RETRY_SECONDS)
+                unwritten = await self._write(unwritten)
             del self._waiting[: len(records)]
             self._written += len(records)
             self._announce()
@@ -54,9 +56,7 @@ class Outbox:
             if isinstance(result, TopicAuthorizationFailedError):
                 raise InputError(f"this Kafka user may not write to {record.topic}")
             if isinstance(result, MessageSizeTooLargeError):
-                logger.error(
-                    "%s takes no record of %d bytes", record.topic, len(record.value or "")
-                )
+                logger.error("%s refuses a record as too large; it is dropped", record.topic)
             elif isinstance(result, KafkaError):
                 failed.append(record)
             else:

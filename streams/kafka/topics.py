@@ -113,10 +113,8 @@ def _check_retention(admin: KafkaAdminClient, name: str) -> None:
     # A user may lack the right to ask.
     with suppress(KafkaError, KeyError):
         found: dict[str, Any] = admin.describe_configs([asked], config_filter="all")["topic"][name]
-        limited = any(
-            found[limit]["value"] != "-1" for limit in ("retention.ms", "retention.bytes")
-        )
-        if limited and "delete" in found["cleanup.policy"]["value"]:
+        limits = {found[limit]["value"] for limit in ("retention.ms", "retention.bytes")}
+        if limits != {"-1"} and "delete" in found["cleanup.policy"]["value"]:
             logger.warning(
                 "the broker may delete checkpoints in %s; set its retention.ms and "
                 "retention.bytes to -1",

@@ -75,12 +75,8 @@ class Worker:
 
     async def run(self) -> None:
         upkeep = self._start(self._keep_up())
-        others = [
-            self._start(
-                run_faust(self._context.kafka, self._assign, self._hand_over, self._deliver)
-            ),
-            self._start(self._context.outbox.run()),
-        ]
+        faust = run_faust(self._context.kafka, self._assign, self._hand_over, self._deliver)
+        others = [self._start(faust), self._start(self._context.outbox.run())]
         try:
             await self._failure
         finally:
@@ -152,11 +148,9 @@ class Worker:
     async def _look_at_topics(self) -> None:
         log, held = self._context.log, self._partitions
         # Partition 0 as well, so that a worker with none notices an outage.
-        for number, end in (
-            await log.end_offsets(self._context.kafka.state_topic, {0, *held})
-        ).items():
-            if number in held:
-                held[number].note_state_end(end)
+        ends = await log.end_offsets(self._context.kafka.state_topic, {0, *held})
+        for number, partition in held.items():
+            partition.note_state_end(ends[number])
         backlogs = {}
         for intake in list(self._intakes):
             positions = dict(intake.positions)

@@ -2,7 +2,9 @@ import uuid
 
 import pytest
 
+from tests.integration.scanned import Scanned
 from tests.servers.kafka import kafka_broker
+from tests.servers.processes import crowdshift
 
 
 @pytest.fixture(scope="session")
@@ -20,3 +22,13 @@ def prefix():
 def on_kafka(broker, prefix):
     """The flags for topics of this test's own."""
     return ["--broker", broker, "--topic-prefix", prefix, "--partitions", 4]
+
+
+@pytest.fixture(scope="session")
+def thirds(tmp_path_factory):
+    """A simulated feed in three files, and the scan of them all."""
+    lines = crowdshift("simulate", "ratings", "--events", 18_000, "--keys", 12).stdout.splitlines()
+    files = [tmp_path_factory.mktemp("feed") / f"part-{part}.jsonl" for part in range(3)]
+    for part, file in enumerate(files):
+        file.write_text("\n".join(lines[6_000 * part : 6_000 * (part + 1)]))
+    return files, Scanned.of(*files)

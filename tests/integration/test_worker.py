@@ -3,16 +3,15 @@
 import json
 import time
 from contextlib import closing
-from dataclasses import dataclass
-from operator import itemgetter
 
 import pytest
 from kafka import KafkaAdminClient, KafkaProducer
 
 from producers.simulators import SIMULATORS
 from streams.kafka.checkpoints import chunks_of
+from tests.integration.scanned import Scanned, applied, produce, read_topic
 from tests.servers.kafka import kafka_broker
-from tests.servers.processes import COMMAND, crowdshift, free_port, json_lines, running, wait_until
+from tests.servers.processes import COMMAND, crowdshift, free_port, running, wait_until
 from tests.servers.prometheus import prometheus
 from tests.servers.service import service
 from tests.shared_data import shared_file
@@ -20,54 +19,9 @@ from tests.shared_data import shared_file
 pytestmark = pytest.mark.integration
 
 
-@dataclass
-class Scanned:
-    alarms: list
-    states: list
-
-    @classmethod
-    def of(cls, *files):
-        output = crowdshift("scan", *files, "--json", "--states").stdout
-        scanned = cls(json_lines(output, "alarm"), json_lines(output, "state"))
-        assert scanned.alarms
-        return scanned
-
-    def assert_reached_by(self, *workers):
-        def state_among_workers(expected):
-            found = (worker.state(expected["monitor"], expected["key"]) for worker in workers)
-            return next(filter(None, found), {"events": 0})
-
-        def caught_up():
-            return all(state_among_workers(one)["events"] >= one["events"] for one in self.states)
-
-        wait_until(caught_up, "every event to be applied")
-        assert [state_among_workers(one) for one in self.states] == self.states
-        alarms = [alarm for worker in workers for alarm in worker.alarms()]
-        assert sorted(alarms, key=itemgetter("id")) == sorted(self.alarms, key=itemgetter("id"))
-
-
-def produce(source, on_kafka, **arguments):
-    result = crowdshift("produce", source, *on_kafka, **arguments)
-    assert result.returncode == 0, result.stderr
-
-
-def applied(worker):
-    return worker.metric("crowdshift_events_total")
-
-
 def send_raw(broker, topic, key, value):
     with closing(KafkaProducer(bootstrap_servers=broker)) as producer:
         producer.send(topic, value, key, partition=0).get()
-
-
-@pytest.fixture(scope="module")
-def thirds(tmp_path_factory):
-    """A simulated feed in three files, and the scan of them all."""
-    lines = crowdshift("simulate", "ratings", "--events", 18_000, "--keys", 12).stdout.splitlines()
-    files = [tmp_path_factory.mktemp("feed") / f"part-{part}.jsonl" for part in range(3)]
-    for part, file in enumerate(files):
-        file.write_text("\n".join(lines[6_000 * part : 6_000 * (part + 1)]))
-    return files, Scanned.of(*files)
 
 
 def test_real_ratings_reach_prometheus(tmp_path, on_kafka):
@@ -118,6 +72,7 @@ def test_repeated_input_and_foreign_records_do_no_harm(tmp_path, broker, prefix,
         scanned.assert_reached_by(worker)
         assert worker.metric("crowdshift_duplicate_events_total") == 6_000
         assert worker.metric("crowdshift_rejected_events_total") == 3
+        wait_until(lambda: len(read_topic(broker, f"{prefix}.dead-letters")) == 3, "dead letters")
 
 
 def test_state_survives_a_stop_a_torn_checkpoint_and_a_kill(
@@ -145,6 +100,13 @@ def test_state_survives_a_stop_a_torn_checkpoint_and_a_kill(
     with service(tmp_path, "worker", *seldom) as worker:
         scanned.assert_reached_by(worker)
         assert applied(worker) == 12_000
+        assert worker.stop() == 0
+    published = {
+        record.key.decode(): json.loads(record.value)
+        for record in read_topic(broker, f"{prefix}.alarms")
+    }
+    assert published == {alarm["id"]: alarm for alarm in scanned.alarms}
+    assert len(read_topic(broker, f"{prefix}.alarms")) == len(published), "a replay repeats none"
 
 
 def test_workers_share_the_keys_and_take_over(tmp_path, on_kafka, thirds):

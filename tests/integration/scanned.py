@@ -1,0 +1,56 @@
+"""What `scan` gives, as the measure of what workers give."""
+
+from contextlib import closing
+from dataclasses import dataclass
+from operator import itemgetter
+
+from kafka import KafkaConsumer, TopicPartition
+
+from tests.servers.processes import crowdshift, json_lines, wait_until
+
+
+@dataclass
+class Scanned:
+    alarms: list
+    states: list
+
+    @classmethod
+    def of(cls, *files):
+        output = crowdshift("scan", *files, "--json", "--states").stdout
+        scanned = cls(json_lines(output, "alarm"), json_lines(output, "state"))
+        assert scanned.alarms
+        return scanned
+
+    def assert_reached_by(self, *workers):
+        def state_among_workers(expected):
+            found = (worker.state(expected["monitor"], expected["key"]) for worker in workers)
+            return next(filter(None, found), {"events": 0})
+
+        def caught_up():
+            return all(state_among_workers(one)["events"] >= one["events"] for one in self.states)
+
+        wait_until(caught_up, "every event to be applied")
+        assert [state_among_workers(one) for one in self.states] == self.states
+        alarms = [alarm for worker in workers for alarm in worker.alarms()]
+        assert sorted(alarms, key=itemgetter("id")) == sorted(self.alarms, key=itemgetter("id"))
+
+
+def produce(source, on_kafka, **arguments):
+    result = crowdshift("produce", source, *on_kafka, **arguments)
+    assert result.returncode == 0, result.stderr
+
+
+def applied(worker):
+    return worker.metric("crowdshift_events_total")
+
+
+def read_topic(broker, topic):
+    """Every record that the topic holds now."""
+    with closing(KafkaConsumer(bootstrap_servers=broker, fetch_max_wait_ms=10)) as consumer:
+        places = [TopicPartition(topic, number) for number in consumer.partitions_for_topic(topic)]
+        consumer.assign(places)
+        consumer.seek_to_beginning()
+        ends, records = consumer.end_offsets(places), []
+        while any(consumer.position(place) < ends[place] for place in places):
+            records += [record for part in consumer.poll(100).values() for record in part]
+        return records

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+
+from streams.batch import Batch
+from streams.kafka.merging import Fetched, Merger
+
+
+def fetched(partition, offsets, timestamps, times=None, held_until=0.0):
+    size = len(offsets)
+    times = timestamps if times is None else times
+    batch = Batch.of(kind="rating", key="k", time=np.array(times), value=np.ones(size))
+    arrays = np.full(size, partition), np.array(offsets), np.array(timestamps)
+    return Fetched(batch, *arrays, np.full(size, held_until))
+
+
+def read_backlog(chance, homes, timestamps, times):
+    """Fetches at random, and gives (partition, offset, time) in the order of release."""
+    unread = {number: np.flatnonzero(homes == number) for number in np.unique(homes).tolist()}
+    merger, released = Merger(), []
+    while unread:
+        number = chance.choice(list(unread))
+        taken, rest = np.split(unread.pop(number), [chance.integers(1, 80)])
+        if len(rest):
+            unread[number] = rest
+        merger.add(fetched(number, taken, timestamps[taken], times[taken]))
+        if events := merger.release(set(unread), now=1):
+            released += zip(events.partitions, events.offsets, events.batch.times, strict=True)
+    assert merger.held() == {}
+    return np.array(released)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_scattered_records_come_back_in_the_order_sent(seed):
+    chance, sent = np.random.default_rng(seed), np.arange(600)
+    homes = chance.integers(0, 5, len(sent))
+    # Many records share a millisecond.
+    assert read_backlog(chance, homes, sent // 50, sent)[:, 2].tolist() == sent.tolist()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_whatever_the_clocks_say_each_partition_keeps_its_order(seed):
+    chance = np.random.default_rng(seed)
+    homes, timestamps, times = (chance.integers(0, most, 600) for most in (5, 30, 30))
+    released = read_backlog(chance, homes, timestamps, times)
+    assert sorted(released[:, 1]) == list(range(600))
+    for number in range(5):
+        assert (np.diff(released[released[:, 0] == number, 1]) > 0).all()
+
+
+def test_a_record_waits_a_moment_for_an_earlier_one_and_no_longer():
+    merger = Merger()
+    merger.add(fetched(0, [7], [20], held_until=1.0))
+    assert merger.release(set(), now=0.5) is None
+    merger.add(fetched(1, [3, 4], [10, 30], held_until=1.6))
+    assert merger.held() == {0: (7, 1), 1: (3, 2)}
+    assert merger.release(set(), now=1.0).timestamps.tolist() == [10, 20]
+    assert merger.held() == {1: (4, 1)}
+
+
+def test_one_wrong_clock_holds_up_nothing_behind_it():
+    merger = Merger()
+    merger.add(fetched(0, [0, 1, 2], [10**15, 2, 4]))
+    merger.add(fetched(1, [0, 1, 2], [1, 3, 5]))
+    assert merger.release({0, 1}, now=1).timestamps.tolist() == [1, 10**15, 2, 3, 4]
