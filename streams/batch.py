@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -90,13 +91,17 @@ class Batch:
     def __len__(self) -> int:
         return int(self.table.num_rows)
 
+    @cached_property
+    def _columns(self) -> dict[str, pa.Array]:
+        # Arrow makes a new object for a column each time that it is asked.
+        return dict(zip(self.table.schema.names, self.table.columns, strict=True))
+
     def has(self, name: str) -> bool:
         """Whether any event has this field."""
-        return name in self.table.schema.names and self.table[name].null_count < len(self)
+        return name in self._columns and self._columns[name].null_count < len(self)
 
     def column(self, name: str) -> pa.Array:
-        present = name in self.table.schema.names
-        return self.table[name] if present else pa.nulls(len(self), COLUMNS[name])
+        return self._columns[name] if name in self._columns else pa.nulls(len(self), COLUMNS[name])
 
     @property
     def times(self) -> Integers:
@@ -104,13 +109,15 @@ class Batch:
 
     def integers(self, name: str, missing: int = -1) -> Integers:
         column = self.column(name)
-        return np.array(column.fill_null(missing) if column.null_count else column, np.int64)
+        return np.array(
+            (column.fill_null(missing) if column.null_count else column).to_numpy(), np.int64
+        )
 
     def numbers(self, name: str) -> Floats:
         """NaN where the field is missing. Of a list, the first number."""
         if not self.has(name):
             return np.full(len(self), np.nan)
-        column = self.table[name]
+        column = self._columns[name]
         if pa.types.is_list(column.type):
             column = pc.list_element(column, 0)
         return np.array(column.to_numpy(zero_copy_only=False), np.float64)
@@ -119,7 +126,9 @@ class Batch:
         """Text as indices into a list of values, -1 where missing. A value may go unused."""
         if not self.has(name):
             return np.full(len(self), -1), []
-        encoded = self.table[name].dictionary_encode()
+        encoded = self._columns[name]
+        if not isinstance(encoded, pa.DictionaryArray):
+            encoded = encoded.dictionary_encode()
         indices = encoded.indices.fill_null(-1) if encoded.null_count else encoded.indices
         return indices.to_numpy().astype(np.int64), encoded.dictionary.to_pylist()
 
@@ -132,12 +141,13 @@ class Batch:
 
     def place(self, index: int) -> str:
         """Where an event was read, for a message about it; empty if that is not known."""
-        file, line = (self.column(name)[index].as_py() for name in PLACE_COLUMNS)
+        file, line = (
+            self.column(name)[index].as_py() if self.has(name) else None for name in PLACE_COLUMNS
+        )
         return "" if line is None else f"{file}, line {line}" if file else f"event {line}"
 
     def with_column(self, name: str, values: Any) -> Self:
-        columns = dict(zip(self.table.schema.names, self.table.columns, strict=True))
-        return self.of(**{**columns, name: values})
+        return self.of(**{**self._columns, name: values})
 
     def filter(self, keep: Flags) -> Self:
         return self if keep.all() else type(self)(self.table.filter(pa.array(keep)))

@@ -29,12 +29,14 @@ class Board:
         self.alarms: Counter[str] = Counter()
         self.rejected: Counter[str] = Counter()
         self.duplicates = 0
+        self.late = 0
 
     def record(self, outcome: Outcome) -> None:
         self.events.update(outcome.applied)
         self.alarms.update(alarm.monitor for alarm in outcome.alarms)
         self.rejected.update(rejection.reason for rejection in outcome.rejections)
         self.duplicates += outcome.duplicates
+        self.late += outcome.late
 
     def summary(self) -> Summary:
         return Summary(

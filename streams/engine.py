@@ -11,14 +11,15 @@ import pyarrow.compute as pc
 from estimators.compiled import Flags, Integers
 from streams.alarms import Alarm
 from streams.batch import Batch
+from streams.directory import ABSENT, TOO_MANY_KEYS, Directory
 from streams.errors import Rejection, quote
 from streams.keyed_monitor import KeyedMonitor
-from streams.keys import Directory
 from streams.limits import Limits
 from streams.monitors import MONITORS
 from streams.monitors.base import Monitor
 from streams.settings import EngineSettings
 from streams.source_marks import SourceMarks
+from streams.times import DAY, format_time
 
 RECENT_ALARMS = 1_000
 
@@ -33,8 +34,14 @@ class Outcome:
     rejected_at: list[int] = field(default_factory=list)
     """Of an engine's outcome: the index in the batch of each rejection's event."""
     duplicates: int = 0
+    late: int = 0
+    """Applied events that are dated before an earlier event of their key."""
     alarms: list[Alarm] = field(default_factory=list)
     """In the order of the events that raised them."""
+
+    def reject(self, batch: Batch, index: int, reason: str, message: str) -> None:
+        self.rejections.append(Rejection(reason, message, batch.place(index)))
+        self.rejected_at.append(index)
 
 
 class Engine:
@@ -46,62 +53,67 @@ class Engine:
             name: KeyedMonitor(MONITORS[name](settings.tuning, options), self._directory)
             for name, options in settings.monitors.items()
         }
+        self._followers = [name for name, k in self.monitors.items() if k.monitor.follows_others]
         self.sources = SourceMarks()
         self.recent_alarms: deque[Alarm] = deque(maxlen=RECENT_ALARMS)
 
     def apply(self, batch: Batch, now: float = 0.0, limits: Limits | None = None) -> Outcome:
         """Apply events in order. `now` is the wall clock, which only expiry and metrics read."""
         outcome = Outcome()
+        if not len(batch):
+            return outcome
+        shares, accepted = self._share_out(batch, outcome)
+        numbers, late = self._directory.admit(batch.column("key"), batch.times, accepted, limits)
+        if limits and numbers.min() < ABSENT:
+            _reject_past_limits(batch, numbers, limits, outcome)
+            accepted = numbers >= 0
+            shares = {name: own & accepted for name, own in shares.items()}
+
         alarms: list[tuple[int, Alarm]] = []
-        codes, kinds = batch.codes("kind")
-        unclaimed = np.ones(len(batch), np.bool_)
-        # The directory's number for the key of each event that has been applied.
-        applied = np.full(len(batch), -1)
-        # A monitor that follows the others comes after them.
-        for name, keyed in sorted(self.monitors.items(), key=lambda m: m[1].monitor.follows_others):
-            own = np.zeros(len(batch), np.bool_)
-            if not set(kinds).isdisjoint(keyed.monitor.kinds):
-                own = np.array([kind in keyed.monitor.kinds for kind in kinds])[codes]
-                unclaimed &= ~own
-            elif not keyed.monitor.follows_others:
+        # A monitor that follows the others comes after them, and is spared their duplicates.
+        for name in [*(name for name in shares if name not in self._followers), *self._followers]:
+            own = shares.get(name)
+            chosen = accepted if own is None or name in self._followers else own
+            places = chosen.nonzero()[0]
+            if not len(places):
                 continue
-            events, places, numbers = self._gather(keyed.monitor, batch, own, applied, outcome)
-            if len(events):
-                fresh, raised = keyed.apply(events, numbers, now)
-                outcome.duplicates += len(events) - len(fresh)
-                alarms += [(int(places[index]), alarm) for index, alarm in raised.items()]
-                if len(fresh) < len(events):
-                    places, numbers = places[fresh], numbers[fresh]
-                if own.any():
-                    outcome.applied[name] += int(np.count_nonzero(own[places]))
-                    applied[places] = numbers
-        for index in np.flatnonzero(unclaimed).tolist():
-            message = f"no monitor takes events of kind {quote(kinds[codes[index]])}"
-            outcome.rejections.append(Rejection("bad_kind", message, batch.place(index)))
-            outcome.rejected_at.append(index)
+            events = _as_followed(batch, own) if name in self._followers else batch
+            if len(places) < len(batch):
+                fresh, raised = self.monitors[name].apply(events.take(places), numbers[places], now)
+            else:
+                fresh, raised = self.monitors[name].apply(events, numbers, now)
+            alarms += [(int(places[index]), alarm) for index, alarm in raised.items()]
+            if len(fresh) < len(places):
+                outcome.duplicates += len(places) - len(fresh)
+                accepted[np.delete(places, fresh)] = False
+            if own is not None and (applied := int(np.count_nonzero(own & accepted))):
+                outcome.applied[name] = applied
+        outcome.late = int(np.count_nonzero(late & accepted))
         outcome.alarms = [alarm for _, alarm in sorted(alarms, key=lambda pair: pair[0])]
         self.recent_alarms.extend(outcome.alarms)
+        if outcome.rejections:
+            order = np.argsort(outcome.rejected_at).tolist()
+            outcome.rejections = [outcome.rejections[place] for place in order]
+            outcome.rejected_at.sort()
         return outcome
 
-    def _gather(
-        self, monitor: Monitor, batch: Batch, own: Flags, applied: Integers, outcome: Outcome
-    ) -> tuple[Batch, Integers, Integers]:
-        """A monitor's events, their places in the batch, and the numbers of their keys."""
-        if not own.any():
-            chosen = (applied >= 0) & monitor.follows_others
-            bare = Batch(batch.table.select(["kind", "time"]))
-            return bare.filter(chosen), np.flatnonzero(chosen), applied[chosen]
-        events = screened(monitor, batch, own, outcome)
-        numbers = self._directory.assign(events.column("key"))
-        if not monitor.follows_others:
-            return events, np.flatnonzero(own), numbers
-        merged = applied.copy()
-        merged[own] = numbers
-        if batch.has("id"):
-            # Another kind's ids have been checked already, and are not this monitor's.
-            batch = batch.with_column("id", pc.if_else(own, batch.column("id"), None))
-        chosen = merged >= 0
-        return batch.filter(chosen), np.flatnonzero(chosen), merged[chosen]
+    def _share_out(self, batch: Batch, outcome: Outcome) -> tuple[dict[str, Flags], Flags]:
+        """The events that each monitor accepts as its own, and those that any does."""
+        codes, kinds = batch.codes("kind")
+        shares, unclaimed = {}, set(kinds)
+        accepted = np.zeros(len(batch), np.bool_)
+        for name, keyed in self.monitors.items():
+            if not unclaimed.isdisjoint(keyed.monitor.kinds):
+                unclaimed.difference_update(keyed.monitor.kinds)
+                own = np.array([kind in keyed.monitor.kinds for kind in kinds]).take(codes)
+                screened(keyed.monitor, batch, own, outcome)
+                shares[name] = own
+                accepted |= own
+        if unclaimed:
+            for index in np.flatnonzero(np.array([k in unclaimed for k in kinds])[codes]).tolist():
+                message = f"no monitor takes events of kind {quote(kinds[codes[index]])}"
+                outcome.reject(batch, index, "bad_kind", message)
+        return shares, accepted
 
     def state(self, monitor: str, key: str) -> dict[str, Any] | None:
         keyed = self.monitors.get(monitor)
@@ -111,10 +123,10 @@ class Engine:
         """The state lines of one monitor, or of each in turn."""
         for name, keyed in self.monitors.items():
             if monitor in (None, name):
-                yield from map(keyed.state, sorted(keyed.keys.rows))
+                yield from keyed.states()
 
     def distinct_keys(self) -> int:
-        return len(self._directory.numbers)
+        return len(self._directory)
 
     def expire(self, touched_before: float) -> int:
         """Forget idle keys and sources, and return the number of keys that no monitor has now."""
@@ -134,7 +146,32 @@ def screened(monitor: Monitor, batch: Batch, chosen: Flags, outcome: Outcome) ->
     places = np.flatnonzero(chosen)
     for refusal in sorted(refusals, key=lambda refusal: refusal.index):
         chosen[places[refusal.index]] = False
-        place = events.place(refusal.index)
-        outcome.rejections.append(Rejection(refusal.reason, refusal.message, place))
-        outcome.rejected_at.append(int(places[refusal.index]))
+        outcome.reject(batch, int(places[refusal.index]), refusal.reason, refusal.message)
     return batch.filter(chosen)
+
+
+def _as_followed(batch: Batch, own: Flags | None) -> Batch:
+    """Another kind's ids have been checked already, and are not the follower's."""
+    if not (batch.has("id") or batch.has("copy_id")):
+        return batch
+    if own is None:
+        return Batch(batch.table.select(["kind", "time"]))
+    for name in filter(batch.has, ("id", "copy_id")):
+        batch = batch.with_column(name, pc.if_else(own, batch.column(name), None))
+    return batch
+
+
+def _reject_past_limits(batch: Batch, numbers: Integers, limits: Limits, outcome: Outcome) -> None:
+    places = np.flatnonzero(numbers < ABSENT)
+    keys, times = batch.column("key").take(places).to_pylist(), batch.times
+    for index, key in zip(places.tolist(), keys, strict=True):
+        if numbers[index] == TOO_MANY_KEYS:
+            message = f"key: {quote(key)} is new, and there is no room for more; raise --max-keys"
+            outcome.reject(batch, index, "too_many_keys", message)
+        else:
+            message = (
+                f"time: {format_time(times[index])} is over {limits.longest_lead / DAY:g} days "
+                f"past both the clock and the latest event of {quote(key)}; "
+                "if it is right, raise --future-days"
+            )
+            outcome.reject(batch, index, "future_time", message)

@@ -9,13 +9,14 @@ import pyarrow as pa
 from estimators.compiled import Flags, Integers
 from streams.alarms import Alarm
 from streams.batch import Batch
+from streams.directory import Directory
 from streams.hashing import hash_texts
-from streams.keys import Directory, KeyTable
+from streams.keys import KeyTable
 from streams.monitors.base import Arrivals, Finding, Monitor
 from streams.recent_ids import RecentIds
 from streams.times import DAY, format_time, to_datetime
 
-KEYS_A_TABLE = 16_384
+KEYS_A_TABLE = 8_192
 """State is saved this many keys at a time, so that saving needs little extra memory."""
 
 
@@ -35,12 +36,12 @@ class KeyedMonitor:
         rows, fresh = self._admit(batch, numbers)
         indices = np.flatnonzero(fresh)
         if len(indices) < len(batch):
-            batch, rows = batch.filter(fresh), rows[fresh]
+            batch, rows, numbers = batch.filter(fresh), rows[fresh], numbers[fresh]
         if not len(batch):
             return indices, {}
         self.monitor.reserve(self.keys.size)
         counts = self.keys.count(rows, batch.times, now)
-        arrivals = Arrivals(batch, rows, counts, self.keys.records["hash"][rows])
+        arrivals = Arrivals(batch, rows, counts, self.keys.directory.entries["hash"][numbers])
         alarms = {
             int(indices[finding.index]): self._raise(finding, arrivals, now)
             for finding in self.monitor.apply(arrivals)
@@ -50,12 +51,22 @@ class KeyedMonitor:
 
     def without_duplicates(self, batch: Batch) -> Batch:
         """The events that `apply` would hand to the monitor if it had no keys yet."""
+        if not len(batch):
+            return batch
         directory = Directory()
         numbers = directory.assign(batch.column("key"))
         return batch.filter(KeyedMonitor(self.monitor, directory)._admit(batch, numbers)[1])
 
     def state(self, key: str) -> dict[str, Any]:
-        row = self.keys.rows[key]
+        return self._state(key, self.keys.rows[key])
+
+    def states(self) -> Iterator[dict[str, Any]]:
+        """In the order of the keys' names."""
+        rows = self.keys.used_rows()
+        for key, row in sorted(zip(self.keys.names(rows).to_pylist(), rows.tolist(), strict=True)):
+            yield self._state(key, row)
+
+    def _state(self, key: str, row: int) -> dict[str, Any]:
         record = self.keys.records[row]
         return {
             "type": "state",
@@ -68,8 +79,7 @@ class KeyedMonitor:
         }
 
     def expire(self, touched_before: float) -> int:
-        records = self.keys.records
-        idle = np.flatnonzero((records["events"] > 0) & (records["touched_at"] < touched_before))
+        idle = self.keys.idle_rows(touched_before)
         if len(idle):
             self.monitor.drop(idle)
             self._recent_ids.drop(idle)
@@ -123,12 +133,14 @@ class KeyedMonitor:
         record = self.keys.records[row]
         record["alarms"] += 1
         record["alarmed_at"] = now
+        time = arrivals.batch.column("time")[int(finding.index)].as_py()
         return Alarm(
             monitor=self.monitor.name,
             key=self.keys.name(row),
             event=int(arrivals.counts[finding.index]),
-            time=to_datetime(arrivals.batch.column("time")[int(finding.index)].as_py()),
-            change_time=to_datetime(finding.change_time),
+            time=to_datetime(time),
+            # A late event may raise the alarm for a change that is dated after it.
+            change_time=to_datetime(min(finding.change_time, time)),
             before=float(finding.before),
             after=float(finding.after),
             summary=finding.summary,

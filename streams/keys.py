@@ -1,23 +1,23 @@
 """The keys of one monitor: a row number for each, and what the engine knows about it."""
 
+import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pyarrow as pa
 
 from estimators.compiled import Integers, Records, kernel
-from streams.hashing import hash_texts
-from streams.records import KeyRecords
+from streams.directory import Directory
+from streams.records import KeyRecords, Places
 
 KEY_RECORD = np.dtype(
     [
-        ("hash", np.uint64),
         ("events", np.int64),
-        ("alarms", np.int64),
+        ("alarms", np.uint32),
         ("last_time", np.int64),
         # Of the last alarm, if its event had a date alone: the day, and 1 for a rise or -1.
         ("alarm_day", np.int32),
-        ("alarm_direction", np.int32),
+        ("alarm_direction", np.int8),
         # Wall-clock seconds, for expiry and alerting. They never affect an estimate.
         ("touched_at", np.float64),
         ("alarmed_at", np.float64),
@@ -25,61 +25,24 @@ KEY_RECORD = np.dtype(
 )
 
 
-class Directory:
-    """A number for each name. An engine's monitors share it, so that a name is held once."""
-
-    def __init__(self) -> None:
-        self.numbers: dict[str, int] = {}
-        self.names: list[str] = []
-        self._free: list[int] = []
-        self._holders = KeyRecords(np.uint8)
-
-    def assign(self, keys: pa.Array) -> Integers:
-        """The number of each key. A table must then hold those that are new."""
-        encoded = keys.dictionary_encode()
-        names = encoded.dictionary.to_pylist()
-        find = self.numbers.get
-        numbers = np.array([find(name, -1) for name in names], np.int64)
-        new = np.flatnonzero(numbers < 0)
-        numbers[new] = [self._add(names[index]) for index in new.tolist()]
-        return numbers.take(np.asarray(encoded.indices))
-
-    def hold(self, numbers: Integers) -> None:
-        self._holders.reserve(len(self.names))
-        self._holders.array[numbers] += 1
-
-    def release(self, numbers: Integers) -> None:
-        holders = self._holders.array
-        holders[numbers] -= 1
-        for number in numbers[holders[numbers] == 0].tolist():
-            del self.numbers[self.names[number]]
-            self.names[number] = ""
-            self._free.append(number)
-
-    def _add(self, name: str) -> int:
-        if self._free:
-            number = self._free.pop()
-            self.names[number] = name
-        else:
-            number = len(self.names)
-            self.names.append(name)
-        self.numbers[name] = number
-        return number
-
-
 class KeyTable:
     def __init__(self, directory: Directory) -> None:
         self.directory = directory
-        self.size = 0
-        """Rows in use or free."""
-        self._free_rows: list[int] = []
+        self._places = Places()
+        self._untouched_before = math.inf
+        """No key was last touched earlier."""
         self._records = KeyRecords(KEY_RECORD)
         self._numbers = KeyRecords(np.int32)
         self._rows_from_one = KeyRecords(np.int32)
         """By number in the directory; 0 for a key that is not here."""
 
     def __len__(self) -> int:
-        return self.size - len(self._free_rows)
+        return len(self._places)
+
+    @property
+    def size(self) -> int:
+        """Rows in use or free."""
+        return self._places.size
 
     @property
     def records(self) -> Records:
@@ -90,19 +53,34 @@ class KeyTable:
         return _Rows(self)
 
     def name(self, row: int) -> str:
-        return self.directory.names[int(self._numbers.array[row])]
+        return self.directory.name(int(self._numbers.array[row]))
+
+    def names(self, rows: Integers) -> pa.Array:
+        return self.directory.names(self._numbers.array[rows].astype(np.int64))
 
     def find(self, name: str) -> int:
         """The key's row, or -1."""
-        number, rows = self.directory.numbers.get(name, -1), self._rows_from_one.array
+        if not len(self):
+            return -1
+        number, rows = self.directory.find(name), self._rows_from_one.array
         return int(rows[number]) - 1 if 0 <= number < len(rows) else -1
 
     def used_rows(self) -> Integers:
-        return np.flatnonzero(self.records["events"])
+        return self._places.in_use()
+
+    def idle_rows(self, touched_before: float) -> Integers:
+        """The caller must drop them."""
+        if touched_before <= self._untouched_before:
+            return np.zeros(0, np.int64)
+        rows = self.used_rows()
+        touched = self.records["touched_at"][rows]
+        idle = touched < touched_before
+        self._untouched_before = touched[~idle].min(initial=math.inf)
+        return rows[idle]
 
     def assign(self, numbers: Integers) -> Integers:
         """The row of each of the directory's numbers, giving rows to those that are new."""
-        self._rows_from_one.reserve(len(self.directory.names))
+        self._rows_from_one.reserve(len(self.directory.entries))
         rows = self._rows_from_one.array.take(numbers)
         if not rows.all():
             self._add(np.asarray(pa.array(numbers[rows == 0]).unique()))
@@ -111,6 +89,7 @@ class KeyTable:
 
     def count(self, rows: Integers, times: Integers, now: float) -> Integers:
         """Count an event for each row, and return each one's place among its key's events."""
+        self._untouched_before = min(now, self._untouched_before)
         return _count(self.records, rows, times, float(now))
 
     def drop(self, rows: Integers) -> None:
@@ -118,29 +97,28 @@ class KeyTable:
         self._records.drop(rows)
         self._rows_from_one.drop(numbers)
         self.directory.release(numbers)
-        self._free_rows += rows.tolist()
+        self._places.give_back(rows)
 
     def save(self, rows: Integers) -> pa.Table:
-        return self._records.save(rows).append_column("key", self._names(rows))
+        table, numbers = self._records.save(rows), self._numbers.array[rows]
+        latest = pa.array(self.directory.entries["latest_time"][numbers])
+        return table.append_column("latest_time", latest).append_column("key", self.names(rows))
 
     def restore(self, saved: pa.Table) -> Integers:
-        rows = self.assign(self.directory.assign(saved["key"].combine_chunks()))
+        # Format 1 has only the time of the event that came last.
+        latest = saved["latest_time" if "latest_time" in saved.column_names else "last_time"]
+        numbers = self.directory.assign(saved["key"].combine_chunks(), latest.to_numpy().copy())
+        rows = self.assign(numbers)
         self._records.restore(rows, saved)
+        self._untouched_before = min(saved["touched_at"].to_numpy().min(), self._untouched_before)
         return rows
 
-    def _names(self, rows: Integers) -> pa.Array:
-        names = self.directory.names
-        return pa.array([names[each] for each in self._numbers.array[rows].tolist()], pa.string())
-
     def _add(self, numbers: Integers) -> None:
-        reused = [self._free_rows.pop() for _ in range(min(len(numbers), len(self._free_rows)))]
-        first, self.size = self.size, self.size + len(numbers) - len(reused)
-        rows = np.append(np.array(reused, np.int64), np.arange(first, self.size))
+        rows = self._places.take(len(numbers))
         self._records.reserve(self.size)
         self._numbers.reserve(self.size)
         self._numbers.array[rows], self._rows_from_one.array[numbers] = numbers, rows + 1
         self.directory.hold(numbers)
-        self.records["hash"][rows] = hash_texts(self._names(rows))
 
 
 class _Rows(Mapping[str, int]):

@@ -17,7 +17,15 @@ from streams.settings import ServerSettings
 
 ALARMED_LATELY_SECONDS = 6 * 3_600
 # Present from the start, since Prometheus cannot see the rise of a series that is new.
-USUAL_REASONS = ("malformed", "bad_kind", "bad_key", "bad_time", "bad_value")
+USUAL_REASONS = (
+    "malformed",
+    "bad_kind",
+    "bad_key",
+    "bad_time",
+    "bad_value",
+    "too_many_keys",
+    "future_time",
+)
 
 LAST_ALARM = Gauge(
     "crowdshift_last_alarm_timestamp_seconds", "When the key last alarmed, by the wall clock."
@@ -39,6 +47,9 @@ class BoardCollector(Collector):
         )
         yield CounterMetricFamily(
             "crowdshift_duplicate_events", "Repeated events that were dropped.", board.duplicates
+        )
+        yield CounterMetricFamily(
+            "crowdshift_late_events", "Events applied after a later one of their key.", board.late
         )
         keys = GaugeMetricFamily("crowdshift_keys", "Keys being followed.", labels=["monitor"])
         families: dict[Gauge, GaugeMetricFamily] = {}

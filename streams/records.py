@@ -1,7 +1,10 @@
 """Fixed-size state in a structured array, a record a key, and its form in a snapshot."""
 
 import math
+import mmap
 from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -9,19 +12,50 @@ from numpy.typing import DTypeLike
 
 from estimators.compiled import Integers, Records
 
+MAPPED_FROM = 2**17
+"""An array of this many bytes gets pages of its own."""
+_HUGE_PAGES_FROM = 2**24
+
+
+def zeros(length: int, dtype: DTypeLike) -> Records:
+    """An array that takes memory only where it is written, and gives all of it back.
+
+    The heap promises neither: malloc keeps what a growing array leaves behind.
+    """
+    size = length * np.dtype(dtype).itemsize
+    if size < MAPPED_FROM:
+        return np.zeros(length, dtype)
+    pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    if size >= _HUGE_PAGES_FROM:
+        # Not every system has them.
+        with suppress(AttributeError, OSError):
+            pages.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(pages, dtype)
+
 
 class KeyRecords:
     """An all-zero record is a fresh key. `array` is replaced as it grows, so do not keep it."""
 
     def __init__(self, dtype: DTypeLike) -> None:
         self.array: Records = np.zeros(0, dtype)
+        self._reserved = 0
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        copy = type(self)(self.array.dtype)
+        copy.array = memo[id(self.array)] = self._copy(len(self.array))
+        copy._reserved = self._reserved
+        return copy
 
     def reserve(self, rows: int) -> None:
         if rows > len(self.array):
             # Untouched zeros take no memory, so doubling wastes only addresses.
-            grown = np.zeros(max(rows, 2 * len(self.array)), self.array.dtype)
-            grown.view(np.uint8)[: self.array.nbytes] = self.array.view(np.uint8)
-            self.array = grown
+            self.array = self._copy(max(rows, 2 * len(self.array)))
+        self._reserved = max(rows, self._reserved)
+
+    def _copy(self, length: int) -> Records:
+        copy, used = zeros(length, self.array.dtype), self._reserved * self.array.itemsize
+        copy.view(np.uint8)[:used] = self.array.view(np.uint8)[:used]
+        return copy
 
     def drop(self, rows: Integers) -> None:
         self.array[rows] = np.zeros((), self.array.dtype)
@@ -41,6 +75,38 @@ class KeyRecords:
             column = saved[name].combine_chunks()
             flat = column.flatten() if values.ndim > 1 else column
             values[rows] = flat.to_numpy(zero_copy_only=False).reshape(len(rows), *values.shape[1:])
+
+
+class Places:
+    """Hands out the numbers from 0 up, those given back first."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        """Places in use or free."""
+        self.freed = 0
+        self.stack = KeyRecords(np.int32)
+        """Its first `freed` entries are the free places."""
+
+    def __len__(self) -> int:
+        return self.size - self.freed
+
+    def take(self, count: int) -> Integers:
+        reused = min(count, self.freed)
+        self.freed -= reused
+        first, self.size = self.size, self.size + count - reused
+        return np.concatenate(
+            [self.stack.array[self.freed :][:reused], np.arange(first, self.size)]
+        )
+
+    def give_back(self, places: Integers) -> None:
+        self.stack.reserve(self.freed + len(places))
+        self.stack.array[self.freed :][: len(places)] = places
+        self.freed += len(places)
+
+    def in_use(self) -> Integers:
+        used = np.ones(self.size, np.bool_)
+        used[self.stack.array[: self.freed]] = False
+        return np.flatnonzero(used)
 
 
 def _fields(array: Records, prefix: str = "") -> Iterator[tuple[str, Records]]:

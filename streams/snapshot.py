@@ -1,29 +1,61 @@
 """An engine's whole state as bytes, with the position in the input that it belongs to."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from copy import deepcopy
 from dataclasses import asdict
 from itertools import chain
 from typing import Any
+
+import pyarrow as pa
 
 from streams.alarms import Alarm
 from streams.engine import Engine
 from streams.envelope import Format, NewerFormatError
 from streams.errors import InputError
+from streams.keyed_monitor import KeyedMonitor
+from streams.memory import release_spare_memory
 from streams.monitors.base import Monitor
 from streams.settings import EngineSettings
 from streams.source_marks import SourceMark
 
-SNAPSHOT = Format("snapshot", b"CSSN", version=1, largest_part=2**36)
+SNAPSHOT = Format("snapshot", b"CSSN", version=2, largest_part=2**36)
 CHECKPOINT_SHARE = 0.1
 """Checkpoints of large state are spaced out so that they take at most this share of the time."""
 
 
 def save_snapshot(engine: Engine, position: Mapping[str, Any]) -> bytes:
     """`position` is any JSON object that tells a runtime where to carry on."""
+    return _seal(_header(engine, position), [keyed.save() for keyed in _in_use(engine).values()])
+
+
+def freeze_snapshot(engine: Engine, position: Mapping[str, Any]) -> Callable[[], bytes]:
+    """Copy the state now, and return what makes its snapshot, in any thread and only once."""
+    header = _header(engine, deepcopy(position))
+    shared: dict[int, Any] = {}
+    parts: list[Iterable[pa.Table]] = [
+        deepcopy(keyed, shared).save() if keyed.monitor.copies_quickly else list(keyed.save())
+        for keyed in _in_use(engine).values()
+    ]
+    waiting = [parts]
+    # Handed over, so that the copy is freed even if the caller keeps the function.
+    return lambda: _seal(header, waiting.pop())
+
+
+def _seal(header: Mapping[str, Any], parts: list[Iterable[pa.Table]]) -> bytes:
+    content = SNAPSHOT.seal(header, chain.from_iterable(parts))
+    parts.clear()
+    release_spare_memory(len(content))
+    return content
+
+
+def _in_use(engine: Engine) -> dict[str, KeyedMonitor]:
     # A monitor with no keys is left out, so that its settings are still free to change.
-    in_use = {name: keyed for name, keyed in engine.monitors.items() if len(keyed.keys)}
-    header = {
+    return {name: keyed for name, keyed in engine.monitors.items() if len(keyed.keys)}
+
+
+def _header(engine: Engine, position: Mapping[str, Any]) -> dict[str, Any]:
+    return {
         "position": position,
         "sources": {name: asdict(mark) for name, mark in engine.sources.items()},
         "alarms": [alarm.to_dict() for alarm in engine.recent_alarms],
@@ -34,10 +66,9 @@ def save_snapshot(engine: Engine, position: Mapping[str, Any]) -> bytes:
                 "settings": keyed.monitor.state_settings(),
                 "tables": keyed.saved_tables,
             }
-            for name, keyed in in_use.items()
+            for name, keyed in _in_use(engine).items()
         ],
     }
-    return SNAPSHOT.seal(header, chain.from_iterable(keyed.save() for keyed in in_use.values()))
 
 
 def load_snapshot(content: bytes, settings: EngineSettings) -> tuple[Engine, dict[str, Any]]:
@@ -55,6 +86,7 @@ def load_snapshot(content: bytes, settings: EngineSettings) -> tuple[Engine, dic
         keyed.restore(tables, saved["tables"], saved["version"])
     engine.sources.update((name, SourceMark(**mark)) for name, mark in header["sources"].items())
     engine.recent_alarms.extend(map(Alarm.from_dict, header["alarms"]))
+    release_spare_memory(len(content))
     return engine, header["position"]
 
 

@@ -91,6 +91,8 @@ class Monitor(ABC):
     """Its table in the configuration file. Every option has a default."""
     state_version: ClassVar[int]
     """Raised whenever `save` changes; `restore` then migrates each earlier version."""
+    copies_quickly: ClassVar[bool] = False
+    """Whether its state is a few large arrays, which `deepcopy` copies sooner than `save`."""
     follows_others: bool = False
     """Whether it is also handed, in order among its own, every event that another monitor applied.
 

@@ -19,7 +19,7 @@ from streams.monitors import MONITORS
 from streams.monitors.base import TRACKING_ERROR
 from streams.packed import Packed, pack, partitions_of, unpack
 from streams.settings import EngineSettings
-from streams.snapshot import load_snapshot, save_snapshot
+from streams.snapshot import freeze_snapshot, load_snapshot, save_snapshot
 from tests.streams.cases import CASES, SPECIFICATIONS
 
 
@@ -95,6 +95,16 @@ def test_restarts_make_no_difference(case):
         engine, _ = load_snapshot(save_snapshot(engine, {}), EngineSettings.of(case.settings))
     assert alarms == case.alarms
     assert list(engine.states()) == case.states
+
+
+def test_a_frozen_snapshot_is_untouched_by_what_follows(case):
+    engine, half = case.engine(), len(case.events) // 2
+    engine.apply(case.events.slice(0, half))
+    expected, seal = save_snapshot(engine, {"at": 1}), freeze_snapshot(engine, {"at": 1})
+    engine.apply(case.events.slice(half, len(case.events)))
+    assert list(engine.states()) == case.states
+    engine.expire(touched_before=1)
+    assert seal() == expected
 
 
 def test_looking_makes_no_difference(case):
@@ -192,8 +202,9 @@ def test_valid_events_that_make_no_sense_break_nothing(case, seed):
 
 
 @pytest.mark.parametrize("monitor", MONITORS)
-def test_a_key_stays_under_its_ceiling_in_bytes(monitor):
+def test_a_key_stays_under_its_ceiling_in_bytes(monitor, monkeypatch):
     """Counts what is allocated, not what is resident, so it does not depend on the machine."""
+    monkeypatch.setattr("streams.records.MAPPED_FROM", math.inf)
     written = SPECIFICATIONS[monitor]
     keys = written.get("measured_keys", 4_096)
     run = simulate_batches(monitor, keys=keys, events=keys * written.get("events_per_key", 20))

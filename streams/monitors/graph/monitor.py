@@ -70,6 +70,7 @@ class GraphMonitor(Monitor):
     kinds = ("graph",)
     options_model = GraphOptions
     state_version = 1
+    copies_quickly = True
 
     def __init__(self, tuning: Tuning, options: GraphOptions) -> None:
         self._regimes = options.regimes

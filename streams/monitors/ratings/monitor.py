@@ -51,6 +51,7 @@ class RatingsMonitor(Monitor):
     kinds = ("rating",)
     options_model = RatingsOptions
     state_version = 1
+    copies_quickly = True
 
     def __init__(self, tuning: Tuning, options: RatingsOptions) -> None:
         self._options = options

@@ -48,6 +48,7 @@ class SentimentMonitor(Monitor):
     kinds = ("sentiment", "signal")
     options_model = SentimentOptions
     state_version = 1
+    copies_quickly = True
 
     def __init__(self, tuning: Tuning, options: SentimentOptions) -> None:
         self._model, self._messages = options.model, options.messages

@@ -48,6 +48,7 @@ class VolumeMonitor(Monitor):
     kinds = ("count",)
     options_model = VolumeOptions
     state_version = 1
+    copies_quickly = True
 
     def __init__(self, tuning: Tuning, options: VolumeOptions) -> None:
         self._enabled = options.enabled
