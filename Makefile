@@ -3,7 +3,7 @@ BIN := .venv/bin
 KAFKA := .cache/kafka
 SOURCES := $(shell find estimators producers streams -name '*.py')
 
-.PHONY: demo test lint install kafka lock
+.PHONY: demo test lint faults benchmark install kafka lock
 
 demo: install
 	$(BIN)/crowdshift demo $(ARGS)
@@ -16,6 +16,13 @@ lint: .venv/test-tools .venv/kernels
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+faults: .venv/test-tools .venv/kernels kafka
+	$(BIN)/python -m tests.faults.kafka_trial --faults 100 $(ARGS)
+	$(BIN)/python -m tests.faults.watch_trial --faults 100 $(ARGS)
+
+benchmark: .venv/peers .venv/kernels kafka
+	$(BIN)/python -m benchmarks.service $(ARGS)
 
 install: .venv/installed .venv/kernels
 
@@ -40,6 +47,10 @@ $(BIN)/pip:
 
 .venv/test-tools: .venv/installed
 	$(BIN)/pip install -q -c constraints.txt -e '.[test]'
+	@touch $@
+
+.venv/peers: .venv/test-tools
+	$(BIN)/pip install -q -c constraints.txt -e '.[benchmarks]'
 	@touch $@
 
 # numba's cache misses a change to a kernel that is called from another file.

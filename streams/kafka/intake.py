@@ -56,7 +56,7 @@ class Intake:
                 raise InputError(f"this Kafka user may not read {self.name}") from None
             except (KafkaError, ServiceError) as error:
                 logger.debug("the intake of %s starts again after %r", self.name, error)
-                await asyncio.sleep(RETRY_SECONDS)
+            await asyncio.sleep(RETRY_SECONDS)
 
     async def _read(self, topic: Topic) -> None:
         consumer = AIOKafkaConsumer(
@@ -104,12 +104,12 @@ class Intake:
         consumer.resume(*places)
 
     async def _follow(self, consumer: AIOKafkaConsumer, topic: Topic) -> None:
-        """Returns when the topic has gained partitions."""
+        """Returns when the topic has gained partitions, or is gone."""
         merger, places = Merger(), consumer.assignment()
         full: set[TopicPartition] = set()
         committed, next_commit = dict(self.positions), time.monotonic() + COMMIT_SECONDS
         held: dict[int, tuple[int, int]] = {}
-        while len(consumer.partitions_for_topic(self.name) or ()) <= topic.partitions:
+        while len(consumer.partitions_for_topic(self.name) or ()) == topic.partitions:
             await self._context.outbox.room()
             fetched = await consumer.getmany(
                 timeout_ms=10 if held else 500, max_records=RECORDS_A_READ
