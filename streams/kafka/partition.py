@@ -17,6 +17,8 @@ from streams.kafka.context import Context
 from streams.kafka.topics import repartitioned
 from streams.snapshot import CHECKPOINT_SHARE, freeze_snapshot, load_snapshot
 
+LONGEST_SPACING_SECONDS = 60.0
+
 
 class Partition:
     def __init__(self, number: int, context: Context) -> None:
@@ -102,11 +104,14 @@ class Partition:
             "alarms_offset": self._alarms.offset,
         }
         snapshot = await asyncio.to_thread(freeze_snapshot(self.engine, place))
+        # Waiting for the broker costs nothing, and an outage must not put off the next one.
+        sealed = time.monotonic()
         await context.outbox.drain()
         await self._checkpoints.save(snapshot)
         self._unsaved_since = started if self.position != position else None
-        busy = (time.monotonic() - started) * context.vitals.partitions
-        self._next_checkpoint = max(self._next_checkpoint, started + busy / CHECKPOINT_SHARE)
+        busy = (sealed - started) * context.vitals.partitions
+        spacing = min(busy / CHECKPOINT_SHARE, LONGEST_SPACING_SECONDS)
+        self._next_checkpoint = max(self._next_checkpoint, started + spacing)
 
     async def _restore(self) -> None:
         context = self._context

@@ -1,8 +1,17 @@
 """SASL and TLS, in the form that kafka-python and aiokafka both take."""
 
+import asyncio
 import socket
 import ssl
 from typing import Any
+
+from aiokafka.conn import create_conn
+from aiokafka.errors import (
+    IllegalSaslStateError,
+    KafkaError,
+    SaslAuthenticationFailed,
+    UnsupportedSaslMechanismError,
+)
 
 from streams.errors import InputError
 from streams.settings import KafkaSettings
@@ -46,27 +55,44 @@ def tls_context(settings: KafkaSettings) -> ssl.SSLContext | None:
 
 def why_no_answer(settings: KafkaSettings) -> str:
     """Clients report every failure to connect alike. Raises if waiting cannot mend it."""
-    context = tls_context(settings)
     for address in settings.broker:
-        host, _, port = address.rpartition(":")
-        host = host.strip("[]")
         try:
-            connection = socket.create_connection((host, int(port)), timeout=3)
-        except OSError:
-            continue
-        with connection:
-            try:
-                if context:
-                    context.wrap_socket(connection, server_hostname=host).close()
-            except ssl.SSLCertVerificationError as error:
-                raise InputError(
-                    f"the certificate of {address} is not trusted: {error.verify_message}; "
-                    "--tls-ca names the authority that signed it"
-                ) from None
-            except OSError:
-                return f"{address} does not complete a TLS handshake; check that it speaks TLS"
-        return f"{address} takes connections but no requests; check the --tls and --sasl flags"
+            asyncio.run(_connect(settings, address))
+        except ssl.SSLCertVerificationError as error:
+            raise InputError(
+                f"the certificate of {address} is not trusted: {error.verify_message}; "
+                "--tls-ca names the authority that signed it"
+            ) from None
+        except (SaslAuthenticationFailed, UnsupportedSaslMechanismError, IllegalSaslStateError):
+            raise InputError(
+                f"Kafka at {address} refuses the login; check --sasl-username, "
+                "--sasl-mechanism and CROWDSHIFT_SASL_PASSWORD"
+            ) from None
+        except (OSError, KafkaError):
+            pass
+        if _listens(address):
+            return f"{address} takes connections but no requests; check the --tls and --sasl flags"
     return f"no Kafka broker answers at {','.join(settings.broker)}"
+
+
+async def _connect(settings: KafkaSettings, address: str) -> None:
+    options = client_options(settings)
+    del options["bootstrap_servers"]
+    connection = await create_conn(*_split(address), request_timeout_ms=3_000, **options)
+    connection.close()
+
+
+def _listens(address: str) -> bool:
+    try:
+        socket.create_connection(_split(address), timeout=1).close()
+    except OSError:
+        return False
+    return True
+
+
+def _split(address: str) -> tuple[str, int]:
+    host, _, port = address.rpartition(":")
+    return host.strip("[]"), int(port)
 
 
 def _cause(error: OSError) -> str:

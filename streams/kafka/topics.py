@@ -7,7 +7,7 @@ from typing import Any
 
 from kafka import KafkaAdminClient
 from kafka.admin import ConfigResource
-from kafka.errors import KafkaError, SaslAuthenticationFailedError, TopicAlreadyExistsError
+from kafka.errors import KafkaError, TopicAlreadyExistsError
 
 from streams.errors import InputError, ServiceError, logger
 from streams.kafka.security import client_options, why_no_answer
@@ -67,11 +67,6 @@ def _admin(settings: KafkaSettings) -> Iterator[KafkaAdminClient]:
         admin = KafkaAdminClient(
             **client_options(settings), bootstrap_timeout_ms=CONNECT_TIMEOUT_MS
         )
-    except SaslAuthenticationFailedError:
-        raise InputError(
-            f"Kafka at {','.join(settings.broker)} refuses the login; check --sasl-username, "
-            "--sasl-mechanism and CROWDSHIFT_SASL_PASSWORD"
-        ) from None
     except (KafkaError, OSError):
         raise ServiceError(why_no_answer(settings)) from None
     try:
