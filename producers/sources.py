@@ -14,7 +14,7 @@ from producers.feeds import FEEDS
 from producers.files import Layout, read_files, read_lines
 from producers.files.follow import follow_file
 from producers.files.numbering import with_numbering_settled
-from producers.files.spool import Spool
+from producers.files.runs import Runs
 from producers.listener import Listener
 from producers.simulators import Simulation, find_simulator
 from streams.batch import EVENT_COLUMNS, Batch
@@ -56,7 +56,7 @@ class Sources:
             return None
         reading = read_files([text], self.layout, scale=self.scale, **vars(self.listener))
         reading = with_numbering_settled(reading, self.games, self.listener.on_note)
-        batches = Spool.of(reading, lambda batch: batch.table.nbytes)
+        batches = Runs.of(reading)
         return Finite(_name_by_content(batches), iter(batches))
 
     def feed(self, text: str) -> Feed:

@@ -123,7 +123,7 @@ def cells_of_events(rows: JsonRows, kind: str, renamed: Mapping[str, Column]) ->
 
 def to_batch(cells: Cells, spelling: Spelling | None, report: Report) -> Batch:
     """The valid events, in line order. The other rows are reported."""
-    columns, doubtful = _read_columns(cells, spelling)
+    columns, doubtful = read_columns(cells, spelling)
     places = {"file": report.file, "line": cells.lines}
     sure = Batch.of(kind=cells.kind, **columns, **places) if columns else None
     if sure and not doubtful.any():
@@ -154,7 +154,7 @@ def in_line_order(batches: list[Batch]) -> Batch:
     return whole.take(np.argsort(whole.integers("line"), kind="stable"))
 
 
-def _read_columns(cells: Cells, spelling: Spelling | None) -> tuple[Columns, Flags]:
+def read_columns(cells: Cells, spelling: Spelling | None) -> tuple[Columns, Flags]:
     """What the fast readers make of the cells, and the rows that they leave to the model."""
     kind = kind_named(cells.kind)
     fields = EVENT_MODELS[cells.kind].model_fields

@@ -1,16 +1,15 @@
 """Turn one file's rows into batches, whatever its format."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from estimators.compiled import Integers
-from producers.files.cells import Cells, cells_of_events, cells_of_table, in_line_order, to_batch
+from producers.files.backlog import Backlog
+from producers.files.cells import cells_of_events, cells_of_table, in_line_order, to_batch
 from producers.files.dates import ORDER_NAMES, counts_days, date_order
 from producers.files.fields import Spelling
 from producers.files.kinds.sentiment import check_coding
@@ -21,8 +20,8 @@ from producers.files.plan import Plan, PlanError
 from producers.files.planner import Planner
 from producers.files.report import Report
 from producers.files.rows import Column, Rows
+from producers.files.runs import Runs
 from producers.files.scales import scale_up_to
-from producers.files.spool import Spool
 from producers.files.surprises import Surprises
 from streams.batch import Batch
 from streams.errors import quote
@@ -55,8 +54,7 @@ class Converter:
         self._kind_column: Column | None = None
         self._plans: dict[str, Plan] = {}
         self._renamed: dict[str, dict[str, Column]] = {}
-        self._ready: Spool[Batch] = Spool()
-        self._waiting: Spool[list[Cells]] = Spool()
+        self._backlog = Backlog(report.file, live=live)
 
     @property
     def unsure_id(self) -> bool:
@@ -97,10 +95,12 @@ class Converter:
         return Batch.concat(list(self.drain_in_runs()))
 
     def drain_in_runs(self) -> Iterator[Batch]:
-        if not self._live and len(self._waiting):
-            self.spelling = self._spelling()
-            self._check_labels()
-        tops = sorted(denominators(self._texts("value")))
+        backlog, self._backlog = self._backlog, Backlog(self._report.file, live=self._live)
+        backlog.close()
+        if not self._live and backlog.has_cells:
+            self.spelling = self._spelling(backlog)
+            self._check_labels(backlog)
+        tops = sorted(denominators(backlog.texts("value")))
         if tops and self.written_scale:
             tops = sorted({*tops, int(Scale.parse(self.written_scale).high)})
         if len(tops) > 1:
@@ -108,10 +108,10 @@ class Converter:
                 f"some ratings are out of {tops[0]} and some out of {tops[1]}; "
                 "put them on one scale, or in separate runs"
             )
-        batches: Iterable[Batch] = filter(len, self._convert())
+        batches: Iterable[Batch] = filter(len, backlog.batches(self.spelling, self._report))
         # Stars are what inference expects anyway, and it can tell whole ones from halves.
         if tops and tops[0] > 5 and not self.written_scale:
-            batches = Spool.of(batches, lambda batch: batch.table.nbytes)
+            batches = Runs.of(batches)
             self.written_scale = scale_up_to(tops[0], batches)
         surprises = Surprises(self._timed)
         for batch in batches:
@@ -120,13 +120,6 @@ class Converter:
             yield batch.with_column("scale", self.written_scale) if self.written_scale else batch
         for note in surprises.notes():
             self._report.note(note)
-
-    def _convert(self) -> Iterator[Batch]:
-        ready, waiting = self._ready, self._waiting
-        self._ready, self._waiting = Spool(), Spool()
-        yield from ready
-        for kinds in waiting:
-            yield in_line_order([to_batch(cells, self.spelling, self._report) for cells in kinds])
 
     def _start(self, rows: Rows) -> Planner:
         planner = Planner(rows, self._layout)
@@ -147,10 +140,9 @@ class Converter:
                 self._adopt(planner.plan(kind, check=False))
             waiting.append(cells_of_table(part, self._plans[kind], self.rows_seen, self._report))
         if batches:
-            self._ready.append(batch := in_line_order(batches), batch.table.nbytes)
+            self._backlog.add_events(in_line_order(batches))
         if waiting:
-            size = sum(texts.nbytes for cells in waiting for texts in cells.texts.values())
-            self._waiting.append(waiting, size + 9 * len(rows.lines))
+            self._backlog.add_cells(waiting)
 
     def _kinds(self, rows: Rows) -> Iterator[tuple[str, Integers]]:
         """The rows of each kind. Those of an unknown kind are reported."""
@@ -193,45 +185,25 @@ class Converter:
                 self._report.note(f"kind {kind}; {parts}")
         return self._renamed[kind]
 
-    def _spelling(self) -> Spelling:
+    def _spelling(self, backlog: Backlog) -> Spelling:
         order, decimal = self._layout.date_order, self._layout.decimal
-        times = self._texts("time") if self._timed else []
-        if serial_days := counts_days(times):
+        times = backlog.texts("time") if self._timed else []
+        if serial_days := backlog.may_count_days and counts_days(times):
             self._report.note("times look like a spreadsheet's day numbers, and are read so")
         try:
             if order is None and (order := date_order(times)):
                 self._report.note(f"dates are read {ORDER_NAMES[order]} (see --date-order)")
         except ValueError as error:
             raise self._report.unusable(f"{error}; give --date-order dmy, mdy or ymd") from None
-        numbers = chain(self._texts("value"), self._texts("payoff"))
+        numbers = chain(backlog.texts("value"), backlog.texts("payoff"), [backlog.numbers_read()])
         return Spelling(order, decimal or decimal_mark(numbers), serial_days)
 
-    def _check_labels(self) -> None:
+    def _check_labels(self, backlog: Backlog) -> None:
         if "sentiment" not in self._plans:
             return
-        posts = (cells.texts for run in self._waiting for cells in run if cells.kind == "sentiment")
+        posts = (cells.texts for cells in backlog.cells() if cells.kind == "sentiment")
         try:
             if note := check_coding(texts["value"] for texts in posts if "value" in texts):
                 self._report.note(note)
         except ValueError as error:
             raise self._report.unusable(str(error)) from None
-
-    def _texts(self, name: str) -> Sequence[pa.Array]:
-        return _Texts(self._waiting, name)
-
-
-@dataclass(frozen=True)
-class _Texts(Sequence[pa.Array]):
-    """One field of each run of rows, fetched when it is asked for."""
-
-    runs: Spool[list[Cells]]
-    name: str
-
-    def __len__(self) -> int:
-        return len(self.runs)
-
-    def __getitem__(self, index: Any) -> pa.Array:
-        found = [cells.texts[self.name] for cells in self.runs[index] if self.name in cells.texts]
-        return (
-            found[0] if len(found) == 1 else pa.chunked_array(found, pa.string()).combine_chunks()
-        )

@@ -18,6 +18,7 @@ from streams.times import DAY, SECOND, parse_time
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 LONGEST_TIME = 80
 COMPACT_DATE = r"^(19|20)\d{6}(\d{4}(\d\d)?)?$"
+SERIAL_DAY = r"^(2[6-9]|[3-6]\d)\d{3}([.,]\d+)?$"
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
@@ -94,7 +95,7 @@ def counts_days(columns: Sequence[pa.Array]) -> bool:
     allowed = sum(len(column) - column.null_count for column in columns) // 20
     serials = 0
     for column in columns:
-        found = int(matches(column, r"^(2[6-9]|[3-6]\d)\d{3}([.,]\d+)?$").sum())
+        found = int(matches(column, SERIAL_DAY).sum())
         if not found and column.null_count < len(column):
             return False
         serials += found

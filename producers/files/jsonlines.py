@@ -22,6 +22,7 @@ DEEPEST_JSON = 200
 """The limit of pydantic's parser."""
 FEWEST_FOR_ARROW = 200
 BLOCKS_BETWEEN_SHAPES = 8
+SHARE = 2**17
 
 COMMENTS = (b"#", b"//", b"```")
 _OBJECT = re.compile(rb'\{\s*("|\}|$)')
@@ -73,10 +74,12 @@ def _read_shaped(block: Block, shape: pa.Schema) -> JsonRows | None:
     opened = content.startswith(b"{") and (octets[ends[:-1] + 1] == ord("{")).all()
     if len(ends) < FEWEST_FOR_ARROW or not opened or (octets[ends - 1] != ord("}")).any():
         return None
+    # Each core takes shares of the block, and a line must fit in one.
+    share = max(SHARE, 2 * int(np.diff(ends, prepend=0).max()))
     try:
         table = arrow_json.read_json(
             pa.BufferReader(content),
-            arrow_json.ReadOptions(use_threads=False, block_size=len(content) + 1),
+            arrow_json.ReadOptions(use_threads=share < len(content), block_size=share),
             arrow_json.ParseOptions(explicit_schema=shape, unexpected_field_behavior="error"),
         )
         table.validate(full=True)

@@ -1,59 +1,67 @@
 """Sort more rows than fit in memory: sorted runs go to the disk in chunks, and come back merged."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from producers.files import spool
-from producers.files.spool import Spool
+from producers.files.runs import Runs
+from producers.files.threads import in_pairs
 from streams.batch import Batch
 
 CHUNKS_IN_A_RUN = 128
+MOST_OVERLAPPING = 3
 
 
-def gathered(batches: Iterable[Batch]) -> Iterator[Batch]:
-    """The same rows, joined into runs of a size that can be sorted in memory."""
-    held: list[Batch] = []
-    size = 0
-    for batch in filter(len, batches):
-        held.append(batch)
-        size += batch.table.nbytes
-        if size >= spool.HELD_BYTES // 4:
-            run, held, size = _joined(held), [], 0
-            yield run
-    if held:
-        yield _joined(held)
-
-
-def _joined(batches: list[Batch]) -> Batch:
-    return batches[0] if len(batches) == 1 else Batch.concat(batches)
-
-
-def windows(runs: Iterable[Batch], column: str) -> Iterator[Batch]:
+def windows(runs: Iterable[Batch], column: str, count: int | None = None) -> Iterator[Batch]:
     """Every value in a window is below every value in the next. A window itself is not sorted.
 
-    All the runs are read before the first window is given.
+    All the runs are read before the first window is given. `count` is their number, if known.
     """
-    chunks: Spool[Batch] = Spool(on_disk=True)
+    # With as many chunks in a run as there are runs, a window is about the size of a run.
+    cuts = min(CHUNKS_IN_A_RUN, 2 * count) if count else CHUNKS_IN_A_RUN
+
+    def in_order(run: Batch) -> Batch:
+        return run.take(np.argsort(run.integers(column)))
+
+    chunks = Runs(on_disk=True)
     lowest: list[int] = []
     count = 0
-    for run in runs:
-        values = run.integers(column)
-        order = np.argsort(values)
-        for rows in np.array_split(order, min(CHUNKS_IN_A_RUN, len(order))):
-            chunks.append(run.take(rows))
-            lowest.append(int(values[rows[0]]))
+    for run in in_pairs(in_order, runs):
+        for chunk in run.pieces(-(-len(run) // cuts)):
+            chunks.append(chunk)
+            lowest.append(chunk.column(column)[0].as_py())
         count += 1
     # Up to a chunk of each run is carried over, so a step takes at least as many new ones.
-    step = max(CHUNKS_IN_A_RUN, count)
+    yield from swept(chunks.__getitem__, lowest, column, max(cuts, count))
+
+
+def hardly_overlap(lowest: Sequence[int], highest: Sequence[int]) -> bool:
+    """Whether runs with these ranges can be swept as they are, as in a file that is in order."""
+    begun = np.arange(len(lowest)) + 1
+    ended = np.searchsorted(np.sort(highest), np.sort(lowest))
+    return bool((begun - ended).max() <= MOST_OVERLAPPING)
+
+
+def swept(
+    fetch: Callable[[int], Batch], lowest: Sequence[int], column: str, step: int = 1
+) -> Iterator[Batch]:
+    """Windows over chunks with these lowest values, of which `step` are fetched at a time."""
     queue = np.argsort(lowest, kind="stable").tolist()
     held: list[Batch] = []
     for start in range(0, len(queue), step):
-        held += [chunks[index] for index in queue[start : start + step]]
+        held += map(fetch, queue[start : start + step])
         if start + step >= len(queue):
             yield Batch.concat(held)
         elif (bound := lowest[queue[start + step]]) > lowest[queue[start]]:
-            pool = Batch.concat(held)
-            ready = pool.integers(column) < bound
-            held = [pool.filter(~ready)]
-            yield pool.filter(ready)
+            parts = [_parted(chunk, column, bound) for chunk in held]
+            held = [later for _, later in parts if len(later)]
+            yield Batch.concat([ready for ready, _ in parts])
+
+
+def _parted(chunk: Batch, column: str, bound: int) -> tuple[Batch, Batch]:
+    """The rows below the bound, and the others. A chunk that is in order is not copied."""
+    below = chunk.column(column).to_numpy() < bound
+    count = int(np.count_nonzero(below))
+    if below[:count].all():
+        return chunk.slice(0, count), chunk.slice(count, len(chunk))
+    return chunk.filter(below), chunk.filter(~below)

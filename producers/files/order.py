@@ -1,7 +1,6 @@
 """Put events in time order, in a way that does not depend on the order of the rows."""
 
-from collections.abc import Collection, Iterable, Iterator
-from itertools import chain
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -10,64 +9,76 @@ import pyarrow.compute as pc
 from estimators.compiled import Flags, Hashes, Integers, kernel
 from producers.files.arrays import flags
 from producers.files.kinds import kind_named
-from producers.files.merging import windows
-from streams.batch import CATEGORY, COLUMNS, Batch
+from producers.files.merging import hardly_overlap, swept, windows
+from producers.files.runs import Runs, constants_of, gathered, with_constants
+from streams.batch import COLUMNS, Batch
 from streams.hashing import hash_texts, mix
 
 BATCH_SIZE = 65_536
 
 
 def in_time_order(runs: Iterable[Batch]) -> Iterator[Batch]:
-    """The same batches, however the rows are cut into runs. Several runs are merged on the disk."""
-    runs = filter(len, runs)
-    if (first := next(runs, None)) is None:
-        return
-    if (second := next(runs, None)) is None:
-        yield from _in_batches(first, time_order(first, _keys_with_seen(first)))
-        return
-    runs = chain(iter([first, second]), runs)
-    del first, second
-    yield from evened(_merged(runs))
+    """The same batches, however the rows are cut into runs. A sequence has no empty run."""
+    if not isinstance(runs, Sequence):
+        runs = Runs.of(gathered(runs))
+    if len(runs) == 1:
+        yield from _in_batches(runs[0], time_order(runs[0], _keys_with_seen(runs[0])))
+    elif runs:
+        yield from evened(_merged(runs))
 
 
 def evened(batches: Iterable[Batch]) -> Iterator[Batch]:
     """The same rows in full batches, but for the last."""
-    held = Batch.concat([])
+    held: list[Batch] = []
+    room = BATCH_SIZE
     for batch in batches:
-        held = Batch.concat([held, batch])
-        while len(held) >= BATCH_SIZE:
-            yield held.take(np.arange(BATCH_SIZE))
-            held = held.slice(BATCH_SIZE, len(held))
-    if len(held):
-        yield held
+        while len(batch) >= room:
+            whole = not held and len(batch) == room
+            yield batch if whole else Batch.concat([*held, batch.slice(0, room)])
+            held, batch, room = [], batch.slice(room, len(batch)), BATCH_SIZE
+        if len(batch):
+            held.append(batch)
+            room -= len(batch)
+    if held:
+        yield Batch.concat(held)
 
 
-def _merged(runs: Iterable[Batch]) -> Iterator[Batch]:
+def _merged(runs: Sequence[Batch]) -> Iterator[Batch]:
     keys_with_seen: set[str] = set()
+    constants = constants_of(runs[0])
+    firsts, lowest, highest = [0], [], []
+    for run in runs:
+        keys_with_seen.update(_keys_with_seen(run))
+        constants = dict(constants.items() & constants_of(run).items())
+        times = run.column("time").to_numpy()
+        firsts.append(firsts[-1] + len(run))
+        lowest.append(int(times.min()))
+        highest.append(int(times.max()))
 
-    def numbered() -> Iterator[Batch]:
-        count = 0
-        for run in runs:
-            keys_with_seen.update(_keys_with_seen(run))
-            yield Batch(run.table.append_column("row", pa.array(np.arange(len(run)) + count)))
-            count += len(run)
+    def numbered(index: int) -> Batch:
+        numbers = pa.array(np.arange(firsts[index], firsts[index + 1]))
+        return Batch(runs[index].table.drop_columns(list(constants)).append_column("row", numbers))
 
-    for window in filter(len, windows(numbered(), "time")):
-        events = Batch(window.table.drop_columns("row"))
-        yield from _in_batches(events, time_order(events, keys_with_seen, window.integers("row")))
+    if hardly_overlap(lowest, highest):
+        in_turn = swept(numbered, lowest, "time")
+    else:
+        in_turn = windows(map(numbered, range(len(runs))), "time", len(runs))
+    done = 0
+    for window in filter(len, in_turn):
+        events = Batch(with_constants(window.table.drop_columns("row"), constants))
+        order = time_order(events, keys_with_seen, window.integers("row"))
+        yield from _in_batches(events, order, done)
+        done += len(events)
 
 
-def _in_batches(events: Batch, order: Integers) -> Iterator[Batch]:
+def _in_batches(events: Batch, order: Integers, done: int = 0) -> Iterator[Batch]:
+    """The first batch is short if that fills up the last of the `done` rows before it."""
     # Gathering rows from all over memory is the slowest step, so constant columns skip it.
-    constants = {
-        name: column.dictionary[0].as_py()
-        for name, column in zip(events.table.schema.names, events.table.columns, strict=True)
-        if column.type == CATEGORY and len(column.dictionary) == 1 and not column.null_count
-    }
+    constants = constants_of(events)
     varying = events.table.drop_columns(list(constants))
-    for start in range(0, len(order), BATCH_SIZE):
-        rows = varying.take(order[start : start + BATCH_SIZE])
-        yield Batch.of(**constants, **dict(zip(rows.schema.names, rows.columns, strict=True)))
+    for start in range(-(done % BATCH_SIZE), len(order), BATCH_SIZE):
+        rows = varying.take(order[max(start, 0) : start + BATCH_SIZE])
+        yield Batch(with_constants(rows, constants))
 
 
 def time_order(

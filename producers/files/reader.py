@@ -23,14 +23,14 @@ from producers.files.headerless import with_known_names
 from producers.files.identity import ids_clash, without_ids
 from producers.files.jsonlines import is_json_lines, read_json_lines
 from producers.files.layout import Layout
-from producers.files.merging import gathered
 from producers.files.order import BATCH_SIZE, evened, in_time_order
 from producers.files.report import Report
 from producers.files.round_order import check_round_order, in_round_order
 from producers.files.rows import Rows
+from producers.files.runs import Runs, gathered
 from producers.files.scaling import Scaling, infer_scaling
-from producers.files.spool import Spool
 from producers.files.text import Block, read_blocks
+from producers.files.threads import ahead
 from streams.batch import Batch
 from streams.errors import InputError, Rejection, printable
 from streams.scale import USUAL_SCALES, Scale
@@ -183,12 +183,12 @@ def read_whole(
             on_note("every row has the same time, so row order is used")
             yield from evened(runs)
         else:
-            yield from in_time_order(runs)
+            yield from ahead(in_time_order(runs))
     except (MemoryError, pa.ArrowCapacityError):
         raise InputError("the input does not fit in memory; split it by key") from None
 
 
-def _in_runs(batches: Iterable[Batch]) -> Spool[Batch] | list[Batch]:
+def _in_runs(batches: Iterable[Batch]) -> Sequence[Batch]:
     """One run if that fits in memory. Otherwise several, on the disk."""
     batches = filter(len, batches)
     held, size = [], 0
@@ -196,7 +196,7 @@ def _in_runs(batches: Iterable[Batch]) -> Spool[Batch] | list[Batch]:
         held.append(batch)
         if (size := size + batch.table.nbytes) > spool.HELD_BYTES:
             rest = chain((held.pop(0) for _ in range(len(held))), batches)
-            return Spool.of(gathered(rest), lambda run: run.table.nbytes)
+            return Runs.of(gathered(rest), on_disk=True)
     return held if len(held) < 2 else [Batch.concat(held)]
 
 

@@ -36,8 +36,11 @@ class Scaling:
         bare = _bare(batch)
         if self.voting is None and not (self.scale and bare.any()):
             return batch
-        codes, names = batch.codes("scale")
         values = batch.numbers("value")
+        plain = self.voting is None and not self.wider and bare.all()
+        if plain and self.scale and self.scale.spans(values).all():
+            return batch.with_column("scale", str(self.scale))
+        codes, names = batch.codes("scale")
         keep = np.ones(len(batch), np.bool_)
 
         def reject(rows: Flags, cause: str) -> None:

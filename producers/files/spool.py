@@ -4,6 +4,7 @@ import pickle
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from typing import IO, Generic, Self, TypeVar
 from weakref import finalize
 
@@ -18,12 +19,12 @@ HELD_BYTES = 64 * 2**20
 @contextmanager
 def scratch_file() -> Iterator[IO[bytes]]:
     """It has no name, so nobody else can open it and not even a kill leaves it behind."""
-    with _disk_errors(), tempfile.TemporaryFile() as file:
+    with disk_errors(), tempfile.TemporaryFile() as file:
         yield file
 
 
 @contextmanager
-def _disk_errors() -> Iterator[None]:
+def disk_errors() -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -38,14 +39,31 @@ def _discard(file: IO[bytes]) -> None:
         file.close()
 
 
+class Scratch:
+    """A temporary file that is made when it is first written, and lasts as long as this does."""
+
+    @cached_property
+    def file(self) -> IO[bytes]:
+        file = tempfile.TemporaryFile()  # noqa: SIM115
+        finalize(self, _discard, file)
+        return file
+
+    @contextmanager
+    def appending(self) -> Iterator[IO[bytes]]:
+        with disk_errors():
+            self.file.seek(0, 2)
+            yield self.file
+            self.file.flush()
+
+
 class Spool(Generic[Item]):
     """A list that moves to the disk once it is large."""
 
-    def __init__(self, *, on_disk: bool = False) -> None:
-        self._room = -1 if on_disk else HELD_BYTES
+    def __init__(self) -> None:
+        self._room = HELD_BYTES
         self._held: list[Item] = []
         self._offsets: list[int] = []
-        self._file: IO[bytes] | None = None
+        self._scratch = Scratch()
 
     @classmethod
     def of(cls, items: Iterable[Item], size: Callable[[Item], int]) -> Self:
@@ -59,24 +77,20 @@ class Spool(Generic[Item]):
         self._room -= size
         if self._room >= 0:
             return
-        with _disk_errors():
-            if self._file is None:
-                self._file = tempfile.TemporaryFile()  # noqa: SIM115
-                finalize(self, _discard, self._file)
+        with self._scratch.appending() as file:
             for each in self._held:
-                self._offsets.append(self._file.seek(0, 2))
-                pickle.dump(each, self._file, pickle.HIGHEST_PROTOCOL)
-            self._file.flush()
+                self._offsets.append(file.tell())
+                pickle.dump(each, file, pickle.HIGHEST_PROTOCOL)
         self._held.clear()
 
     def __len__(self) -> int:
         return len(self._held) + len(self._offsets)
 
     def __getitem__(self, index: int) -> Item:
-        if self._file is None:
+        if not self._offsets:
             return self._held[index]
-        self._file.seek(self._offsets[index])
-        item: Item = pickle.load(self._file)
+        self._scratch.file.seek(self._offsets[index])
+        item: Item = pickle.load(self._scratch.file)
         return item
 
     def __iter__(self) -> Iterator[Item]:
