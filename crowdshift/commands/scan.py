@@ -1,3 +1,6 @@
+import atexit
+import gc
+
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
 from producers.files import Layout
@@ -9,6 +12,8 @@ from streams.engine import Engine
 
 
 def run(files: list[str], configuration: Configuration) -> None:
+    # Collecting the compiler's objects at exit would take as long as a million rows do.
+    atexit.register(gc.freeze)
     command, settings = configuration.group(CommandSettings), configuration.engine()
     with open_console(command) as console:
         label = make_labeller(configuration.values, console.note)

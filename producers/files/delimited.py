@@ -12,10 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from estimators.compiled import Flags, Integers
-from producers.files.arrays import flags, without_empty
+from producers.files.arrays import flags
 from producers.files.dates import looks_like_time
 from producers.files.layout import Layout
 from producers.files.names import count_known
+from producers.files.octets import picked
 from producers.files.report import Report
 from producers.files.rows import Column
 from producers.files.splitting import Split, split
@@ -59,9 +60,9 @@ class DelimitedRows:
         return [Column(number + 1) for number in range(self.dialect.width)]
 
     def texts(self, column: Column) -> pa.Array:
-        absent = self.widths < column.number
-        places = pa.array(self.starts + (column.number - 1), mask=absent if absent.any() else None)
-        return without_empty(self.cells.take(places))
+        places = self.starts + (column.number - 1)
+        places[self.widths < column.number] = -1
+        return picked(self.cells, places)
 
     def nested(self, column: Column) -> Flags:
         return np.zeros(len(self.lines), np.bool_)

@@ -18,6 +18,7 @@ from producers.files.arrays import flags, map_distinct, matches, only
 from producers.files.dates import COMPACT_DATE, read_clock, read_time
 from producers.files.layout import DateOrder, DecimalMark
 from producers.files.numbers import PLAIN_NUMBER, plain_number
+from producers.files.octets import are_trimmed, whole_numbers
 from streams.events.base import LONGEST_NAME
 from streams.events.rating import yes_or_no
 from streams.scale import YES_NO, Scale
@@ -57,12 +58,17 @@ Reader = Callable[[str, pa.Array, Spelling | None], Columns]
 
 
 def read_names(field: str, texts: pa.Array, spelling: Spelling | None) -> Columns:
+    if are_trimmed(texts, LONGEST_NAME):
+        return {field: texts}
     names = pc.utf8_trim_whitespace(texts)
     lengths = pc.binary_length(names).fill_null(0).to_numpy()
     return {field: only(names, (lengths > 0) & (lengths <= LONGEST_NAME))}
 
 
 def read_numbers(field: str, texts: pa.Array, spelling: Spelling | None) -> Columns:
+    # The first few cells save a pass over a column of fractions or words.
+    if (whole_numbers(texts[:20]) >= 0).all() and ((numbers := whole_numbers(texts)) >= 0).all():
+        return {field: pa.array(numbers.astype(np.float64))}
     return {field: map_distinct(texts, lambda text: _number(text, spelling), pa.float64())}
 
 
@@ -90,6 +96,8 @@ def read_scales(field: str, texts: pa.Array, spelling: Spelling | None) -> Colum
 
 
 def read_times(field: str, texts: pa.Array, spelling: Spelling | None) -> Columns:
+    if not (spelling and spelling.serial_days) and (plain := _all_unix(texts)) is not None:
+        return {field: pa.array(plain)}
     read_one = spelling.time if spelling else parse_time
     forms: list[Form] = [_whole_unix, _iso, _fractional_unix]
     if spelling:
@@ -108,6 +116,21 @@ def read_times(field: str, texts: pa.Array, spelling: Spelling | None) -> Column
 def _number(text: str, spelling: Spelling | None) -> float | None:
     text = spelling.number(text) if spelling else text
     return float(text) if PLAIN_NUMBER.fullmatch(text) else None
+
+
+def _all_unix(texts: pa.Array) -> Integers | None:
+    """The times of a column that holds nothing but Unix times in one unit."""
+    if not len(texts) or whole_numbers(texts[:1])[0] < 0:
+        return None
+    numbers = whole_numbers(texts)
+    low, high = int(numbers.min()), int(numbers.max())
+    if low < 0 or any(low < 21 * 10**size and high >= 19 * 10**size for size in (6, 10, 12)):
+        # Some may be dates, such as 20140918.
+        return None
+    for bound, unit in UNIX_UNITS:
+        if low < bound:
+            return numbers * unit if high < bound and high * unit <= LATEST else None
+    return None
 
 
 def _whole_unix(texts: pa.Array, places: Integers, times: Integers) -> None:

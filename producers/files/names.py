@@ -1,7 +1,7 @@
 """Match column names, whatever their case and punctuation."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fnmatch import translate
 from functools import lru_cache
 
@@ -32,8 +32,8 @@ def match(column: Column, field: str, names: str) -> tuple[str, int] | None:
     for depth in depths:
         name = squeeze("".join(column.path[-depth:]))
         for rank, suffix in enumerate(SUFFIXES if field in NAMED_THINGS else ("",)):
-            stem = name.removesuffix(suffix)
-            if name.endswith(suffix) and stem and _pattern(names).match(stem):
+            stem = name.removesuffix(suffix) if name.endswith(suffix) else ""
+            if stem and _matcher(names)(stem):
                 return stem, rank
     return None
 
@@ -51,5 +51,8 @@ def count_known(cells: Sequence[str], layout: Layout) -> int:
 
 
 @lru_cache
-def _pattern(names: str) -> re.Pattern[str]:
-    return re.compile("|".join(translate(name) for name in names.split()) or "(?!)")
+def _matcher(names: str) -> Callable[[str], bool]:
+    """Only names with a `*` go into a pattern, as compiling all of them would slow every start."""
+    plain = frozenset(names.split())
+    wild = re.compile("|".join(translate(name) for name in plain if not name.isalnum()) or "(?!)")
+    return lambda stem: stem in plain or wild.match(stem) is not None

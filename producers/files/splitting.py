@@ -9,14 +9,13 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from estimators.compiled import Flags, Integers, kernel
+from estimators.compiled import Flags, Integers, bare_kernel, inner_kernel
+from producers.files.octets import Octets
 from producers.files.text import LONGEST_LINE, Block
 
 QUOTE, NEWLINE, SPACE, TAB = b'"\n \t'
 # What the search for a closing quote can find instead.
 UNCLOSED, LITERAL, UNFINISHED = -1, -2, -3
-
-Octets = NDArray[np.uint8]
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ def split(block: Block, separator: str, *, width: int = 0, last: bool = True) ->
     )
 
 
-@kernel
+@inner_kernel
 def _closing_quote(octets: Octets, opening: int, mark: int, width: int, last: bool) -> int:
     """Where the quoted cell ends, or why it does not."""
     inner_quote = False
@@ -92,7 +91,7 @@ def _closing_quote(octets: Octets, opening: int, mark: int, width: int, last: bo
     return UNCLOSED if last else UNFINISHED
 
 
-@kernel
+@bare_kernel
 def _split(
     octets: Octets,
     mark: int,
@@ -131,12 +130,13 @@ def _split(
                         at += 2 if octets[at] == QUOTE and octets[at + 1] == QUOTE else 1
                     at = closing + 1
             while True:
-                octet = octets[at]
+                # An unsigned index is not checked for counting from the end.
+                octet = octets[np.uint64(at)]
                 if octet == NEWLINE or (octet == TAB and mark == SPACE):
                     break
                 if octet == mark and (mark_length == 1 or octets[at + 1] == mark):
                     break
-                text[size] = octet
+                text[np.uint64(size)] = octet
                 size += 1
                 at += 1
             while size > ends[cells] and (text[size - 1] == SPACE or text[size - 1] == TAB):
