@@ -1,9 +1,11 @@
 """The file readers' speed and peak memory, beside Arrow's own CSV reader and sort.
 
-python -m benchmarks.files [speed | memory | follow]
+python -m benchmarks.files [speed | memory | follow | pipe]
 """
 
 import json
+import multiprocessing
+import os
 import re
 import subprocess
 import sys
@@ -18,8 +20,9 @@ import pyarrow.compute as pc
 import pyarrow.csv as csv
 import pyarrow.parquet as pq
 
-from producers.files import Layout, read_files
+from producers.files import Layout, read_files, read_lines
 from producers.files.follow import follow_file
+from producers.files.source import widen
 from producers.listener import Listener
 
 MILLION = 1_000_000
@@ -71,6 +74,10 @@ def write_xlsx(table, path):
 
 FORMS = {
     "CSV, Unix times": (MILLION, write_csv),
+    "CSV, Unix times, in order": (
+        MILLION,
+        lambda table, path: write_csv(table.sort_by("time"), path),
+    ),
     "CSV, ISO times": (MILLION, lambda *to: write_csv(*to, "%Y-%m-%dT%H:%M:%SZ")),
     "CSV, dates alone": (MILLION, lambda *to: write_csv(*to, "%Y-%m-%d")),
     "CSV, times such as 09/18/2014 09:12:00": (200_000, lambda *to: write_csv(*to, "%m/%d/%Y %T")),
@@ -137,6 +144,39 @@ def follow(path):
     print(f"an appended row is read in {1000 * np.median(delays):.0f} ms, once it is noticed")
 
 
+def write_steadily(stream, rate=15_000, seconds=5):
+    """Each event's time is when it was written."""
+    line = b'{"kind":"rating","key":"k%d","time":%d,"value":4}\n'
+    began, done = time.time(), 0
+    while done < rate * seconds:
+        due, now = int((time.time() - began) * rate), time.time_ns() // 1_000
+        stream.write(b"".join(line % (number % 1_000, now) for number in range(done, due)))
+        stream.flush()
+        done = due
+        time.sleep(0.001)
+
+
+def pipe(path):
+    write_json(ratings(1_000), path, own)
+    read(path)
+    ends = os.pipe()
+    with os.fdopen(ends[0], "rb") as stream, os.fdopen(ends[1], "wb") as sink:
+        writer = multiprocessing.get_context("fork").Process(target=write_steadily, args=[sink])
+        writer.start()
+        sink.close()
+        widen(stream)
+        began = time.process_time()
+        batches = read_lines(stream, Layout(), scale=None, on_note=print, on_rejection=print)
+        delays = [time.time() * 1_000 - batch.times / 1_000 for batch in batches]
+    writer.join()
+    middle, worst = np.percentile(events := np.concatenate(delays), [50, 99])
+    print(
+        f"{len(events):,} piped lines in {len(delays):,} batches and "
+        f"{time.process_time() - began:.1f} CPU-seconds: "
+        f"half are handed on in {middle:.0f} ms, 99% in {worst:.0f} ms"
+    )
+
+
 def main(arguments):
     if arguments[1:]:
         found = rate({"read": read, "read_with_arrow": read_with_arrow}[arguments[0]], arguments[1])
@@ -144,7 +184,7 @@ def main(arguments):
         peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
         print(f"peak {int(peak) * 1024 / 1e6:,.0f} MB, {found:,.0f} rows a second")
         return
-    for study in (speed, memory, follow):
+    for study in (speed, memory, follow, pipe):
         if arguments in ([], [study.__name__]):
             with tempfile.TemporaryDirectory() as folder:
                 study(Path(folder, "ratings"))

@@ -15,6 +15,7 @@ from producers.files import Layout, read_files, read_lines
 from producers.files.follow import follow_file
 from producers.files.numbering import with_numbering_settled
 from producers.files.runs import Runs
+from producers.files.source import widen
 from producers.listener import Listener
 from producers.simulators import Simulation, find_simulator
 from streams.batch import EVENT_COLUMNS, Batch
@@ -74,6 +75,7 @@ class Sources:
     def _standard_input(self) -> Iterator[Delivery]:
         # Not `sys.stdin.buffer`: Python aborts at exit if a daemon thread holds its lock.
         with open(sys.stdin.fileno(), "rb", closefd=False) as stream:
+            widen(stream)
             on_note, on_rejection = self.listener.on_note, self.listener.on_rejection
             batches = read_lines(
                 stream, self.layout, scale=self.scale, on_note=on_note, on_rejection=on_rejection

@@ -22,7 +22,7 @@ from streams.batch import Batch
 from streams.errors import InputError, printable
 from streams.scale import Scale
 
-POLL_SECONDS = 0.05
+POLL_SECONDS = 0.02
 # For a writer to finish with a file that is being replaced.
 GRACE_SECONDS = 0.2
 

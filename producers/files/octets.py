@@ -64,7 +64,7 @@ def _read_digits(bounds: Bounds, octets: Octets, numbers: Integers) -> None:
         if 0 < stop - start <= MOST_DIGITS:
             number = 0
             for at in range(start, stop):
-                digit = np.int64(octets[np.uint64(at)]) - ZERO
+                digit = octets[np.uint64(at)] - ZERO
                 if not 0 <= digit <= 9:
                     number = -1
                     break

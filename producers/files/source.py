@@ -1,6 +1,7 @@
 """Bytes from a file, a pipe or standard input, unpacked if need be. Nothing here seeks."""
 
 import bz2
+import fcntl
 import gzip
 import io
 import lzma
@@ -8,6 +9,7 @@ import stat
 import sys
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -76,6 +78,14 @@ def read_stream(stream: BinaryIO, report: Report) -> Iterator[bytes]:
             yield piece
     except OSError as error:
         raise report.unusable(describe(error)) from None
+
+
+def widen(pipe: BinaryIO) -> None:
+    """Let a pipe hold a block. With the usual 64 KiB, a reader that is behind gains slowly."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            if fcntl.fcntl(pipe, fcntl.F_GETPIPE_SZ) < BLOCK:
+                fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, BLOCK)
 
 
 def describe(error: OSError) -> str:

@@ -1,14 +1,17 @@
 """A file that is sorted on the disk gives what it gives in memory."""
 
+import errno
+import io
 import json
 import random
 
 import pytest
 
-from producers.files import Layout, merging, order, source, spool
+from producers.files import Layout, backlog, merging, order, runs, source, spool
 from producers.listener import Listener
 from producers.simulators import Simulation
 from producers.sources import Sources
+from streams.errors import InputError
 
 ROWS = 3_000
 
@@ -34,6 +37,24 @@ def own_event(draw, number):
 FILES = {
     "ties": (table(lambda d, n: rating(d, d.randrange(30), 99 * (n % 500 == 7))), "1:5"),
     "sorted": (table(lambda d, n: rating(d, n // 7)), "1:5"),
+    "newest first": (table(lambda d, n: rating(d, (ROWS - n) // 7)), "1:5"),
+    "nearly sorted": (table(lambda d, n: rating(d, n // 7 + d.randrange(9))), "1:5"),
+    "late comma": (
+        table(lambda d, n: rating(d, n, {5: "4.125", 900: '"3,125"', 2_900: '"2,5"'}.get(n))),
+        "1:5",
+    ),
+    "early point": (
+        table(lambda d, n: rating(d, n, {5: "4.5", 2_900: '"4,125"'}.get(n))),
+        "0.5:5",
+    ),
+    "stray spellings": (
+        table(lambda d, n: rating(d, n if n % 40 else "25/12/1970", "★★" * (n % 30 == 0))),
+        "day first",
+    ),
+    "dates half way": (
+        table(lambda d, n: rating(d, n if n < 1_500 else f"{n % 19 + 9}/1/2024")),
+        "day first",
+    ),
     "one time": (table(lambda d, n: rating(d, 5)), "same time"),
     "no time": (table(lambda d, n: f"a,{1 + n // 1000}", "item,stars"), "sorted by value"),
     "late half": (table(lambda d, n: rating(d, n % 50, 3.5 * (n == ROWS - 1))), "0.5"),
@@ -66,6 +87,7 @@ def shrink(monkeypatch):
     monkeypatch.setattr(source, "BLOCK", 2_000)
     monkeypatch.setattr(order, "BATCH_SIZE", 700)
     monkeypatch.setattr(merging, "CHUNKS_IN_A_RUN", 8)
+    monkeypatch.setattr(runs, "SMALLEST_MAPPED", 3_000)
     return lambda: monkeypatch.setattr(spool, "HELD_BYTES", 20_000)
 
 
@@ -82,6 +104,34 @@ def test_the_disk_gives_what_memory_gives(read, shrink, monkeypatch, name):
     assert spilled.rejections == whole.rejections
     assert list(map(len, spilled.batches)) == list(map(len, whole.batches))
     assert max(sizes, default=0) < ROWS / 3 < len(whole.events)
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_converting_early_gives_what_waiting_gives(read, shrink, monkeypatch, name):
+    early = read(FILES[name][0])
+    monkeypatch.setattr(backlog, "MOST_DOUBTFUL", -1)
+    late = read(FILES[name][0])
+    assert (early.events, early.notes) == (late.events, late.notes)
+    assert early.rejections == late.rejections
+
+
+@pytest.mark.parametrize("name", ["sorted", "newest first", "nearly sorted"])
+def test_a_file_in_order_is_written_once(read, shrink, monkeypatch, name):
+    shrink()
+    sizes, write = [], runs._Place.write
+    monkeypatch.setattr(runs._Place, "write", lambda *a: sizes.append(len(a[0])) or write(*a))
+    assert len(read(FILES[name][0]).events) == sum(sizes) == ROWS
+
+
+def test_a_full_disk_is_named(read, shrink, monkeypatch):
+    class Full(io.BytesIO):
+        def write(self, content):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    shrink()
+    monkeypatch.setattr(spool.tempfile, "TemporaryFile", Full)
+    with pytest.raises(InputError, match=r"No space left.*TMPDIR"):
+        read(FILES["ties"][0])
 
 
 def test_a_file_keeps_its_name_and_events_on_the_disk(tmp_path, shrink):
