@@ -14,7 +14,8 @@ from producers.feeds import FEEDS
 from producers.files import Layout, read_files, read_lines
 from producers.files.follow import follow_file
 from producers.files.numbering import with_numbering_settled
-from producers.files.spool import Spool
+from producers.files.runs import Runs
+from producers.files.source import widen
 from producers.listener import Listener
 from producers.simulators import Simulation, find_simulator
 from streams.batch import EVENT_COLUMNS, Batch
@@ -56,7 +57,7 @@ class Sources:
             return None
         reading = read_files([text], self.layout, scale=self.scale, **vars(self.listener))
         reading = with_numbering_settled(reading, self.games, self.listener.on_note)
-        batches = Spool.of(reading, lambda batch: batch.table.nbytes)
+        batches = Runs.of(reading)
         return Finite(_name_by_content(batches), iter(batches))
 
     def feed(self, text: str) -> Feed:
@@ -74,6 +75,7 @@ class Sources:
     def _standard_input(self) -> Iterator[Delivery]:
         # Not `sys.stdin.buffer`: Python aborts at exit if a daemon thread holds its lock.
         with open(sys.stdin.fileno(), "rb", closefd=False) as stream:
+            widen(stream)
             on_note, on_rejection = self.listener.on_note, self.listener.on_rejection
             batches = read_lines(
                 stream, self.layout, scale=self.scale, on_note=on_note, on_rejection=on_rejection
