@@ -1,0 +1,1 @@
+"""The programs that Crowdshift is compared with. None imports Crowdshift."""
