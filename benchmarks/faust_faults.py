@@ -109,8 +109,8 @@ def _until(condition, process):
 
 def _stopped(process, tally, log):
     how = "stalled" if process.poll() is None else f"exited with {process.returncode}"
-    errors = re.findall(r"\b[A-Z]\w+Error\b", log.read_text()) or ["no error"]
-    return f"{how} after {tally[EVENTS]:,} events ({errors[-1]})"
+    errors = dict.fromkeys(re.findall(r"\b[A-Z]\w+Error\b", log.read_text())) or ["no error"]
+    return f"{how} after {tally[EVENTS]:,} events ({', '.join(errors)})"
 
 
 def _committed(broker, topic):

@@ -58,6 +58,7 @@ def main():
         tempfile.TemporaryDirectory(prefix="crowdshift-benchmark-") as folder,
         Rig(Path(folder), QUICK if arguments.quick else Sizes()) as rig,
     ):
+        rig.compile_kernels()
         for name in dict.fromkeys(names):
             failed |= not _take(name, rig, rows)
     sizes = "QUICK RUN: the sizes are smaller than the targets ask. " if arguments.quick else ""

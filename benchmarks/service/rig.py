@@ -17,7 +17,7 @@ import psutil
 
 from benchmarks.service.broker import Broker, require
 from benchmarks.service.peers.tally import EVENTS, open_tally
-from benchmarks.service.ratings import skewed
+from benchmarks.service.ratings import rich_in_alarms, skewed
 from benchmarks.service.table import Speed
 from tests.servers.kafka import kafka_broker
 from tests.servers.processes import COMMAND, clean_environment, running
@@ -36,7 +36,7 @@ class Sizes:
     plain: int = 2_000_000
     quix: int = 500_000
     faust: int = 60_000
-    monitor: int = 500_000
+    monitor: int = 1_000_000
     many_keys: int = 1_000_000
     checkpoint_seconds: float = 2
     latency_seconds: int = 22
@@ -86,6 +86,11 @@ class Rig(ExitStack):
     @cached_property
     def ratings_file(self):
         return self.ratings.write_csv(self.folder / "ratings.csv")
+
+    def compile_kernels(self):
+        """The first run after an installation does this, and no figure should include it."""
+        file = rich_in_alarms(50_000, 100).write_csv(self.folder / "first.csv")
+        timed([*COMMAND, "scan", "--json", file])
 
     def topic_flags(self, prefix):
         return "--broker", self.broker.address, "--topic-prefix", prefix

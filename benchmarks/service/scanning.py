@@ -9,10 +9,7 @@ from tests.servers.processes import COMMAND
 
 
 def scan(rig):
-    command = [*COMMAND, "scan", "--json"]
-    # The first run after an installation compiles the kernels.
-    timed([*command, rig.ratings.cut(0, 50_000).write_csv(rig.folder / "start.csv")])
-    ours = timed([*command, rig.ratings_file])
+    ours = timed([*COMMAND, "scan", "--json", rig.ratings_file])
     loop = [sys.executable, "-m", "benchmarks.service.peers.csv_loop", rig.ratings_file]
     peers = {detector: timed([*loop, detector]) for detector in ("PageHinkley", "ADWIN")}
     for speed in (ours, *peers.values()):

@@ -24,6 +24,7 @@ class Speed:
     events: int
     seconds: float
     cpu_seconds: float
+    caveat: str = ""
 
     @property
     def rate(self):
@@ -34,7 +35,7 @@ class Speed:
         return self.events / self.cpu_seconds
 
     def __str__(self):
-        return f"{rounded(self.rate)}/s ({rounded(self.cpu_rate)})"
+        return f"{rounded(self.rate)}/s ({rounded(self.cpu_rate)}){self.caveat}"
 
 
 def rounded(number):

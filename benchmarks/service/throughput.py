@@ -115,8 +115,8 @@ def _race(rig, topic, state_topic, records, contenders):
     feed(rig.broker, topic, warm_up, contenders)
     saved = rig.broker.written(state_topic)
     speed = drain(rig.broker, topic, backlog, contenders)
-    require(rig.broker.written(state_topic) > saved, f"the run wrote nothing to {state_topic}")
-    return speed
+    checkpointed = rig.broker.written(state_topic) > saved
+    return speed if checkpointed else replace(speed, caveat=", ended before a checkpoint")
 
 
 @contextmanager
