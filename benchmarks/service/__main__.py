@@ -4,6 +4,7 @@ import argparse
 import gc
 import io
 import os
+import signal
 import sys
 import tempfile
 import time
@@ -47,6 +48,8 @@ def main():
     names = [name for word in arguments.measures or USUAL for name in groups.get(word, [word])]
     if unknown := set(names) - set(MEASURES):
         parser.error(f"no measure is called {min(unknown)}; choose from {', '.join(MEASURES)}")
+    # So that the broker and the contenders are stopped too.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     # A collection over millions of prepared records would hold up the load and the clock.
     gc.disable()
     # Standard output is for the table alone, whatever a child process prints.

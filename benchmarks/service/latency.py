@@ -24,11 +24,12 @@ FEWEST_ALARMS_A_SECOND = 15
 
 def latency(rig):
     for path, sender in (("plain JSON", plain_sender), ("`produce -`", _pipe_sender)):
-        delays = 1_000 * _delays(rig, sender)
-        median, high, worst = np.percentile(delays, [50, 99, 100])
+        delays, busy = _delays(rig, sender)
+        median, high, worst = np.percentile(1_000 * delays, [50, 99, 100])
         yield Row(
             f"event to alarm at {RATE:,}/s, {path}, {len(delays)} alarms",
-            f"median {median:,.0f} ms, 99% {high:,.0f} ms, worst {worst:,.0f} ms",
+            f"median {median:,.0f} ms, 99% {high:,.0f} ms, worst {worst:,.0f} ms; "
+            f"the worker took {busy:.0%} of a core",
             target="99% within 250 ms",
             met=high <= 250,
         )
@@ -54,19 +55,28 @@ def plain_sender(rig, prefix):
 @contextmanager
 def _pipe_sender(rig, prefix):
     command = [*COMMAND, "produce", "-", *rig.topic_flags(prefix)]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL}
-    with subprocess.Popen(command, **pipes, env=clean_environment()) as producer:
+    log = rig.folder / f"{prefix}.log"
+    with (
+        log.open("wb") as output,
+        subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=output, stderr=output, env=clean_environment()
+        ) as producer,
+    ):
 
         def send(records):
             producer.stdin.write(b"".join(record.value + b"\n" for record in records))
             producer.stdin.flush()
 
-        yield send
+        try:
+            yield send
+        finally:
+            print(log.read_text()[-4000:])
 
 
 def _delays(rig, sender):
+    """Each alarm's delay in seconds, and the share of a core that the worker used."""
     sizes, prefix = rig.sizes, rig.name("latency")
-    # A first second of load, in which the worker loads the code for alarms, is not counted.
+    # The first second's events, for which the worker loads its code, are sent untimed.
     records = plain_records(rich_in_alarms(RATE * (1 + sizes.latency_seconds), sizes.keys))
     with rig.worker(prefix) as worker:
         worker.wait_until_ready()
@@ -74,8 +84,9 @@ def _delays(rig, sender):
         with sender(rig, prefix) as send, _arrivals(rig.broker, f"{prefix}.alarms") as arrivals:
             send(plain_records(roll_call(sizes.keys)) + records[:RATE])
             wait_for(progress, sizes.keys + RATE)
-            began = time.perf_counter()
+            began, cpu = time.perf_counter(), progress[0].cpu_seconds()
             pace(send, records[RATE:], began)
+            busy = (progress[0].cpu_seconds() - cpu) / (time.perf_counter() - began)
             wait_for(progress, sizes.keys + len(records))
             raised = worker.metric("crowdshift_alarms_total")
             wait_until(lambda: len(arrivals) >= raised, "every alarm to reach its topic", 30)
@@ -89,7 +100,7 @@ def _delays(rig, sender):
             delays.append(arrived - began - number / RATE)
     enough = FEWEST_ALARMS_A_SECOND * sizes.latency_seconds
     require(len(delays) >= enough, f"only {len(delays)} alarms were raised")
-    return np.array(delays)
+    return np.array(delays), busy
 
 
 @contextmanager
