@@ -17,7 +17,7 @@ from tests.servers.processes import wait_until
 
 PEERS = "benchmarks.service.peers"
 WARM_UP_EVENTS = 1_000
-QUIX_WAYS = ("PageHinkley-cached", "PageHinkley-numbers", "PageHinkley-pickled", "ADWIN-pickled")
+QUIX_WAYS = ("PageHinkley-cached", "PageHinkley-numbers", "ADWIN-pickled", "PageHinkley-pickled")
 """The quickest first."""
 SIMULATED_KEYS = {"graph": 100, "sentiment": 100, "game": 100, "sensors": 100, "volume": 1_000}
 
