@@ -26,6 +26,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
 
 
+def allocating_kernel(function: Function) -> Function:
+    """A kernel that may make arrays even when a bare kernel calls it."""
+    return cast(Function, numba.njit(cache=True, error_model="numpy", _nrt=True)(function))
+
+
 def inline_kernel(function: Function) -> Function:
     """A kernel that is pasted into its callers, for small steps of a hot loop."""
     return cast(Function, numba.njit(cache=True, error_model="numpy", inline="always")(function))

@@ -89,7 +89,7 @@ class Batch:
         return cls(pa.concat_batches(whole.to_batches()))
 
     def __len__(self) -> int:
-        return int(self.table.num_rows)
+        return len(self.table)
 
     @cached_property
     def _columns(self) -> dict[str, pa.Array]:

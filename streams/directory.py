@@ -10,6 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from estimators.compiled import Flags, Hashes, Integers, Records, bare_kernel, inline_kernel
+from estimators.prefetch import AHEAD, prefetch
 from streams.hashing import hash_spans, mix, spans_of
 from streams.limits import Limits
 from streams.records import KeyRecords, Places, zeros
@@ -62,21 +63,23 @@ class Directory:
         """
         limits = limits or _UNLIMITED
         bounds, octets = spans_of(keys)
-        places = self._numbers
-        room = max(min(len(keys), limits.most_keys - len(self)), 0)
-        if room:
-            self._entries.reserve(places.size + room)
-            self._text.reserve(self._bytes + int(bounds[-1] - bounds[0]))
-            if 3 * (len(self) + room) > 2 * len(self._slots):
-                self._index(len(self) + room)
+        places, done = self._numbers, 0
         numbers, late = np.empty(len(keys), np.int64), np.zeros(len(keys), np.bool_)
+        events = hash_spans(bounds, octets), bounds, octets, times, chosen
+        rules = limits.most_keys, limits.clock, limits.longest_lead
         ends = np.array([places.size, places.freed, self._bytes])
-        table = self._slots, self._salt, self._entries.array, self._text.array
-        names = hash_spans(bounds, octets), bounds, octets
-        rules = room, limits.clock, limits.longest_lead
-        _admit(*table, places.stack.array, ends, *names, times, chosen, *rules, numbers, late)
-        places.size, places.freed, self._bytes = ends.tolist()
-        return numbers, late
+        while True:
+            table = self._slots, self._salt, self._entries.array, self._text.array
+            done = _admit(*table, places.stack.array, ends, *events, done, *rules, numbers, late)
+            places.size, places.freed, self._bytes = ends.tolist()
+            self._entries.reserve(places.size)
+            self._text.reserve(self._bytes)
+            if done == len(keys):
+                return numbers, late
+            self._entries.reserve(places.size + 1)
+            self._text.reserve(self._bytes + int(bounds[done + 1] - bounds[done]))
+            if 2 * len(self) >= len(self._slots):
+                self._index(len(self))
 
     def assign(self, keys: pa.Array, times: Integers | None = None) -> Integers:
         """The number of each key, with no limits."""
@@ -125,7 +128,7 @@ class Directory:
         return bounds, octets
 
     def _index(self, keys: int) -> None:
-        self._slots = zeros(1 << (3 * keys // 2 + 8).bit_length(), np.int32)
+        self._slots = zeros(1 << (2 * keys + 8).bit_length(), np.int32)
         _index(self._slots, self._salt, self._entries.array, self._numbers.in_use())
 
 
@@ -147,13 +150,21 @@ def _admit(
     octets: Octets,
     times: Integers,
     chosen: Flags,
-    room: int,
+    first: int,
+    most_keys: int,
     clock: int,
     longest_lead: int,
     numbers: Integers,
     late: Flags,
-) -> None:
-    for event in range(len(hashes)):
+) -> int:
+    """Admit events from `first` on. Return the index of one that needs more room, or the end."""
+    for event in range(first, len(hashes)):
+        if event + 3 * AHEAD < len(hashes) and len(entries):
+            # A slot leads to an entry and that to a name, so each is asked for in its turn.
+            prefetch(slots, _first_slot(slots, salt, hashes[event + 3 * AHEAD]))
+            prefetch(entries, slots[_first_slot(slots, salt, hashes[event + 2 * AHEAD])] - 1)
+            soon = max(slots[_first_slot(slots, salt, hashes[event + AHEAD])] - 1, 0)
+            prefetch(text, entries[soon]["start"])
         numbers[event] = ABSENT
         if not chosen[event]:
             continue
@@ -175,10 +186,13 @@ def _admit(
             numbers[event] = FUTURE_TIME
             continue
         if number < 0:
-            if not room:
+            held = ends[_HIGHEST] - ends[_FREED]
+            if held >= most_keys:
                 numbers[event] = TOO_MANY_KEYS
                 continue
-            room -= 1
+            full = ends[_HIGHEST] == len(entries) or ends[_BYTES] + length > len(text)
+            if full or 2 * held >= len(slots):
+                return event
             if ends[_FREED]:
                 ends[_FREED] -= 1
                 number = freed[ends[_FREED]]
@@ -193,6 +207,7 @@ def _admit(
             ends[_BYTES] += length
         entries[number]["latest_time"] = max(time, latest)
         numbers[event], late[event] = number, time < latest
+    return len(hashes)
 
 
 @bare_kernel

@@ -5,8 +5,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from estimators.compiled import Integers, Records, kernel
+from estimators.compiled import Integers, Records, bare_kernel
+from estimators.prefetch import AHEAD, prefetch
 from streams.directory import Directory
 from streams.records import KeyRecords, Places
 
@@ -81,16 +83,23 @@ class KeyTable:
     def assign(self, numbers: Integers) -> Integers:
         """The row of each of the directory's numbers, giving rows to those that are new."""
         self._rows_from_one.reserve(len(self.directory.entries))
-        rows = self._rows_from_one.array.take(numbers)
-        if not rows.all():
-            self._add(np.asarray(pa.array(numbers[rows == 0]).unique()))
-            rows = self._rows_from_one.array.take(numbers)
-        return np.subtract(rows, 1, dtype=np.int64)
+        rows, new = np.empty(len(numbers), np.int64), np.empty(len(numbers), np.int64)
+        places = self._places
+        free = places.stack.array[: places.freed]
+        if count := _assign(self._rows_from_one.array, free, places.size, numbers, rows, new):
+            added = places.take(count)
+            self._records.reserve(self.size)
+            self._numbers.reserve(self.size)
+            self._numbers.array[added] = new[:count]
+            self.directory.hold(new[:count])
+        return rows
 
     def count(self, rows: Integers, times: Integers, now: float) -> Integers:
         """Count an event for each row, and return each one's place among its key's events."""
         self._untouched_before = min(now, self._untouched_before)
-        return _count(self.records, rows, times, float(now))
+        counts = np.empty(len(rows), np.int64)
+        _count(self._records.array, rows, times, float(now), counts)
+        return counts
 
     def drop(self, rows: Integers) -> None:
         numbers = self._numbers.array[rows]
@@ -113,13 +122,6 @@ class KeyTable:
         self._untouched_before = min(saved["touched_at"].to_numpy().min(), self._untouched_before)
         return rows
 
-    def _add(self, numbers: Integers) -> None:
-        rows = self._places.take(len(numbers))
-        self._records.reserve(self.size)
-        self._numbers.reserve(self.size)
-        self._numbers.array[rows], self._rows_from_one.array[numbers] = numbers, rows + 1
-        self.directory.hold(numbers)
-
 
 class _Rows(Mapping[str, int]):
     """A table's rows by name."""
@@ -139,13 +141,34 @@ class _Rows(Mapping[str, int]):
         return len(self._table)
 
 
-@kernel
-def _count(records: Records, rows: Integers, times: Integers, now: float) -> Integers:
-    counts = np.empty(len(rows), np.int64)
+@bare_kernel
+def _assign(
+    rows_from_one: NDArray[np.int32],
+    free: NDArray[np.int32],
+    size: int,
+    numbers: Integers,
+    rows: Integers,
+    new: Integers,
+) -> int:
+    """Give out rows as `Places.take` will. Fill `new` with their numbers, and return how many."""
+    count = 0
+    for index in range(len(numbers)):
+        number = numbers[index]
+        if not rows_from_one[number]:
+            beyond = count - len(free)
+            rows_from_one[number] = 1 + (size + beyond if beyond >= 0 else free[-1 - count])
+            new[count] = number
+            count += 1
+        rows[index] = rows_from_one[number] - 1
+    return count
+
+
+@bare_kernel
+def _count(records: Records, rows: Integers, times: Integers, now: float, counts: Integers) -> None:
     for index in range(len(rows)):
+        prefetch(records, rows[min(index + 2 * AHEAD, len(rows) - 1)])
         record = records[rows[index]]
         record["events"] += 1
         record["last_time"] = times[index]
         record["touched_at"] = now
         counts[index] = record["events"]
-    return counts

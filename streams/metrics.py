@@ -2,13 +2,13 @@
 
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import repeat
 
 import numpy as np
 from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from estimators.compiled import Floats, Integers
 from streams.board import Board
 from streams.keyed_monitor import KeyedMonitor
 from streams.monitors import MONITORS
@@ -16,6 +16,7 @@ from streams.monitors.base import Gauge, Reading
 from streams.settings import ServerSettings
 
 ALARMED_LATELY_SECONDS = 6 * 3_600
+_ROWS_AT_ONCE = 32_768
 # Present from the start, since Prometheus cannot see the rise of a series that is new.
 USUAL_REASONS = (
     "malformed",
@@ -57,11 +58,12 @@ class BoardCollector(Collector):
             shards = [engine.monitors[name] for engine in board.engines.values()]
             keys.add_metric([name], sum(len(keyed.keys) for keyed in shards))
             for keyed, row in shown_keys(shards, self._settings, time.time()):
+                key = keyed.keys.name(row)
                 for gauge, value, labels in _readings(keyed, row):
                     if gauge not in families:
                         label_names = ["monitor", "key", *gauge.labels]
                         families[gauge] = GaugeMetricFamily(*gauge[:2], labels=label_names)
-                    families[gauge].add_metric([name, keyed.keys.name(row), *labels], value)
+                    families[gauge].add_metric([name, key, *labels], value)
         yield keys
         yield from families.values()
 
@@ -76,27 +78,28 @@ def shown_keys(
         for keyed in shards
         if key in keyed.keys.rows
     ]
-    alarmed: list[tuple[float, KeyedMonitor, int]] = []
-    busy: list[tuple[float, KeyedMonitor, int]] = []
-    for keyed in shards:
-        records = keyed.keys.records
-        for found, scores, floor in (
-            (alarmed, records["alarmed_at"], now - ALARMED_LATELY_SECONDS),
-            (busy, records["events"], 0),
-        ):
-            rows = _highest(scores, floor, settings.metric_keys)
-            found += [(scores[row], keyed, row) for row in rows.tolist()]
-    ranked = [
-        (keyed, row)
-        for found in (alarmed, busy)
-        for _, keyed, row in sorted(found, key=lambda entry: -entry[0])
-    ]
+    most, lately = settings.metric_keys, now - ALARMED_LATELY_SECONDS
+    ranked = _highest(shards, "alarmed_at", lately, most)
+    if len(ranked) < most:
+        ranked += _highest(shards, "events", 0, most)
     return list(dict.fromkeys(pinned + ranked))[: max(settings.metric_keys, len(set(pinned)))]
 
 
-def _highest(scores: Floats, floor: float, most: int) -> Integers:
-    rows = np.flatnonzero(scores > floor)
-    return rows if len(rows) <= most else rows[np.argpartition(-scores[rows], most)[:most]]
+def _highest(
+    shards: Sequence[KeyedMonitor], field: str, floor: float, most: int
+) -> list[tuple[KeyedMonitor, int]]:
+    """The keys whose `field` is furthest above `floor`, highest first."""
+    best: list[tuple[float, KeyedMonitor, int]] = []
+    for keyed in shards if most else ():
+        for start in range(0, keyed.keys.size, _ROWS_AT_ONCE):
+            scores = keyed.keys.records[field][start : start + _ROWS_AT_ONCE]
+            if len(rows := (scores > floor).nonzero()[0]):
+                rows = rows[np.argsort(-scores[rows], kind="stable")[:most]]
+                found = zip(scores[rows].tolist(), repeat(keyed), (start + rows).tolist())
+                best = sorted([*best, *found], key=lambda entry: -entry[0])[:most]
+                # The floor rises, so that few of the remaining keys need more than a glance.
+                floor = best[-1][0] if len(best) == most else floor
+    return [(keyed, row) for _, keyed, row in best]
 
 
 def _readings(keyed: KeyedMonitor, row: int) -> Iterator[Reading]:

@@ -94,9 +94,10 @@ class Places:
         reused = min(count, self.freed)
         self.freed -= reused
         first, self.size = self.size, self.size + count - reused
-        return np.concatenate(
-            [self.stack.array[self.freed :][:reused], np.arange(first, self.size)]
-        )
+        places = np.arange(first - reused, self.size)
+        if reused:
+            places[:reused] = self.stack.array[self.freed :][:reused][::-1]
+        return places
 
     def give_back(self, places: Integers) -> None:
         self.stack.reserve(self.freed + len(places))

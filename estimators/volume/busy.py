@@ -7,6 +7,7 @@ from estimators.volume.reports import (
     MEMORY,
     SPIKE_MARGIN,
     bin_of,
+    counts_in,
     judge_shift,
     judge_spike,
     record_margin,
@@ -24,20 +25,19 @@ _SWELL_MARGIN = 1.25
 def count_busy(
     key: Any, busy: Any, time: int, amount: float, threshold: float, change: Any
 ) -> None:
-    """A late event counts only in the bins that are still open."""
     moments, hours, swell = busy["moments"], busy["hours"], busy["swell"]
     moment, hour = bin_of(key, time, MOMENT), bin_of(key, time, HOUR)
     if moment > moments["bin"]:
         _close_moments(busy, moment)
     if hour > hours["bin"]:
         _close_hours(key, busy, hour, threshold, change)
-    if moment == moments["bin"]:
+    if counts_in(moments, moment):
         moments["count"] += amount
         if moments["count"] > moments["record"]:
             judge_spike(key, moments, MOMENT, threshold, change)
         if swell["sum"] + moments["count"] > swell["bar"]:
             _judge_swell(key, busy, threshold, change)
-    if hour == hours["bin"]:
+    if counts_in(hours, hour):
         hours["count"] += amount
         if hours["count"] > busy["hour_limit"] > 0:
             _judge_hour(key, busy, threshold, change)

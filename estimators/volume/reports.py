@@ -22,6 +22,12 @@ def bin_of(key: Any, time: int, width: int) -> int:
 
 
 @inline_kernel
+def counts_in(track: Any, own_bin: int) -> bool:
+    """An event that just missed its bin counts in the open one. Older ones would fake a spike."""
+    return bool(own_bin >= track["bin"] - 1)
+
+
+@inline_kernel
 def age_of(key: Any) -> float:
     return float((key["clock"] - key["origin"]) / SECOND)
 

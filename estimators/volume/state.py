@@ -22,6 +22,7 @@ KEY = np.dtype(
         ("episode_start", np.float32),  # the key's age at its last alarm
         ("episode_end", np.float32),  # a change that began before this age is the same change
         ("slot", np.int32),  # 1 + the place of its BUSY record, if it has one
+        ("rewound_days", np.int32),  # from the origin to a clock that was given up for old events
         ("direction", np.int8),  # of the last alarm
         ("gaps", np.uint8),  # seen so far, up to 255
         ("strays", np.int8),  # events in a row from far ahead (positive) or far behind

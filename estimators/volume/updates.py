@@ -3,11 +3,13 @@
 from typing import Any
 
 from estimators.compiled import Floats, Integers, Records, bare_kernel, inline_kernel, inner_kernel
+from estimators.prefetch import AHEAD, prefetch
 from estimators.volume.busy import count_busy
 from estimators.volume.reports import (
     LEAST_HISTORY,
     MEMORY,
     bin_of,
+    counts_in,
     judge_shift,
     judge_spike,
     report,
@@ -48,6 +50,7 @@ def run_events(
     change = changes[0]
     change["cause"], change["woke"] = NOTHING, False
     for index in range(start, len(rows)):
+        prefetch(keys, rows[min(index + AHEAD, len(rows) - 1)])
         key, time, amount = keys[rows[index]], times[index], amounts[index]
         if not _is_credible(key, time):
             continue
@@ -59,7 +62,7 @@ def run_events(
         day = bin_of(key, time, DAY)
         if day > days["bin"]:
             _close_days(key, day, threshold, change)
-        if day == days["bin"]:
+        if counts_in(days, day):
             days["count"] += amount
             if days["count"] > days["record"] and days["learnt"] >= 14:
                 judge_spike(key, days, DAY, threshold, change)
@@ -75,8 +78,11 @@ def run_events(
 def _is_credible(key: Any, time: int) -> bool:
     """A leap ahead counts once a second event bears it out. A clock left far ahead is reset."""
     ahead = (time - key["clock"]) * 1e-6
-    if not key["started"] or (ahead < -_FAR_BEHIND and key["strays"] <= -_LOST_AFTER):
-        _begin(key, time)
+    if not key["started"] or 0 < key["rewound_days"] <= _days_between(key["origin"], time) + 1:
+        # After a backfill, the way back to the present is no silence.
+        _begin(key, time, 0)
+    elif ahead < -_FAR_BEHIND and key["strays"] <= -_LOST_AFTER:
+        _begin(key, time, _days_between(time, key["clock"]))
     elif ahead < -_FAR_BEHIND:
         key["strays"] = min(key["strays"], 0) - 1
         return False
@@ -87,8 +93,14 @@ def _is_credible(key: Any, time: int) -> bool:
     return True
 
 
+@inline_kernel
+def _days_between(start: int, end: int) -> int:
+    return (end - start) // (DAY * SECOND)
+
+
 @inner_kernel
-def _begin(key: Any, time: int) -> None:
+def _begin(key: Any, time: int, rewound_days: int) -> None:
+    key["rewound_days"] = rewound_days
     key["origin"] = key["clock"] = key["active"] = time
     key["started"], key["busy"] = True, False
     key["usual_gap"] = key["longest_gap"] = key["shortest_gap"] = 0.0

@@ -4,6 +4,7 @@ import gc
 import json
 import math
 import tracemalloc
+from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -20,6 +21,7 @@ from streams.monitors.base import TRACKING_ERROR
 from streams.packed import Packed, pack, partitions_of, unpack
 from streams.settings import EngineSettings
 from streams.snapshot import freeze_snapshot, load_snapshot, save_snapshot
+from streams.times import DAY
 from tests.streams.cases import CASES, SPECIFICATIONS
 
 
@@ -105,6 +107,42 @@ def test_a_frozen_snapshot_is_untouched_by_what_follows(case):
     assert list(engine.states()) == case.states
     engine.expire(touched_before=1)
     assert seal() == expected
+
+
+@pytest.mark.parametrize("disorder", ["stragglers", "shuffled", "backfill"])
+def test_late_events_are_applied_and_raise_no_alarm_of_their_own(case, disorder):
+    random, events, times = np.random.default_rng(0), case.events, case.events.times
+    order = np.arange(len(times))
+    old = order[len(times) // 4 :][: len(times) // 30]
+    if disorder == "stragglers":
+        times[random.integers(200, len(times), size=10)] -= random.integers(400 * DAY, size=10)
+    elif disorder == "shuffled":
+        times = times[np.argsort(order + random.uniform(0, 6, len(times)))]
+    else:
+        if case.monitor == "volume":
+            # Copies, since counts that were moved away would leave a true silence.
+            events = events.take(np.insert(order, old[0], old))
+            times = events.times
+        times[old] -= 400 * DAY
+    events, engine = events.with_column("time", times), case.engine()
+    outcome = engine.apply(events)
+    codes, keys = events.codes("key")
+    own_times = [times[codes == code] for code in range(len(keys))]
+    assert outcome.late == sum((own < np.maximum.accumulate(own)).sum() for own in own_times) > 0
+    assert outcome.applied.total() == len(events)
+    assert all(alarm.change_time <= alarm.time for alarm in outcome.alarms)
+    expected = Counter((alarm["monitor"], alarm["key"]) for alarm in case.alarms)
+    found = Counter((alarm.monitor, alarm.key) for alarm in outcome.alarms)
+    # A backfill makes the volume monitor learn anew, so that it may miss a change.
+    assert found <= expected
+    assert found == expected or (disorder, case.monitor) == ("backfill", "volume")
+
+    cut = case.engine()
+    first = alarms_of(cut, [events.slice(0, len(events) // 4 + len(events) // 40)])
+    cut, _ = load_snapshot(save_snapshot(cut, {}), EngineSettings.of(case.settings))
+    rest = alarms_of(cut, [events.slice(len(events) // 4 + len(events) // 40, len(events))])
+    assert first + rest == [alarm.to_dict() for alarm in outcome.alarms]
+    assert list(cut.states()) == list(engine.states())
 
 
 def test_looking_makes_no_difference(case):

@@ -4,8 +4,17 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from estimators.compiled import Floats, Integers, Records, inline_kernel, kernel
+from estimators.compiled import (
+    Flags,
+    Floats,
+    Integers,
+    Records,
+    allocating_kernel,
+    bare_kernel,
+    inline_kernel,
+)
 from estimators.detection import (
     Design,
     baseline,
@@ -13,12 +22,13 @@ from estimators.detection import (
     new_report,
     observe,
     relevel,
-    state_dtype,
 )
+from estimators.prefetch import AHEAD, prefetch
 from estimators.social_learning import SocialLearningModel
 from estimators.social_learning.kernels import ModelArrays, Workspace, chance_independent
 from streams.hashing import mix
-from streams.monitors.ratings.rule import Change
+from streams.monitors.ratings.detectors import CAPACITIES, Detectors
+from streams.monitors.ratings.rule import Change, Rule
 from streams.monitors.ratings.scales import (
     ACCEPTED,
     CHOICES,
@@ -55,7 +65,7 @@ class _Scales(NamedTuple):
     accepted: Integers
 
 
-class DetectorRule:
+class DetectorRule(Rule):
     def __init__(
         self,
         design: Design,
@@ -63,33 +73,60 @@ class DetectorRule:
         models: Mapping[int, SocialLearningModel],
         discount_herds: bool,
     ) -> None:
-        self.state = state_dtype(MOST_LEVELS)
+        self._detectors = Detectors()
         self._design, self._tracker, self._discount_herds = design, tracker, discount_herds
         self._report = new_report(MOST_LEVELS)
         self._shelf = _shelve(models)
         self._work = models[max(models)].workspace()
+        self._honest = np.empty(len(self._work.leads_there))
         self._choices = scale_rows(CHOICES)
 
     def run(
         self, keys: Records, ratings: Ratings, codes: Integers, scales: list[Scale]
     ) -> Iterator[Change]:
-        table = _Scales(codes, np.vstack([self._choices, scale_rows(scales)]), ACCEPTED)
-        fixed = (
-            self._design,
-            self._tracker,
-            self._shelf,
-            self._work,
-            self._report,
-            self._discount_herds,
-        )
-        event = -1
-        while (event := _run(keys, keys["detector"], ratings, table, event + 1, *fixed)) >= 0:
+        choices = np.vstack([self._choices, scale_rows(scales)]) if scales else self._choices
+        table = _Scales(codes, choices, ACCEPTED)
+        detectors, rows = self._detectors, ratings.rows
+        detectors.homes.reserve(len(keys))
+        detectors.settle(rows[ratings.counts == 1], 0)
+        homes = detectors.homes.array
+        # A key's events wait from the one that needs a larger record, and so keep their order.
+        waiting = np.ones(len(rows), np.bool_)
+        for pool in range(len(CAPACITIES)):
+            if pool:
+                if not waiting.any():
+                    return
+                wanting = rows[waiting][homes["wanted_pool"][rows[waiting]] == pool]
+                if not len(wanting):
+                    continue
+                detectors.settle(np.unique(wanting[homes["pool"][wanting] != pool]), pool)
+            yield from self._run_pool(pool, keys, ratings, table, waiting)
+
+    def _run_pool(
+        self, pool: int, keys: Records, ratings: Ratings, scales: _Scales, waiting: Flags
+    ) -> Iterator[Change]:
+        state = keys, self._detectors.homes.array, pool, self._detectors.pools[pool].array
+        fixed = self._design, self._tracker, self._shelf, self._work, self._honest, self._report
+        events, event = (ratings, scales, waiting), -1
+        while (event := _run(*state, *events, event + 1, *fixed, self._discount_herds)) >= 0:
             report, levels = self._report[0], keys[ratings.rows[event]]["levels"]
             before, after = report["before"][:levels].copy(), report["after"][:levels].copy()
             yield Change(event, int(report["changed_at_us"]), before, after)
 
     def evidence(self, keys: Records, row: int) -> float:
-        return evidence_share(self._design, keys["detector"], row)
+        place, pool, _ = self._detectors.homes.array[row].item()
+        return evidence_share(self._design, self._detectors.pools[pool].array, place)
+
+    def save(self, rows: Integers) -> dict[str, pa.ChunkedArray]:
+        table = self._detectors.save(rows)
+        return dict(zip(table.column_names, table.columns, strict=True))
+
+    def restore(self, rows: Integers, saved: pa.Table) -> None:
+        self._detectors.homes.reserve(int(rows.max()) + 1)
+        self._detectors.restore(rows, saved)
+
+    def drop(self, rows: Integers) -> None:
+        self._detectors.drop(rows)
 
 
 def _shelve(models: Mapping[int, SocialLearningModel]) -> _Shelf:
@@ -123,42 +160,55 @@ def _take_down(shelf: _Shelf, levels: int) -> ModelArrays:
     )
 
 
-@kernel
+@bare_kernel
 def _run(
     keys: Records,
+    homes: Records,
+    pool: int,
     detectors: Records,
     ratings: Ratings,
     scales: _Scales,
+    waiting: Flags,
     first: int,
     design: Design,
     tracker: Tracker,
     shelf: _Shelf,
     work: Workspace,
+    honest: Floats,
     report: Records,
     discount_herds: bool,
 ) -> int:
-    """Apply ratings from `first` on. Stops after one that alarms and returns its index, or -1."""
-    honest = np.empty(len(work.leads_there))
-    model = _take_down(shelf, 0)
-    for event in range(first, len(ratings.rows)):
+    """Apply this pool's waiting ratings from `first` on. Return one that alarms, or -1."""
+    model, last = _take_down(shelf, 0), len(ratings.rows) - 1
+    for event in range(first, last + 1):
+        prefetch(homes, ratings.rows[min(event + AHEAD, last)])
+        soon = ratings.rows[min(event + AHEAD // 2, last)]
+        prefetch(keys, soon)
+        prefetch(detectors, homes[soon]["place"])
         row, value = ratings.rows[event], ratings.values[event]
-        key = keys[row]
+        if not waiting[event] or homes[row]["wanted_pool"] != pool:
+            continue
+        key, place = keys[row], np.int64(homes[row]["place"])
         key["seen_values"] |= value_bits(value)
         code = scales.codes[event]
         if code >= 0 or not (key["scale_is_stated"] and key["low"] <= value <= key["high"]):
-            key["scale_is_stated"] = code >= 0
             if code >= 0:
                 choice = len(scales.accepted) + code
             else:
                 choice = choose_scale(scales.accepted, key["seen_values"])
             low, high = scales.table[choice, 0], scales.table[choice, 1]
             levels = int(scales.table[choice, 2])
+            if levels > CAPACITIES[pool]:
+                while levels > CAPACITIES[homes[row]["wanted_pool"]]:
+                    homes[row]["wanted_pool"] += 1
+                continue
+            key["scale_is_stated"] = code >= 0
             if key["levels"] == 0:
                 start_key(key, tracker, low, high, levels)
             elif key["levels"] != levels or key["low"] != low or key["high"] != high:
-                _move(key, detectors, row, tracker.heights, low, high, levels)
+                _move(key, detectors, place, tracker.heights, low, high, levels)
 
-        levels = key["levels"]
+        waiting[event], levels = False, key["levels"]
         if len(ratings.scales):
             ratings.scales[event, 0], ratings.scales[event, 1] = key["low"], key["high"]
             ratings.scales[event, 2] = levels
@@ -168,13 +218,13 @@ def _run(
         track(key, tracker, model, work, level, value, ratings.truths[event])
         if discount_herds:
             # Followers come in runs, which the detector would take for changes.
-            counted = baseline(detectors, row, levels, honest)
+            counted = baseline(detectors, place, levels, honest)
             for other in range(levels):
                 honest[other] = honest[other] * counted + 0.5
             draw = _uniform(ratings.key_hashes[event], ratings.counts[event])
             if draw >= chance_independent(model.independent, honest, level, work):
                 continue
-        if observe(design, detectors, row, level, levels, ratings.times[event], report):
+        if observe(design, detectors, place, level, levels, ratings.times[event], report):
             restart_mean(key, report[0]["after"], report[0]["events_since"])
             return event
     return -1
@@ -185,7 +235,7 @@ def _uniform(key_hash: np.uint64, count: int) -> float:
     return float(mix(key_hash + mix(np.uint64(count))) >> np.uint64(11)) / 2.0**53
 
 
-@kernel
+@allocating_kernel
 def _move(
     key: Key, detectors: Records, row: int, heights: Floats, low: float, high: float, levels: int
 ) -> None:

@@ -56,6 +56,7 @@ class RatingsMonitor(Monitor):
     def __init__(self, tuning: Tuning, options: RatingsOptions) -> None:
         self._options = options
         self._scale = _configured_scale(tuning, options)
+        self._widest = scale_rows([self._scale or WIDEST])
         self._models = (
             {options.model.scale.levels: options.model.build()}
             if options.model
@@ -87,6 +88,9 @@ class RatingsMonitor(Monitor):
     def screen(self, batch: Batch) -> list[Refusal]:
         values = batch.numbers("value")
         codes, scales = self._stated_scales(batch)
+        least, most = values.min(), values.max()
+        if all(s.low <= least and most <= s.high for s in (*scales, self._scale or WIDEST)):
+            return []
         # The code -1 picks the last row.
         bounds = [*scales, WIDEST]
         lows, highs = np.array([(scale.low, scale.high) for scale in bounds]).T
@@ -121,7 +125,7 @@ class RatingsMonitor(Monitor):
     def apply(self, arrivals: Arrivals) -> list[Finding]:
         batch = arrivals.batch
         in_flows = self._reputations.in_flows(batch, arrivals.rows)
-        scales = scale_rows([self._scale or WIDEST]).repeat(len(batch) * in_flows.any(), axis=0)
+        scales = self._widest.repeat(len(batch) if in_flows.any() else 0, axis=0)
         ratings = Ratings(
             arrivals.rows,
             arrivals.counts,
@@ -183,16 +187,18 @@ class RatingsMonitor(Monitor):
 
     def save(self, rows: Integers) -> pa.Table:
         table = self._keys.save(rows)
-        for name, column in self._reputations.save(rows).items():
+        for name, column in (self._rule.save(rows) | self._reputations.save(rows)).items():
             table = table.append_column(name, column)
         return table
 
     def restore(self, rows: Integers, saved: pa.Table, version: int) -> None:
         self._keys.restore(rows, saved)
+        self._rule.restore(rows, saved)
         self._reputations.restore(rows, saved)
 
     def drop(self, rows: Integers) -> None:
         self._keys.drop(rows)
+        self._rule.drop(rows)
         self._reputations.drop(rows)
 
     def state_settings(self) -> dict[str, Any]:

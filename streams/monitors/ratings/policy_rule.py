@@ -20,7 +20,7 @@ from estimators.social_learning import (
 from estimators.social_learning.kernels import ModelArrays, Workspace
 from estimators.social_learning.quickest import policy_stops
 from streams.errors import InputError
-from streams.monitors.ratings.rule import Change
+from streams.monitors.ratings.rule import Change, Rule
 from streams.monitors.ratings.scales import nearest_level
 from streams.monitors.ratings.summary import summarise_belief
 from streams.monitors.ratings.tracking import Ratings, Tracker, restart_mean, start_key, track
@@ -54,7 +54,7 @@ class _Policies(NamedTuple):
     """The one state that can be left, or _NONE if both can."""
 
 
-class PolicyRule:
+class PolicyRule(Rule):
     state = _WATCH
 
     def __init__(

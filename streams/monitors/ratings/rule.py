@@ -1,9 +1,11 @@
 """What the monitor asks of a rule for raising alarms."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from estimators.compiled import Floats, Integers, Records
 from streams.monitors.ratings.tracking import Ratings
@@ -21,13 +23,25 @@ class Change(NamedTuple):
     """Where the shares cannot speak for themselves."""
 
 
-class Rule(Protocol):
-    state: np.dtype[np.void]
+class Rule(ABC):
+    state: np.dtype[np.void] | None = None
+    """Its part of a key's record. A rule that keeps its state elsewhere saves it too."""
 
+    @abstractmethod
     def run(
         self, keys: Records, ratings: Ratings, codes: Integers, scales: list[Scale]
     ) -> Iterator[Change]:
         """Track every rating, pausing at each alarm. `codes` index `scales`; -1 is for none."""
 
+    @abstractmethod
     def evidence(self, keys: Records, row: int) -> float:
         """From 0 to 1, where an alarm is due."""
+
+    def save(self, rows: Integers) -> dict[str, pa.ChunkedArray]:
+        return {}
+
+    def restore(self, rows: Integers, saved: pa.Table) -> None:
+        return
+
+    def drop(self, rows: Integers) -> None:
+        return

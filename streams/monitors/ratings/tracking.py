@@ -16,7 +16,7 @@ Key = Any
 _LARGEST_ERROR = 1e100
 
 
-def key_dtype(rule: str, rule_state: np.dtype[np.void]) -> np.dtype[np.void]:
+def key_dtype(rule: str, rule_state: np.dtype[np.void] | None) -> np.dtype[np.void]:
     """A key's record, with the alarm rule's own state under its name."""
     fields = [
         ("belief", np.float64, (MOST_STATES,)),
@@ -34,7 +34,7 @@ def key_dtype(rule: str, rule_state: np.dtype[np.void]) -> np.dtype[np.void]:
         ("levels", np.int64),
         ("scale_is_stated", np.bool_),
         ("has_truth", np.bool_),
-        (rule, rule_state),
+        *([] if rule_state is None else [(rule, rule_state)]),
     ]
     return np.dtype(fields, align=True)
 

@@ -24,7 +24,7 @@ from streams.monitors.base import (
     refuse,
 )
 from streams.monitors.volume.wording import summarise
-from streams.records import KeyRecords
+from streams.records import KeyRecords, Places
 from streams.times import format_time
 from streams.tuning import Options, Tuning
 
@@ -47,7 +47,7 @@ class VolumeMonitor(Monitor):
     name = "volume"
     kinds = ("count",)
     options_model = VolumeOptions
-    state_version = 1
+    state_version = 2
     copies_quickly = True
 
     def __init__(self, tuning: Tuning, options: VolumeOptions) -> None:
@@ -55,8 +55,7 @@ class VolumeMonitor(Monitor):
         self.follows_others = options.enabled and options.other_kinds
         self._threshold = math.log(_MARGIN * tuning.false_alarm_every)
         self._keys, self._pool = KeyRecords(KEY), KeyRecords(BUSY)
-        self._slots = 0
-        self._free_slots: list[int] = []
+        self._slots = Places()
 
     def screen(self, batch: Batch) -> list[Refusal]:
         if not self._enabled:
@@ -79,7 +78,7 @@ class VolumeMonitor(Monitor):
                 return findings
             key = keys[rows[index]]
             if changes[0]["woke"]:
-                key["slot"] = key["slot"] or self._new_slot()
+                key["slot"] = key["slot"] or self._new_slots(1)[0]
                 self._pool.drop(key["slot"] - 1)
             if changes[0]["cause"] != NOTHING and not _has_made_up_time(arrivals.batch, index):
                 findings.append(_finding(index, changes[0], int(events[1][index])))
@@ -90,12 +89,10 @@ class VolumeMonitor(Monitor):
             return np.ones(len(batch))
         return np.where(codes == kinds.index("count"), batch.numbers("value"), 1.0)
 
-    def _new_slot(self) -> int:
-        if self._free_slots:
-            return self._free_slots.pop()
-        self._slots += 1
-        self._pool.reserve(self._slots)
-        return self._slots
+    def _new_slots(self, count: int) -> Integers:
+        places = self._slots.take(count)
+        self._pool.reserve(self._slots.size)
+        return places + 1
 
     def describe(self, row: int) -> dict[str, Any]:
         key = self._keys.array[row]
@@ -134,9 +131,11 @@ class VolumeMonitor(Monitor):
         return saved.append_column("detail", pa.ListArray.from_arrays(offsets, items))
 
     def restore(self, rows: Integers, saved: pa.Table, version: int) -> None:
+        if version == 1:
+            saved = saved.append_column("rewound_days", pa.array(np.zeros(len(rows), np.int32)))
         busy = saved["busy"].to_numpy()
         slots = np.zeros(len(rows), np.int64)
-        slots[busy] = [self._new_slot() for _ in range(busy.sum())]
+        slots[busy] = self._new_slots(int(busy.sum()))
         self._keys.restore(rows, saved.append_column("slot", pa.array(slots)))
         if busy.any():
             details = pa.Table.from_struct_array(saved["detail"].combine_chunks().flatten())
@@ -145,7 +144,7 @@ class VolumeMonitor(Monitor):
     def drop(self, rows: Integers) -> None:
         slots = self._keys.array["slot"][rows].astype(np.int64)
         self._pool.drop(slots[slots > 0] - 1)
-        self._free_slots += slots[slots > 0].tolist()
+        self._slots.give_back(slots[slots > 0] - 1)
         self._keys.drop(rows)
 
 

@@ -1,0 +1,117 @@
+"""Memory, /metrics, saving and restoring at a million rating keys, in 8 engines as in a worker.
+
+    python benchmarks/million_keys.py [--keys N] [--events N] [--hours N] [--scale LOW:HIGH] [--ids]
+
+Each key has --events ratings over --hours. From 48 in half a day, it counts as busy. Memory is the
+growth of the resident set of a process that has loaded its code, so this needs Linux.
+"""
+
+import argparse
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from prometheus_client import CollectorRegistry, generate_latest
+
+from streams.batch import Batch
+from streams.board import Board
+from streams.engine import Engine
+from streams.metrics import BoardCollector
+from streams.scale import Scale
+from streams.settings import EngineSettings, ServerSettings
+from streams.snapshot import freeze_snapshot, load_snapshot
+from streams.times import SECOND
+
+ENGINES, BATCH, START = 8, 8_192, 1_700_000_000 * SECOND
+SETTINGS = EngineSettings.of({})
+
+
+def resident() -> int:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+
+
+def feed(board: Board, keys: int, options: argparse.Namespace, rounds: range) -> None:
+    random, levels = np.random.default_rng(rounds.start), Scale.parse(options.scale).values
+    for turn in rounds:
+        moment = START + round(turn * options.hours * 3_600 * SECOND / options.events)
+        for first in range(0, keys, BATCH * ENGINES):
+            for partition, engine in board.engines.items():
+                numbers = np.arange(first + partition, min(first + BATCH * ENGINES, keys), ENGINES)
+                names = pc.binary_join_element_wise("product-", pc.cast(numbers, pa.string()), "")
+                values, times = random.choice(levels, len(numbers)), np.full(len(numbers), moment)
+                ids = {"id": str(turn)} if options.ids else {}
+                batch = Batch.of(kind="rating", key=names, time=times, value=values, **ids)
+                board.record(engine.apply(batch, time.time()))
+
+
+def run(keys: int, options: argparse.Namespace) -> Iterator[str]:
+    empty, board, seconds = resident(), Board(), [0.0]
+    board.engines = {partition: Engine(SETTINGS) for partition in range(ENGINES)}
+
+    @contextmanager
+    def timed() -> Iterator[None]:
+        start = time.process_time()
+        yield
+        seconds.append(time.process_time() - start)
+
+    def memory(when: str, besides: int = 0) -> str:
+        return f"bytes a key, {when}: {(resident() - empty - besides) / keys:,.0f}"
+
+    feed(board, keys, options, range(options.events))
+    yield memory("once fed")
+
+    registry = CollectorRegistry()
+    registry.register(BoardCollector(board, ServerSettings()))
+    for _ in range(5):
+        with timed():
+            page = generate_latest(registry)
+    series = sum(not line.startswith(b"#") for line in page.splitlines())
+    yield f"/metrics: {1e3 * np.median(seconds[-5:]):.0f} ms, {series:,} series"
+    with timed():
+        expired = sum(engine.expire(time.time() - 86_400) for engine in board.engines.values())
+    yield f"expiry of {expired} keys: {1e3 * seconds[-1]:.2f} ms"
+
+    for _ in range(2):
+        snapshots = []
+        for engine in board.engines.values():
+            with timed():
+                seal = freeze_snapshot(engine, {})
+            with timed():
+                snapshots.append(seal())
+    freezing, sealing = seconds[-2 * ENGINES :: 2], seconds[1 - 2 * ENGINES :: 2]
+    stored = sum(map(len, snapshots))
+    yield f"longest pause to copy an engine: {1e3 * max(freezing):.0f} ms"
+    yield f"saving: {sum(freezing + sealing):.1f} s, {stored / 1e6:.0f} MB"
+    yield memory("after checkpoints", stored)
+
+    del engine
+    board.engines.clear()
+    with timed():
+        for partition in range(ENGINES):
+            board.engines[partition] = load_snapshot(snapshots.pop(0), SETTINGS)[0]
+    yield f"restoring {board.summary().keys:,} keys: {seconds[-1]:.1f} s"
+    yield memory("restored")
+    feed(board, keys, options, range(options.events, options.events + 3))
+    yield memory("3 events later")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--keys", type=int, default=1_000_000)
+    parser.add_argument("--events", type=int, default=3)
+    parser.add_argument("--hours", type=float, default=6)
+    parser.add_argument("--scale", default="1:5")
+    parser.add_argument("--ids", action="store_true")
+    options = parser.parse_args()
+    list(run(64, options))
+    for line in run(options.keys, options):
+        print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main()
