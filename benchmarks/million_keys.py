@@ -18,10 +18,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from prometheus_client import CollectorRegistry, generate_latest
 
+from producers.simulators import simulate_batches
 from streams.batch import Batch
 from streams.board import Board
 from streams.engine import Engine
 from streams.metrics import BoardCollector
+from streams.monitors import MONITORS
 from streams.scale import Scale
 from streams.settings import EngineSettings, ServerSettings
 from streams.snapshot import freeze_snapshot, load_snapshot
@@ -100,6 +102,35 @@ def run(keys: int, options: argparse.Namespace) -> Iterator[str]:
     yield memory("3 events later")
 
 
+def other_kinds(nodes: int) -> Iterator[str]:
+    """/metrics with every monitor's shown keys, and the saving of one large graph."""
+    engine, board, registry = Engine(SETTINGS), Board(), CollectorRegistry()
+    board.engines[0] = engine
+    for name in MONITORS:
+        for batch in simulate_batches(name, keys=100, events=20_000):
+            engine.apply(batch)
+    registry.register(BoardCollector(board, ServerSettings()))
+    moments = [(generate_latest(registry), time.process_time()) for _ in range(6)]
+    series = sum(not line.startswith(b"#") for line in moments[0][0].splitlines())
+    seconds = np.median(np.diff([moment for _, moment in moments]))
+    yield f"/metrics with 100 keys of each monitor: {1e3 * seconds:.0f} ms, {series:,} series"
+
+    engine, ones = Engine(SETTINGS), np.arange(1, nodes)
+    others = np.random.default_rng(0).integers(ones)
+    node, other = pc.cast(ones, pa.string()), pc.cast(others, pa.string())
+    links = Batch.of(kind="graph", key="g", op="link", time=START + ones, node=node, other=other)
+    for batch in links.pieces(BATCH):
+        engine.apply(batch)
+    start = time.process_time()
+    seal = freeze_snapshot(engine, {})
+    frozen = time.process_time()
+    seal()
+    yield (
+        f"a graph of {nodes:,} nodes: a pause of {1e3 * (frozen - start):.0f} ms, "
+        f"then {time.process_time() - frozen:.1f} s to save"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keys", type=int, default=1_000_000)
@@ -107,9 +138,10 @@ def main() -> None:
     parser.add_argument("--hours", type=float, default=6)
     parser.add_argument("--scale", default="1:5")
     parser.add_argument("--ids", action="store_true")
+    parser.add_argument("--other-kinds", action="store_true", help=other_kinds.__doc__)
     options = parser.parse_args()
     list(run(64, options))
-    for line in run(options.keys, options):
+    for line in other_kinds(options.keys) if options.other_kinds else run(options.keys, options):
         print(line, flush=True)
 
 

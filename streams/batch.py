@@ -96,6 +96,20 @@ class Batch:
         # Arrow makes a new object for a column each time that it is asked.
         return dict(zip(self.table.schema.names, self.table.columns, strict=True))
 
+    @cached_property
+    def _views(self) -> dict[str, Any]:
+        """Columns as numpy sees them, for the monitors that read them in turn."""
+        return {}
+
+    def _view(self, name: str) -> Any:
+        if name not in self._views:
+            column = self._columns[name]
+            if isinstance(column, pa.DictionaryArray):
+                self._views[name] = column.indices.to_numpy(), column.dictionary.to_pylist()
+            else:
+                self._views[name] = column.to_numpy()
+        return self._views[name]
+
     def has(self, name: str) -> bool:
         """Whether any event has this field."""
         return name in self._columns and self._columns[name].null_count < len(self)
@@ -109,15 +123,18 @@ class Batch:
 
     def integers(self, name: str, missing: int = -1) -> Integers:
         column = self.column(name)
-        return np.array(
-            (column.fill_null(missing) if column.null_count else column).to_numpy(), np.int64
+        whole = (
+            column.fill_null(missing) if column.null_count or not len(column) else self._view(name)
         )
+        return np.array(whole, np.int64)
 
     def numbers(self, name: str) -> Floats:
         """NaN where the field is missing. Of a list, the first number."""
         if not self.has(name):
             return np.full(len(self), np.nan)
         column = self._columns[name]
+        if isinstance(column, pa.DoubleArray) and not column.null_count:
+            return np.array(self._view(name))
         if pa.types.is_list(column.type):
             column = pc.list_element(column, 0)
         return np.array(column.to_numpy(zero_copy_only=False), np.float64)
@@ -127,8 +144,10 @@ class Batch:
         if not self.has(name):
             return np.full(len(self), -1), []
         encoded = self._columns[name]
-        if not isinstance(encoded, pa.DictionaryArray):
-            encoded = encoded.dictionary_encode()
+        if isinstance(encoded, pa.DictionaryArray) and not encoded.null_count:
+            indices, values = self._view(name)
+            return indices.astype(np.int64), list(values)
+        encoded = encoded.dictionary_encode()
         indices = encoded.indices.fill_null(-1) if encoded.null_count else encoded.indices
         return indices.to_numpy().astype(np.int64), encoded.dictionary.to_pylist()
 

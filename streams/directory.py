@@ -70,7 +70,8 @@ class Directory:
         ends = np.array([places.size, places.freed, self._bytes])
         while True:
             table = self._slots, self._salt, self._entries.array, self._text.array
-            done = _admit(*table, places.stack.array, ends, *events, done, *rules, numbers, late)
+            freed = places.stack.array
+            done = _admit(*(*table, freed, ends, *events, done, *rules), numbers, late)
             places.size, places.freed, self._bytes = ends.tolist()
             self._entries.reserve(places.size)
             self._text.reserve(self._bytes)

@@ -34,10 +34,10 @@ class KeyedMonitor:
         Returns the indices of those not repeated, and alarms by index.
         """
         rows, fresh = self._admit(batch, numbers)
-        indices = np.flatnonzero(fresh)
-        if len(indices) < len(batch):
+        indices = fresh.nonzero()[0]
+        if len(indices) < len(fresh):
             batch, rows, numbers = batch.filter(fresh), rows[fresh], numbers[fresh]
-        if not len(batch):
+        if not len(indices):
             return indices, {}
         self.monitor.reserve(self.keys.size)
         counts = self.keys.count(rows, batch.times, now)

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from estimators.compiled import Flags, Hashes, Integers, Records, inline_kernel, kernel
 from streams.hashing import mix
+from streams.records import zeros
 
 ID_WINDOW = 10_000
 """An id is remembered for this many events of its key."""
@@ -59,7 +60,7 @@ class RecentIds:
         return recent
 
     def _rebuild(self, entries: Records, room: int) -> None:
-        self._table = np.zeros(2 * (len(entries) + room) + 16, ENTRY)
+        self._table = zeros(2 * (len(entries) + room) + 16, ENTRY)
         self._used = len(entries)
         if len(entries):
             _insert(self._table, entries)

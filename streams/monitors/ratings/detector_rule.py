@@ -14,6 +14,7 @@ from estimators.compiled import (
     allocating_kernel,
     bare_kernel,
     inline_kernel,
+    inner_kernel,
 )
 from estimators.detection import (
     Design,
@@ -107,8 +108,8 @@ class DetectorRule(Rule):
     ) -> Iterator[Change]:
         state = keys, self._detectors.homes.array, pool, self._detectors.pools[pool].array
         fixed = self._design, self._tracker, self._shelf, self._work, self._honest, self._report
-        events, event = (ratings, scales, waiting), -1
-        while (event := _run(*state, *events, event + 1, *fixed, self._discount_herds)) >= 0:
+        arguments, event = (*state, ratings, scales, waiting, *fixed, self._discount_herds), -1
+        while (event := _run(*arguments, event + 1)) >= 0:
             report, levels = self._report[0], keys[ratings.rows[event]]["levels"]
             before, after = report["before"][:levels].copy(), report["after"][:levels].copy()
             yield Change(event, int(report["changed_at_us"]), before, after)
@@ -169,7 +170,6 @@ def _run(
     ratings: Ratings,
     scales: _Scales,
     waiting: Flags,
-    first: int,
     design: Design,
     tracker: Tracker,
     shelf: _Shelf,
@@ -177,6 +177,7 @@ def _run(
     honest: Floats,
     report: Records,
     discount_herds: bool,
+    first: int,
 ) -> int:
     """Apply this pool's waiting ratings from `first` on. Return one that alarms, or -1."""
     model, last = _take_down(shelf, 0), len(ratings.rows) - 1
@@ -188,7 +189,7 @@ def _run(
         row, value = ratings.rows[event], ratings.values[event]
         if not waiting[event] or homes[row]["wanted_pool"] != pool:
             continue
-        key, place = keys[row], np.int64(homes[row]["place"])
+        key, place = keys[row], int(np.int64(homes[row]["place"]))
         key["seen_values"] |= value_bits(value)
         code = scales.codes[event]
         if code >= 0 or not (key["scale_is_stated"] and key["low"] <= value <= key["high"]):
@@ -215,7 +216,11 @@ def _run(
         if levels != len(model.costs):
             model = _take_down(shelf, levels)
         level = nearest_level(value, key["low"], key["high"], levels)
-        track(key, tracker, model, work, level, value, ratings.truths[event])
+        if _is_usual_shape(model, tracker):
+            # The same call, which the compiler unrolls here since it knows the sizes.
+            track(key, tracker, model, work, level, value, ratings.truths[event])
+        else:
+            _track_any_shape(key, tracker, model, work, level, value, ratings.truths[event])
         if discount_herds:
             # Followers come in runs, which the detector would take for changes.
             counted = baseline(detectors, place, levels, honest)
@@ -228,6 +233,16 @@ def _run(
             restart_mean(key, report[0]["after"], report[0]["events_since"])
             return event
     return -1
+
+
+_track_any_shape = inner_kernel(track.py_func)  # type: ignore[attr-defined]
+
+
+@inline_kernel
+def _is_usual_shape(model: ModelArrays, tracker: Tracker) -> bool:
+    rows, columns = model.transition.shape
+    widths = model.costs.shape[1] == 5 and model.signals.shape[1] == 5 and columns == 5
+    return bool(widths and rows == 5 and len(tracker.heights) == 5 and model.rivals == 1)
 
 
 @inline_kernel

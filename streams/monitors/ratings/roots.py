@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators.compiled import Floats, Hashes, Integers, Records, bare_kernel
 from estimators.reputation import HISTORY
-from streams.records import KeyRecords
+from streams.records import KeyRecords, zeros
 
 _ENTRY = np.dtype([("id", np.uint64), ("value", np.float32), ("previous", np.uint32)])
 _LIST = np.dtype([("latest", np.uint32), ("length", np.int32)])
@@ -49,7 +49,7 @@ class Roots:
         self.drop(rows)
         # The spare room pays for the next pass over the entries and the keys.
         spare = len(ids) + len(self._lists.array) // 8
-        self._log, self._used = np.zeros(len(ids) + room + spare, _ENTRY), len(ids)
+        self._log, self._used = zeros(len(ids) + room + spare, _ENTRY), len(ids)
         _append(self._log, self._lists.array, 0, rows.repeat(np.diff(bounds)), ids, values)
 
 
