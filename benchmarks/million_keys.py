@@ -51,6 +51,22 @@ def feed(board: Board, keys: int, options: argparse.Namespace, rounds: range) ->
                 board.record(engine.apply(batch, time.time()))
 
 
+def scraped(board: Board) -> str:
+    """A new collector knows no key's series, as when every shown key has had events."""
+    seconds = []
+    for _ in range(5):
+        registry = CollectorRegistry()
+        registry.register(BoardCollector(board, ServerSettings()))
+        start = time.process_time()
+        page = generate_latest(registry)
+        middle = time.process_time()
+        generate_latest(registry)
+        seconds.append((middle - start, time.process_time() - middle))
+    busy, idle = 1e3 * np.median(seconds, axis=0)
+    series = sum(not line.startswith(b"#") for line in page.splitlines())
+    return f"/metrics: {busy:.0f} ms, or {idle:.0f} ms with no new events, for {series:,} series"
+
+
 def run(keys: int, options: argparse.Namespace) -> Iterator[str]:
     empty, board, seconds = resident(), Board(), [0.0]
     board.engines = {partition: Engine(SETTINGS) for partition in range(ENGINES)}
@@ -67,13 +83,7 @@ def run(keys: int, options: argparse.Namespace) -> Iterator[str]:
     feed(board, keys, options, range(options.events))
     yield memory("once fed")
 
-    registry = CollectorRegistry()
-    registry.register(BoardCollector(board, ServerSettings()))
-    for _ in range(5):
-        with timed():
-            page = generate_latest(registry)
-    series = sum(not line.startswith(b"#") for line in page.splitlines())
-    yield f"/metrics: {1e3 * np.median(seconds[-5:]):.0f} ms, {series:,} series"
+    yield scraped(board)
     with timed():
         expired = sum(engine.expire(time.time() - 86_400) for engine in board.engines.values())
     yield f"expiry of {expired} keys: {1e3 * seconds[-1]:.2f} ms"
@@ -104,16 +114,12 @@ def run(keys: int, options: argparse.Namespace) -> Iterator[str]:
 
 def other_kinds(nodes: int) -> Iterator[str]:
     """/metrics with every monitor's shown keys, and the saving of one large graph."""
-    engine, board, registry = Engine(SETTINGS), Board(), CollectorRegistry()
+    engine, board = Engine(SETTINGS), Board()
     board.engines[0] = engine
     for name in MONITORS:
         for batch in simulate_batches(name, keys=100, events=20_000):
             engine.apply(batch)
-    registry.register(BoardCollector(board, ServerSettings()))
-    moments = [(generate_latest(registry), time.process_time()) for _ in range(6)]
-    series = sum(not line.startswith(b"#") for line in moments[0][0].splitlines())
-    seconds = np.median(np.diff([moment for _, moment in moments]))
-    yield f"/metrics with 100 keys of each monitor: {1e3 * seconds:.0f} ms, {series:,} series"
+    yield f"with 100 keys of each monitor, {scraped(board)}"
 
     engine, ones = Engine(SETTINGS), np.arange(1, nodes)
     others = np.random.default_rng(0).integers(ones)

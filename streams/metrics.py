@@ -8,6 +8,7 @@ import numpy as np
 from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
+from prometheus_client.samples import Sample
 
 from streams.board import Board
 from streams.keyed_monitor import KeyedMonitor
@@ -38,6 +39,8 @@ class BoardCollector(Collector):
     def __init__(self, board: Board, settings: ServerSettings) -> None:
         self._board = board
         self._settings = settings
+        self._last_shown: dict[object, list[tuple[Gauge, Sample]]] = {}
+        """A key that has had no event since the last scrape has the same series."""
 
     def collect(self) -> Iterator[Metric]:
         board = self._board
@@ -54,16 +57,19 @@ class BoardCollector(Collector):
         )
         keys = GaugeMetricFamily("crowdshift_keys", "Keys being followed.", labels=["monitor"])
         families: dict[Gauge, GaugeMetricFamily] = {}
+        shown = {}
         for name in MONITORS:
             shards = [engine.monitors[name] for engine in board.engines.values()]
             keys.add_metric([name], sum(len(keyed.keys) for keyed in shards))
             for keyed, row in shown_keys(shards, self._settings, time.time()):
                 key = keyed.keys.name(row)
-                for gauge, value, labels in _readings(keyed, row):
+                version = name, key, keyed.keys.records[row].tobytes()
+                shown[version] = self._last_shown.get(version) or _samples(keyed, row, key)
+                for gauge, sample in shown[version]:
                     if gauge not in families:
-                        label_names = ["monitor", "key", *gauge.labels]
-                        families[gauge] = GaugeMetricFamily(*gauge[:2], labels=label_names)
-                    families[gauge].add_metric([name, key, *labels], value)
+                        families[gauge] = GaugeMetricFamily(gauge.name, gauge.help)
+                    families[gauge].samples.append(sample)
+        self._last_shown = shown
         yield keys
         yield from families.values()
 
@@ -100,6 +106,16 @@ def _highest(
                 # The floor rises, so that few of the remaining keys need more than a glance.
                 floor = best[-1][0] if len(best) == most else floor
     return [(keyed, row) for _, keyed, row in best]
+
+
+def _samples(keyed: KeyedMonitor, row: int, key: str) -> list[tuple[Gauge, Sample]]:
+    samples = []
+    for gauge, value, own_labels in _readings(keyed, row):
+        labels = {"monitor": keyed.monitor.name, "key": key}
+        if own_labels:
+            labels.update(zip(gauge.labels, own_labels, strict=True))
+        samples.append((gauge, Sample(gauge.name, labels, float(value))))
+    return samples
 
 
 def _readings(keyed: KeyedMonitor, row: int) -> Iterator[Reading]:

@@ -16,6 +16,8 @@ from estimators.games.game import Game
 
 SMALL_GAME = 64
 """Up to this many joint actions, a distance takes about a millisecond."""
+# A scrape asks about the same few games for many keys.
+_KNOWN_NORMALS: dict[object, Floats] = {}
 
 
 def regret_matrices(game: Game, behaviour: ArrayLike) -> list[Floats]:
@@ -70,19 +72,32 @@ def best_equilibrium(game: Game) -> Floats:
 
 def equilibrium_distance(game: Game, behaviour: ArrayLike) -> float:
     """The Euclidean distance to the nearest correlated equilibrium."""
-    joint, limits = _flat(game, behaviour), _unit_constraints(game)
-    nearest = _nearest_exactly if len(joint) <= SMALL_GAME else _nearest_by_multipliers
-    return float(np.linalg.norm(nearest(limits, joint) - joint))
+    joint = _flat(game, behaviour)
+    if len(joint) <= SMALL_GAME:
+        nearest = _nearest_exactly(_normals(game), joint)
+    else:
+        nearest = _nearest_by_multipliers(_unit_constraints(game), joint)
+    return float(np.linalg.norm(nearest - joint))
 
 
-def _nearest_exactly(limits: Any, joint: Floats) -> Floats:
+def _normals(game: Game) -> Floats:
+    """The inward normals of the faces of the polytope of equilibria."""
+    payoffs = game.shape, game.tables().tobytes()
+    if (normals := _KNOWN_NORMALS.get(payoffs)) is None:
+        if len(_KNOWN_NORMALS) >= 64:
+            _KNOWN_NORMALS.clear()
+        ones = np.ones((1, math.prod(game.shape)))
+        faces = [-_unit_constraints(game).toarray(), np.eye(ones.size), ones, -ones]
+        normals = _KNOWN_NORMALS[payoffs] = np.vstack(faces)
+    return normals
+
+
+def _nearest_exactly(normals: Floats, joint: Floats) -> Floats:
     """Least-distance programming by non-negative least squares (Lawson and Hanson)."""
     from scipy.optimize import nnls
 
     size = len(joint)
     # The move y from z keeps G y ≥ h. The slack gives a flat polytope an inside.
-    ones = np.ones((1, size))
-    normals = np.vstack([-limits.toarray(), np.eye(size), ones, -ones])
     bounds = -normals @ joint - 1e-12
     bounds[-2:] += (1.0, -1.0)
     system, target = np.vstack([normals.T, bounds]), np.eye(size + 1)[size]
