@@ -12,6 +12,7 @@ import numpy as np
 from estimators.social_learning import SocialLearningFilter
 from estimators.social_learning.ratings import usual_model
 from producers.simulators import simulate_batches
+from streams import records
 from streams.batch import Batch
 from streams.engine import Engine
 from streams.settings import EngineSettings
@@ -42,6 +43,7 @@ def applied(batches):
 
 def bytes_a_key(batches):
     engine = Engine(EngineSettings.of({}))
+    records.MAPPED_FROM = 2**62  # tracemalloc sees only the heap.
     tracemalloc.start()
     for batch in batches:
         engine.apply(batch)

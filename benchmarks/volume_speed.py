@@ -7,6 +7,7 @@ import tracemalloc
 import numpy as np
 
 from producers.simulators import simulate_batches
+from streams import records
 from streams.batch import Batch
 from streams.engine import Engine
 from streams.settings import EngineSettings
@@ -30,6 +31,7 @@ def run(batches: list[Batch], enabled: bool) -> tuple[Engine, float]:
 
 
 def bytes_per_key(batches: list[Batch], enabled: bool) -> float:
+    records.MAPPED_FROM = 2**62  # tracemalloc sees only the heap.
     tracemalloc.start()
     engine, _ = run(batches, enabled)
     gc.collect()
