@@ -57,7 +57,7 @@ class BoardCollector(Collector):
         )
         keys = GaugeMetricFamily("crowdshift_keys", "Keys being followed.", labels=["monitor"])
         families: dict[Gauge, GaugeMetricFamily] = {}
-        shown = {}
+        shown: dict[object, list[tuple[Gauge, Sample]]] = {}
         for name in MONITORS:
             shards = [engine.monitors[name] for engine in board.engines.values()]
             keys.add_metric([name], sum(len(keyed.keys) for keyed in shards))
