@@ -57,7 +57,7 @@ def _read_iso(text: NDArray[np.uint8], ends: Integers, times: Integers) -> None:
         at, end = ends[row], ends[row + 1]
         fits, digits = end - at >= len(_SHAPE), 0
         for place in range(len(_SHAPE) if fits else 0):
-            found, wanted = np.int64(text[at + place]), _SHAPE[place]
+            found, wanted = int(np.int64(text[at + place])), _SHAPE[place]
             if wanted == _ZERO:
                 fits &= _ZERO <= found <= _ZERO + 9
                 digits = 10 * digits + found - _ZERO
@@ -79,7 +79,7 @@ def _read_iso(text: NDArray[np.uint8], ends: Integers, times: Integers) -> None:
             at, worth = at + 1, SECOND
             while at < end and _ZERO <= text[at] <= _ZERO + 9:
                 worth //= 10
-                time += worth * (np.int64(text[at]) - _ZERO)
+                time += worth * (int(np.int64(text[at])) - _ZERO)
                 at += 1
         if at == end or (at + 1 == end and text[at] == _Z):
             times[row] = time
@@ -87,7 +87,7 @@ def _read_iso(text: NDArray[np.uint8], ends: Integers, times: Integers) -> None:
             offset = 0
             for place in (1, 2, 4, 5):
                 fits &= _ZERO <= text[at + place] <= _ZERO + 9
-                offset = 10 * offset + np.int64(text[at + place]) - _ZERO
+                offset = 10 * offset + int(np.int64(text[at + place])) - _ZERO
             if fits and offset < 2400 and offset % 100 < 60:
                 ahead = (offset // 100 * 60 + offset % 100) * 60 * SECOND
                 times[row] = time - ahead if text[at] == _PLUS else time + ahead
