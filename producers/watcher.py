@@ -52,10 +52,13 @@ class Watcher:
         self._runtime = EmbeddedRuntime(engine, on_rejection)
 
     def update(self, events: Iterable[Mapping[str, Any]]) -> list[Alarm]:
-        """Apply events, each a dictionary like a line of JSON, and return the alarms raised."""
+        """Apply events, each a dictionary like a line of JSON, and return the alarms raised.
+
+        If `on_rejection` or the iterable raises, some events may have been applied. The next call
+        returns their alarms, and may be `update([])`.
+        """
         if isinstance(events, Mapping | str | bytes):
             raise InputError("update takes a list of events; pass one event as [event]")
-        alarms = []
         numbered = enumerate(events, 1)
         while chunk := list(islice(numbered, EVENTS_A_BATCH)):
             valid: dict[int, Event] = {}
@@ -66,8 +69,8 @@ class Watcher:
                 else:
                     valid[number] = parsed
             batch = Batch.from_events(list(valid.values()), line=list(valid))
-            alarms += self._runtime.apply(self._label(batch))
-        return alarms
+            self._runtime.feed(self._label(batch))
+        return self._runtime.take_alarms()
 
     def follow(self, source: Iterable[Mapping[str, Any]]) -> Iterator[Alarm]:
         """Yield each alarm as soon as its event has come, from a source that may never end."""

@@ -5,27 +5,30 @@ from collections.abc import Callable
 
 from streams.alarms import Alarm
 from streams.batch import Batch
-from streams.board import Board
 from streams.engine import Engine, Outcome
 from streams.errors import Rejection
+from streams.runtime import Runtime
 
 
-class EmbeddedRuntime:
+class EmbeddedRuntime(Runtime):
     def __init__(self, engine: Engine, on_rejection: Callable[[Rejection], None]) -> None:
-        self.engine = engine
-        self.board = Board()
-        self.board.engines[0] = engine
+        super().__init__(engine)
         self._on_rejection = on_rejection
+        self._alarms: list[Alarm] = []
 
     def apply(self, batch: Batch) -> list[Alarm]:
-        return self._settle(self.engine.apply(batch, time.time()))
+        self.feed(batch)
+        return self.take_alarms()
 
-    def reject(self, rejection: Rejection) -> None:
-        """Count an event that its source could not even read."""
-        self._settle(Outcome(rejections=[rejection]))
+    def feed(self, batch: Batch) -> None:
+        """Apply events, and keep their alarms until they are taken."""
+        self.report(self.engine.apply(batch, time.time()))
 
-    def _settle(self, outcome: Outcome) -> list[Alarm]:
-        self.board.record(outcome)
+    def take_alarms(self) -> list[Alarm]:
+        alarms, self._alarms = self._alarms, []
+        return alarms
+
+    def _pass_on(self, outcome: Outcome) -> None:
+        self._alarms += outcome.alarms
         for rejection in outcome.rejections:
             self._on_rejection(rejection)
-        return outcome.alarms
