@@ -1,54 +1,67 @@
-"""Follows feeds and `POST /events` into a live runtime, until cancelled."""
+"""Follows feeds and `POST /events` into a live service, until cancelled."""
 
 import asyncio
-import time
-from collections.abc import Callable, Iterable
+import errno
+from collections.abc import Iterable
 from contextlib import aclosing
 
 from producers.delivery import Feed
-from streams.batch import Batch
-from streams.errors import logger
-from streams.live import LiveRuntime
+from streams.errors import InputError, ServiceError, logger
+from streams.live_service import LiveService
 from streams.settings import WatchSettings
-from streams.snapshot import CHECKPOINT_SHARE
 from streams.web.intake import intake_route
 from streams.web.server import serving
 
+REOPEN_SECONDS = 5.0
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
-async def watch(
-    runtime: LiveRuntime,
-    feeds: Iterable[Feed],
-    prepare: Callable[[Batch], Batch],
-    settings: WatchSettings,
-) -> None:
-    async def follow(feed: Feed) -> None:
-        async with aclosing(feed.open(runtime.cursors.get(feed.name))) as deliveries:
-            async for delivery in deliveries:
-                runtime.accept(prepare(delivery.batch), feed.name, delivery.cursor)
-                await asyncio.sleep(0)
-        logger.info("%s has ended; still serving", feed.name)
 
-    def checkpoint() -> None:
-        runtime.checkpoint(time.time() - settings.expire_after_days * 86_400)
-
-    async def keep_saving() -> None:
-        took = 0.0
-        while True:
-            await asyncio.sleep(max(settings.checkpoint_seconds, took / CHECKPOINT_SHARE))
-            started = time.monotonic()
-            checkpoint()
-            took = time.monotonic() - started
-
-    route = intake_route(runtime, settings.token, prepare)
-    async with serving(runtime.board, settings, routes=[route]) as address:
-        logger.info("serving %s, with metrics at /metrics and POST /events", address)
-        if not runtime.durable:
-            logger.info("nothing will survive a restart; --state DIR changes that")
-        tasks = [asyncio.create_task(work) for work in (keep_saving(), *map(follow, feeds))]
+async def watch(service: LiveService, feeds: Iterable[Feed], settings: WatchSettings) -> None:
+    runtime = service.runtime
+    tasks: list[asyncio.Task[None]] = []
+    async with serving(
+        runtime.board,
+        settings,
+        health=service.health,
+        readiness=service.readiness,
+        collectors=[service],
+        routes=[intake_route(service, settings.token)],
+    ) as address:
         try:
+            await service.recover()
+            # Scripts take this line to mean that they can post.
+            logger.info("serving %s, with metrics at /metrics and POST /events", address)
+            if not runtime.durable:
+                logger.info("nothing will survive a restart; --state DIR changes that")
+            tasks.append(asyncio.create_task(service.keep_saving()))
+            tasks += (asyncio.create_task(follow(service, feed)) for feed in feeds)
             await asyncio.gather(*tasks)
         finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
-            checkpoint()
+            await service.stop(tasks)
+
+
+async def follow(service: LiveService, feed: Feed) -> None:
+    told = False
+    while True:
+        try:
+            async with aclosing(feed.open(service.runtime.cursors.get(feed.name))) as deliveries:
+                async for delivery in deliveries:
+                    await service.accept_patiently(delivery.batch, feed.name, delivery.cursor)
+                    told = False
+        except (InputError, ServiceError, OSError) as error:
+            # A long file is put in time order through temporary files.
+            if not (feed.repeatable and _lacks_room(error)):
+                raise
+            if not told:
+                logger.warning("%s; the source waits until there is room", error)
+            told = True
+            await asyncio.sleep(REOPEN_SECONDS)
+        else:
+            logger.info("%s has ended; still serving", feed.name)
+            return
+
+
+def _lacks_room(error: BaseException | None) -> bool:
+    while error and not (isinstance(error, OSError) and error.errno in NO_ROOM):
+        error = error.__context__
+    return error is not None

@@ -12,7 +12,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +20,10 @@ import pyarrow as pa
 
 from streams.batch import Batch
 from streams.envelope import DamagedError, Format
-from streams.errors import InputError
+from streams.errors import InputError, logger
+from streams.limits import Limits
 
-ENTRY = Format("journal entry", b"CSJE", version=1, largest_part=2**32)
+ENTRY = Format("journal entry", b"CSJE", version=2, largest_part=2**32)
 _FRAME = struct.Struct("<II")
 
 
@@ -34,9 +35,14 @@ class Entry:
     source: str
     cursor: Any
     accepted_at: float
+    limits: Limits | None = None
+    """Those in force when it was accepted. Version 1 has neither this nor the next field."""
+    expired_before: float | None = None
+    """Keys idle since this time were forgotten after the entry before."""
 
     def framed(self) -> bytes:
         header = {name: value for name, value in vars(self).items() if name != "batch"}
+        header["limits"] = self.limits and asdict(self.limits)
         sealed = ENTRY.seal(header, [pa.Table.from_batches([self.batch.table])])
         return _FRAME.pack(len(sealed), _checksum(len(sealed))) + sealed
 
@@ -59,7 +65,8 @@ def read_entries(journal: bytes) -> Iterator[tuple[Entry, int]]:
                 raise DamagedError(f"the journal is damaged at byte {start:,}") from None
             return
         batch = Batch.concat([Batch(part) for part in next(tables).to_batches()])
-        yield Entry(batch=batch, **header), end
+        limits = header.pop("limits", None)
+        yield Entry(batch=batch, limits=limits and Limits(**limits), **header), end
         start = end
 
 
@@ -81,7 +88,16 @@ def locked_folder(path: Path) -> Iterator[Path]:
 
 def replace_file(path: Path, content: bytes) -> None:
     """After a crash, the file has its old content or the new."""
-    draft = path.with_suffix(".new")
+    _swap_in(path, content)
+    _sync_folder(path.parent)
+
+
+def _draft_of(path: Path) -> Path:
+    return path.with_suffix(".new")
+
+
+def _swap_in(path: Path, content: bytes) -> None:
+    draft = _draft_of(path)
     try:
         with draft.open("wb") as file:
             file.write(content)
@@ -90,7 +106,6 @@ def replace_file(path: Path, content: bytes) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
-    _sync_folder(path.parent)
 
 
 def _sync_folder(path: Path) -> None:
@@ -108,6 +123,10 @@ class StateFolder:
         self.path = path
         self.journal_size = 0
         self._snapshot, self._journal = path / "snapshot", path / "journal"
+        self._last_entry_size = 0
+        self._synced = True
+        for file in (self._snapshot, self._journal):
+            _draft_of(file).unlink(missing_ok=True)
         self._journal.touch()
         _sync_folder(path)
 
@@ -119,10 +138,16 @@ class StateFolder:
         for entry, end in read_entries(self._journal.read_bytes()):
             self.journal_size = end
             yield entry
+        if torn := self._journal.stat().st_size - self.journal_size:
+            logger.info("dropped a half-written entry of %d bytes from %s", torn, self._journal)
+            self._cut_back()
 
     def append(self, entry: Entry) -> None:
         framed = entry.framed()
         try:
+            if not self._synced:
+                _sync_folder(self.path)
+                self._synced = True
             with self._journal.open("r+b") as file:
                 file.truncate(self.journal_size)
                 file.seek(self.journal_size)
@@ -131,12 +156,32 @@ class StateFolder:
                 os.fsync(file.fileno())
         except OSError:
             # What was refused must not turn up after a restart.
-            with suppress(OSError):
-                os.truncate(self._journal, self.journal_size)
+            self._cut_back()
             raise
         self.journal_size += len(framed)
+        self._last_entry_size = len(framed)
+
+    def drop_last_entry(self) -> None:
+        self.journal_size -= self._last_entry_size
+        self._last_entry_size = 0
+        self._cut_back()
 
     def replace_snapshot(self, snapshot: bytes) -> None:
         replace_file(self._snapshot, snapshot)
-        os.truncate(self._journal, 0)
-        self.journal_size = 0
+
+    def trim_journal(self, size: int) -> None:
+        """Drop the first bytes, which the snapshot holds, and keep all that follows them."""
+        with self._journal.open("rb") as file:
+            file.seek(size)
+            rest = file.read()
+        if rest:
+            _swap_in(self._journal, rest)
+            # Either file will do after a power cut, until one has an entry that the other lacks.
+            self._synced = False
+        else:
+            os.truncate(self._journal, 0)
+        self.journal_size -= size
+
+    def _cut_back(self) -> None:
+        with suppress(OSError):
+            os.truncate(self._journal, self.journal_size)

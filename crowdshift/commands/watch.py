@@ -1,5 +1,5 @@
 import asyncio
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
@@ -7,9 +7,9 @@ from crowdshift.service import outcome_reporter, run_service, start_logging
 from producers.listener import Listener
 from producers.text import make_labeller
 from producers.watching import watch
-from streams.engine import Outcome
 from streams.errors import Rejection
 from streams.live import LiveRuntime
+from streams.live_service import LiveService
 from streams.settings import WatchSettings
 from streams.state_folder import StateFolder, locked_folder
 from streams.web.intake import check_exposure
@@ -25,17 +25,24 @@ def run(names: list[str], configuration: Configuration) -> None:
         locked_folder(command.state) if command.state else nullcontext() as path,
     ):
         folder = StateFolder(path) if path else None
-        runtime = LiveRuntime(configuration.engine(), folder, outcome_reporter(console))
+        runtime = LiveRuntime(
+            configuration.engine(), folder, outcome_reporter(console), recover=False
+        )
+
+        def note(text: str) -> None:
+            # The log may be on the disk that is full, which must not end a source.
+            with suppress(OSError):
+                console.note(text)
 
         async def serve() -> None:
             loop = asyncio.get_running_loop()
 
             def reject(rejection: Rejection) -> None:
-                loop.call_soon_threadsafe(runtime.report, Outcome(rejections=[rejection]))
+                loop.call_soon_threadsafe(runtime.reject, rejection)
 
-            sources = configuration.sources(Listener(console.note, reject))
+            sources = configuration.sources(Listener(note, reject))
             feeds = {feed.name: feed for feed in map(sources.feed, names)}
-            await watch(runtime, feeds.values(), label, settings)
+            await watch(LiveService(runtime, settings, label), feeds.values(), settings)
 
         run_service(serve())
         console.summary(runtime.board.summary())

@@ -1,45 +1,38 @@
 """`POST /events`: JSON Lines in, and a verdict on each bad line out."""
 
+import asyncio
 import codecs
 import hmac
 import ipaddress
-import json
-from collections.abc import Callable
+from dataclasses import replace
 
+import numpy as np
 from aiohttp import web
 
 from streams.batch import Batch
 from streams.engine import Outcome
-from streams.errors import InputError, Rejection, ServiceError
-from streams.events import parse_event
-from streams.events.base import Event
-from streams.live import LiveRuntime
+from streams.errors import InputError, Rejection
+from streams.events.bulk import decode_events
+from streams.live import EVENTS_A_STEP, StorageError
+from streams.live_service import LiveService, UnavailableError
+from streams.web.bodies import Bodies, TooLargeError
 
-LARGEST_BODY = 16 * 2**20
-MOST_LINES = 100_000
+PLACE = "POST /events"
 
 
-def parse_lines(body: bytes) -> tuple[Batch, list[Rejection]]:
+def parse_lines(body: bytes) -> tuple[Batch, dict[int, Rejection]]:
+    """The events, and the rejections by line."""
     if body.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         body = body.decode("utf-16", "replace").encode()
-    events: dict[int, Event] = {}
-    rejections = []
-    for number, line in enumerate(body.removeprefix(codecs.BOM_UTF8).splitlines(), start=1):
-        if not line.strip():
-            continue
-        try:
-            parsed = parse_event(json.loads(line.decode()), f"POST /events, line {number}")
-        except (ValueError, RecursionError) as error:
-            parsed = Rejection(
-                "malformed", f"not JSON in UTF-8: {error}", f"POST /events, line {number}"
-            )
-        if isinstance(parsed, Rejection):
-            rejections.append(parsed)
-        else:
-            events[number] = parsed
-    return Batch.from_events(
-        list(events.values()), file="POST /events", line=list(events)
-    ), rejections
+    lines = body.removeprefix(codecs.BOM_UTF8).splitlines()
+    numbers = [number for number, line in enumerate(lines, start=1) if line.strip()]
+    decoded = decode_events([lines[number - 1] for number in numbers])
+    rejections = {
+        numbers[index]: replace(rejection, place=f"{PLACE}, line {numbers[index]}")
+        for index, rejection in decoded.rejections.items()
+    }
+    batch = decoded.batch.with_column("line", np.array(numbers, np.int64)[decoded.indices])
+    return batch.with_column("file", PLACE), rejections
 
 
 def check_exposure(host: str, token: str | None) -> None:
@@ -54,42 +47,59 @@ def check_exposure(host: str, token: str | None) -> None:
         )
 
 
-def intake_route(
-    runtime: LiveRuntime, token: str | None, prepare: Callable[[Batch], Batch]
-) -> web.RouteDef:
+def intake_route(service: LiveService, token: str | None) -> web.RouteDef:
+    # A body takes several times its size once it is decoded, so one is handled at a time.
+    bodies, turn = Bodies(), asyncio.Lock()
+
     async def post_events(request: web.Request) -> web.Response:
         if refusal := _unauthorised(request, token):
             return refusal
         try:
-            body = await _body(request)
-        except InputError as error:
+            if fault := service.readiness():
+                raise UnavailableError(fault)
+            async with bodies.read(request) as body, turn:
+                return await _take(service, bytes(body))
+        except TooLargeError as error:
             return _error(413, str(error))
-        except web.RequestPayloadError:
+        except (web.RequestPayloadError, ConnectionResetError):
             return _error(400, "the body is cut short or wrongly compressed")
-        batch, unread = parse_lines(body)
-        try:
-            outcome = runtime.accept(prepare(batch)) if len(batch) else Outcome()
-        except ServiceError as error:
+        except TimeoutError:
+            return _error(408, "the body came too slowly; no event was taken")
+        except StorageError as error:
             return _error(507, f"{error}; no event was taken")
-        runtime.report(Outcome(rejections=unread))
-        errors = [
-            {"line": int(fault.place.split()[-1]), "reason": fault.reason, "message": fault.message}
-            for fault in unread + outcome.rejections
-        ]
-        events = outcome.applied.total()
-        return web.json_response(
-            {
-                "events": events,
-                "duplicates": outcome.duplicates,
-                "rejected": len(errors),
-                "alarms": len(outcome.alarms),
-                "durable": runtime.durable,
-                "errors": sorted(errors, key=lambda error: error["line"]),
-            },
-            status=400 if errors and not events + outcome.duplicates else 200,
-        )
+        except UnavailableError as error:
+            refusal = _error(503, f"{error}; no event was taken")
+            refusal.headers["Retry-After"] = "1"
+            return refusal
 
     return web.post("/events", post_events)
+
+
+async def _take(service: LiveService, body: bytes) -> web.Response:
+    with service.progress.awaited():
+        batch, unread = await asyncio.to_thread(parse_lines, body)
+    outcome = await service.accept(batch) if len(batch) else Outcome()
+    rejections = list(unread.values())
+    for start in range(0, len(rejections), EVENTS_A_STEP):
+        service.runtime.report(Outcome(rejections=rejections[start : start + EVENTS_A_STEP]))
+        await asyncio.sleep(0)
+    refused = batch.integers("line")[outcome.rejected_at].tolist()
+    faults = unread | dict(zip(refused, outcome.rejections, strict=True))
+    events = outcome.applied.total()
+    return web.json_response(
+        {
+            "events": events,
+            "duplicates": outcome.duplicates,
+            "rejected": len(faults),
+            "alarms": len(outcome.alarms),
+            "durable": service.runtime.durable,
+            "errors": [
+                {"line": line, "reason": faults[line].reason, "message": faults[line].message}
+                for line in sorted(faults)
+            ],
+        },
+        status=400 if faults and not events + outcome.duplicates else 200,
+    )
 
 
 def _unauthorised(request: web.Request, token: str | None) -> web.Response | None:
@@ -104,22 +114,6 @@ def _unauthorised(request: web.Request, token: str | None) -> web.Response | Non
     refusal = _error(401, "send the token as 'Authorization: Bearer SECRET'")
     refusal.headers["WWW-Authenticate"] = "Bearer"
     return refusal
-
-
-async def _body(request: web.Request) -> bytes:
-    too_large = InputError(
-        f"send at most {LARGEST_BODY // 2**20} MiB and {MOST_LINES:,} lines at once"
-    )
-    if (request.content_length or 0) > LARGEST_BODY:
-        raise too_large
-    body = bytearray()
-    async for piece in request.content.iter_any():
-        body += piece
-        if len(body) > LARGEST_BODY:
-            raise too_large
-    if max(body.count(b"\n"), body.count(b"\r")) > MOST_LINES:
-        raise too_large
-    return bytes(body)
 
 
 def _error(status: int, message: str) -> web.Response:
