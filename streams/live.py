@@ -18,7 +18,7 @@ from streams.errors import InputError, ServiceError, logger
 from streams.limits import Limits
 from streams.runtime import Runtime
 from streams.settings import EngineSettings
-from streams.snapshot import load_snapshot, save_snapshot
+from streams.snapshot import freeze_snapshot, load_snapshot
 from streams.state_folder import Entry, StateFolder
 
 EVENTS_A_STEP = 8_192
@@ -160,10 +160,10 @@ class LiveRuntime(Runtime):
             return None
         # Only a replay could print them after a crash, so their entries have to stay.
         self.print_alarms()
-        position = {"entries": self._entries, "cursors": dict(self.cursors)}
-        content = save_snapshot(self.engine, position)
+        position = {"entries": self._entries, "cursors": self.cursors}
+        snapshot = freeze_snapshot(self.engine, position)
         return Checkpoint(
-            lambda: content, folder.journal_size, self._journal_events, time.monotonic()
+            snapshot, folder.journal_size, self._journal_events, time.monotonic()
         )
 
     def write_snapshot(self, checkpoint: Checkpoint) -> None:
