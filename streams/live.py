@@ -4,11 +4,12 @@ Recovering, accepting and saving are each a few steps, so that `LiveService` can
 in a thread. After a crash between any two, the snapshot and the journal give the same state.
 """
 
+import operator
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from streams.alarms import Alarm
@@ -162,9 +163,7 @@ class LiveRuntime(Runtime):
         self.print_alarms()
         position = {"entries": self._entries, "cursors": self.cursors}
         snapshot = freeze_snapshot(self.engine, position)
-        return Checkpoint(
-            snapshot, folder.journal_size, self._journal_events, time.monotonic()
-        )
+        return Checkpoint(snapshot, folder.journal_size, self._journal_events, time.monotonic())
 
     def write_snapshot(self, checkpoint: Checkpoint) -> None:
         assert self._folder
@@ -204,11 +203,8 @@ class LiveRuntime(Runtime):
 def combined(outcomes: Iterable[Outcome]) -> Outcome:
     whole = Outcome()
     for outcome in outcomes:
-        whole.applied += outcome.applied
-        whole.rejections += outcome.rejections
-        whole.rejected_at += outcome.rejected_at
-        whole.duplicates += outcome.duplicates
-        whole.alarms += outcome.alarms
+        for name in (field.name for field in fields(Outcome)):
+            setattr(whole, name, operator.iadd(getattr(whole, name), getattr(outcome, name)))
     return whole
 
 
