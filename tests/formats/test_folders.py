@@ -1,14 +1,24 @@
 """A `--state` folder that any release has written opens in this one."""
 
+import json
+import os
 import shutil
+from itertools import takewhile
 from pathlib import Path
 
+from producers.feeds.position import JetstreamCursor, Position
+from producers.feeds.settings import restored
+from producers.feeds.x import Spending
+from producers.files import Layout
+from producers.files.follow import Follower
+from producers.listener import Listener
 from producers.relay import load_cursors
 from streams.live import LiveRuntime
 from streams.settings import EngineSettings
 from streams.state_folder import StateFolder
 
 SAMPLE = Path(__file__).parent / "folders" / "journal1-cursors1"
+FEEDS = SAMPLE.with_name("bluesky1-x1-file2")
 CURSOR = {"version": 1, "events": 1}
 
 
@@ -23,3 +33,36 @@ def test_a_journal_of_version_1(tmp_path):
 def test_cursors_of_version_1():
     place = load_cursors(SAMPLE / "cursors.json")["simulate:sample"]
     assert (place["cursor"], place["published"]) == (CURSOR, 1)
+
+
+def test_a_journal_of_version_2_refuses_and_forgets_as_it_did(tmp_path):
+    """With room for one key: kettle and toaster, then kettle expired, then toaster and lamp."""
+    folder = StateFolder(shutil.copytree(SAMPLE.with_name("journal2"), tmp_path / "state"))
+    runtime = LiveRuntime(EngineSettings.of({}), folder, lambda outcome: None)
+    states = runtime.engine.states("ratings")
+    assert [(state["key"], state["events"]) for state in states] == [("toaster", 1)]
+    assert runtime.board.rejected == {"too_many_keys": 2}
+    assert runtime.cursors == {"simulate:sample": CURSOR}
+
+
+def saved_cursor(name):
+    return json.loads((FEEDS / f"{name}.json").read_text())
+
+
+def test_a_bluesky_cursor_of_version_1():
+    saved = restored(JetstreamCursor, saved_cursor("bluesky"), "bluesky")
+    position = Position(saved, "https://jetstream.example")
+    assert (position.seq, position.resume()) == (42, 1_699_999_995_000_000)
+
+
+def test_an_x_cursor_of_version_1():
+    assert restored(Spending, saved_cursor("x"), "x").posts == 137
+
+
+def test_a_file_cursor_of_version_2(tmp_path):
+    """It was saved after the third row, and knows that the dates have the day first."""
+    file = shutil.copy(FEEDS / "reviews.csv", tmp_path / "reviews.csv")
+    os.utime(file, (0, 0))
+    steps = Follower(file, Layout(), None, Listener()).steps(saved_cursor("file"))
+    events = [event for step in takewhile(bool, steps) for event in step.batch.events()]
+    assert [(event["time"], event["value"]) for event in events] == [("2024-02-01T00:00:00Z", 2)]
