@@ -4,7 +4,6 @@ Recovering, accepting and saving are each a few steps, so that `LiveService` can
 in a thread. After a crash between any two, the snapshot and the journal give the same state.
 """
 
-import operator
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -204,7 +203,7 @@ def combined(outcomes: Iterable[Outcome]) -> Outcome:
     whole = Outcome()
     for outcome in outcomes:
         for name in (field.name for field in fields(Outcome)):
-            setattr(whole, name, operator.iadd(getattr(whole, name), getattr(outcome, name)))
+            vars(whole)[name] += getattr(outcome, name)
     return whole
 
 
