@@ -1,10 +1,12 @@
 """The one way that a loop is compiled, and the array types that kernels exchange."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
 from estimators.record_names import name_records_by_layout
@@ -21,28 +23,44 @@ Records = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class _OptionalCache(FunctionCache):  # type: ignore[misc]
+    """On a full disk, numba would fail the call that it has just compiled."""
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except OSError:
+            # The index may name code that was never written.
+            with suppress(OSError):
+                self.flush()
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    dispatcher = numba.njit(error_model="numpy", nogil=True, **options)(function)
+    dispatcher._cache = _OptionalCache(function)
+    return cast(Function, dispatcher)
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code for later runs."""
-    return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+    return _compiled(function)
 
 
 def allocating_kernel(function: Function) -> Function:
     """A kernel that may make arrays even when a bare kernel calls it."""
-    return cast(Function, numba.njit(cache=True, error_model="numpy", _nrt=True)(function))
+    return _compiled(function, _nrt=True)
 
 
 def inline_kernel(function: Function) -> Function:
     """A kernel that is pasted into its callers, for small steps of a hot loop."""
-    return cast(Function, numba.njit(cache=True, error_model="numpy", inline="always")(function))
+    return _compiled(function, inline="always")
 
 
 def bare_kernel(function: Function) -> Function:
     """A kernel that makes no array. It counts no references, so it compiles and runs faster."""
-    return cast(Function, numba.njit(cache=True, error_model="numpy", _nrt=False)(function))
+    return _compiled(function, _nrt=False)
 
 
 def inner_kernel(function: Function) -> Function:
     """A bare kernel that only other kernels can call, which saves compiling a way in."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
-    return cast(Function, compiled)
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
