@@ -15,11 +15,12 @@ from producers.text.options import ScorerOptions
 from producers.text.training import labelled_texts, train_scorer
 from streams.alarms import Alarm
 from streams.batch import Batch
-from streams.board import Summary
+from streams.board import Board, Summary
 from streams.embedded import EmbeddedRuntime
 from streams.engine import Engine, Outcome, screened
 from streams.errors import InputError, Rejection, log_rejection, logger
 from streams.settings import EngineSettings, validated
+from streams.sharded import ShardedRuntime
 
 File = str | PathLike[str]
 
@@ -101,15 +102,15 @@ class ScanResult:
     rejections: list[Rejection]
     notes: list[str]
     """What was guessed about the files."""
-    _engine: Engine
+    _board: Board
 
     def state(self, monitor: str, key: str) -> dict[str, Any] | None:
         """A key's final state line, or None if the monitor has not seen the key."""
-        return self._engine.state(monitor, str(key))
+        return self._board.state(monitor, str(key))
 
     def states(self, monitor: str | None = None) -> Iterator[dict[str, Any]]:
         """A state line for each key, by monitor and then by key."""
-        return self._engine.states(monitor)
+        return self._board.states(monitor)
 
 
 def scan(*files: File, **settings: Any) -> ScanResult:
@@ -118,10 +119,10 @@ def scan(*files: File, **settings: Any) -> ScanResult:
     notes: list[str] = []
     rejections: list[Rejection] = []
     label = make_labeller(settings, notes.append)
-    runtime = EmbeddedRuntime(Engine(engine_settings), rejections.append)
+    runtime = ShardedRuntime(engine_settings, rejections.append)
     batches = read_history(files, layout, engine_settings, Listener(notes.append, runtime.reject))
     alarms = [alarm for raised in replay(runtime, map(label, batches)) for alarm in raised]
-    return ScanResult(alarms, runtime.board.summary(), rejections, notes, runtime.engine)
+    return ScanResult(alarms, runtime.board.summary(), rejections, notes, runtime.board)
 
 
 def fit(*files: File, **settings: Any) -> dict[str, Any]:

@@ -1,11 +1,15 @@
 """What one process has done and holds: the source of its metrics, pages and summary."""
 
+import heapq
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from operator import itemgetter
 from typing import Any
 
 from streams.alarms import Alarm
 from streams.engine import RECENT_ALARMS, Engine, Outcome
+from streams.monitors import MONITORS
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,12 @@ class Board:
     def state(self, monitor: str, key: str) -> dict[str, Any] | None:
         states = (engine.state(monitor, key) for engine in self.engines.values())
         return next(filter(None, states), None)
+
+    def states(self, monitor: str | None = None) -> Iterator[dict[str, Any]]:
+        """The state lines of one monitor, or of each in turn, by key."""
+        for name in MONITORS if monitor is None else [monitor]:
+            shares = (engine.states(name) for engine in self.engines.values())
+            yield from heapq.merge(*shares, key=itemgetter("key"))
 
     def recent_alarms(self) -> list[Alarm]:
         """Oldest first, by event time."""

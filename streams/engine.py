@@ -38,6 +38,8 @@ class Outcome:
     """Applied events that are dated before an earlier event of their key."""
     alarms: list[Alarm] = field(default_factory=list)
     """In the order of the events that raised them."""
+    raised_at: list[int] = field(default_factory=list)
+    """Likewise the index of each alarm's event."""
 
     def reject(self, batch: Batch, index: int, reason: str, message: str) -> None:
         self.rejections.append(Rejection(reason, message, batch.place(index)))
@@ -89,7 +91,9 @@ class Engine:
             if own is not None and (applied := int(np.count_nonzero(own & accepted))):
                 outcome.applied[name] = applied
         outcome.late = int(np.count_nonzero(late & accepted))
-        outcome.alarms = [alarm for _, alarm in sorted(alarms, key=lambda pair: pair[0])]
+        for index, alarm in sorted(alarms, key=lambda pair: pair[0]):
+            outcome.alarms.append(alarm)
+            outcome.raised_at.append(index)
         self.recent_alarms.extend(outcome.alarms)
         if outcome.rejections:
             order = np.argsort(outcome.rejected_at).tolist()

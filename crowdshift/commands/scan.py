@@ -7,8 +7,7 @@ from producers.files import Layout
 from producers.history import read_history, replay
 from producers.listener import Listener
 from producers.text import make_labeller
-from streams.embedded import EmbeddedRuntime
-from streams.engine import Engine
+from streams.sharded import ShardedRuntime
 
 
 def run(files: list[str], configuration: Configuration) -> None:
@@ -17,7 +16,7 @@ def run(files: list[str], configuration: Configuration) -> None:
     command, settings = configuration.group(CommandSettings), configuration.engine()
     with open_console(command) as console:
         label = make_labeller(configuration.values, console.note)
-        runtime = EmbeddedRuntime(Engine(settings), console.rejection)
+        runtime = ShardedRuntime(settings, console.rejection)
         listener = Listener(console.note, runtime.reject, console.reading)
         batches = read_history(files, configuration.group(Layout), settings, listener)
         for alarms in replay(runtime, map(label, batches)):
@@ -25,6 +24,6 @@ def run(files: list[str], configuration: Configuration) -> None:
                 console.alarm(alarm)
             console.progress(f"scanned {runtime.board.events.total():,} events")
         if command.states:
-            for state in runtime.engine.states():
+            for state in runtime.board.states():
                 console.state(state)
         console.summary(runtime.board.summary())

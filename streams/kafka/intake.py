@@ -35,6 +35,8 @@ MOST_HELD = 8_192
 """A partition is not fetched while this many of its events wait for the others."""
 HOLD_SECONDS = 0.1
 """How long a record with no key waits for earlier ones in other partitions."""
+LINGER_SECONDS = 0.04
+"""The least time between packed records, each of which costs as much as a thousand events."""
 COMMIT_SECONDS = 1.0
 RETRY_SECONDS = 1.0
 
@@ -114,6 +116,7 @@ class Intake:
             fetched = await consumer.getmany(
                 timeout_ms=10 if held else 500, max_records=RECORDS_A_READ
             )
+            began = time.monotonic()
             if records := [record for part in fetched.values() for record in part]:
                 merger.add(self._decode(records, topic))
             reached = {place.partition: await consumer.position(place) for place in places}
@@ -135,6 +138,8 @@ class Intake:
             if self.positions != committed and time.monotonic() >= next_commit:
                 await self._commit(consumer)
                 committed, next_commit = self.positions, time.monotonic() + COMMIT_SECONDS
+            if released and not behind:
+                await asyncio.sleep(began + LINGER_SECONDS - time.monotonic())
 
     def _decode(self, records: list[ConsumerRecord], topic: Topic) -> Fetched:
         decoded = decode_events([record.value or b"" for record in records])
