@@ -1,0 +1,263 @@
+"""The faults. Each returns whether it is known to have struck where it was aimed.
+
+None waits for the damage to heal, so the next may overlap it. Those aimed at a worker first wait to
+see it apply events.
+"""
+
+import re
+import signal
+import time
+from dataclasses import dataclass
+from random import Random
+
+from producers.simulators import simulate
+from streams.packed import unpack
+from tests.faults.kafka_fleet import PATIENCE, Fleet
+from tests.faults.kafka_load import LARGE_KEY, Load, partition_of
+from tests.faults.kafka_topics import PACKED, PARTITIONS, PLAIN, STATE, Topics
+from tests.servers.kafka import Broker
+from tests.servers.processes import wait_until
+
+LARGE_PARTITION = partition_of(LARGE_KEY)
+FILE_EVENTS = 70_000
+
+
+@dataclass
+class Scene:
+    broker: Broker
+    topics: Topics
+    fleet: Fleet
+    load: Load
+    random: Random
+
+    def victim(self, wanted=lambda worker: True):
+        worker = self.random.choice(self.fleet.busy(wanted))
+        self.pause(0.5)
+        return worker
+
+    def pause(self, longest):
+        time.sleep(self.random.uniform(0, longest))
+
+
+def holds_large_graph(worker):
+    return LARGE_PARTITION in worker.partitions()
+
+
+def holds_intake(worker):
+    """A plain topic is read where a key of its name would be held."""
+    return partition_of(PLAIN) in worker.partitions()
+
+
+def kill(scene):
+    scene.fleet.kill_and_restart(scene.victim())
+    return True
+
+
+def kill_and_wipe(scene):
+    scene.fleet.kill_and_restart(scene.victim(holds_large_graph), wipe=True)
+    return True
+
+
+def kill_intake(scene):
+    scene.fleet.kill_and_restart(scene.victim(holds_intake))
+    return True
+
+
+def terminate(scene):
+    worker = scene.victim()
+    scene.fleet.stop(worker)
+    scene.fleet.add_worker(worker.disk)
+    return True
+
+
+def kill_in_checkpoint(scene):
+    """Large state is saved seldom, so if no checkpoint comes soon, SIGTERM asks for one."""
+    worker = scene.victim(holds_large_graph)
+    if not _freeze_in_checkpoint(scene, worker, seconds=3):
+        worker.process.terminate()
+        if not _freeze_in_checkpoint(scene, worker, PATIENCE):
+            scene.fleet.see_off(worker)
+            scene.fleet.add_worker(worker.disk)
+            return False
+    scene.fleet.kill_and_restart(worker)
+    # A chunk that was on its way may still complete the checkpoint.
+    time.sleep(1)
+    return _ends_torn(scene.topics)
+
+
+def _freeze_in_checkpoint(scene, worker, seconds):
+    """Chunks are milliseconds apart. Freezing the writer gives time to see if one is missing."""
+    deadline = time.monotonic() + seconds
+    seen = scene.topics.newest_segment(STATE, LARGE_PARTITION)
+    while time.monotonic() < deadline and worker.process.poll() is None:
+        time.sleep(0.0005)
+        if scene.topics.newest_segment(STATE, LARGE_PARTITION) != seen:
+            scene.pause(0.004)
+            worker.process.send_signal(signal.SIGSTOP)
+            time.sleep(0.1)
+            if _ends_torn(scene.topics):
+                return True
+            seen = scene.topics.newest_segment(STATE, LARGE_PARTITION)
+            worker.process.send_signal(signal.SIGCONT)
+    return False
+
+
+def _ends_torn(topics):
+    for record in topics.records(STATE, LARGE_PARTITION, start=-1):
+        chunk = re.fullmatch(rb"\d+/\w+/(\d+)/(\d+)", record.key)
+        return bool(chunk and record.value) and int(chunk[1]) + 1 < int(chunk[2])
+    return False
+
+
+def kill_in_recovery(scene):
+    """The large graph's holder is replaced, and whoever says that it is recovering is killed."""
+    fleet, holder = scene.fleet, scene.victim(holds_large_graph)
+    fleet.stop(holder)
+    fleet.add_worker(holder.disk)
+    deadline = time.monotonic() + PATIENCE
+    while time.monotonic() < deadline:
+        for worker in fleet.workers:
+            if "recovering" in worker.get("/readyz")[1]:
+                fleet.kill_and_restart(worker)
+                return True
+        if fleet.workers[-1].ready():
+            break
+        time.sleep(0.005)
+    return False
+
+
+def join(scene):
+    """A second and a third worker, of which the later may arrive during the rebalance."""
+    fleet = scene.fleet
+    if len(fleet.workers) == 3:
+        fleet.stop(scene.victim())
+    fleet.busy()
+    while len(fleet.workers) < 3:
+        fleet.add_worker()
+        scene.pause(1.5)
+    fleet.busy()
+    return all(worker.metric("crowdshift_partitions") for worker in fleet.workers)
+
+
+def leave(scene):
+    scene.fleet.grow_to(2)
+    scene.fleet.stop(scene.victim())
+    while len(scene.fleet.workers) > 1:
+        scene.pause(1)
+        scene.fleet.stop(scene.random.choice(scene.fleet.workers))
+    return True
+
+
+def freeze(scene):
+    """The sleeper wakes with stale state after the others have taken all and moved on."""
+    fleet = scene.fleet
+    fleet.grow_to(2)
+    sleeper = scene.victim()
+    sleeper.process.send_signal(signal.SIGSTOP)
+    fleet.workers.remove(sleeper)
+
+    def moved():
+        return sum(worker.metric("crowdshift_partitions") for worker in fleet.workers) == PARTITIONS
+
+    wait_until(moved, "a frozen worker's partitions to move", PATIENCE)
+    fleet.busy()
+    scene.pause(2)
+    sleeper.process.send_signal(signal.SIGCONT)
+    fleet.workers.append(sleeper)
+    wait_until(lambda: not moved(), "the woken worker to get partitions again", PATIENCE)
+    return True
+
+
+def restart_broker(scene):
+    return _cycle_broker(scene, scene.broker.stop)
+
+
+def kill_broker(scene):
+    return _cycle_broker(scene, scene.broker.kill)
+
+
+def _cycle_broker(scene, end):
+    # Half the time it goes in the middle of whatever the last fault has set off.
+    if scene.random.random() < 0.5:
+        scene.victim()
+    end()
+    scene.broker.start()
+    scene.topics.wait_until_served()
+    return True
+
+
+def compact(scene):
+    """State is recovered from a log that the cleaner has thinned. The policy stays for a while."""
+    scene.topics.set_state_policy("compact")
+    ends = scene.topics.ends(STATE)
+
+    def cleaned():
+        return any(scene.topics.has_gaps(STATE, number, end) for number, end in ends.items())
+
+    scene.fleet.busy()
+    wait_until(cleaned, "the cleaner to remove old checkpoints", PATIENCE)
+    for worker in list(scene.fleet.workers):
+        scene.fleet.stop(worker)
+    scene.fleet.grow_to(2)
+    return True
+
+
+def kill_follower(scene):
+    cursors = scene.load.cursors
+    for _ in range(3):
+        saved = cursors.exists() and cursors.read_bytes()
+        wait_until(
+            lambda saved=saved: cursors.exists() and cursors.read_bytes() != saved,
+            "`produce --follow` to publish",
+            PATIENCE,
+        )
+    # Just after a write is when the broker may have events that the cursor does not cover.
+    seen, deadline = scene.topics.newest_segment(PACKED, LARGE_PARTITION), time.monotonic() + 1
+    while (
+        scene.topics.newest_segment(PACKED, LARGE_PARTITION) == seen and time.monotonic() < deadline
+    ):
+        time.sleep(0.0005)
+    scene.load.kill_follower()
+    return True
+
+
+def kill_file_producer(scene):
+    """Counts only if the broker had some of the file's events, and not all."""
+    key, seed = f"file-{len(scene.load.files)}", scene.random.randrange(2**32)
+    events = simulate("ratings", seed=seed, events=FILE_EVENTS, keys=1, change_every=5_000)
+    file = scene.load.write(key, (event | {"key": key} for event in events))
+    partition = partition_of(key)
+    start = scene.topics.ends(PACKED)[partition]
+
+    def events_in(records):
+        batches = (unpack(record.value).batch for record in records)
+        return sum(len(batch) for batch in batches if key in batch.codes("key")[1])
+
+    with scene.topics.tail(PACKED, partition) as news:
+        process, log, _ = scene.fleet.start("produce", file)
+        deadline = time.monotonic() + PATIENCE
+        while process.poll() is None and not events_in(news()):
+            assert time.monotonic() < deadline, f"{log.name} publishes nothing"
+        process.kill()
+    assert process.wait() in (0, -signal.SIGKILL), f"{log.name} failed"
+    published = events_in(scene.topics.records(PACKED, partition, start))
+    scene.load.produce(file)
+    return 0 < published < FILE_EVENTS
+
+
+FAULTS = {
+    "kill -9 of a worker": kill,
+    "kill -9 in a checkpoint": kill_in_checkpoint,
+    "kill -9 in a recovery": kill_in_recovery,
+    "kill -9 and a wiped disk": kill_and_wipe,
+    "kill -9 of the intake": kill_intake,
+    "SIGTERM": terminate,
+    "workers join": join,
+    "workers leave": leave,
+    "a frozen worker wakes": freeze,
+    "broker restart": restart_broker,
+    "kill -9 of the broker": kill_broker,
+    "compacted state": compact,
+    "kill -9 of produce FILE": kill_file_producer,
+    "kill -9 of produce --follow": kill_follower,
+}

@@ -1,0 +1,152 @@
+"""Load that lasts as long as a trial does, with a copy in files for `scan`.
+
+Every simulator plays one short run after another, each on a new key and with a change in it, so
+alarms keep coming. One set of keys goes through a followed file, another through the plain topic.
+"""
+
+import json
+import threading
+import time
+import zlib
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from itertools import count, cycle, islice
+
+from kafka import KafkaProducer
+
+from producers.simulators import SIMULATORS, simulate
+from tests.faults.kafka_fleet import PATIENCE
+from tests.faults.kafka_topics import PARTITIONS, PLAIN
+
+TICK_SECONDS = 0.1
+EVENTS_A_TICK = 15
+"""Of each simulator, on each route."""
+TICKS_A_BAD_RECORD = 5
+BAD_RECORDS = (
+    b"not JSON",
+    b'{"kind": "rating", "key": "cut sho',
+    b'{"kind": "rating", "key": "\xff\xfe", "value": 3}',
+    b'{"kind": "rating", "key": "bad", "time": "2026-01-01T00:00:00Z", "value": "many"}',
+    b'{"kind": "rating", "key": "bad", "time": "some day", "value": 3}',
+    b'{"kind": "horoscope", "key": "bad", "time": "2026-01-01T00:00:00Z", "value": 3}',
+)
+LARGE_KEY = "large-graph"
+
+
+def partition_of(key):
+    return zlib.crc32(key.encode()) % PARTITIONS
+
+
+def line_of(event):
+    return json.dumps(event).encode() + b"\n"
+
+
+def endless(name, route, seed):
+    simulator = SIMULATORS[name]
+    for run in count():
+        key = f"{route}-{name}-{run}"
+        run_seed = zlib.crc32(f"{seed} {key}".encode())
+        for event in simulate(
+            name, seed=run_seed, events=simulator.events // simulator.keys, keys=1
+        ):
+            yield event | {"key": key}
+
+
+class Load:
+    def __init__(self, folder, fleet, address, seed, nodes):
+        self.files = []
+        """Every good event that was sent is in one of these."""
+        self.bad_records = []
+        """The future of each one's place in the plain topic."""
+        self.plain_records = 0
+        self.cursors = folder / "follower" / "cursors.json"
+        self._folder, self._fleet, self._address, self._seed = folder, fleet, address, seed
+        # The graph goes on changing, or it would be saved only once.
+        graph = simulate("graph", seed=seed, events=10**9, keys=1, nodes=nodes, changing=0)
+        self._graph = (event | {"key": LARGE_KEY} for event in graph)
+        self.graph_file = self.write("graph", islice(self._graph, nodes))
+        self._followed, self._plain = self.write("followed", []), self.write("plain", [])
+        self._follower, self._follower_turn = None, threading.Lock()
+        self._ending, self._thread = threading.Event(), ThreadPoolExecutor(1)
+        self._sending = None
+
+    def write(self, name, events):
+        self.files.append(self._folder / f"{name}.jsonl")
+        with self.files[-1].open("wb") as file:
+            file.writelines(map(line_of, events))
+        return self.files[-1]
+
+    def produce(self, file):
+        process, log, _ = self._fleet.start("produce", file)
+        assert process.wait(PATIENCE * 2) == 0, f"{log.name} failed"
+
+    def start(self):
+        self.keep_following()
+        self._sending = self._thread.submit(self._send)
+
+    def check(self):
+        if self._sending.done():
+            self._sending.result()
+
+    def finish(self):
+        self._ending.set()
+        self._sending.result(PATIENCE * 2)
+
+    def close(self):
+        with self._follower_turn:
+            self._ending.set()
+        self._thread.shutdown(wait=False)
+
+    def keep_following(self):
+        """Like a supervisor: `produce` exits with 1 when the broker is away."""
+        with self._follower_turn:
+            status = self._follower.poll() if self._follower else 1
+            assert status in (None, 1), f"`produce --follow` ended with status {status}"
+            if status:
+                self._follower, *_ = self._fleet.start(
+                    "produce", self._followed, "--follow", "--state", self.cursors.parent
+                )
+
+    def kill_follower(self):
+        with self._follower_turn:
+            self._follower.kill()
+            self._follower.wait()
+            self._follower = None
+
+    def _send(self):
+        followed = [endless(name, "followed", self._seed) for name in SIMULATORS] + [self._graph]
+        plain = [endless(name, "plain", self._seed) for name in SIMULATORS]
+        bad = cycle(BAD_RECORDS)
+        # Idempotent and patient, so that a broker's restart neither drops nor repeats a record.
+        producer = KafkaProducer(
+            bootstrap_servers=self._address,
+            enable_idempotence=True,
+            acks="all",
+            linger_ms=20,
+            delivery_timeout_ms=PATIENCE * 2_000,
+            max_block_ms=PATIENCE * 1_000,
+            reconnect_backoff_max_ms=500,
+        )
+        with (
+            closing(producer),
+            self._followed.open("ab", 0) as file,
+            self._plain.open("ab") as copy,
+        ):
+            for tick in count():
+                due = time.monotonic() + TICK_SECONDS
+                file.write(b"".join(map(line_of, _next_events(followed))))
+                for event in _next_events(plain):
+                    copy.write(line := line_of(event))
+                    producer.send(PLAIN, line.rstrip(), event["key"].encode())
+                    self.plain_records += 1
+                if tick % TICKS_A_BAD_RECORD == 0:
+                    self.bad_records.append(producer.send(PLAIN, next(bad), b"%d" % tick))
+                    self.plain_records += 1
+                if self._ending.wait(max(0, due - time.monotonic())):
+                    break
+                self.keep_following()
+            producer.flush(PATIENCE)
+
+
+def _next_events(feeds):
+    return [event for feed in feeds for event in islice(feed, EVENTS_A_TICK)]
