@@ -29,6 +29,7 @@ BAD_RECORDS = (
     b'{"kind": "rating", "key": "bad", "time": "2026-01-01T00:00:00Z", "value": "many"}',
     b'{"kind": "rating", "key": "bad", "time": "some day", "value": 3}',
     b'{"kind": "horoscope", "key": "bad", "time": "2026-01-01T00:00:00Z", "value": 3}',
+    b'{"kind": "rating", "key": "off-scale", "time": "2026-01-01T00:00:00Z", "value": 11}',
 )
 LARGE_KEY = "large-graph"
 
