@@ -20,6 +20,8 @@ from tests.servers.processes import wait_until
 
 LARGE_PARTITION = partition_of(LARGE_KEY)
 FILE_EVENTS = 70_000
+LONG_OUTAGE_SECONDS = 10
+"""Long enough for clients to give up the requests that they have in flight."""
 
 
 @dataclass
@@ -181,6 +183,8 @@ def _cycle_broker(scene, end):
     if scene.random.random() < 0.5:
         scene.victim()
     end()
+    if scene.random.random() < 0.25:
+        time.sleep(LONG_OUTAGE_SECONDS)
     scene.broker.start()
     scene.topics.wait_until_served()
     return True

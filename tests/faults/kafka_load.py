@@ -9,7 +9,6 @@ import threading
 import time
 import zlib
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 from itertools import count, cycle, islice
 
 from kafka import KafkaProducer
@@ -69,7 +68,7 @@ class Load:
         self._followed, self._plain = self.write("followed", []), self.write("plain", [])
         self._follower, self._follower_turn = None, threading.Lock()
         self._ending, self._thread = threading.Event(), ThreadPoolExecutor(1)
-        self._sending = None
+        self._sending, self._closed = None, False
 
     def write(self, name, events):
         self.files.append(self._folder / f"{name}.jsonl")
@@ -96,14 +95,16 @@ class Load:
     def close(self):
         with self._follower_turn:
             self._ending.set()
+            self._closed = True
         self._thread.shutdown(wait=False)
 
     def keep_following(self):
-        """Like a supervisor: `produce` exits with 1 when the broker is away."""
+        """Start `produce --follow` again after a kill. It must outlive everything else."""
         with self._follower_turn:
-            status = self._follower.poll() if self._follower else 1
-            assert status in (None, 1), f"`produce --follow` ended with status {status}"
-            if status:
+            if self._follower:
+                status = self._follower.poll()
+                assert status is None, f"`produce --follow` ended by itself, with status {status}"
+            elif not self._closed:
                 self._follower, *_ = self._fleet.start(
                     "produce", self._followed, "--follow", "--state", self.cursors.parent
                 )
@@ -129,7 +130,6 @@ class Load:
             reconnect_backoff_max_ms=500,
         )
         with (
-            closing(producer),
             self._followed.open("ab", 0) as file,
             self._plain.open("ab") as copy,
         ):
@@ -146,7 +146,8 @@ class Load:
                 if self._ending.wait(max(0, due - time.monotonic())):
                     break
                 self.keep_following()
-            producer.flush(PATIENCE)
+        # After a failure the broker is gone, and there is nothing to wait for.
+        producer.close(timeout=0 if self._closed else PATIENCE)
 
 
 def _next_events(feeds):

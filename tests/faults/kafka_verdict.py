@@ -1,6 +1,7 @@
 """Compares what came through a trial with an undisturbed `scan` of the same events."""
 
 import json
+import subprocess
 import time
 from collections import Counter
 from dataclasses import dataclass, field
@@ -8,7 +9,7 @@ from dataclasses import dataclass, field
 from tests.faults.kafka_fleet import PATIENCE, SCALE
 from tests.faults.kafka_load import LARGE_KEY
 from tests.faults.kafka_topics import ALARMS, DEAD_LETTERS, PLAIN
-from tests.servers.processes import crowdshift, json_lines
+from tests.servers.processes import COMMAND, clean_environment, json_lines
 
 OUTPUT_SECONDS = 30
 """Alarms and dead letters may reach their topics after the state shows their events."""
@@ -21,7 +22,9 @@ class Verdict:
 
 
 def judge(scene):
-    scan = crowdshift("scan", *scene.load.files, *SCALE, "--json", "--states")
+    # With no time limit, since a long trial leaves millions of events.
+    command = [*COMMAND, "scan", *scene.load.files, *SCALE, "--json", "--states"]
+    scan = subprocess.run(command, capture_output=True, text=True, env=clean_environment())
     assert scan.returncode == 0, scan.stderr
     states, alarms = json_lines(scan.stdout, "state"), json_lines(scan.stdout, "alarm")
     (summary,) = json_lines(scan.stdout, "summary")
