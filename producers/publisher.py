@@ -52,6 +52,8 @@ class Publisher:
     def close(self) -> None:
         producer, self._producer = self._producer, None
         if producer is not None:
+            # Or `close` raises over a record still in flight, and leaves the producer running.
+            producer.flush = lambda _=None: None
             producer.close(timeout=0)
 
     def _try(self, events: Packed) -> str | None:

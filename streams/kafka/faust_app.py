@@ -10,6 +10,7 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 import faust
+from aiokafka.errors import KafkaConnectionError
 
 from streams.kafka.security import tls_context
 from streams.settings import KafkaSettings
@@ -25,6 +26,21 @@ async def run_faust(
     deliver: Deliver,
 ) -> None:
     """Run until cancelled. Raises whatever stopped the agent or Faust."""
+    while True:
+        try:
+            await _run_app(settings, on_assigned, on_revoked, deliver)
+        except KafkaConnectionError:
+            # Faust gives up if the broker is away just as it starts. Upkeep reports the outage.
+            await on_revoked()
+            await asyncio.sleep(1)
+
+
+async def _run_app(
+    settings: KafkaSettings,
+    on_assigned: Callable[[set[int]], None],
+    on_revoked: Callable[[], Awaitable[None]],
+    deliver: Deliver,
+) -> None:
     failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
     # Faust makes a folder for tables even if it has none.
     with tempfile.TemporaryDirectory(prefix="crowdshift-") as folder:
