@@ -1,6 +1,7 @@
 """Runs a long-lived command until it ends or is told to stop."""
 
 import asyncio
+import gc
 import logging
 import signal
 from collections.abc import Callable, Coroutine
@@ -21,6 +22,9 @@ def run_service(work: Coroutine[Any, Any, None]) -> None:
         with suppress(asyncio.CancelledError):
             await task
 
+    # By default every large batch starts a collection, which walks all the libraries' objects.
+    gc.freeze()
+    gc.set_threshold(100_000)
     asyncio.run(until_signalled())
 
 

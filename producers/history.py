@@ -16,7 +16,6 @@ from producers.text.training import labelled_texts, train_scorer
 from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.board import Board, Summary
-from streams.embedded import EmbeddedRuntime
 from streams.engine import Engine, Outcome, screened
 from streams.errors import InputError, Rejection, log_rejection, logger
 from streams.settings import EngineSettings, validated
@@ -42,9 +41,9 @@ def read_history(
     return with_numbering_settled(batches, games, listener.on_note)
 
 
-def replay(runtime: EmbeddedRuntime, batches: Iterable[Batch]) -> Iterator[list[Alarm]]:
+def replay(runtime: ShardedRuntime, batches: Iterable[Batch]) -> Iterator[list[Alarm]]:
     """The alarms of each batch. Input of which nothing could be used is an error."""
-    yield from map(runtime.apply, batches)
+    yield from runtime.replay(batches)
     if not runtime.board.events.total():
         raise InputError(f"no event could be used; {runtime.board.rejected.total():,} rejected")
 

@@ -2,26 +2,33 @@
 
 import os
 import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from operator import itemgetter
 
 import numpy as np
 
-from estimators.compiled import Integers
+from estimators.compiled import Hashes, Integers
+from streams.alarms import Alarm
 from streams.batch import Batch
-from streams.embedded import EmbeddedRuntime
 from streams.engine import Engine, Outcome
 from streams.errors import Rejection
 from streams.hashing import hash_texts
+from streams.runtime import Runtime
 from streams.settings import EngineSettings
 
 MOST_SHARDS = 4
 """More would only queue for the interpreter between kernels."""
-LEAST_FOR_THREADS = 16_384
+BATCHES_AHEAD = 3
+"""So that a thread with a light share of one batch need not wait for the others."""
+
+Share = tuple[Outcome, Integers]
+"""What became of some of a batch's events, and their places in it."""
 
 
-class ShardedRuntime(EmbeddedRuntime):
+class ShardedRuntime(Runtime):
     """Gives what one engine would, in the same order. Its `board` has the states."""
 
     def __init__(
@@ -30,26 +37,41 @@ class ShardedRuntime(EmbeddedRuntime):
         on_rejection: Callable[[Rejection], None],
         shards: int = min(os.cpu_count() or 1, MOST_SHARDS),
     ) -> None:
-        super().__init__(Engine(settings), on_rejection)
+        super().__init__(Engine(settings))
+        self._on_rejection = on_rejection
         self.board.engines |= {number: Engine(settings) for number in range(1, shards)}
 
-    def feed(self, batch: Batch) -> None:
-        engines, now = self.board.engines, time.time()
-        homes = hash_texts(batch.column("key")) % np.uint64(len(engines))
+    def replay(self, batches: Iterable[Batch]) -> Iterator[list[Alarm]]:
+        """The alarms of each batch."""
+        running: deque[list[Future[Share]]] = deque()
+        with ExitStack() as stack:
+            threads = {n: stack.enter_context(ThreadPoolExecutor(1)) for n in self.board.engines}
+            for batch in batches:
+                homes = self._homes(batch)
+                running.append([threads[n].submit(self._apply, n, batch, homes) for n in threads])
+                if len(running) > BATCHES_AHEAD:
+                    yield self._settle(running.popleft())
+            yield from map(self._settle, running)
 
-        def apply(number: int) -> tuple[Outcome, Integers]:
-            places = np.flatnonzero(homes == number)
-            share = batch if len(places) == len(batch) else batch.take(places)
-            return engines[number].apply(share, now), places
+    def _homes(self, batch: Batch) -> Hashes:
+        return hash_texts(batch.column("key")) % np.uint64(len(self.board.engines))
 
-        if len(batch) < LEAST_FOR_THREADS:
-            self.report(_joined(list(map(apply, engines))))
-        else:
-            with ThreadPoolExecutor(len(engines)) as threads:
-                self.report(_joined(list(threads.map(apply, engines))))
+    def _apply(self, number: int, batch: Batch, homes: Hashes) -> Share:
+        places = np.flatnonzero(homes == number)
+        share = batch if len(places) == len(batch) else batch.take(places)
+        return self.board.engines[number].apply(share, time.time()), places
+
+    def _settle(self, shares: list[Future[Share]]) -> list[Alarm]:
+        outcome = _joined([share.result() for share in shares])
+        self.report(outcome)
+        return outcome.alarms
+
+    def _pass_on(self, outcome: Outcome) -> None:
+        for rejection in outcome.rejections:
+            self._on_rejection(rejection)
 
 
-def _joined(parts: list[tuple[Outcome, Integers]]) -> Outcome:
+def _joined(parts: list[Share]) -> Outcome:
     whole = Outcome()
     alarms, rejections = [], []
     for part, places in parts:

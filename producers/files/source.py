@@ -7,6 +7,7 @@ import io
 import lzma
 import stat
 import sys
+import time
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -20,6 +21,9 @@ import pyarrow as pa
 from producers.files.report import Report
 from streams.errors import printable
 
+TRICKLE = 2**16
+LINGER_SECONDS = 0.04
+"""A trickle is read this seldom, since every batch has a cost of its own all the way on."""
 BLOCK = 2**20
 LARGEST_FILE = 64 * 2**30
 # Real exports pack about 5 to 1. The ratio is checked only once this much has been unpacked.
@@ -75,7 +79,10 @@ def read_stream(stream: BinaryIO, report: Report) -> Iterator[bytes]:
     read = getattr(stream, "read1", stream.read)
     try:
         while piece := read(BLOCK):
+            read_at = time.monotonic()
             yield piece
+            if len(piece) < TRICKLE:
+                time.sleep(max(0.0, read_at + LINGER_SECONDS - time.monotonic()))
     except OSError as error:
         raise report.unusable(describe(error)) from None
 
