@@ -1,8 +1,11 @@
-"""Applies one packed record to an engine, and writes a dead letter for whatever is refused."""
+"""Applies packed records to an engine, and writes a dead letter for whatever is refused."""
 
 import json
 import time
-from dataclasses import replace
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +15,32 @@ from streams.envelope import DamagedError
 from streams.errors import Rejection, logger, quote
 from streams.kafka.context import Context
 from streams.kafka.dead_letters import Place
+from streams.limits import Limits
 from streams.packed import Packed, unpack
 from streams.settings import EngineSettings
 
 
+class Arrival(NamedTuple):
+    offset: int
+    record: bytes
+    timestamp: float
+
+
 class RestoreNeededError(Exception):
     """An event broke a monitor. Applied again to restored state, the record leaves it out."""
+
+
+@dataclass(frozen=True)
+class _Opened:
+    place: Place
+    events: Packed
+    limits: Limits
+
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether it matters which clock its events are held against."""
+        horizon = self.limits.clock + self.limits.longest_lead
+        return bool((self.events.batch.times > horizon).any())
 
 
 class Applier:
@@ -26,37 +49,66 @@ class Applier:
         self._poisoned: dict[int, dict[int, Rejection]] = {}
         """By offset, and by the event's place among those of the record that are new."""
 
-    def apply(self, engine: Engine, offset: int, record: bytes, timestamp: float) -> Outcome:
+    def apply(self, engine: Engine, arrivals: Sequence[Arrival]) -> list[Outcome]:
+        """In one batch where that changes nothing, since each batch has a cost of its own."""
+        left_out = Outcome()
+        opened = list(self._open(engine, arrivals, left_out))
+        together = opened and not any(each.looks_ahead for each in opened)
+        groups = [opened] if together else [[each] for each in opened]
+        return [left_out, *(self._apply(engine, group) for group in groups)]
+
+    def _open(
+        self, engine: Engine, arrivals: Sequence[Arrival], left_out: Outcome
+    ) -> Iterator[_Opened]:
         context = self._context
-        place = Place(context.kafka.packed_topic, self._partition, offset)
+        for offset, record, timestamp in arrivals:
+            place = Place(context.kafka.packed_topic, self._partition, offset)
+            try:
+                packed = unpack(record)
+            except DamagedError as error:
+                left_out.rejections.append(Rejection("malformed", str(error), str(place)))
+                context.dead_letter(left_out.rejections[-1], place, record)
+                continue
+            events = packed.filter(packed.admit(engine.sources, time.time()))
+            left_out.duplicates += len(packed.batch) - len(events.batch)
+            if poisoned := self._poisoned.get(offset):
+                left_out.rejections += self._bury(events, poisoned, place)
+                events = events.filter(~np.isin(np.arange(len(events.batch)), list(poisoned)))
+            # The record's own time, not this worker's, so that a replay refuses the same events.
+            limits = context.server.limits(timestamp, context.topics.packed.partitions)
+            yield _Opened(place, events, limits)
+
+    def _apply(self, engine: Engine, group: list[_Opened]) -> Outcome:
+        batches = [each.events.batch for each in group]
+        limits = max((each.limits for each in group), key=lambda limits: limits.clock)
         try:
-            packed = unpack(record)
-        except DamagedError as error:
-            rejection = Rejection("malformed", str(error), str(place))
-            context.dead_letter(rejection, place, record)
-            return Outcome(rejections=[rejection])
-        now = time.time()
-        events = unseen = packed.filter(packed.admit(engine.sources, now))
-        if poisoned := self._poisoned.get(offset, {}):
-            events = unseen.filter(~np.isin(np.arange(len(unseen.batch)), list(poisoned)))
-        # The record's own time, not this worker's, so that a replay refuses the same events.
-        limits = context.server.limits(timestamp, context.topics.packed.partitions)
-        try:
-            outcome = engine.apply(events.batch, now, limits)
+            whole = batches[0] if len(batches) == 1 else Batch.concat(batches)
+            outcome = engine.apply(whole, time.time(), limits)
         except Exception as error:
-            if isinstance(error, MemoryError) or poisoned:
+            if isinstance(error, MemoryError) or not self._found_poison(group):
                 raise
-            self._poisoned[offset] = find_poison(events.batch, context.engine_settings)
-            if not self._poisoned[offset]:
-                raise
-            logger.exception("%s: an event broke a monitor, and is left out", place)
+            logger.exception("%s: an event broke a monitor, and is left out", group[0].place)
             raise RestoreNeededError from error
-        outcome.duplicates += len(packed.batch) - len(unseen.batch)
-        refused = dict(zip(outcome.rejected_at, outcome.rejections, strict=True))
-        outcome.rejections = self._bury(events, refused, place) + self._bury(
-            unseen, poisoned, place
-        )
+        starts = np.cumsum([0, *map(len, batches)]).tolist()
+        refused: list[dict[int, Rejection]] = [{} for _ in group]
+        for index, rejection in zip(outcome.rejected_at, outcome.rejections, strict=True):
+            owner = bisect_right(starts, index) - 1
+            refused[owner][index - starts[owner]] = rejection
+        outcome.rejections = [
+            rejection
+            for each, own in zip(group, refused, strict=True)
+            for rejection in self._bury(each.events, own, each.place)
+        ]
         return outcome
+
+    def _found_poison(self, group: list[_Opened]) -> bool:
+        known = len(self._poisoned)
+        for each in group:
+            if each.place.offset not in self._poisoned and (
+                poison := find_poison(each.events.batch, self._context.engine_settings)
+            ):
+                self._poisoned[each.place.offset] = poison
+        return len(self._poisoned) > known
 
     def _bury(self, events: Packed, refused: dict[int, Rejection], place: Place) -> list[Rejection]:
         """Write the dead letters, and return the rejections with their places."""

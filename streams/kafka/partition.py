@@ -7,17 +7,22 @@ twice is skipped, and one that never came is fetched by its offset.
 import asyncio
 import math
 import time
+from collections.abc import Iterator
+
+from aiokafka import ConsumerRecord
 
 from streams.engine import Engine
 from streams.errors import InputError, logger
 from streams.kafka.alarm_topic import AlarmWriter
-from streams.kafka.applying import Applier, RestoreNeededError
+from streams.kafka.applying import Applier, Arrival, RestoreNeededError
 from streams.kafka.checkpoints import Checkpoints
 from streams.kafka.context import Context
 from streams.kafka.topics import repartitioned
 from streams.snapshot import CHECKPOINT_SHARE, freeze_snapshot, load_snapshot
 
 LONGEST_SPACING_SECONDS = 60.0
+BYTES_AT_ONCE = 2**17
+"""Small records that wait are applied together, so that a backlog shrinks quickly."""
 
 
 class Partition:
@@ -53,7 +58,7 @@ class Partition:
             await self.catch_up(offset)
         await self._context.outbox.room()
         if offset == self.position:
-            self._apply(offset, record, timestamp)
+            self._apply([Arrival(offset, record or b"", timestamp)])
 
     async def catch_up(self, stop: int, seconds: float = math.inf) -> None:
         """Restore the checkpoint if that is still to do, and read the log up to `stop`."""
@@ -66,10 +71,9 @@ class Partition:
             deadline = time.monotonic() + seconds
             while self.engine and self.position < stop and time.monotonic() < deadline:
                 records, reached = await log.read(self._topic, self.number, self.position, stop)
-                for record in records:
+                for group in _grouped(records):
                     await self._context.outbox.room()
-                    if record.offset >= self.position:
-                        self._apply(record.offset, record.value, record.timestamp / 1_000)
+                    self._apply([each for each in group if each.offset >= self.position])
                     await asyncio.sleep(0)
                 self.position = max(self.position, reached)
 
@@ -147,23 +151,36 @@ class Partition:
             )
             self.position = first
 
-    def _apply(self, offset: int, record: bytes | None, timestamp: float) -> None:
+    def _apply(self, arrivals: list[Arrival]) -> None:
+        if self.engine is None or not arrivals:
+            return
         # A failure halfway leaves state that matches no position, and that must never be saved.
         engine, self.engine = self.engine, None
-        if engine is None:
-            return
         try:
-            outcome = self._applier.apply(engine, offset, record or b"", timestamp)
+            outcomes = self._applier.apply(engine, arrivals)
         except RestoreNeededError:
             return
-        if offset >= self._replay_until:
+        if arrivals[0].offset >= self._replay_until:
             self._alarms.end_replay()
-        self._alarms.publish(outcome.alarms)
-        self.engine, self.position = engine, offset + 1
+        self._alarms.publish(alarm for outcome in outcomes for alarm in outcome.alarms)
+        self.engine, self.position = engine, arrivals[-1].offset + 1
         self._mark_unsaved()
-        self._context.vitals.applied(timestamp)
-        self._context.report(outcome)
+        for arrival in arrivals:
+            self._context.vitals.applied(arrival.timestamp)
+        for outcome in outcomes:
+            self._context.report(outcome)
 
     def _mark_unsaved(self) -> None:
         if self._unsaved_since is None:
             self._unsaved_since = time.monotonic()
+
+
+def _grouped(records: list[ConsumerRecord]) -> Iterator[list[Arrival]]:
+    group: list[Arrival] = []
+    size = 0
+    for record in records:
+        group.append(Arrival(record.offset, record.value or b"", record.timestamp / 1_000))
+        if (size := size + len(group[-1].record)) >= BYTES_AT_ONCE:
+            yield group
+            group, size = [], 0
+    yield group

@@ -1,0 +1,52 @@
+"""However records are grouped, the same events are applied and the same ones refused."""
+
+import json
+from types import SimpleNamespace
+
+import numpy as np
+
+from streams.batch import Batch
+from streams.engine import Engine
+from streams.kafka.applying import Applier, Arrival
+from streams.kafka.context import Context
+from streams.kafka.topics import Topic, WorkerTopics
+from streams.packed import Packed, pack
+from streams.settings import EngineSettings, KafkaSettings, ServerSettings
+from streams.times import DAY, SECOND
+
+
+def applied_in(groups):
+    settings, letters = EngineSettings.of({"scale": "1:5"}), []
+    topic = Topic("any", 1, "")
+    context = Context(
+        log=None,
+        outbox=SimpleNamespace(put=letters.append),
+        topics=WorkerTopics(topic, topic, topic),
+        kafka=KafkaSettings(broker="127.0.0.1:1"),
+        server=ServerSettings(max_keys=6),
+        engine_settings=settings,
+        vitals=None,
+        report=None,
+    )
+    engine, applier = Engine(settings), Applier(0, context)
+    duplicates = sum(each.duplicates for group in groups for each in applier.apply(engine, group))
+    return list(engine.states()), sorted(letter.value for letter in letters), duplicates
+
+
+def test_records_applied_together_give_what_they_give_one_by_one():
+    chance, arrivals = np.random.default_rng(0), []
+    for offset in range(60):
+        # The clock runs on, so an early record's far future is a later one's past.
+        clock, numbers = 3 * offset * DAY, 8 * offset + np.arange(10)
+        times = clock + np.where(chance.random(10) < 0.02, 9 * DAY, 0)
+        keys, stars = chance.integers(0, 8, 10).astype(str), chance.integers(1, 7, 10)
+        (record,) = pack(
+            Packed("s", numbers, Batch.of(kind="rating", key=keys, time=times, value=stars))
+        )
+        arrivals.append(Arrival(offset, b"junk" if offset == 7 else record, clock / SECOND))
+    alone = applied_in([[arrival] for arrival in arrivals])
+    for size in (4, 60):
+        assert applied_in([arrivals[start : start + size] for start in range(0, 60, size)]) == alone
+    reasons = {json.loads(letter)["reason"] for letter in alone[1]}
+    assert reasons == {"malformed", "bad_value", "future_time", "too_many_keys"}
+    assert alone[2] > 0
