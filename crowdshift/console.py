@@ -110,7 +110,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 
 
 @contextmanager
-def open_console(settings: CommandSettings) -> Iterator[Console]:
+def open_console(settings: CommandSettings, explains_compiling: bool = True) -> Iterator[Console]:
     with ExitStack() as stack:
         rejects_file = None
         if settings.rejects:
@@ -121,7 +121,8 @@ def open_console(settings: CommandSettings) -> Iterator[Console]:
                 raise InputError(f"cannot write {settings.rejects}: {error.strerror}") from None
         console = Console(settings.as_json, rejects_file)
         stack.callback(console.clear_progress)
-        stack.enter_context(event.install_listener("numba:compile", _CompileNotice(console)))
+        if explains_compiling:
+            stack.enter_context(event.install_listener("numba:compile", _CompileNotice(console)))
         yield console
 
 

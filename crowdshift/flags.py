@@ -78,6 +78,7 @@ SECONDS = Flag("seconds", "N", "stop after this long (default: run until interru
 OUTPUT = Flag("output", "FILE", "write here instead of to standard output")
 PLOTS = Flag("output", "FOLDER", "where to save the plots (default: plots)")
 STATE = Flag("state", "DIR", "keep state and cursors here, so that a restart loses nothing")
+WEBHOOK = Flag("webhook", "URL", "post each alarm here as JSON, with retries")
 FOLLOW = Flag("follow", None, "keep reading a file as it grows or is rotated")
 LIVE = (
     Flag("bluesky-url", "ADDRESS", "a Jetstream server, v1 or v2 (default: Bluesky's own)"),
@@ -102,7 +103,7 @@ class Command(NamedTuple):
 
 
 FILES = "a table, JSON or a known export, compressed or not; - is standard input"
-SOURCES = "a file, -, simulate:KIND, bluesky, mastodon or x"
+SOURCES = "a file, -, simulate:KIND, simulate:demo, bluesky, mastodon or x"
 OPERAND_COUNTS = {"FILE": "+", "SOURCE...": "*", "STUDY": "*"}
 COMMANDS = {
     "demo": Command(
@@ -135,7 +136,7 @@ COMMANDS = {
     ),
     "watch": Command(
         "follow live sources and POST /events, with no broker",
-        (STATE, JSON, *LIVE, *SERVER, *TUNING, *UPKEEP, *COLUMNS, *SIMULATION),
+        (STATE, WEBHOOK, JSON, *LIVE, *SERVER, *TUNING, *UPKEEP, *COLUMNS, *SIMULATION),
         "SOURCE...",
         SOURCES,
     ),
@@ -143,6 +144,7 @@ COMMANDS = {
         "run the monitors on Kafka; start more to scale out",
         (*KAFKA, *WORKER, JSON, *SERVER, *TUNING, *UPKEEP, SCORER),
     ),
+    "compile": Command("compile every monitor now, so that no later command waits for it", ()),
     "reproduce": Command(
         "run the monograph's experiments: a table and plots",
         (JSON, PLOTS),

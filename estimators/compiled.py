@@ -1,7 +1,9 @@
 """The one way that a loop is compiled, and the array types that kernels exchange."""
 
-from collections.abc import Callable
-from contextlib import suppress
+import fcntl
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -23,21 +25,31 @@ Records = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-class _OptionalCache(FunctionCache):  # type: ignore[misc]
-    """On a full disk, numba would fail the call that it has just compiled."""
+class _SharedCache(FunctionCache):  # type: ignore[misc]
+    """numba's own is not safe for two processes: each may write its code under the same name."""
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        try:
-            super().save_overload(signature, compiled)
-        except OSError:
-            # The index may name code that was never written.
+        with self._locked():
+            try:
+                super().save_overload(signature, compiled)
+            except OSError:
+                # A full disk must not fail the call. The index may name code that is not there.
+                with suppress(OSError):
+                    self.flush()
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        with ExitStack() as stack:
             with suppress(OSError):
-                self.flush()
+                folder = os.open(self.cache_path, os.O_RDONLY)
+                stack.callback(os.close, folder)
+                fcntl.flock(folder, fcntl.LOCK_EX)
+            yield
 
 
 def _compiled(function: Function, **options: Any) -> Function:
     dispatcher = numba.njit(error_model="numpy", nogil=True, **options)(function)
-    dispatcher._cache = _OptionalCache(function)
+    dispatcher._cache = _SharedCache(function)
     return cast(Function, dispatcher)
 
 

@@ -1,70 +1,55 @@
-"""Plays every simulator into one runtime, in real time."""
+"""Plays every simulator into one runtime, with the probes and metrics of a service."""
 
 import asyncio
-import itertools
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterator
 
-import numpy as np
-import pyarrow.compute as pc
+from prometheus_client import Metric
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
 
-from producers.simulators import SIMULATORS, Simulation, simulate_batches
+from producers.compiling import MONITOR_JOBS, compile_ahead, uncached
+from producers.seasons import TICK_SECONDS, play
+from producers.simulators import Simulation
 from streams.alarms import Alarm
-from streams.batch import Batch
 from streams.embedded import EmbeddedRuntime
-from streams.engine import Engine
-from streams.settings import EngineSettings
-from streams.times import SECOND
+from streams.kafka.vitals import latency_histogram
 
-SEASON_SECONDS = 30.0
-TICK_SECONDS = 0.1
+KEPT_SECONDS = 900.0
+"""How long a past season's keys stay on show."""
 
 
-def rehearse(settings: EngineSettings, on_progress: Callable[[str], None]) -> None:
-    """Run every monitor once, so that no compilation interrupts the play."""
-    engine = Engine(settings)
-    for number, name in enumerate(SIMULATORS, start=1):
-        on_progress(f"preparing the {name} monitor ({number} of {len(SIMULATORS)})")
-        engine.apply(next(simulate_batches(name)).slice(0, 2_000))
-    list(engine.states())
+class Demo(Collector):
+    def __init__(self, runtime: EmbeddedRuntime) -> None:
+        self._runtime = runtime
+        self._preparing: str | None = "starting"
+        self._latency, self._overdue_ticks = latency_histogram(), 0
 
+    def readiness(self) -> str | None:
+        return self._preparing
 
-async def play(
-    runtime: EmbeddedRuntime, simulation: Simulation, seconds: float | None
-) -> AsyncIterator[Alarm]:
-    """Each season is the default run of every simulator, on new keys.
+    async def prepare(self, on_note: Callable[[str], None]) -> None:
+        """Compile and load every monitor, so that nothing interrupts the play."""
 
-    Seasons are stretched or squeezed so that whole ones fill `seconds`.
-    """
-    count = None if seconds is None else max(1, round(seconds / SEASON_SECONDS))
-    length = seconds / count if seconds and count else SEASON_SECONDS
-    ticks = max(1, round(length / TICK_SECONDS))
-    for season in itertools.islice(itertools.count(), count):
-        runs = await asyncio.to_thread(_season_runs, simulation, season)
-        began = time.time()
-        runs = [_spread(run, began, length) for run in runs]
-        for tick in range(ticks):
-            await asyncio.sleep(max(0.0, began + length * (tick + 1) / ticks - time.time()))
-            for run in runs:
-                due = run.slice(len(run) * tick // ticks, len(run) * (tick + 1) // ticks)
-                for alarm in runtime.apply(due):
-                    yield alarm
-        # The last season's keys have stayed on show during this one.
-        runtime.engine.expire(began)
+        def on_progress(text: str) -> None:
+            self._preparing = text
+            on_note(text)
 
+        await compile_ahead(MONITOR_JOBS, on_progress)
+        await asyncio.to_thread(uncached, MONITOR_JOBS)
+        self._preparing = None
 
-def _season_runs(simulation: Simulation, season: int) -> list[Batch]:
-    default = Simulation(seed=simulation.seed + season, game=simulation.game, step=simulation.step)
-    runs = [Batch.concat(list(default.batches(name))) for name in SIMULATORS]
-    if not season:
-        return runs
-    keys = (pc.binary_join_element_wise(run.column("key"), str(season + 1), "-") for run in runs)
-    return [run.with_column("key", renamed) for run, renamed in zip(runs, keys, strict=True)]
+    async def run(self, simulation: Simulation, seconds: float | None) -> AsyncIterator[Alarm]:
+        async for tick in play(simulation, seconds):
+            alarms = [alarm for batch in tick.batches for alarm in self._runtime.apply(batch)]
+            delay = max(0.0, time.time() - tick.due)
+            self._latency.observe(delay)
+            self._overdue_ticks = int(delay / TICK_SECONDS)
+            self._runtime.engine.expire(tick.due - KEPT_SECONDS)
+            for alarm in alarms:
+                yield alarm
 
-
-def _spread(run: Batch, began: float, length: float) -> Batch:
-    if run.codes("kind")[1] == ["count"]:
-        # Counts mean nothing without their days and weeks, so they are replayed as recent history.
-        return run.with_column("time", run.times - run.times[-1] + int((began + length) * SECOND))
-    seconds = began + np.linspace(0, length, len(run), endpoint=False)
-    return run.with_column("time", (seconds * SECOND).astype(np.int64))
+    def collect(self) -> Iterator[Metric]:
+        meaning = "Simulated batches that wait to be applied."
+        yield GaugeMetricFamily("crowdshift_lag_records", meaning, self._overdue_ticks)
+        yield from self._latency.collect()

@@ -2,7 +2,7 @@
 
 import hashlib
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import AsyncGenerator, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from producers.files.numbering import with_numbering_settled
 from producers.files.runs import Runs
 from producers.files.source import widen
 from producers.listener import Listener
+from producers.seasons import play
 from producers.simulators import Simulation, find_simulator
 from streams.batch import EVENT_COLUMNS, Batch
 from streams.errors import InputError
@@ -25,6 +26,8 @@ from streams.monitors.game.options import GameOptions
 from streams.scale import Scale
 
 SIMULATE = "simulate:"
+DEMO = f"{SIMULATE}demo"
+ENDLESS = (DEMO, *FEEDS)
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ class Sources:
 
     def finite(self, text: str) -> Finite | None:
         """A simulation, or a file as it is now. None for a source that has no known end."""
+        if text == "-" or text in ENDLESS:
+            return None
         if text.startswith(SIMULATE):
             if self.scale:
                 raise InputError("a simulator's scale is set with --set simulator.scale=LOW:HIGH")
@@ -53,8 +58,6 @@ class Sources:
             run = f"{find_simulator(kind).name} {self.simulation.model_dump_json()}"
             name = hashlib.sha256(run.encode()).hexdigest()[:32]
             return Finite(name, self.simulation.batches(kind))
-        if text == "-" or text in FEEDS:
-            return None
         reading = read_files([text], self.layout, scale=self.scale, **vars(self.listener))
         reading = with_numbering_settled(reading, self.games, self.listener.on_note)
         batches = Runs.of(reading)
@@ -64,6 +67,8 @@ class Sources:
         """Any source, to be followed for as long as it lasts."""
         if text in FEEDS:
             return FEEDS[text](self.settings, self.listener)
+        if text == DEMO:
+            return Feed(text, lambda _: self._seasons())
         if text == "-":
             return Feed(text, lambda _: in_thread(self._standard_input()))
         if text.startswith(SIMULATE) and (run := self.finite(text)):
@@ -71,6 +76,10 @@ class Sources:
         path = Path(text).absolute()
         reading = path, self.layout, self.scale, self.listener
         return Feed(str(path), lambda cursor: in_thread(follow_file(*reading, cursor)), True)
+
+    async def _seasons(self) -> AsyncGenerator[Delivery, None]:
+        async for tick in play(self.simulation):
+            yield Delivery(Batch.concat(tick.batches))
 
     def _standard_input(self) -> Iterator[Delivery]:
         # Not `sys.stdin.buffer`: Python aborts at exit if a daemon thread holds its lock.

@@ -11,12 +11,18 @@ from streams.live_service import LiveService
 from streams.settings import WatchSettings
 from streams.web.intake import intake_route
 from streams.web.server import serving
+from streams.webhook import Webhook
 
 REOPEN_SECONDS = 5.0
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
-async def watch(service: LiveService, feeds: Iterable[Feed], settings: WatchSettings) -> None:
+async def watch(
+    service: LiveService,
+    feeds: Iterable[Feed],
+    settings: WatchSettings,
+    webhook: Webhook | None = None,
+) -> None:
     runtime = service.runtime
     tasks: list[asyncio.Task[None]] = []
     async with serving(
@@ -24,11 +30,13 @@ async def watch(service: LiveService, feeds: Iterable[Feed], settings: WatchSett
         settings,
         health=service.health,
         readiness=service.readiness,
-        collectors=[service],
+        collectors=[service, webhook] if webhook else [service],
         routes=[intake_route(service, settings.token)],
     ) as address:
         try:
             await service.recover()
+            if webhook:
+                webhook.start(runtime.engine.recent_alarms)
             # Scripts take this line to mean that they can post.
             logger.info("serving %s, with metrics at /metrics and POST /events", address)
             if not runtime.durable:
@@ -38,6 +46,8 @@ async def watch(service: LiveService, feeds: Iterable[Feed], settings: WatchSett
             await asyncio.gather(*tasks)
         finally:
             await service.stop(tasks)
+            if webhook:
+                await webhook.finish()
 
 
 async def follow(service: LiveService, feed: Feed) -> None:

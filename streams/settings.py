@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -13,6 +14,7 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+from yarl import URL
 
 from streams.errors import InputError, explain, quote
 from streams.events.base import Name
@@ -77,6 +79,15 @@ class WatchSettings(ServerSettings):
     token: str | None = Field(None, repr=False)
     """The secret that `POST /events` asks for."""
     checkpoint_seconds: CheckpointSeconds
+    webhook: str | None = Field(None, repr=False)
+
+    @field_validator("webhook")
+    @classmethod
+    def _check_url(cls, text: str) -> str:
+        with suppress(ValueError):
+            if (url := URL(text)).scheme in ("http", "https") and url.host:
+                return text
+        raise ValueError("give a whole address, which starts with http:// or https://")
 
 
 TopicName = Annotated[

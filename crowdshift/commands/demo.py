@@ -1,9 +1,7 @@
-import asyncio
-
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
 from crowdshift.service import run_service
-from producers.demo import play, rehearse
+from producers.demo import Demo
 from producers.simulators import Simulation
 from streams.embedded import EmbeddedRuntime
 from streams.engine import Engine
@@ -16,15 +14,17 @@ NOTICE = "This is a demo: all data is simulated."
 def run(_: list[str], configuration: Configuration) -> None:
     command, server = configuration.group(CommandSettings), configuration.group(ServerSettings)
     simulation = configuration.group(Simulation)
-    settings = configuration.engine()
-    with open_console(command) as console:
-        runtime = EmbeddedRuntime(Engine(settings), console.rejection)
+    with open_console(command, explains_compiling=False) as console:
+        runtime = EmbeddedRuntime(Engine(configuration.engine()), console.rejection)
+        demo = Demo(runtime)
 
         async def show() -> None:
-            async with serving(runtime.board, server, notice=NOTICE) as address:
+            async with serving(
+                runtime.board, server, readiness=demo.readiness, collectors=[demo], notice=NOTICE
+            ) as address:
                 console.note(f"{NOTICE} Open {address} (metrics at /metrics). Ctrl-C stops it.")
-                await asyncio.to_thread(rehearse, settings, console.progress)
-                async for alarm in play(runtime, simulation, command.seconds):
+                await demo.prepare(console.note)
+                async for alarm in demo.run(simulation, command.seconds):
                     console.alarm(alarm)
 
         run_service(show())

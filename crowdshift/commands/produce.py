@@ -4,10 +4,10 @@ from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import counted, open_console
 from crowdshift.service import run_service, start_logging
 from producers.delivery import Feed
-from producers.feeds import FEEDS
 from producers.listener import Listener
 from producers.publisher import Publisher
 from producers.relay import relay
+from producers.sources import ENDLESS
 from producers.text import make_labeller
 from streams.state_folder import locked_folder
 
@@ -16,7 +16,7 @@ def run(names: list[str], configuration: Configuration) -> None:
     kafka, command = configuration.kafka(), configuration.group(CommandSettings)
     label = make_labeller(configuration.values)
     start_logging()
-    patient = command.follow or names[0] in FEEDS
+    patient = command.follow or names[0] in ENDLESS
     with open_console(command) as console, closing(Publisher(kafka, patient)) as publisher:
 
         async def follow(feed: Feed) -> None:

@@ -7,12 +7,14 @@ from crowdshift.service import outcome_reporter, run_service, start_logging
 from producers.listener import Listener
 from producers.text import make_labeller
 from producers.watching import watch
+from streams.engine import Outcome
 from streams.errors import Rejection
 from streams.live import LiveRuntime
 from streams.live_service import LiveService
 from streams.settings import WatchSettings
 from streams.state_folder import StateFolder, locked_folder
 from streams.web.intake import check_exposure
+from streams.webhook import Webhook
 
 
 def run(names: list[str], configuration: Configuration) -> None:
@@ -25,9 +27,15 @@ def run(names: list[str], configuration: Configuration) -> None:
         locked_folder(command.state) if command.state else nullcontext() as path,
     ):
         folder = StateFolder(path) if path else None
-        runtime = LiveRuntime(
-            configuration.engine(), folder, outcome_reporter(console), recover=False
-        )
+        webhook = Webhook(settings.webhook, path) if settings.webhook else None
+        show = outcome_reporter(console)
+
+        def report(outcome: Outcome) -> None:
+            show(outcome)
+            if webhook:
+                webhook.add(outcome.alarms)
+
+        runtime = LiveRuntime(configuration.engine(), folder, report, recover=False)
 
         def note(text: str) -> None:
             # The log may be on the disk that is full, which must not end a source.
@@ -42,7 +50,7 @@ def run(names: list[str], configuration: Configuration) -> None:
 
             sources = configuration.sources(Listener(note, reject))
             feeds = {feed.name: feed for feed in map(sources.feed, names)}
-            await watch(LiveService(runtime, settings, label), feeds.values(), settings)
+            await watch(LiveService(runtime, settings, label), feeds.values(), settings, webhook)
 
         run_service(serve())
         console.summary(runtime.board.summary())

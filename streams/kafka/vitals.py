@@ -14,6 +14,11 @@ STALLED_SECONDS = 60.0
 JOINING = "joining the other workers"
 
 
+def latency_histogram() -> Histogram:
+    meaning = "From publishing a record to applying it."
+    return Histogram("crowdshift_latency_seconds", meaning, registry=None)
+
+
 @dataclass
 class _Backlog:
     waiting: int
@@ -31,9 +36,7 @@ class Vitals(Collector):
         self._clock = clock
         self._alive_at = clock()
         self._plain: dict[str, _Backlog] = {}
-        self._latency = Histogram(
-            "crowdshift_latency_seconds", "From publishing a record to applying it.", registry=None
-        )
+        self._latency = latency_histogram()
 
     def applied(self, sent: float) -> None:
         self.alive()

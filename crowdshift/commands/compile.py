@@ -1,0 +1,10 @@
+import asyncio
+import sys
+from functools import partial
+
+from crowdshift.configuration import Configuration
+from producers.compiling import JOBS, compile_ahead
+
+
+def run(_: list[str], __: Configuration) -> None:
+    asyncio.run(compile_ahead(JOBS, partial(print, file=sys.stderr)))
