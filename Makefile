@@ -8,7 +8,7 @@ SOURCES := $(shell find estimators producers streams -name '*.py')
 demo: install
 	$(BIN)/crowdshift demo $(ARGS)
 
-test: lint kafka
+test: lint kafka .venv/compiled
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: .venv/test-tools .venv/kernels
@@ -56,6 +56,10 @@ $(BIN)/pip:
 # numba's cache misses a change to a kernel that is called from another file.
 .venv/kernels: $(SOURCES) | $(BIN)/pip
 	@find estimators producers streams -name '*.nb[ic]' -delete
+	@touch $@
+
+.venv/compiled: .venv/installed .venv/kernels
+	$(BIN)/crowdshift compile
 	@touch $@
 
 $(KAFKA)/fetched: tests/servers/pom.xml

@@ -37,16 +37,15 @@ def test_from_a_wheel_and_from_a_git_url(tmp_path):
     pip = tmp_path / "environment" / "bin" / "pip"
     run(pip, "wheel", "-q", "--no-deps", repository, folder=tmp_path)
     (wheel,) = tmp_path.glob("crowdshift-*.whl")
-    for package in (wheel, f"git+{repository.as_uri()}"):
-        run(
-            pip,
-            "install",
-            "-q",
-            "--no-compile",
-            "-c",
-            ROOT / "constraints.txt",
-            package,
-            folder=tmp_path,
-        )
-        assert run(pip.with_name("crowdshift"), "scan", "feed.jsonl", folder=tmp_path) == expected
-        run(pip, "uninstall", "-qy", "crowdshift", folder=tmp_path)
+    install = [pip, "install", "-q", "--no-compile", "-c", ROOT / "constraints.txt"]
+    installed = pip.with_name("crowdshift")
+    run(*install, wheel, folder=tmp_path)
+    assert run(installed, "scan", "feed.jsonl", "--report", "out.html", folder=tmp_path) == expected
+    assert "kettle" in (tmp_path / "out.html").read_text()
+    files = run(pip, "show", "--files", "crowdshift", folder=tmp_path).partition("Files:")[2]
+
+    # The same files, so there is no need to compile them again.
+    run(pip, "uninstall", "-qy", "crowdshift", folder=tmp_path)
+    run(*install, f"git+{repository.as_uri()}", folder=tmp_path)
+    assert run(pip, "show", "--files", "crowdshift", folder=tmp_path).endswith(files)
+    assert run(installed, "simulate", "volume", "--events", "3", folder=tmp_path).count("\n") == 3
