@@ -1,6 +1,9 @@
-# Scrapes a demo or a worker on this machine: prometheus --config.file=deploy/prometheus.yml
+# Scrapes `demo`, `watch` or a worker on this machine: prometheus --config.file=deploy/prometheus.yml
 global:
   scrape_interval: 5s
+  evaluation_interval: 5s
+
+rule_files: [rules.yml]
 
 scrape_configs:
   - job_name: crowdshift

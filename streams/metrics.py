@@ -1,8 +1,8 @@
 """Prometheus series, built at scrape time for a bounded set of keys."""
 
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import repeat
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, repeat
 
 import numpy as np
 from prometheus_client import Metric
@@ -10,6 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 from prometheus_client.samples import Sample
 
+from streams.alarms import Alarm
 from streams.board import Board
 from streams.keyed_monitor import KeyedMonitor
 from streams.monitors import MONITORS
@@ -17,6 +18,8 @@ from streams.monitors.base import Gauge, Reading
 from streams.settings import ServerSettings
 
 ALARMED_LATELY_SECONDS = 6 * 3_600
+ALERT_SECONDS = 600
+"""How long an alarm counts as news. deploy/rules.yml has the same figure."""
 _ROWS_AT_ONCE = 32_768
 # Present from the start, since Prometheus cannot see the rise of a series that is new.
 USUAL_REASONS = (
@@ -32,6 +35,9 @@ USUAL_REASONS = (
 LAST_ALARM = Gauge(
     "crowdshift_last_alarm_timestamp_seconds", "When the key last alarmed, by the wall clock."
 )
+ALARM_BEFORE = Gauge("crowdshift_last_alarm_before", "The headline number before the last change.")
+ALARM_AFTER = Gauge("crowdshift_last_alarm_after", "The headline number after the last change.")
+ALARM_INFO = Gauge("crowdshift_last_alarm_info", "The key's last alarm.", ("id", "summary"))
 KEY_EVENTS = Gauge("crowdshift_key_events", "Events that the key has had.")
 
 
@@ -41,6 +47,8 @@ class BoardCollector(Collector):
         self._settings = settings
         self._last_shown: dict[object, list[tuple[Gauge, Sample]]] = {}
         """A key that has had no event since the last scrape has the same series."""
+        self._last_alarms: dict[object, Alarm | None] = {}
+        """A shown key keeps its alarm when others push it out of the engine's recent ones."""
 
     def collect(self) -> Iterator[Metric]:
         board = self._board
@@ -55,23 +63,51 @@ class BoardCollector(Collector):
         yield CounterMetricFamily(
             "crowdshift_late_events", "Events applied after a later one of their key.", board.late
         )
+        yield from self._collect_keys(time.time())
+
+    def _collect_keys(self, now: float) -> Iterator[Metric]:
         keys = GaugeMetricFamily("crowdshift_keys", "Keys being followed.", labels=["monitor"])
-        families: dict[Gauge, GaugeMetricFamily] = {}
+        alarmed = GaugeMetricFamily(
+            "crowdshift_alarmed_keys",
+            "Keys that alarmed in the last ten minutes, by whether the alarm has series.",
+            labels=["monitor", "shown"],
+        )
+        engines, since = self._board.engines.values(), now - ALERT_SECONDS
+        recent = {(a.monitor, a.key): a for engine in engines for a in engine.recent_alarms}
         shown: dict[object, list[tuple[Gauge, Sample]]] = {}
+        alarms: dict[object, Alarm | None] = {}
         for name in MONITORS:
-            shards = [engine.monitors[name] for engine in board.engines.values()]
+            shards, told = [engine.monitors[name] for engine in engines], 0
+            for keyed, row in shown_keys(shards, self._settings, now):
+                key, record, alarm = keyed.keys.name(row), keyed.keys.records[row], None
+                if record["alarms"]:
+                    which = name, key, record["alarms"], record["alarmed_at"]
+                    alarm = alarms[which] = recent.get((name, key)) or self._last_alarms.get(which)
+                    told += bool(alarm and record["alarmed_at"] > since)
+                version = name, key, record.tobytes()
+                shown[version] = self._last_shown.get(version) or _samples(keyed, row, key, alarm)
+            total = sum(np.count_nonzero(k.keys.records["alarmed_at"] > since) for k in shards)
             keys.add_metric([name], sum(len(keyed.keys) for keyed in shards))
-            for keyed, row in shown_keys(shards, self._settings, time.time()):
-                key = keyed.keys.name(row)
-                version = name, key, keyed.keys.records[row].tobytes()
-                shown[version] = self._last_shown.get(version) or _samples(keyed, row, key)
-                for gauge, sample in shown[version]:
-                    if gauge not in families:
-                        families[gauge] = GaugeMetricFamily(gauge.name, gauge.help)
-                    families[gauge].samples.append(sample)
-        self._last_shown = shown
-        yield keys
-        yield from families.values()
+            alarmed.add_metric([name, "true"], told)
+            alarmed.add_metric([name, "false"], int(total) - told)
+        self._last_shown, self._last_alarms = shown, alarms
+        families: dict[Gauge, GaugeMetricFamily] = {}
+        for gauge, sample in chain.from_iterable(shown.values()):
+            if gauge not in families:
+                families[gauge] = GaugeMetricFamily(gauge.name, gauge.help)
+            families[gauge].samples.append(sample)
+        yield from (keys, alarmed, *families.values())
+
+
+class ProbeCollector(Collector):
+    """The probes' answers, so that alerts need nothing but a scrape. Each check gives a fault."""
+
+    def __init__(self, health: Callable[[], object], readiness: Callable[[], object]) -> None:
+        self._health, self._readiness = health, readiness
+
+    def collect(self) -> Iterator[Metric]:
+        yield GaugeMetricFamily("crowdshift_healthy", "1 if /healthz passes.", not self._health())
+        yield GaugeMetricFamily("crowdshift_ready", "1 if /readyz passes.", not self._readiness())
 
 
 def shown_keys(
@@ -108,9 +144,11 @@ def _highest(
     return [(keyed, row) for _, keyed, row in best]
 
 
-def _samples(keyed: KeyedMonitor, row: int, key: str) -> list[tuple[Gauge, Sample]]:
+def _samples(
+    keyed: KeyedMonitor, row: int, key: str, alarm: Alarm | None
+) -> list[tuple[Gauge, Sample]]:
     samples = []
-    for gauge, value, own_labels in _readings(keyed, row):
+    for gauge, value, own_labels in _readings(keyed, row, alarm):
         labels = {"monitor": keyed.monitor.name, "key": key}
         if own_labels:
             labels.update(zip(gauge.labels, own_labels, strict=True))
@@ -118,11 +156,15 @@ def _samples(keyed: KeyedMonitor, row: int, key: str) -> list[tuple[Gauge, Sampl
     return samples
 
 
-def _readings(keyed: KeyedMonitor, row: int) -> Iterator[Reading]:
+def _readings(keyed: KeyedMonitor, row: int, alarm: Alarm | None) -> Iterator[Reading]:
     record = keyed.keys.records[row]
     yield Reading(KEY_EVENTS, record["events"])
     if record["alarms"]:
         yield Reading(LAST_ALARM, record["alarmed_at"])
+    if alarm:
+        yield Reading(ALARM_BEFORE, alarm.before)
+        yield Reading(ALARM_AFTER, alarm.after)
+        yield Reading(ALARM_INFO, 1, (alarm.id, alarm.summary))
     yield from keyed.monitor.readings(row)
 
 

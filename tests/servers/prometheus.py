@@ -16,6 +16,7 @@ def prometheus(folder, target_port):
     shipped = CONFIGURATION.read_text()
     configuration = folder / "prometheus.yml"
     configuration.write_text(shipped.replace(":8750", f":{target_port}").replace(": 5s", ": 1s"))
+    (folder / "rules.yml").write_text(CONFIGURATION.with_name("rules.yml").read_text())
     address = f"127.0.0.1:{free_port()}"
 
     def query(expression):

@@ -1,0 +1,191 @@
+# docs/alerts.md describes each alert. They expect the scrape job to be named `crowdshift`.
+groups:
+  - name: crowdshift-changes
+    rules:
+      # When each shown alarm of the last ten minutes was raised, by process. An alarm that was
+      # replaced while Prometheus was down is never marked stale, so both series must come from
+      # one scrape.
+      - record: instance_alarm:crowdshift_raised:timestamp_seconds
+        expr: |
+          (
+            crowdshift_last_alarm_info
+            and timestamp(crowdshift_last_alarm_info)
+              == ignoring (id, summary) group_left timestamp(crowdshift_last_alarm_timestamp_seconds)
+          )
+          * ignoring (id, summary) group_left crowdshift_last_alarm_timestamp_seconds > time() - 600
+
+      # By id, so that a message can look them up without putting a key's name in a query.
+      - record: alarm:crowdshift_before:max
+        expr: |
+          max by (id) (
+            crowdshift_last_alarm_before + ignoring (id, summary) group_right
+            0 * instance_alarm:crowdshift_raised:timestamp_seconds
+          )
+      - record: alarm:crowdshift_after:max
+        expr: |
+          max by (id) (
+            crowdshift_last_alarm_after + ignoring (id, summary) group_right
+            0 * instance_alarm:crowdshift_raised:timestamp_seconds
+          )
+
+      # No label names a process, and the range bridges a restart, so an alarm is one alert.
+      - alert: CrowdChanged
+        expr: |
+          topk by (id) (1,
+            max by (monitor, key, id, summary) (
+              last_over_time(instance_alarm:crowdshift_raised:timestamp_seconds[10m])
+            )
+          ) > time() - 600
+        labels:
+          severity: info
+          summary: "" # An empty label is dropped.
+        annotations:
+          summary: "{{ $labels.key }}: {{ $labels.summary }}"
+          before: >-
+            {{ range printf "last_over_time(alarm:crowdshift_before:max{id=%q}[10m])" $labels.id | query
+            }}{{ printf "%.6g" .Value }}{{ end }}
+          after: >-
+            {{ range printf "last_over_time(alarm:crowdshift_after:max{id=%q}[10m])" $labels.id | query
+            }}{{ printf "%.6g" .Value }}{{ end }}
+
+      # The total does not depend on which worker holds a key, so a move starts no burst.
+      - record: monitor:crowdshift_burst_keys:sum
+        expr: |
+          sum by (monitor) (crowdshift_alarmed_keys)
+          and (
+            sum by (monitor) (crowdshift_alarmed_keys) > 100
+            or sum by (monitor) (crowdshift_alarmed_keys{shown="false"}) > 0
+          )
+
+      # A key that moves may be counted by two workers for one scrape, hence the lesser of two
+      # readings. The range bridges a restart.
+      - record: monitor:crowdshift_burst_keys:confirmed
+        expr: |
+          monitor:crowdshift_burst_keys:sum <= monitor:crowdshift_burst_keys:sum offset 10s
+          or monitor:crowdshift_burst_keys:sum offset 10s and monitor:crowdshift_burst_keys:sum
+      - alert: ManyCrowdsChanged
+        expr: max_over_time(monitor:crowdshift_burst_keys:confirmed[5m])
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            {{ printf "%.0f" $value }} of the {{ $labels.monitor }} monitor's keys changed within ten minutes
+          keys: '{{ printf "%.0f" $value }}'
+          description: >-
+            Some may get no message of their own. The alarms topic, or the output of `watch`, has them all.
+
+  - name: crowdshift-processes
+    rules:
+      - alert: CrowdshiftDown
+        expr: up{job="crowdshift"} == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} has not answered for five minutes"
+          description: Read its log. If it is a worker, any others have taken over its keys.
+
+      # Service discovery drops a process that has stopped, and leaves no `up` to be 0.
+      - alert: CrowdshiftAbsent
+        expr: absent(up{job="crowdshift"} == 1)
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: No Crowdshift process has answered for five minutes
+          description: No change is being announced.
+
+      - alert: CrowdshiftStalled
+        expr: crowdshift_healthy == 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} has work waiting and does none"
+          description: Its /healthz gives the cause. Unless that is a full disk, restart it.
+
+      - alert: CrowdshiftNotReady
+        expr: crowdshift_ready == 0
+        for: 10m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} has not been ready for ten minutes"
+          description: Its /readyz gives the cause, such as a broker that does not answer.
+
+  - name: crowdshift-feeds
+    interval: 30s
+    rules:
+      - record: monitor:crowdshift_flowing:bool
+        expr: sum by (monitor) (rate(crowdshift_events_total[2m])) > bool 0
+
+      # Only a feed that was steady for an hour (120 evaluations), and was not silent at this time
+      # yesterday, is missed. The alert then holds until events come, or for a day.
+      - alert: CrowdshiftSourceSilent
+        expr: |
+          max_over_time(monitor:crowdshift_flowing:bool[15m]) == 0
+          and (
+            (
+              sum_over_time(monitor:crowdshift_flowing:bool[1h] offset 15m) > 0.9 * 120
+              and count_over_time(monitor:crowdshift_flowing:bool[15m]) > 0.5 * 30
+              unless min_over_time(monitor:crowdshift_flowing:bool[1h] offset 23h30m) == 0
+              unless on () crowdshift_ready == 0
+            )
+            or (
+              max_over_time(monitor:crowdshift_flowing:bool[1d]) == 1
+              and on (monitor) ALERTS{alertname="CrowdshiftSourceSilent", alertstate="firing"}
+            )
+          )
+        labels:
+          severity: warning
+        annotations:
+          summary: The steady feed of the {{ $labels.monitor }} monitor has been silent for 15 minutes
+          description: Check the producer, or the file or stream that it reads.
+
+      - record: queue:crowdshift_lag_records:sum
+        expr: sum(crowdshift_lag_records)
+        labels: { queue: packed }
+      - record: queue:crowdshift_lag_records:sum
+        expr: sum(crowdshift_plain_lag_records)
+        labels: { queue: plain }
+      - record: queue:crowdshift_records:rate5m
+        expr: sum(rate(crowdshift_latency_seconds_count[5m]))
+        labels: { queue: packed }
+      - record: queue:crowdshift_records:rate5m
+        expr: sum(rate(crowdshift_events_total[5m]))
+        labels: { queue: plain }
+
+      # The least lag of five minutes ignores spikes. It must have risen twice running, which a
+      # backlog that drains does not, and be more than a minute's work.
+      - alert: CrowdshiftLagGrowing
+        expr: |
+          queue:crowdshift_lag_records:sum
+          and min_over_time(queue:crowdshift_lag_records:sum[5m])
+            > min_over_time(queue:crowdshift_lag_records:sum[5m] offset 5m)
+          and min_over_time(queue:crowdshift_lag_records:sum[5m] offset 5m)
+            > min_over_time(queue:crowdshift_lag_records:sum[5m] offset 10m)
+          and min_over_time(queue:crowdshift_lag_records:sum[5m]) > 60 * queue:crowdshift_records:rate5m
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: '{{ printf "%.0f" $value }} {{ $labels.queue }} records wait, and the number keeps growing'
+          description: >-
+            Alarms come late. {{ if eq $labels.queue "packed" }}Add a worker.{{ else
+            }}One worker reads each plain topic, so spread the events over more topics.{{ end }}
+
+      - record: reason:crowdshift_rejected_events:increase10m
+        expr: sum by (reason) (increase(crowdshift_rejected_events_total[10m]))
+      - alert: CrowdshiftManyRejects
+        expr: |
+          (sum(reason:crowdshift_rejected_events:increase10m) >= 20)
+          / (sum(reason:crowdshift_rejected_events:increase10m) + sum(increase(crowdshift_events_total[10m])))
+          > 0.05
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            {{ humanizePercentage $value }} of events are rejected, most often as
+            {{ range query "topk(1, reason:crowdshift_rejected_events:increase10m)" }}{{ .Labels.reason }}{{ end }}
+          description: The dead-letter topic, or the log of `watch`, has the causes.
