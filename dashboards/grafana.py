@@ -16,6 +16,17 @@ KEY_LINK = (
 _PAGE_WIDTH = 24
 _HEIGHTS = {Figure: 4, Chart: 8, Table: 9}
 _NARROW = 130
+_OTHER_DASHBOARDS = {
+    "title": "Crowdshift",
+    "type": "dashboards",
+    "tags": [TAG],
+    "icon": "dashboard",
+    "tooltip": "",
+    "asDropdown": False,
+    "targetBlank": False,
+    "includeVars": False,  # one monitor's key means nothing to another
+    "keepTime": True,
+}
 
 
 def dashboard_json(dashboard: Dashboard) -> Json:
@@ -29,7 +40,7 @@ def dashboard_json(dashboard: Dashboard) -> Json:
         "graphTooltip": 1,  # one crosshair for all charts
         "time": {"from": "now-30m", "to": "now"},
         "refresh": "10s",
-        "links": [{"title": "Crowdshift", "type": "dashboards", "tags": [TAG], "keepTime": True}],
+        "links": [_OTHER_DASHBOARDS],
         "templating": {"list": [_key_selector(dashboard.keys)] if dashboard.keys else []},
         "annotations": {"list": [_alarm_marks(dashboard.alarms)] if dashboard.alarms else []},
         "panels": list(_laid_out(dashboard.panels)),

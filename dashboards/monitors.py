@@ -104,8 +104,8 @@ def volume(key: Key) -> MonitorCharts:
         "in events a day",
         wide(
             "Events a day",
-            "The count starts again every 24 hours from the key's first event, and on a usual "
-            "day it climbs to the usual level. That level is known after one whole day.",
+            "The count starts again every 24 hours, not at midnight, and on a usual day it "
+            "climbs to the usual level. That level is known after one whole day.",
             {"usual": key.line("estimate"), "so far this day": key.line("day_count")},
             dashed=["usual"],
         ),
@@ -128,7 +128,7 @@ def volume(key: Key) -> MonitorCharts:
 def graph(key: Key) -> MonitorCharts:
     return MonitorCharts(
         "How the members of one community connect.",
-        "in links per member",
+        "as a distance between degree distributions",
         wide(
             "Links per member",
             "The mean degree: counted where the network is kept, estimated from samples otherwise.",
@@ -174,8 +174,9 @@ def game(key: Key) -> MonitorCharts:
         "as a distance between mixes of joint actions",
         share(
             "The commonest joint action",
-            "The share of rounds in which the players make their commonest combination of moves.",
-            {"recent rounds": key.line("estimate")},
+            "The share of rounds in which the players make their commonest combination of "
+            "moves, beside a plain count of it in up to 63 latest rounds.",
+            {"estimate": key.line("estimate"), "latest rounds": key.line("observed_share")},
             width=24,
         ),
         [

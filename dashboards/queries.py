@@ -61,7 +61,9 @@ def recent_alarm_values(side: str, matchers: str = "") -> str:
 
 def _of_last_alarm(field: str, matchers: str) -> str:
     value, info = (f"crowdshift_last_alarm_{name}{{{matchers}}}" for name in (field, "info"))
-    joined = f"{value} * ignoring (id, summary) group_right () {info}"
+    # An alarm that was replaced while Prometheus was down lingers, and must not get new values.
+    one_scrape = f"timestamp({info}) == ignoring (id, summary) group_left () timestamp({value})"
+    joined = f"{value} * ignoring (id, summary) group_right () ({info} and {one_scrape})"
     return f"max by (monitor, key, id, summary) ({joined})"
 
 
