@@ -9,3 +9,9 @@ scrape_configs:
   - job_name: crowdshift
     static_configs:
       - targets: ["127.0.0.1:8750"]
+
+# To be sent the alerts, run an Alertmanager and name it here:
+# alerting:
+#   alertmanagers:
+#     - static_configs:
+#         - targets: ["127.0.0.1:9093"]

@@ -57,16 +57,27 @@ groups:
             or sum by (monitor) (crowdshift_alarmed_keys{shown="false"}) > 0
           )
 
-      # A key that moves may be counted by two workers for one scrape, hence the lesser of two
-      # readings. The range bridges a restart.
-      - record: monitor:crowdshift_burst_keys:confirmed
+      # The wait lets a burst reach its size, and outlasts the scrape in which two workers may both
+      # count a key that moves.
+      - record: monitor:crowdshift_burst_keys:lasting
+        expr: monitor:crowdshift_burst_keys:sum and monitor:crowdshift_burst_keys:sum offset 30s
+
+      # The largest size so far, so that a burst that ebbs is no news. The range bridges a restart.
+      - record: monitor:crowdshift_burst_keys:peak
         expr: |
-          monitor:crowdshift_burst_keys:sum <= monitor:crowdshift_burst_keys:sum offset 10s
-          or monitor:crowdshift_burst_keys:sum offset 10s and monitor:crowdshift_burst_keys:sum
+          (
+            monitor:crowdshift_burst_keys:lasting > monitor:crowdshift_burst_keys:peak
+            or monitor:crowdshift_burst_keys:peak
+            or monitor:crowdshift_burst_keys:lasting
+          )
+          and last_over_time(monitor:crowdshift_burst_keys:lasting[5m])
+
       - alert: ManyCrowdsChanged
-        expr: max_over_time(monitor:crowdshift_burst_keys:confirmed[5m])
+        expr: monitor:crowdshift_burst_keys:peak
         labels:
           severity: warning
+          # With one more digit it is a new alert, and is announced again.
+          digits: '{{ printf "%.0f" $value | len }}'
         annotations:
           summary: >-
             {{ printf "%.0f" $value }} of the {{ $labels.monitor }} monitor's keys changed within ten minutes
@@ -119,15 +130,16 @@ groups:
       - record: monitor:crowdshift_flowing:bool
         expr: sum by (monitor) (rate(crowdshift_events_total[2m])) > bool 0
 
-      # Only a feed that was steady for an hour (120 evaluations), and was not silent at this time
-      # yesterday, is missed. The alert then holds until events come, or for a day.
+      # Only a feed that was steady for an hour, and was not silent at this time yesterday, is
+      # missed. The alert then holds until events come, or for a day.
       - alert: CrowdshiftSourceSilent
         expr: |
           max_over_time(monitor:crowdshift_flowing:bool[15m]) == 0
           and (
             (
-              sum_over_time(monitor:crowdshift_flowing:bool[1h] offset 15m) > 0.9 * 120
-              and count_over_time(monitor:crowdshift_flowing:bool[15m]) > 0.5 * 30
+              avg_over_time(monitor:crowdshift_flowing:bool[1h] offset 15m) > 0.9
+              and monitor:crowdshift_flowing:bool offset 70m
+              and monitor:crowdshift_flowing:bool offset 10m
               unless min_over_time(monitor:crowdshift_flowing:bool[1h] offset 23h30m) == 0
               unless on () crowdshift_ready == 0
             )

@@ -1,0 +1,52 @@
+# Use this in place of alertmanager.yml to post to Slack.
+global:
+  # A file that holds the address of an incoming webhook, which is a secret.
+  slack_api_url_file: /run/secrets/slack-url
+
+receivers:
+  - name: faults
+    slack_configs:
+      - &message
+        send_resolved: true
+        title: >-
+          {{ if eq .Status "resolved" }}Resolved: {{ end }}{{ .CommonLabels.alertname }}
+          {{- with .CommonLabels.monitor }} ({{ . }}){{ end }}
+        # Keys are other people's text. Escaped, and with no markup, <!channel> calls nobody.
+        text: &text |-
+          {{ range .Alerts -}}
+          {{ .Annotations.summary | reReplaceAll "&" "&amp;" | reReplaceAll "<" "&lt;" | reReplaceAll ">" "&gt;" }}
+          {{ if .Annotations.after }}Before: {{ .Annotations.before }}, after: {{ .Annotations.after }}
+          {{ end }}{{ end }}{{ .CommonAnnotations.description }}
+        fallback: *text
+        mrkdwn_in: [pretext]
+  # A change is a moment, so it has no end to announce.
+  - name: changes
+    slack_configs:
+      - <<: *message
+        send_resolved: false
+
+route:
+  receiver: faults
+  group_by: [alertname]
+  group_wait: 30s
+  group_interval: 5m
+  repeat_interval: 12h
+  routes:
+    # Waits long enough to learn whether the alarm is part of a burst.
+    - matchers: [alertname = CrowdChanged]
+      receiver: changes
+      group_by: [alertname, monitor, key, id]
+      group_wait: 45s
+    - matchers: [alertname = ManyCrowdsChanged]
+      receiver: changes
+      group_by: [alertname, monitor, digits]
+      group_wait: 1s
+      repeat_interval: 1h
+
+inhibit_rules:
+  - source_matchers: [alertname = CrowdshiftAbsent]
+    target_matchers: [alertname = CrowdshiftDown]
+  # One message for a burst, and not a hundred.
+  - source_matchers: [alertname = ManyCrowdsChanged]
+    target_matchers: [alertname = CrowdChanged]
+    equal: [monitor]

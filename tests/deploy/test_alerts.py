@@ -1,0 +1,101 @@
+import json
+import re
+import subprocess
+from pathlib import Path
+from urllib.request import Request
+
+import pytest
+import yaml
+
+from streams.board import Board
+from streams.kafka.vitals import Vitals
+from streams.metrics import ALERT_SECONDS, BoardCollector, ProbeCollector
+from streams.settings import ServerSettings
+from tests.servers.alertmanager import DEPLOY, alertmanager, inbox, messages
+from tests.servers.processes import fetch, need, wait_until
+from tests.streams.feeds import BOMBED, new_engine, ratings
+
+RULES = (DEPLOY / "rules.yml").read_text()
+CASES = sorted(Path(__file__).with_name("rules").glob("*.yml"))
+ALERTS = re.findall(r"- alert: (\w+)", RULES)
+
+
+def output(program, *arguments):
+    done = subprocess.run([need(program), *arguments], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("cases", CASES, ids=lambda file: file.stem)
+def test_rules_fire_when_they_should_and_only_then(cases):
+    output("promtool", "test", "rules", cases)
+
+
+def test_prometheus_accepts_its_configurations():
+    output("promtool", "check", "config", "--lint-fatal", *DEPLOY.glob("prometheus*.yml"))
+
+
+def test_the_rules_read_series_that_a_worker_has():
+    board = Board()
+    board.engines[0] = new_engine()
+    board.engines[0].apply(ratings("kettle", BOMBED))
+    collectors = BoardCollector(board, ServerSettings()), ProbeCollector(str, str), Vitals()
+    served = {s.name for one in collectors for family in one.collect() for s in family.samples}
+    assert set(re.findall(r"(?<!:)\bcrowdshift_\w+", RULES)) <= served
+    assert set(re.findall(r"time\(\) - (\d+)", RULES)) == {str(ALERT_SECONDS)}
+
+
+def test_every_alert_has_a_case_and_is_in_the_manual():
+    cases = "".join(file.read_text() for file in CASES)
+    manual = (DEPLOY.parent / "docs" / "alerts.md").read_text()
+    assert [name for name in ALERTS if name not in cases or f"`{name}`" not in manual] == []
+
+
+@pytest.mark.parametrize("name", ["alertmanager.yml", "alertmanager.slack.yml"])
+def test_only_faults_are_announced_as_resolved(name):
+    file = DEPLOY / name
+    output("amtool", "check-config", file)
+    resolves = {
+        receiver["name"]: (receiver.get("webhook_configs") or receiver["slack_configs"])[0]
+        for receiver in yaml.safe_load(file.read_text())["receivers"]
+    }
+    for alert in ALERTS:
+        route = ["config", "routes", "test", f"--config.file={file}", f"alertname={alert}"]
+        receiver = resolves[output("amtool", *route).strip()]
+        assert receiver["send_resolved"] is alert.startswith("Crowdshift"), alert
+
+
+@pytest.mark.integration
+def test_slack_gets_text_as_text_and_one_message_for_a_burst(tmp_path):
+    log, secret = tmp_path / "inbox.log", tmp_path / "slack-url"
+    shipped = (DEPLOY / "alertmanager.slack.yml").read_text()
+    local = shipped.replace("/run/secrets/slack-url", str(secret)).replace(": 45s", ": 2s")
+    alerts = [
+        {
+            "labels": {"alertname": "CrowdChanged", "monitor": "volume", "key": "hidden"},
+            "annotations": {"summary": "part of the burst"},
+        },
+        {
+            "labels": {"alertname": "ManyCrowdsChanged", "monitor": "volume"},
+            "annotations": {"summary": "150 keys", "description": "See the topic."},
+        },
+        {
+            "labels": {"alertname": "CrowdChanged", "monitor": "ratings", "key": "<!channel>"},
+            "annotations": {"summary": "<!channel> *a* & {{ 1 }}", "before": "4.6", "after": "0"},
+        },
+    ]
+    with inbox(log) as slack:
+        secret.write_text(f"http://{slack}/")
+        with alertmanager(tmp_path, local) as address:
+            body, headers = json.dumps(alerts).encode(), {"Content-Type": "application/json"}
+            assert fetch(Request(f"http://{address}/api/v2/alerts", body, headers))[0] == 200
+            wait_until(lambda: "Before" in log.read_text(), "the change", 30)
+            muted = fetch(f"http://{address}/api/v2/alerts?active=false")[1]
+    assert [alert["labels"]["key"] for alert in json.loads(muted)] == ["hidden"]
+    sent = {part["title"]: part for message in messages(log) for part in message["attachments"]}
+    assert {title: part["text"].strip() for title, part in sent.items()} == {
+        "ManyCrowdsChanged (volume)": "150 keys\nSee the topic.",
+        "CrowdChanged (ratings)": "&lt;!channel&gt; *a* &amp; {{ 1 }}\nBefore: 4.6, after: 0",
+    }
+    assert "<!" not in json.dumps(messages(log))
+    assert all("text" not in part["mrkdwn_in"] for part in sent.values())
