@@ -167,7 +167,6 @@ def _table(table: Table) -> Json:
     }
     return {
         "type": "table",
-        "maxDataPoints": 360,  # the steps of a subquery over the time range
         "targets": [
             _target(name, query, instant=True) | {"format": "table"}
             for name, query in queries.items()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 # so those of the regex format are the only ones needed.
 CHOSEN_KEY = "key=~`${key:regex}`"
 MOST_ALARMS = 200
+_ALARM_LABELS = "monitor, key, id, summary"
 
 
 @dataclass(frozen=True)
@@ -43,30 +44,27 @@ def latency(quantile: float) -> str:
     return f"histogram_quantile({quantile}, {buckets})"
 
 
-def alarm_times(matchers: str = "") -> str:
-    """When each key last alarmed, in milliseconds, labelled with that alarm's id and summary."""
-    return f"1000 * {_of_last_alarm('timestamp_seconds', matchers)}"
+def alarm_times(matchers: str) -> str:
+    """When a key last alarmed, in milliseconds, labelled with that alarm's id and summary."""
+    when = f"crowdshift_last_alarm_timestamp_seconds{{{matchers}}}"
+    info = f"crowdshift_last_alarm_info{{{matchers}}}"
+    # An alarm that was replaced while Prometheus was down lingers, and must not get the new time.
+    one_scrape = f"timestamp({info}) == ignoring (id, summary) group_left () timestamp({when})"
+    joined = f"{when} * ignoring (id, summary) group_right () ({info} and {one_scrape})"
+    return f"1000 * max by ({_ALARM_LABELS}) ({joined})"
 
 
-def recent_alarm_times(matchers: str = "") -> str:
-    """The same for the latest alarms in the time range, several of one key included."""
-    times = _in_range(_of_last_alarm("timestamp_seconds", matchers))
+def recent_alarm_times(matchers: str) -> str:
+    """The same for the latest alarms in the time range, as deploy/rules.yml has recorded them.
+
+    Joining the scraped series at each step instead costs seconds when many keys have alarmed.
+    """
+    raised = f"instance_alarm:crowdshift_raised:timestamp_seconds{{{matchers}}}"
+    times = f"max by ({_ALARM_LABELS}) (last_over_time({raised}[$__range]))"
     return f"1000 * topk({MOST_ALARMS}, {times} >= time() - $__range_s)"
 
 
-def recent_alarm_values(side: str, matchers: str = "") -> str:
+def recent_alarm_values(side: str, matchers: str) -> str:
     """The `before` or `after` of the alarms in `recent_alarm_times`."""
-    return f"{_in_range(_of_last_alarm(side, matchers))} and {recent_alarm_times(matchers)}"
-
-
-def _of_last_alarm(field: str, matchers: str) -> str:
-    value, info = (f"crowdshift_last_alarm_{name}{{{matchers}}}" for name in (field, "info"))
-    # An alarm that was replaced while Prometheus was down lingers, and must not get new values.
-    one_scrape = f"timestamp({info}) == ignoring (id, summary) group_left () timestamp({value})"
-    joined = f"{value} * ignoring (id, summary) group_right () ({info} and {one_scrape})"
-    return f"max by (monitor, key, id, summary) ({joined})"
-
-
-def _in_range(query: str) -> str:
-    # The subquery's last step may come before the newest alarm.
-    return f"(last_over_time({query}[$__range:$__interval]) or {query})"
+    values = f"last_over_time(alarm:crowdshift_{side}:max[$__range])"
+    return f"{values} + on (id) group_right () 0 * {recent_alarm_times(matchers)}"

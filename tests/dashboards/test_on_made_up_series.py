@@ -7,9 +7,11 @@ import pytest
 
 from tests.dashboards.committed import alarm_marks, interpolate, panel
 from tests.servers.processes import need
+from tests.servers.prometheus import CONFIGURATION
 
 pytestmark = pytest.mark.integration
 
+RULES = CONFIGURATION.with_name("rules.yml")
 ESTIMATE = panel("ratings", "Quality")["targets"][0]["expr"]
 EVIDENCE = panel("ratings", "Evidence of a change")["targets"][0]["expr"]
 CHECKPOINT_AGE = panel("overview", "Checkpoint age")["targets"][0]["expr"]
@@ -58,7 +60,7 @@ def check(tmp_path):
             ],
         }
         path = tmp_path / "case.yml"
-        whole = {"evaluation_interval": "10s", "tests": [case]}
+        whole = {"evaluation_interval": "10s", "rule_files": [str(RULES)], "tests": [case]}
         path.write_text(json.dumps(whole, ensure_ascii=False), encoding="utf-8")
         run = subprocess.run([need("promtool"), "test", "rules", path], capture_output=True)
         assert run.returncode == 0, (run.stdout + run.stderr).decode()
@@ -99,10 +101,9 @@ def test_each_alarm_is_one_row_and_one_mark_though_its_key_moves(check):
         series,
         [
             (interpolate(alarm_marks("ratings"), "kettle"), 20, {first: 7_000}),
-            # The last step, at 30 s, is before the second alarm.
-            (interpolate(WHEN, step=30), 40, {first: 7_000, second: 38_000}),
-            (interpolate(BEFORE, step=30), 40, {first: 5, second: 4}),
-            (interpolate(AFTER, step=30), 40, {first: 4, second: 2}),
+            (interpolate(WHEN), 40, {first: 7_000, second: 38_000}),
+            (interpolate(BEFORE), 40, {first: 5, second: 4}),
+            (interpolate(AFTER), 40, {first: 4, second: 2}),
             (interpolate(WHEN, seconds=25), 40, {second: 38_000}),
             (interpolate(AFTER, seconds=25), 40, {second: 2}),
         ],
@@ -113,7 +114,14 @@ def test_an_alarm_replaced_while_prometheus_was_down_keeps_its_own_values(check)
     series = alarm_series(
         "a", {"first": "_ 1", "second": "_ _ _ 1"}, "_ 7 _ 25", "_ 5 _ 4", "_ 4 _ 2"
     )
-    check(series, [(interpolate(AFTER), 40, {of_alarm("first"): 4, of_alarm("second"): 2})])
+    first, second = of_alarm("first"), of_alarm("second")
+    check(
+        series,
+        [
+            (interpolate(AFTER), 40, {first: 4, second: 2}),
+            (interpolate(alarm_marks("ratings"), "kettle"), 40, {second: 25_000}),
+        ],
+    )
 
 
 def test_a_wide_step_keeps_a_peak_of_evidence(check):

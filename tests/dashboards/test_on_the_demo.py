@@ -42,12 +42,13 @@ def present(query, expression):
 
 
 def alarm_rows(query):
-    """The overview's table, merged as Grafana merges it: by labels."""
+    """The overview's table, merged by labels; None if an alarm came between its queries."""
     rows = {}
     for target in panel("overview", "Recent alarms")["targets"]:
         for labels, (value,) in present(query, target["expr"]):
             rows.setdefault(frozenset(labels.items()), dict(labels))[target["refId"]] = value
-    return list(rows.values())
+    whole = all({"When", "Before", "After"} <= set(row) for row in rows.values())
+    return list(rows.values()) if whole else None
 
 
 def alarmed_key(query, monitor):
@@ -87,7 +88,7 @@ def test_an_alarmed_key_can_be_chosen_and_its_alarm_is_marked(demo, query, monit
 
 
 def test_the_table_of_alarms_says_what_the_demo_said(demo, query):
-    rows = [row for row in alarm_rows(query) if "When" in row]
+    rows = wait_until(lambda: alarm_rows(query), "a table with no empty cell", 20)
     alarms = {alarm["id"]: alarm for alarm in demo.alarms()}
     assert {row["monitor"] for row in rows} == set(MONITORS)
     assert len({row["id"] for row in rows}) == len(rows)
@@ -103,8 +104,8 @@ def test_every_metric_that_is_named_exists(query):
     of_workers = {sample.name for family in Vitals().collect() for sample in family.samples}
     not_names = (
         r"\{[^}]*\}|\[[^]]*\]"  # matchers and ranges
-        r"|\b(by|ignoring|group_left|group_right) \([^)]*\)"
-        r"|\w+\(|\b(and|or|sum|max)\b"
+        r"|\b(\w+ by|on|ignoring|group_left|group_right) \([^)]*\)"
+        r"|\w+\(|\b(and|or)\b"
     )
     named = {
         name

@@ -1,0 +1,36 @@
+"""The series that the volume and game dashboards set their estimates against."""
+
+from streams.batch import Batch
+from streams.times import DAY
+from tests.streams.feeds import new_engine
+
+
+def reading(batch, monitor, name):
+    engine = new_engine()
+    engine.apply(batch)
+    (value,) = (
+        n for gauge, n, _ in engine.monitors[monitor].monitor.readings(0) if gauge.name == name
+    )
+    return value
+
+
+def test_the_days_count_adds_amounts_and_starts_again():
+    times = [int((20_000 + day) * DAY) for day in (0, 0.4, 0.6, 1.4)]
+    batch = Batch.of(kind="count", key="k", time=times, value=[1, 10, 100, 1_000])
+    assert reading(batch.slice(0, 2), "volume", "crowdshift_day_count") == 11
+    assert reading(batch, "volume", "crowdshift_day_count") == 1_100
+
+
+def test_the_observed_share_counts_the_commonest_joint_action_in_the_latest_rounds():
+    plays = ["rare", *["usual"] * 94, *["rare"] * 9]
+    rounds = [number for number in range(len(plays)) for _ in "ab"]
+    batch = Batch.of(
+        kind="action",
+        key="k",
+        time=rounds,
+        round=list(map(str, rounds)),
+        player=["a", "b"] * len(plays),
+        action=[plays[number] for number in rounds],
+    )
+    # The last whole block of 32 rounds, and the 8 since.
+    assert reading(batch, "game", "crowdshift_observed_share") == plays[-40:].count("usual") / 40
