@@ -77,19 +77,22 @@ class BoardCollector(Collector):
         shown: dict[object, list[tuple[Gauge, Sample]]] = {}
         alarms: dict[object, Alarm | None] = {}
         for name in MONITORS:
-            shards, told = [engine.monitors[name] for engine in engines], 0
+            shards, fresh, told = [engine.monitors[name] for engine in engines], 0, 0
             for keyed, row in shown_keys(shards, self._settings, now):
                 key, record, alarm = keyed.keys.name(row), keyed.keys.records[row], None
                 if record["alarms"]:
                     which = name, key, record["alarms"], record["alarmed_at"]
                     alarm = alarms[which] = recent.get((name, key)) or self._last_alarms.get(which)
-                    told += bool(alarm and record["alarmed_at"] > since)
+                    if record["alarmed_at"] > since:
+                        fresh, told = fresh + 1, told + bool(alarm)
                 version = name, key, record.tobytes()
                 shown[version] = self._last_shown.get(version) or _samples(keyed, row, key, alarm)
-            total = sum(np.count_nonzero(k.keys.records["alarmed_at"] > since) for k in shards)
+            # Only if they fill the shown keys can there be more, and counting reads every key.
+            if fresh + len(self._settings.pin) >= self._settings.metric_keys:
+                fresh = sum(int((k.keys.records["alarmed_at"] > since).sum()) for k in shards)
             keys.add_metric([name], sum(len(keyed.keys) for keyed in shards))
             alarmed.add_metric([name, "true"], told)
-            alarmed.add_metric([name, "false"], int(total) - told)
+            alarmed.add_metric([name, "false"], fresh - told)
         self._last_shown, self._last_alarms = shown, alarms
         families: dict[Gauge, GaugeMetricFamily] = {}
         for gauge, sample in chain.from_iterable(shown.values()):
