@@ -11,8 +11,8 @@ from estimators.compiled import Floats, Integers
 from estimators.games import Game, equilibrium_distance
 from estimators.games.equilibria import SMALL_GAME
 from estimators.games.game import LARGEST_PAYOFF, MOST_PLAYERS
-from estimators.games.regret import DECREASING, DEFAULT_STEP
-from estimators.games.shifts import SHIFT_REPORT
+from estimators.games.regret import DECREASING, DEFAULT_STEP, KEPT_PROFILES
+from estimators.games.shifts import BY_ACTION, SHIFT_REPORT
 from streams.batch import Batch
 from streams.errors import InputError
 from streams.hashing import hash_texts
@@ -41,6 +41,9 @@ MOST_LISTED = 256
 MOST_PLAYERS_WITH_SERIES = 16
 OUTCOMES = ("incomplete_rounds", "late_moves", "repeated_moves", "excess_moves", "restarts")
 
+OBSERVED = Gauge(
+    "crowdshift_observed_share", "The commonest joint action's share of up to 63 latest rounds."
+)
 MAX_REGRET = Gauge("crowdshift_max_regret", "The largest regret of any player.")
 DISTANCE = Gauge(
     "crowdshift_equilibrium_distance", "From joint play to the nearest correlated equilibrium."
@@ -150,6 +153,9 @@ class GameMonitor(Monitor):
         yield Reading(EVIDENCE, float(key["shift"]["evidence"].max()))
         if weights.any():
             yield Reading(ESTIMATE, float(weights.max() / weights.sum()))
+            latest = (key["shift"]["counts"] - key["shift"]["counts_before_held"][0])[:BY_ACTION]
+            if latest.any() and (commonest := weights.argmax()) < KEPT_PROFILES:
+                yield Reading(OBSERVED, float(latest[commonest] / latest.sum()))
         for outcome in ("rounds", *OUTCOMES):
             yield Reading(TALLY, float(key[outcome]), (outcome,))
         for player, payoff in list(self._average_payoffs(row).items())[:MOST_PLAYERS_WITH_SERIES]:
