@@ -1,0 +1,121 @@
+// A key's history, with a change marked: when it began, when it was noticed, and both levels.
+"use strict";
+
+const CHART_FONT = "system-ui, sans-serif";
+const LABEL_ROOM = 24;
+// For ticks at least so many seconds apart: the label, then what a new year or day adds to it.
+const TIME_LABELS = [
+  [365 * 86400, "{YYYY}"],
+  [28 * 86400, "{MMM}", "\n{YYYY}"],
+  [86400, "{D} {MMM}", "\n{YYYY}"],
+  [60, "{HH}:{mm}", "\n{D} {MMM} {YYYY}", "\n{D} {MMM}"],
+  [1, "{HH}:{mm}:{ss}", "\n{D} {MMM} {YYYY}", "\n{D} {MMM}"],
+  [0.001, "{mm}:{ss}.{fff}", "\n{D} {MMM} {YYYY}", "\n{D} {MMM}"],
+].map(([step, label, year, day]) => [step, label, year, null, day, null, null, null, 1]);
+
+const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
+
+class HistoryChart {
+  /** The times on show, or null for all of them. */
+  zoom = null;
+
+  constructor(holder, { onReading, onZoom }) {
+    Object.assign(this, { holder, onReading, onZoom });
+    new ResizeObserver(() => holder.clientWidth && this.plot?.setSize(this.size())).observe(holder);
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.draw());
+    holder.addEventListener("dblclick", () => this.zoomTo(null));
+  }
+
+  show(points, alarms, alarm) {
+    const timed = (line) => ({
+      ...line, began: secondsOf(line.change_time), noticed: secondsOf(line.time),
+    });
+    this.data = [points.time, points.value, points.truth ?? points.time.map(() => null)];
+    this.others = alarms.filter((other) => other !== alarm).map(timed);
+    this.change = alarm && timed(alarm);
+    this.plot ??= new uPlot(this.options(), this.data, this.holder);
+    this.draw();
+  }
+
+  draw() {
+    this.plot?.setData(this.data);
+  }
+
+  zoomTo(span) {
+    this.zoom = span;
+    this.draw();
+    this.onZoom();
+  }
+
+  /** Wide enough for the change, and for some points on both sides of it. */
+  zoomToChange() {
+    const { began, noticed } = this.change;
+    const [first, last] = this.wholeSpan();
+    const margin = Math.max(3 * (noticed - began), (last - first) / 25);
+    this.zoomTo([Math.max(first, began - margin), Math.min(last, noticed + margin)]);
+  }
+
+  wholeSpan() {
+    const times = [this.data[0][0], this.data[0].at(-1), this.change?.began, this.change?.noticed]
+      .filter(Number.isFinite);
+    const [first, last] = [Math.min(...times), Math.max(...times)];
+    const margin = (last - first) / 100 || 30;
+    return times.length ? [first - margin, last + margin] : [0, 1];
+  }
+
+  valueSpan(low, high) {
+    const values = [low, high, this.change?.before, this.change?.after].filter(Number.isFinite);
+    if (!values.length) return [0, 1];
+    [low, high] = [Math.min(...values), Math.max(...values)];
+    const margin = (high - low) / 8 || Math.abs(high) / 10 || 1;
+    return [low - margin, high + margin];
+  }
+
+  size() {
+    return { width: this.holder.clientWidth, height: this.holder.clientHeight };
+  }
+
+  options() {
+    const axis = {
+      font: `12px ${CHART_FONT}`,
+      stroke: () => colour("quiet"),
+      grid: { stroke: () => colour("grid"), width: 1 },
+      ticks: { show: false },
+    };
+    const numbers = (_, ticks) => ticks.map((tick) => formatNumber(tick, 12));
+    const room = (_, labels) => 16 + 7 * Math.max(3, ...(labels ?? []).map((text) => text.length));
+    return {
+      ...this.size(),
+      padding: [LABEL_ROOM, 12, 0, 0],
+      legend: { show: false },
+      cursor: { y: false, drag: { setScale: false }, bind: { dblclick: () => null } },
+      tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), clock.zone),
+      scales: {
+        x: { range: () => this.zoom ?? this.wholeSpan() },
+        y: { range: (_, low, high) => this.valueSpan(low, high) },
+      },
+      axes: [
+        { ...axis, values: TIME_LABELS, space: 84, size: 42 },
+        { ...axis, values: numbers, space: 40, size: room },
+      ],
+      series: [
+        {},
+        { stroke: () => colour("line"), width: 1.5, points: { space: 24, size: 5 } },
+        { stroke: () => colour("truth"), width: 1.5, dash: [5, 4], points: { show: false } },
+      ],
+      hooks: {
+        draw: [(plot) => drawMarks(plot, this.change, this.others)],
+        setCursor: [({ cursor: { idx }, data }) =>
+          this.onReading(idx == null || idx >= data[0].length ? null : data.map((row) => row[idx]))],
+        setSelect: [(plot) => this.zoomToSelection(plot)],
+      },
+    };
+  }
+
+  zoomToSelection(plot) {
+    const { left, width } = plot.select;
+    const span = [left, left + width].map((position) => plot.posToVal(position, "x"));
+    plot.setSelect({ width: 0, height: 0 }, false);
+    if (width > 4 && span[1] - span[0] > 0.01) this.zoomTo(span);
+  }
+}

@@ -1,0 +1,46 @@
+// Numbers and times as people read them. Times are Unix seconds.
+"use strict";
+
+const LOCAL_ZONE = Intl.DateTimeFormat().resolvedOptions().timeZone ?? "UTC";
+const LENGTHS = [[86400, "day"], [3600, "hour"], [60, "minute"], [1, "second"]];
+
+const clock = {
+  use(timeZone) {
+    this.zone = timeZone;
+    this.format = new Intl.DateTimeFormat("en-GB", {
+      timeZone, timeZoneName: "short", day: "numeric", month: "short", year: "numeric",
+      hour: "2-digit", minute: "2-digit", second: "2-digit",
+    });
+  },
+};
+
+const secondsOf = (iso) => Date.parse(iso) / 1000;
+const formatTime = (seconds) => clock.format.format(seconds * 1000);
+const formatCount = (count) => count.toLocaleString("en");
+const plural = (count, noun) => `${formatCount(count)} ${noun}${count === 1 ? "" : "s"}`;
+
+function formatLength(seconds) {
+  const [unit, name] = LENGTHS.find(([length]) => seconds >= 2 * length) ?? LENGTHS.at(-1);
+  return seconds < 1 ? "under a second" : plural(Math.round(seconds / unit), name);
+}
+
+function formatNumber(value, digits = 3) {
+  if (value == null) return "–";
+  const size = Math.abs(value);
+  const extreme = size >= 1e12 || (size > 0 && size < 1e-5);
+  const whole = extreme ? 1 : Math.floor(Math.log10(size)) + 1;
+  const text = (value || 0).toLocaleString("en", {
+    maximumSignificantDigits: Math.max(digits, whole),
+    notation: extreme ? "scientific" : "standard",
+  });
+  return text.replace("-", "−");
+}
+
+/** Two numbers, with enough digits to tell them apart. */
+function formatPair(before, after) {
+  const ratio = Math.max(Math.abs(before), Math.abs(after)) / Math.abs(after - before);
+  const digits = Number.isFinite(ratio) ? Math.ceil(Math.log10(ratio)) + 1 : 0;
+  return [before, after].map((value) => formatNumber(value, Math.min(Math.max(digits, 3), 15)));
+}
+
+const formatShare = (share) => (share > 0 && share < 0.005 ? "<1%" : `${Math.round(100 * share)}%`);

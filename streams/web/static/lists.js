@@ -1,0 +1,105 @@
+// The lists of alarms and of keys.
+"use strict";
+
+const PAGE_SIZE = 50;
+
+/** A list of links that is one stop for Tab, and is walked with the arrow keys. */
+class LinkList {
+  limit = PAGE_SIZE;
+
+  constructor(section, row, onMore) {
+    this.row = row;
+    [this.count, this.scroller, this.list, this.empty, this.more] =
+      [".count", ".scroller", "ol", ".empty", "button"].map((part) => section.querySelector(part));
+    this.list.addEventListener("keydown", (event) => this.walk(event));
+    this.more.addEventListener("click", () => {
+      this.limit += 2 * PAGE_SIZE;
+      onMore();
+    });
+  }
+
+  /** Forget the rows and their order, as for a new search. */
+  reset() {
+    this.limit = PAGE_SIZE;
+    this.stale = true;
+  }
+
+  show(items, { total, remark, isChosen }) {
+    if (this.stale) this.list.replaceChildren();
+    this.stale = false;
+    syncChildren(this.list, this.steadied(items), {
+      identify: this.row.identify,
+      create: (item) => {
+        const link = element("a", "", ...this.row.parts.map((part) => element("span", part)));
+        link.href = addressOf(item);
+        link.firstChild.dir = "auto";
+        link.firstChild.title = item.key;
+        return element("li", "", link);
+      },
+      update: (child, item) => {
+        const link = child.firstChild;
+        child.item = item;
+        this.row.texts(item).forEach((text, index) => setText(link.children[index], text));
+        link.setAttribute("aria-current", isChosen(item));
+      },
+    });
+    this.keepOneTabStop();
+    setText(this.count, formatCount(total));
+    setText(this.empty, remark);
+    this.more.hidden = items.length < this.limit || items.length >= total;
+  }
+
+  /** While someone is using the list, its rows keep their order and the focused one stays. */
+  steadied(items) {
+    if (!this.list.matches(":hover, :focus-within") && !this.scroller.scrollTop) return items;
+    const fresh = new Map(items.map((item) => [this.row.identify(item), item]));
+    const kept = [...this.list.children]
+      .filter((child) => fresh.has(child.identity) || child.matches(":focus-within"))
+      .map((child) => fresh.get(child.identity) ?? child.item);
+    const known = new Set(kept.map(this.row.identify));
+    items.forEach((item, index) => {
+      if (!known.has(this.row.identify(item))) kept.splice(index, 0, item);
+    });
+    return kept;
+  }
+
+  keepOneTabStop() {
+    const stop = ["a:focus", "[aria-current=true]", "a"]
+      .map((selector) => this.list.querySelector(selector))
+      .find(Boolean);
+    for (const link of this.list.querySelectorAll("a")) link.tabIndex = link === stop ? 0 : -1;
+  }
+
+  walk(event) {
+    const row = event.target.closest("li");
+    const next = {
+      ArrowDown: row.nextSibling,
+      ArrowUp: row.previousSibling,
+      Home: this.list.firstChild,
+      End: this.list.lastChild,
+    }[event.key];
+    if (!next) return;
+    event.preventDefault();
+    next.firstChild.focus();
+    this.keepOneTabStop();
+  }
+}
+
+const alarmRow = (titleOf) => ({
+  identify: (alarm) => alarm.id,
+  parts: ["name", "tag", "what", "quiet"],
+  texts: (alarm) => [
+    alarm.key, titleOf(alarm.monitor), alarm.summary, formatTime(secondsOf(alarm.time)),
+  ],
+});
+
+const keyRow = (titleOf) => ({
+  identify: keyIdentity,
+  parts: ["name", "tag", "quiet", "alarmed"],
+  texts: (line) => [
+    line.key,
+    titleOf(line.monitor),
+    plural(line.events, "event"),
+    line.alarms ? plural(line.alarms, "alarm") : "",
+  ],
+});
