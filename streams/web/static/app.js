@@ -119,9 +119,7 @@ class App {
 
   showKeys({ keys: { keys, total, leftOut }, filter }) {
     const none = filter.search || filter.monitor ? "No key matches." : "No key yet.";
-    const capped = keys.length < Math.min(total, this.keyList.limit);
-    const rest = leftOut ? `The report leaves out ${plural(leftOut, "key")}.`
-      : capped ? "Search to find the others." : "";
+    const rest = leftOut ? `The report leaves out ${plural(leftOut, "key")}.` : "";
     this.keyList.show(keys, {
       total,
       remark: keys.length ? rest : `${none} ${rest}`,

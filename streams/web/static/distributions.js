@@ -11,13 +11,17 @@ function showDistributions(figure, distributions) {
   figure.signature = signature;
 
   const { title, labels, before, after } = distributions;
-  const largest = Math.max(...before, ...after) || 1;
-  const bar = (side, share) => {
+  // Sensors give effects, which may be negative, where the other monitors give shares.
+  const write = title.startsWith("Share") ? formatShare : (value) => formatNumber(value, 2);
+  const lowest = Math.min(0, ...before, ...after);
+  const range = Math.max(0, ...before, ...after) - lowest || 1;
+  const bar = (side, value) => {
     const made = element(
       "span", `bar ${side}`,
-      element("span", "unseen", `${side} `), element("span", "share", formatShare(share)),
+      element("span", "unseen", `${side} `), element("span", "amount", write(value)),
     );
-    made.style.setProperty("--size", share / largest);
+    made.style.setProperty("--start", (Math.min(value, 0) - lowest) / range);
+    made.style.setProperty("--size", Math.abs(value) / range);
     return made;
   };
   const list = figure.querySelector("ol");
@@ -25,7 +29,7 @@ function showDistributions(figure, distributions) {
     const [old, now] = [before[index], after[index]];
     const bars = element("span", "bars", bar("before", old), bar("after", now));
     const pair = element("li", "", element("bdi", "label", label), bars);
-    pair.title = `${formatShare(old)} before, ${formatShare(now)} after`;
+    pair.title = `${write(old)} before, ${write(now)} after`;
     return pair;
   }));
   const short = labels.every((label) => String(label).length <= LONGEST_COLUMN_LABEL);

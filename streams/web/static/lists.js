@@ -2,6 +2,8 @@
 "use strict";
 
 const PAGE_SIZE = 50;
+// As many keys as the service gives at once.
+const MOST_ROWS = 1000;
 
 /** A list of links that is one stop for Tab, and is walked with the arrow keys. */
 class LinkList {
@@ -13,7 +15,7 @@ class LinkList {
       [".count", ".scroller", "ol", ".empty", "button"].map((part) => section.querySelector(part));
     this.list.addEventListener("keydown", (event) => this.walk(event));
     this.more.addEventListener("click", () => {
-      this.limit += 2 * PAGE_SIZE;
+      this.limit = Math.min(2 * this.limit, MOST_ROWS);
       onMore();
     });
   }
@@ -45,8 +47,9 @@ class LinkList {
     });
     this.keepOneTabStop();
     setText(this.count, formatCount(total));
-    setText(this.empty, remark);
-    this.more.hidden = items.length < this.limit || items.length >= total;
+    const [cut, full] = [items.length < total, items.length >= MOST_ROWS];
+    setText(this.empty, cut && full ? "Search to find the others." : remark);
+    this.more.hidden = !cut || full || items.length < this.limit;
   }
 
   /** While someone is using the list, its rows keep their order and the focused one stays. */
