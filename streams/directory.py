@@ -7,6 +7,7 @@ import secrets
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from estimators.compiled import Flags, Hashes, Integers, Records, bare_kernel, inline_kernel
@@ -105,6 +106,18 @@ class Directory:
         bounds, octets = self._gather(numbers)
         buffers = pa.py_buffer(bounds.astype(np.int32)), pa.py_buffer(octets)
         return pa.StringArray.from_buffers(len(numbers), *buffers)
+
+    def matching(self, part: str) -> Integers:
+        """The numbers of the keys whose names have this in them, in either case."""
+        numbers = self._numbers.in_use()
+        if not len(numbers):
+            return numbers
+        names, part = self.names(numbers), part.encode(errors="replace").decode()
+        if part.isascii():
+            found = pc.match_substring(pc.ascii_lower(names), part.lower())
+        else:
+            found = pc.match_substring(names, part, ignore_case=True)
+        return numbers[np.flatnonzero(found.to_numpy(zero_copy_only=False))]
 
     def hold(self, numbers: Integers) -> None:
         self.entries["holders"][numbers] += 1

@@ -13,6 +13,7 @@ from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.directory import ABSENT, TOO_MANY_KEYS, Directory
 from streams.errors import Rejection, quote
+from streams.history import HISTORY_BYTES
 from streams.keyed_monitor import KeyedMonitor
 from streams.limits import Limits
 from streams.monitors import MONITORS
@@ -49,10 +50,13 @@ class Outcome:
 class Engine:
     """All the state of one stream of events: a process's in `scan`, a partition's in a worker."""
 
-    def __init__(self, settings: EngineSettings) -> None:
-        self._directory = Directory()
+    def __init__(self, settings: EngineSettings, history_bytes: int = HISTORY_BYTES) -> None:
+        """`history_bytes` is the most that each monitor may spend on its keys' past."""
+        self.directory = Directory()
         self.monitors = {
-            name: KeyedMonitor(MONITORS[name](settings.tuning, options), self._directory)
+            name: KeyedMonitor(
+                MONITORS[name](settings.tuning, options), self.directory, history_bytes
+            )
             for name, options in settings.monitors.items()
         }
         self._followers = [name for name, k in self.monitors.items() if k.monitor.follows_others]
@@ -65,7 +69,7 @@ class Engine:
         if not len(batch):
             return outcome
         shares, accepted = self._share_out(batch, outcome)
-        numbers, late = self._directory.admit(batch.column("key"), batch.times, accepted, limits)
+        numbers, late = self.directory.admit(batch.column("key"), batch.times, accepted, limits)
         if limits and numbers.min() < ABSENT:
             _reject_past_limits(batch, numbers, limits, outcome)
             accepted = numbers >= 0
@@ -130,7 +134,7 @@ class Engine:
                 yield from keyed.states()
 
     def distinct_keys(self) -> int:
-        return len(self._directory)
+        return len(self.directory)
 
     def expire(self, touched_before: float) -> int:
         """Forget idle keys and sources, and return the number of keys that no monitor has now."""

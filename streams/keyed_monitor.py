@@ -11,8 +11,10 @@ from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.directory import Directory
 from streams.hashing import hash_texts
+from streams.history import History
 from streams.keys import KeyTable
 from streams.monitors.base import Arrivals, Finding, Monitor
+from streams.monitors.charts import Tally
 from streams.recent_ids import RecentIds
 from streams.times import DAY, format_time, to_datetime
 
@@ -21,10 +23,13 @@ KEYS_A_TABLE = 8_192
 
 
 class KeyedMonitor:
-    def __init__(self, monitor: Monitor, directory: Directory) -> None:
+    def __init__(self, monitor: Monitor, directory: Directory, history_bytes: int = 0) -> None:
         self.monitor = monitor
         self.keys = KeyTable(directory)
         self._recent_ids = RecentIds()
+        self.history = History(monitor.sums, history_bytes) if history_bytes else None
+        self.restored = False
+        """Whether some of its keys came from a snapshot."""
 
     def apply(
         self, batch: Batch, numbers: Integers, now: float
@@ -41,13 +46,17 @@ class KeyedMonitor:
             return indices, {}
         self.monitor.reserve(self.keys.size)
         counts = self.keys.count(rows, batch.times, now)
-        arrivals = Arrivals(batch, rows, counts, self.keys.directory.entries["hash"][numbers])
+        tallies: list[Tally] | None = [] if self.history else None
+        hashes = self.keys.directory.entries["hash"][numbers]
+        arrivals = Arrivals(batch, rows, counts, hashes, tallies)
         alarms = {
-            int(indices[finding.index]): self._raise(finding, arrivals, now)
+            finding.index: self._raise(finding, arrivals, now)
             for finding in self.monitor.apply(arrivals)
             if not self._echoes(finding, arrivals)
         }
-        return indices, alarms
+        if self.history and tallies:
+            self.history.add(self.keys.records, arrivals, tallies[0], list(alarms))
+        return indices, {int(indices[index]): alarm for index, alarm in alarms.items()}
 
     def without_duplicates(self, batch: Batch) -> Batch:
         """The events that `apply` would hand to the monitor if it had no keys yet."""
@@ -84,6 +93,8 @@ class KeyedMonitor:
             self.monitor.drop(idle)
             self._recent_ids.drop(idle)
             self.keys.drop(idle)
+            if self.history:
+                self.history.drop(idle)
         return len(idle)
 
     @property
@@ -100,6 +111,7 @@ class KeyedMonitor:
         yield self._recent_ids.save(self.keys.records)
 
     def restore(self, tables: Iterator[pa.Table], count: int, version: int) -> None:
+        self.restored = True
         for _ in range(count // 2):
             rows = self.keys.restore(next(tables))
             self.monitor.reserve(self.keys.size)

@@ -67,6 +67,12 @@ class KeyTable:
         number, rows = self.directory.find(name), self._rows_from_one.array
         return int(rows[number]) - 1 if 0 <= number < len(rows) else -1
 
+    def rows_of(self, numbers: Integers) -> Integers:
+        """The rows of those of the directory's keys that are here."""
+        rows = self._rows_from_one.array
+        found = rows[numbers[numbers < len(rows)]].astype(np.int64)
+        return found[found > 0] - 1
+
     def used_rows(self) -> Integers:
         return self._places.in_use()
 

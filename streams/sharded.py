@@ -36,10 +36,12 @@ class ShardedRuntime(Runtime):
         settings: EngineSettings,
         on_rejection: Callable[[Rejection], None],
         shards: int = min(os.cpu_count() or 1, MOST_SHARDS),
+        history_bytes: int = 0,
     ) -> None:
-        super().__init__(Engine(settings))
+        each = history_bytes // shards
+        super().__init__(Engine(settings, each))
         self._on_rejection = on_rejection
-        self.board.engines |= {number: Engine(settings) for number in range(1, shards)}
+        self.board.engines |= {number: Engine(settings, each) for number in range(1, shards)}
 
     def replay(self, batches: Iterable[Batch]) -> Iterator[list[Alarm]]:
         """The alarms of each batch."""

@@ -13,6 +13,7 @@ from streams.alarms import Alarm
 from streams.engine import Engine
 from streams.envelope import Format, NewerFormatError
 from streams.errors import InputError
+from streams.history import HISTORY_BYTES
 from streams.keyed_monitor import KeyedMonitor
 from streams.memory import release_spare_memory
 from streams.monitors.base import Monitor
@@ -32,7 +33,8 @@ def save_snapshot(engine: Engine, position: Mapping[str, Any]) -> bytes:
 def freeze_snapshot(engine: Engine, position: Mapping[str, Any]) -> Callable[[], bytes]:
     """Copy the state now, and return what makes its snapshot, in any thread and only once."""
     header = _header(engine, deepcopy(position))
-    shared: dict[int, Any] = {}
+    # Histories are not saved, so they need no copy.
+    shared: dict[int, Any] = {id(keyed.history): None for keyed in engine.monitors.values()}
     parts: list[Iterable[pa.Table]] = [
         deepcopy(keyed, shared).save() if keyed.monitor.copies_quickly else list(keyed.save())
         for keyed in _in_use(engine).values()
@@ -71,10 +73,12 @@ def _header(engine: Engine, position: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def load_snapshot(content: bytes, settings: EngineSettings) -> tuple[Engine, dict[str, Any]]:
+def load_snapshot(
+    content: bytes, settings: EngineSettings, history_bytes: int = HISTORY_BYTES
+) -> tuple[Engine, dict[str, Any]]:
     """A new engine and the saved position. Raises `InputError` rather than restore a part."""
     header, tables = SNAPSHOT.open(content)
-    engine = Engine(settings)
+    engine = Engine(settings, history_bytes)
     for saved in header["monitors"]:
         keyed = engine.monitors.get(saved["name"])
         if keyed is None or saved["version"] > keyed.monitor.state_version:

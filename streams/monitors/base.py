@@ -12,8 +12,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import pyarrow as pa
 
-from estimators.compiled import Flags, Hashes, Integers
+from estimators.compiled import Flags, Floats, Hashes, Integers
+from streams.alarms import Alarm
 from streams.batch import Batch
+from streams.monitors.charts import Curve, Distributions, Mean, Tally
 from streams.tuning import Options, Tuning
 
 
@@ -27,6 +29,8 @@ class Arrivals:
     """The event's place among its key's events, from 1."""
     key_hashes: Hashes
     """With `counts`, the only seed for random draws."""
+    tallies: list[Tally] | None = None
+    """Where a history is kept, `apply` appends one tally of all the events."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +95,10 @@ class Monitor(ABC):
     """Its table in the configuration file. Every option has a default."""
     state_version: ClassVar[int]
     """Raised whenever `save` changes; `restore` then migrates each earlier version."""
+    headline: ClassVar[str] = "Estimate"
+    """What an alarm's `before` and `after` measure, in a user's words."""
+    sums: ClassVar[int] = 1
+    """How many sums its tallies add to."""
     copies_quickly: ClassVar[bool] = False
     """Whether its state is a few large arrays, which `deepcopy` copies sooner than `save`."""
     follows_others: bool = False
@@ -122,6 +130,18 @@ class Monitor(ABC):
     @abstractmethod
     def readings(self, row: int) -> Iterable[Reading]:
         """A key's current metrics, few and bounded in number. Changes nothing."""
+
+    def estimate(self, row: int) -> float | None:
+        """The key's headline number now."""
+        return next((found.value for found in self.readings(row) if found.gauge == ESTIMATE), None)
+
+    def curve(self, row: int, events: Floats, sums: Floats, alarm: Alarm | None) -> Curve:
+        """A key's past in the units of `alarm`, from each point's events and `sums[n]`."""
+        return Curve(self.headline, Mean(sums[0], events))
+
+    def distributions(self, alarm: Alarm) -> Distributions | None:
+        """From the alarm alone, which an earlier release may have raised."""
+        return None
 
     @abstractmethod
     def save(self, rows: Integers) -> pa.Table:

@@ -13,6 +13,7 @@ from streams.errors import ServiceError
 from streams.metrics import BoardCollector
 from streams.settings import ServerSettings
 from streams.web.page import render_page
+from streams.web.queries import query_routes
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 SAFETY_HEADERS = {
@@ -59,16 +60,6 @@ async def serving(
         fault = health() if request.path == "/healthz" else readiness()
         return web.Response(text=f"{fault or 'ok'}\n", status=503 if fault else 200)
 
-    async def alarms(_: web.Request) -> web.Response:
-        return web.json_response([alarm.to_dict() for alarm in board.recent_alarms()])
-
-    async def key_state(request: web.Request) -> web.Response:
-        if state := board.state(request.match_info["monitor"], request.match_info["key"]):
-            return web.json_response(state)
-        if fault := readiness():
-            return web.json_response({"error": fault}, status=503)
-        return web.json_response({"error": "this process holds no such key"}, status=404)
-
     app = web.Application()
     app.add_routes(
         [
@@ -76,8 +67,7 @@ async def serving(
             web.get("/metrics", metrics),
             web.get("/healthz", probe),
             web.get("/readyz", probe),
-            web.get("/api/alarms", alarms),
-            web.get(r"/api/keys/{monitor}/{key:[\s\S]+}", key_state),
+            *query_routes(board, notice, readiness),
             *routes,
         ]
     )

@@ -12,7 +12,8 @@ from estimators.games import Game, equilibrium_distance
 from estimators.games.equilibria import SMALL_GAME
 from estimators.games.game import LARGEST_PAYOFF, MOST_PLAYERS
 from estimators.games.regret import DECREASING, DEFAULT_STEP
-from estimators.games.shifts import SHIFT_REPORT
+from estimators.games.shifts import COUNTS, SHIFT_REPORT
+from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.errors import InputError
 from streams.hashing import hash_texts
@@ -28,10 +29,12 @@ from streams.monitors.base import (
     Refusal,
     refuse,
 )
+from streams.monitors.charts import Curve, Distributions
+from streams.monitors.game import chart
 from streams.monitors.game.catalogue import Catalogue, game_id
 from streams.monitors.game.options import GameOptions
-from streams.monitors.game.rounds import KEY_STATE, Moves, Rules, Tables, next_alarm
-from streams.monitors.game.summary import Cast, finding
+from streams.monitors.game.rounds import KEY_STATE, UNUSED, Moves, Rules, Tables, next_alarm
+from streams.monitors.game.summary import Cast, finding, subjects_of
 from streams.records import KeyRecords
 from streams.tuning import Tuning
 
@@ -56,6 +59,8 @@ class GameMonitor(Monitor):
     kinds = ("action",)
     options_model = GameOptions
     state_version = 1
+    headline = chart.HEADLINE
+    sums = COUNTS
 
     def __init__(self, tuning: Tuning, options: GameOptions) -> None:
         if options.decreasing_step and tuning.step:
@@ -104,6 +109,7 @@ class GameMonitor(Monitor):
             _whole_numbers(batch.column("round")),
             batch.numbers("payoff"),
             np.zeros(len(batch), np.int64),
+            np.full(len(batch), UNUSED),
         )
         least_effect = float(self._options.least_effect)
         rules = Rules(*self._catalogue.packed, self._step, self._false_alarm_every, least_effect)
@@ -115,6 +121,8 @@ class GameMonitor(Monitor):
             profiles = tables.profiles[row, : keys[row]["profiles_used"]]
             findings.append(finding(event, report[0], self._cast(row), profiles))
         self._learn_names(batch, moves, start, len(batch))
+        if arrivals.tallies is not None:
+            arrivals.tallies.append(chart.tally(moves))
         return findings
 
     def describe(self, row: int) -> dict[str, Any]:
@@ -145,11 +153,11 @@ class GameMonitor(Monitor):
         }
 
     def readings(self, row: int) -> Iterator[Reading]:
-        key, (weights, _) = self._keys.array[row], self._behaviour(row)
+        key = self._keys.array[row]
         yield Reading(TRACKING_ERROR, float(key["error"]), ("prediction",))
         yield Reading(EVIDENCE, float(key["shift"]["evidence"].max()))
-        if weights.any():
-            yield Reading(ESTIMATE, float(weights.max() / weights.sum()))
+        if (estimate := self.estimate(row)) is not None:
+            yield Reading(ESTIMATE, estimate)
         for outcome in ("rounds", *OUTCOMES):
             yield Reading(TALLY, float(key[outcome]), (outcome,))
         for player, payoff in list(self._average_payoffs(row).items())[:MOST_PLAYERS_WITH_SERIES]:
@@ -158,6 +166,18 @@ class GameMonitor(Monitor):
             yield Reading(MAX_REGRET, _largest(self._regrets_of(row, game)))
             if game.tables()[0].size <= SMALL_GAME:
                 yield Reading(DISTANCE, self._distance(row, game))
+
+    def estimate(self, row: int) -> float | None:
+        weights, _ = self._behaviour(row)
+        return float(weights.max() / weights.sum()) if weights.any() else None
+
+    def curve(self, row: int, events: Floats, sums: Floats, alarm: Alarm | None) -> Curve:
+        cast = self._cast(row)
+        subjects = subjects_of(cast, self._behaviour(row)[1]) if cast.players else {}
+        return chart.curve(sums, subjects, len(cast.players), alarm)
+
+    def distributions(self, alarm: Alarm) -> Distributions | None:
+        return chart.distributions(alarm)
 
     def save(self, rows: Integers) -> pa.Table:
         tables = [store.save(rows) for store in self._stores]

@@ -14,6 +14,8 @@ RECENT_ROUNDS = 32
 MOST_LATE_IN_A_ROW = 128
 """After this many, the numbering of rounds is taken to have started again."""
 
+UNUSED, WAITING = -2, -1
+
 KEY_STATE = np.dtype(
     [
         # Both are 0 for a key without a game.
@@ -68,6 +70,8 @@ class Moves(NamedTuple):
     payoffs: Floats
     introduces: Integers
     """Set to 1 where the event names a player or action for the first time."""
+    slots: Integers
+    """UNUSED, until set to WAITING or to the joint action of the round that the move completes."""
 
 
 class Tables(NamedTuple):
@@ -112,6 +116,7 @@ def next_alarm(
             continue
         key["round_moves"][place, player] = moves.actions[event] + 1
         key["round_moved"][place] += 1
+        moves.slots[event] = WAITING
         if not np.isnan(moves.payoffs[event]):
             _note_payoff(key, player, moves.payoffs[event], rules.step)
         first, stop = place, place + 1
@@ -124,7 +129,7 @@ def next_alarm(
             if key["round_moved"][due] == key["players"]:
                 key["round_applied"][due] = 1
                 played, time = key["round_moves"][due], moves.times[event]
-                slot = _apply(rules, key, tables, row, game, played)
+                slot = moves.slots[event] = _apply(rules, key, tables, row, game, played)
                 limits = rules.false_alarm_every, rules.least_effect
                 if observe_round(
                     key["shift"], slot, played, key["players"], time, *limits, report[0]

@@ -10,6 +10,7 @@ from estimators.games.shifts import BY_ACTION, BY_PLAYER, COUNTS
 from streams.monitors.base import Finding
 
 MOST_NAMED_PLAYERS = 4
+MOST_PLAYS = 9
 LONGEST_NAME = 40
 
 
@@ -27,7 +28,7 @@ class Cast(NamedTuple):
 
 def finding(index: int, report: Any, cast: Cast, profiles: Any) -> Finding:
     """The headline is the share that moved most; of nearly equal ones, a joint action's rise."""
-    subjects = _subjects(cast, profiles)
+    subjects = subjects_of(cast, profiles)
     counts = np.array(list(subjects))
     change = (report["after"] - report["before"])[counts]
     standing = np.abs(change) * np.where(change > 0, 1.1, 1) * np.where(counts < BY_ACTION, 1.2, 1)
@@ -35,23 +36,51 @@ def finding(index: int, report: Any, cast: Cast, profiles: Any) -> Finding:
     before, after = float(report["before"][count]), float(report["after"][count])
     verb = "rose" if after > before else "fell"
     summary = f"The share of {subjects[count]} {verb} from {before:.0%} to {after:.0%}"
-    return Finding(index, int(report["change_time"]), before, after, summary)
+    details = _shares(report, cast, profiles, count)
+    return Finding(index, int(report["change_time"]), before, after, summary, details)
 
 
-def _subjects(cast: Cast, profiles: Any) -> dict[int, str]:
+def _shares(report: Any, cast: Cast, profiles: Any, count: int) -> dict[str, Any]:
+    """How play was divided before and after, in the way that the headline's count divides it."""
+    if count < BY_ACTION and len(cast.players) <= MOST_NAMED_PLAYERS:
+        whole, first, stop = "rounds", 0, BY_ACTION
+        plays = [" / ".join(map(_short, cast.named(each))) for each in profiles[:KEPT_PROFILES]]
+    else:
+        whole, first, stop = "moves", BY_ACTION, BY_PLAYER
+        plays = _action_names(cast)
+    shares = np.array([report["before"][first:stop], report["after"][first:stop]])
+    largest = np.argsort(-shares[:, : len(plays)].max(axis=0), kind="stable")[:MOST_PLAYS]
+    shown = sorted(largest.tolist(), key=plays.__getitem__)
+    plays, rest = [plays[place] for place in shown], np.delete(shares, shown, axis=1).sum(axis=1)
+    shares = shares[:, shown]
+    if rest.any():
+        plays, shares = [*plays, "other"], np.column_stack([shares, rest])
+    before, after = shares.round(4).tolist()
+    return {"shares_of": whole, "plays": plays, "shares_before": before, "shares_after": after}
+
+
+def subjects_of(cast: Cast, profiles: Any) -> dict[int, str]:
     """What each of the detector's counts is a count of."""
     players = [_short(name) for name in cast.players]
     subjects = {KEPT_PROFILES: "rounds with a less usual combination of moves"}
     if len(players) <= MOST_NAMED_PLAYERS:
         for slot, profile in enumerate(profiles[:KEPT_PROFILES]):
             subjects[slot] = f"rounds in which {_joint(players, cast.named(profile))}"
-    for place in range(min(max(map(len, cast.actions)), BY_PLAYER - BY_ACTION - 1)):
-        names = dict.fromkeys(_short(each[place]) for each in cast.actions if place < len(each))
-        subjects[BY_ACTION + place] = f"moves that are {' or '.join(list(names)[:3])}"
+    for place, names in enumerate(_action_names(cast)):
+        subjects[BY_ACTION + place] = f"moves that are {names}"
     for place, player in enumerate(players[: COUNTS - BY_PLAYER - 1]):
         first = _short(cast.actions[place][0])
         subjects[BY_PLAYER + place] = f"rounds in which {_player(player)} plays {first}"
     return subjects
+
+
+def _action_names(cast: Cast) -> list[str]:
+    """Of each action that has a count of its own. Players may call theirs differently."""
+    names = (
+        dict.fromkeys(_short(each[place]) for each in cast.actions if place < len(each))
+        for place in range(min(max(map(len, cast.actions)), BY_PLAYER - BY_ACTION - 1))
+    )
+    return [" or ".join(list(each)[:3]) for each in names]
 
 
 def _joint(players: Sequence[str], actions: Sequence[str]) -> str:

@@ -11,6 +11,7 @@ from estimators.compiled import Floats, Hashes, Integers
 from estimators.degrees.shape import is_supercritical, tail_exponent
 from estimators.degrees.stationary import p_of_mean_degree, stationary_degrees
 from estimators.degrees.tracking import DEFAULT_STEP, TRACKED_DEGREES
+from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.events.graph import LARGEST_DEGREE, OPS
 from streams.hashing import hash_texts
@@ -27,6 +28,8 @@ from streams.monitors.base import (
     Refusal,
     refuse,
 )
+from streams.monitors.charts import Curve, Distributions
+from streams.monitors.graph import chart
 from streams.monitors.graph.alarms import Alarms
 from streams.monitors.graph.options import GraphOptions
 from streams.monitors.graph.signals import MOST_BESIDES_SAMPLES, Output, copies, run_events
@@ -70,6 +73,8 @@ class GraphMonitor(Monitor):
     kinds = ("graph",)
     options_model = GraphOptions
     state_version = 1
+    headline = chart.HEADLINE
+    sums = chart.SUMS
     copies_quickly = True
 
     def __init__(self, tuning: Tuning, options: GraphOptions) -> None:
@@ -114,7 +119,10 @@ class GraphMonitor(Monitor):
         done, settings = 0, (self._step, self._lifetime)
         while (done := run_events(self._store.graphs, keys, events, done, *settings, out)) < size:
             self._store.make_room(*out.needs.tolist())
-        return self._alarms.find(keys, events, out.trace, out.observations[: out.written[0]])
+        seen = out.observations[: out.written[0]]
+        if arrivals.tallies is not None:
+            arrivals.tallies.append(chart.tally(events, out.trace, seen))
+        return self._alarms.find(keys, events, out.trace, seen)
 
     def describe(self, row: int) -> dict[str, Any]:
         distribution, estimate = self._distributions(row)
@@ -140,6 +148,12 @@ class GraphMonitor(Monitor):
             yield Reading(OUTCOME, state[name], (name,))
         for name in self._regimes:
             yield Reading(REGIME, float(name == state["regime"]), (name,))
+
+    def curve(self, row: int, events: Floats, sums: Floats, alarm: Alarm | None) -> Curve:
+        return chart.curve(events, sums, alarm, self._keys.array[row]["keeps_graph"])
+
+    def distributions(self, alarm: Alarm) -> Distributions | None:
+        return chart.distributions(alarm)
 
     def _distributions(self, row: int) -> tuple[Floats, Floats]:
         """The best knowledge of the degrees, which for a kept graph is exact, and the estimate."""

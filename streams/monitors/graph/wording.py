@@ -8,14 +8,14 @@ from streams.monitors.base import Finding
 from streams.monitors.graph.signals import LEVEL_FLOORS
 from streams.monitors.graph.state import COPYING, NEWCOMERS, SAMPLES
 
-_LEVEL_DEGREES = np.sqrt(LEVEL_FLOORS * (np.append(LEVEL_FLOORS[1:], 2 * LEVEL_FLOORS[-1]) - 1))
+LEVEL_DEGREES = np.sqrt(LEVEL_FLOORS * (np.append(LEVEL_FLOORS[1:], 2 * LEVEL_FLOORS[-1]) - 1))
 _NOTABLE_RATIO = 1.1
 _COARSE_DEGREE = 25
 
 
 def mean_of_levels(shares: Floats) -> float:
     """Exact up to degree 10. A wider level counts as its geometric middle."""
-    return float(shares @ _LEVEL_DEGREES[: len(shares)])
+    return float(shares @ LEVEL_DEGREES[: len(shares)])
 
 
 def describe_drift(event: int, moment: Records, time: int) -> Finding:
@@ -44,7 +44,11 @@ def describe_detection(
         summary = f"Links per new member {_moved(before, after)}: they link to {shares}"
     else:
         newcomers = moment["signal"] == NEWCOMERS
-        details = {"signal": "newcomers" if newcomers else "samples"}
+        details = {
+            "signal": "newcomers" if newcomers else "samples",
+            "shares_before": found.before.round(4).tolist(),
+            "shares_after": found.after.round(4).tolist(),
+        }
         who = "new member" if newcomers else "member"
         summary = f"Links per {who} {_moved(before, after)}"
         if max(before, after) < _NOTABLE_RATIO * min(before, after):

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from estimators.compiled import Integers
+from estimators.compiled import Floats, Integers
 from estimators.detection import make_design
 from estimators.social_learning import SocialLearningModel, herds, qualities
 from estimators.social_learning.ratings import usual_model
+from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.errors import InputError
 from streams.monitors.base import (
@@ -26,6 +27,7 @@ from streams.monitors.base import (
     Reading,
     Refusal,
 )
+from streams.monitors.charts import Curve, Distributions, Mean, Tally
 from streams.monitors.ratings.detector_rule import DetectorRule
 from streams.monitors.ratings.learning import learn
 from streams.monitors.ratings.options import RatingsOptions
@@ -33,7 +35,7 @@ from streams.monitors.ratings.policy_rule import PolicyRule
 from streams.monitors.ratings.reputation import Reputations, reputation_readings
 from streams.monitors.ratings.rule import Change, Rule
 from streams.monitors.ratings.scales import WIDEST, scale_rows
-from streams.monitors.ratings.summary import is_only_finer, summarise
+from streams.monitors.ratings.summary import is_only_finer, level_names, summarise
 from streams.monitors.ratings.tracking import Ratings, Tracker, key_dtype
 from streams.records import KeyRecords
 from streams.scale import MOST_LEVELS, Scale
@@ -51,6 +53,8 @@ class RatingsMonitor(Monitor):
     kinds = ("rating",)
     options_model = RatingsOptions
     state_version = 1
+    headline = "Mean rating"
+    sums = 3
     copies_quickly = True
 
     def __init__(self, tuning: Tuning, options: RatingsOptions) -> None:
@@ -143,6 +147,8 @@ class RatingsMonitor(Monitor):
             if change.summary or not is_only_finer(change.before, change.after, scale)
         ]
         self._reputations.apply(batch, arrivals.rows, ratings.values, in_flows, scales)
+        if arrivals.tallies is not None:
+            arrivals.tallies.append(_tally(ratings, batch.has("truth")))
         return findings
 
     def _scale_of(self, row: int) -> Scale:
@@ -185,6 +191,19 @@ class RatingsMonitor(Monitor):
             yield Reading(BELIEF, share, (str(number),))
         yield from reputation_readings(state)
 
+    def estimate(self, row: int) -> float | None:
+        key = self._keys.array[row]
+        return float(key["mean"]) if key["levels"] else None
+
+    def curve(self, row: int, events: Floats, sums: Floats, alarm: Alarm | None) -> Curve:
+        return Curve(self.headline, Mean(sums[0], events), Mean(sums[1], sums[2]))
+
+    def distributions(self, alarm: Alarm) -> Distributions:
+        details = alarm.details
+        labels = level_names(Scale.parse(details["scale"]))
+        shares = details["shares_before"], details["shares_after"]
+        return Distributions("Share of ratings", labels, *shares)
+
     def save(self, rows: Integers) -> pa.Table:
         table = self._keys.save(rows)
         for name, column in (self._rule.save(rows) | self._reputations.save(rows)).items():
@@ -223,6 +242,13 @@ def _configured_scale(tuning: Tuning, options: RatingsOptions) -> Scale | None:
             f"--scale is {tuning.scale}, but [ratings.model] is for the scale {options.model.scale}"
         )
     return options.model.scale if options.model else tuning.scale
+
+
+def _tally(ratings: Ratings, has_truth: bool) -> Tally:
+    if not has_truth:
+        return Tally(ratings.values[None])
+    known = np.isfinite(ratings.truths)
+    return Tally(np.array([ratings.values, np.where(known, ratings.truths, 0), known]))
 
 
 def _finding(change: Change, scale: Scale) -> Finding:

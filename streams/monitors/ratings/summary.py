@@ -22,7 +22,7 @@ def summarise(before: Floats, after: Floats, scale: Scale) -> str:
         return f"Share of positive ratings {verb} from {_from_to(100 * old, 100 * new, 0, '%')}"
 
     def share(level: int) -> str:
-        value = f"{round(values[level], 10) + 0.0:.6g}"
+        value = _written(values[level])
         name = f"{value}-star share" if _is_stars(scale) else f"share rated {value} went from"
         return f"{name} {_from_to(100 * before[level], 100 * after[level], 0, '%')}"
 
@@ -62,6 +62,20 @@ def is_only_finer(before: Floats, after: Floats, scale: Scale) -> bool:
     # A flood of an extreme, such as half a star, is an opinion.
     inner_gain = gain[1:-1][halves[1:-1]].sum()
     return bool(inner_gain >= 0.3 * np.abs(gain).sum() and abs(gain @ scale.values) <= scale.step)
+
+
+def level_names(scale: Scale) -> list[str]:
+    """
+    >>> level_names(Scale(1, 5, 5))[:2], level_names(Scale(-1, 1, 3))
+    (['1★', '2★'], ['-1', '0', '1'])
+    """
+    if scale == YES_NO:
+        return ["negative", "positive"]
+    return [_written(value) + "★" * _is_stars(scale) for value in scale.values]
+
+
+def _written(value: float) -> str:
+    return f"{round(value, 10) + 0.0:.6g}"
 
 
 def _most_telling(gain: Floats, fell: bool) -> int:

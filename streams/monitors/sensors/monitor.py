@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from estimators.compiled import Flags, Floats, Integers
 from estimators.sensors.graph import Neighbors, fusion_weights
+from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.errors import quote
 from streams.events.measurement import LONGEST_REGRESSOR
@@ -27,6 +28,7 @@ from streams.monitors.base import (
     Refusal,
     refuse,
 )
+from streams.monitors.charts import Curve, Distributions, Mean, Tally
 from streams.monitors.sensors import refits
 from streams.monitors.sensors.options import SensorsOptions
 from streams.monitors.sensors.state import KEY, OUTCOMES, Network, restore_networks, save_networks
@@ -64,6 +66,8 @@ class SensorsMonitor(Monitor):
     kinds = ("measurement",)
     options_model = SensorsOptions
     state_version = 1
+    headline = "Size of the measured quantity"
+    sums = 4
 
     def __init__(self, tuning: Tuning, options: SensorsOptions) -> None:
         self._options, self._linked = options, options.sensors()
@@ -111,7 +115,8 @@ class SensorsMonitor(Monitor):
         bounds, regressors = _lists(batch, "regressor")
         regressors[abs(regressors) < 1 / LARGEST_NUMBER] = 0
         numbers, values = np.empty(len(batch), np.int64), batch.numbers("value")
-        events = Events(numbers, batch.times, values, bounds, regressors, *_lists(batch, "truth"))
+        truths, squares = _lists(batch, "truth"), np.full((2, len(batch)), np.nan)
+        events = Events(numbers, batch.times, values, bounds, regressors, *truths, squares)
         codes, distinct = batch.codes("sensor")
         names = np.array(distinct, object)[codes].tolist()
         if self._linked:
@@ -123,6 +128,10 @@ class SensorsMonitor(Monitor):
             if not self._linked:
                 numbers[start:stop] = self._network(row).enrol(names[start:stop])
             findings += self._run(row, events, start, stop, order)
+        if arrivals.tallies is not None:
+            known, amounts = np.isfinite(squares), np.empty((self.sums, len(batch)))
+            amounts[:2, order], amounts[2:, order] = np.where(known, np.sqrt(squares), 0), known
+            arrivals.tallies.append(Tally(amounts))
         return sorted(findings, key=lambda finding: finding.index)
 
     def _run(
@@ -180,6 +189,14 @@ class SensorsMonitor(Monitor):
             yield Reading(PARAMETER, value, (str(entry),))
         for name in OUTCOMES:
             yield Reading(OUTCOME, state[name], (name,))
+
+    def curve(self, row: int, events: Floats, sums: Floats, alarm: Alarm | None) -> Curve:
+        return Curve(self.headline, Mean(sums[0], sums[2]), Mean(sums[1], sums[3]))
+
+    def distributions(self, alarm: Alarm) -> Distributions:
+        before, after = alarm.details["estimate_before"], alarm.details["estimate_after"]
+        labels = [f"input {entry}" for entry in range(1, len(before) + 1)]
+        return Distributions("Effect on a reading", labels, before, after)
 
     def save(self, rows: Integers) -> pa.Table:
         keys = self._keys.save(rows)

@@ -32,6 +32,8 @@ class Events(NamedTuple):
     regressors: Floats
     truth_bounds: Integers
     truths: Floats
+    squares: Floats
+    """Where each event leaves the square lengths of a settled estimate and of the truth."""
 
 
 class Rules(NamedTuple):
@@ -113,6 +115,11 @@ def run_events(
             )
         else:
             assimilate(phi, regressor, value, rules.step, vectors.estimates[node])
+
+        if key["noise"]:
+            events.squares[0, event] = dot(reference, reference)
+        if key["has_truth"]:
+            events.squares[1, event] = dot(vectors.truth, vectors.truth)
 
         if key["since_alarm"] == settled_at:
             return event + 1, SETTLED

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from estimators.compiled import Flags, Integers
+from estimators.compiled import Flags, Floats, Integers
 from estimators.detection import Detection, detect, evidence_share, make_design, state_dtype
 from estimators.diffusion.bank import BANDS, DEFAULT_STEP, States, label_chances
+from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.errors import printable
 from streams.events.sentiment import LABEL_RULE, LABEL_WORDS, NO_CONTENT, confusion_matrix
@@ -25,6 +26,7 @@ from streams.monitors.base import (
     Refusal,
     refuse,
 )
+from streams.monitors.charts import Curve, Distributions, Mean, Tally
 from streams.monitors.sentiment.learning import learn
 from streams.monitors.sentiment.options import SentimentOptions
 from streams.monitors.sentiment.posts import are_signals, are_unscored, posts_of, scorers_of
@@ -48,6 +50,8 @@ class SentimentMonitor(Monitor):
     kinds = ("sentiment", "signal")
     options_model = SentimentOptions
     state_version = 1
+    headline = "Mean sentiment"
+    sums = 2
     copies_quickly = True
 
     def __init__(self, tuning: Tuning, options: SentimentOptions) -> None:
@@ -99,6 +103,10 @@ class SentimentMonitor(Monitor):
 
     def apply(self, arrivals: Arrivals) -> list[Finding]:
         unscored = are_unscored(arrivals.batch)
+        if arrivals.tallies is not None:
+            labelled = ~unscored & ~are_signals(arrivals.batch)
+            values = np.where(labelled, arrivals.batch.numbers("value"), 0)
+            arrivals.tallies.append(Tally(np.array([values, labelled])))
         if unscored.any():
             self._bank.start(self._states, arrivals.rows[unscored])
             np.add.at(self._filters["key"].array["unscored"], arrivals.rows[unscored], 1)
@@ -164,6 +172,16 @@ class SentimentMonitor(Monitor):
                 yield Reading(gauge, share, (name,))
         if self._model:
             yield Reading(MODEL_TRUST, state["model_trust"])
+
+    def estimate(self, row: int) -> float | None:
+        return mean_sentiment(self._filters["key"].array[row]["label_shares"])
+
+    def curve(self, row: int, events: Floats, sums: Floats, alarm: Alarm | None) -> Curve:
+        return Curve(self.headline, Mean(sums[0], sums[1]))
+
+    def distributions(self, alarm: Alarm) -> Distributions:
+        shares = alarm.details["shares_before"], alarm.details["shares_after"]
+        return Distributions("Share of posts", list(LABEL_WORDS), *shares)
 
     def save(self, rows: Integers) -> pa.Table:
         tables = [store.save(rows) for store in self._stores]

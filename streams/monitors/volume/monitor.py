@@ -10,6 +10,7 @@ import pyarrow as pa
 from estimators.compiled import Floats, Integers
 from estimators.volume.state import BUSY, CHANGE, DAY, KEY, NOTHING, SECOND
 from estimators.volume.updates import run_events, silence_limit
+from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.monitors.base import (
     ESTIMATE,
@@ -23,6 +24,7 @@ from streams.monitors.base import (
     Refusal,
     refuse,
 )
+from streams.monitors.charts import Curve, Mean, Tally
 from streams.monitors.volume.wording import summarise
 from streams.records import KeyRecords, Places
 from streams.times import format_time
@@ -34,6 +36,7 @@ SILENCE_LIMIT = Gauge("crowdshift_silence_limit_seconds", "How long a quiet spel
 _PATTERNS = ("", "spike", "rise", "fall", "silence")
 # Several tests share the allowance of false alarms.
 _MARGIN = 5.0
+_STEADIEST_REPORT = 30
 
 
 class VolumeOptions(Options):
@@ -48,6 +51,7 @@ class VolumeMonitor(Monitor):
     kinds = ("count",)
     options_model = VolumeOptions
     state_version = 2
+    headline = "Activity a day"
     copies_quickly = True
 
     def __init__(self, tuning: Tuning, options: VolumeOptions) -> None:
@@ -70,6 +74,8 @@ class VolumeMonitor(Monitor):
     def apply(self, arrivals: Arrivals) -> list[Finding]:
         rows, keys = arrivals.rows, self._keys.array
         events = rows, arrivals.batch.times, self._amounts(arrivals.batch)
+        if arrivals.tallies is not None:
+            arrivals.tallies.append(Tally(events[2][None]))
         changes, index = np.zeros(1, CHANGE), -1
         findings: list[Finding] = []
         while True:
@@ -118,6 +124,11 @@ class VolumeMonitor(Monitor):
         for name, gauge in (("daily_rate", ESTIMATE), ("silence_limit_seconds", SILENCE_LIMIT)):
             if state[name] is not None:
                 yield Reading(gauge, state[name])
+
+    def curve(self, row: int, events: Floats, sums: Floats, alarm: Alarm | None) -> Curve:
+        # A report of many things is as steady as many events, but only up to a point.
+        weights = sums[0].clip(events, _STEADIEST_REPORT * events)
+        return Curve(self.headline, Mean(sums[0], weights), is_rate=True)
 
     def save(self, rows: Integers) -> pa.Table:
         """The fields of a busy key are in the column `detail`, as a list of one or none."""

@@ -1,0 +1,36 @@
+"""What a monitor tells the page: how to draw a key's past, and an alarm's before and after."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from estimators.compiled import Floats, Integers
+
+
+class Tally(NamedTuple):
+    """What each event adds to the sums that a history keeps. Both arrays are parts by events."""
+
+    amounts: Floats
+    columns: Integers | None = None
+    """The sum that each amount goes to. By default the first part goes to the first, and so on."""
+
+
+class Mean(NamedTuple):
+    """A number for each point of a history, in a form that lets points be added together."""
+
+    totals: Floats
+    weights: Floats
+
+
+class Curve(NamedTuple):
+    headline: str
+    value: Mean
+    truth: Mean | None = None
+    is_rate: bool = False
+    """If so, totals are shown a day, and weights say only how precise they are."""
+
+
+class Distributions(NamedTuple):
+    title: str
+    labels: Sequence[str]
+    before: Sequence[float]
+    after: Sequence[float]

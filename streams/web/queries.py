@@ -1,0 +1,59 @@
+"""The routes that the page reads."""
+
+from collections.abc import Callable
+
+from aiohttp import web
+
+from streams.board import Board
+from streams.errors import quote
+from streams.monitors import MONITORS
+from streams.web.views import key_history, list_keys, overview
+
+USUAL_KEYS, MOST_KEYS = 100, 1_000
+
+
+def query_routes(
+    board: Board, notice: str, readiness: Callable[[], str | None]
+) -> list[web.RouteDef]:
+    async def totals(_: web.Request) -> web.Response:
+        return web.json_response(overview(board, notice, readiness()))
+
+    async def alarms(_: web.Request) -> web.Response:
+        return web.json_response([alarm.to_dict() for alarm in board.recent_alarms()])
+
+    async def keys(request: web.Request) -> web.Response:
+        monitor = request.query.get("monitor") or None
+        limit = request.query.get("limit") or str(USUAL_KEYS)
+        if monitor and monitor not in MONITORS:
+            return _error(400, f"monitor: {quote(monitor)} is not one of {', '.join(MONITORS)}")
+        if not (limit.isdecimal() and len(limit) < 10 and int(limit) <= MOST_KEYS):
+            return _error(400, f"limit: {quote(limit)} is not a whole number from 0 to {MOST_KEYS}")
+        search = request.query.get("search", "")
+        return web.json_response(list_keys(board, int(limit), search, monitor))
+
+    async def history(request: web.Request) -> web.Response:
+        if not {"monitor", "key"} <= request.query.keys():
+            return _error(400, "give both monitor and key")
+        return found(key_history(board, request.query["monitor"], request.query["key"]))
+
+    async def state(request: web.Request) -> web.Response:
+        return found(board.state(request.match_info["monitor"], request.match_info["key"]))
+
+    def found(answer: object) -> web.Response:
+        if answer:
+            return web.json_response(answer)
+        if fault := readiness():
+            return _error(503, fault)
+        return _error(404, "this process holds no such key")
+
+    return [
+        web.get("/api/overview", totals),
+        web.get("/api/alarms", alarms),
+        web.get("/api/keys", keys),
+        web.get("/api/history", history),
+        web.get(r"/api/keys/{monitor}/{key:[\s\S]+}", state),
+    ]
+
+
+def _error(status: int, message: str) -> web.Response:
+    return web.json_response({"error": message}, status=status)

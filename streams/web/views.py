@@ -1,0 +1,147 @@
+"""What the page and a report show of a board, as plain JSON data."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from estimators.compiled import Integers
+from streams.alarms import Alarm
+from streams.board import Board
+from streams.curves import draw, outline
+from streams.history_points import EVENTS, SUMS, TIME
+from streams.keyed_monitor import KeyedMonitor
+from streams.monitors import MONITORS
+from streams.times import format_time
+
+_ALARMED = 2**62
+
+
+def overview(board: Board, notice: str = "", unready: str | None = None) -> dict[str, Any]:
+    summary = board.summary()
+    return {
+        "notice": notice,
+        "unready": unready,
+        "events": summary.events,
+        "alarms": summary.alarms,
+        "rejected": summary.rejected,
+        "keys": summary.keys,
+        "monitors": [
+            {
+                "name": name,
+                "title": name.capitalize(),
+                "headline": monitor.headline,
+                "keys": sum(len(engine.monitors[name].keys) for engine in board.engines.values()),
+            }
+            for name, monitor in MONITORS.items()
+        ],
+    }
+
+
+def list_keys(
+    board: Board, limit: int, search: str = "", monitor: str | None = None
+) -> dict[str, Any]:
+    """Keys that have alarmed, and then the others, each with the busiest first."""
+    total = 0
+    best: list[tuple[int, str, int, KeyedMonitor, int]] = []
+    for engine in board.engines.values():
+        matching = engine.directory.matching(search) if search else None
+        for order, (name, keyed) in enumerate(engine.monitors.items()):
+            if monitor not in (None, name) or not len(keyed.keys):
+                continue
+            rows = keyed.keys.used_rows() if matching is None else keyed.keys.rows_of(matching)
+            total += len(rows)
+            records = keyed.keys.records
+            ranks = records["events"][rows] + _ALARMED * (records["alarms"][rows] > 0)
+            top = _highest(ranks, limit)
+            names = keyed.keys.names(rows[top]).to_pylist()
+            found = zip(ranks[top].tolist(), names, rows[top].tolist(), strict=True)
+            best += [(-rank, key, order, keyed, row) for rank, key, row in found]
+    best.sort(key=lambda entry: entry[:3])
+    lines = [_key_line(keyed, key, row) for _, key, _, keyed, row in best[:limit]]
+    return {"total": total, "keys": lines}
+
+
+def _highest(ranks: Integers, most: int) -> Integers:
+    """Their places. Of equals, the earliest, so that a list does not flicker."""
+    if not 0 < most < len(ranks):
+        return np.arange(min(most, len(ranks)))
+    least = np.partition(ranks, -most)[-most]
+    return np.concatenate([np.flatnonzero(ranks > least), np.flatnonzero(ranks == least)])[:most]
+
+
+def _key_line(keyed: KeyedMonitor, key: str, row: int) -> dict[str, Any]:
+    record = keyed.keys.records[row]
+    return {
+        "monitor": keyed.monitor.name,
+        "key": key,
+        "events": int(record["events"]),
+        "alarms": int(record["alarms"]),
+        "last_time": format_time(record["last_time"]),
+        "estimate": keyed.monitor.estimate(row),
+    }
+
+
+def key_history(
+    board: Board, monitor: str, key: str, alarms: Sequence[Alarm] | None = None
+) -> dict[str, Any] | None:
+    """None for an unknown key. Its `alarms` are by default those that its engine remembers."""
+    for engine in board.engines.values():
+        keyed = engine.monitors.get(monitor)
+        if keyed and (row := keyed.keys.find(key)) >= 0:
+            if alarms is None:
+                alarms = [a for a in engine.recent_alarms if (a.key, a.monitor) == (key, monitor)]
+            return _history(keyed, key, row, alarms)
+    return None
+
+
+def _history(keyed: KeyedMonitor, key: str, row: int, alarms: Sequence[Alarm]) -> dict[str, Any]:
+    monitor, state = keyed.monitor, keyed.state(key)
+    points = keyed.history.points(row) if keyed.history else np.zeros((0, SUMS + monitor.sums))
+    points = points[np.argsort(points[:, TIME], kind="stable")]
+    events, sums = points[:, EVENTS], points[:, SUMS:].T
+    curve = monitor.curve(row, events, sums, alarms[-1] if alarms else None)
+    line: dict[str, Any] = {"time": [], "value": [], "truth": None}
+    if len(points):
+        line = draw(points[:, TIME], curve, alarms)
+    alike = [a for a in alarms if monitor.curve(row, events, sums, a).headline == curve.headline]
+
+    notes = []
+    if (kept := int(events.sum())) < state["events"]:
+        notes.append(_why_short(kept, state["events"], keyed.restored))
+        times, values = outline(alike, line["time"][0] if line["time"] else np.inf)
+        if times:
+            notes.append("Where there is none, the line joins each alarm's before and after.")
+            line = {
+                "time": times + line["time"],
+                "value": values + line["value"],
+                "truth": line["truth"] and [None] * len(times) + line["truth"],
+            }
+    if len(alike) < len(alarms):
+        notes.append("The line is what the latest alarm measured; others measured something else.")
+    if len(alarms) < state["alarms"]:
+        notes.append(f"{len(alarms):,} of the key's {state['alarms']:,} alarms are shown.")
+    return {
+        "monitor": monitor.name,
+        "key": key,
+        "headline": curve.headline,
+        "state": state,
+        "points": line,
+        "note": " ".join(notes) or None,
+        "alarms": [
+            {**alarm.to_dict(), "distributions": shown._asdict() if shown else None}
+            for alarm, shown in zip(alarms, map(monitor.distributions, alarms), strict=True)
+        ],
+    }
+
+
+def _why_short(kept: int, events: int, restored: bool) -> str:
+    extent = (
+        f"The history covers the latest {kept:,} of {events:,} events"
+        if kept
+        else "This key has no history"
+    )
+    crowded = "when there are very many keys, only busy and alarmed ones have one"
+    if restored:
+        return f"{extent}: a history starts at the last restart and, {crowded}."
+    return f"{extent}: {crowded}."
