@@ -4,8 +4,8 @@
 const REFRESH_MS = 1500;
 const TYPING_PAUSE_MS = 150;
 // A slow service is asked less often, so that watching it takes little of its time.
-const REST_PER_WORK = 10;
-const LONGEST_REST_MS = 15_000;
+const REST_PER_WORK = 5;
+const LONGEST_REST_MS = 10_000;
 
 class App {
   /** The key on show, and its alarm's id. Until the reader picks one, the page does. */
@@ -23,13 +23,14 @@ class App {
     byId("filters").addEventListener("input", () => {
       clearTimeout(this.timer);
       this.turn++;
+      this.lists = null;
       this.alarmList.reset();
       this.keyList.reset();
       this.timer = setTimeout(refresh, TYPING_PAUSE_MS);
     });
     addEventListener("hashchange", () => {
       this.chosen = readAddress();
-      refresh();
+      this.refresh(this.lists);
     });
     // On a narrow screen the chart is above the lists.
     document.querySelector("nav").addEventListener("click", ({ target }) => {
@@ -41,14 +42,17 @@ class App {
   }
 
   monitor(name) {
-    return this.overview.monitors.find((monitor) => monitor.name === name);
+    return this.lists.overview.monitors.find((monitor) => monitor.name === name);
   }
 
-  /** Only the latest call shows its answers, so a slow one cannot undo a later choice. */
-  async refresh() {
+  /**
+   * Only the latest call shows its answers, so a slow one cannot undo a later choice.
+   * With `lists` at hand, only the chosen key is asked for.
+   */
+  async refresh(lists) {
     clearTimeout(this.timer);
     const [turn, began] = [++this.turn, performance.now()];
-    const answers = await this.ask().catch(() => null);
+    const answers = await this.ask(lists).catch(() => null);
     if (turn !== this.turn) return;
     if (this.source.live && !document.hidden) {
       const rest = answers ? REST_PER_WORK * (performance.now() - began) : 0;
@@ -59,12 +63,19 @@ class App {
     else showLostConnection(this.lastHeard);
   }
 
-  async ask() {
+  async askForLists() {
     const { source } = this;
     const filter = { search: byId("search").value.trim(), monitor: byId("monitor").value };
     const [overview, alarms, keys] = await Promise.all([
       source.overview(), source.alarms(), source.keys({ ...filter, limit: this.keyList.limit }),
     ]);
+    return { filter, overview, alarms, keys };
+  }
+
+  async ask(known) {
+    const { source } = this;
+    const lists = known ?? (await this.askForLists());
+    const { alarms, keys } = lists;
     let { chosen } = this;
     let history = chosen && (await source.history(chosen));
     // The page's own pick gives way to the first alarm, and when its key is forgotten.
@@ -72,33 +83,35 @@ class App {
       const best = alarms.at(-1) ?? keys.keys[0];
       if (best) [chosen, history] = [best, await source.history(best)];
     }
-    return { filter, overview, alarms, keys, chosen, history };
+    return { lists, chosen, history };
   }
 
-  show(answers) {
-    const { overview, alarms, chosen } = answers;
-    this.overview = overview;
+  show({ lists, chosen, history }) {
+    const { overview, alarms } = lists;
+    this.lists = lists;
     this.lastHeard = Date.now() / 1000;
     showOverview(overview, this.source.live);
     byId("welcome").hidden = Boolean(chosen);
     byId("detail").hidden = !chosen;
-    if (chosen) this.showChosen(answers);
+    if (chosen) this.showChosen(chosen, history, alarms);
     else showWelcome(overview, this.source.live);
-    this.showAlarms(answers);
-    this.showKeys(answers);
+    this.showAlarms(lists);
+    this.showKeys(lists);
     this.announce(alarms);
   }
 
-  showChosen({ chosen, history, alarms: recent }) {
+  showChosen(chosen, history, recent) {
+    const monitor = this.monitor(chosen.monitor);
     const own = recent.filter((alarm) => keyIdentity(alarm) === keyIdentity(chosen));
     const byIdentity = new Map([...own, ...(history?.alarms ?? [])].map((line) => [line.id, line]));
-    const alarms = [...byIdentity.values()].sort((one, other) => one.event - other.event);
-    const alarm = byIdentity.get(chosen.id) ?? alarms.at(-1);
+    const alarms = [...byIdentity.values()]
+      .map((line) => ({ headline: history?.headline ?? monitor?.headline ?? "", ...line }))
+      .sort((one, other) => one.event - other.event);
+    const alarm = alarms.find(({ id }) => id === chosen.id) ?? alarms.at(-1);
     const absence = this.source.live
       ? "This process holds no such key. It may have been forgotten, or belong to another worker."
       : "This report holds no history of this key.";
     this.chosen = { monitor: chosen.monitor, key: chosen.key, id: alarm?.id };
-    const monitor = this.monitor(chosen.monitor);
     this.detail.show({ chosen, monitor, history, alarms, alarm, absence });
     document.title = `${chosen.key} · Crowdshift`;
   }

@@ -26,13 +26,16 @@ class HistoryChart {
     holder.addEventListener("dblclick", () => this.zoomTo(null));
   }
 
-  show(points, alarms, alarm) {
+  show({ headline, points }, alarms, alarm) {
     const timed = (line) => ({
       ...line, began: secondsOf(line.change_time), noticed: secondsOf(line.time),
     });
     this.data = [points.time, points.value, points.truth ?? points.time.map(() => null)];
     this.others = alarms.filter((other) => other !== alarm).map(timed);
     this.change = alarm && timed(alarm);
+    this.headline = headline;
+    // The levels of an alarm that measured something else have no place on this axis.
+    this.levels = alarm?.headline === headline ? this.change : null;
     this.plot ??= new uPlot(this.options(), this.data, this.holder);
     this.draw();
   }
@@ -64,10 +67,10 @@ class HistoryChart {
   }
 
   valueSpan(low, high) {
-    const values = [low, high, this.change?.before, this.change?.after].filter(Number.isFinite);
+    const values = [low, high, this.levels?.before, this.levels?.after].filter(Number.isFinite);
     if (!values.length) return [0, 1];
     [low, high] = [Math.min(...values), Math.max(...values)];
-    const margin = (high - low) / 8 || Math.abs(high) / 10 || 1;
+    const margin = (high - low) / 6 || Math.abs(high) / 10 || 1;
     return [low - margin, high + margin];
   }
 
@@ -82,7 +85,7 @@ class HistoryChart {
       grid: { stroke: () => colour("grid"), width: 1 },
       ticks: { show: false },
     };
-    const numbers = (_, ticks) => ticks.map((tick) => formatNumber(tick, 12));
+    const numbers = (_, ticks) => ticks.map((tick) => formatMeasure(this.headline, tick, 12));
     const room = (_, labels) => 16 + 7 * Math.max(3, ...(labels ?? []).map((text) => text.length));
     return {
       ...this.size(),
@@ -104,7 +107,8 @@ class HistoryChart {
         { stroke: () => colour("truth"), width: 1.5, dash: [5, 4], points: { show: false } },
       ],
       hooks: {
-        draw: [(plot) => drawMarks(plot, this.change, this.others)],
+        drawAxes: [(plot) => Pen.use(plot, (pen) => drawBehind(pen, this))],
+        draw: [(plot) => Pen.use(plot, (pen) => drawInFront(pen, this))],
         setCursor: [({ cursor: { idx }, data }) =>
           this.onReading(idx == null || idx >= data[0].length ? null : data.map((row) => row[idx]))],
         setSelect: [(plot) => this.zoomToSelection(plot)],

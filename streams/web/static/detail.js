@@ -41,10 +41,11 @@ class Detail {
   showFacts(alarm) {
     byId("facts").hidden = !alarm;
     if (!alarm) return;
-    const [before, after] = formatPair(alarm.before, alarm.after);
+    const [before, after] = formatLevels(alarm);
     const [began, noticed] = [alarm.change_time, alarm.time].map(secondsOf);
     setText(byId("before"), before);
     setText(byId("after"), after);
+    for (const unit of byId("facts").querySelectorAll(".unit")) setText(unit, unitOf(alarm.headline));
     setText(byId("began"), formatTime(began));
     setText(byId("noticed"), formatTime(noticed));
     setText(byId("delay"), noticed > began ? `${formatLength(noticed - began)} later` : "at once");
@@ -67,7 +68,7 @@ class Detail {
     byId("legend-truth").hidden = !points.truth;
     byId("legend-others").hidden = alarms.length < 2;
     byId("zoom-in").hidden = !alarm;
-    this.chart.show(points, alarms, alarm);
+    this.chart.show(history, alarms, alarm);
     this.showZoom();
     this.showReading(this.point);
   }
@@ -79,8 +80,9 @@ class Detail {
   showReading(point) {
     this.point = point;
     const [time, value, truth] = point ?? [];
-    const beside = truth == null ? "" : ` (truth ${formatNumber(truth)})`;
-    const reading = point && `${formatNumber(value, 4)}${beside} at ${formatTime(time)}`;
+    const write = (number) => formatMeasure(this.chart.headline, number, 4);
+    const beside = truth == null ? "" : ` (true value ${write(truth)})`;
+    const reading = point && `${write(value)}${beside} at ${formatTime(time)}`;
     setText(byId("reading"), reading ?? `Times in ${clock.zone}`);
   }
 }
@@ -91,7 +93,7 @@ const describeCalm = (state) =>
 /** Every field of an alarm or state line, under the name that it has in JSON. */
 function showFields(details, line) {
   details.hidden = !line;
-  const { type, distributions, ...fields } = line ?? {};
+  const { type, headline, distributions, ...fields } = line ?? {};
   const rounded = (_, value) =>
     typeof value === "number" && !Number.isInteger(value) ? Number(value.toPrecision(6)) : value;
   syncChildren(details.querySelector("dl"), Object.entries(fields), {

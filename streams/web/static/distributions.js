@@ -12,7 +12,7 @@ function showDistributions(figure, distributions) {
 
   const { title, labels, before, after } = distributions;
   // Sensors give effects, which may be negative, where the other monitors give shares.
-  const write = title.startsWith("Share") ? formatShare : (value) => formatNumber(value, 2);
+  const write = areShares(title) ? formatShare : (value) => formatNumber(value, 2);
   const lowest = Math.min(0, ...before, ...after);
   const range = Math.max(0, ...before, ...after) - lowest || 1;
   const bar = (side, value) => {

@@ -36,11 +36,21 @@ function formatNumber(value, digits = 3) {
   return text.replace("-", "−");
 }
 
-/** Two numbers, with enough digits to tell them apart. */
-function formatPair(before, after) {
+/** A title says how its numbers read: "Share of ..." as percentages, "... a day" with that unit. */
+const areShares = (title) => title.startsWith("Share");
+const unitOf = (title) => (title.endsWith(" a day") ? "a day" : "");
+
+function formatMeasure(title, value, digits) {
+  const percent = areShares(title) && value != null;
+  return percent ? `${formatNumber(100 * value, digits - 1)}%` : formatNumber(value, digits);
+}
+
+/** An alarm's before and after, with enough digits to tell them apart. */
+function formatLevels({ headline, before, after }) {
   const ratio = Math.max(Math.abs(before), Math.abs(after)) / Math.abs(after - before);
   const digits = Number.isFinite(ratio) ? Math.ceil(Math.log10(ratio)) + 1 : 0;
-  return [before, after].map((value) => formatNumber(value, Math.min(Math.max(digits, 3), 15)));
+  const shown = Math.min(Math.max(digits, 3), 15);
+  return [before, after].map((value) => formatMeasure(headline, value, shown));
 }
 
 const formatShare = (share) => (share > 0 && share < 0.005 ? "<1%" : `${Math.round(100 * share)}%`);

@@ -1,25 +1,19 @@
 // What is drawn over a history: the chosen change, and a flag for each other alarm.
 "use strict";
 
-function drawMarks(plot, change, others) {
-  const pen = new Pen(plot);
-  pen.context.save();
-  pen.context.scale(uPlot.pxRatio, uPlot.pxRatio);
-  pen.context.font = `600 12px ${CHART_FONT}`;
-  pen.context.textAlign = "left";
-  pen.context.textBaseline = "middle";
+function drawBehind(pen, { change, levels, others }) {
+  if (change) pen.band(pen.x(change.began), pen.x(change.noticed));
+  if (levels) drawLevels(pen, levels, others);
+}
+
+function drawInFront(pen, { change, levels, others }) {
   for (const other of others) if (pen.shows(other.noticed)) pen.flag(pen.x(other.noticed));
-  if (change) {
-    drawMoments(pen, change);
-    drawLevels(pen, change, others);
-  }
-  pen.context.restore();
+  if (change) drawMoments(pen, change);
+  if (levels) labelLevels(pen, levels);
 }
 
 function drawMoments(pen, { began, noticed }) {
   const [start, end] = [pen.x(began), pen.x(noticed)];
-  pen.context.fillStyle = colour("band");
-  pen.context.fillRect(start, pen.top, end - start, pen.bottom - pen.top);
   // The two labels face away from each other, and move together to stay on the canvas.
   const [first, second] = [pen.width("Began") + 5, pen.width("Noticed") + 5];
   const secondAt = Math.min(Math.max(end, first) + 5, pen.edge - second + 5);
@@ -34,30 +28,45 @@ function drawMoments(pen, { began, noticed }) {
   }
 }
 
-/** Each level is drawn as far as the neighbouring change. */
+/** Each level reaches to the neighbouring change. Beyond its alarm, the new one is only a guide. */
 function drawLevels(pen, { began, noticed, before, after }, others) {
   const earlier = others.filter((other) => other.noticed < began).map((other) => other.began);
   const later = others.filter((other) => other.noticed > noticed).map((other) => other.began);
-  const from = pen.x(Math.max(-Infinity, ...earlier));
-  const until = pen.x(Math.max(Math.min(Infinity, ...later), noticed));
-  const texts = formatPair(before, after);
-  const levels = [
-    ["before", before, after, from, pen.x(began), `Before ${texts[0]}`],
-    ["after", after, before, pen.x(began), until, `After ${texts[1]}`],
-  ];
-  for (const [name, level, opposite, start, end, text] of levels) {
-    if (level == null || end <= pen.left || start >= pen.right) continue;
-    const [y, width] = [pen.y(level), pen.width(text)];
-    pen.line([start, y], [end, y], name, 2.5);
-    const wanted = name === "before" ? end - width - 8 : pen.x(noticed) + 8;
-    const at = Math.min(Math.max(wanted, pen.left + 4), pen.right - width - 4);
-    const above = name === "before" ? level > opposite : level >= opposite;
-    pen.label(text, at, y + (above ? -13 : 13), name);
+  const stretch = (from, until, level, ...style) =>
+    pen.line([pen.x(from), pen.y(level)], [pen.x(until), pen.y(level)], ...style);
+  stretch(Math.max(...earlier), began, before, "before", 3);
+  stretch(began, noticed, after, "after", 3);
+  stretch(noticed, Math.max(Math.min(...later), noticed), after, "after", 2, [2, 3]);
+}
+
+/** The labels are on the outer sides of the step, where the line seldom is. */
+function labelLevels(pen, levels) {
+  const { began, noticed, before, after } = levels;
+  const [old, now] = formatLevels(levels);
+  const outward = after >= before ? -14 : 14;
+  const put = (name, text, x, y) => {
+    const inside = Math.min(Math.max(x, pen.left + 4), pen.right - pen.width(text) - 4);
+    pen.label(text, inside, y, name);
+  };
+  if (pen.shows(began)) {
+    const text = `Before ${old}`;
+    put("before", text, pen.x(began) - pen.width(text) - 8, pen.y(before) - outward);
   }
+  if (pen.shows(noticed)) put("after", `After ${now}`, pen.x(noticed) + 8, pen.y(after) + outward);
 }
 
 /** Draws on a plot in CSS pixels. */
 class Pen {
+  static use(plot, draw) {
+    plot.ctx.save();
+    plot.ctx.scale(uPlot.pxRatio, uPlot.pxRatio);
+    Object.assign(plot.ctx, {
+      font: `600 12px ${CHART_FONT}`, textAlign: "left", textBaseline: "middle", lineJoin: "round",
+    });
+    draw(new Pen(plot));
+    plot.ctx.restore();
+  }
+
   constructor(plot) {
     const [left, top, width, height] =
       ["left", "top", "width", "height"].map((side) => plot.bbox[side] / uPlot.pxRatio);
@@ -89,15 +98,20 @@ class Pen {
     this.context.stroke(new Path2D(`M${from} L${to}`));
   }
 
+  band(start, end) {
+    this.context.fillStyle = colour("band");
+    this.context.fillRect(start, this.top, end - start, this.bottom - this.top);
+  }
+
   flag(x) {
     this.context.fillStyle = colour("alarm");
     this.context.fill(new Path2D(`M${x},${this.bottom - 7} l4,7 h-8 z`));
   }
 
   label(text, x, y, name) {
-    this.context.fillStyle = colour("card");
-    this.context.fillRect(x - 3, y - 8, this.width(text) + 6, 16);
-    this.context.fillStyle = colour(name);
+    Object.assign(this.context, { strokeStyle: colour("card"), lineWidth: 5, fillStyle: colour(name) });
+    this.context.setLineDash([]);
+    this.context.strokeText(text, x, y);
     this.context.fillText(text, x, y);
   }
 }
