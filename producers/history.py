@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike, fspath
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,17 +22,18 @@ from streams.errors import InputError, Rejection, log_rejection, logger
 from streams.settings import EngineSettings, validated
 from streams.sharded import ShardedRuntime
 
+if TYPE_CHECKING:
+    from streams.web.report import Report
+
 File = str | PathLike[str]
 
 
 def read_history(
     files: Sequence[File], layout: Layout, settings: EngineSettings, listener: Listener
 ) -> Iterator[Batch]:
-    if not files or not all(isinstance(file, str | PathLike) for file in files):
-        raise InputError("give the path of each file as an argument of its own")
-    games = game_options(settings)
+    paths, games = _paths(files), game_options(settings)
     batches = read_files(
-        [fspath(file) for file in files],
+        paths,
         layout.with_games(games),
         scale=settings.tuning.scale,
         on_note=listener.on_note,
@@ -41,9 +43,29 @@ def read_history(
     return with_numbering_settled(batches, games, listener.on_note)
 
 
-def replay(runtime: ShardedRuntime, batches: Iterable[Batch]) -> Iterator[list[Alarm]]:
+def _paths(files: Sequence[File]) -> list[str]:
+    if not files or not all(isinstance(file, str | PathLike) for file in files):
+        raise InputError("give the path of each file as an argument of its own")
+    return [fspath(file) for file in files]
+
+
+def open_report(path: File | None, files: Sequence[File]) -> "Report | None":
+    if path is None:
+        return None
+    # Imported late, so that a scan with no report does not wait for the web server's library.
+    from streams.web.report import Report
+
+    return Report(Path(path), _paths(files))
+
+
+def replay(
+    runtime: ShardedRuntime, batches: Iterable[Batch], report: "Report | None" = None
+) -> Iterator[list[Alarm]]:
     """The alarms of each batch. Input of which nothing could be used is an error."""
-    yield from runtime.replay(batches)
+    for alarms in runtime.replay(batches):
+        if report:
+            report.add(alarms)
+        yield alarms
     if not runtime.board.events.total():
         raise InputError(f"no event could be used; {runtime.board.rejected.total():,} rejected")
 
@@ -112,15 +134,22 @@ class ScanResult:
         return self._board.states(monitor)
 
 
-def scan(*files: File, **settings: Any) -> ScanResult:
-    """Replay files in time order. `settings` are those of `crowdshift scan`."""
+def scan(*files: File, report: File | None = None, **settings: Any) -> ScanResult:
+    """Replay files in time order. `settings` are those of `crowdshift scan`.
+
+    `report` is where to write the alarms and the keys' histories as one HTML page.
+    """
     layout, engine_settings = _split(settings)
     notes: list[str] = []
     rejections: list[Rejection] = []
     label = make_labeller(settings, notes.append)
-    runtime = ShardedRuntime(engine_settings, rejections.append)
+    page = open_report(report, files)
+    memory = page.history_bytes if page else 0
+    runtime = ShardedRuntime(engine_settings, rejections.append, history_bytes=memory)
     batches = read_history(files, layout, engine_settings, Listener(notes.append, runtime.reject))
-    alarms = [alarm for raised in replay(runtime, map(label, batches)) for alarm in raised]
+    alarms = [alarm for raised in replay(runtime, map(label, batches), page) for alarm in raised]
+    if page:
+        page.write(runtime.board)
     return ScanResult(alarms, runtime.board.summary(), rejections, notes, runtime.board)
 
 

@@ -1,5 +1,6 @@
 """Turns a key's stored points into a line that a person can read."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -52,30 +53,36 @@ def outline(alarms: Sequence[Alarm], until: float) -> tuple[list[float], list[fl
 
 
 def _rates(times: Floats, amounts: Mean, changes: Floats, raised: Floats) -> dict[str, Any]:
-    # What came at the first instant took an unknown time to gather.
-    later = times > times[0]
-    if not later.any():
+    last = np.append(np.diff(times) > 0, True)
+    if last.sum() < 2:
         return _line(times[:0], times[:0])
-    origin, times = times[0], times[later]
-    # A silence is the wait for the event that raises its alarm.
-    cuts = np.searchsorted(times, np.concatenate([changes + 1, raised, raised + 1]))
-    cuts = cuts[_waits(times, origin, cuts) | (np.arange(len(cuts)) < len(changes))]
-    starts = _group(times, amounts.weights[later], cuts)
-    edges = np.concatenate([[origin], times[starts[1:] - 1], times[-1:]])
+    # Only differences are used, which leaves out what came at the first instant.
+    times, totals, weights = times[last], *(np.cumsum(part)[last] for part in amounts)
+    # An event covers the time since the one before, which is thus where its change began.
+    first = np.searchsorted(times, changes).clip(1, len(times) - 1)
+    lead = times[first - 1][weights[first] - weights[first - 1] >= STEADY_WEIGHT / 4]
+    knots = np.unique(np.concatenate([times[[0, -1]], lead, changes, raised]).clip(*times[[0, -1]]))
+    life, least = times[-1] - times[0], min(STEADY_WEIGHT, weights[-1] / FEWEST_PARTS)
+    steady = np.diff(np.interp(knots, times, weights)) / least
+    parts = zip(knots[:-1], knots[1:], steady, strict=True)
+    edges = np.unique(np.concatenate([*(_steps(*part, life) for part in parts), knots[-1:]]))
     spans = np.diff(edges)
-    rates = np.add.reduceat(amounts.totals[later], starts) / spans * DAY
-    # A long spell is drawn level from end to end, where one point would make it a slope.
-    long = spans > 3 * spans.sum() / EVEN_PARTS
-    shares = np.concatenate([(0.05, 0.95) if wide else (0.5,) for wide in long])
-    each = np.repeat(np.arange(len(spans)), 1 + long)
+    rates = np.diff(np.interp(edges, times, totals)) / spans * DAY
+    # A long spell beside short ones is drawn level, where one point would make it a slope.
+    beside = np.minimum(np.append(spans[1:], np.inf), np.append(np.inf, spans[:-1]))
+    level = (spans > 3 * life / EVEN_PARTS) & (spans > 1.5 * beside)
+    shares = np.concatenate([(0.05, 0.95) if wide else (0.5,) for wide in level])
+    each = np.repeat(np.arange(len(spans)), 1 + level)
     return _line(edges[each] + shares * spans[each], rates[each])
 
 
-def _waits(times: Floats, origin: float, cuts: Integers) -> Any:
-    """Which cuts are beside a point that took far longer than usual."""
-    spans = np.diff(times, prepend=origin)
-    slow = np.concatenate([[False], spans > 5 * np.median(spans[spans > 0]), [False]])
-    return slow[cuts] | slow[cuts + 1]
+def _steps(start: float, stop: float, most: float, life: float) -> Floats:
+    """Where each part of a spell begins. Long lives go by whole days, which hides their rhythm."""
+    step = max(life / EVEN_PARTS, (stop - start) / max(most, 1))
+    if life >= FEWEST_PARTS * DAY:
+        step = math.ceil(step / DAY) * DAY
+    steps: Floats = start + step * np.arange(max((stop - start) // step, 1))
+    return steps
 
 
 def _group(times: Floats, weights: Floats, cuts: Integers) -> Integers:

@@ -7,9 +7,11 @@ has alarmed. A full shelf lets go of its quietest keys, and last of all of those
 from dataclasses import dataclass, field
 
 import numpy as np
+import pyarrow as pa
 
 from estimators.compiled import Floats, Integers, Records
-from streams.history_points import HEAD, SUMS, gather
+from streams.history_points import EVENTS, HEAD, SUMS, gather
+from streams.keys import KeyTable
 from streams.monitors.base import Arrivals
 from streams.monitors.charts import Tally
 from streams.records import KeyRecords, Places, zeros
@@ -21,6 +23,7 @@ SHORT, LONG = 16, 160
 BUSY_FROM = 64
 """The events after which a key is worth a long history."""
 
+_SAVED_ONE_IN = 64
 _ALARMED = 2.0**50
 _NO_COLUMNS = np.zeros((0, 0), np.int64)
 
@@ -60,9 +63,7 @@ class History:
     def add(self, keys: Records, arrivals: Arrivals, tally: Tally, alarms: list[int]) -> None:
         """`keys` are the key table's records, which count these events and alarms already."""
         rows, times = arrivals.rows, arrivals.batch.times
-        if not len(self._heads):
-            self._allocate()
-        self._homes.reserve(len(keys))
+        self._reserve(len(keys))
         homes, alarmed = self._homes.array, np.zeros(len(rows), np.bool_)
         if alarms:
             alarmed[alarms] = True
@@ -73,7 +74,8 @@ class History:
             theirs = theirs[counts > self._short.bar]
             self._shelve(self._short, keys, theirs[homes[theirs] == 0])
         columns = _NO_COLUMNS if tally.columns is None else tally.columns
-        gather(homes, self._heads, self._points, rows, times, alarmed, tally.amounts, columns)
+        events = rows, times, alarmed, tally.amounts, columns, tally.enough
+        gather(homes, self._heads, self._points, *events)
 
     def points(self, row: int) -> Floats:
         """A copy of the key's points in order of arrival, if it has any."""
@@ -87,7 +89,38 @@ class History:
         for shelf in (self._short, self._long):
             shelf.bar = shelf.lowest_bar
 
-    def _allocate(self) -> None:
+    def save(self, keys: KeyTable) -> pa.Table:
+        """The histories of the latest keys to alarm, as many as a snapshot can afford."""
+        rows = self._owners[self._long.first_home + self._long.places.in_use()]
+        rows = rows[keys.records["alarms"][rows] > 0]
+        rows = rows[np.argsort(-keys.records["alarmed_at"][rows], kind="stable")]
+        rows = rows[: max(self._long.homes // _SAVED_ONE_IN, 1)]
+        heads = self._heads[self._homes.array[rows]]
+        numbers = pa.list_(pa.float64())
+        return pa.table(
+            {
+                "key": keys.names(rows),
+                "alarms": pa.array(heads["alarms"].tolist(), pa.int64()),
+                "anchors": pa.array(heads["anchors"].tolist(), numbers),
+                "points": pa.array([self.points(row).ravel() for row in rows.tolist()], numbers),
+            }
+        )
+
+    def restore(self, keys: KeyTable, saved: pa.Table) -> None:
+        """Of keys that are in the table already."""
+        for line in saved.slice(0, self._long.room).to_pylist():
+            self._reserve(keys.size)
+            row, points = keys.find(line["key"]), np.reshape(line["points"], (-1, self._width))
+            self._shelve(self._long, keys.records, np.array([row]))
+            head = self._heads[self._homes.array[row]]
+            head["alarms"], head["anchors"] = line["alarms"], line["anchors"]
+            head["open"], head["events"] = head["start"] + len(points) - 1, points[:, EVENTS].sum()
+            self._points[head["start"] : head["open"] + 1] = points
+
+    def _reserve(self, rows: int) -> None:
+        self._homes.reserve(rows)
+        if len(self._heads):
+            return
         # Pages take memory only once they are written.
         long = self._long
         self._heads = zeros(long.first_home + long.homes, HEAD)

@@ -29,7 +29,7 @@ HEAD = np.dtype(
 
 _WIDEST_NEW_POINT = 12
 _EVEN_PARTS = 24
-_NEAR = 24.0
+_NEAR = 8.0
 
 
 @bare_kernel
@@ -42,6 +42,7 @@ def gather(
     alarmed: Flags,
     amounts: Floats,
     columns: Integers,
+    enough: float,
 ) -> None:
     """Add each event to its key's points. The home of a key that has none is 0."""
     last, width = len(rows) - 1, points.shape[1]
@@ -57,7 +58,8 @@ def gather(
             head["anchors"][head["alarms"] % ANCHORS] = total
             head["alarms"] += 1
         full = points[place, EVENTS] >= min(1 + total // 32, _WIDEST_NEW_POINT)
-        if total and (full or alarmed[event]):
+        after_alarm = head["anchors"][(head["alarms"] - 1) % ANCHORS] == total - 1
+        if total and (full or alarmed[event] or after_alarm or points[place, SUMS] >= enough):
             place += 1
             if place == head["stop"]:
                 # Merge neighbours, more and more freely, until a third of the points are spare.

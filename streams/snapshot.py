@@ -20,26 +20,27 @@ from streams.monitors.base import Monitor
 from streams.settings import EngineSettings
 from streams.source_marks import SourceMark
 
-SNAPSHOT = Format("snapshot", b"CSSN", version=2, largest_part=2**36)
+SNAPSHOT = Format("snapshot", b"CSSN", version=3, largest_part=2**36)
 CHECKPOINT_SHARE = 0.1
 """Checkpoints of large state are spaced out so that they take at most this share of the time."""
 
 
 def save_snapshot(engine: Engine, position: Mapping[str, Any]) -> bytes:
     """`position` is any JSON object that tells a runtime where to carry on."""
-    return _seal(_header(engine, position), [keyed.save() for keyed in _in_use(engine).values()])
+    parts: list[Iterable[pa.Table]] = [keyed.save() for keyed in _in_use(engine).values()]
+    return _seal(_header(engine, position), [*parts, _histories(engine)])
 
 
 def freeze_snapshot(engine: Engine, position: Mapping[str, Any]) -> Callable[[], bytes]:
     """Copy the state now, and return what makes its snapshot, in any thread and only once."""
     header = _header(engine, deepcopy(position))
-    # Histories are not saved, so they need no copy.
+    # Few histories are saved, so they are left out of the copy.
     shared: dict[int, Any] = {id(keyed.history): None for keyed in engine.monitors.values()}
     parts: list[Iterable[pa.Table]] = [
         deepcopy(keyed, shared).save() if keyed.monitor.copies_quickly else list(keyed.save())
         for keyed in _in_use(engine).values()
     ]
-    waiting = [parts]
+    waiting = [[*parts, _histories(engine)]]
     # Handed over, so that the copy is freed even if the caller keeps the function.
     return lambda: _seal(header, waiting.pop())
 
@@ -56,6 +57,10 @@ def _in_use(engine: Engine) -> dict[str, KeyedMonitor]:
     return {name: keyed for name, keyed in engine.monitors.items() if len(keyed.keys)}
 
 
+def _histories(engine: Engine) -> list[pa.Table]:
+    return [keyed.history.save(keyed.keys) for keyed in _in_use(engine).values() if keyed.history]
+
+
 def _header(engine: Engine, position: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "position": position,
@@ -69,6 +74,11 @@ def _header(engine: Engine, position: Mapping[str, Any]) -> dict[str, Any]:
                 "tables": keyed.saved_tables,
             }
             for name, keyed in _in_use(engine).items()
+        ],
+        "histories": [
+            {"monitor": name, "sums": keyed.monitor.sums}
+            for name, keyed in _in_use(engine).items()
+            if keyed.history
         ],
     }
 
@@ -88,6 +98,11 @@ def load_snapshot(
             )
         _check_settings(keyed.monitor, saved["settings"])
         keyed.restore(tables, saved["tables"], saved["version"])
+    # Formats 1 and 2 have none.
+    for saved, table in zip(header.get("histories", ()), tables, strict=False):
+        keyed = engine.monitors[saved["monitor"]]
+        if keyed.history and saved["sums"] == keyed.monitor.sums:
+            keyed.history.restore(keyed.keys, table)
     engine.sources.update((name, SourceMark(**mark)) for name, mark in header["sources"].items())
     engine.recent_alarms.extend(map(Alarm.from_dict, header["alarms"]))
     release_spare_memory(len(content))

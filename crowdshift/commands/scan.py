@@ -4,7 +4,7 @@ import gc
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
 from producers.files import Layout
-from producers.history import read_history, replay
+from producers.history import open_report, read_history, replay
 from producers.listener import Listener
 from producers.text import make_labeller
 from streams.sharded import ShardedRuntime
@@ -14,12 +14,14 @@ def run(files: list[str], configuration: Configuration) -> None:
     # Collecting the compiler's objects at exit would take as long as a million rows do.
     atexit.register(gc.freeze)
     command, settings = configuration.group(CommandSettings), configuration.engine()
+    report = open_report(command.report, files)
     with open_console(command) as console:
         label = make_labeller(configuration.values, console.note)
-        runtime = ShardedRuntime(settings, console.rejection)
+        memory = report.history_bytes if report else 0
+        runtime = ShardedRuntime(settings, console.rejection, history_bytes=memory)
         listener = Listener(console.note, runtime.reject, console.reading)
         batches = read_history(files, configuration.group(Layout), settings, listener)
-        for alarms in replay(runtime, map(label, batches)):
+        for alarms in replay(runtime, map(label, batches), report):
             for alarm in alarms:
                 console.alarm(alarm)
             console.progress(f"scanned {runtime.board.events.total():,} events")
@@ -27,3 +29,5 @@ def run(files: list[str], configuration: Configuration) -> None:
             for state in runtime.board.states():
                 console.state(state)
         console.summary(runtime.board.summary())
+    if report:
+        report.write(runtime.board)

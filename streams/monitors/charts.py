@@ -1,5 +1,6 @@
 """What a monitor tells the page: how to draw a key's past, and an alarm's before and after."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ class Tally(NamedTuple):
     amounts: Floats
     columns: Integers | None = None
     """The sum that each amount goes to. By default the first part goes to the first, and so on."""
+    enough: float = math.inf
+    """A point needs no more events once its first sum is this large."""
 
 
 class Mean(NamedTuple):
@@ -27,6 +30,8 @@ class Curve(NamedTuple):
     truth: Mean | None = None
     is_rate: bool = False
     """If so, totals are shown a day, and weights say only how precise they are."""
+    note: str = ""
+    """What a reader must know not to be misled."""
 
 
 class Distributions(NamedTuple):

@@ -12,14 +12,10 @@ from streams.board import Board
 from streams.errors import ServiceError
 from streams.metrics import BoardCollector
 from streams.settings import ServerSettings
-from streams.web.page import render_page
+from streams.web.page import page_routes
 from streams.web.queries import query_routes
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-SAFETY_HEADERS = {
-    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'",
-    "X-Content-Type-Options": "nosniff",
-}
 
 Check = Callable[[], str | None]
 """Returns what is wrong, or None."""
@@ -49,10 +45,6 @@ async def serving(
     ):
         registry.register(collector)
 
-    async def page(_: web.Request) -> web.Response:
-        html = render_page(board, notice)
-        return web.Response(text=html, content_type="text/html", headers=SAFETY_HEADERS)
-
     async def metrics(_: web.Request) -> web.Response:
         return web.Response(body=generate_latest(registry), headers={"Content-Type": METRICS_TYPE})
 
@@ -63,7 +55,7 @@ async def serving(
     app = web.Application()
     app.add_routes(
         [
-            web.get("/", page),
+            *page_routes(notice),
             web.get("/metrics", metrics),
             web.get("/healthz", probe),
             web.get("/readyz", probe),

@@ -106,7 +106,7 @@ def _history(keyed: KeyedMonitor, key: str, row: int, alarms: Sequence[Alarm]) -
         line = draw(points[:, TIME], curve, alarms)
     alike = [a for a in alarms if monitor.curve(row, events, sums, a).headline == curve.headline]
 
-    notes = []
+    notes = [curve.note] if curve.note else []
     if (kept := int(events.sum())) < state["events"]:
         notes.append(_why_short(kept, state["events"], keyed.restored))
         times, values = outline(alike, line["time"][0] if line["time"] else np.inf)
@@ -139,9 +139,11 @@ def _why_short(kept: int, events: int, restored: bool) -> str:
     extent = (
         f"The history covers the latest {kept:,} of {events:,} events"
         if kept
-        else "This key has no history"
+        else "No history is kept for this key"
     )
-    crowded = "when there are very many keys, only busy and alarmed ones have one"
+    crowded = "among very many keys, only busy and alarmed ones have a history"
     if restored:
-        return f"{extent}: a history starts at the last restart and, {crowded}."
+        return (
+            f"{extent}: a restart keeps the past only of the latest keys to alarm, and {crowded}."
+        )
     return f"{extent}: {crowded}."

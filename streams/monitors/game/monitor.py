@@ -174,7 +174,9 @@ class GameMonitor(Monitor):
     def curve(self, row: int, events: Floats, sums: Floats, alarm: Alarm | None) -> Curve:
         cast = self._cast(row)
         subjects = subjects_of(cast, self._behaviour(row)[1]) if cast.players else {}
-        return chart.curve(sums, subjects, len(cast.players), alarm)
+        curve = chart.curve(sums, subjects, len(cast.players), alarm)
+        note = "The players or the game have changed, and the line is right only since then."
+        return curve._replace(note=note) if self._keys.array[row]["restarts"] else curve
 
     def distributions(self, alarm: Alarm) -> Distributions | None:
         return chart.distributions(alarm)

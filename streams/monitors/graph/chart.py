@@ -17,10 +17,7 @@ SUMS = 7
 """Mean degrees, then a total and a weight each for sampled degrees, newcomers' and the truth."""
 
 _LEVELS = [
-    *(
-        str(low) if high == low + 1 else f"{low}–{high - 1}"
-        for low, high in pairwise(LEVEL_FLOORS)
-    ),
+    *(str(low) if high == low + 1 else f"{low}–{high - 1}" for low, high in pairwise(LEVEL_FLOORS)),
     f"{LEVEL_FLOORS[-1]}+",
 ]
 

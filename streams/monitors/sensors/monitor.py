@@ -191,7 +191,10 @@ class SensorsMonitor(Monitor):
             yield Reading(OUTCOME, state[name], (name,))
 
     def curve(self, row: int, events: Floats, sums: Floats, alarm: Alarm | None) -> Curve:
-        return Curve(self.headline, Mean(sums[0], sums[2]), Mean(sums[1], sums[3]))
+        turned = alarm and abs(alarm.after - alarm.before) < alarm.details["distance"] / 4
+        note = "The quantity changed more in direction than in size: compare its inputs' effects."
+        lengths = Mean(sums[0], sums[2]), Mean(sums[1], sums[3])
+        return Curve(self.headline, *lengths, note=note if turned else "")
 
     def distributions(self, alarm: Alarm) -> Distributions:
         before, after = alarm.details["estimate_before"], alarm.details["estimate_after"]

@@ -36,7 +36,7 @@ SILENCE_LIMIT = Gauge("crowdshift_silence_limit_seconds", "How long a quiet spel
 _PATTERNS = ("", "spike", "rise", "fall", "silence")
 # Several tests share the allowance of false alarms.
 _MARGIN = 5.0
-_STEADIEST_REPORT = 30
+_STEADIEST_REPORT = 30.0
 
 
 class VolumeOptions(Options):
@@ -75,7 +75,7 @@ class VolumeMonitor(Monitor):
         rows, keys = arrivals.rows, self._keys.array
         events = rows, arrivals.batch.times, self._amounts(arrivals.batch)
         if arrivals.tallies is not None:
-            arrivals.tallies.append(Tally(events[2][None]))
+            arrivals.tallies.append(Tally(events[2][None], enough=_STEADIEST_REPORT))
         changes, index = np.zeros(1, CHANGE), -1
         findings: list[Finding] = []
         while True:

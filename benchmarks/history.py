@@ -1,0 +1,65 @@
+"""What keeping histories costs an engine, and how long the page's queries take.
+
+python -m benchmarks.history
+"""
+
+import time
+
+import numpy as np
+import pyarrow as pa
+
+from streams.batch import Batch
+from streams.board import Board
+from streams.engine import Engine
+from streams.history import HISTORY_BYTES
+from streams.settings import EngineSettings
+from streams.web.views import key_history, list_keys
+
+SETTINGS = EngineSettings.of({})
+CASES = ((1_000, 500, 300_000), (1_000, 10_000, 2_000_000), (1_000_000, 10_000, 3_000_000))
+"""Keys, events a batch, and events."""
+
+
+def batches(keys: int, size: int, events: int) -> list[Batch]:
+    random = np.random.default_rng(0)
+    names = pa.array([f"Product-{number}" for number in range(keys)])
+    whole = Batch.of(
+        kind="rating",
+        key=names.take(random.integers(keys, size=events)),
+        time=10**15 + 1_000 * np.arange(events),
+        value=random.integers(1, 6, size=events) * 1.0,
+    )
+    return list(whole.pieces(size))
+
+
+def main() -> None:
+    Engine(SETTINGS).apply(batches(1, 100, 100)[0])
+    board = Board()
+    print("| keys | events a batch | ns an event, without | with histories |")
+    for keys, size, events in CASES:
+        engines, seconds = (Engine(SETTINGS, 0), Engine(SETTINGS, HISTORY_BYTES)), np.zeros(2)
+        for number, batch in enumerate(batches(keys, size, events)):
+            # Each goes first in turn, since the second finds the batch in the cache.
+            for side in (number % 2, 1 - number % 2):
+                start = time.process_time()
+                engines[side].apply(batch)
+                seconds[side] += time.process_time() - start
+        bare, kept = 1e9 * seconds / events
+        print(f"| {keys:,} | {size:,} | {bare:.0f} | {kept:.0f} |")
+        board.engines[0] = engines[1]
+    busiest = list_keys(board, 1)["keys"][0]["key"]
+    queries = {
+        "list": lambda: list_keys(board, 100),
+        "search": lambda: list_keys(board, 100, "product-77"),
+        "search beyond ASCII": lambda: list_keys(board, 100, "é"),
+        "history": lambda: key_history(board, "ratings", busiest),
+    }
+    for name, query in queries.items():
+        query()
+        start = time.process_time()
+        query()
+        print(f"{name}, {board.summary().keys:,} keys: {1e3 * (time.process_time() - start):.0f} ms")
+
+
+if __name__ == "__main__":
+    main()

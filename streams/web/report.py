@@ -1,0 +1,115 @@
+"""A scan as one HTML file: what goes into it, and where it may be written."""
+
+import json
+import os
+import secrets
+import sys
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from streams.alarms import Alarm
+from streams.board import Board
+from streams.errors import InputError, printable
+from streams.web.page import render_report
+from streams.web.views import key_history, list_keys, overview
+
+MOST_KEYS = 1_000
+MOST_HISTORY_BYTES = 3_000_000
+MOST_ALARMS, MOST_ALARMS_A_KEY = 2_000, 100
+
+
+class Report:
+    history_bytes = 256 * 2**20
+    """For each monitor. More than a service spends, since a scan ends."""
+
+    def __init__(self, path: Path, files: Sequence[str]) -> None:
+        """Raises `InputError` now, not after a long scan, if `path` cannot or must not be used."""
+        self._path, self._files = path, files
+        self._alarms: dict[tuple[str, str], deque[Alarm]] = defaultdict(
+            lambda: deque(maxlen=MOST_ALARMS_A_KEY)
+        )
+        with self._draft():
+            if path.exists() and (fault := _why_kept(path, files)):
+                raise InputError(f"cannot write the report to {path}: {fault}")
+
+    def add(self, alarms: Iterable[Alarm]) -> None:
+        for alarm in alarms:
+            self._alarms[alarm.monitor, alarm.key].append(alarm)
+
+    def write(self, board: Board) -> None:
+        """An earlier report stays whole until this one is."""
+        html = render_report(self.data(board))
+        with self._draft() as draft:
+            draft.write_text(html, encoding="utf-8", errors="replace", newline="")
+            draft.replace(os.path.realpath(self._path))
+
+    def data(self, board: Board) -> dict[str, Any]:
+        listed = list_keys(board, MOST_KEYS)
+        keys, histories, alarms, room = [], [], list[Alarm](), MOST_HISTORY_BYTES
+        for line in listed["keys"]:
+            own = list(self._alarms.get((line["monitor"], line["key"]), ()))
+            history = key_history(board, line["monitor"], line["key"], own)
+            if (size := len(json.dumps(history, separators=(",", ":")))) <= room:
+                room -= size
+                keys.append(line)
+                histories.append(history)
+                alarms += own
+        alarms = sorted(alarms, key=lambda alarm: (alarm.time, alarm.key))[-MOST_ALARMS:]
+        names = ["standard input" if file == "-" else Path(file).name for file in self._files]
+        notice = _left_out(keys, listed["total"], len(self._alarms), len(alarms), board)
+        return {
+            "overview": {**overview(board, notice), "source": list(map(printable, names))},
+            "alarms": [alarm.to_dict() for alarm in alarms],
+            "keys": {"total": listed["total"], "keys": keys},
+            "histories": histories,
+        }
+
+    @contextmanager
+    def _draft(self) -> Iterator[Path]:
+        try:
+            draft = Path(os.path.realpath(self._path)).parent / f".{secrets.token_hex(8)}.tmp"
+            draft.touch(exist_ok=False)
+            try:
+                yield draft
+            finally:
+                draft.unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot write the report to {self._path}: {error.strerror}") from None
+
+
+def _why_kept(path: Path, files: Sequence[str]) -> str | None:
+    """Why something that exists must not be replaced."""
+    if not path.is_file():
+        return "it is a folder" if path.is_dir() else "it is not an ordinary file"
+    status = path.stat()
+    for file in files:
+        # The reader has its own words for an input that is missing or closed.
+        with suppress(OSError, ValueError, AttributeError):
+            read = os.fstat(sys.stdin.fileno()) if file == "-" else Path(file).stat()
+            if os.path.samestat(status, read):
+                return "it is one of the files to scan"
+    # In `scan --report *.csv`, the first of the data files is taken for the report.
+    if status.st_size and path.suffix.lower() not in (".html", ".htm"):
+        return "it exists, and only a file whose name ends in .html is replaced"
+    return None if os.access(path, os.W_OK) else "it is read-only"
+
+
+def _left_out(
+    keys: list[dict[str, Any]], total: int, alarmed: int, alarms: int, board: Board
+) -> str:
+    sentences = []
+    if len(keys) < total:
+        shown = sum(line["alarms"] > 0 for line in keys)
+        if shown < alarmed:
+            which = f"the busiest {shown:,} of the {alarmed:,} with an alarm"
+        else:
+            which = "all that have an alarm, and then the busiest" if alarmed else "the busiest"
+        sentences.append(f"This report charts {len(keys):,} of {total:,} histories: {which}.")
+    if alarms < board.alarms.total():
+        sentences.append(
+            f"It lists {alarms:,} of {board.alarms.total():,} alarms; the scan's output has all."
+        )
+    return " ".join(sentences)
