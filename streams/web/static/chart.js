@@ -3,6 +3,8 @@
 
 const CHART_FONT = "system-ui, sans-serif";
 const LABEL_ROOM = 24;
+const POINTS_BESIDE = 12;
+const SQUEEZED = 1 / 5;
 // For ticks at least so many seconds apart: the label, then what a new year or day adds to it.
 const TIME_LABELS = [
   [365 * 86400, "{YYYY}"],
@@ -26,16 +28,17 @@ class HistoryChart {
     holder.addEventListener("dblclick", () => this.zoomTo(null));
   }
 
-  show({ headline, points }, alarms, alarm) {
+  show({ headline, points }, alarms, alarm, isNew) {
     const timed = (line) => ({
       ...line, began: secondsOf(line.change_time), noticed: secondsOf(line.time),
     });
     this.data = [points.time, points.value, points.truth ?? points.time.map(() => null)];
-    this.others = alarms.filter((other) => other !== alarm).map(timed);
+    this.others = alarms.filter((other) => other.id !== alarm.id).map(timed);
     this.change = alarm && timed(alarm);
     this.headline = headline;
     // The levels of an alarm that measured something else have no place on this axis.
     this.levels = alarm?.headline === headline ? this.change : null;
+    if (isNew) this.zoom = alarm ? this.openingZoom() : null;
     this.plot ??= new uPlot(this.options(), this.data, this.holder);
     this.draw();
   }
@@ -50,12 +53,23 @@ class HistoryChart {
     this.onZoom();
   }
 
-  /** Wide enough for the change, and for some points on both sides of it. */
   zoomToChange() {
-    const { began, noticed } = this.change;
-    const [first, last] = this.wholeSpan();
-    const margin = Math.max(3 * (noticed - began), (last - first) / 25);
-    this.zoomTo([Math.max(first, began - margin), Math.min(last, noticed + margin)]);
+    this.zoomTo(this.spanAround(POINTS_BESIDE / 3));
+  }
+
+  /** A change that would be squeezed into a corner of a long history opens close up. */
+  openingZoom() {
+    const [[from, until], [first, last]] = [this.spanAround(POINTS_BESIDE), this.wholeSpan()];
+    return until < last && until - from < SQUEEZED * (last - first) ? [from, until] : null;
+  }
+
+  /** The change, and so many points on each side of it. */
+  spanAround(count) {
+    const [times, [first, last]] = [this.data[0], this.wholeSpan()];
+    return [
+      times.filter((time) => time < this.change.began).at(-count) ?? first,
+      times.filter((time) => time > this.change.noticed).at(count - 1) ?? last,
+    ];
   }
 
   wholeSpan() {
@@ -85,7 +99,11 @@ class HistoryChart {
       grid: { stroke: () => colour("grid"), width: 1 },
       ticks: { show: false },
     };
-    const numbers = (_, ticks) => ticks.map((tick) => formatMeasure(this.headline, tick, 12));
+    // The margin gets no labels for values that cannot be, such as a negative rate.
+    const possible = (tick) =>
+      areShares(this.headline) ? tick >= 0 && tick <= 1 : tick >= 0 || !unitOf(this.headline);
+    const numbers = (_, ticks) =>
+      ticks.map((tick) => (possible(tick) ? formatMeasure(this.headline, tick, 12) : ""));
     const room = (_, labels) => 16 + 7 * Math.max(3, ...(labels ?? []).map((text) => text.length));
     return {
       ...this.size(),

@@ -19,8 +19,9 @@ class Detail {
   /** `history` is null for a key of which only `alarms` are known, and `absence` then says why. */
   show({ chosen, monitor, history, alarms, alarm, absence }) {
     const subject = addressOf({ ...chosen, id: alarm?.id });
-    if (subject !== this.subject) this.chart.zoom = null;
+    const isNew = subject !== this.subject;
     this.subject = subject;
+    const [drawn, change] = inUnitOfSummary(history, alarm);
 
     const state = history?.state;
     const activity = state
@@ -30,9 +31,9 @@ class Detail {
     setText(byId("key"), chosen.key);
     setText(byId("summary"), alarm?.summary ?? (state ? describeCalm(state) : ""));
     setText(byId("note"), history ? history.note ?? "" : absence);
-    this.showFacts(alarm);
+    this.showFacts(change);
     this.showStepper(alarms, alarms.indexOf(alarm));
-    this.showHistory(history, alarms, alarm);
+    this.showHistory(drawn, alarms, change, isNew);
     showDistributions(byId("distributions"), alarm?.distributions);
     showFields(byId("alarm-line"), alarm);
     showFields(byId("state-line"), state);
@@ -59,7 +60,7 @@ class Detail {
     for (const side of ["earlier", "later"]) byId(side).setAttribute("aria-disabled", !this[side]);
   }
 
-  showHistory(history, alarms, alarm) {
+  showHistory(history, alarms, alarm, isNew) {
     byId("history").hidden = !history?.points.time.length;
     if (byId("history").hidden) return;
     const { headline, points } = history;
@@ -68,7 +69,7 @@ class Detail {
     byId("legend-truth").hidden = !points.truth;
     byId("legend-others").hidden = alarms.length < 2;
     byId("zoom-in").hidden = !alarm;
-    this.chart.show(history, alarms, alarm);
+    this.chart.show(history, alarms, alarm, isNew);
     this.showZoom();
     this.showReading(this.point);
   }

@@ -3,6 +3,9 @@
 
 const LOCAL_ZONE = Intl.DateTimeFormat().resolvedOptions().timeZone ?? "UTC";
 const LENGTHS = [[86400, "day"], [3600, "hour"], [60, "minute"], [1, "second"]];
+const DAYS_IN = {
+  "a minute": 1 / 1440, "an hour": 1 / 24, "a day": 1, "a week": 7, "a month": 30, "a year": 365,
+};
 
 const clock = {
   use(timeZone) {
@@ -28,17 +31,29 @@ function formatNumber(value, digits = 3) {
   if (value == null) return "–";
   const size = Math.abs(value);
   const extreme = size >= 1e12 || (size > 0 && size < 1e-5);
-  const whole = extreme ? 1 : Math.floor(Math.log10(size)) + 1;
   const text = (value || 0).toLocaleString("en", {
-    maximumSignificantDigits: Math.max(digits, whole),
+    maximumSignificantDigits: digits,
     notation: extreme ? "scientific" : "standard",
   });
   return text.replace("-", "−");
 }
 
-/** A title says how its numbers read: "Share of ..." as percentages, "... a day" with that unit. */
+/** A title says how its numbers read: "Share of ..." as percentages, "... a day" as rates. */
 const areShares = (title) => title.startsWith("Share");
-const unitOf = (title) => (title.endsWith(" a day") ? "a day" : "");
+const unitOf = (text) => Object.keys(DAYS_IN).find((unit) => text.endsWith(` ${unit}`)) ?? "";
+
+/** Rates come by the day. They are shown in the unit of the alarm's sentence, to agree with it. */
+function inUnitOfSummary(history, alarm) {
+  const unit = alarm && unitOf(alarm.headline) === "a day" && unitOf(alarm.summary);
+  if (!unit) return [history, alarm];
+  const headline = alarm.headline.replace(/a day$/, unit);
+  const scale = (value) => value && value * DAYS_IN[unit];
+  const { time, value, truth } = history?.points ?? {};
+  return [
+    history && { headline, points: { time, value: value.map(scale), truth: truth?.map(scale) } },
+    { ...alarm, headline, before: scale(alarm.before), after: scale(alarm.after) },
+  ];
+}
 
 function formatMeasure(title, value, digits) {
   const percent = areShares(title) && value != null;
