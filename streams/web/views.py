@@ -104,7 +104,8 @@ def _history(keyed: KeyedMonitor, key: str, row: int, alarms: Sequence[Alarm]) -
     line: dict[str, Any] = {"time": [], "value": [], "truth": None}
     if len(points):
         line = draw(points[:, TIME], curve, alarms)
-    alike = [a for a in alarms if monitor.curve(row, events, sums, a).headline == curve.headline]
+    measured = {a.event: monitor.curve(row, events, sums, a).headline for a in alarms}
+    alike = [a for a in alarms if measured[a.event] == curve.headline]
 
     notes = [curve.note] if curve.note else []
     if (kept := int(events.sum())) < state["events"]:
@@ -129,7 +130,11 @@ def _history(keyed: KeyedMonitor, key: str, row: int, alarms: Sequence[Alarm]) -
         "points": line,
         "note": " ".join(notes) or None,
         "alarms": [
-            {**alarm.to_dict(), "distributions": shown._asdict() if shown else None}
+            {
+                **alarm.to_dict(),
+                "headline": measured[alarm.event],
+                "distributions": shown._asdict() if shown else None,
+            }
             for alarm, shown in zip(alarms, map(monitor.distributions, alarms), strict=True)
         ],
     }

@@ -38,7 +38,7 @@ from streams.monitors.ratings.scales import WIDEST, scale_rows
 from streams.monitors.ratings.summary import is_only_finer, level_names, summarise
 from streams.monitors.ratings.tracking import Ratings, Tracker, key_dtype
 from streams.records import KeyRecords
-from streams.scale import MOST_LEVELS, Scale
+from streams.scale import MOST_LEVELS, YES_NO, Scale
 from streams.tuning import Tuning
 
 DEFAULT_STEP = 0.02
@@ -196,7 +196,8 @@ class RatingsMonitor(Monitor):
         return float(key["mean"]) if key["levels"] else None
 
     def curve(self, row: int, events: Floats, sums: Floats, alarm: Alarm | None) -> Curve:
-        return Curve(self.headline, Mean(sums[0], events), Mean(sums[1], sums[2]))
+        headline = "Share of positive ratings" if self._scale_of(row) == YES_NO else self.headline
+        return Curve(headline, Mean(sums[0], events), Mean(sums[1], sums[2]))
 
     def distributions(self, alarm: Alarm) -> Distributions:
         details = alarm.details
