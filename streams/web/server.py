@@ -12,13 +12,10 @@ from streams.board import Board
 from streams.errors import ServiceError
 from streams.metrics import BoardCollector
 from streams.settings import ServerSettings
-from streams.web.page import render_page
+from streams.web.page import page_routes
+from streams.web.queries import query_routes
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-SAFETY_HEADERS = {
-    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'",
-    "X-Content-Type-Options": "nosniff",
-}
 
 Check = Callable[[], str | None]
 """Returns what is wrong, or None."""
@@ -48,10 +45,6 @@ async def serving(
     ):
         registry.register(collector)
 
-    async def page(_: web.Request) -> web.Response:
-        html = render_page(board, notice)
-        return web.Response(text=html, content_type="text/html", headers=SAFETY_HEADERS)
-
     async def metrics(_: web.Request) -> web.Response:
         return web.Response(body=generate_latest(registry), headers={"Content-Type": METRICS_TYPE})
 
@@ -59,25 +52,14 @@ async def serving(
         fault = health() if request.path == "/healthz" else readiness()
         return web.Response(text=f"{fault or 'ok'}\n", status=503 if fault else 200)
 
-    async def alarms(_: web.Request) -> web.Response:
-        return web.json_response([alarm.to_dict() for alarm in board.recent_alarms()])
-
-    async def key_state(request: web.Request) -> web.Response:
-        if state := board.state(request.match_info["monitor"], request.match_info["key"]):
-            return web.json_response(state)
-        if fault := readiness():
-            return web.json_response({"error": fault}, status=503)
-        return web.json_response({"error": "this process holds no such key"}, status=404)
-
     app = web.Application()
     app.add_routes(
         [
-            web.get("/", page),
+            *page_routes(notice),
             web.get("/metrics", metrics),
             web.get("/healthz", probe),
             web.get("/readyz", probe),
-            web.get("/api/alarms", alarms),
-            web.get(r"/api/keys/{monitor}/{key:[\s\S]+}", key_state),
+            *query_routes(board, notice, readiness),
             *routes,
         ]
     )
