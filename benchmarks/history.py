@@ -16,16 +16,17 @@ from streams.settings import EngineSettings
 from streams.web.views import key_history, list_keys
 
 SETTINGS = EngineSettings.of({})
-CASES = ((1_000, 500, 300_000), (1_000, 10_000, 2_000_000), (1_000_000, 10_000, 3_000_000))
-"""Keys, events a batch, and events."""
+CASES = ((1_000, 500, 500_000), (100_000, 10_000, 3_000_000), (1_000_000, 10_000, 3_000_000))
+"""Keys, events a batch, and events. Each key has one, and the rest go by rank r as 1/r."""
 
 
 def batches(keys: int, size: int, events: int) -> list[Batch]:
     random = np.random.default_rng(0)
     names = pa.array([f"Product-{number}" for number in range(keys)])
+    skewed = (keys ** random.random(events - keys)).astype(np.int64) - 1
     whole = Batch.of(
         kind="rating",
-        key=names.take(random.integers(keys, size=events)),
+        key=names.take(random.permutation(np.append(np.arange(keys), skewed))),
         time=10**15 + 1_000 * np.arange(events),
         value=random.integers(1, 6, size=events) * 1.0,
     )
@@ -33,7 +34,7 @@ def batches(keys: int, size: int, events: int) -> list[Batch]:
 
 
 def main() -> None:
-    Engine(SETTINGS).apply(batches(1, 100, 100)[0])
+    Engine(SETTINGS).apply(batches(keys=100, size=50_000, events=50_000)[0])
     board = Board()
     print("| keys | events a batch | ns an event, without | with histories |")
     for keys, size, events in CASES:
@@ -58,7 +59,9 @@ def main() -> None:
         query()
         start = time.process_time()
         query()
-        print(f"{name}, {board.summary().keys:,} keys: {1e3 * (time.process_time() - start):.0f} ms")
+        print(
+            f"{name}, {board.summary().keys:,} keys: {1e3 * (time.process_time() - start):.0f} ms"
+        )
 
 
 if __name__ == "__main__":

@@ -65,7 +65,9 @@ def _rates(times: Floats, amounts: Mean, changes: Floats, raised: Floats) -> dic
     life, least = times[-1] - times[0], min(STEADY_WEIGHT, weights[-1] / FEWEST_PARTS)
     steady = np.diff(np.interp(knots, times, weights)) / least
     parts = zip(knots[:-1], knots[1:], steady, strict=True)
-    edges = np.unique(np.concatenate([*(_steps(*part, life) for part in parts), knots[-1:]]))
+    fewest = np.clip(EVEN_PARTS // len(knots), 1, 6)
+    edges = np.concatenate([*(_steps(*part, fewest, life) for part in parts), knots[-1:]])
+    edges = np.unique(edges)
     spans = np.diff(edges)
     rates = np.diff(np.interp(edges, times, totals)) / spans * DAY
     # A long spell beside short ones is drawn level, where one point would make it a slope.
@@ -76,10 +78,10 @@ def _rates(times: Floats, amounts: Mean, changes: Floats, raised: Floats) -> dic
     return _line(edges[each] + shares * spans[each], rates[each])
 
 
-def _steps(start: float, stop: float, most: float, life: float) -> Floats:
+def _steps(start: float, stop: float, most: float, fewest: int, life: float) -> Floats:
     """Where each part of a spell begins. Long lives go by whole days, which hides their rhythm."""
-    step = max(life / EVEN_PARTS, (stop - start) / max(most, 1))
-    if life >= FEWEST_PARTS * DAY:
+    step = max(min(life / EVEN_PARTS, (stop - start) / fewest), (stop - start) / max(most, 1))
+    if life >= FEWEST_PARTS * DAY and stop - start > DAY:
         step = math.ceil(step / DAY) * DAY
     steps: Floats = start + step * np.arange(max((stop - start) // step, 1))
     return steps

@@ -13,11 +13,12 @@ from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.directory import ABSENT, TOO_MANY_KEYS, Directory
 from streams.errors import Rejection, quote
-from streams.history import HISTORY_BYTES
+from streams.history import HISTORY_BYTES, History
 from streams.keyed_monitor import KeyedMonitor
 from streams.limits import Limits
 from streams.monitors import MONITORS
-from streams.monitors.base import Monitor
+from streams.monitors.base import Arrivals, Monitor
+from streams.monitors.charts import Tally
 from streams.settings import EngineSettings
 from streams.source_marks import SourceMarks
 from streams.times import DAY, format_time
@@ -76,6 +77,7 @@ class Engine:
             shares = {name: own & accepted for name, own in shares.items()}
 
         alarms: list[tuple[int, Alarm]] = []
+        tallied: list[tuple[History, Arrivals, Tally, Integers]] = []
         # A monitor that follows the others comes after them, and is spared their duplicates.
         for name in [*(name for name in shares if name not in self._followers), *self._followers]:
             own = shares.get(name)
@@ -84,10 +86,11 @@ class Engine:
             if not len(places):
                 continue
             events = _as_followed(batch, own) if name in self._followers else batch
-            if len(places) < len(batch):
-                fresh, raised = self.monitors[name].apply(events.take(places), numbers[places], now)
-            else:
-                fresh, raised = self.monitors[name].apply(events, numbers, now)
+            keyed, whole = self.monitors[name], len(places) == len(batch)
+            share = (events, numbers) if whole else (events.take(places), numbers[places])
+            fresh, raised, arrivals = keyed.apply(*share, now)
+            if keyed.history and arrivals and arrivals.tallies:
+                tallied.append((keyed.history, arrivals, arrivals.tallies[0], places[fresh]))
             alarms += [(int(places[index]), alarm) for index, alarm in raised.items()]
             if len(fresh) < len(places):
                 outcome.duplicates += len(places) - len(fresh)
@@ -99,6 +102,11 @@ class Engine:
             outcome.alarms.append(alarm)
             outcome.raised_at.append(index)
         self.recent_alarms.extend(outcome.alarms)
+        # Last, since a follower's past is read from the others', which must be fine at its alarms.
+        for history, arrivals, tally, places in tallied:
+            alarmed = np.zeros(len(batch), np.bool_)
+            alarmed[outcome.raised_at] = True
+            history.add(arrivals, tally, alarmed[places], now)
         if outcome.rejections:
             order = np.argsort(outcome.rejected_at).tolist()
             outcome.rejections = [outcome.rejections[place] for place in order]

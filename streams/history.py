@@ -5,12 +5,26 @@ has alarmed. A full shelf lets go of its quietest keys, and last of all of those
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from estimators.compiled import Floats, Integers, Records
-from streams.history_points import EVENTS, HEAD, SUMS, gather
+from estimators.compiled import Flags, Floats, Integers
+from streams.history_points import (
+    ALARMED_AT,
+    ALARMS,
+    ANCHORS,
+    COARSENESS,
+    EVENTS,
+    HEAD_WIDTH,
+    PASSED,
+    SIZE,
+    START,
+    SUMS,
+    USED,
+    gather,
+)
 from streams.keys import KeyTable
 from streams.monitors.base import Arrivals
 from streams.monitors.charts import Tally
@@ -23,9 +37,22 @@ SHORT, LONG = 16, 160
 BUSY_FROM = 64
 """The events after which a key is worth a long history."""
 
+_MOST_WAITING = 50_000
+_EVENTS_A_CALL = 100
+"""A waiting batch counts as this many more events, so that tiny ones cannot pile up."""
 _SAVED_ONE_IN = 64
+_ASKS_EVERY = 16
 _ALARMED = 2.0**50
 _NO_COLUMNS = np.zeros((0, 0), np.int64)
+
+
+class _Events(NamedTuple):
+    rows: Integers
+    counts: Integers
+    times: Integers
+    alarmed: Flags
+    amounts: Floats
+    columns: Integers
 
 
 @dataclass
@@ -46,123 +73,157 @@ class _Shelf:
 
 
 class History:
-    def __init__(self, sums: int, most_bytes: int) -> None:
-        self._width = SUMS + sums
+    def __init__(self, keys: KeyTable, sums: int, most_bytes: int) -> None:
+        self._keys, self._width = keys, SUMS + sums
         short, long = (
-            max(most_bytes // 2 // (8 * self._width * points + HEAD.itemsize), 2)
+            max(most_bytes // 2 // 8 // (self._width * (points + 1) + HEAD_WIDTH + 2), 2)
             for points in (SHORT, LONG)
         )
         self._short = _Shelf(1, short, 0, SHORT, 0)
         self._long = _Shelf(1 + short, long, short * SHORT, LONG, BUSY_FROM, BUSY_FROM)
         self._homes = KeyRecords(np.int32)
         """By row; 0 for a key with no history."""
-        self._heads: Records = np.zeros(0, HEAD)
         self._owners: Integers = np.zeros(0, np.int64)
+        self._heads: Floats = np.zeros((0, HEAD_WIDTH))
+        self._filling: Floats = np.zeros((0, self._width + 1))
         self._points: Floats = np.zeros((0, self._width))
+        self._most_waiting = min(short * SHORT // 2, _MOST_WAITING)
+        self._waiting: list[_Events] = []
+        self._waiting_events, self._now, self._enough = 0, 0.0, np.inf
 
-    def add(self, keys: Records, arrivals: Arrivals, tally: Tally, alarms: list[int]) -> None:
-        """`keys` are the key table's records, which count these events and alarms already."""
-        rows, times = arrivals.rows, arrivals.batch.times
-        self._reserve(len(keys))
-        homes, alarmed = self._homes.array, np.zeros(len(rows), np.bool_)
-        if alarms:
-            alarmed[alarms] = True
-        lacking = (homes.take(rows) < self._long.first_home).nonzero()[0]
-        if len(lacking):
-            theirs, counts = rows[lacking], arrivals.counts[lacking]
-            self._shelve(self._long, keys, theirs[(counts > self._long.bar) | alarmed[lacking]])
-            theirs = theirs[counts > self._short.bar]
-            self._shelve(self._short, keys, theirs[homes[theirs] == 0])
+    def add(self, arrivals: Arrivals, tally: Tally, alarmed: Flags, now: float) -> None:
+        """`alarmed` flags the events that raised an alarm of any monitor."""
+        rows, counts, times = arrivals.rows, arrivals.counts, arrivals.batch.times
+        if (own := tally.events) is not None:
+            rows, counts, times, alarmed = rows[own], counts[own], times[own], alarmed[own]
+        if self._waiting and len(tally.amounts) != len(self._waiting[0].amounts):
+            self._catch_up()
         columns = _NO_COLUMNS if tally.columns is None else tally.columns
-        events = rows, times, alarmed, tally.amounts, columns, tally.enough
-        gather(homes, self._heads, self._points, *events)
+        self._waiting.append(_Events(rows, counts, times, alarmed, tally.amounts, columns))
+        self._waiting_events += len(rows) + _EVENTS_A_CALL
+        self._now, self._enough = now, tally.enough
+        # The first batch does not wait, so that a rehearsal compiles the kernel.
+        if self._waiting_events >= self._most_waiting or not len(self._owners):
+            self._catch_up()
 
     def points(self, row: int) -> Floats:
         """A copy of the key's points in order of arrival, if it has any."""
+        self._catch_up()
         if row >= len(self._homes.array) or not (home := self._homes.array[row]):
             return np.zeros((0, self._width))
-        head = self._heads[home]
-        return self._points[head["start"] : head["open"] + 1].copy()
+        start, used = self._heads[home, [START, USED]].astype(np.int64)
+        return np.vstack([self._points[start : start + used], self._filling[home, :-1]])
 
     def drop(self, rows: Integers) -> None:
+        self._catch_up()
         self._vacate(rows[rows < len(self._homes.array)])
         for shelf in (self._short, self._long):
             shelf.bar = shelf.lowest_bar
 
-    def save(self, keys: KeyTable) -> pa.Table:
+    def save(self) -> pa.Table:
         """The histories of the latest keys to alarm, as many as a snapshot can afford."""
-        rows = self._owners[self._long.first_home + self._long.places.in_use()]
-        rows = rows[keys.records["alarms"][rows] > 0]
-        rows = rows[np.argsort(-keys.records["alarmed_at"][rows], kind="stable")]
-        rows = rows[: max(self._long.homes // _SAVED_ONE_IN, 1)]
-        heads = self._heads[self._homes.array[rows]]
-        numbers = pa.list_(pa.float64())
+        self._catch_up()
+        homes = self._long.first_home + self._long.places.in_use()
+        homes = homes[self._heads[homes, ALARMS] > 0]
+        homes = homes[np.argsort(-self._heads[homes, ALARMED_AT], kind="stable")]
+        homes = homes[: max(self._long.homes // _SAVED_ONE_IN, 1)]
+        heads, rows, numbers = self._heads[homes], self._owners[homes], pa.list_(pa.float64())
         return pa.table(
             {
-                "key": keys.names(rows),
-                "alarms": pa.array(heads["alarms"].tolist(), pa.int64()),
-                "anchors": pa.array(heads["anchors"].tolist(), numbers),
+                "key": self._keys.names(rows),
+                "alarms": heads[:, ALARMS].astype(np.int64),
+                "anchors": pa.array(heads[:, ANCHORS:].tolist(), numbers),
                 "points": pa.array([self.points(row).ravel() for row in rows.tolist()], numbers),
             }
         )
 
-    def restore(self, keys: KeyTable, saved: pa.Table) -> None:
-        """Of keys that are in the table already."""
+    def restore(self, saved: pa.Table) -> None:
+        """Of keys that are in the key table already."""
         for line in saved.slice(0, self._long.room).to_pylist():
-            self._reserve(keys.size)
-            row, points = keys.find(line["key"]), np.reshape(line["points"], (-1, self._width))
-            self._shelve(self._long, keys.records, np.array([row]))
-            head = self._heads[self._homes.array[row]]
-            head["alarms"], head["anchors"] = line["alarms"], line["anchors"]
-            head["open"], head["events"] = head["start"] + len(points) - 1, points[:, EVENTS].sum()
-            self._points[head["start"] : head["open"] + 1] = points
+            self._reserve()
+            row, points = (
+                self._keys.find(line["key"]),
+                np.reshape(line["points"], (-1, self._width)),
+            )
+            self._shelve(self._long, np.array([row]))
+            home, finished = self._homes.array[row], points[:-1]
+            head = self._heads[home]
+            head[ALARMED_AT] = self._keys.records["alarmed_at"][row]
+            head[ALARMS], head[ANCHORS:] = line["alarms"], line["anchors"]
+            head[USED], head[PASSED] = len(finished), finished[:, EVENTS].sum()
+            self._points[int(head[START]) :][: len(finished)] = finished
+            self._filling[home, :-1] = points[-1]
 
-    def _reserve(self, rows: int) -> None:
-        self._homes.reserve(rows)
-        if len(self._heads):
+    def _catch_up(self) -> None:
+        """Events wait until there are many, since much of the cost is the same for any number."""
+        if not self._waiting:
+            return
+        rows, counts, times, alarmed, amounts, columns = (
+            np.concatenate(arrays, axis=-1) for arrays in zip(*self._waiting, strict=True)
+        )
+        self._waiting, self._waiting_events = [], 0
+        self._reserve()
+        homes, short, long = self._homes.array, self._short, self._long
+        if len(raising := rows[alarmed]):
+            self._shelve(long, raising[homes[raising] < long.first_home], urgent=True)
+            self._heads[homes[raising], ALARMED_AT] = self._now
+            self._heads[0] = 0
+        # To save time, a key asks for a better place only now and then.
+        asking = (counts & (_ASKS_EVERY - 1) == 1).nonzero()[0]
+        busy = rows[asking[counts[asking] > long.bar]]
+        self._shelve(long, busy[homes[busy] < long.first_home])
+        others = rows[asking[counts[asking] > short.bar]] if short.bar else rows
+        self._shelve(short, others[homes.take(others) == 0])
+        events = rows, times, alarmed, np.ascontiguousarray(amounts), columns, self._enough
+        gather(homes, self._heads, self._filling, self._points, *events)
+
+    def _reserve(self) -> None:
+        self._homes.reserve(self._keys.size)
+        if len(self._owners):
             return
         # Pages take memory only once they are written.
-        long = self._long
-        self._heads = zeros(long.first_home + long.homes, HEAD)
-        self._owners = zeros(len(self._heads), np.int64)
-        points = long.first_point + long.homes * LONG
-        self._points = zeros(points * self._width, np.float64).reshape(points, self._width)
+        homes = self._long.first_home + self._long.homes
+        self._owners = zeros(homes, np.int64)
+        self._heads, self._filling = _table(homes, HEAD_WIDTH), _table(homes, self._width + 1)
+        self._points = _table(self._long.first_point + self._long.homes * LONG, self._width)
 
-    def _shelve(self, shelf: _Shelf, keys: Records, rows: Integers) -> None:
+    def _shelve(self, shelf: _Shelf, rows: Integers, urgent: bool = False) -> None:
         if not len(rows):
             return
-        rows = np.unique(rows)
+        rows = np.sort(rows)
+        rows = rows[np.append(True, rows[1:] != rows[:-1])]
         if len(rows) > shelf.room:
-            rows = self._make_room(shelf, keys, rows)
+            rows = self._make_room(shelf, rows, urgent)
         places = shelf.places.take(len(rows))
         homes, starts = shelf.first_home + places, shelf.first_point + shelf.points * places
+        # Home 0 is empty, and so starts a key that has no past.
         earlier = self._homes.array[rows]
         heads = self._heads[earlier]
-        moving, steps = earlier > 0, np.arange(SHORT)
-        self._points[starts] = 0.0
-        self._points[starts[moving, None] + steps] = self._points[
-            heads["start"][moving, None] + steps
-        ]
-        heads["open"] += starts - heads["start"]
-        heads["start"], heads["stop"], heads["coarseness"] = starts, starts + shelf.points, 0
-        self._vacate(rows[moving])
-        self._heads[homes], self._owners[homes], self._homes.array[rows] = heads, rows, homes
+        if len(moving := earlier.nonzero()[0]):
+            steps, sources = np.arange(SHORT), heads[moving, START, None].astype(np.int64)
+            self._points[starts[moving, None] + steps] = self._points[sources + steps]
+            self._short.places.give_back(earlier[moving] - self._short.first_home)
+        heads[:, START], heads[:, SIZE], heads[:, COARSENESS] = starts, shelf.points, 0
+        self._heads[homes], self._filling[homes] = heads, self._filling[earlier]
+        self._owners[homes], self._homes.array[rows] = rows, homes
 
-    def _make_room(self, shelf: _Shelf, keys: Records, rows: Integers) -> Integers:
+    def _make_room(self, shelf: _Shelf, rows: Integers, urgent: bool) -> Integers:
         """Return those of `rows` that now fit."""
-        claims = _claims(keys, rows)
-        order = np.argsort(-claims, kind="stable")
-        rows, claims = rows[order], claims[order]
-        owners = self._owners[shelf.first_home + shelf.places.in_use()]
-        if len(owners):
+        events = self._keys.records["events"]
+        rows = rows[np.argsort(-events[rows], kind="stable")]
+        if len(homes := shelf.first_home + shelf.places.in_use()):
+            # The latest to alarm have the best claim, and then the busiest.
+            claims = np.where(
+                self._heads[homes, ALARMS] + self._heads[homes, ALARMED_AT] > 0,
+                _ALARMED + self._heads[homes, ALARMED_AT],
+                events[self._owners[homes]],
+            )
             # Many go at once, and only for far busier keys, so that this is seldom needed.
-            count = min(max(len(rows) - shelf.room, shelf.homes // 16), -(-len(owners) // 2))
-            held = _claims(keys, owners)
-            weakest = np.argpartition(held, count - 1)[:count]
-            bar = max(2 * held[weakest].max(), shelf.lowest_bar)
-            if np.count_nonzero(claims > min(bar, _ALARMED - 1)) > shelf.room:
-                self._vacate(owners[weakest])
-            shelf.bar = bar
+            count = min(max(len(rows) - shelf.room, shelf.homes // 16), -(-len(homes) // 2))
+            weakest = np.argpartition(claims, count - 1)[:count]
+            shelf.bar = max(2 * claims[weakest].max(), shelf.lowest_bar)
+            if urgent or np.count_nonzero(events[rows] > shelf.bar) > shelf.room:
+                self._vacate(self._owners[homes[weakest]])
         return rows[: shelf.room]
 
     def _vacate(self, rows: Integers) -> None:
@@ -173,7 +234,5 @@ class History:
         self._homes.drop(rows)
 
 
-def _claims(keys: Records, rows: Integers) -> Floats:
-    """The latest to alarm have the best claim to a history, and then the busiest."""
-    alarmed = keys["alarms"][rows] > 0
-    return np.where(alarmed, _ALARMED + keys["alarmed_at"][rows], keys["events"][rows])
+def _table(rows: int, columns: int) -> Floats:
+    return zeros(rows * columns, np.float64).reshape(rows, columns)

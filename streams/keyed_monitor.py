@@ -1,7 +1,7 @@
 """A monitor with its keys: turns named events into rows, and findings into alarms."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -22,41 +22,43 @@ KEYS_A_TABLE = 8_192
 """State is saved this many keys at a time, so that saving needs little extra memory."""
 
 
+class Applied(NamedTuple):
+    fresh: Integers
+    """The indices of the events that were no repeats."""
+    alarms: dict[int, Alarm]
+    """By index."""
+    arrivals: Arrivals | None
+    """The fresh events, if any."""
+
+
 class KeyedMonitor:
     def __init__(self, monitor: Monitor, directory: Directory, history_bytes: int = 0) -> None:
         self.monitor = monitor
         self.keys = KeyTable(directory)
         self._recent_ids = RecentIds()
-        self.history = History(monitor.sums, history_bytes) if history_bytes else None
+        self.history = History(self.keys, monitor.sums, history_bytes) if history_bytes else None
         self.restored = False
         """Whether some of its keys came from a snapshot."""
 
-    def apply(
-        self, batch: Batch, numbers: Integers, now: float
-    ) -> tuple[Integers, dict[int, Alarm]]:
-        """Apply screened events, whose keys have these numbers in the directory.
-
-        Returns the indices of those not repeated, and alarms by index.
-        """
+    def apply(self, batch: Batch, numbers: Integers, now: float) -> Applied:
+        """Apply screened events, whose keys have these numbers in the directory."""
         rows, fresh = self._admit(batch, numbers)
         indices = fresh.nonzero()[0]
         if len(indices) < len(fresh):
             batch, rows, numbers = batch.filter(fresh), rows[fresh], numbers[fresh]
         if not len(indices):
-            return indices, {}
+            return Applied(indices, {}, None)
         self.monitor.reserve(self.keys.size)
         counts = self.keys.count(rows, batch.times, now)
         tallies: list[Tally] | None = [] if self.history else None
         hashes = self.keys.directory.entries["hash"][numbers]
         arrivals = Arrivals(batch, rows, counts, hashes, tallies)
         alarms = {
-            finding.index: self._raise(finding, arrivals, now)
+            int(indices[finding.index]): self._raise(finding, arrivals, now)
             for finding in self.monitor.apply(arrivals)
             if not self._echoes(finding, arrivals)
         }
-        if self.history and tallies:
-            self.history.add(self.keys.records, arrivals, tallies[0], list(alarms))
-        return indices, {int(indices[index]): alarm for index, alarm in alarms.items()}
+        return Applied(indices, alarms, arrivals)
 
     def without_duplicates(self, batch: Batch) -> Batch:
         """The events that `apply` would hand to the monitor if it had no keys yet."""

@@ -58,7 +58,7 @@ def _in_use(engine: Engine) -> dict[str, KeyedMonitor]:
 
 
 def _histories(engine: Engine) -> list[pa.Table]:
-    return [keyed.history.save(keyed.keys) for keyed in _in_use(engine).values() if keyed.history]
+    return [keyed.history.save() for keyed in _in_use(engine).values() if keyed.history]
 
 
 def _header(engine: Engine, position: Mapping[str, Any]) -> dict[str, Any]:
@@ -102,7 +102,7 @@ def load_snapshot(
     for saved, table in zip(header.get("histories", ()), tables, strict=False):
         keyed = engine.monitors[saved["monitor"]]
         if keyed.history and saved["sums"] == keyed.monitor.sums:
-            keyed.history.restore(keyed.keys, table)
+            keyed.history.restore(table)
     engine.sources.update((name, SourceMark(**mark)) for name, mark in header["sources"].items())
     engine.recent_alarms.extend(map(Alarm.from_dict, header["alarms"]))
     release_spare_memory(len(content))

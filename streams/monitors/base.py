@@ -30,7 +30,7 @@ class Arrivals:
     key_hashes: Hashes
     """With `counts`, the only seed for random draws."""
     tallies: list[Tally] | None = None
-    """Where a history is kept, `apply` appends one tally of all the events."""
+    """Where a history is kept, `apply` appends one tally, of the events of its own kinds."""
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,8 @@ class Monitor(ABC):
     follows_others: bool = False
     """Whether it is also handed, in order among its own, every event that another monitor applied.
 
-    Those are not screened by it, and it may read only their `kind` and `time`.
+    Those are not screened by it, and it may read only their `kind` and `time`. In its
+    history, each of them adds 1 to the first sum.
     """
 
     @abstractmethod

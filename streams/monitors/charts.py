@@ -13,6 +13,8 @@ class Tally(NamedTuple):
     amounts: Floats
     columns: Integers | None = None
     """The sum that each amount goes to. By default the first part goes to the first, and so on."""
+    events: Integers | None = None
+    """The arrivals that it is about, if not all."""
     enough: float = math.inf
     """A point needs no more events once its first sum is this large."""
 

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from estimators.compiled import Integers
+from estimators.compiled import Floats, Integers
 from streams.alarms import Alarm
 from streams.board import Board
 from streams.curves import draw, outline
+from streams.engine import Engine
 from streams.history_points import EVENTS, SUMS, TIME
 from streams.keyed_monitor import KeyedMonitor
 from streams.monitors import MONITORS
@@ -91,14 +92,33 @@ def key_history(
         if keyed and (row := keyed.keys.find(key)) >= 0:
             if alarms is None:
                 alarms = [a for a in engine.recent_alarms if (a.key, a.monitor) == (key, monitor)]
-            return _history(keyed, key, row, alarms)
+            return _history(keyed, key, row, _points(engine, keyed, key), alarms)
     return None
 
 
-def _history(keyed: KeyedMonitor, key: str, row: int, alarms: Sequence[Alarm]) -> dict[str, Any]:
+def _points(engine: Engine, keyed: KeyedMonitor, key: str) -> Floats:
+    """In time order. A follower borrows those of the other monitors, which saves keeping both."""
+    parts, start = [np.zeros((0, SUMS + keyed.monitor.sums))], -np.inf
+    for source in engine.monitors.values() if keyed.monitor.follows_others else [keyed]:
+        if not source.history or (row := source.keys.find(key)) < 0:
+            continue
+        points = source.history.points(row)
+        if source is not keyed:
+            if 0 < points[:, EVENTS].sum() < source.keys.records["events"][row]:
+                # Before this, only some of the key's events would be counted.
+                start = max(start, points[:, TIME].min())
+            points, borrowed = np.zeros((len(points), parts[0].shape[1])), points
+            points[:, [TIME, EVENTS, SUMS]] = borrowed[:, [TIME, EVENTS, EVENTS]]
+        parts.append(points)
+    points = np.vstack(parts)
+    points = points[points[:, TIME] >= start]
+    return points[np.argsort(points[:, TIME], kind="stable")]
+
+
+def _history(
+    keyed: KeyedMonitor, key: str, row: int, points: Floats, alarms: Sequence[Alarm]
+) -> dict[str, Any]:
     monitor, state = keyed.monitor, keyed.state(key)
-    points = keyed.history.points(row) if keyed.history else np.zeros((0, SUMS + monitor.sums))
-    points = points[np.argsort(points[:, TIME], kind="stable")]
     events, sums = points[:, EVENTS], points[:, SUMS:].T
     curve = monitor.curve(row, events, sums, alarms[-1] if alarms else None)
     line: dict[str, Any] = {"time": [], "value": [], "truth": None}

@@ -249,7 +249,8 @@ def test_a_key_stays_under_its_ceiling_in_bytes(monitor, monkeypatch):
     events = Batch.concat(list(run))
     settings = EngineSettings.of({"volume": {"other_kinds": False}})
     Engine(settings).apply(events)
-    engine = Engine(settings)
+    # Histories have a cap on their total, which their own tests check.
+    engine = Engine(settings, history_bytes=0)
     tracemalloc.start()
     try:
         engine.apply(events)

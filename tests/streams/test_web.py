@@ -91,3 +91,30 @@ def test_a_busy_port_names_the_flag(board):
 
     with pytest.raises(ServiceError, match=r"in use.*--port"):
         asyncio.run(serve_twice())
+
+
+def test_the_page_can_read_totals_keys_and_histories(board):
+    totals = json.loads(get(board, "/api/overview", lambda: "recovering")[1])
+    assert (totals["unready"], totals["keys"], totals["alarms"]) == ("recovering", 52, 1)
+    listed = json.loads(get(board, "/api/keys?search=STEADY-4&monitor=ratings&limit=1")[1])
+    assert (listed["total"], listed["keys"][0]["key"]) == (11, "steady-49")
+    found = json.loads(get(board, f"/api/history?monitor=ratings&key={quote(AWKWARD)}")[1])
+    assert (found["key"], found["headline"]) == (AWKWARD, "Mean rating")
+    assert found["alarms"][0]["distributions"]["labels"][0] == "1★"
+
+
+@pytest.mark.parametrize(
+    ("query", "status"),
+    [
+        ("keys?limit=-1", 400),
+        ("keys?limit=1001", 400),
+        ("keys?limit=many", 400),
+        ("keys?monitor=absent", 400),
+        ("keys?search=%ff%00", 200),
+        ("history?key=tiny", 400),
+        ("history?monitor=ratings&key=", 404),
+        ("history?monitor=absent&key=tiny", 404),
+    ],
+)
+def test_an_odd_query_gets_a_plain_answer(board, query, status):
+    assert get(board, f"/api/{query}")[0] == status

@@ -74,8 +74,8 @@ class VolumeMonitor(Monitor):
     def apply(self, arrivals: Arrivals) -> list[Finding]:
         rows, keys = arrivals.rows, self._keys.array
         events = rows, arrivals.batch.times, self._amounts(arrivals.batch)
-        if arrivals.tallies is not None:
-            arrivals.tallies.append(Tally(events[2][None], enough=_STEADIEST_REPORT))
+        if arrivals.tallies is not None and len(own := _counts_among(arrivals.batch)):
+            arrivals.tallies.append(Tally(events[2][None, own], None, own, _STEADIEST_REPORT))
         changes, index = np.zeros(1, CHANGE), -1
         findings: list[Finding] = []
         while True:
@@ -157,6 +157,11 @@ class VolumeMonitor(Monitor):
         self._pool.drop(slots[slots > 0] - 1)
         self._slots.give_back(slots[slots > 0] - 1)
         self._keys.drop(rows)
+
+
+def _counts_among(batch: Batch) -> Integers:
+    codes, kinds = batch.codes("kind")
+    return np.flatnonzero(codes == kinds.index("count")) if "count" in kinds else codes[:0]
 
 
 def _has_made_up_time(batch: Batch, index: int) -> bool:
