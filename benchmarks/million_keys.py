@@ -22,6 +22,7 @@ from producers.simulators import simulate_batches
 from streams.batch import Batch
 from streams.board import Board
 from streams.engine import Engine
+from streams.history import HISTORY_BYTES
 from streams.metrics import BoardCollector
 from streams.monitors import MONITORS
 from streams.scale import Scale
@@ -69,7 +70,8 @@ def scraped(board: Board) -> str:
 
 def run(keys: int, options: argparse.Namespace) -> Iterator[str]:
     empty, board, seconds = resident(), Board(), [0.0]
-    board.engines = {partition: Engine(SETTINGS) for partition in range(ENGINES)}
+    share = HISTORY_BYTES // ENGINES
+    board.engines = {partition: Engine(SETTINGS, share) for partition in range(ENGINES)}
 
     @contextmanager
     def timed() -> Iterator[None]:
@@ -105,7 +107,7 @@ def run(keys: int, options: argparse.Namespace) -> Iterator[str]:
     board.engines.clear()
     with timed():
         for partition in range(ENGINES):
-            board.engines[partition] = load_snapshot(snapshots.pop(0), SETTINGS)[0]
+            board.engines[partition] = load_snapshot(snapshots.pop(0), SETTINGS, share)[0]
     yield f"restoring {board.summary().keys:,} keys: {seconds[-1]:.1f} s"
     yield memory("restored")
     feed(board, keys, options, range(options.events, options.events + 3))

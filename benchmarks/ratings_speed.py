@@ -42,7 +42,7 @@ def applied(batches):
 
 
 def bytes_a_key(batches):
-    engine = Engine(EngineSettings.of({}))
+    engine = Engine(EngineSettings.of({}), history_bytes=0)
     records.MAPPED_FROM = 2**62  # tracemalloc sees only the heap.
     tracemalloc.start()
     for batch in batches:

@@ -23,7 +23,7 @@ def feed(keys: int, days: int) -> list[Batch]:
 
 
 def run(batches: list[Batch], enabled: bool) -> tuple[Engine, float]:
-    engine = Engine(EngineSettings.of({"volume": {"enabled": enabled}}))
+    engine = Engine(EngineSettings.of({"volume": {"enabled": enabled}}), history_bytes=0)
     began = time.process_time()
     for batch in batches:
         engine.apply(batch)

@@ -38,6 +38,7 @@ class CommandSettings(Options):
     as_json: bool = Field(False, alias="json")
     states: bool = False
     rejects: Path | None = None
+    report: Path | None = None
     output: Path | None = None
     state: Path | None = None
     follow: bool = False

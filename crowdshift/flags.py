@@ -74,6 +74,7 @@ WORKER = (
 )
 JSON = Flag("json", None, "write JSON Lines")
 STATES = Flag("states", None, "also write the final state of each key")
+REPORT = Flag("report", "FILE.html", "also write the alarms and each key's history as one page")
 SECONDS = Flag("seconds", "N", "stop after this long (default: run until interrupted)")
 OUTPUT = Flag("output", "FILE", "write here instead of to standard output")
 PLOTS = Flag("output", "FOLDER", "where to save the plots (default: plots)")
@@ -111,7 +112,7 @@ COMMANDS = {
     ),
     "scan": Command(
         "replay files in time order and print the alarms",
-        (JSON, STATES, *TUNING, *COLUMNS),
+        (JSON, STATES, REPORT, *TUNING, *COLUMNS),
         "FILE",
         FILES,
     ),

@@ -48,7 +48,10 @@ class Watcher:
     ) -> None:
         self._label = make_labeller({"scorer": settings.pop("scorer", None)})
         checked = EngineSettings.of(settings)
-        engine = Engine(checked) if snapshot is None else load_snapshot(snapshot, checked)[0]
+        if snapshot is None:
+            engine = Engine(checked, history_bytes=0)
+        else:
+            engine, _ = load_snapshot(snapshot, checked, history_bytes=0)
         self._runtime = EmbeddedRuntime(engine, on_rejection)
 
     def update(self, events: Iterable[Mapping[str, Any]]) -> list[Alarm]:

@@ -68,7 +68,7 @@ def gather(
                     for point in range(first + 2, end):
                         reach = min(total / _EVEN_PARTS, total - passed + _NEAR)
                         for anchor in range(min(int(heads[home, ALARMS]), MOST_ANCHORS)):
-                            reach = min(reach, abs(passed - heads[home, ANCHORS + anchor]) + _NEAR)
+                            reach = min(reach, abs(passed - heads[home, ANCHORS + anchor]) + 1)
                         passed += points[point, EVENTS]
                         if points[kept, EVENTS] + points[point, EVENTS] <= coarseness * reach:
                             points[kept, TIME] = points[point, TIME]

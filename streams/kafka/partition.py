@@ -10,6 +10,7 @@ import time
 
 from streams.engine import Engine
 from streams.errors import InputError, logger
+from streams.history import HISTORY_BYTES
 from streams.kafka.alarm_topic import AlarmWriter
 from streams.kafka.applying import Applier, RestoreNeededError
 from streams.kafka.checkpoints import Checkpoints
@@ -118,11 +119,11 @@ class Partition:
         snapshot = await self._checkpoints.load()
         end = await context.log.end_offset(self._topic, self.number)
         partitions = context.topics.packed.partitions
-        engine, place = Engine(context.engine_settings), {"offset": 0, "partitions": partitions}
+        settings, memory = context.engine_settings, HISTORY_BYTES // partitions
+        engine, place = Engine(settings, memory), {"offset": 0, "partitions": partitions}
         try:
             if snapshot is not None:
-                settings = context.engine_settings
-                engine, place = await asyncio.to_thread(load_snapshot, snapshot, settings)
+                engine, place = await asyncio.to_thread(load_snapshot, snapshot, settings, memory)
         except InputError as error:
             where = f"{context.kafka.state_topic}, partition {self.number}"
             raise InputError(f"{where}: {error}") from None
