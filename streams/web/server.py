@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 
 from streams.board import Board
 from streams.errors import ServiceError
-from streams.metrics import BoardCollector
+from streams.metrics import BoardCollector, ProbeCollector
 from streams.settings import ServerSettings
 from streams.web.page import page_routes
 from streams.web.queries import query_routes
@@ -40,6 +40,7 @@ async def serving(
     registry = CollectorRegistry(auto_describe=False)
     for collector in (
         BoardCollector(board, settings),
+        ProbeCollector(health, readiness),
         ProcessCollector(registry=None),
         *collectors,
     ):
