@@ -74,6 +74,8 @@ class Console:
         print(json.dumps(line) if self._as_json else printable(text), flush=line["type"] != "state")
 
     def alarm(self, alarm: Alarm) -> None:
+        # While the disk is full, each new try would leave one more copy in the buffer.
+        sys.stdout.flush()
         self.result(
             alarm.to_dict(),
             f"{alarm.time:%Y-%m-%d %H:%M}  {alarm.key}: {alarm.summary} "

@@ -4,12 +4,19 @@ import asyncio
 import gc
 import logging
 import signal
+import threading
+import time
+from collections import deque
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 from crowdshift.console import Console
 from streams.engine import Outcome
+
+MOST_WAITING = 1_000
+
+Item = TypeVar("Item")
 
 
 def run_service(work: Coroutine[Any, Any, None]) -> None:
@@ -26,6 +33,40 @@ def run_service(work: Coroutine[Any, Any, None]) -> None:
     gc.freeze()
     gc.set_threshold(100_000)
     asyncio.run(until_signalled())
+
+
+def on_this_loop(take: Callable[[Item], None]) -> Callable[[Item], None]:
+    """Lets any thread call `take` on the running loop, and wait while the loop is behind.
+
+    A wake-up for each item would fill the socket through which signals reach the loop too.
+    """
+    loop, own_thread = asyncio.get_running_loop(), threading.get_ident()
+    waiting: deque[Item] = deque()
+    woken = threading.Event()
+
+    def drain() -> None:
+        try:
+            for _ in range(len(waiting)):
+                take(waiting.popleft())
+        finally:
+            woken.clear()
+            if waiting:
+                wake()
+
+    def wake() -> None:
+        if not woken.is_set():
+            woken.set()
+            loop.call_soon_threadsafe(drain)
+
+    def give(item: Item) -> None:
+        waiting.append(item)
+        wake()
+        while len(waiting) > MOST_WAITING and threading.get_ident() != own_thread:
+            if loop.is_closed():
+                raise RuntimeError("the event loop is closed")
+            time.sleep(0.001)
+
+    return give
 
 
 def outcome_reporter(console: Console) -> Callable[[Outcome], None]:

@@ -1,7 +1,6 @@
 """Publishes a feed to Kafka, and saves its cursor once the broker has its events."""
 
 import asyncio
-import json
 import uuid
 from collections.abc import AsyncIterator, Callable
 from contextlib import aclosing
@@ -11,17 +10,15 @@ from typing import Any
 from producers.delivery import Feed
 from producers.publisher import Publisher
 from streams.batch import Batch
-from streams.envelope import NewerFormatError
-from streams.errors import InputError
-from streams.state_folder import replace_file
+from streams.disk import read_versioned, write_versioned
 
 CURSORS_VERSION = 1
 
 
 async def relay(
     feed: Feed, prepare: Callable[[Batch], Batch], publisher: Publisher, folder: Path | None
-) -> AsyncIterator[int]:
-    """Yields the size of each batch that was published. `folder` must be locked."""
+) -> AsyncIterator[None]:
+    """Yields after each batch. `folder` must be locked."""
     file = folder / "cursors.json" if folder else None
     feeds = load_cursors(file) if file else {}
     place = feeds.setdefault(feed.name, {"cursor": None})
@@ -32,7 +29,7 @@ async def relay(
 
     def save() -> None:
         if file:
-            replace_file(file, json.dumps({"version": CURSORS_VERSION, "feeds": feeds}).encode())
+            write_versioned(file, CURSORS_VERSION, {"feeds": feeds})
 
     save()
     async with aclosing(feed.open(place["cursor"])) as deliveries:
@@ -47,17 +44,12 @@ async def relay(
             if delivery.cursor is not None:
                 place["cursor"] = delivery.cursor
                 save()
-            yield len(batch)
+            yield
 
 
 def load_cursors(file: Path) -> dict[str, dict[str, Any]]:
     if not file.exists():
         return {}
-    try:
-        saved = json.loads(file.read_bytes())
-        newer, feeds = saved["version"] > CURSORS_VERSION, dict(saved["feeds"])
-    except (ValueError, LookupError, TypeError):
-        raise InputError(f"{file} is damaged; delete it to start without a cursor") from None
-    if newer:
-        raise NewerFormatError(f"a later release wrote {file}; upgrade Crowdshift")
-    return feeds
+    return read_versioned(
+        file, CURSORS_VERSION, lambda saved: dict(saved["feeds"]), "start without a cursor"
+    )

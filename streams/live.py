@@ -14,7 +14,7 @@ from typing import Any
 from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.engine import Engine, Outcome
-from streams.errors import InputError, ServiceError, logger
+from streams.errors import InputError, ServiceError
 from streams.limits import Limits
 from streams.runtime import Runtime
 from streams.settings import EngineSettings
@@ -46,8 +46,6 @@ class LiveRuntime(Runtime):
         settings: EngineSettings,
         folder: StateFolder | None,
         on_outcome: Callable[[Outcome], None],
-        *,
-        recover: bool = True,
     ) -> None:
         super().__init__(Engine(settings))
         self.settings = settings
@@ -60,9 +58,6 @@ class LiveRuntime(Runtime):
         self._expired_before: float | None = None
         self._unsaved_since: float | None = None
         self._unprinted: deque[Alarm] = deque()
-        if recover:
-            for entry in self.restore():
-                combined(self.apply(entry))
 
     @property
     def durable(self) -> bool:
@@ -80,21 +75,6 @@ class LiveRuntime(Runtime):
     def checkpoint_age(self) -> float:
         """Seconds for which there has been state that no checkpoint holds."""
         return 0.0 if self._unsaved_since is None else time.monotonic() - self._unsaved_since
-
-    def accept(self, batch: Batch, source: str = "", cursor: Any = None) -> Outcome:
-        """Apply events once they are safe. On `StorageError` none was kept or applied."""
-        self.print_alarms()
-        return combined(self.apply(self.write_entry(batch, source, cursor, time.time())))
-
-    def checkpoint(self, forget_before: float) -> None:
-        """Expire idle keys, and fold the journal into the snapshot."""
-        self.expire(forget_before)
-        try:
-            if checkpoint := self.freeze():
-                self.write_snapshot(checkpoint)
-                self.trim_journal(checkpoint)
-        except StorageError as error:
-            logger.warning("no checkpoint: %s", error)
 
     def restore(self) -> Iterator[Entry]:
         """Load the snapshot, and give the entries after it, each to be applied before the next."""

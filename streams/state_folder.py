@@ -6,12 +6,11 @@ An entry is on the disk before its events are applied or acknowledged, and it ca
 cursor, so events and cursor are never saved one without the other.
 """
 
-import fcntl
 import os
 import struct
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -19,8 +18,9 @@ from typing import Any
 import pyarrow as pa
 
 from streams.batch import Batch
+from streams.disk import draft_of, replace_file, swap_in, sync_folder
 from streams.envelope import DamagedError, Format
-from streams.errors import InputError, logger
+from streams.errors import logger
 from streams.limits import Limits
 
 ENTRY = Format("journal entry", b"CSJE", version=2, largest_part=2**32)
@@ -70,52 +70,6 @@ def read_entries(journal: bytes) -> Iterator[tuple[Entry, int]]:
         start = end
 
 
-@contextmanager
-def locked_folder(path: Path) -> Iterator[Path]:
-    """Make the folder if it is missing, and keep other processes out of it."""
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        lock = (path / "lock").open("a")
-    except OSError as error:
-        raise InputError(f"cannot keep state in {path}: {error.strerror}") from None
-    with lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"another process uses {path}; give each its own --state") from None
-        yield path
-
-
-def replace_file(path: Path, content: bytes) -> None:
-    """After a crash, the file has its old content or the new."""
-    _swap_in(path, content)
-    _sync_folder(path.parent)
-
-
-def _draft_of(path: Path) -> Path:
-    return path.with_suffix(".new")
-
-
-def _swap_in(path: Path, content: bytes) -> None:
-    draft = _draft_of(path)
-    try:
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def _sync_folder(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
 class StateFolder:
     """Give it a folder that is locked."""
 
@@ -126,9 +80,9 @@ class StateFolder:
         self._last_entry_size = 0
         self._synced = True
         for file in (self._snapshot, self._journal):
-            _draft_of(file).unlink(missing_ok=True)
+            draft_of(file).unlink(missing_ok=True)
         self._journal.touch()
-        _sync_folder(path)
+        sync_folder(path)
 
     def snapshot(self) -> bytes | None:
         return self._snapshot.read_bytes() if self._snapshot.exists() else None
@@ -146,7 +100,7 @@ class StateFolder:
         framed = entry.framed()
         try:
             if not self._synced:
-                _sync_folder(self.path)
+                sync_folder(self.path)
                 self._synced = True
             with self._journal.open("r+b") as file:
                 file.truncate(self.journal_size)
@@ -175,7 +129,7 @@ class StateFolder:
             file.seek(size)
             rest = file.read()
         if rest:
-            _swap_in(self._journal, rest)
+            swap_in(self._journal, rest)
             # Either file will do after a power cut, until one has an entry that the other lacks.
             self._synced = False
         else:

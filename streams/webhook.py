@@ -6,10 +6,10 @@ recent alarms in order, so those after that one are still owed after a crash.
 
 import asyncio
 import html
-import json
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from operator import itemgetter
 from pathlib import Path
 
 import aiohttp
@@ -19,9 +19,8 @@ from prometheus_client.registry import Collector
 from yarl import URL
 
 from streams.alarms import Alarm
-from streams.envelope import NewerFormatError
-from streams.errors import InputError, logger
-from streams.state_folder import replace_file
+from streams.disk import read_versioned, write_versioned
+from streams.errors import logger
 
 MARK_VERSION = 1
 MOST_WAITING = 10_000
@@ -48,7 +47,9 @@ class Webhook(Collector):
         ids = [alarm.id for alarm in alarms]
         self._sender = asyncio.create_task(self._keep_sending())
         if self._mark and self._mark.exists():
-            last = _read_mark(self._mark)
+            last = read_versioned(
+                self._mark, MARK_VERSION, itemgetter("last"), "send only new alarms"
+            )
             self.add(alarms[ids.index(last) + 1 :] if last in ids else alarms)
         else:
             self._save_mark(ids[-1] if ids else None)
@@ -134,7 +135,8 @@ class Webhook(Collector):
                 asked = response.headers.get("Retry-After", "")
                 pause = int(asked[:9]) if asked.isdecimal() else 0
                 return response.status, f"status {response.status}", pause
-        except (aiohttp.ClientError, TimeoutError) as error:
+        # A host or password that cannot be encoded gives a ValueError.
+        except (aiohttp.ClientError, TimeoutError, ValueError) as error:
             return 0, type(error).__name__, 0
 
     def _drop(self, alarm: Alarm, cause: str) -> None:
@@ -145,16 +147,4 @@ class Webhook(Collector):
         # On a full disk the old mark stays, which at worst repeats some alarms.
         with suppress(OSError):
             if self._mark:
-                content = {"version": MARK_VERSION, "last": last}
-                replace_file(self._mark, json.dumps(content).encode())
-
-
-def _read_mark(file: Path) -> object:
-    try:
-        saved = json.loads(file.read_bytes())
-        newer, last = saved["version"] > MARK_VERSION, saved.get("last")
-    except (ValueError, LookupError, TypeError):
-        raise InputError(f"{file} is damaged; delete it to send only new alarms") from None
-    if newer:
-        raise NewerFormatError(f"a later release wrote {file}; upgrade Crowdshift")
-    return last
+                write_versioned(self._mark, MARK_VERSION, {"last": last})

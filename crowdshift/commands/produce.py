@@ -9,7 +9,7 @@ from producers.publisher import Publisher
 from producers.relay import relay
 from producers.sources import ENDLESS
 from producers.text import make_labeller
-from streams.state_folder import locked_folder
+from streams.disk import locked_folder
 
 
 def run(names: list[str], configuration: Configuration) -> None:

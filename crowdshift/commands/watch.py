@@ -1,18 +1,17 @@
-import asyncio
 from contextlib import nullcontext, suppress
 
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
-from crowdshift.service import outcome_reporter, run_service, start_logging
+from crowdshift.service import on_this_loop, outcome_reporter, run_service, start_logging
 from producers.listener import Listener
 from producers.text import make_labeller
 from producers.watching import watch
+from streams.disk import locked_folder
 from streams.engine import Outcome
-from streams.errors import Rejection
 from streams.live import LiveRuntime
 from streams.live_service import LiveService
 from streams.settings import WatchSettings
-from streams.state_folder import StateFolder, locked_folder
+from streams.state_folder import StateFolder
 from streams.web.intake import check_exposure
 from streams.webhook import Webhook
 
@@ -35,7 +34,7 @@ def run(names: list[str], configuration: Configuration) -> None:
             if webhook:
                 webhook.add(outcome.alarms)
 
-        runtime = LiveRuntime(configuration.engine(), folder, report, recover=False)
+        runtime = LiveRuntime(configuration.engine(), folder, report)
 
         def note(text: str) -> None:
             # The log may be on the disk that is full, which must not end a source.
@@ -43,12 +42,7 @@ def run(names: list[str], configuration: Configuration) -> None:
                 console.note(text)
 
         async def serve() -> None:
-            loop = asyncio.get_running_loop()
-
-            def reject(rejection: Rejection) -> None:
-                loop.call_soon_threadsafe(runtime.reject, rejection)
-
-            sources = configuration.sources(Listener(note, reject))
+            sources = configuration.sources(Listener(note, on_this_loop(runtime.reject)))
             feeds = {feed.name: feed for feed in map(sources.feed, names)}
             await watch(LiveService(runtime, settings, label), feeds.values(), settings, webhook)
 

@@ -117,11 +117,12 @@ class Applier:
         placed = []
         contents = events.batch.take(np.array(list(refused))).events()
         for (index, rejection), event in zip(refused.items(), contents, strict=True):
-            if events.partitions is not None:
-                place = Place(
-                    events.topic, int(events.partitions[index]), int(events.sequence[index])
-                )
-            self._context.dead_letter(rejection, place, json.dumps(event).encode())
+            number, content = int(events.sequence[index]), json.dumps(event).encode()
+            if events.partitions is None:
+                self._context.dead_letter(rejection, place, content, number)
+            else:
+                place = Place(events.topic, int(events.partitions[index]), number)
+                self._context.dead_letter(rejection, place, content)
             placed.append(replace(rejection, place=str(place)))
         return placed
 

@@ -61,10 +61,11 @@ class Checkpoints:
         self._log, self._place = log, (topic, partition)
         self._chunk_keys: set[bytes] = set()
         """Of the chunks before `end` that are known to be there still."""
-        self._warned = False
+        self._warned = self._cut_short = False
 
     async def save(self, snapshot: bytes) -> None:
         replaced, offsets = set(self._chunk_keys), []
+        self._cut_short = True
         for key, value in chunks_of(snapshot):
             self._chunk_keys.add(key)
             offsets += await self._log.append_all([Record(*self._place, key, value)])
@@ -76,6 +77,7 @@ class Checkpoints:
             if not self._warned:
                 logger.warning("%s keeps an old checkpoint for now: %r", self._place[0], error)
             self._warned = True
+        self._cut_short = False
 
     async def load(self) -> bytes | None:
         assembler = Assembler()
@@ -93,7 +95,8 @@ class Checkpoints:
         return assembler.snapshot
 
     async def superseded(self) -> bool:
-        return await self._log.end_offset(*self._place) > self.end
+        """After a save that was cut short, what lies past `end` may be its own."""
+        return not self._cut_short and await self._log.end_offset(*self._place) > self.end
 
     async def _remove(self, keys: set[bytes], before: int) -> None:
         try:

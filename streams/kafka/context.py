@@ -24,5 +24,9 @@ class Context:
     vitals: Vitals
     report: Callable[[Outcome], None]
 
-    def dead_letter(self, rejection: Rejection, place: Place, content: bytes) -> None:
-        self.outbox.put(dead_letter(self.topics.dead_letters.name, rejection, place, content))
+    def dead_letter(
+        self, rejection: Rejection, place: Place, content: bytes, event: int | None = None
+    ) -> None:
+        self.outbox.put(
+            dead_letter(self.topics.dead_letters.name, rejection, place, content, event)
+        )

@@ -23,7 +23,10 @@ class Place:
         return f"{self.topic}, partition {self.partition}, offset {self.offset}"
 
 
-def dead_letter(topic: str, rejection: Rejection, place: Place, content: bytes) -> Record:
+def dead_letter(
+    topic: str, rejection: Rejection, place: Place, content: bytes, event: int | None = None
+) -> Record:
+    """`event` tells apart the letters about one packed record."""
     letter: dict[str, Any] = {
         "version": DEAD_LETTER_VERSION,
         "reason": rejection.reason,
@@ -37,5 +40,5 @@ def dead_letter(topic: str, rejection: Rejection, place: Place, content: bytes) 
         letter["record_base64"] = base64.b64encode(copy).decode()
     if len(copy) < len(content):
         letter["truncated"] = True
-    key = f"{place.topic}/{place.partition}/{place.offset}"
+    key = f"{place.topic}/{place.partition}/{place.offset}" + ("" if event is None else f"/{event}")
     return Record(topic, 0, key.encode(), json.dumps(letter).encode())

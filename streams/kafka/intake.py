@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
-from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
+from aiokafka.errors import GroupAuthorizationFailedError, KafkaError, TopicAuthorizationFailedError
 
 from streams.batch import Batch
 from streams.engine import Outcome
@@ -37,6 +37,9 @@ HOLD_SECONDS = 0.1
 """How long a record with no key waits for earlier ones in other partitions."""
 LINGER_SECONDS = 0.04
 """The least time between packed records, each of which costs as much as a thousand events."""
+SCORING_SECONDS = 0.5
+"""Posts are taken as many at a time as the scorer does in this long, so that commits go on."""
+FEWEST_POSTS = 8
 COMMIT_SECONDS = 1.0
 RETRY_SECONDS = 1.0
 
@@ -47,23 +50,33 @@ class Intake:
         self.positions: dict[int, int] = {}
         """By partition: everything before has been packed, or is a dead letter."""
         self._context, self._prepare = context, prepare
+        self._task, self._group = f"read {name}", f"{context.kafka.topic_prefix}.intake"
+        self._most_posts = FEWEST_POSTS
 
     async def run(self) -> None:
         """Work until cancelled. After a failure of Kafka's, start again from the last commit."""
-        while True:
-            try:
-                topic = await asyncio.to_thread(ensure_plain_topic, self._context.kafka, self.name)
-                await self._read(topic)
-            except TopicAuthorizationFailedError:
-                raise InputError(f"this Kafka user may not read {self.name}") from None
-            except (KafkaError, ServiceError) as error:
-                logger.debug("the intake of %s starts again after %r", self.name, error)
-            await asyncio.sleep(RETRY_SECONDS)
+        kafka, vitals = self._context.kafka, self._context.vitals
+        try:
+            while True:
+                try:
+                    await self._read(await asyncio.to_thread(ensure_plain_topic, kafka, self.name))
+                except (KafkaError, ServiceError) as error:
+                    self._check_rights(error)
+                    vitals.note_trouble(self._task, error)
+                await asyncio.sleep(RETRY_SECONDS)
+        finally:
+            vitals.note_trouble(self._task, None)
+
+    def _check_rights(self, error: Exception) -> None:
+        if isinstance(error, TopicAuthorizationFailedError):
+            raise InputError(f"this Kafka user may not read {self.name}") from None
+        if isinstance(error, GroupAuthorizationFailedError):
+            raise InputError(f"this Kafka user may not use the group {self._group}") from None
 
     async def _read(self, topic: Topic) -> None:
         consumer = AIOKafkaConsumer(
             **client_options(self._context.kafka),
-            group_id=f"{self._context.kafka.topic_prefix}.intake",
+            group_id=self._group,
             enable_auto_commit=False,
             # An offset that is gone may mean a topic made anew, which needs a new start.
             auto_offset_reset="none",
@@ -127,17 +140,18 @@ class Intake:
                 or (end := consumer.last_stable_offset(place)) is None
                 or reached[place.partition] < end
             }
-            released = merger.release(behind, time.monotonic())
+            released = merger.release(behind, time.monotonic(), self._most_posts)
             held = merger.held()
             full = {place for place in places if held.get(place.partition, (0, 0))[1] >= MOST_HELD}
             consumer.pause(*full)
             consumer.resume(*places - full)
             if released:
-                await self._pack(released, topic)
+                await self._pack(await self._scored(released), topic)
             self.positions = reached | {number: first for number, (first, _) in held.items()}
             if self.positions != committed and time.monotonic() >= next_commit:
                 await self._commit(consumer)
                 committed, next_commit = self.positions, time.monotonic() + COMMIT_SECONDS
+            self._context.vitals.note_trouble(self._task, None)
             if released and not behind:
                 await asyncio.sleep(began + LINGER_SECONDS - time.monotonic())
 
@@ -149,12 +163,22 @@ class Intake:
             self._reject(rejection, place, record.value or b"")
         scattered = topic.partitions > 1 and any(record.key is None for record in records)
         return Fetched(
-            self._prepare(decoded.batch),
+            decoded.batch,
             np.array([record.partition for record in records], np.int64)[decoded.indices],
             np.array([record.offset for record in records], np.int64)[decoded.indices],
             np.array([record.timestamp or 0 for record in records], np.int64)[decoded.indices],
             np.full(len(decoded.indices), time.monotonic() + HOLD_SECONDS * scattered),
         )
+
+    async def _scored(self, events: Fetched) -> Fetched:
+        if not events.batch.has("text"):
+            return events
+        texts, began = events.batch.column("text"), time.monotonic()
+        batch = await asyncio.to_thread(self._prepare, events.batch)
+        if posts := len(texts) - texts.null_count:
+            affordable = int(posts * SCORING_SECONDS / (time.monotonic() - began))
+            self._most_posts = max(min(affordable, 4 * posts), FEWEST_POSTS)
+        return replace(events, batch=batch)
 
     async def _pack(self, events: Fetched, topic: Topic) -> None:
         context = self._context

@@ -4,16 +4,18 @@ import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 from aiokafka.errors import KafkaError, KafkaTimeoutError
 
+from streams.errors import ServiceError
 from streams.kafka.security import client_options
 from streams.settings import KafkaSettings
 
 ANSWER_SECONDS = 3.0
+_WAITS = 12
 
 
 class Record(NamedTuple):
@@ -39,11 +41,10 @@ class KafkaLog:
 
     async def end_offsets(self, topic: str, partitions: Iterable[int]) -> dict[int, int]:
         places = [TopicPartition(topic, partition) for partition in partitions]
-        # Twice, since the first wait may have been spent compiling, or frozen.
+        # Twice, since the first request may have been lost while the process was frozen.
         for _ in range(2):
-            with suppress(TimeoutError):
-                async with asyncio.timeout(ANSWER_SECONDS):
-                    ends = await self._consumer.end_offsets(places) if places else {}
+            with suppress(KafkaTimeoutError):
+                ends = await _answer_to(self._consumer.end_offsets(places)) if places else {}
                 return {place.partition: end for place, end in ends.items()}
         raise KafkaTimeoutError(f"no offsets of {topic}")
 
@@ -66,6 +67,12 @@ class KafkaLog:
         try:
             for topic, partition, key, value in records:
                 sent.append(await self._producer.send(topic, value, key, partition))
+        except AssertionError:
+            # This is how aiokafka says that a topic lacks the partition.
+            raise ServiceError(
+                f"{topic} has lost its partition {partition}, so it must have been made anew; "
+                "start the worker again"
+            ) from None
         except KafkaError as error:
             unsent = [error] * (len(records) - len(sent))
         else:
@@ -117,6 +124,19 @@ async def open_log(settings: KafkaSettings) -> AsyncIterator[KafkaLog]:
             stack.push_async_callback(_briefly, close)
             await client.start()
         yield KafkaLog(consumer, producer, admin)
+
+
+async def _answer_to(request: Awaitable[Any]) -> Any:
+    """Waits in short steps, so that time which the loop spends compiling hardly counts."""
+    asked = asyncio.ensure_future(request)
+    try:
+        for _ in range(_WAITS):
+            await asyncio.wait([asked], timeout=ANSWER_SECONDS / _WAITS)
+            if asked.done():
+                return asked.result()
+    finally:
+        asked.cancel()
+    raise KafkaTimeoutError
 
 
 async def _briefly(close: Callable[[], Awaitable[None]]) -> None:

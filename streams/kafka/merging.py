@@ -4,6 +4,7 @@ Records with no key scatter one product's events over every partition. Read a pa
 a backlog would show each change once for every partition, and a change back between them.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Self
@@ -56,7 +57,7 @@ class Merger:
         places = zip(self._held.offsets[first].tolist(), counts.tolist(), strict=True)
         return dict(zip(numbers.tolist(), places, strict=True))
 
-    def release(self, behind: set[int], now: float) -> Fetched | None:
+    def release(self, behind: set[int], now: float, most_posts: float = math.inf) -> Fetched | None:
         """The events that nothing unread can precede. `behind` are partitions with more to read."""
         held = self._held
         if held is None:
@@ -66,6 +67,9 @@ class Merger:
         cut = min([ripe, *(last.get(partition, -1) for partition in behind)])
         order = np.argsort(ranks, kind="stable")
         count = np.count_nonzero(ranks <= cut)
+        if held.batch.has("text"):
+            posts = held.batch.column("text").is_valid().to_numpy(zero_copy_only=False)
+            count = min(count, np.count_nonzero(posts[order].cumsum() <= most_posts))
         if not count:
             return None
         self._held = held.take(order[count:]) if count < len(order) else None

@@ -10,6 +10,7 @@ from aiokafka.errors import KafkaError, MessageSizeTooLargeError, TopicAuthoriza
 
 from streams.errors import InputError, logger
 from streams.kafka.log import KafkaLog, Record
+from streams.kafka.vitals import Vitals
 
 MOST_WAITING = 20_000
 RECORDS_A_WRITE = 2_000
@@ -17,10 +18,10 @@ RETRY_SECONDS = 1.0
 
 
 class Outbox:
-    def __init__(self, log: KafkaLog) -> None:
+    def __init__(self, log: KafkaLog, vitals: Vitals) -> None:
         self.ends: dict[tuple[str, int], int] = {}
         """By topic and partition: the offset after the last record written from here."""
-        self._log = log
+        self._log, self._vitals = log, vitals
         self._waiting: list[Record] = []
         self._written = 0
         self._changed = asyncio.Event()
@@ -51,7 +52,7 @@ class Outbox:
 
     async def _write(self, records: list[Record]) -> list[Record]:
         """Returns those to try again."""
-        failed = []
+        failed, faults = [], dict[str, KafkaError]()
         for record, result in zip(records, await self._log.append_each(records), strict=True):
             if isinstance(result, TopicAuthorizationFailedError):
                 raise InputError(f"this Kafka user may not write to {record.topic}")
@@ -59,8 +60,11 @@ class Outbox:
                 logger.error("%s refuses a record as too large; it is dropped", record.topic)
             elif isinstance(result, KafkaError):
                 failed.append(record)
+                faults[record.topic] = result
             else:
                 self.ends[record.topic, record.partition] = result + 1
+        for topic in {record.topic for record in records}:
+            self._vitals.note_trouble(f"write to {topic}", faults.get(topic))
         return failed
 
     def _announce(self) -> None:

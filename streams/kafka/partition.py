@@ -8,6 +8,7 @@ import asyncio
 import math
 import time
 from collections.abc import Iterator
+from typing import Any
 
 from aiokafka import ConsumerRecord
 
@@ -18,10 +19,11 @@ from streams.kafka.alarm_topic import AlarmWriter
 from streams.kafka.applying import Applier, Arrival, RestoreNeededError
 from streams.kafka.checkpoints import Checkpoints
 from streams.kafka.context import Context
-from streams.kafka.topics import repartitioned
+from streams.kafka.topics import made_anew, repartitioned
 from streams.snapshot import CHECKPOINT_SHARE, freeze_snapshot, load_snapshot
 
 LONGEST_SPACING_SECONDS = 60.0
+EXPIRY_SECONDS = 60.0
 BYTES_AT_ONCE = 2**17
 """Small records that wait are applied together, so that a backlog shrinks quickly."""
 
@@ -41,6 +43,7 @@ class Partition:
         self._replay_until = 0
         self._unsaved_since: float | None = None
         self._next_checkpoint = time.monotonic() + context.kafka.checkpoint_seconds
+        self._next_expiry = time.monotonic() + EXPIRY_SECONDS
         self._turn = asyncio.Lock()
 
     @property
@@ -78,9 +81,15 @@ class Partition:
                     await asyncio.sleep(0)
                 self.position = max(self.position, reached)
 
-    def expire(self, touched_before: float) -> None:
-        if self.engine and self.engine.expire(touched_before):
+    def expire_if_due(self) -> None:
+        """Call it only when no backlog waits, in which an idle key might have events."""
+        if not self.engine or time.monotonic() < self._next_expiry:
+            return
+        self._next_expiry = time.monotonic() + EXPIRY_SECONDS
+        if self.engine.expire(time.time() - self._context.server.expire_after_days * 86_400):
+            # The log does not record it, so only a checkpoint makes it last.
             self._mark_unsaved()
+            self._next_checkpoint = 0.0
 
     def note_state_end(self, end: int) -> None:
         """A worker that wakes from a freeze may replace the checkpoint with an older one."""
@@ -106,6 +115,7 @@ class Partition:
         place = {
             "offset": position,
             "partitions": context.topics.packed.partitions,
+            "topic_id": context.topics.packed.identity,
             "alarms_offset": self._alarms.offset,
         }
         snapshot = await asyncio.to_thread(freeze_snapshot(self.engine, place))
@@ -124,7 +134,8 @@ class Partition:
         end = await context.log.end_offset(self._topic, self.number)
         partitions = context.topics.packed.partitions
         settings, memory = context.engine_settings, HISTORY_BYTES // partitions
-        engine, place = Engine(settings, memory), {"offset": 0, "partitions": partitions}
+        engine = Engine(settings, memory)
+        place: dict[str, Any] = {"offset": 0, "partitions": partitions}
         try:
             if snapshot is not None:
                 engine, place = await asyncio.to_thread(load_snapshot, snapshot, settings, memory)
@@ -133,11 +144,8 @@ class Partition:
             raise InputError(f"{where}: {error}") from None
         if place["partitions"] != partitions:
             raise repartitioned(context.kafka, place["partitions"], partitions)
-        if place["offset"] > end:
-            raise InputError(
-                f"the saved state is ahead of {self._topic}, which must have been made anew; "
-                f"delete {context.kafka.state_topic} too, or use another --topic-prefix"
-            )
+        if place["offset"] > end or context.topics.packed.differs_from(place.get("topic_id")):
+            raise made_anew(context.kafka)
         await self._alarms.begin_replay(place.get("alarms_offset", 0))
         self.engine, self.position, self._replay_until = engine, place["offset"], end
         self.end = max(self.end, end)

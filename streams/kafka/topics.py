@@ -25,6 +25,10 @@ class Topic:
     identity: str
     """Differs for a topic that was deleted and made again, whose offsets start anew."""
 
+    def differs_from(self, identity: str | None) -> bool:
+        """Old brokers and old checkpoints give no identity."""
+        return bool(self.identity and identity and identity != self.identity)
+
 
 @dataclass(frozen=True)
 class WorkerTopics:
@@ -52,6 +56,20 @@ def ensure_worker_topics(settings: KafkaSettings) -> WorkerTopics:
 def ensure_plain_topic(settings: KafkaSettings, name: str) -> Topic:
     with _admin(settings) as admin:
         return _ensure(admin, name, settings.partitions)
+
+
+def identity_of(settings: KafkaSettings, name: str) -> str:
+    """Empty if the topic is missing."""
+    with _admin(settings) as admin:
+        (found,) = admin.describe_topics([name])
+    return str(found.get("topic_id") or "") if found["partitions"] else ""
+
+
+def made_anew(settings: KafkaSettings) -> InputError:
+    return InputError(
+        f"{settings.packed_topic} has been made anew, so the state no longer follows from it; "
+        f"delete {settings.state_topic} too and start again, or use another --topic-prefix"
+    )
 
 
 def repartitioned(settings: KafkaSettings, before: int, now: int) -> InputError:

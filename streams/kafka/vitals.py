@@ -11,6 +11,8 @@ from prometheus_client.registry import Collector
 from streams.errors import logger
 
 STALLED_SECONDS = 60.0
+PASSING_SECONDS = 15.0
+"""A task may fail for this long unreported, since an outage takes some seconds to show."""
 JOINING = "joining the other workers"
 
 
@@ -26,6 +28,13 @@ class _Backlog:
     moved_at: float
 
 
+@dataclass
+class _Trouble:
+    fault: str
+    since: float
+    told: bool = False
+
+
 class Vitals(Collector):
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self.outage: str | None = None
@@ -36,6 +45,7 @@ class Vitals(Collector):
         self._clock = clock
         self._alive_at = clock()
         self._plain: dict[str, _Backlog] = {}
+        self._troubles: dict[str, _Trouble] = {}
         self._latency = latency_histogram()
 
     def applied(self, sent: float) -> None:
@@ -60,14 +70,28 @@ class Vitals(Collector):
             logger.warning("%s; retrying", fault)
         elif self.outage and not fault:
             logger.info("Kafka answers again")
-            self._plain = {}
+            self._plain, self._troubles = {}, {}
             self.alive()
         self.outage = fault
+
+    def note_trouble(self, task: str, error: Exception | None) -> None:
+        """A task, such as "read reviews", has failed and will be tried again; or it has worked."""
+        if error is None or self.outage:
+            self._troubles.pop(task, None)
+            return
+        trouble = self._troubles.setdefault(task, _Trouble("", self._clock()))
+        trouble.fault = f"cannot {task} ({error})"
+        if not trouble.told and self._clock() - trouble.since > PASSING_SECONDS:
+            trouble.told = True
+            logger.warning("%s; retrying", trouble.fault)
 
     def health(self) -> str | None:
         # A restart would not bring the broker back.
         if self.outage:
             return None
+        for trouble in self._troubles.values():
+            if self._clock() - trouble.since > STALLED_SECONDS:
+                return trouble.fault
         if (idle := self._clock() - self._alive_at) > STALLED_SECONDS:
             cause = self.unready or "records are waiting"
             return f"{cause}, and none was applied for {idle:.0f} s"

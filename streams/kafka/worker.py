@@ -1,7 +1,7 @@
 """The worker: holds the partitions that Faust assigns to it, and keeps them current and saved."""
 
 import asyncio
-import time
+import threading
 import zlib
 from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack, suppress
@@ -19,13 +19,13 @@ from streams.kafka.intake import Intake
 from streams.kafka.log import open_log
 from streams.kafka.outbox import Outbox
 from streams.kafka.partition import Partition
-from streams.kafka.topics import ensure_worker_topics, repartitioned
+from streams.kafka.topics import ensure_worker_topics, identity_of, made_anew, repartitioned
 from streams.kafka.vitals import JOINING, Vitals
 from streams.settings import EngineSettings, KafkaSettings, ServerSettings
 from streams.web.server import serving
 
 UPKEEP_SECONDS = 1.0
-EXPIRY_SECONDS = 60.0
+IDENTITY_SECONDS = 30.0
 LAST_CHECKPOINT_SECONDS = 20.0
 TURN_SECONDS = 0.5
 """A backlog is read in turns, so that every partition advances and is saved on the way."""
@@ -45,6 +45,12 @@ async def run_worker(
         board.record(outcome)
         on_outcome(outcome)
 
+    scoring = threading.Lock()
+
+    def prepare_alone(batch: Batch) -> Batch:
+        with scoring:
+            return prepare(batch)
+
     web = serving(
         board, server, health=vitals.health, readiness=vitals.readiness, collectors=[vitals]
     )
@@ -58,8 +64,8 @@ async def run_worker(
             except (ServiceError, KafkaError) as error:
                 vitals.note_outage(str(error))
                 await asyncio.sleep(UPKEEP_SECONDS)
-        context = Context(log, Outbox(log), topics, kafka, server, engine, vitals, report)
-        await Worker(context, board, prepare).run()
+        context = Context(log, Outbox(log, vitals), topics, kafka, server, engine, vitals, report)
+        await Worker(context, board, prepare_alone).run()
 
 
 class Worker:
@@ -76,7 +82,8 @@ class Worker:
     async def run(self) -> None:
         upkeep = self._start(self._keep_up())
         faust = run_faust(self._context.kafka, self._assign, self._hand_over, self._deliver)
-        others = [self._start(faust), self._start(self._context.outbox.run())]
+        lasting = faust, self._context.outbox.run(), self._watch_broker(), self._watch_identity()
+        others = [self._start(work) for work in lasting]
         try:
             await self._failure
         finally:
@@ -127,23 +134,41 @@ class Worker:
                 await partition.deliver(offset, record, sent)
 
     async def _keep_up(self) -> None:
-        context, next_expiry = self._context, 0.0
+        task = f"keep up with {self._context.kafka.packed_topic}"
         while True:
             self._work_waits.clear()
             try:
-                await self._look_at_topics()
-                self._vitals.note_outage(None)
-                await self._tend_partitions()
+                if not self._vitals.outage:
+                    await self._tend_partitions()
+                self._vitals.note_trouble(task, None)
             except KafkaError as error:
-                brokers = ",".join(context.kafka.broker)
-                self._vitals.note_outage(f"Kafka at {brokers} does not answer ({error})")
-            if time.monotonic() >= next_expiry:
-                next_expiry = time.monotonic() + EXPIRY_SECONDS
-                for partition in self._partitions.values():
-                    partition.expire(time.time() - context.server.expire_after_days * 86_400)
+                self._vitals.note_trouble(task, error)
             with suppress(TimeoutError):
                 async with asyncio.timeout(UPKEEP_SECONDS):
                     await self._work_waits.wait()
+
+    async def _watch_broker(self) -> None:
+        """Apart from upkeep, which may be waiting for the broker without end."""
+        while True:
+            try:
+                await self._look_at_topics()
+                self._vitals.note_outage(None)
+            except KafkaError as error:
+                brokers = ",".join(self._context.kafka.broker)
+                self._vitals.note_outage(f"Kafka at {brokers} does not answer ({error})")
+            await asyncio.sleep(UPKEEP_SECONDS)
+
+    async def _watch_identity(self) -> None:
+        """Offsets do not show a new topic that has soon outgrown the old one."""
+        kafka, packed = self._context.kafka, self._context.topics.packed
+        while True:
+            await asyncio.sleep(IDENTITY_SECONDS)
+            if not self._vitals.outage:
+                with suppress(ServiceError):
+                    if packed.differs_from(
+                        await asyncio.to_thread(identity_of, kafka, packed.name)
+                    ):
+                        raise made_anew(kafka)
 
     async def _look_at_topics(self) -> None:
         log, held = self._context.log, self._partitions
@@ -163,7 +188,10 @@ class Worker:
 
     async def _tend_partitions(self) -> None:
         held = self._partitions
+        reached = {number: partition.position for number, partition in held.items()}
         ends = await self._context.log.end_offsets(self._context.kafka.packed_topic, held)
+        if any(ends[number] < position for number, position in reached.items()):
+            raise made_anew(self._context.kafka)
         for number, partition in held.items():
             # What was already waiting at the last look, Faust may never deliver.
             overdue = partition.end if partition.recovered else ends[number]
@@ -174,6 +202,8 @@ class Worker:
                 return
             if partition.position < overdue or not partition.recovered:
                 self._work_waits.set()
+            else:
+                partition.expire_if_due()
             self._show()
             await partition.checkpoint_if_due()
         if self._joined and not self._vitals.lag:

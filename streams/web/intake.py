@@ -16,6 +16,7 @@ from streams.events.bulk import decode_events
 from streams.live import EVENTS_A_STEP, StorageError
 from streams.live_service import LiveService, UnavailableError
 from streams.web.bodies import Bodies, TooLargeError
+from streams.web.queries import error_response
 
 PLACE = "POST /events"
 
@@ -60,15 +61,15 @@ def intake_route(service: LiveService, token: str | None) -> web.RouteDef:
             async with bodies.read(request) as body, turn:
                 return await _take(service, bytes(body))
         except TooLargeError as error:
-            return _error(413, str(error))
+            return error_response(413, str(error))
         except (web.RequestPayloadError, ConnectionResetError):
-            return _error(400, "the body is cut short or wrongly compressed")
+            return error_response(400, "the body is cut short or wrongly compressed")
         except TimeoutError:
-            return _error(408, "the body came too slowly; no event was taken")
+            return error_response(408, "the body came too slowly; no event was taken")
         except StorageError as error:
-            return _error(507, f"{error}; no event was taken")
+            return error_response(507, f"{error}; no event was taken")
         except UnavailableError as error:
-            refusal = _error(503, f"{error}; no event was taken")
+            refusal = error_response(503, f"{error}; no event was taken")
             refusal.headers["Retry-After"] = "1"
             return refusal
 
@@ -106,15 +107,11 @@ def _unauthorised(request: web.Request, token: str | None) -> web.Response | Non
     if not token:
         # Any web page can make a browser post to loopback, and the browser then names the page.
         from_page = "Origin" in request.headers
-        return _error(403, "a web page may post only with a token") if from_page else None
+        return error_response(403, "a web page may post only with a token") if from_page else None
     scheme, _, given = request.headers.get("Authorization", "").partition(" ")
     offered = given.strip().encode(errors="replace")
     if scheme.lower() == "bearer" and hmac.compare_digest(offered, token.encode()):
         return None
-    refusal = _error(401, "send the token as 'Authorization: Bearer SECRET'")
+    refusal = error_response(401, "send the token as 'Authorization: Bearer SECRET'")
     refusal.headers["WWW-Authenticate"] = "Bearer"
     return refusal
-
-
-def _error(status: int, message: str) -> web.Response:
-    return web.json_response({"error": message}, status=status)

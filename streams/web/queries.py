@@ -25,15 +25,19 @@ def query_routes(
         monitor = request.query.get("monitor") or None
         limit = request.query.get("limit") or str(USUAL_KEYS)
         if monitor and monitor not in MONITORS:
-            return _error(400, f"monitor: {quote(monitor)} is not one of {', '.join(MONITORS)}")
+            return error_response(
+                400, f"monitor: {quote(monitor)} is not one of {', '.join(MONITORS)}"
+            )
         if not (limit.isdecimal() and len(limit) < 10 and int(limit) <= MOST_KEYS):
-            return _error(400, f"limit: {quote(limit)} is not a whole number from 0 to {MOST_KEYS}")
+            return error_response(
+                400, f"limit: {quote(limit)} is not a whole number from 0 to {MOST_KEYS}"
+            )
         search = request.query.get("search", "")
         return web.json_response(list_keys(board, int(limit), search, monitor))
 
     async def history(request: web.Request) -> web.Response:
         if not {"monitor", "key"} <= request.query.keys():
-            return _error(400, "give both monitor and key")
+            return error_response(400, "give both monitor and key")
         return found(key_history(board, request.query["monitor"], request.query["key"]))
 
     async def state(request: web.Request) -> web.Response:
@@ -43,8 +47,8 @@ def query_routes(
         if answer:
             return web.json_response(answer)
         if fault := readiness():
-            return _error(503, fault)
-        return _error(404, "this process holds no such key")
+            return error_response(503, fault)
+        return error_response(404, "this process holds no such key")
 
     return [
         web.get("/api/overview", totals),
@@ -55,5 +59,5 @@ def query_routes(
     ]
 
 
-def _error(status: int, message: str) -> web.Response:
+def error_response(status: int, message: str) -> web.Response:
     return web.json_response({"error": message}, status=status)

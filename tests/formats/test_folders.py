@@ -13,9 +13,7 @@ from producers.files import Layout
 from producers.files.follow import Follower
 from producers.listener import Listener
 from producers.relay import load_cursors
-from streams.live import LiveRuntime
-from streams.settings import EngineSettings
-from streams.state_folder import StateFolder
+from tests.streams.stepped import Stepped
 
 SAMPLE = Path(__file__).parent / "folders" / "journal1-cursors1"
 FEEDS = SAMPLE.with_name("bluesky1-x1-file2")
@@ -23,8 +21,7 @@ CURSOR = {"version": 1, "events": 1}
 
 
 def test_a_journal_of_version_1(tmp_path):
-    folder = StateFolder(shutil.copytree(SAMPLE, tmp_path / "state"))
-    runtime = LiveRuntime(EngineSettings.of({}), folder, lambda outcome: None)
+    runtime = Stepped(shutil.copytree(SAMPLE, tmp_path / "state"))
     state = runtime.board.state("ratings", "kettle")
     assert (state["events"], state["mean_rating"]) == (3, 4)
     assert runtime.cursors == {"simulate:sample": CURSOR}
@@ -37,8 +34,7 @@ def test_cursors_of_version_1():
 
 def test_a_journal_of_version_2_refuses_and_forgets_as_it_did(tmp_path):
     """With room for one key: kettle and toaster, then kettle expired, then toaster and lamp."""
-    folder = StateFolder(shutil.copytree(SAMPLE.with_name("journal2"), tmp_path / "state"))
-    runtime = LiveRuntime(EngineSettings.of({}), folder, lambda outcome: None)
+    runtime = Stepped(shutil.copytree(SAMPLE.with_name("journal2"), tmp_path / "state"))
     states = runtime.engine.states("ratings")
     assert [(state["key"], state["events"]) for state in states] == [("toaster", 1)]
     assert runtime.board.rejected == {"too_many_keys": 2}

@@ -31,9 +31,9 @@ def send(broker, topic, lines, keyed=False, **options):
         return [future.get() for future in sent]
 
 
-def create(broker, topic, partitions):
+def create(broker, topic, partitions, configs=None):
     with closing(KafkaAdminClient(bootstrap_servers=broker)) as admin:
-        admin.create_topics({topic: {"num_partitions": partitions}})
+        admin.create_topics({topic: {"num_partitions": partitions, "configs": configs or {}}})
         admin.wait_for_topics([topic], 10_000)
 
 
@@ -87,6 +87,36 @@ def test_bad_records_become_dead_letters_and_hold_nothing_up(tmp_path, broker, p
     assert found[2]["truncated"]
     assert "'soon'" in found[4]["message"]
     assert json.loads(found[6]["record"])["value"] == 11
+
+
+def test_a_slow_scorer_holds_up_no_probe_and_no_stop(
+    tmp_path, broker, prefix, on_kafka, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "slow.py").write_text(
+        "import time\ndef score(text):\n    time.sleep(0.05)\n    return 1\n"
+    )
+    create(broker, topic := f"{prefix}.events", 4)
+    post = {"kind": "sentiment", "key": "tea", "time": 5}
+    posts = [json.dumps(post | {"text": f"cup {number}"}).encode() for number in range(2_000)]
+    send(broker, topic, posts)
+    with service(tmp_path, "worker", *on_kafka, "--scorer", "slow:score") as worker:
+        worker.wait_until_ready()
+        wait_until(lambda: applied(worker), "the first posts")
+        assert applied(worker) < len(posts)
+        assert worker.stop() == 0
+
+
+def test_records_may_be_compressed_in_any_of_kafkas_ways(tmp_path, broker, prefix, on_kafka):
+    codecs = ("snappy", "lz4", "zstd")
+    for codec in codecs:
+        # The broker compresses them, with the code of Kafka's own clients.
+        create(broker, f"{prefix}-{codec}", 1, {"compression.type": codec})
+        send(broker, f"{prefix}-{codec}", [rating(codec, second) for second in range(50)])
+    topics = ",".join(f"{prefix}-{codec}" for codec in codecs)
+    with service(tmp_path, "worker", *on_kafka, "--topics", topics) as worker:
+        worker.wait_until_ready()
+        wait_until(lambda: applied(worker) == 50 * len(codecs), "every record")
 
 
 def test_a_topic_may_be_transactional_grow_and_be_made_anew(tmp_path, broker, prefix, on_kafka):

@@ -150,6 +150,27 @@ def test_state_that_does_not_fit_is_refused_with_the_remedy(
     assert "--topic-prefix" in refused.stderr
 
 
+def test_a_packed_topic_that_is_made_anew_is_refused(tmp_path, broker, prefix, on_kafka, thirds):
+    files, topic = thirds[0], f"{prefix}.packed"
+    with (
+        service(tmp_path, "worker", *on_kafka, "--checkpoint-seconds", 0.1) as worker,
+        closing(KafkaAdminClient(bootstrap_servers=broker)) as admin,
+    ):
+        produce(files[0], on_kafka)
+        wait_until(lambda: applied(worker) == 6_000, "the first part")
+        wait_until(lambda: not worker.metric("crowdshift_checkpoint_age_seconds"), "checkpoints")
+        admin.delete_topics([topic])
+        wait_until(lambda: topic not in admin.list_topics(), "the topic to go")
+        admin.create_topics({topic: {"num_partitions": 4}})
+        assert worker.process.wait(90) == 2
+        assert "made anew" in worker.log.read_text()
+    # With as many records as before, offsets alone would not show it.
+    produce(files[1], on_kafka)
+    refused = crowdshift("worker", *on_kafka, "--port", 0)
+    assert refused.returncode == 2
+    assert f"delete {prefix}.state too" in refused.stderr
+
+
 def test_a_worker_waits_for_its_broker_and_outlives_a_restart(tmp_path, thirds):
     files, scanned = thirds
     port = free_port()

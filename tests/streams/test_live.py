@@ -4,15 +4,9 @@ import os
 import pytest
 
 from streams.errors import InputError, ServiceError
-from streams.live import LiveRuntime
-from streams.settings import EngineSettings
-from streams.state_folder import StateFolder
 from streams.web.intake import check_exposure
 from tests.streams.feeds import ratings
-
-
-def start(path):
-    return LiveRuntime(EngineSettings.of({}), StateFolder(path), lambda outcome: None)
+from tests.streams.stepped import Stepped
 
 
 def events_in(runtime):
@@ -22,7 +16,7 @@ def events_in(runtime):
 @pytest.fixture
 def journal(tmp_path):
     """Three entries of ten events, and the size of the file after each."""
-    runtime, sizes = start(tmp_path), []
+    runtime, sizes = Stepped(tmp_path), []
     for cursor in (1, 2, 3):
         runtime.accept(ratings("k", [4] * 10), "feed", cursor)
         sizes.append((tmp_path / "journal").stat().st_size)
@@ -35,10 +29,10 @@ def test_a_torn_entry_goes_with_its_cursor_and_is_written_over(journal, filler):
     whole = file.read_bytes()
     for cut in range(sizes[1], sizes[2] - 4, 13):
         file.write_bytes(whole[:cut] + filler * (sizes[2] - cut))
-        runtime = start(file.parent)
+        runtime = Stepped(file.parent)
         assert (events_in(runtime), runtime.cursors) == (20, {"feed": 2})
         runtime.accept(ratings("k", [4]))
-        assert events_in(start(file.parent)) == 21
+        assert events_in(Stepped(file.parent)) == 21
 
 
 @pytest.mark.parametrize("place", [1, 6, 40])
@@ -48,27 +42,27 @@ def test_damage_before_the_last_entry_is_refused(journal, place):
     content[sizes[0] + place] ^= 1
     file.write_bytes(content)
     with pytest.raises(InputError, match=f"damaged at byte {sizes[0]:,}"):
-        start(file.parent)
+        Stepped(file.parent)
 
 
 def test_a_crash_between_snapshot_and_truncation_counts_nothing_twice(journal):
     file, _ = journal
     whole = file.read_bytes()
-    start(file.parent).checkpoint(forget_before=0)
+    Stepped(file.parent).checkpoint()
     assert file.read_bytes() == b""
     file.write_bytes(whole)
-    runtime = start(file.parent)
+    runtime = Stepped(file.parent)
     assert (events_in(runtime), runtime.cursors) == (30, {"feed": 3})
 
 
 def test_a_journal_without_its_snapshot_is_refused(journal):
     file, _ = journal
-    runtime = start(file.parent)
-    runtime.checkpoint(forget_before=0)
+    runtime = Stepped(file.parent)
+    runtime.checkpoint()
     runtime.accept(ratings("k", [4]))
     file.with_name("snapshot").unlink()
     with pytest.raises(InputError, match="missing"):
-        start(file.parent)
+        Stepped(file.parent)
 
 
 def test_a_full_disk_refuses_events_and_loses_none(journal, monkeypatch):
@@ -76,13 +70,14 @@ def test_a_full_disk_refuses_events_and_loses_none(journal, monkeypatch):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     file, _ = journal
-    runtime = start(file.parent)
+    runtime = Stepped(file.parent)
     with monkeypatch.context() as patched:
         patched.setattr(os, "fsync", full)
         with pytest.raises(ServiceError, match="No space"):
             runtime.accept(ratings("k", [4]))
-        runtime.checkpoint(forget_before=0)
-    assert events_in(runtime) == events_in(start(file.parent)) == 30
+        with pytest.raises(ServiceError, match="No space"):
+            runtime.checkpoint()
+    assert events_in(runtime) == events_in(Stepped(file.parent)) == 30
 
 
 def test_only_loopback_needs_no_token():

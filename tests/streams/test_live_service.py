@@ -24,6 +24,7 @@ from streams.state_folder import StateFolder
 from streams.web import bodies
 from tests.servers.processes import free_port
 from tests.streams.feeds import BOMBED, ratings
+from tests.streams.stepped import Stepped
 
 ENGINE = EngineSettings.of({})
 
@@ -34,10 +35,6 @@ def ignore(_):
 
 def no_room(*_):
     raise OSError(errno.ENOSPC, "No space left on device")
-
-
-def reopened(path):
-    return LiveRuntime(ENGINE, StateFolder(path), ignore)
 
 
 def events_in(runtime, key="k"):
@@ -57,7 +54,7 @@ async def until(condition):
 @asynccontextmanager
 async def watched(path, feeds=(), on_outcome=ignore, ready=True, **options):
     settings = WatchSettings(port=free_port(), **{"checkpoint_seconds": 999, **options})
-    runtime = LiveRuntime(ENGINE, StateFolder(path), on_outcome, recover=False)
+    runtime = LiveRuntime(ENGINE, StateFolder(path), on_outcome)
     service = LiveService(runtime, settings, lambda batch: batch)
     task = asyncio.create_task(watching.watch(service, feeds, settings))
     async with aiohttp.ClientSession(f"http://127.0.0.1:{settings.port}") as session:
@@ -106,7 +103,7 @@ def run(test):
 
 @run
 async def test_the_port_answers_in_recovery_and_a_stop_there_loses_nothing(tmp_path, monkeypatch):
-    first = reopened(tmp_path)
+    first = Stepped(tmp_path)
     for _ in range(5):
         first.accept(ratings("k", [4] * 10))
     reached, release = held(monkeypatch, StateFolder, "snapshot")
@@ -118,7 +115,7 @@ async def test_the_port_answers_in_recovery_and_a_stop_there_loses_nothing(tmp_p
         release.set()
     assert events_in(watch.runtime) == 10
     assert (tmp_path / "snapshot").exists()
-    assert events_in(reopened(tmp_path)) == 50
+    assert events_in(Stepped(tmp_path)) == 50
 
 
 @run
@@ -136,7 +133,7 @@ async def test_a_source_waits_on_a_full_disk_with_one_message(tmp_path, monkeypa
             await asyncio.sleep(0.15)
             assert await watch.status("/healthz") == 200
     assert [record.levelno for record in caplog.records].count(logging.WARNING) == 1
-    assert events_in(reopened(tmp_path)) == 30
+    assert events_in(Stepped(tmp_path)) == 30
 
 
 @run
@@ -166,17 +163,17 @@ async def test_a_fast_source_waits_for_a_slow_checkpoint(tmp_path, monkeypatch):
         assert next(watch.service.collect()).samples[0].value >= 0.2
         release.set()
         await until(lambda: watch.runtime.cursors == {"feed": 30})
-    assert (events_in(reopened(tmp_path)), watch.runtime.checkpoint_age) == (300, 0)
+    assert (events_in(Stepped(tmp_path)), watch.runtime.checkpoint_age) == (300, 0)
 
 
 def test_what_comes_during_a_checkpoint_stays_in_the_journal(tmp_path):
-    runtime = reopened(tmp_path)
+    runtime = Stepped(tmp_path)
     runtime.accept(ratings("k", [4] * 10), "feed", 1)
     checkpoint = runtime.freeze()
     for cursor, step in ((2, runtime.write_snapshot), (3, runtime.trim_journal)):
         runtime.accept(ratings("k", [4] * 10), "feed", cursor)
         step(checkpoint)
-        again = reopened(tmp_path)
+        again = Stepped(tmp_path)
         assert (events_in(again), again.cursors) == (10 * cursor, {"feed": cursor})
     assert [entry.number for entry in StateFolder(tmp_path).entries()] == [2, 3]
 
@@ -189,7 +186,7 @@ async def test_a_replay_refuses_and_forgets_the_same_with_no_snapshot(tmp_path, 
         assert await watch.status("/events", lines(2, "b")) == 400
         watch.runtime.expire(time.time())
         assert await watch.status("/events", lines(1, "b")) == 200
-    assert [events_in(reopened(tmp_path), key) for key in "ab"] == [0, 1]
+    assert [events_in(Stepped(tmp_path), key) for key in "ab"] == [0, 1]
 
 
 @run
@@ -212,7 +209,7 @@ async def test_a_batch_that_breaks_the_engine_is_not_saved_or_replayed(tmp_path,
             with pytest.raises(ZeroDivisionError):
                 await watch.service.accept(ratings("k", [4]))
             await until(watch.task.done)
-    assert events_in(reopened(tmp_path)) == 1
+    assert events_in(Stepped(tmp_path)) == 1
 
 
 @run

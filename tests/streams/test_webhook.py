@@ -60,6 +60,13 @@ def test_passing_faults_are_retried_and_a_refused_alarm_holds_up_no_other(monkey
     assert "secret" not in caplog.text
 
 
+def test_an_address_that_cannot_be_encoded_is_reported(monkeypatch, caplog):
+    monkeypatch.setattr("streams.webhook.LAST_CHANCE_SECONDS", 0.2)
+    with receiver(lambda _: 200) as (url, _):
+        deliver(url.replace("//", "//user:€@"), None, [], [alarm("a")])
+    assert "the webhook at 127.0.0.1 failed" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("mark", "owed"),
     [

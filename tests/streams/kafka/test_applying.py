@@ -30,6 +30,7 @@ def applied_in(groups):
     )
     engine, applier = Engine(settings), Applier(0, context)
     duplicates = sum(each.duplicates for group in groups for each in applier.apply(engine, group))
+    assert len({letter.key for letter in letters}) == len(letters), "no letter hides another"
     return list(engine.states()), sorted(letter.value for letter in letters), duplicates
 
 

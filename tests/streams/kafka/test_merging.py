@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -62,3 +64,11 @@ def test_one_wrong_clock_holds_up_nothing_behind_it():
     merger.add(fetched(0, [0, 1, 2], [10**15, 2, 4]))
     merger.add(fetched(1, [0, 1, 2], [1, 3, 5]))
     assert merger.release({0, 1}, now=1).timestamps.tolist() == [1, 10**15, 2, 3, 4]
+
+
+def test_posts_are_released_a_few_at_a_time_and_in_order():
+    merger, events = Merger(), fetched(0, range(10), range(10))
+    texts = [None if offset % 2 else "tea" for offset in range(10)]
+    merger.add(replace(events, batch=events.batch.with_column("text", texts)))
+    turns = [merger.release(set(), now=1, most_posts=2).offsets.tolist() for _ in range(3)]
+    assert turns == [[0, 1, 2, 3], [4, 5, 6, 7], [8, 9]]

@@ -47,3 +47,17 @@ def test_an_outage_fails_readiness_alone_and_is_logged_once(clock, caplog):
     assert caplog.text.count("no broker") == 1
     vitals.note_outage(None)
     assert (vitals.health(), vitals.readiness()) == (None, None)
+
+
+def test_a_task_that_keeps_failing_is_logged_once_and_fails_health(clock, caplog):
+    vitals = Vitals(clock)
+    vitals.note_trouble("write to alarms", OSError("no such topic"))
+    assert (vitals.health(), caplog.text) == (None, "")
+    for _ in range(3):
+        clock.stall()
+        vitals.alive()
+        vitals.note_trouble("write to alarms", OSError("no such topic"))
+    assert vitals.health() == "cannot write to alarms (no such topic)"
+    assert caplog.text.count("no such topic") == 1
+    vitals.note_trouble("write to alarms", None)
+    assert vitals.health() is None
