@@ -2,7 +2,6 @@
 
 import codecs
 import json
-import re
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self
@@ -11,6 +10,7 @@ import numpy as np
 
 from producers.files import source
 from producers.files.delimited import DelimitedRows, Dialect
+from producers.files.documents import is_document
 from producers.files.headerless import NamedRows
 from producers.files.layout import Layout
 from producers.files.reader import read_rows
@@ -26,7 +26,6 @@ LONG_PATIENCE = 60.0
 BUFFER = 4_096
 
 _UNITS = {"utf-16-le": "<u2", "utf-16-be": ">u2", "utf-32-le": "<u4", "utf-32-be": ">u4"}
-_DOCUMENT = re.compile(r"\ufeff?\s*(\[\s*([\[\]{]|$)|\{[ \t]*[\r\n]|window\.)")
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ class Framing:
             dialect = rows.dialect if isinstance(rows, DelimitedRows) else None
         line_feeds = "\n" in text or "\r" not in text.rstrip("\r")
         one_line = len(head) >= source.BLOCK and "\n" not in text and "\r" not in text
-        return cls(encoding, dialect, line_feeds, not (one_line or _DOCUMENT.match(text)))
+        return cls(encoding, dialect, line_feeds, not (one_line or _starts_a_document(text)))
 
     def cut(self, content: bytes, quiet: float = 0, file_size: int = 0) -> Cut:
         """`content` starts at a row. If it is the file's end, that has been `quiet` for so long."""
@@ -120,3 +119,11 @@ class Framing:
             return np.inf
         full = len(parts.cells) >= self.dialect.width and parts.cells[-1].as_buffer().size
         return PATIENCE if full and file_size % BUFFER else LONG_PATIENCE
+
+
+def _starts_a_document(text: str) -> bool:
+    """Half a line of JSON Lines looks like the start of a document, so it is left out."""
+    end = max(text.rfind("\n"), text.rfind("\r")) + 1
+    if text[end:].lstrip("\ufeff \t").startswith("{"):
+        text = text[:end]
+    return is_document(text.encode(errors="replace"))

@@ -231,3 +231,28 @@ def test_a_recognised_table_with_no_header_is_framed_as_a_table():
     head = b"".join(b"%d::7::4::%d\n" % (user, 1_300_000_000 + user) for user in range(20))
     report = Report("ratings.dat", print, print)
     assert framing.Framing.of(head, Layout(), report).dialect.separator == "::"
+
+
+REVIEW = '{"item": "a", "time": 1, "stars": 4}'
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        f'{{"reviews": [\n{REVIEW},\n{REVIEW}\n]}}',
+        f'{{"reviews": [\n{REVIEW}\n]}}',
+        f'{{"reviews": [\r{REVIEW},\r{REVIEW}\r]}}',
+        f"# comment\n[\n{REVIEW},\n{REVIEW}\n]",
+        f"# comment\n[{REVIEW}, {REVIEW}]",
+        f"[{REVIEW}, {REVIEW}]",
+    ],
+)
+def test_a_document_with_no_last_line_end_is_read_as_scan_reads_it(path, read, content):
+    assert started(path, content).events == read(content).events != []
+
+
+@pytest.mark.parametrize(
+    "head", ["{", '\ufeff{"item": "a",', '# x\n{"tags": [', "window.id,stars\n"]
+)
+def test_what_only_starts_like_a_document_is_followed(head):
+    assert framing.Framing.of(head.encode(), Layout(), Report("feed", print, print)).followable
