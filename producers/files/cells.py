@@ -50,13 +50,14 @@ class Cells:
     """For our own events, the JSON values by field. The model sees these, as they were written."""
 
 
-def cells_of_table(rows: Rows, plan: Plan, rows_before: int, report: Report) -> Cells:
+def cells_of_table(rows: Rows, plan: Plan, numbers: Integers, report: Report) -> Cells:
+    """The rows' `numbers`, from 1, stand for any times or rounds that the table lacks."""
     for name, column in (*plan.columns.items(), *(("action", each) for each in plan.players)):
         if not _is_list(name) and (nested := rows.nested(column)).any():
             reason = f"bad_{name}" if name in ("key", "time") else "bad_value"
             for line in rows.lines[nested].tolist():
                 report.reject(line, reason, f"{name}: a list or an object, not one value")
-            rows = rows.take(np.flatnonzero(~nested))
+            rows, numbers = rows.take(np.flatnonzero(~nested)), numbers[~nested]
     size = len(rows.lines)
     texts = {name: rows.texts(column) for name, column in plan.columns.items()}
     for name, parts in plan.parts.items():
@@ -70,7 +71,7 @@ def cells_of_table(rows: Rows, plan: Plan, rows_before: int, report: Report) -> 
         if name not in texts and isinstance(default, str):
             texts[name] = pa.repeat(default, size)
     if "time" not in texts:
-        texts["time"] = pa.array(np.arange(size) + rows_before + 1).cast(pa.string())
+        texts["time"] = pa.array(numbers).cast(pa.string())
     if plan.clock:
         joined = pc.binary_join_element_wise(texts["time"], rows.texts(plan.clock), " ")
         texts["time"] = pc.coalesce(joined, texts["time"])
@@ -79,7 +80,7 @@ def cells_of_table(rows: Rows, plan: Plan, rows_before: int, report: Report) -> 
     lines = rows.lines
     if plan.players:
         moves = {column: rows.texts(column) for column in plan.players}
-        texts, places = moves_of_rounds(texts, moves, rows_before)
+        texts, places = moves_of_rounds(texts, moves, numbers)
         lines = lines[places]
     if plan.terms:
         texts, places = _keyed_by_term(texts, plan.terms)

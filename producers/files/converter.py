@@ -138,7 +138,8 @@ class Converter:
                 continue
             if kind not in self._plans:
                 self._adopt(planner.plan(kind, check=False))
-            waiting.append(cells_of_table(part, self._plans[kind], self.rows_seen, self._report))
+            numbers = self.rows_seen + 1 + indices
+            waiting.append(cells_of_table(part, self._plans[kind], numbers, self._report))
         if batches:
             self._backlog.add_events(in_line_order(batches))
         if waiting:

@@ -44,7 +44,7 @@ def guess_players(free: Sequence[Column], sample: Callable[[Column], list[str]])
 
 
 def moves_of_rounds(
-    shared: Columns, moves: dict[Column, pa.Array], rows_before: int
+    shared: Columns, moves: dict[Column, pa.Array], numbers: Integers
 ) -> tuple[Columns, Integers]:
     """The cells of an event for each row and player, and the row of each event.
 
@@ -54,7 +54,7 @@ def moves_of_rounds(
     rows, seats = np.divmod(np.arange(size * players), players)
     texts = {name: cells.take(rows) for name, cells in shared.items()}
     names = [column.name or str(seat + 1) for seat, column in enumerate(moves)]
-    texts["round"] = pa.array(rows + rows_before + 1).cast(pa.string())
+    texts["round"] = pa.array(numbers[rows]).cast(pa.string())
     texts["player"] = pa.array(names).take(seats)
     texts["player_number"] = pa.array(seats + 1).cast(pa.string())
     texts["action"] = pa.concat_arrays(list(moves.values())).take(seats * size + rows)

@@ -2,6 +2,9 @@ import json
 import random
 
 import numpy as np
+import pytest
+
+from producers.files import source
 
 HEADER = "product,date,stars,user\n"
 
@@ -50,3 +53,17 @@ def test_without_usable_times_row_order_is_used(read):
         reading = read(content, content)
         assert reading.field("value") == values * 2
         assert "row order" in reading.said
+
+
+@pytest.mark.parametrize("block", [100, source.BLOCK])
+def test_rows_of_several_kinds_are_timed_by_their_numbers(read, monkeypatch, block):
+    monkeypatch.setattr(source, "BLOCK", block)
+    reading = read("kind,key,value\n" + "rating,a,4\nrating,a,5\nsentiment,a,-1\n" * 10)
+    assert reading.field("kind") == ["rating", "rating", "sentiment"] * 10
+    assert reading.column("time") == [row * 10**6 for row in range(1, 31)]
+
+
+def test_a_bad_row_keeps_its_number(read):
+    rows = [{"item": "a", "stars": [4] if row == 2 else 4} for row in range(1, 31)]
+    reading = read("\n".join(map(json.dumps, rows)))
+    assert reading.column("time") == [row * 10**6 for row in range(1, 31) if row != 2]
