@@ -3,7 +3,6 @@
 An outermost array is read an item at a time, so it may be of any size.
 """
 
-import codecs
 import json
 import re
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ from producers.files.layout import Layout
 from producers.files.objects import JsonRows
 from producers.files.recognise import Recogniser
 from producers.files.report import Report
+from producers.files.text import read_text
 
 LARGEST_VALUE = 64 * 2**20
 """In characters: an item of the outermost array, or a document that is no array."""
@@ -129,23 +129,7 @@ def _values(text: _Text, report: Report) -> Iterator[tuple[int, bytes]]:
 
 
 def _decoded(pieces: Iterator[bytes], given: str | None, report: Report) -> Iterator[str]:
+    """JSON starts in ASCII, so it shows a wide encoding even with no mark and no line end."""
     head = next(pieces, b"")
-    encoding: str = json.detect_encoding(head)
-    if encoding == "utf-8" and given:
-        encoding = given
-    errors = "surrogateescape" if encoding.startswith("utf-8") else "replace"
-    decoder = codecs.getincrementaldecoder(encoding)(errors)
-    warned = False
-    for piece in chain([head], pieces):
-        text, strays = re.subn("[\udc80-\udcff]", _as_1252, decoder.decode(piece))
-        if strays and not warned:
-            warned = True
-            report.note(
-                "bytes that are not UTF-8 were read as Windows-1252; "
-                "if names look wrong, give --encoding"
-            )
-        yield text
-
-
-def _as_1252(escaped: re.Match[str]) -> str:
-    return escaped[0].encode(errors="surrogateescape").decode("cp1252", "replace")
+    shown = json.detect_encoding(head)
+    return read_text(chain([head], pieces), given if given and shown == "utf-8" else shown, report)

@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 from producers.files.report import Report
 
@@ -22,6 +23,7 @@ _CONTROLS = bytes([*range(9), *range(14, 26), 127])
 _ESCAPED_AS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
+_ESCAPED = re.compile("[\udc80-\udcff]")
 _LINE_END = re.compile(rb"\r{0,2}\n|\r")
 
 
@@ -56,15 +58,39 @@ def read_blocks(pieces: Iterator[bytes], encoding: str | None, report: Report) -
             content, bad_line = _mend(content)
             if bad_line is not None and not warned:
                 warned = True
-                report.note(
-                    f"bytes that are not UTF-8 (first on line {line + bad_line}) were read as "
-                    "Windows-1252; if names look wrong, give --encoding"
-                )
+                _note_strays(line + bad_line, report)
         # DOS ends a file with Ctrl-Z, and a crash can pad one with zeros.
         if content.endswith((b"\x1a\n", b"\0\n")):
             content = content[:-1].rstrip(b"\x1a\0") + b"\n"
         yield Block(content, line)
         line += content.count(b"\n")
+
+
+def read_text(pieces: Iterator[bytes], encoding: str | None, report: Report) -> Iterator[str]:
+    """Decoded as blocks are, but cut anywhere, for a format whose lines may be of any length."""
+    decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
+    line = 1
+    warned = False
+    for piece in chain(_as_utf8(pieces, encoding, report), [None]):
+        text = decoder.decode(piece or b"", final=piece is None)
+        if not text.isascii() and (stray := _ESCAPED.search(text)):
+            if not warned:
+                warned = True
+                _note_strays(line + _line_ends(text[: stray.start()]), report)
+            text = text.translate(_ESCAPED_AS_1252)
+        yield text
+        line += _line_ends(text)
+
+
+def _line_ends(text: str) -> int:
+    return text.count("\n") or text.count("\r")
+
+
+def _note_strays(line: int, report: Report) -> None:
+    report.note(
+        f"bytes that are not UTF-8 (first on line {line}) were read as Windows-1252; "
+        "if names look wrong, give --encoding"
+    )
 
 
 def encoding_of(head: bytes, given: str | None, report: Report) -> str:

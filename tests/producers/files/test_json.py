@@ -139,3 +139,23 @@ def test_a_new_kind_needs_no_code(read, monkeypatch):
     assert read("date,visitor_id\n2024-01-01,ann\n").events == [
         {"kind": "visit", "key": "all", "time": "2024-01-01T00:00:00Z", "value": 1, "user": "ann"}
     ]
+
+
+@pytest.mark.parametrize("encoding", [None, "ascii", "cp1252"])
+def test_an_array_is_decoded_as_lines_are(read, encoding):
+    items = [
+        b'{"item": "caf%c", "time": %d, "stars": 4}' % (byte, byte) for byte in b"\x81\x8d\xe9"
+    ]
+    array = read(b"[" + b",\n".join(items) + b"]", encoding=encoding)
+    by_line = read(b"\n".join(items), encoding=encoding)
+    assert (array.events, array.notes) == (by_line.events, by_line.notes)
+    assert "--encoding" in array.said
+    assert encoding or len(set(array.field("key"))) == 3
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32-le"])
+def test_an_array_on_one_line_in_any_unicode(read, monkeypatch, encoding):
+    monkeypatch.setattr(source, "BLOCK", 101)
+    items = [rating(time, key="é" * 60) for time in range(5)]
+    reading = read(json.dumps(items, ensure_ascii=False).encode(encoding))
+    assert reading.field("key") == ["é" * 60] * 5
