@@ -6,9 +6,14 @@ from collections.abc import AsyncGenerator, Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeVar
+
+from pydantic import ValidationError
 
 from streams.batch import Batch
+from streams.envelope import NewerFormatError
+from streams.errors import InputError
+from streams.tuning import Options
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,25 @@ class Feed:
     """Takes the last saved cursor, or None."""
     repeatable: bool = False
     """Whether a cursor is always followed by the same events in the same order."""
+
+
+class Cursor(Options):
+    """What every saved cursor holds."""
+
+    version: Literal[1] = 1
+
+
+Saved = TypeVar("Saved", bound=Cursor)
+
+
+def restored(model: type[Saved], saved: object, source: str) -> Saved:
+    match saved:
+        case {"version": int(version)} if version > 1:
+            raise NewerFormatError(f"a later release saved {source}'s cursor; upgrade Crowdshift")
+    try:
+        return model.model_validate({} if saved is None else saved)
+    except ValidationError:
+        raise InputError(f"the saved cursor of {source} is damaged") from None
 
 
 def counted_from(done: int, batches: Iterable[Batch]) -> Iterator[tuple[Batch, int]]:

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
+from pydantic import NonNegativeInt
 
-from producers.delivery import Delivery, Feed, counted_from, in_thread
+from producers.delivery import Cursor, Delivery, Feed, counted_from, in_thread, restored
 from producers.feeds import FEEDS
 from producers.files import Layout, read_files, read_lines
 from producers.files.follow import follow_file
@@ -28,6 +29,10 @@ from streams.scale import Scale
 SIMULATE = "simulate:"
 DEMO = f"{SIMULATE}demo"
 ENDLESS = (DEMO, *FEEDS)
+
+
+class Played(Cursor):
+    events: NonNegativeInt = 0
 
 
 @dataclass(frozen=True)
@@ -93,8 +98,9 @@ class Sources:
 
 
 def _rest(run: Finite, cursor: Any) -> Iterator[Delivery]:
-    for batch, count in counted_from(cursor["events"] if cursor else 0, run.batches):
-        yield Delivery(batch, {"version": 1, "events": count})
+    done = restored(Played, cursor, "the simulator").events
+    for batch, count in counted_from(done, run.batches):
+        yield Delivery(batch, Played(events=count).model_dump())
 
 
 def _name_by_content(batches: Iterable[Batch]) -> str:

@@ -8,7 +8,7 @@ import aiohttp
 from aiohttp import WSCloseCode, WSMsgType
 from yarl import URL
 
-from producers.delivery import Delivery, Feed
+from producers.delivery import Delivery, Feed, restored
 from producers.feeds.client import new_session
 from producers.feeds.outbox import Outbox
 from producers.feeds.position import JetstreamCursor, Position
@@ -19,7 +19,7 @@ from producers.feeds.reconnecting import (
     RefusedError,
     usual_wait,
 )
-from producers.feeds.settings import address, feed_settings, restored, terms_of
+from producers.feeds.settings import address, feed_settings, terms_of
 from producers.listener import Listener
 from producers.wire import Fields, Jetstream
 from producers.wire.frames import at, text_at

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
-from producers.feeds.settings import Cursor
+from producers.delivery import Cursor
 from streams.recent_ids import ID_WINDOW
 from streams.times import LATEST, SECOND
 

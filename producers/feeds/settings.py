@@ -1,16 +1,15 @@
-"""What the user tells a live source: addresses, terms and tokens. And what its cursor must hold."""
+"""What the user tells a live source: addresses, terms and tokens."""
 
 import ipaddress
 import os
 import re
 from collections.abc import Mapping
-from typing import Any, Literal, TypeVar
+from typing import Any
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 from yarl import URL
 
 from producers.files import Layout
-from streams.envelope import NewerFormatError
 from streams.errors import InputError
 from streams.settings import validated
 from streams.tuning import Options
@@ -24,13 +23,6 @@ class FeedSettings(Options):
     mastodon_url: str | None = None
     x_url: str = "https://api.x.com"
     x_budget: int = Field(1_000, ge=0)
-
-
-class Cursor(Options):
-    version: Literal[1] = 1
-
-
-Saved = TypeVar("Saved", bound=Cursor)
 
 
 def feed_settings(values: Mapping[str, Any]) -> FeedSettings:
@@ -84,13 +76,3 @@ def token_of(service: str) -> str:
     if not re.fullmatch(r"[!-~]+", token):
         raise InputError(f"{variable} holds a space or another character that no token has")
     return token
-
-
-def restored(model: type[Saved], saved: object, service: str) -> Saved:
-    match saved:
-        case {"version": int(version)} if version > 1:
-            raise NewerFormatError(f"a later release saved {service}'s cursor; upgrade Crowdshift")
-    try:
-        return model.model_validate({} if saved is None else saved)
-    except ValidationError:
-        raise InputError(f"the saved cursor of {service} is damaged") from None

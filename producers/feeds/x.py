@@ -8,7 +8,7 @@ import aiohttp
 from pydantic import Field
 from yarl import URL
 
-from producers.delivery import Delivery, Feed
+from producers.delivery import Cursor, Delivery, Feed, restored
 from producers.feeds.client import lines, new_session, request
 from producers.feeds.outbox import Outbox
 from producers.feeds.reconnecting import (
@@ -19,14 +19,7 @@ from producers.feeds.reconnecting import (
     Trouble,
     doubling,
 )
-from producers.feeds.settings import (
-    Cursor,
-    feed_settings,
-    private_address,
-    restored,
-    terms_of,
-    token_of,
-)
+from producers.feeds.settings import feed_settings, private_address, terms_of, token_of
 from producers.feeds.x_rules import OWN_TAG, set_rules
 from producers.listener import Listener
 from producers.wire import Fields, Twitter
