@@ -6,8 +6,15 @@ from unicodedata import normalize
 
 # Thai, Lao, Burmese, Khmer, Japanese and Chinese put no spaces between words.
 _UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff"
-# `\w` leaves out accents and the vowel signs of Indic scripts.
-_LETTER = f"(?:[^\\W{_UNSPACED}]|[\u0300-\u036f\u0900-\u0963\u0966-\u0dff])"
+# `\w` leaves out accents and vowel signs.
+_MARKS = (
+    "\u0300-\u036f\u0483-\u0487"  # Latin, Greek and Cyrillic
+    "\u0591-\u05bd\u05bf\u05c1\u05c2\u05c4\u05c5\u05c7"  # Hebrew
+    "\u0610-\u061a\u064b-\u065f\u0670\u06d6-\u06dc\u06df-\u06e8\u06ea-\u06ed\u08ca-\u08ff"  # Arabic
+    "\u0711\u0730-\u074a\u07a6-\u07b0\u07eb-\u07f3"  # Syriac, Thaana and N'Ko
+    "\u0900-\u0963\u0966-\u0dff"  # Indic scripts
+)
+_LETTER = f"(?:[^\\W{_UNSPACED}]|[{_MARKS}])"
 _TOKEN = re.compile(f"{_LETTER}+|\\S")
 _IS_LETTER = re.compile(_LETTER)
 _LINK = re.compile(r"https?://\S+")

@@ -156,3 +156,11 @@ def test_a_damaged_frame_raises_nothing_but_frame_error(decoder, frame):
         with suppress(FrameError):
             outcomes |= {type(parse_event(event)) for event in decoder().events(damaged)}
     assert outcomes - {Rejection}
+
+
+@pytest.mark.parametrize("mark", ["\u064e", "\u0651", "\u0670", "\u05b8"])
+def test_a_vowel_sign_does_not_end_a_word(mark):
+    term, prefix = "\u0643\u062a\u0628", "\u0645"
+    terms = Terms([term])
+    assert terms.find(f"{prefix}{mark}{term}") == terms.find(f"{term}{mark}{prefix}") == []
+    assert terms.find(f"{prefix}{mark} {term}") == [term]
