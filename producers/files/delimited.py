@@ -153,7 +153,7 @@ def _dialect(sample: Block, separator: str, layout: Layout) -> Dialect:
         start = next(index for index in plain if len(rows[index]) == width)
         # A row of data that is merely broken must be reported, not passed over as a title.
         start = next((index for index in plain[:start] if _data_cells(rows[index]) > 1), start)
-        header, first_line = [], int(parts.lines[min(start, len(rows) - 1)])
+        header, first_line = [], int(parts.lines[start])
     else:
         header, start, first_line = rows[at], at + 1, int(parts.lines[at]) + 1
         if separator == " " and _COMMENT.match(header[0]):

@@ -35,33 +35,25 @@ def _as_terms(terms: object) -> object:
 class Layout(Options):
     """A column is given by its name, its number from 1, or a dotted JSON path."""
 
-    kind: str | None = Field(None, description="The kind of event in a file that does not say")
-    key: ColumnName | None = Field(None, description="The column of the product or topic")
-    time: ColumnName | None = Field(None, description="The column of the event's time")
-    value: ColumnName | None = Field(None, description="The column of the rating or reading")
-    text: ColumnName | None = Field(None, description="The column of a post's text")
-    user: ColumnName | None = Field(None, description="The column of the author")
-    id: ColumnName | None = Field(None, description="The column of the event's own id")
-    node: ColumnName | None = Field(None, description="The column of a link's first end")
-    other: ColumnName | None = Field(None, description="The column of a link's second end")
-    players: ColumnNames | None = Field(
-        None, description="The column of each player's moves, in a table with a row a round"
-    )
+    kind: str | None = None
+    key: ColumnName | None = None
+    time: ColumnName | None = None
+    value: ColumnName | None = None
+    text: ColumnName | None = None
+    user: ColumnName | None = None
+    id: ColumnName | None = None
+    node: ColumnName | None = None
+    other: ColumnName | None = None
+    players: ColumnNames | None = None
     terms: Annotated[tuple[Term, ...], BeforeValidator(_as_terms), Field(min_length=1)] | None = (
-        Field(None, description="Words, phrases or hashtags: each is the key of the posts with it")
+        None
     )
-    member: str | None = Field(None, description="The file to read in a zip archive")
-    sheet: ColumnName | None = Field(None, description="A workbook's sheet, by name or number")
-    encoding: str | None = Field(None, description="The text encoding, such as cp1251")
-    separator: str | None = Field(
-        None, description="What separates columns: one character, '::', 'tab' or 'space'"
-    )
-    date_order: DateOrder | None = Field(
-        None, description="How to read a date such as 01/02/03: dmy, mdy or ymd"
-    )
-    decimal: DecimalMark | None = Field(
-        None, description="The decimal mark, for a number such as 1,234: point or comma"
-    )
+    member: str | None = None
+    sheet: ColumnName | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
 
     _casts: tuple[tuple[str, ...], ...] = PrivateAttr(())
 

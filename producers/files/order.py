@@ -11,7 +11,7 @@ from producers.files.arrays import flags
 from producers.files.kinds import kind_named
 from producers.files.merging import hardly_overlap, swept, windows
 from producers.files.runs import Runs, constants_of, gathered, with_constants
-from streams.batch import COLUMNS, Batch
+from streams.batch import Batch
 from streams.hashing import hash_texts, mix
 
 BATCH_SIZE = 65_536
@@ -82,7 +82,7 @@ def _in_batches(events: Batch, order: Integers, done: int = 0) -> Iterator[Batch
 
 
 def time_order(
-    batch: Batch, keys_with_seen: Collection[str] = (), numbers: Integers | None = None
+    batch: Batch, keys_with_seen: Collection[str], numbers: Integers | None = None
 ) -> Integers:
     """The indices that sort a batch. `numbers` are the rows' places, if it is part of a whole.
 
@@ -137,7 +137,7 @@ def _hash_columns(batch: Batch, rows: Integers, *names: str) -> Hashes:
     """A null counts for nothing, so that one file's columns do not reorder another's rows."""
     hashes = np.zeros(len(rows), np.uint64)
     for place, name in enumerate(names):
-        if name in COLUMNS and batch.has(name) and len(rows):
+        if batch.has(name) and len(rows):
             hashes += hash_texts(batch.column(name))[rows] * np.uint64(2 * place + 1)
     return hashes
 

@@ -143,13 +143,8 @@ def is_text(head: bytes) -> bool:
     return not head.startswith((*PACKINGS, *ZIP, PARQUET, *OTHER_FORMATS))
 
 
-def unpack(
-    pieces: Iterator[bytes], report: Report, allowance: Allowance | None = None
-) -> Iterator[bytes]:
+def unpack(pieces: Iterator[bytes], report: Report, allowance: Allowance) -> Iterator[bytes]:
     """Undo compression, whatever the file is called, and even out the pieces to a block each."""
-    if allowance is None:
-        allowance = Allowance(report)
-        pieces = allowance.earning(pieces)
     head, pieces = peek(pieces, BLOCK)
     layers = 0
     while packing := next((name for magic, name in PACKINGS.items() if head.startswith(magic)), ""):

@@ -72,7 +72,7 @@ class Spool(Generic[Item]):
             spool.append(item, size(item))
         return spool
 
-    def append(self, item: Item, size: int = 0) -> None:
+    def append(self, item: Item, size: int) -> None:
         self._held.append(item)
         self._room -= size
         if self._room >= 0:

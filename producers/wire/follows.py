@@ -1,10 +1,8 @@
 """Whom each follow record points to, since Jetstream does not say when one is deleted."""
 
 from collections import OrderedDict
-from typing import Any, Self
 
 MOST_FOLLOWS = 200_000
-VERSION = 1
 
 
 class Follows:
@@ -12,7 +10,7 @@ class Follows:
 
     >>> follows = Follows()
     >>> follows.add("did:a/3k", "did:b")
-    >>> Follows.restore(follows.save()).remove("did:a/3k")
+    >>> follows.remove("did:a/3k")
     'did:b'
     """
 
@@ -33,28 +31,3 @@ class Follows:
         subject = self._subjects.pop(record, None)
         self.unknown_deletes += subject is None
         return subject
-
-    def save(self) -> dict[str, Any]:
-        """Plain data that JSON can hold, oldest follow first."""
-        return {
-            "version": VERSION,
-            "unknown_deletes": self.unknown_deletes,
-            "follows": [list(pair) for pair in self._subjects.items()],
-        }
-
-    @classmethod
-    def restore(cls, saved: object, limit: int = MOST_FOLLOWS) -> Self:
-        """Raises ValueError for anything that `save` did not give."""
-        follows = cls(limit)
-        match saved:
-            case {"version": 1, "unknown_deletes": int(count), "follows": list(pairs)}:
-                follows.unknown_deletes = count
-            case _:
-                raise ValueError(f"these are not saved follows of version {VERSION}")
-        for pair in pairs:
-            match pair:
-                case [str(record), str(subject)]:
-                    follows.add(record, subject)
-                case _:
-                    raise ValueError("a saved follow is damaged")
-        return follows

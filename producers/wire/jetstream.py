@@ -19,9 +19,9 @@ class Jetstream(Decoder):
 
     service = "bluesky"
 
-    def __init__(self, terms: Sequence[str] = (), follows: Follows | None = None) -> None:
+    def __init__(self, terms: Sequence[str] = ()) -> None:
         super().__init__(terms)
-        self.follows = Follows() if follows is None else follows
+        self.follows = Follows()
 
     def _events(self, frame: Fields) -> list[Fields]:
         if "time_us" in frame:

@@ -75,15 +75,14 @@ def test_a_bluesky_post_has_the_servers_time_and_keeps_its_id_when_edited(versio
 
 
 @pytest.mark.parametrize("version", [1, 2])
-def test_an_unfollow_finds_its_subject_after_a_restore(version):
-    before = Jetstream()
-    [link] = before.events(commit(version, FOLLOW, subject="did:b"))
-    after = Jetstream(follows=Follows.restore(json.loads(json.dumps(before.follows.save()))))
-    [unlink] = after.events(commit(version, FOLLOW, "delete", "r2"))
+def test_an_unfollow_finds_its_subject(version):
+    jetstream = Jetstream()
+    [link] = jetstream.events(commit(version, FOLLOW, subject="did:b"))
+    [unlink] = jetstream.events(commit(version, FOLLOW, "delete", "r2"))
     assert (link["op"], unlink["op"], unlink["other"]) == ("link", "unlink", "did:b")
     assert link["id"] != unlink["id"]
-    assert after.events(commit(version, FOLLOW, "delete", "r3")) == []
-    assert after.follows.unknown_deletes == 1
+    assert jetstream.events(commit(version, FOLLOW, "delete", "r3")) == []
+    assert jetstream.follows.unknown_deletes == 1
 
 
 def test_the_oldest_follow_is_forgotten():
@@ -91,8 +90,6 @@ def test_the_oldest_follow_is_forgotten():
     for name in "abc":
         follows.add(name, name.upper())
     assert [follows.remove(name) for name in "abc"] == [None, "B", "C"]
-    with pytest.raises(ValueError, match="version 1"):
-        Follows.restore(follows.save() | {"version": 2})
 
 
 def test_a_status_its_boost_and_its_edit_are_one_opinion():
