@@ -6,8 +6,6 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from producers.files import Layout, read_files
 from producers.files.numbering import game_options, with_numbering_settled
 from producers.listener import Listener
@@ -86,11 +84,10 @@ def learn(
         for note in result.notes:
             listener.on_note(f"scorer: {note}")
     history = make_labeller({"scorer": scorer}, listener.on_note)(history)
-    codes, kinds = history.codes("kind")
     configuration = {}
     for name, keyed in Engine(settings).monitors.items():
         outcome = Outcome()
-        chosen = np.isin(kinds, keyed.monitor.kinds)[codes]
+        chosen = history.among("kind", keyed.monitor.kinds)
         events = keyed.without_duplicates(screened(keyed.monitor, history, chosen, outcome))
         for rejection in outcome.rejections:
             listener.on_rejection(rejection)

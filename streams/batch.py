@@ -1,6 +1,6 @@
 """Validated events in columns: what sources yield, Kafka records carry and monitors read."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -150,6 +150,21 @@ class Batch:
         encoded = encoded.dictionary_encode()
         indices = encoded.indices.fill_null(-1) if encoded.null_count else encoded.indices
         return indices.to_numpy().astype(np.int64), encoded.dictionary.to_pylist()
+
+    def among(self, name: str, values: Collection[str]) -> Flags:
+        """Which events have one of these texts in a field.
+
+        >>> batch = Batch.of(kind="rating", key="a", time=[1, 2, 3], user=["ann", None, "bo"])
+        >>> batch.among("user", ["bo", "cy"]).tolist()
+        [False, False, True]
+        """
+        column = self.column(name)
+        # Most batches are of one kind, and need no look at each row.
+        if column.type == CATEGORY and len(column.dictionary) == 1 and not column.null_count:
+            return np.full(len(self), column.dictionary[0].as_py() in values)
+        codes, texts = self.codes(name)
+        found: Flags = np.array([*(text in values for text in texts), False])[codes]
+        return found
 
     def lists(self, name: str) -> tuple[Integers, pa.Array]:
         """Event i has `items[offsets[i]:offsets[i + 1]]`; a missing list is empty."""

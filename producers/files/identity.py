@@ -5,7 +5,6 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import pyarrow as pa
 
-from estimators.compiled import Flags
 from producers.files.arrays import flags, only
 from producers.files.merging import windows
 from streams.batch import Batch
@@ -27,13 +26,7 @@ def ids_clash(runs: Iterable[Batch], doubted: Collection[str], *, one_run: bool)
 def without_ids(batch: Batch, files: Collection[str]) -> Batch:
     if not files or not batch.has("id"):
         return batch
-    return batch.with_column("id", only(batch.column("id"), ~_from_files(batch, files)))
-
-
-def _from_files(batch: Batch, files: Collection[str]) -> Flags:
-    codes, names = batch.codes("file")
-    found: Flags = np.array([name in files for name in names])[codes]
-    return found
+    return batch.with_column("id", only(batch.column("id"), ~batch.among("file", files)))
 
 
 def _records(run: Batch, doubted: Collection[str]) -> Batch:
@@ -42,7 +35,7 @@ def _records(run: Batch, doubted: Collection[str]) -> Batch:
         "identity": identity.view(np.int64),
         "time": run.times,
         "value": run.numbers("value").view(np.int64),
-        "doubted": _from_files(run, doubted).astype(np.int8),
+        "doubted": run.among("file", doubted).astype(np.int8),
     }
     return Batch(pa.record_batch(columns)).filter(flags(run.column("id").is_valid()))
 

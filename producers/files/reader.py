@@ -28,12 +28,12 @@ from producers.files.report import Report
 from producers.files.round_order import check_round_order, in_round_order
 from producers.files.rows import Rows
 from producers.files.runs import Runs, gathered
-from producers.files.scaling import Scaling, infer_scaling
+from producers.files.scaling import Scaling, infer_scaling, needs_a_scale
 from producers.files.text import Block, read_blocks
 from producers.files.threads import ahead
 from streams.batch import Batch
 from streams.errors import InputError, Rejection, printable
-from streams.scale import USUAL_SCALES, Scale
+from streams.scale import Scale
 
 MOST_LEADING_LINES = 20
 STANDARD_INPUT = "standard input"
@@ -94,18 +94,12 @@ def read_lines(
         report.flush()
         if scale:
             batch = Scaling(scale).apply(batch, on_rejection)
-        elif not warned and (warned := _needs_a_scale(batch)):
+        elif not warned and (warned := needs_a_scale(batch)):
             on_note("ratings beyond -10 to 10 will be rejected unless they are given a --scale")
         usable |= len(batch) > 0
         yield from batch.pieces(BATCH_SIZE)
     if not usable:
         raise _no_usable_row(report)
-
-
-def _needs_a_scale(batch: Batch) -> bool:
-    kinds, names = batch.codes("kind")
-    bare = np.equal(names, "rating")[kinds] & (batch.codes("scale")[0] < 0) if names else False
-    return bool((bare & ~USUAL_SCALES[-1].spans(batch.numbers("value"))).any())
 
 
 def _checked_size(path: str | Path, report: Report) -> int | None:

@@ -30,8 +30,7 @@ def in_round_order(batch: Batch, untimed: Collection[str], on_note: Callable[[st
     places = _places(batch, rows, keys, rounds)
     chosen = np.isin(keys, keys[_left_behind(places) & ~restarted])
     if chosen.any():
-        codes, files = batch.codes("file")
-        timeless = np.isin(files, list(untimed))[codes[rows]]
+        timeless = batch.among("file", untimed)[rows]
         timeless = ~np.isin(keys, keys[~timeless])
         times, order = batch.times, np.arange(len(rows))
         clock = np.where(timeless, 0, times[rows])

@@ -95,21 +95,19 @@ def infer_scaling(runs: Iterable[Batch], on_note: Callable[[str], None]) -> Scal
     return Scaling(scale, True, wider, voting)
 
 
+def needs_a_scale(batch: Batch) -> bool:
+    """Whether a rating with no scale is beyond the widest of the usual ones."""
+    return bool((_bare(batch) & ~USUAL_SCALES[-1].spans(batch.numbers("value"))).any())
+
+
 def _bare(batch: Batch) -> Flags:
     """The ratings that have no scale."""
-    ratings = _is(batch, "kind", "rating")
+    ratings = batch.among("kind", ["rating"])
     return ratings & flags(batch.column("scale").is_null()) if batch.has("scale") else ratings
 
 
 def _votes(batch: Batch) -> Flags:
-    return _is(batch, "scale", str(YES_NO))
-
-
-def _is(batch: Batch, column: str, text: str) -> Flags:
-    names = batch.column(column).dictionary.to_pylist() if batch.has(column) else []
-    if text not in names or (len(names) == 1 and not batch.column(column).null_count):
-        return np.full(len(batch), text in names)
-    return np.equal(batch.codes(column)[0], names.index(text))
+    return batch.among("scale", [str(YES_NO)])
 
 
 def _places(batch: Batch, keys: Sequence[str]) -> Integers:

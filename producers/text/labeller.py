@@ -82,8 +82,7 @@ class Labeller:
         return Batch.concat([self._label(piece) for piece in batch.pieces(POSTS_AT_ONCE)])
 
     def _label(self, batch: Batch) -> Batch:
-        codes, kinds = batch.codes("kind")
-        posts = np.isin(kinds, ["sentiment"])[codes] & np.array(batch.column("text").is_valid())
+        posts = batch.among("kind", ["sentiment"]) & np.array(batch.column("text").is_valid())
         labelled = ~np.isnan(batch.numbers("value"))
         chosen = posts if self._options.ignore_labels else posts & ~labelled
         if (chosen & labelled).any():

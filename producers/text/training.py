@@ -67,10 +67,9 @@ def train_scorer(history: Batch) -> Fitted:
 
 def labelled_texts(batch: Batch) -> Batch:
     """The posts that have both text and a label."""
-    codes, kinds = batch.codes("kind")
     written = np.array(batch.column("text").is_valid(), np.bool_)
     labelled = np.isin(batch.numbers("value"), (-1, 0, 1))
-    return batch.filter(np.isin(kinds, ["sentiment"])[codes] & written & labelled)
+    return batch.filter(batch.among("kind", ["sentiment"]) & written & labelled)
 
 
 def _examples(history: Batch) -> list[Example]:
