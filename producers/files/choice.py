@@ -1,17 +1,16 @@
 """Choose among the files of an archive, or the sheets of a workbook."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from producers.files.converter import Converter
 from producers.files.layout import Layout
-from producers.files.report import Report
+from producers.files.report import Report, listed
 from producers.files.rows import Rows
 from streams.errors import InputError, quote
 
 Part = Callable[[Report], Iterator[Rows]]
 
 MOST_TRIED = 30
-MOST_LISTED = 15
 
 
 def choose_part(
@@ -23,9 +22,9 @@ def choose_part(
         merits = {name: _merit(part, layout, report.muted()) for name, part in parts.items()}
         best = [name for name in parts if merits[name] == max(merits.values())]
     if len(best) > 1:
-        raise report.unusable(f"it holds {_listed(best)}; choose one with {flag}")
-    if others := [name for name in parts if name != best[0]]:
-        report.note(f"reading {quote(best[0])}, not {_listed(others)} ({flag} chooses)")
+        raise report.unusable(f"it holds {listed([*map(quote, best)])}; choose one with {flag}")
+    if others := [quote(name) for name in parts if name != best[0]]:
+        report.note(f"reading {quote(best[0])}, not {listed(others)} ({flag} chooses)")
     return parts[best[0]](report)
 
 
@@ -41,8 +40,3 @@ def _merit(part: Part, layout: Layout, report: Report) -> int:
         return int(rows is not None)
     fields = converter.fields
     return 2 + 2 * ("time" in fields) + ("value" in fields) if fields else 5
-
-
-def _listed(names: Iterable[str]) -> str:
-    quoted = [quote(name) for name in names]
-    return ", ".join(quoted[:MOST_LISTED]) + (", …" if quoted[MOST_LISTED:] else "")

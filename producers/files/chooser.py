@@ -12,7 +12,8 @@ from producers.files.kinds import kind_named
 from producers.files.kinds.graph import is_op
 from producers.files.layout import COLUMN_FLAGS, Layout, column_flags
 from producers.files.names import NAMED_THINGS, match, squeeze
-from producers.files.plan import MOST_LISTED, Plan, PlanError, listed
+from producers.files.plan import Plan, PlanError
+from producers.files.report import MOST_LISTED, listed
 from producers.files.rows import Column, Rows
 from streams.errors import quote
 

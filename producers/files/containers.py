@@ -13,7 +13,7 @@ from zipfile import BadZipFile, ZipFile, ZipInfo
 from producers.files import source
 from producers.files.choice import choose_part
 from producers.files.layout import Layout
-from producers.files.report import Report
+from producers.files.report import Report, listed
 from producers.files.rows import Rows
 from producers.files.spool import scratch_file
 from streams.errors import InputError, printable, quote
@@ -95,7 +95,7 @@ def _read_zip(
         chosen = [name for name in members if PurePosixPath("/", name).match(layout.member or "/")]
     if not chosen:
         wanted = quote(layout.member) if layout.member else "file of data"
-        held = printable(", ".join(list(members)[:15])) or "nothing"
+        held = printable(listed(list(members))) or "nothing"
         raise report.unusable(f"the zip archive has no {wanted}; it holds {held}")
     parts = {name: partial(read_member, members[name]) for name in chosen}
     yield from choose_part(parts, "--member", layout, report)

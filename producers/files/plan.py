@@ -1,12 +1,10 @@
 """Which column of a table holds which field."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from producers.files.report import listed
 from producers.files.rows import Column
 from producers.wire import Terms
-
-MOST_LISTED = 15
 
 
 class PlanError(ValueError):
@@ -50,7 +48,3 @@ class Plan:
         if "time" not in self.columns:
             text += "; no time column, so row order is used, a second a row (see --time)"
         return text
-
-
-def listed(items: Sequence[object]) -> str:
-    return ", ".join(map(str, items[:MOST_LISTED])) + (", …" if len(items) > MOST_LISTED else "")

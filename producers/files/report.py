@@ -1,11 +1,12 @@
 """What a reader tells its caller about one file."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from streams.errors import InputError, Rejection
 
 MOST_HELD = 10_000
+MOST_LISTED = 15
 
 
 @dataclass
@@ -38,3 +39,7 @@ class Report:
 
     def unusable(self, cause: str) -> InputError:
         return InputError(f"{self.file}: {cause}")
+
+
+def listed(items: Sequence[object]) -> str:
+    return ", ".join(map(str, items[:MOST_LISTED])) + (", …" if len(items) > MOST_LISTED else "")

@@ -14,7 +14,7 @@ import openpyxl
 
 from producers.files.choice import choose_part
 from producers.files.layout import Layout
-from producers.files.report import Report
+from producers.files.report import Report, listed
 from producers.files.rows import Rows
 from streams.errors import printable, quote
 
@@ -37,7 +37,7 @@ def read_workbook(
         chosen = [sheet for sheet in sheets if sheet.title.casefold() == layout.sheet.casefold()]
         chosen = chosen or [each for at, each in enumerate(sheets, 1) if str(at) == layout.sheet]
     if not chosen:
-        titles = ", ".join(quote(sheet.title) for sheet in sheets[:15]) or "none"
+        titles = listed([quote(sheet.title) for sheet in sheets]) or "none"
         raise report.unusable(f"it has no sheet {quote(layout.sheet or '')}; it has {titles}")
     as_csv = layout.model_copy(update={"separator": ",", "encoding": "utf-8"})
 

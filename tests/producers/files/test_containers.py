@@ -156,3 +156,11 @@ def test_damage_is_refused_with_a_message(read, form):
         except InputError:
             refused += 1
     assert refused
+
+
+def test_a_list_of_members_shows_that_it_is_cut_short(read):
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        for number in range(16):
+            archive.writestr(f"{number}.csv", "stars\n4\n")
+    with pytest.raises(InputError, match=r"14\.csv, …$"):
+        read(content.getvalue(), member="other.csv")
