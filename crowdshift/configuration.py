@@ -19,7 +19,7 @@ from producers.simulators import Simulation
 from producers.sources import Sources
 from streams.errors import InputError, quote
 from streams.monitors import MONITORS
-from streams.settings import EngineSettings, Group, KafkaSettings, validated
+from streams.settings import EngineSettings, Group, KafkaSettings, picked
 from streams.tuning import Options, Tuning
 
 PREFIX = "CROWDSHIFT_"
@@ -79,8 +79,7 @@ class Configuration:
         return configuration
 
     def group(self, model: type[Group]) -> Group:
-        names = {field.alias or name for name, field in model.model_fields.items()}
-        return validated(model, {name: self.values[name] for name in names & self.values.keys()})
+        return picked(model, self.values)
 
     def engine(self) -> EngineSettings:
         names = {*Tuning.model_fields, *MONITORS} & self.values.keys()

@@ -6,8 +6,8 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from producers.files import Layout, read_files
-from producers.files.numbering import game_options, with_numbering_settled
+from producers.files import Layout
+from producers.files.numbering import game_options, read_with_games
 from producers.listener import Listener
 from producers.text import make_labeller
 from producers.text.options import ScorerOptions
@@ -17,7 +17,7 @@ from streams.batch import Batch
 from streams.board import Board, Summary
 from streams.engine import Engine, Outcome, screened
 from streams.errors import InputError, Rejection, log_rejection, logger
-from streams.settings import EngineSettings, validated
+from streams.settings import EngineSettings, picked
 from streams.sharded import ShardedRuntime
 
 if TYPE_CHECKING:
@@ -30,15 +30,7 @@ def read_history(
     files: Sequence[File], layout: Layout, settings: EngineSettings, listener: Listener
 ) -> Iterator[Batch]:
     paths, games = _paths(files), game_options(settings)
-    batches = read_files(
-        paths,
-        layout.with_games(games),
-        scale=settings.tuning.scale,
-        on_note=listener.on_note,
-        on_rejection=listener.on_rejection,
-        on_progress=listener.on_progress,
-    )
-    return with_numbering_settled(batches, games, listener.on_note)
+    return read_with_games(paths, layout, settings.tuning.scale, games, listener)
 
 
 def _paths(files: Sequence[File]) -> list[str]:
@@ -162,6 +154,6 @@ def fit(*files: File, **settings: Any) -> dict[str, Any]:
 
 
 def _split(settings: Mapping[str, Any]) -> tuple[Layout, EngineSettings]:
-    columns = {name: value for name, value in settings.items() if name in Layout.model_fields}
-    others = {name: value for name, value in settings.items() if name not in (*columns, "scorer")}
-    return validated(Layout, columns), EngineSettings.of(others)
+    taken = {*Layout.model_fields, "scorer"}
+    others = {name: value for name, value in settings.items() if name not in taken}
+    return picked(Layout, settings), EngineSettings.of(others)

@@ -12,9 +12,9 @@ from pydantic import NonNegativeInt
 
 from producers.delivery import Cursor, Delivery, Feed, counted_from, in_thread, restored
 from producers.feeds import FEEDS
-from producers.files import Layout, read_files, read_lines
+from producers.files import Layout, read_lines
 from producers.files.follow import follow_file
-from producers.files.numbering import with_numbering_settled
+from producers.files.numbering import read_with_games
 from producers.files.runs import Runs
 from producers.files.source import widen
 from producers.listener import Listener
@@ -63,8 +63,7 @@ class Sources:
             run = f"{find_simulator(kind).name} {self.simulation.model_dump_json()}"
             name = hashlib.sha256(run.encode()).hexdigest()[:32]
             return Finite(name, self.simulation.batches(kind))
-        reading = read_files([text], self.layout, scale=self.scale, **vars(self.listener))
-        reading = with_numbering_settled(reading, self.games, self.listener.on_note)
+        reading = read_with_games([text], self.layout, self.scale, self.games, self.listener)
         batches = Runs.of(reading)
         return Finite(_name_by_content(batches), iter(batches))
 

@@ -33,6 +33,12 @@ def validated(model: type[Group], values: object, place: str = "") -> Group:
         raise InputError(f"{place}{explain(error)}") from None
 
 
+def picked(model: type[Group], values: Mapping[str, Any]) -> Group:
+    """The model's own settings, from among any others."""
+    names = {field.alias or name for name, field in model.model_fields.items()}
+    return validated(model, {name: value for name, value in values.items() if name in names})
+
+
 def _split_commas(value: object) -> object:
     return value.split(",") if isinstance(value, str) else value
 

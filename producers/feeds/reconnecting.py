@@ -11,6 +11,7 @@ from typing import Literal
 
 import aiohttp
 
+from producers.feeds.settings import token_variable
 from producers.listener import Listener
 from streams.errors import InputError
 
@@ -117,7 +118,7 @@ class Reconnector:
         cause = str(error) or type(error).__name__
         if isinstance(error, RefusedError):
             if self._token and error.status in (401, 402, 403):
-                variable = f"CROWDSHIFT_{self._service.upper()}_TOKEN"
+                variable = token_variable(self._service)
                 raise self._stop(f"refused the token in {variable}: {cause}") from None
             if error.status >= 500 or error.status in PASSING_STATUSES or self._has_worked:
                 return "rate" if error.status == 429 else "http", cause

@@ -11,7 +11,7 @@ from yarl import URL
 
 from producers.files import Layout
 from streams.errors import InputError
-from streams.settings import validated
+from streams.settings import picked, validated
 from streams.tuning import Options
 
 _AS_HTTP = {"ws": "http", "wss": "https", "http": "http", "https": "https"}
@@ -26,8 +26,7 @@ class FeedSettings(Options):
 
 
 def feed_settings(values: Mapping[str, Any]) -> FeedSettings:
-    names = FeedSettings.model_fields.keys() & values.keys()
-    return validated(FeedSettings, {name: values[name] for name in names})
+    return picked(FeedSettings, values)
 
 
 def terms_of(values: Mapping[str, Any]) -> tuple[str, ...]:
@@ -68,8 +67,12 @@ def private_address(text: str, place: str) -> URL:
     return url
 
 
+def token_variable(service: str) -> str:
+    return f"CROWDSHIFT_{service.upper()}_TOKEN"
+
+
 def token_of(service: str) -> str:
-    variable = f"CROWDSHIFT_{service.upper()}_TOKEN"
+    variable = token_variable(service)
     token = os.environ.get(variable, "").strip().removeprefix("Bearer ")
     if not token:
         raise InputError(f"{service} needs a token in the environment variable {variable}")

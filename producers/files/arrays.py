@@ -1,6 +1,8 @@
 """Small steps between Arrow and NumPy."""
 
 from collections.abc import Callable
+from functools import partial
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -39,3 +41,10 @@ def map_distinct(texts: pa.Array, read: Callable[[str], object], kind: pa.DataTy
     encoded = texts.dictionary_encode()
     results = [read_or_none(text) for text in encoded.dictionary.to_pylist()]
     return pa.array(results, kind).take(encoded.indices)
+
+
+def composed(texts: pa.Array) -> pa.Array:
+    """In Unicode's NFC, as some systems store an accent as a character of its own."""
+    if pc.all(pc.string_is_ascii(texts)).as_py() is False:
+        return map_distinct(texts, partial(normalize, "NFC"), pa.string())
+    return texts

@@ -4,16 +4,14 @@ import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from estimators.compiled import Flags, Integers
-from producers.files.arrays import flags, map_distinct, matches, only
+from producers.files.arrays import composed, flags, matches, only
 from producers.files.fields import Columns, Spelling
 from producers.files.kinds import kind_named
 from producers.files.kinds.action import tidy_moves
@@ -62,11 +60,7 @@ def cells_of_table(rows: Rows, plan: Plan, numbers: Integers, report: Report) ->
     texts = {name: rows.texts(column) for name, column in plan.columns.items()}
     for name, parts in plan.parts.items():
         texts[name] = pc.binary_join_element_wise(*map(rows.texts, parts), "|")
-    if "key" not in texts:
-        texts["key"] = pa.repeat(ONLY_KEY, size)
-    elif pc.all(pc.string_is_ascii(texts["key"])).as_py() is False:
-        # Some systems store an accent as a character of its own.
-        texts["key"] = map_distinct(texts["key"], partial(normalize, "NFC"), pa.string())
+    texts["key"] = composed(texts["key"]) if "key" in texts else pa.repeat(ONLY_KEY, size)
     for name, default in kind_named(plan.kind).defaults.items():
         if name not in texts and isinstance(default, str):
             texts[name] = pa.repeat(default, size)

@@ -18,7 +18,7 @@ from producers.files.layout import Layout
 from producers.files.names import count_known
 from producers.files.octets import picked
 from producers.files.report import Report
-from producers.files.rows import Column
+from producers.files.rows import Column, trimmed
 from producers.files.splitting import Split, split
 from producers.files.text import Block
 
@@ -100,8 +100,8 @@ def _data_rows(parts: Split, dialect: Dialect, report: Report) -> DelimitedRows:
         alike = np.flatnonzero(parts.initials == name.encode()[0])
         unusual[alike] |= flags(pc.equal(rows.take(alike).texts(Column(place + 1)), name))
     for row in np.flatnonzero(unusual & keep):
-        cells = _trimmed(parts.cells[parts.starts[row] : parts.starts[row + 1]].to_pylist())
-        if cells == _trimmed(dialect.header) or _is_comment(cells, dialect):
+        cells = trimmed(parts.cells[parts.starts[row] : parts.starts[row + 1]].to_pylist())
+        if cells == trimmed(dialect.header) or _is_comment(cells, dialect):
             keep[row] = False
         elif parts.unclosed[row] or len(cells) > dialect.width:
             keep[row] = False
@@ -109,13 +109,6 @@ def _data_rows(parts: Split, dialect: Dialect, report: Report) -> DelimitedRows:
             cause = "a quote is never closed" if parts.unclosed[row] else too_many
             report.reject(int(parts.lines[row]), "malformed", cause)
     return rows if keep.all() else rows.take(np.flatnonzero(keep))
-
-
-def _trimmed(cells: Sequence[str]) -> list[str]:
-    trimmed = list(cells)
-    while trimmed and not trimmed[-1]:
-        trimmed.pop()
-    return trimmed
 
 
 def _is_comment(cells: Sequence[str], dialect: Dialect) -> bool:
@@ -143,7 +136,7 @@ def _dialect(sample: Block, separator: str, layout: Layout) -> Dialect:
         cells[start : min(stop, start + MOST_COLUMNS + 1)] for start, stop in pairwise(parts.starts)
     ]
     if separator == " ":
-        rows = [_trimmed(row) for row in rows]
+        rows = [trimmed(row) for row in rows]
     plain = [index for index, row in enumerate(rows) if not _COMMENT.match(row[0])]
     if not plain:
         return Dialect(separator, (), 1, sample.first_line)
@@ -160,7 +153,7 @@ def _dialect(sample: Block, separator: str, layout: Layout) -> Dialect:
             header = header[1:]
         width = len(header)
     body = [rows[index] for index in plain if index >= start]
-    fitting = sum(len(row) > 1 and len(_trimmed(row)) <= width for row in body)
+    fitting = sum(len(row) > 1 and len(trimmed(row)) <= width for row in body)
     if width == 1 and known:
         fitting = sum(_LONE_NUMBER.fullmatch(row[0]) is not None for row in body)
     fit = fitting / len(body) if body else 1
@@ -178,7 +171,7 @@ def _find_header(
     """How many of the header's names are known, and its index if there is one."""
     best: tuple[int, int | None] = (0, None)
     data_rows = 0
-    full = [index for index in plain if len(_trimmed(rows[index])) >= width]
+    full = [index for index in plain if len(trimmed(rows[index])) >= width]
     for index, row in enumerate(rows[: plain[0] + MOST_TITLE_ROWS]):
         data = _data_cells(row)
         if index not in plain and len(row) not in (width, width + 1):
@@ -191,7 +184,7 @@ def _find_header(
         names = [cell for cell in row if len(cell) > 1] if full and index > full[0] else row
         known = count_known(names, layout) if wordy and 2 * len(row) > width else 0
         if data and known < 2:
-            data_rows += index in plain and len(_trimmed(row)) == width
+            data_rows += index in plain and len(trimmed(row)) == width
             if data_rows > 10:
                 break
         elif known > max(best[0], index not in plain or data_rows > 0):

@@ -1,6 +1,6 @@
 """Decide over whole files whether they number a game's players and actions from 0 or from 1."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 
 import numpy as np
@@ -8,11 +8,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from estimators.compiled import Integers
+from producers.files.layout import Layout
+from producers.files.reader import read_files
 from producers.files.spool import Spool
+from producers.listener import Listener
 from streams.batch import Batch
 from streams.errors import InputError
 from streams.monitors.game.catalogue import Catalogue
 from streams.monitors.game.options import GameOptions
+from streams.scale import Scale
 from streams.settings import EngineSettings
 
 
@@ -20,6 +24,18 @@ def game_options(settings: EngineSettings) -> GameOptions:
     options = settings.monitors["game"]
     assert isinstance(options, GameOptions)
     return options
+
+
+def read_with_games(
+    paths: Sequence[str],
+    layout: Layout,
+    scale: Scale | None,
+    games: GameOptions,
+    listener: Listener,
+) -> Iterator[Batch]:
+    """Whole files in time order, with their moves read as those of the configured games."""
+    batches = read_files(paths, layout.with_games(games), scale=scale, **vars(listener))
+    return with_numbering_settled(batches, games, listener.on_note)
 
 
 def with_numbering_settled(

@@ -44,3 +44,11 @@ class Rows(Protocol):
         """Which cells hold a list or an object, whose text is JSON."""
 
     def take(self, indices: Integers) -> Self: ...
+
+
+def trimmed(cells: Sequence[str]) -> list[str]:
+    """Without the empty cells at the end."""
+    kept = list(cells)
+    while kept and not kept[-1]:
+        kept.pop()
+    return kept

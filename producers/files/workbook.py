@@ -15,7 +15,7 @@ import openpyxl
 from producers.files.choice import choose_part
 from producers.files.layout import Layout
 from producers.files.report import Report, listed
-from producers.files.rows import Rows
+from producers.files.rows import Rows, trimmed
 from streams.errors import printable, quote
 
 ROWS_AT_ONCE = 1_000
@@ -69,10 +69,7 @@ def _as_csv(sheet: Any, comma: bool, report: Report) -> Iterator[bytes]:
 
 
 def _texts(row: tuple[object, ...], comma: bool) -> list[str]:
-    texts = [_text(value, comma) for value in row]
-    while texts and not texts[-1]:
-        texts.pop()
-    return texts
+    return trimmed([_text(value, comma) for value in row])
 
 
 def _text(value: object, comma: bool) -> str:

@@ -12,7 +12,7 @@ from estimators.reputation import HISTORY
 from estimators.reputation.sampling import ReadingRaters, draw_reading
 from estimators.social_learning import PatientRaters, Raters, delayed_herding, qualities
 from estimators.social_learning.ratings import USUAL_INDEPENDENT, usual_model
-from producers.simulators.base import BATCH_EVENTS, Run, Simulator, key_names
+from producers.simulators.base import BATCH_EVENTS, Run, Simulator, changing_keys, key_names
 from streams.batch import Batch
 from streams.scale import STARS
 from streams.tuning import Options, ScaleSetting
@@ -116,11 +116,11 @@ def _read_and_act(
 
 
 class _OneChange:
-    """Changing products are spread evenly among the steady ones, starting with the first."""
+    """Some products change once, and the others never."""
 
     def __init__(self, run: Run, changing: float, random: np.random.Generator) -> None:
-        changed_so_far = np.ceil(np.arange(run.keys + 1) * changing - 1e-9).astype(np.int64)
-        changes, turn = np.diff(changed_so_far) > 0, changed_so_far[:-1]
+        changes = changing_keys(run.keys, changing)
+        turn = np.cumsum(changes) - changes
         steady = _STEADY[(np.arange(run.keys) - turn) % len(_STEADY)]
         self._states = np.where(changes, _CHANGES[turn % len(_CHANGES)].T, steady)
         self._change_at = run.events * random.uniform(1 / 3, 2 / 3, run.keys)

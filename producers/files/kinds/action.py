@@ -1,14 +1,11 @@
 """How to recognise and read a table of moves. `wide.py` handles one with a row a round."""
 
-from functools import partial
-from unicodedata import normalize
-
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from estimators.games.game import LARGEST_PAYOFF, MOST_PLAYERS
 from producers.files import fields
-from producers.files.arrays import flags, map_distinct, matches, only
+from producers.files.arrays import composed, flags, map_distinct, matches, only
 from producers.files.kinds.base import Kind
 
 _NUMBERS = {str(number): number for number in range(1, MOST_PLAYERS + 1)}
@@ -18,9 +15,7 @@ def tidy_moves(texts: fields.Columns) -> fields.Columns:
     """Undo what data tools do to a table: 1.0 for 1, accents stored apart, NA for no payoff."""
     tidied = dict(texts)
     for name in texts.keys() & {"round", "player", "action"}:
-        tidied[name] = pc.replace_substring_regex(texts[name], r"^(-?\d+)[.,]00?$", r"\1")
-        if pc.all(pc.string_is_ascii(texts[name])).as_py() is False:
-            tidied[name] = map_distinct(tidied[name], partial(normalize, "NFC"), pa.string())
+        tidied[name] = composed(pc.replace_substring_regex(texts[name], r"^(-?\d+)[.,]00?$", r"\1"))
     if "payoff" in texts:
         absent = matches(texts["payoff"], r"(?i)^(nan|#?n/?a|null|none|[-.])$")
         tidied["payoff"] = only(texts["payoff"], ~absent)
