@@ -51,7 +51,8 @@ from estimators.social_learning import (
     in_cascade,
     quickest_detection,
 )
-from producers.history import ScanResult, fit, scan
+from producers.fitting import fit
+from producers.history import ScanResult, scan
 from producers.simulators import simulate
 from producers.watcher import Watcher
 from streams.alarms import Alarm

@@ -6,7 +6,8 @@ import tomli_w
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
 from producers.files import Layout
-from producers.history import learn, read_history
+from producers.fitting import learn
+from producers.history import read_history
 from producers.listener import Listener
 from producers.text.options import ScorerOptions
 from streams.errors import InputError
