@@ -120,7 +120,7 @@ class _OneChange:
 
     def __init__(self, run: Run, changing: float, random: np.random.Generator) -> None:
         changes = changing_keys(run.keys, changing)
-        turn = np.cumsum(changes) - changes
+        turn: Integers = np.cumsum(changes) - changes
         steady = _STEADY[(np.arange(run.keys) - turn) % len(_STEADY)]
         self._states = np.where(changes, _CHANGES[turn % len(_CHANGES)].T, steady)
         self._change_at = run.events * random.uniform(1 / 3, 2 / 3, run.keys)
