@@ -1,4 +1,4 @@
-"""Whole files through the monitors: `scan` for their alarms, `fit` for their models."""
+"""Whole files through the monitors, for their alarms."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -6,20 +6,15 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from producers.files import Layout, read_files
-from producers.files.numbering import game_options, with_numbering_settled
+from producers.files import Layout
+from producers.files.numbering import game_options, read_with_games
 from producers.listener import Listener
 from producers.text import make_labeller
-from producers.text.options import ScorerOptions
-from producers.text.training import labelled_texts, train_scorer
 from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.board import Board, Summary
-from streams.engine import Engine, Outcome, screened
-from streams.errors import InputError, Rejection, log_rejection, logger
-from streams.settings import EngineSettings, validated
+from streams.errors import InputError, Rejection
+from streams.settings import EngineSettings, picked
 from streams.sharded import ShardedRuntime
 
 if TYPE_CHECKING:
@@ -32,15 +27,7 @@ def read_history(
     files: Sequence[File], layout: Layout, settings: EngineSettings, listener: Listener
 ) -> Iterator[Batch]:
     paths, games = _paths(files), game_options(settings)
-    batches = read_files(
-        paths,
-        layout.with_games(games),
-        scale=settings.tuning.scale,
-        on_note=listener.on_note,
-        on_rejection=listener.on_rejection,
-        on_progress=listener.on_progress,
-    )
-    return with_numbering_settled(batches, games, listener.on_note)
+    return read_with_games(paths, layout, settings.tuning.scale, games, listener)
 
 
 def _paths(files: Sequence[File]) -> list[str]:
@@ -70,52 +57,6 @@ def replay(
         raise InputError(f"no event could be used; {runtime.board.rejected.total():,} rejected")
 
 
-def learn(
-    batches: Iterable[Batch], settings: EngineSettings, scoring: ScorerOptions, listener: Listener
-) -> dict[str, Any]:
-    """A table of options for each monitor that has a model to learn, and for a text scorer."""
-    history = Batch.concat(list(batches))
-    scorer = scoring.model_dump(exclude_defaults=True)
-    trained: Mapping[str, Any] = {}
-    if scoring.function is None and len(examples := labelled_texts(history)):
-        result = train_scorer(examples)
-        if trained := result.options:
-            # A matrix that was given describes the scorer that this one replaces.
-            scorer.pop("confusion", None)
-            scorer |= trained
-        for note in result.notes:
-            listener.on_note(f"scorer: {note}")
-    history = make_labeller({"scorer": scorer}, listener.on_note)(history)
-    codes, kinds = history.codes("kind")
-    configuration = {}
-    for name, keyed in Engine(settings).monitors.items():
-        outcome = Outcome()
-        chosen = np.isin(kinds, keyed.monitor.kinds)[codes]
-        events = keyed.without_duplicates(screened(keyed.monitor, history, chosen, outcome))
-        for rejection in outcome.rejections:
-            listener.on_rejection(rejection)
-        if not len(events):
-            continue
-        try:
-            fitted = keyed.monitor.fit(events, settings.tuning, settings.monitors[name])
-        except InputError as error:
-            # A scorer takes fewer posts than a model does, and is worth having alone.
-            if not trained:
-                raise
-            listener.on_note(f"{name}: {error}")
-            continue
-        if fitted:
-            configuration[name] = dict(fitted.options)
-            for note in fitted.notes:
-                listener.on_note(f"{name}: {note}")
-    if not configuration and not trained:
-        raise InputError(
-            "only ratings and posts have a model to learn, and there are none; "
-            "other kinds can be scanned as they are"
-        )
-    return configuration | ({"scorer": scorer} if scorer else {})
-
-
 @dataclass(frozen=True)
 class ScanResult:
     alarms: list[Alarm]
@@ -139,7 +80,7 @@ def scan(*files: File, report: File | None = None, **settings: Any) -> ScanResul
 
     `report` is where to write the alarms and the keys' histories as one HTML page.
     """
-    layout, engine_settings = _split(settings)
+    layout, engine_settings = split_settings(settings)
     notes: list[str] = []
     rejections: list[Rejection] = []
     label = make_labeller(settings, notes.append)
@@ -153,18 +94,7 @@ def scan(*files: File, report: File | None = None, **settings: Any) -> ScanResul
     return ScanResult(alarms, runtime.board.summary(), rejections, notes, runtime.board)
 
 
-def fit(*files: File, **settings: Any) -> dict[str, Any]:
-    """Learn models from files, as settings to pass on: `scan(file, **fit(file))`.
-
-    Bad rows are logged as warnings, and remarks on the fit as information.
-    """
-    layout, engine_settings = _split(settings)
-    listener = Listener(logger.info, log_rejection)
-    batches = read_history(files, layout, engine_settings, listener)
-    return learn(batches, engine_settings, ScorerOptions.of(settings), listener)
-
-
-def _split(settings: Mapping[str, Any]) -> tuple[Layout, EngineSettings]:
-    columns = {name: value for name, value in settings.items() if name in Layout.model_fields}
-    others = {name: value for name, value in settings.items() if name not in (*columns, "scorer")}
-    return validated(Layout, columns), EngineSettings.of(others)
+def split_settings(settings: Mapping[str, Any]) -> tuple[Layout, EngineSettings]:
+    taken = {*Layout.model_fields, "scorer"}
+    others = {name: value for name, value in settings.items() if name not in taken}
+    return picked(Layout, settings), EngineSettings.of(others)

@@ -1,18 +1,17 @@
-"""What the user tells a live source: addresses, terms and tokens. And what its cursor must hold."""
+"""What the user tells a live source: addresses, terms and tokens."""
 
 import ipaddress
 import os
 import re
 from collections.abc import Mapping
-from typing import Any, Literal, TypeVar
+from typing import Any
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 from yarl import URL
 
 from producers.files import Layout
-from streams.envelope import NewerFormatError
 from streams.errors import InputError
-from streams.settings import validated
+from streams.settings import picked, validated
 from streams.tuning import Options
 
 _AS_HTTP = {"ws": "http", "wss": "https", "http": "http", "https": "https"}
@@ -26,16 +25,8 @@ class FeedSettings(Options):
     x_budget: int = Field(1_000, ge=0)
 
 
-class Cursor(Options):
-    version: Literal[1] = 1
-
-
-Saved = TypeVar("Saved", bound=Cursor)
-
-
 def feed_settings(values: Mapping[str, Any]) -> FeedSettings:
-    names = FeedSettings.model_fields.keys() & values.keys()
-    return validated(FeedSettings, {name: values[name] for name in names})
+    return picked(FeedSettings, values)
 
 
 def terms_of(values: Mapping[str, Any]) -> tuple[str, ...]:
@@ -76,21 +67,15 @@ def private_address(text: str, place: str) -> URL:
     return url
 
 
+def token_variable(service: str) -> str:
+    return f"CROWDSHIFT_{service.upper()}_TOKEN"
+
+
 def token_of(service: str) -> str:
-    variable = f"CROWDSHIFT_{service.upper()}_TOKEN"
+    variable = token_variable(service)
     token = os.environ.get(variable, "").strip().removeprefix("Bearer ")
     if not token:
         raise InputError(f"{service} needs a token in the environment variable {variable}")
     if not re.fullmatch(r"[!-~]+", token):
         raise InputError(f"{variable} holds a space or another character that no token has")
     return token
-
-
-def restored(model: type[Saved], saved: object, service: str) -> Saved:
-    match saved:
-        case {"version": int(version)} if version > 1:
-            raise NewerFormatError(f"a later release saved {service}'s cursor; upgrade Crowdshift")
-    try:
-        return model.model_validate({} if saved is None else saved)
-    except ValidationError:
-        raise InputError(f"the saved cursor of {service} is damaged") from None

@@ -4,16 +4,14 @@ import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from estimators.compiled import Flags, Integers
-from producers.files.arrays import flags, map_distinct, matches, only
+from producers.files.arrays import composed, flags, matches, only
 from producers.files.fields import Columns, Spelling
 from producers.files.kinds import kind_named
 from producers.files.kinds.action import tidy_moves
@@ -50,27 +48,24 @@ class Cells:
     """For our own events, the JSON values by field. The model sees these, as they were written."""
 
 
-def cells_of_table(rows: Rows, plan: Plan, rows_before: int, report: Report) -> Cells:
+def cells_of_table(rows: Rows, plan: Plan, numbers: Integers, report: Report) -> Cells:
+    """The rows' `numbers`, from 1, stand for any times or rounds that the table lacks."""
     for name, column in (*plan.columns.items(), *(("action", each) for each in plan.players)):
         if not _is_list(name) and (nested := rows.nested(column)).any():
             reason = f"bad_{name}" if name in ("key", "time") else "bad_value"
             for line in rows.lines[nested].tolist():
                 report.reject(line, reason, f"{name}: a list or an object, not one value")
-            rows = rows.take(np.flatnonzero(~nested))
+            rows, numbers = rows.take(np.flatnonzero(~nested)), numbers[~nested]
     size = len(rows.lines)
     texts = {name: rows.texts(column) for name, column in plan.columns.items()}
     for name, parts in plan.parts.items():
         texts[name] = pc.binary_join_element_wise(*map(rows.texts, parts), "|")
-    if "key" not in texts:
-        texts["key"] = pa.repeat(ONLY_KEY, size)
-    elif pc.all(pc.string_is_ascii(texts["key"])).as_py() is False:
-        # Some systems store an accent as a character of its own.
-        texts["key"] = map_distinct(texts["key"], partial(normalize, "NFC"), pa.string())
+    texts["key"] = composed(texts["key"]) if "key" in texts else pa.repeat(ONLY_KEY, size)
     for name, default in kind_named(plan.kind).defaults.items():
         if name not in texts and isinstance(default, str):
             texts[name] = pa.repeat(default, size)
     if "time" not in texts:
-        texts["time"] = pa.array(np.arange(size) + rows_before + 1).cast(pa.string())
+        texts["time"] = pa.array(numbers).cast(pa.string())
     if plan.clock:
         joined = pc.binary_join_element_wise(texts["time"], rows.texts(plan.clock), " ")
         texts["time"] = pc.coalesce(joined, texts["time"])
@@ -79,7 +74,7 @@ def cells_of_table(rows: Rows, plan: Plan, rows_before: int, report: Report) -> 
     lines = rows.lines
     if plan.players:
         moves = {column: rows.texts(column) for column in plan.players}
-        texts, places = moves_of_rounds(texts, moves, rows_before)
+        texts, places = moves_of_rounds(texts, moves, numbers)
         lines = lines[places]
     if plan.terms:
         texts, places = _keyed_by_term(texts, plan.terms)

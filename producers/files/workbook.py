@@ -14,8 +14,8 @@ import openpyxl
 
 from producers.files.choice import choose_part
 from producers.files.layout import Layout
-from producers.files.report import Report
-from producers.files.rows import Rows
+from producers.files.report import Report, listed
+from producers.files.rows import Rows, trimmed
 from streams.errors import printable, quote
 
 ROWS_AT_ONCE = 1_000
@@ -37,7 +37,7 @@ def read_workbook(
         chosen = [sheet for sheet in sheets if sheet.title.casefold() == layout.sheet.casefold()]
         chosen = chosen or [each for at, each in enumerate(sheets, 1) if str(at) == layout.sheet]
     if not chosen:
-        titles = ", ".join(quote(sheet.title) for sheet in sheets[:15]) or "none"
+        titles = listed([quote(sheet.title) for sheet in sheets]) or "none"
         raise report.unusable(f"it has no sheet {quote(layout.sheet or '')}; it has {titles}")
     as_csv = layout.model_copy(update={"separator": ",", "encoding": "utf-8"})
 
@@ -69,10 +69,7 @@ def _as_csv(sheet: Any, comma: bool, report: Report) -> Iterator[bytes]:
 
 
 def _texts(row: tuple[object, ...], comma: bool) -> list[str]:
-    texts = [_text(value, comma) for value in row]
-    while texts and not texts[-1]:
-        texts.pop()
-    return texts
+    return trimmed([_text(value, comma) for value in row])
 
 
 def _text(value: object, comma: bool) -> str:
