@@ -1,6 +1,7 @@
 """Rating scales."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self
 
@@ -28,6 +29,16 @@ class Scale:
         >>> Scale.parse("0.5:5").levels, str(Scale.parse("0:100"))
         (10, '0:100:5')
         """
+        scale = cls._read(text)
+        # Events, alarms and settings carry a scale as text, so that text must read back.
+        with suppress(ValueError):
+            written = cls._read(str(scale))
+            if written.levels == scale.levels and cls._read(str(written)) == written:
+                return scale
+        raise ValueError(f"in {quote(text)}, LOW and HIGH need more than 15 significant digits")
+
+    @classmethod
+    def _read(cls, text: str) -> Self:
         try:
             low, high, *steps = (float(part) for part in text.split(":"))
         except ValueError:

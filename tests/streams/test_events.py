@@ -1,3 +1,4 @@
+import json
 from datetime import UTC, datetime
 
 import pytest
@@ -5,10 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streams.batch import Batch
-from streams.errors import Rejection
+from streams.errors import InputError, Rejection
 from streams.events import EVENT_MODELS, parse_event
+from streams.events.bulk import decode_events
 from streams.scale import Scale
+from streams.settings import EngineSettings
 from streams.times import EARLIEST, LATEST, format_time, parse_time
+from tests.streams.feeds import new_engine
 
 GOOD = {"kind": "rating", "key": "kettle", "time": 0, "value": 4}
 MOMENT = int(datetime(2014, 9, 18, 9, 12, tzinfo=UTC).timestamp())
@@ -95,3 +99,28 @@ def test_scales(text, levels):
 def test_bad_scales(text):
     with pytest.raises(ValueError, match="LOW"):
         Scale.parse(text)
+
+
+@pytest.mark.parametrize(
+    "text", ["1:1.0000000000000002", "0:999999999999999.9", "1:1.000000000000014"]
+)
+def test_a_scale_that_cannot_be_written_is_refused_everywhere(text):
+    event = GOOD | {"value": 1, "scale": text}
+    rejection = parse_event(event)
+    assert (rejection.reason, "15 significant" in rejection.message) == ("bad_value", True)
+    assert (
+        list(decode_events([json.dumps(event).encode()] * 100).rejections.values())
+        == [rejection] * 100
+    )
+    with pytest.raises(InputError, match="15 significant"):
+        EngineSettings.of({"scale": text})
+
+
+def test_the_engine_rejects_an_unreadable_scale_in_a_batch():
+    scales = ["1:5", "1:1:1.11022302462516e-17", "0:1e+15", "1:5"]
+    batch = Batch.of(kind="rating", key="a", time=range(4), value=[1, 1, 50, 9], scale=scales)
+    outcome = new_engine().apply(batch)
+    assert outcome.applied == {"ratings": 1}
+    assert [(r.reason, r.message[:5]) for r in outcome.rejections] == [
+        ("bad_value", field) for field in ("scale", "scale", "value")
+    ]

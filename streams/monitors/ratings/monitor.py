@@ -1,7 +1,7 @@
 """Follows each key's ratings with the social learning filter, and says when they change."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ from streams.monitors.base import (
     Monitor,
     Reading,
     Refusal,
+    refuse,
 )
 from streams.monitors.charts import Curve, Distributions, Mean, Tally
 from streams.monitors.ratings.detector_rule import DetectorRule
@@ -90,6 +91,16 @@ class RatingsMonitor(Monitor):
         return PolicyRule(model, options.model.scale, self._tracker, *costs)
 
     def screen(self, batch: Batch) -> list[Refusal]:
+        refusals = {refusal.index: refusal for refusal in self._off_scale(batch)}
+        if not self._scale:
+            # Packed records and journals reach the engine without passing the event's model.
+            codes, texts = batch.codes("scale")
+            for code, text in enumerate(texts):
+                if fault := _read_scale(text)[1]:
+                    refusals |= {r.index: r for r in refuse(codes == code, "bad_value", fault)}
+        return list(refusals.values())
+
+    def _off_scale(self, batch: Batch) -> list[Refusal]:
         values = batch.numbers("value")
         codes, scales = self._stated_scales(batch)
         least, most = values.min(), values.max()
@@ -119,7 +130,7 @@ class RatingsMonitor(Monitor):
         if self._scale:
             return np.zeros(len(batch), np.int64), [self._scale]
         codes, texts = batch.codes("scale")
-        return codes, [Scale.parse(text) for text in texts]
+        return codes, [_read_scale(text)[0] for text in texts]
 
     def reserve(self, rows: int) -> None:
         # A field of a lone record would count as contiguous, and have its kernels compiled again.
@@ -235,6 +246,15 @@ class RatingsMonitor(Monitor):
 @cache
 def _usual_models() -> dict[int, SocialLearningModel]:
     return {levels: usual_model(levels) for levels in range(2, MOST_LEVELS + 1)}
+
+
+@lru_cache(maxsize=256)
+def _read_scale(text: str) -> tuple[Scale, str | None]:
+    """The scale, or else a stand-in and the fault."""
+    try:
+        return Scale.parse(text), None
+    except ValueError as error:
+        return WIDEST, f"scale: {error}"
 
 
 def _configured_scale(tuning: Tuning, options: RatingsOptions) -> Scale | None:
