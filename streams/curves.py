@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.compiled import Floats, Integers
+from estimators.compiled import Flags, Floats, Integers
 from streams.alarms import Alarm
 from streams.monitors.charts import Curve, Mean
 from streams.times import DAY, SECOND, parse_time
@@ -18,6 +18,8 @@ STEADY_WEIGHT = 30
 FEWEST_PARTS = 12
 MOST_MARKED = 20
 """How many of a key's latest alarms shape its line."""
+LARGEST_DRAWN = 1e300
+"""A larger number leaves a gap, since rounding it, or an axis that spans it, could overflow."""
 
 
 def draw(times: Floats, curve: Curve, alarms: Sequence[Alarm]) -> dict[str, Any]:
@@ -33,7 +35,7 @@ def draw(times: Floats, curve: Curve, alarms: Sequence[Alarm]) -> dict[str, Any]
     starts = _group(times, weights, np.searchsorted(times, changes))
     means = _means(curve.value, starts)
     middles = times[0] + _means(Mean((times - times[0]) * weights, weights), starts)
-    known = np.isfinite(means)
+    known = _drawable(means)
     truths = _means(curve.truth, starts)[known] if curve.truth else None
     return _line(middles[known], means[known], truths)
 
@@ -115,7 +117,7 @@ def _means(mean: Mean, starts: Integers) -> Floats:
 def _line(times: Floats, values: Floats, truths: Floats | None = None) -> dict[str, Any]:
     seconds = (times / SECOND).round(6)
     rising = np.diff(seconds, prepend=-np.inf) > 0
-    has_truth = truths is not None and np.isfinite(truths).any()
+    has_truth = truths is not None and _drawable(truths).any()
     return {
         "time": seconds[rising].tolist(),
         "value": _rounded(values[rising]),
@@ -123,9 +125,13 @@ def _line(times: Floats, values: Floats, truths: Floats | None = None) -> dict[s
     }
 
 
+def _drawable(values: Floats) -> Flags:
+    return np.abs(values) <= LARGEST_DRAWN
+
+
 def _rounded(values: Floats) -> list[float | None]:
     """To about a ten-thousandth of their range, which keeps a report small."""
-    known = values[np.isfinite(values)]
+    known = values[_drawable(values)]
     spread = (np.ptp(known) or np.abs(known).max() or 1.0) if len(known) else 1.0
     decimals = 4 - int(np.floor(np.log10(spread)))
-    return [round(value, decimals) if abs(value) < np.inf else None for value in values.tolist()]
+    return [round(v, decimals) if abs(v) <= LARGEST_DRAWN else None for v in values.tolist()]

@@ -1,5 +1,6 @@
 import json
 import math
+import sys
 import tracemalloc
 
 import numpy as np
@@ -9,6 +10,8 @@ from producers.simulators import SIMULATORS, simulate_batches
 from streams.batch import Batch
 from streams.board import Board
 from streams.engine import Engine
+from streams.errors import Rejection
+from streams.events import parse_event
 from streams.history_points import EVENTS, SUMS
 from streams.settings import EngineSettings
 from streams.snapshot import freeze_snapshot, load_snapshot
@@ -133,6 +136,56 @@ def test_any_times_and_truths_give_a_line(monitor, seed):
     assert monitor == "volume" or 1 <= drawn.min() <= drawn.max() <= 5
 
 
+LARGEST = sys.float_info.max
+EXTREMES = [
+    ("ratings", LARGEST, lambda x, n: {"kind": "rating", "value": 4, "truth": x}),
+    ("ratings", 1e308, lambda x, n: {"kind": "rating", "value": 4, "truth": x}),
+    ("ratings", 9e14, lambda x, n: {"kind": "rating", "value": x, "scale": "-9e14:9e14"}),
+    ("graph", LARGEST, lambda x, n: {"kind": "graph", "op": "sample", "degrees": [3], "truth": x}),
+    ("graph", LARGEST, lambda x, n: {"kind": "graph", "op": "join", "node": n, "truth": [x] * 3}),
+    ("sentiment", LARGEST, lambda x, n: {"kind": "sentiment", "value": "positive", "truth": x}),
+    ("sentiment", LARGEST, lambda x, n: {"kind": "signal", "value": x}),
+    ("volume", 1e12, lambda x, n: {"kind": "count", "value": max(x, 0), "truth": LARGEST}),
+    (
+        "sensors",
+        1e30,
+        lambda x, n: {"kind": "measurement", "sensor": "s", "regressor": [1e-30], "value": x},
+    ),
+    (
+        "sensors",
+        1e30,
+        lambda x, n: (
+            {"kind": "measurement", "sensor": n % 2, "regressor": [x, n], "value": x}
+            | {"truth": [x, -x]}
+        ),
+    ),
+    (
+        "game",
+        1e100,
+        lambda x, n: (
+            {"kind": "action", "round": n // 2, "player": n % 2, "action": str(x > 0)}
+            | {"payoff": x, "truth": LARGEST}
+        ),
+    ),
+]
+
+
+@pytest.mark.parametrize(("monitor", "most", "fields"), EXTREMES)
+def test_extreme_numbers_give_valid_json(monitor, most, fields):
+    runs = [[most], [most, -most], [5e-324, 0], [most, -most] * 40, [5e-324] * 600 + [most] * 600]
+    for run in runs:
+        events = [
+            parse_event({"key": "odd", "time": 1_700_000_000 + 3_600 * n, **fields(x, n)})
+            for n, x in enumerate(run)
+        ]
+        assert not any(isinstance(event, Rejection) for event in events)
+        engine = new_engine()
+        assert not engine.apply(Batch.from_events(events)).rejections
+        for name in (monitor, "volume"):
+            history(engine, "odd", name)
+        json.dumps(list_keys(board_of(engine), 9), allow_nan=False)
+
+
 def test_a_crowd_gives_way_to_busy_and_alarmed_keys():
     engine = Engine(DEFAULTS, history_bytes=50_000)
     engine.apply(crowd(500, 2))
@@ -153,8 +206,8 @@ def test_keys_never_share_points_as_they_come_and_go():
         numbers = (300 ** random.random(400)).astype(int) + turn // 10 * 50
         engine.apply(ratings(list(map(str, numbers)), 1 + numbers % 5), now=turn)
         engine.expire(turn - 8)
-        for key, row in keyed.keys.rows.items() if turn % 10 == 9 else ():
-            points = keyed.history.points(row)
+        for row in keyed.keys.used_rows().tolist() if turn % 10 == 9 else ():
+            key, points = keyed.keys.name(row), keyed.history.points(row)
             assert (points[:, SUMS] == points[:, EVENTS] * (1 + int(key) % 5)).all()
             assert points[:, EVENTS].sum() <= keyed.keys.records["events"][row]
 
