@@ -43,8 +43,8 @@ OVERVIEW = Dashboard(
         Figure("Events a second", "Applied by all processes.", per_second("events")),
         Figure(
             "Keys followed",
-            "Every key has its volume watched, so this is the volume monitor's count.",
-            'sum(crowdshift_keys{monitor="volume"})',
+            "By the monitor that follows the most. By default that is volume, which has them all.",
+            "max(sum by (monitor) (crowdshift_keys))",
         ),
         Figure("Processes running", "Those that answer Prometheus.", f"sum({RUNNING})"),
         recent_alarms("Recent alarms"),
@@ -69,9 +69,12 @@ OVERVIEW = Dashboard(
         ),
         Chart(
             "Lag",
-            "Records that wait to be applied; one may hold many events. "
-            "If this keeps growing, add a worker.",
-            {"waiting": "sum(crowdshift_lag_records)"},
+            "Records that wait. A packed one may hold many events. "
+            "If either keeps growing, add a worker.",
+            {
+                "packed topic": "sum(crowdshift_lag_records)",
+                "plain topics": "sum(crowdshift_plain_lag_records)",
+            },
             limits=(0, 10),
         ),
         Chart(

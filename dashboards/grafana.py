@@ -114,7 +114,7 @@ def _figure(figure: Figure) -> Json:
             "graphMode": "none",
             "reduceOptions": {"calcs": ["lastNotNull"]},
         },
-        "fieldConfig": {"defaults": {"unit": figure.unit}, "overrides": []},
+        "fieldConfig": {"defaults": {"unit": "short"}, "overrides": []},
     }
 
 

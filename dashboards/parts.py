@@ -11,7 +11,6 @@ class Figure:
     title: str
     description: str
     query: str
-    unit: str = "short"
     width: int = 6
 
 

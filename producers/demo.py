@@ -52,4 +52,5 @@ class Demo(Collector):
     def collect(self) -> Iterator[Metric]:
         meaning = "Simulated batches that wait to be applied."
         yield GaugeMetricFamily("crowdshift_lag_records", meaning, self._overdue_ticks)
+        yield GaugeMetricFamily("crowdshift_plain_lag_records", "The demo reads no topic.", 0)
         yield from self._latency.collect()

@@ -68,6 +68,25 @@ def check(tmp_path):
     return check
 
 
+def test_lag_shows_both_queues(check):
+    packed, plain = (target["expr"] for target in panel("overview", "Lag")["targets"])
+    series = {"crowdshift_lag_records": "2", "crowdshift_plain_lag_records": "900"}
+    check(series, [(packed, 0, {"{}": 2}), (plain, 0, {"{}": 900})])
+
+
+def test_keys_are_counted_when_volume_follows_none(check):
+    counts = {
+        ("ratings", "a"): "3",
+        ("ratings", "b"): "4",
+        ("graph", "a"): "5",
+        ("volume", "a"): "0",
+    }
+    check(
+        {f"crowdshift_keys{braces(monitor=m, instance=i)}": n for (m, i), n in counts.items()},
+        [(panel("overview", "Keys followed")["targets"][0]["expr"], 0, {"{}": 7})],
+    )
+
+
 def test_an_awkward_key_selects_itself_alone(check):
     keys = ["a.c", "abc", "a|abc", ".*", "C++ (2nd) [x]{2}^$?", '12" pan', "Joe's", "C:\\new\\"]
     keys += ["r/python", "#tag & 50%", "café 茶", 'job="x"', "007"]
