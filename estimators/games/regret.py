@@ -1,5 +1,6 @@
 """The two recursions of a round: a player's regrets, and the global behaviour z."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,9 @@ DECREASING = 0.0
 
 KEPT_PROFILES = 15
 """The first joint actions that a key shows keep their slots for good."""
+
+_MOST_CELLS = 2**26
+"""Of z as an array, which has a number for every joint action."""
 
 # Smaller numbers would decay into denormals, which are many times slower.
 _NEGLIGIBLE = 1e-200
@@ -92,10 +96,13 @@ def global_behaviour(game: Game, actions: ArrayLike, step: float | None = DEFAUL
     >>> global_behaviour(BUILT_IN_GAMES["chicken"], [[0, 0], [0, 1]], step=0.5).tolist()
     [[0.25, 0.5], [0.0, 0.0]]
     """
-    size, rounds = game.tables()[0].size, np.asarray(actions)
+    cells, rounds = math.prod(game.shape), np.asarray(actions)
+    if cells > _MOST_CELLS:
+        raise ValueError(f"z can hold at most {_MOST_CELLS:,} joint actions, not {cells:,}")
     fitting = rounds.dtype.kind in "iu" and rounds.shape[1:] == (len(game.shape),)
     if not fitting or (rounds < 0).any() or (rounds >= game.shape).any():
         raise ValueError(f"a round needs a whole number for each player, below {game.shape}")
+    size = min(cells, len(rounds))
     weights, profiles = np.zeros(size), np.zeros((size, len(game.shape)), np.uint8)
     used = _follow(weights, profiles, np.ascontiguousarray(rounds, np.uint8), checked_step(step))
     joint = np.zeros(game.shape)

@@ -121,3 +121,10 @@ def test_unusable_set_ups_are_refused():
         RegretMatchers([SHAPLEY, BUILT_IN_GAMES["chicken"]])
     with pytest.raises(ValueError, match="whole number for each player"):
         global_behaviour(SHAPLEY, [[0, 3]])
+
+
+def test_global_behaviour_needs_no_payoffs():
+    game = Game(["ann", "bob"], [["in", "out"]] * 2)
+    assert global_behaviour(game, [[0, 0], [0, 1]], step=0.5).tolist() == [[0.25, 0.5], [0, 0]]
+    with pytest.raises(ValueError, match="joint actions"):
+        global_behaviour(Game(list(map(str, range(40))), [["in", "out"]] * 40), [[0] * 40])
