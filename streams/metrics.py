@@ -30,6 +30,8 @@ USUAL_REASONS = (
     "bad_value",
     "too_many_keys",
     "future_time",
+    "scorer_failed",
+    "failed",
 )
 
 LAST_ALARM = Gauge(
@@ -118,10 +120,10 @@ def shown_keys(
 ) -> list[tuple[KeyedMonitor, int]]:
     """Pinned keys, then those that alarmed lately, latest first, then the busiest."""
     pinned = [
-        (keyed, keyed.keys.rows[key])
+        (keyed, row)
         for key in settings.pin
         for keyed in shards
-        if key in keyed.keys.rows
+        if (row := keyed.keys.find(key)) >= 0
     ]
     most, lately = settings.metric_keys, now - ALARMED_LATELY_SECONDS
     ranked = _highest(shards, "alarmed_at", lately, most)

@@ -88,3 +88,8 @@ def test_the_probes_are_series_too():
     collector = ProbeCollector(lambda: None, lambda: "recovering state")
     assert scrape(collector, "healthy") == [({}, 1)]
     assert scrape(collector, "ready") == [({}, 0)]
+
+
+def test_failures_are_counted_from_zero():
+    found = scrape(watched()[1], "rejected_events_total")
+    assert all(({"reason": reason}, 0) in found for reason in ("scorer_failed", "failed"))
