@@ -45,11 +45,11 @@ def quote(value: object) -> str:
     return text if len(text) <= LONGEST_QUOTE else text[:LONGEST_QUOTE] + "…"
 
 
-def explain(error: ValidationError, *, skip: int = 0) -> str:
-    """Name each faulty field and its cause on one line, without the first `skip` path parts."""
+def explain(error: ValidationError) -> str:
+    """Name each faulty field and its cause on one line."""
     causes = []
     for fault in error.errors()[:3]:
-        path = ".".join(printable(str(part))[:LONGEST_QUOTE] for part in fault["loc"][skip:])
+        path = ".".join(printable(str(part))[:LONGEST_QUOTE] for part in fault["loc"])
         if fault["type"] == "missing":
             cause = "missing"
         elif fault["type"] == "extra_forbidden":

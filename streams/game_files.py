@@ -14,6 +14,7 @@ import numpy as np
 from estimators.games import BUILT_IN_GAMES, Game
 from estimators.games.game import MOST_ACTIONS, MOST_PLAYERS, check_size
 from streams.errors import InputError, printable, quote
+from streams.events.base import as_name
 
 LARGEST_FILE = 8 * 2**20
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|[{}"]|[^\s{}",]+', re.DOTALL)
@@ -84,8 +85,7 @@ def _names(values: object, what: str) -> list[str]:
     for value in values:
         if isinstance(value, bool) or not isinstance(value, str | int | float):
             raise ValueError(f"{what} must be text or numbers, not {quote(value)}")
-        whole = isinstance(value, float) and value.is_integer()
-        names.append(normalize("NFC", str(int(value) if whole else value).strip()))
+        names.append(normalize("NFC", str(as_name(value))))
     return names
 
 

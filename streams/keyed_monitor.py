@@ -69,7 +69,9 @@ class KeyedMonitor:
         return batch.filter(KeyedMonitor(self.monitor, directory)._admit(batch, numbers)[1])
 
     def state(self, key: str) -> dict[str, Any]:
-        return self._state(key, self.keys.rows[key])
+        if (row := self.keys.find(key)) < 0:
+            raise KeyError(key)
+        return self._state(key, row)
 
     def states(self) -> Iterator[dict[str, Any]]:
         """In the order of the keys' names."""
@@ -89,7 +91,7 @@ class KeyedMonitor:
             **self.monitor.describe(row),
         }
 
-    def expire(self, touched_before: float) -> int:
+    def expire(self, touched_before: float) -> None:
         idle = self.keys.idle_rows(touched_before)
         if len(idle):
             self.monitor.drop(idle)
@@ -97,7 +99,6 @@ class KeyedMonitor:
             self.keys.drop(idle)
             if self.history:
                 self.history.drop(idle)
-        return len(idle)
 
     @property
     def saved_tables(self) -> int:

@@ -1,7 +1,6 @@
 """The keys of one monitor: a row number for each, and what the engine knows about it."""
 
 import math
-from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pyarrow as pa
@@ -49,10 +48,6 @@ class KeyTable:
     @property
     def records(self) -> Records:
         return self._records.array[: self.size]
-
-    @property
-    def rows(self) -> Mapping[str, int]:
-        return _Rows(self)
 
     def name(self, row: int) -> str:
         return self.directory.name(int(self._numbers.array[row]))
@@ -127,24 +122,6 @@ class KeyTable:
         self._records.restore(rows, saved)
         self._untouched_before = min(saved["touched_at"].to_numpy().min(), self._untouched_before)
         return rows
-
-
-class _Rows(Mapping[str, int]):
-    """A table's rows by name."""
-
-    def __init__(self, table: KeyTable) -> None:
-        self._table = table
-
-    def __getitem__(self, name: str) -> int:
-        if (row := self._table.find(name)) < 0:
-            raise KeyError(name)
-        return row
-
-    def __iter__(self) -> Iterator[str]:
-        return map(self._table.name, self._table.used_rows().tolist())
-
-    def __len__(self) -> int:
-        return len(self._table)
 
 
 @bare_kernel

@@ -26,11 +26,9 @@ class RecentIds:
     def admit(self, rows: Integers, hashes: Hashes, keys: Records) -> Flags:
         """Flag the events that are no duplicates, and remember their ids. Hash 0 means no id.
 
-        `hashes` has an id for each event, or a row of them, any one of which marks a duplicate.
+        `hashes` has a row of ids for each event, any one of which marks a duplicate.
         `keys["events"]` are the counts before these events.
         """
-        if hashes.ndim == 1:
-            hashes = hashes.reshape(-1, 1)
         if self._used + hashes.size > FULLEST * len(self._table):
             self._rebuild(self._recent(keys), hashes.size)
         fresh, added = _admit(self._table, rows, hashes, keys)

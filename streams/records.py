@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import DTypeLike
 
-from estimators.compiled import Integers, Records
+from estimators.compiled import Flags, Integers, Records
 
 MAPPED_FROM = 2**17
 """An array of this many bytes gets pages of its own."""
@@ -108,6 +108,26 @@ class Places:
         used = np.ones(self.size, np.bool_)
         used[self.stack.array[: self.freed]] = False
         return np.flatnonzero(used)
+
+
+def columns_of(*tables: pa.Table) -> dict[str, pa.ChunkedArray]:
+    return {name: table[name] for table in tables for name in table.column_names}
+
+
+def unpack_lists(column: pa.ChunkedArray) -> tuple[Integers, Records]:
+    """Bounds and a writable array of items: list i is `items[bounds[i]:bounds[i + 1]]`."""
+    lists = column.combine_chunks()
+    bounds = lists.offsets.to_numpy()
+    return bounds - bounds[0], lists.flatten().to_numpy(zero_copy_only=False, writable=True)
+
+
+def list_sums(items: Integers | Flags, bounds: Integers) -> Integers:
+    """The sum of each list.
+
+    >>> list_sums(np.array([1, 2, 3]), np.array([0, 2, 2, 3])).tolist()
+    [3, 0, 3]
+    """
+    return np.diff(np.append(0, np.cumsum(items))[bounds])
 
 
 def _fields(array: Records, prefix: str = "") -> Iterator[tuple[str, Records]]:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
 
+from estimators.detection import DEFAULT_FALSE_ALARM_EVERY
 from estimators.games import Game
 from streams.duration import Duration
 from streams.game_files import load_game
@@ -30,7 +31,9 @@ class Options(BaseModel):
 
 
 class Tuning(Options):
-    false_alarm_every: Annotated[float, BeforeValidator(ungrouped)] = Field(100_000, ge=10, le=1e12)
+    false_alarm_every: Annotated[float, BeforeValidator(ungrouped)] = Field(
+        DEFAULT_FALSE_ALARM_EVERY, ge=10, le=1e12
+    )
     """Events of a steady key between false alarms, at least."""
 
     step: float | None = Field(None, gt=0, le=1)

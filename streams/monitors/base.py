@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from estimators.compiled import Flags, Floats, Hashes, Integers
@@ -172,3 +173,18 @@ class Monitor(ABC):
 def refuse(faulty: Flags, reason: str, message: str) -> list[Refusal]:
     """The same refusal for each flagged event."""
     return [Refusal(index, reason, message) for index in faulty.nonzero()[0].tolist()]
+
+
+def refuse_first(faults: Mapping[str, Flags]) -> list[Refusal]:
+    """Refuse each flagged event as a bad value, with the first message that flags it."""
+    refusals: list[Refusal] = []
+    earlier: Flags | np.bool_ = np.False_
+    for message, faulty in faults.items():
+        refusals += refuse(faulty & ~earlier, "bad_value", message)
+        earlier = earlier | faulty
+    return refusals
+
+
+def rounded(numbers: Any) -> Any:
+    """A number or an array as plain data, to the six digits that `fit` writes."""
+    return [rounded(part) for part in numbers] if np.ndim(numbers) else float(f"{numbers:.6g}")

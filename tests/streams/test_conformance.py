@@ -152,7 +152,7 @@ def test_looking_makes_no_difference(case):
         alarms += alarms_of(engine, [piece])
         assert_plain(list(engine.states()))
         save_snapshot(engine, {})
-        for row in keyed.keys.rows.values():
+        for row in keyed.keys.used_rows().tolist():
             list(keyed.monitor.readings(row))
     assert alarms == case.alarms
     assert list(engine.states()) == case.states
@@ -196,7 +196,7 @@ def test_metrics_are_few_and_include_the_tracking_error(case):
     engine = case.engine()
     engine.apply(case.events)
     keyed = engine.monitors[case.monitor]
-    for row in keyed.keys.rows.values():
+    for row in keyed.keys.used_rows().tolist():
         readings = list(keyed.monitor.readings(row))
         assert len({(gauge, labels) for gauge, _, labels in readings}) == len(readings) <= 50
         for gauge, value, labels in readings:

@@ -35,7 +35,7 @@ from streams.monitors.game.catalogue import Catalogue, game_id
 from streams.monitors.game.options import GameOptions
 from streams.monitors.game.rounds import KEY_STATE, UNUSED, Moves, Rules, Tables, next_alarm
 from streams.monitors.game.summary import Cast, finding, subjects_of
-from streams.records import KeyRecords
+from streams.records import KeyRecords, columns_of
 from streams.tuning import Tuning
 
 FEWEST_SLOTS = 128
@@ -189,8 +189,7 @@ class GameMonitor(Monitor):
         return chart.distributions(alarm)
 
     def save(self, rows: Integers) -> pa.Table:
-        tables = [store.save(rows) for store in self._stores]
-        columns = {name: table[name] for table in tables for name in table.column_names}
+        columns = columns_of(*(store.save(rows) for store in self._stores))
         for field, names in self._names.items():
             lists = [names.get(row, []) for row in rows.tolist()]
             columns[f"{field}_names"] = pa.array(lists, pa.list_(pa.string()))

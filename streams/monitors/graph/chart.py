@@ -11,6 +11,7 @@ from streams.monitors.charts import Curve, Distributions, Mean, Tally
 from streams.monitors.graph.signals import LEVEL_FLOORS
 from streams.monitors.graph.state import NEWCOMERS, Events
 from streams.monitors.graph.wording import LEVEL_DEGREES
+from streams.records import list_sums
 
 HEADLINE = "Links per member"
 SUMS = 7
@@ -25,7 +26,7 @@ _LEVELS = [
 def tally(events: Events, trace: Records, seen: Records) -> Tally:
     amounts = np.zeros((SUMS, len(trace)))
     amounts[0] = trace["mean"]
-    amounts[1] = np.diff(np.append(0, np.cumsum(events.degrees))[events.degree_bounds])
+    amounts[1] = list_sums(events.degrees, events.degree_bounds)
     amounts[2] = np.diff(events.degree_bounds)
     joined = seen[(seen["signal"] == NEWCOMERS) & (seen["level"] >= 0)]
     amounts[3, joined["event"]], amounts[4, joined["event"]] = LEVEL_DEGREES[joined["level"]], 1

@@ -26,7 +26,7 @@ from streams.monitors.base import (
     Monitor,
     Reading,
     Refusal,
-    refuse,
+    refuse_first,
 )
 from streams.monitors.charts import Curve, Distributions
 from streams.monitors.graph import chart
@@ -47,7 +47,7 @@ from streams.monitors.graph.state import (
     Events,
 )
 from streams.monitors.graph.store import GraphStore
-from streams.records import KeyRecords
+from streams.records import KeyRecords, columns_of, list_sums
 from streams.times import SECOND
 from streams.tuning import Tuning
 
@@ -87,20 +87,16 @@ class GraphMonitor(Monitor):
     def screen(self, batch: Batch) -> list[Refusal]:
         ops = _ops(batch)
         bounds, degrees = _degrees(batch)
-        wrong = np.append(0, np.cumsum((degrees < 0) | (degrees > LARGEST_DEGREE)))[bounds]
+        wrong = list_sums((degrees < 0) | (degrees > LARGEST_DEGREE), bounds)
         no_node, no_other = (np.array(batch.column(name).is_null()) for name in ("node", "other"))
         faults = {
             f"op: not one of {', '.join(OPS)}": ops < 0,
             "node: missing": (ops != SAMPLE) & no_node,
             "other: missing; a link has two ends": ((ops == LINK) | (ops == UNLINK)) & no_other,
             "degrees: missing; a sample has at least one": (ops == SAMPLE) & (np.diff(bounds) == 0),
-            f"degrees: not all from 0 to {LARGEST_DEGREE:,}": np.diff(wrong) > 0,
+            f"degrees: not all from 0 to {LARGEST_DEGREE:,}": wrong > 0,
         }
-        refusals, clean = [], np.ones(len(batch), np.bool_)
-        for message, faulty in faults.items():
-            refusals += refuse(faulty & clean, "bad_value", message)
-            clean &= ~faulty
-        return refusals
+        return refuse_first(faults)
 
     def reserve(self, rows: int) -> None:
         for part in (self._keys, self._store, self._alarms):
@@ -204,9 +200,8 @@ class GraphMonitor(Monitor):
         return max(self._regimes, key=likelihood, default=None)
 
     def save(self, rows: Integers) -> pa.Table:
-        keys = self._keys.save(rows)
         return pa.table(
-            dict(zip(keys.column_names, keys.columns, strict=True))
+            columns_of(self._keys.save(rows))
             | self._alarms.save(rows)
             | self._store.save(rows, self._keys.array["tracked"][rows])
         )

@@ -17,7 +17,7 @@ from streams.monitors.graph.links import (
     node_bucket,
     remove_node,
 )
-from streams.records import KeyRecords
+from streams.records import KeyRecords, unpack_lists
 
 _FEWEST_SLOTS = 256
 
@@ -130,9 +130,8 @@ def _grouped(owners: NDArray[np.int32]) -> Integers:
 
 
 def _read(saved: pa.Table, name: str) -> tuple[Integers, Records]:
-    column = saved[name].combine_chunks()
-    values = column.flatten().to_numpy(zero_copy_only=False, writable=True)
-    return np.diff(column.offsets.to_numpy()), values
+    bounds, values = unpack_lists(saved[name])
+    return np.diff(bounds), values
 
 
 def _grown(records: Records, more: int) -> tuple[Records, NDArray[np.int32]]:

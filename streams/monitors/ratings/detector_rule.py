@@ -47,6 +47,7 @@ from streams.monitors.ratings.tracking import (
     start_key,
     track,
 )
+from streams.records import columns_of
 from streams.scale import MOST_LEVELS, Scale
 
 
@@ -119,8 +120,7 @@ class DetectorRule(Rule):
         return evidence_share(self._design, self._detectors.pools[pool].array, place)
 
     def save(self, rows: Integers) -> dict[str, pa.ChunkedArray]:
-        table = self._detectors.save(rows)
-        return dict(zip(table.column_names, table.columns, strict=True))
+        return columns_of(self._detectors.save(rows))
 
     def restore(self, rows: Integers, saved: pa.Table) -> None:
         self._detectors.homes.reserve(int(rows.max()) + 1)

@@ -1,14 +1,12 @@
 """Turns a history of ratings into the options that `crowdshift fit` writes."""
 
-from typing import Any
-
 import numpy as np
 
 from estimators.compiled import Floats, Integers
 from estimators.social_learning import fit_rating_model, qualities
 from streams.batch import Batch
 from streams.errors import InputError
-from streams.monitors.base import Fitted
+from streams.monitors.base import Fitted, rounded
 from streams.monitors.ratings.options import RatingsOptions
 from streams.monitors.ratings.scales import WIDEST, nearest_level, usual_scale
 from streams.scale import Scale
@@ -42,10 +40,10 @@ def learn(history: Batch, scale: Scale | None, options: RatingsOptions) -> Fitte
     )
     model = {
         "scale": str(scale),
-        "independent": _rounded(fit.model.independent),
-        "change_every": _rounded(fit.change_every),
-        "prior": _rounded(fit.model.prior),
-        "signals": _rounded(fit.model.signals),
+        "independent": rounded(fit.model.independent),
+        "change_every": rounded(fit.change_every),
+        "prior": rounded(fit.model.prior),
+        "signals": rounded(fit.model.signals),
     }
     used = sum(map(len, histories))
     source = f"{used:,}" if used == len(history) else f"{used:,} of {len(history):,}"
@@ -81,7 +79,3 @@ def _common_scale(history: Batch, values: Floats) -> Scale:
     if not WIDEST.spans(values).all():
         raise InputError("the ratings are on different scales; choose one with --scale")
     return usual_scale(values)
-
-
-def _rounded(numbers: Any) -> Any:
-    return [_rounded(part) for part in numbers] if np.ndim(numbers) else float(f"{numbers:.6g}")

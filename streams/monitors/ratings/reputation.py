@@ -17,7 +17,7 @@ from streams.hashing import hash_texts
 from streams.monitors.base import Gauge, Reading
 from streams.monitors.ratings.roots import Roots
 from streams.monitors.ratings.scales import nearest_levels
-from streams.records import KeyRecords
+from streams.records import KeyRecords, unpack_lists
 
 _BELIEFS = {
     "fair_belief": (kernels.FAIR, "The latest reader's belief, with each rating counted once."),
@@ -148,13 +148,13 @@ class Reputations:
 
     def restore(self, rows: Integers, saved: pa.Table) -> None:
         if "roots.id" in saved.column_names:
-            bounds, ids = _unpacked(saved["roots.id"])
-            values = _unpacked(saved["roots.value"])[1].astype(np.float64)
-            self._roots.add(rows.repeat(np.diff(bounds)), ids.copy(), values)
+            bounds, ids = unpack_lists(saved["roots.id"])
+            values = unpack_lists(saved["roots.value"])[1].astype(np.float64)
+            self._roots.add(rows.repeat(np.diff(bounds)), ids, values)
         if "flow.scale" not in saved.column_names:
             return
-        bounds, scales = _unpacked(saved["flow.scale"])
-        fields = [_unpacked(saved[f"flow.{name}"]) for name in Memory._fields]
+        bounds, scales = unpack_lists(saved["flow.scale"])
+        fields = [unpack_lists(saved[f"flow.{name}"]) for name in Memory._fields]
         places = np.flatnonzero(np.diff(bounds)).tolist()
         for place, scale in zip(places, scales.reshape(-1, 3).tolist(), strict=True):
             blank = Flow.start(self._rules_for(scale)).memory
@@ -190,9 +190,3 @@ def _levels(values: Floats, scale: Bounds) -> Integers:
 def _read_nothing(ids: Hashes, actions: Integers) -> Arrivals:
     bounds = np.zeros(len(ids) + 1, np.int64)
     return Arrivals(ids, actions, np.full(len(ids), -1), bounds, np.zeros(0, np.uint64))
-
-
-def _unpacked(column: pa.ChunkedArray) -> tuple[Integers, Any]:
-    lists = column.combine_chunks()
-    bounds = lists.offsets.to_numpy()
-    return bounds - bounds[0], lists.flatten().to_numpy()

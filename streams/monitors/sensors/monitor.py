@@ -26,7 +26,7 @@ from streams.monitors.base import (
     Monitor,
     Reading,
     Refusal,
-    refuse,
+    refuse_first,
 )
 from streams.monitors.charts import Curve, Distributions, Mean, Tally
 from streams.monitors.sensors import refits
@@ -42,7 +42,7 @@ from streams.monitors.sensors.updates import (
     run_events,
     settling,
 )
-from streams.records import KeyRecords
+from streams.records import KeyRecords, columns_of, list_sums
 from streams.tuning import Tuning
 
 DEFAULT_STEP = 0.005
@@ -95,13 +95,11 @@ class SensorsMonitor(Monitor):
             f"regressor: not all {span}": _out_of_range(batch, "regressor"),
             f"truth: not all {span}": _out_of_range(batch, "truth"),
         }
-        refusals, clean = [], np.ones(len(batch), np.bool_)
-        for message, faulty in faults.items():
-            refusals += refuse(faulty & clean, "bad_value", message)
-            clean &= ~faulty
+        refusals = refuse_first(faults)
         if self._linked:
             unknown = np.array([*(name not in self._linked for name in names), False])[codes]
-            for index in np.flatnonzero(unknown & clean).tolist():
+            unknown[[refusal.index for refusal in refusals]] = False
+            for index in np.flatnonzero(unknown).tolist():
                 message = f"sensor: {quote(names[codes[index]])} is not in sensors.links"
                 refusals.append(Refusal(index, "bad_value", message))
         return refusals
@@ -204,7 +202,7 @@ class SensorsMonitor(Monitor):
     def save(self, rows: Integers) -> pa.Table:
         keys = self._keys.save(rows)
         networks = save_networks([self._network(row) for row in rows.tolist()])
-        return pa.table(dict(zip(keys.column_names, keys.columns, strict=True)) | networks)
+        return pa.table(columns_of(keys) | networks)
 
     def restore(self, rows: Integers, saved: pa.Table, version: int) -> None:
         self._keys.restore(rows, saved)
@@ -224,4 +222,4 @@ def _lists(batch: Batch, name: str) -> tuple[Integers, Floats]:
 
 def _out_of_range(batch: Batch, name: str) -> Flags:
     bounds, numbers = _lists(batch, name)
-    return np.diff(np.append(0, np.cumsum(~(abs(numbers) <= LARGEST_NUMBER)))[bounds]) > 0
+    return list_sums(~(abs(numbers) <= LARGEST_NUMBER), bounds) > 0

@@ -9,7 +9,7 @@ from estimators.diffusion.fitting import BLOCK, fit_diffusion, signal_chances
 from estimators.diffusion.model import HIGHEST_DEGREE
 from streams.batch import Batch
 from streams.errors import InputError
-from streams.monitors.base import Fitted
+from streams.monitors.base import Fitted, rounded
 from streams.monitors.sentiment.options import SentimentOptions
 from streams.monitors.sentiment.posts import are_signals, are_unscored, posts_of, scorers_of
 
@@ -47,14 +47,14 @@ def learn(history: Batch, options: SentimentOptions) -> Fitted:
     regimes, used = fit.model.regimes, int(np.sum(~signals))
     model: dict[str, Any] = {
         **({"regimes": _NAMES[regimes]} if regimes in _NAMES else {}),
-        "costs": _rounded(fit.model.costs),
+        "costs": rounded(fit.model.costs),
         "rule": fit.model.rule,
-        "recovery": _rounded(fit.model.recovery),
-        "spontaneous": _rounded(fit.model.spontaneous),
+        "recovery": rounded(fit.model.recovery),
+        "spontaneous": rounded(fit.model.spontaneous),
         "nodes": fit.model.nodes,
-        "switching": _rounded(fit.model.switching),
+        "switching": rounded(fit.model.switching),
         "posts_per_sweep": fit.posts_per_sweep,
-        "degrees": {str(degree): _rounded(share) for degree, share in fit.model.degrees.items()},
+        "degrees": {str(degree): rounded(share) for degree, share in fit.model.degrees.items()},
     }
     levels = ", ".join(f"{level:.2f}" for level in fit.levels)
     notes = [
@@ -69,7 +69,7 @@ def learn(history: Batch, options: SentimentOptions) -> Fitted:
         notes.append("The history holds few changes of regime, so switching is a rough guess.")
     if len(readings) > 1:
         chances = signal_chances(fit.regimes[signals], -1 - posts.labels[signals], len(readings))
-        model |= {"signals": _rounded(chances), "signal_values": readings.tolist()}
+        model |= {"signals": rounded(chances), "signal_values": readings.tolist()}
     elif signals.any():
         notes.append("The signals are too few or too alike to learn from, and will be passed over.")
     return Fitted({**options.model_dump(exclude_defaults=True), "model": model}, notes)
@@ -112,7 +112,3 @@ def _degrees(posts: Batch) -> dict[int, float]:
         for size, total in zip(sizes.tolist(), links.tolist(), strict=True)
         if size
     }
-
-
-def _rounded(numbers: Any) -> Any:
-    return [_rounded(part) for part in numbers] if np.ndim(numbers) else float(f"{numbers:.6g}")

@@ -31,7 +31,7 @@ from streams.monitors.sentiment.learning import learn
 from streams.monitors.sentiment.options import SentimentOptions
 from streams.monitors.sentiment.posts import are_signals, are_unscored, posts_of, scorers_of
 from streams.monitors.sentiment.summary import mean_sentiment, summarise
-from streams.records import KeyRecords
+from streams.records import KeyRecords, columns_of
 from streams.scale import MOST_LEVELS
 from streams.tuning import Tuning
 
@@ -184,8 +184,7 @@ class SentimentMonitor(Monitor):
         return Distributions("Share of posts", list(LABEL_WORDS), *shares)
 
     def save(self, rows: Integers) -> pa.Table:
-        tables = [store.save(rows) for store in self._stores]
-        return pa.table({name: table[name] for table in tables for name in table.column_names})
+        return pa.table(columns_of(*(store.save(rows) for store in self._stores)))
 
     def restore(self, rows: Integers, saved: pa.Table, version: int) -> None:
         for store in self._stores:
