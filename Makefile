@@ -42,15 +42,15 @@ $(BIN)/pip:
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing Crowdshift into .venv ..."
-	@$(BIN)/pip install -q -c constraints.txt -e .
+	@$(BIN)/pip install -q --no-compile -c constraints.txt -e .
 	@touch $@
 
 .venv/test-tools: .venv/installed
-	$(BIN)/pip install -q -c constraints.txt -e '.[test]'
+	$(BIN)/pip install -q --no-compile -c constraints.txt -e '.[test]'
 	@touch $@
 
 .venv/peers: .venv/test-tools
-	$(BIN)/pip install -q -c constraints.txt -e '.[benchmarks]'
+	$(BIN)/pip install -q --no-compile -c constraints.txt -e '.[benchmarks]'
 	@touch $@
 
 # numba's cache misses a change to a kernel that is called from another file.

@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 
 from tests.shared_data import NO_DATA
@@ -9,6 +11,12 @@ def pytest_addoption(parser):
         action="store_true",
         help="fail an integration test that would be skipped for want of a program",
     )
+
+
+def pytest_collection_finish():
+    """As the commands do. Simulations would spend most of their time in the collector."""
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 @pytest.hookimpl(wrapper=True)

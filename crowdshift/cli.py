@@ -1,5 +1,6 @@
 """The entry point: runs a command, and turns its failure into a message and an exit status."""
 
+import gc
 import importlib
 import io
 import os
@@ -27,6 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(command: str, operands: list[str], flags: dict[str, object]) -> int:
+    # By default, imports and every large batch start collections that walk all libraries' objects.
+    gc.set_threshold(100_000)
     # Imported late, so that help and usage errors come at once.
     from crowdshift.configuration import Configuration
     from streams.errors import InputError, ServiceError, printable

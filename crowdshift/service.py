@@ -29,9 +29,8 @@ def run_service(work: Coroutine[Any, Any, None]) -> None:
         with suppress(asyncio.CancelledError):
             await task
 
-    # By default every large batch starts a collection, which walks all the libraries' objects.
+    # So that no collection walks the libraries' objects.
     gc.freeze()
-    gc.set_threshold(100_000)
     asyncio.run(until_signalled())
 
 

@@ -106,7 +106,7 @@ def volume(key: Key) -> MonitorCharts:
             "Events a day",
             "The count starts again every 24 hours, not at midnight, and on a usual day it "
             "climbs to the usual level. That level is known after one whole day.",
-            {"usual": key.line("estimate"), "so far this day": key.line("day_count")},
+            {"usual": key.line("estimate"), "so far this day": key.line("day_events")},
             dashed=["usual"],
         ),
         [

@@ -22,6 +22,8 @@ class Delivery:
     """May be empty, to move the cursor alone."""
     cursor: Any = None
     """JSON data from which the feed can carry on after these events. It is a stored format."""
+    after_gap: bool = False
+    """What was to follow the last cursor is gone, so even a repeatable feed will differ."""
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,8 @@ async def relay(
                 publisher.give_up()
                 raise
             place["published"] += len(batch)
+            if delivery.after_gap:
+                place.update(source=uuid.uuid4().hex, published=0)
             if delivery.cursor is not None:
                 place["cursor"] = delivery.cursor
                 save()

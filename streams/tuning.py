@@ -24,6 +24,9 @@ def ungrouped(value: object) -> object:
     return str(value).replace(",", "") if grouped else value
 
 
+Matrix = tuple[tuple[float, ...], ...]
+
+
 class Options(BaseModel):
     """A group of settings, in which an unknown name is an error."""
 

@@ -227,7 +227,8 @@ class Follower:
             if (new := opened(self._path)) and new.size():
                 deadline = min(deadline, time.monotonic() + GRACE_SECONDS)
                 if time.monotonic() >= deadline:
-                    yield self._turn_to(new, "it was cut or replaced, and no copy is beside it")
+                    turn = self._turn_to(new, "it was cut or replaced, and no copy is beside it")
+                    yield replace(turn, after_gap=True)
                     return
             yield None
         self._file, self._at = file, self._at.but(inode=file.inode)

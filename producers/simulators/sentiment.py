@@ -13,8 +13,8 @@ from estimators.diffusion.network import Crowds, graph_of, random_graph
 from producers.simulators.base import BATCH_EVENTS, Run, Simulator, changing_keys, key_names
 from streams.batch import Batch
 from streams.errors import InputError
-from streams.monitors.sentiment.options import MOST_REGIMES, Matrix
-from streams.tuning import Options
+from streams.monitors.sentiment.options import MOST_REGIMES
+from streams.tuning import Matrix, Options
 
 TOPICS = ("e-bikes", "oat-milk", "night-trains", "heat-pumps", "four-day-week", "film-cameras")
 MOST_PEOPLE = 10**9

@@ -9,7 +9,6 @@ from crowdshift.service import MOST_WAITING, on_this_loop, run_service
 
 def test_a_flood_from_a_thread_waits_its_turn_and_hides_no_signal(monkeypatch):
     monkeypatch.setattr("crowdshift.service.gc.freeze", lambda: None)
-    monkeypatch.setattr("crowdshift.service.gc.set_threshold", lambda _: None)
     given, taken = [], []
 
     def flood(give):

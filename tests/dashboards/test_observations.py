@@ -17,8 +17,8 @@ def reading(batch, monitor, name):
 def test_the_days_count_adds_amounts_and_starts_again():
     times = [int((20_000 + day) * DAY) for day in (0, 0.4, 0.6, 1.4)]
     batch = Batch.of(kind="count", key="k", time=times, value=[1, 10, 100, 1_000])
-    assert reading(batch.slice(0, 2), "volume", "crowdshift_day_count") == 11
-    assert reading(batch, "volume", "crowdshift_day_count") == 1_100
+    assert reading(batch.slice(0, 2), "volume", "crowdshift_day_events") == 11
+    assert reading(batch, "volume", "crowdshift_day_events") == 1_100
 
 
 def test_the_observed_share_counts_the_commonest_joint_action_in_the_latest_rounds():

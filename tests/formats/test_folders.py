@@ -6,8 +6,8 @@ import shutil
 from itertools import takewhile
 from pathlib import Path
 
+from producers.delivery import restored
 from producers.feeds.position import JetstreamCursor, Position
-from producers.feeds.settings import restored
 from producers.feeds.x import Spending
 from producers.files import Layout
 from producers.files.follow import Follower

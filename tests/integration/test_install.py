@@ -21,6 +21,17 @@ def run(*command, folder):
     return done.stdout
 
 
+def lend_compiled_code(packages):
+    """It saves a minute. numba takes code for current if its source has the same date and size."""
+    for package in ("estimators", "producers", "streams"):
+        for code in (ROOT / package).rglob("*.nb[ic]"):
+            source = code.parents[1] / f"{code.name.split('.')[0]}.py"
+            if source.exists():
+                shutil.copystat(source, packages / source.relative_to(ROOT))
+                (packages / code.parent.relative_to(ROOT)).mkdir(exist_ok=True)
+                shutil.copy(code, packages / code.relative_to(ROOT))
+
+
 def test_from_a_wheel_and_from_a_git_url(tmp_path):
     need("git")
     repository = tmp_path / "repository"
@@ -40,11 +51,11 @@ def test_from_a_wheel_and_from_a_git_url(tmp_path):
     install = [pip, "install", "-q", "--no-compile", "-c", ROOT / "constraints.txt"]
     installed = pip.with_name("crowdshift")
     run(*install, wheel, folder=tmp_path)
+    lend_compiled_code(next(tmp_path.glob("environment/lib/*/site-packages")))
     assert run(installed, "scan", "feed.jsonl", "--report", "out.html", folder=tmp_path) == expected
     assert "kettle" in (tmp_path / "out.html").read_text()
     files = run(pip, "show", "--files", "crowdshift", folder=tmp_path).partition("Files:")[2]
 
-    # The same files, so there is no need to compile them again.
     run(pip, "uninstall", "-qy", "crowdshift", folder=tmp_path)
     run(*install, f"git+{repository.as_uri()}", folder=tmp_path)
     assert run(pip, "show", "--files", "crowdshift", folder=tmp_path).endswith(files)

@@ -8,6 +8,7 @@ from producers.files import fields
 from producers.files.arrays import flags, matches
 from producers.files.kinds.base import Kind
 from streams.events.measurement import LONGEST_REGRESSOR
+from streams.records import list_sums
 
 
 def _read_vectors(field: str, texts: pa.Array, spelling: fields.Spelling | None) -> fields.Columns:
@@ -24,7 +25,7 @@ def _read_vectors(field: str, texts: pa.Array, spelling: fields.Spelling | None)
     pieces = pc.split_pattern(barred, "|")
     numbers = fields.read_numbers(field, pieces.flatten(), spelling)[field]
     offsets = pieces.offsets.to_numpy()
-    unread = np.diff(np.append(0, np.cumsum(flags(numbers.is_null())))[offsets]) > 0
+    unread = list_sums(flags(numbers.is_null()), offsets) > 0
     doubtful = pa.array(unread | (np.diff(offsets) > LONGEST_REGRESSOR))
     return {field: pa.ListArray.from_arrays(offsets, numbers, mask=doubtful)}
 

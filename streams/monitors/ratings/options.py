@@ -6,11 +6,9 @@ from pydantic import Field, model_validator
 
 from estimators.detection import DEFAULT_LEAST_EFFECT
 from estimators.social_learning import SocialLearningModel, rating_model
-from streams.tuning import Options, ScaleSetting
+from streams.tuning import Matrix, Options, ScaleSetting
 
 MOST_STATES = 8
-
-Matrix = tuple[tuple[float, ...], ...]
 
 
 class ModelOptions(Options):

@@ -14,12 +14,10 @@ from estimators.diffusion.bank import (
 )
 from estimators.diffusion.model import DiffusionModel, Rule
 from streams.events.base import Name
-from streams.tuning import Options
+from streams.tuning import Matrix, Options
 
 MOST_REGIMES = 6
 MOST_DEGREES = 64
-
-Matrix = tuple[tuple[float, ...], ...]
 
 
 class ModelOptions(Options):

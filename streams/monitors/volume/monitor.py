@@ -32,7 +32,7 @@ from streams.tuning import Options, Tuning
 
 LARGEST_COUNT = 1e12
 LAST_ACTIVE = Gauge("crowdshift_last_active_timestamp_seconds", "The key's latest activity.")
-DAY_COUNT = Gauge("crowdshift_day_count", "Events so far in the key's latest day.")
+DAY_EVENTS = Gauge("crowdshift_day_events", "Events so far in the key's latest day.")
 SILENCE_LIMIT = Gauge("crowdshift_silence_limit_seconds", "How long a quiet spell is unusual.")
 _PATTERNS = ("", "spike", "rise", "fall", "silence")
 # Several tests share the allowance of false alarms.
@@ -122,7 +122,7 @@ class VolumeMonitor(Monitor):
         yield Reading(TRACKING_ERROR, state["tracking_error"], (state["tracking_error_against"],))
         yield Reading(EVIDENCE, state["evidence"])
         yield Reading(LAST_ACTIVE, self._keys.array[row]["active"] / SECOND)
-        yield Reading(DAY_COUNT, self._keys.array[row]["days"]["count"])
+        yield Reading(DAY_EVENTS, self._keys.array[row]["days"]["count"])
         for name, gauge in (("daily_rate", ESTIMATE), ("silence_limit_seconds", SILENCE_LIMIT)):
             if state[name] is not None:
                 yield Reading(gauge, state[name])
