@@ -13,6 +13,12 @@ def pytest_addoption(parser):
     )
 
 
+def pytest_collection_modifyitems(items):
+    """Files with an integration test go first, so that no long one is left to run alone."""
+    slow = {item.path for item in items if item.get_closest_marker("integration")}
+    items.sort(key=lambda item: item.path not in slow)
+
+
 def pytest_collection_finish():
     """As the commands do. Simulations would spend most of their time in the collector."""
     gc.freeze()
