@@ -9,7 +9,7 @@ demo: install
 	$(BIN)/crowdshift demo $(ARGS)
 
 test: lint kafka .venv/compiled
-	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/test-tools .venv/kernels
 	$(BIN)/ruff check .

@@ -30,6 +30,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(command: str, operands: list[str], flags: dict[str, object]) -> int:
     # By default, imports and every large batch start collections that walk all libraries' objects.
     gc.set_threshold(100_000)
+    # The matrices are small, and idle BLAS threads spin on cores that have work to do.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imported late, so that help and usage errors come at once.
     from crowdshift.configuration import Configuration
     from streams.errors import InputError, ServiceError, printable

@@ -1,4 +1,4 @@
-"""The quick set: every kind of fault once."""
+"""The quick set: once each, the faults that no other one includes."""
 
 import pytest
 
@@ -7,10 +7,13 @@ from tests.faults.kafka_faults import FAULTS
 from tests.faults.kafka_trial import run_trial
 
 pytestmark = pytest.mark.integration
+INCLUDED = ("kill -9 of a worker", "SIGTERM", "broker restart", "kill -9 of produce --follow")
+"""In a wiped disk, workers that leave, a killed broker, and a test of `produce` itself."""
 
 
-def test_every_kind_of_fault_leaves_the_states_and_alarms_of_scan(tmp_path):
-    struck, verdict = run_trial(tmp_path, faults=len(FAULTS), seed=0, nodes=90_000)
+def test_faults_leave_the_states_and_alarms_of_scan(tmp_path):
+    kinds = [kind for kind in FAULTS if kind not in INCLUDED]
+    struck, verdict = run_trial(tmp_path, len(kinds), seed=0, nodes=90_000, kinds=kinds)
     assert verdict.differences == []
-    assert struck.keys() == FAULTS.keys()
+    assert sorted(struck) == sorted(kinds)
     assert verdict.figures["monitors that alarmed"] == len(SIMULATORS)

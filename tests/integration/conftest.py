@@ -2,9 +2,8 @@ import uuid
 
 import pytest
 
-from tests.integration.scanned import Scanned
+from tests.integration.scanned import Scanned, in_this_process
 from tests.servers.kafka import kafka_broker
-from tests.servers.processes import crowdshift
 
 
 @pytest.fixture(scope="session")
@@ -27,7 +26,7 @@ def on_kafka(broker, prefix):
 @pytest.fixture(scope="session")
 def thirds(tmp_path_factory):
     """A simulated feed in three files, and the scan of them all."""
-    lines = crowdshift("simulate", "ratings", "--events", 18_000, "--keys", 12).stdout.splitlines()
+    lines = in_this_process("simulate", "ratings", "--events", 18_000, "--keys", 12).splitlines()
     files = [tmp_path_factory.mktemp("feed") / f"part-{part}.jsonl" for part in range(3)]
     for part, file in enumerate(files):
         file.write_text("\n".join(lines[6_000 * part : 6_000 * (part + 1)]))

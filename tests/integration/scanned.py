@@ -1,12 +1,26 @@
 """What `scan` gives, as the measure of what workers give."""
 
-from contextlib import closing
+import io
+import os
+from contextlib import closing, redirect_stdout
 from dataclasses import dataclass
 from operator import itemgetter
+from unittest.mock import patch
 
 from kafka import KafkaConsumer, TopicPartition
 
-from tests.servers.processes import crowdshift, json_lines, wait_until
+from crowdshift.cli import main
+from tests.servers.processes import clean_environment, json_lines, wait_until
+
+
+def in_this_process(*arguments):
+    """What a command that must succeed prints. A new process would take seconds to start."""
+    with (
+        redirect_stdout(io.StringIO()) as output,
+        patch.dict(os.environ, clean_environment(), True),
+    ):
+        assert main(list(map(str, arguments))) == 0
+    return output.getvalue()
 
 
 @dataclass
@@ -16,7 +30,7 @@ class Scanned:
 
     @classmethod
     def of(cls, *files):
-        output = crowdshift("scan", *files, "--json", "--states").stdout
+        output = in_this_process("scan", *files, "--json", "--states")
         scanned = cls(json_lines(output, "alarm"), json_lines(output, "state"))
         assert scanned.alarms
         return scanned
@@ -35,9 +49,8 @@ class Scanned:
         assert sorted(alarms, key=itemgetter("id")) == sorted(self.alarms, key=itemgetter("id"))
 
 
-def produce(source, on_kafka, **arguments):
-    result = crowdshift("produce", source, *on_kafka, **arguments)
-    assert result.returncode == 0, result.stderr
+def produce(source, on_kafka):
+    in_this_process("produce", source, *on_kafka)
 
 
 def applied(worker):

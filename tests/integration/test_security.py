@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 from kafka import KafkaProducer
 
-from tests.integration.scanned import applied
+from tests.integration.scanned import applied, produce
 from tests.servers.kafka import kafka_broker
 from tests.servers.processes import crowdshift, free_port, need, wait_until
 from tests.servers.service import service
@@ -63,8 +63,7 @@ def test_producer_and_worker_log_in(tmp_path, secured, prefix, way):
     secret.write_text("" if way == "tls" else f'sasl_password = "{PASSWORD}"')
     flags = [*secured[way], "--topic-prefix", prefix, "--partitions", 2, "--config", secret]
     with service(tmp_path, "worker", *flags) as worker:
-        result = crowdshift("produce", "simulate:ratings", "--events", 500, *flags)
-        assert result.returncode == 0, result.stderr
+        produce("simulate:ratings", ["--events", 500, *flags])
         worker.wait_until_ready()
         with closing(KafkaProducer(bootstrap_servers=secured["open"])) as producer:
             event = {"kind": "rating", "key": "kettle", "time": 0, "value": 3}

@@ -9,7 +9,7 @@ from kafka import KafkaAdminClient, KafkaProducer
 
 from producers.simulators import SIMULATORS
 from streams.kafka.checkpoints import chunks_of
-from tests.integration.scanned import Scanned, applied, produce, read_topic
+from tests.integration.scanned import Scanned, applied, in_this_process, produce, read_topic
 from tests.servers.kafka import kafka_broker
 from tests.servers.processes import COMMAND, crowdshift, free_port, running, wait_until
 from tests.servers.prometheus import prometheus
@@ -48,11 +48,12 @@ def test_every_monitor_gives_the_same_on_both_runtimes(tmp_path, on_kafka):
     files = [tmp_path / f"{name}.jsonl" for name in SIMULATORS]
     with service(tmp_path, "worker", *on_kafka, "--checkpoint-seconds", 0.5) as worker:
         for file in files:
-            file.write_text(crowdshift("simulate", file.stem).stdout)
+            file.write_text(in_this_process("simulate", file.stem))
             produce(f"simulate:{file.stem}", on_kafka)
         scanned = Scanned.of(*files)
         scanned.assert_reached_by(worker)
         wait_until(lambda: not worker.metric("crowdshift_checkpoint_age_seconds"), "checkpoints")
+        assert worker.stop() == 0
     with service(tmp_path, "worker", *on_kafka) as successor:
         scanned.assert_reached_by(successor)
         assert applied(successor) == 0
@@ -68,7 +69,7 @@ def test_repeated_input_and_foreign_records_do_no_harm(tmp_path, broker, prefix,
         produce(files[0], [*on_kafka, "--key", "key"])
         send_raw(broker, f"{prefix}.packed", None, b"")
         produce(files[1], on_kafka)
-        produce("-", on_kafka, stdin=files[2].read_text())
+        assert crowdshift("produce", "-", *on_kafka, stdin=files[2].read_text()).returncode == 0
         scanned.assert_reached_by(worker)
         assert worker.metric("crowdshift_duplicate_events_total") == 6_000
         assert worker.metric("crowdshift_rejected_events_total") == 3
@@ -135,7 +136,7 @@ def test_state_that_does_not_fit_is_refused_with_the_remedy(
     with service(tmp_path, "worker", *on_kafka) as worker:
         worker.wait_until_ready()
         worker.stop()
-    crowdshift("fit", thirds[0][0], "--output", tmp_path / "model.toml")
+    in_this_process("fit", thirds[0][0], "--output", tmp_path / "model.toml")
     refused = crowdshift("worker", *on_kafka, "--port", 0, "--config", tmp_path / "model.toml")
     assert refused.returncode == 2
     assert "set it back" in refused.stderr
@@ -171,7 +172,7 @@ def test_a_packed_topic_that_is_made_anew_is_refused(tmp_path, broker, prefix, o
     assert f"delete {prefix}.state too" in refused.stderr
 
 
-def test_a_worker_waits_for_its_broker_and_outlives_a_restart(tmp_path, thirds):
+def test_a_worker_waits_for_its_broker(tmp_path, thirds):
     files, scanned = thirds
     port = free_port()
     on_kafka = ["--broker", f"127.0.0.1:{port}"]
@@ -185,10 +186,8 @@ def test_a_worker_waits_for_its_broker_and_outlives_a_restart(tmp_path, thirds):
         assert worker.get("/healthz")[0] == 200
         with kafka_broker(tmp_path, port):
             worker.wait_until_ready()
-            produce(files[0], on_kafka)
-        with kafka_broker(tmp_path, port):
-            produce(files[1], on_kafka)
-            produce(files[2], on_kafka)
+            for file in files:
+                produce(file, on_kafka)
             scanned.assert_reached_by(worker)
         assert worker.log.read_text().count("no Kafka broker") == 1
 

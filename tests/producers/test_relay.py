@@ -3,6 +3,7 @@ from contextlib import aclosing, suppress
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
 from producers.delivery import Feed, in_thread
 from producers.files import Layout
@@ -16,6 +17,7 @@ class CrashError(Exception):
     pass
 
 
+@pytest.mark.filterwarnings("ignore:coroutine 'Queue.put'")  # The crash abandons the reader.
 def test_a_file_replaced_after_a_crash_loses_no_row(tmp_path):
     file, marks, taken = tmp_path / "reviews.csv", SourceMarks(), []
 

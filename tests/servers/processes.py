@@ -30,9 +30,11 @@ def free_port():
 def wait_until(condition, what, seconds=120):
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
+        began = time.monotonic()
         if result := condition():
             return result
-        time.sleep(0.1)
+        # A costly question must leave the cores to whatever it is waiting for.
+        time.sleep(min(0.1 + 2 * (time.monotonic() - began), 0.5))
     pytest.fail(f"gave up waiting for {what}")
 
 

@@ -39,7 +39,10 @@ class Service:
 
     def metric(self, name):
         """The sum over a metric's series."""
-        families = text_string_to_metric_families(self.get("/metrics")[1])
+        lines = self.get("/metrics")[1].split("\n")
+        # Parsing all of them, again and again, would take longer than the service does.
+        own = "\n".join(line for line in lines if line.startswith(name))
+        families = text_string_to_metric_families(own)
         return sum(s.value for family in families for s in family.samples if s.name == name)
 
     def stop(self):
