@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-from tests.integration.scanned import produce, read_topic
-from tests.servers.processes import free_port, running
+from tests.integration.scanned import read_topic
+from tests.servers.processes import crowdshift, free_port, running
 from tests.servers.service import Service
 
 pytestmark = pytest.mark.integration
@@ -35,7 +35,7 @@ def test_the_rest_of_its_record_is_applied_once(tmp_path, broker, prefix, on_kaf
     lines = [line for file in files for line in file.read_text().splitlines()]
     for place in (15_000, 9_001, 9_000):
         lines.insert(place, json.dumps(json.loads(lines[place]) | {"user": "poison"}))
-    produce("-", on_kafka, stdin="\n".join(lines))
+    assert crowdshift("produce", "-", *on_kafka, stdin="\n".join(lines)).returncode == 0
     port, log = free_port(), tmp_path / "worker.log"
     command = [sys.executable, "-c", WORKER_WITH_A_BUG, "worker", *on_kafka, "--port", port]
     with running(command, log) as process:
