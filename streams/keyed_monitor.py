@@ -51,8 +51,8 @@ class KeyedMonitor:
         self.monitor.reserve(self.keys.size)
         counts = self.keys.count(rows, batch.times, now)
         tallies: list[Tally] | None = [] if self.history else None
-        hashes = self.keys.directory.entries["hash"][numbers]
-        arrivals = Arrivals(batch, rows, counts, hashes, tallies)
+        hashes = self.keys.directory.entries["hash"]
+        arrivals = Arrivals(batch, rows, counts, lambda: hashes[numbers], tallies)
         alarms = {
             int(indices[finding.index]): self._raise(finding, arrivals, now)
             for finding in self.monitor.apply(arrivals)

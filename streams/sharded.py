@@ -9,8 +9,9 @@ from contextlib import ExitStack
 from operator import itemgetter
 
 import numpy as np
+from numpy.typing import NDArray
 
-from estimators.compiled import Hashes, Integers
+from estimators.compiled import Integers
 from streams.alarms import Alarm
 from streams.batch import Batch
 from streams.engine import Engine, Outcome
@@ -24,6 +25,9 @@ MOST_SHARDS = 4
 BATCHES_AHEAD = 3
 """So that a thread with a light share of one batch need not wait for the others."""
 
+BUCKETS = 256
+
+Homes = NDArray[np.uint8]
 Share = tuple[Outcome, Integers]
 """What became of some of a batch's events, and their places in it."""
 
@@ -37,11 +41,17 @@ class ShardedRuntime(Runtime):
         on_rejection: Callable[[Rejection], None],
         shards: int = min(os.cpu_count() or 1, MOST_SHARDS),
         history_bytes: int = 0,
+        alarms_only: bool = False,
     ) -> None:
+        """With `alarms_only`, the states on its board are unfit to read."""
         each = history_bytes // shards
         super().__init__(Engine(settings, each))
         self._on_rejection = on_rejection
+        self._shard_of: Homes | None = None
         self.board.engines |= {number: Engine(settings, each) for number in range(1, shards)}
+        for engine in self.board.engines.values():
+            for keyed in engine.monitors.values():
+                keyed.monitor.alarms_only = alarms_only
 
     def replay(self, batches: Iterable[Batch]) -> Iterator[list[Alarm]]:
         """The alarms of each batch."""
@@ -55,10 +65,14 @@ class ShardedRuntime(Runtime):
                     yield self._settle(running.popleft())
             yield from map(self._settle, running)
 
-    def _homes(self, batch: Batch) -> Hashes:
-        return hash_texts(batch.column("key")) % np.uint64(len(self.board.engines))
+    def _homes(self, batch: Batch) -> Homes:
+        buckets = (hash_texts(batch.column("key")) % np.uint64(BUCKETS)).astype(np.uint8)
+        if self._shard_of is None:
+            sizes = np.bincount(buckets, minlength=BUCKETS)
+            self._shard_of = _shared_out(sizes, len(self.board.engines))
+        return self._shard_of.take(buckets)
 
-    def _apply(self, number: int, batch: Batch, homes: Hashes) -> Share:
+    def _apply(self, number: int, batch: Batch, homes: Homes) -> Share:
         places = np.flatnonzero(homes == number)
         share = batch if len(places) == len(batch) else batch.take(places)
         return self.board.engines[number].apply(share, time.time()), places
@@ -71,6 +85,15 @@ class ShardedRuntime(Runtime):
     def _pass_on(self, outcome: Outcome) -> None:
         for rejection in outcome.rejections:
             self._on_rejection(rejection)
+
+
+def _shared_out(sizes: Integers, shards: int) -> Homes:
+    """A shard for each bucket of keys, so that a few busy keys do not make one wait for another."""
+    loads, homes = np.zeros(shards), np.zeros(len(sizes), np.uint8)
+    for bucket in np.argsort(-sizes, kind="stable"):
+        homes[bucket] = loads.argmin()
+        loads[homes[bucket]] += sizes[bucket] + 1
+    return homes
 
 
 def _joined(parts: list[Share]) -> Outcome:

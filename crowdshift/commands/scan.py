@@ -18,7 +18,10 @@ def run(files: list[str], configuration: Configuration) -> None:
     with open_console(command) as console:
         label = make_labeller(configuration.values, console.note)
         memory = report.history_bytes if report else 0
-        runtime = ShardedRuntime(settings, console.rejection, history_bytes=memory)
+        alarms_only = not (report or command.states)
+        runtime = ShardedRuntime(
+            settings, console.rejection, history_bytes=memory, alarms_only=alarms_only
+        )
         listener = Listener(console.note, runtime.reject, console.reading)
         batches = read_history(files, configuration.group(Layout), settings, listener)
         for alarms in replay(runtime, map(label, batches), report):

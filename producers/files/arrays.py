@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from estimators.compiled import Flags
+from streams.hashing import spans_of
 
 
 def flags(mask: pa.Array) -> Flags:
@@ -45,6 +46,7 @@ def map_distinct(texts: pa.Array, read: Callable[[str], object], kind: pa.DataTy
 
 def composed(texts: pa.Array) -> pa.Array:
     """In Unicode's NFC, as some systems store an accent as a character of its own."""
-    if pc.all(pc.string_is_ascii(texts)).as_py() is False:
+    # Far quicker than a look at each text.
+    if len(texts) and spans_of(texts)[1].max(initial=0) > 127:
         return map_distinct(texts, partial(normalize, "NFC"), pa.string())
     return texts

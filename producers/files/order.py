@@ -77,7 +77,9 @@ def _in_batches(events: Batch, order: Integers, done: int = 0) -> Iterator[Batch
     constants = constants_of(events)
     varying = events.table.drop_columns(list(constants))
     for start in range(-(done % BATCH_SIZE), len(order), BATCH_SIZE):
-        rows = varying.take(order[max(start, 0) : start + BATCH_SIZE])
+        chosen = order[max(start, 0) : start + BATCH_SIZE]
+        in_place = (np.diff(chosen) == 1).all()
+        rows = varying.slice(chosen[0], len(chosen)) if in_place else varying.take(chosen)
         yield Batch(with_constants(rows, constants))
 
 

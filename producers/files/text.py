@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
 
+import numpy as np
+
 from producers.files.report import Report
 
 LONGEST_LINE = 4 * 2**20
@@ -63,7 +65,8 @@ def read_blocks(pieces: Iterator[bytes], encoding: str | None, report: Report) -
         if content.endswith((b"\x1a\n", b"\0\n")):
             content = content[:-1].rstrip(b"\x1a\0") + b"\n"
         yield Block(content, line)
-        line += content.count(b"\n")
+        # Several times as fast as `bytes.count`.
+        line += int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n")))
 
 
 def read_text(pieces: Iterator[bytes], encoding: str | None, report: Report) -> Iterator[str]:

@@ -6,7 +6,7 @@ where batches are cut, on other keys, on the row number, or on a clock.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -28,8 +28,8 @@ class Arrivals:
     rows: Integers
     counts: Integers
     """The event's place among its key's events, from 1."""
-    key_hashes: Hashes
-    """With `counts`, the only seed for random draws."""
+    key_hashes: Callable[[], Hashes]
+    """With `counts`, the only seed for random draws. Few monitors need it, and it takes time."""
     tallies: list[Tally] | None = None
     """Where a history is kept, `apply` appends one tally, of the events of its own kinds."""
 
@@ -102,6 +102,8 @@ class Monitor(ABC):
     """How many sums its tallies add to."""
     copies_quickly: ClassVar[bool] = False
     """Whether its state is a few large arrays, which `deepcopy` copies sooner than `save`."""
+    alarms_only: bool = False
+    """Set where no state will be read or saved. It may then skip what no alarm depends on."""
     follows_others: bool = False
     """Whether it is also handed, in order among its own, every event that another monitor applied.
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from producers.simulators import SIMULATORS, simulate_batches
 from streams.batch import Batch
@@ -6,6 +7,7 @@ from streams.embedded import EmbeddedRuntime
 from streams.engine import Engine
 from streams.settings import EngineSettings
 from streams.sharded import ShardedRuntime
+from tests.streams.cases import SPECIFICATIONS
 
 
 def test_shards_give_what_one_engine_does_in_the_same_order():
@@ -25,3 +27,18 @@ def test_shards_give_what_one_engine_does_in_the_same_order():
     assert len({alarm.monitor for raised in alarms for alarm in raised}) == len(SIMULATORS)
     assert len(rejected[0]) > 10
     assert all(engine.distinct_keys() for engine in sharded.board.engines.values())
+
+
+MODEL = SPECIFICATIONS["ratings"]["case"]["policy"]["settings"]["ratings"]["model"]
+
+
+@pytest.mark.parametrize("options", [{}, {"model": MODEL}, {"model": MODEL, "alarm": "policy"}])
+def test_the_alarms_are_the_same_when_no_state_is_wanted(options):
+    settings = EngineSettings.of({"ratings": options, "false_alarm_every": 300})
+    batches = list(simulate_batches("ratings"))
+    whole, brief = (
+        list(ShardedRuntime(settings, print, alarms_only=only).replay(batches))
+        for only in (False, True)
+    )
+    assert any(whole)
+    assert brief == whole

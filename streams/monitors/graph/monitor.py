@@ -239,7 +239,7 @@ def _events(arrivals: Arrivals) -> Events:
     return Events(
         arrivals.rows,
         arrivals.counts,
-        arrivals.key_hashes,
+        arrivals.key_hashes(),
         batch.times,
         _ops(batch),
         names[0],

@@ -216,7 +216,9 @@ def _run(
         if levels != len(model.costs):
             model = _take_down(shelf, levels)
         level = nearest_level(value, key["low"], key["high"], levels)
-        if _is_usual_shape(model, tracker):
+        if not (ratings.tracked or discount_herds):
+            pass
+        elif _is_usual_shape(model, tracker):
             # The same call, which the compiler unrolls here since it knows the sizes.
             track(key, tracker, model, work, level, value, ratings.truths[event])
         else:

@@ -144,11 +144,12 @@ class RatingsMonitor(Monitor):
         ratings = Ratings(
             arrivals.rows,
             arrivals.counts,
-            arrivals.key_hashes,
+            arrivals.key_hashes() if self._options.model else np.zeros(0, np.uint64),
             batch.times,
             batch.numbers("value"),
             batch.numbers("truth"),
             scales,
+            not self.alarms_only,
         )
         changes = self._rule.run(self._keys.array, ratings, *self._stated_scales(batch))
         scaled = ((change, self._scale_of(arrivals.rows[change.event])) for change in changes)

@@ -45,12 +45,15 @@ class Ratings(NamedTuple):
     rows: Integers
     counts: Integers
     key_hashes: Hashes
+    """Empty with no configured model, since nothing is then drawn at random."""
     times: Integers
     values: Floats
     truths: Floats
     """NaN where there is none."""
     scales: Floats
     """Empty, or a row for each event, in which a rule that moves scales writes the key's."""
+    tracked: bool
+    """False if a rule that needs no belief may leave out `track`."""
 
 
 class Tracker(NamedTuple):
