@@ -35,6 +35,8 @@ async def watch(
     ) as address:
         try:
             await service.recover()
+            if keys := runtime.engine.distinct_keys():
+                logger.info("restored the saved state; keys: %d", keys)
             if webhook:
                 webhook.start(runtime.engine.recent_alarms)
             # Scripts take this line to mean that they can post.

@@ -28,7 +28,7 @@ def draw(times: Floats, curve: Curve, alarms: Sequence[Alarm]) -> dict[str, Any]
     changes = np.array([parse_time(alarm.change_time) for alarm in alarms], np.float64)
     raised = np.array([parse_time(alarm.time) for alarm in alarms], np.float64)
     if curve.is_rate:
-        return _rates(times, curve.value, changes, raised)
+        return _rates(times, curve.value, changes, raised, [alarm.after for alarm in alarms])
     weights = curve.value.weights
     if not weights.any():
         return _line(times[:0], times[:0])
@@ -54,7 +54,9 @@ def outline(alarms: Sequence[Alarm], until: float) -> tuple[list[float], list[fl
     return times, values
 
 
-def _rates(times: Floats, amounts: Mean, changes: Floats, raised: Floats) -> dict[str, Any]:
+def _rates(
+    times: Floats, amounts: Mean, changes: Floats, raised: Floats, measured: Sequence[float]
+) -> dict[str, Any]:
     last = np.append(np.diff(times) > 0, True)
     if last.sum() < 2:
         return _line(times[:0], times[:0])
@@ -72,9 +74,14 @@ def _rates(times: Floats, amounts: Mean, changes: Floats, raised: Floats) -> dic
     edges = np.unique(edges)
     spans = np.diff(edges)
     rates = np.diff(np.interp(edges, times, totals)) / spans * DAY
+    for change, alarm, rate in zip(changes, raised, measured, strict=True):
+        # Old points are merged, which would spread a spike thin. Its alarm knows how high it was.
+        point = np.searchsorted(times, alarm).clip(1, len(times) - 1)
+        if times[point] - times[point - 1] > 2 * (alarm - change):
+            rates[(edges[:-1] >= change) & (edges[1:] <= alarm)] = rate
     # A long spell beside short ones is drawn level, where one point would make it a slope.
     beside = np.minimum(np.append(spans[1:], np.inf), np.append(np.inf, spans[:-1]))
-    level = (spans > 3 * life / EVEN_PARTS) & (spans > 1.5 * beside)
+    level = spans > np.where(spans > 3 * life / EVEN_PARTS, 1.5, 10) * beside
     shares = np.concatenate([(0.05, 0.95) if wide else (0.5,) for wide in level])
     each = np.repeat(np.arange(len(spans)), 1 + level)
     return _line(edges[each] + shares * spans[each], rates[each])

@@ -124,7 +124,8 @@ class Webhook(Collector):
     async def _post(self, session: aiohttp.ClientSession, alarm: Alarm) -> tuple[int, str, int]:
         """The status, or 0; the same in words; and the seconds that the receiver asks for."""
         # Chat services show `text`, and would take <...> in it for a link or a mention.
-        text = html.escape(f"{alarm.key}: {alarm.summary}", quote=False)
+        since = f"{alarm.change_time:%Y-%m-%d %H:%M} UTC"
+        text = html.escape(f"{alarm.key}: {alarm.summary} (since {since})", quote=False)
         try:
             async with session.post(
                 self._url,

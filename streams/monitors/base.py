@@ -16,7 +16,7 @@ import pyarrow as pa
 from estimators.compiled import Flags, Floats, Hashes, Integers
 from streams.alarms import Alarm
 from streams.batch import Batch
-from streams.monitors.charts import Curve, Distributions, Mean, Tally
+from streams.monitors.charts import Curve, Distributions, Featured, Mean, Tally
 from streams.tuning import Options, Tuning
 
 
@@ -142,6 +142,10 @@ class Monitor(ABC):
     def curve(self, row: int, events: Floats, sums: Floats, alarm: Alarm | None) -> Curve:
         """A key's past in the units of `alarm`, from each point's events and `sums[n]`."""
         return Curve(self.headline, Mean(sums[0], events))
+
+    def featured(self, alarm: Alarm) -> Featured | None:
+        """Numbers to show in place of an alarm's before and after, where those would mislead."""
+        return None
 
     def distributions(self, alarm: Alarm) -> Distributions | None:
         """From the alarm alone, which an earlier release may have raised."""

@@ -36,6 +36,12 @@ class Curve(NamedTuple):
     """What a reader must know not to be misled."""
 
 
+class Featured(NamedTuple):
+    headline: str
+    before: float
+    after: float
+
+
 class Distributions(NamedTuple):
     title: str
     labels: Sequence[str]

@@ -13,7 +13,8 @@ from streams.engine import Engine
 from streams.history_points import EVENTS, SUMS, TIME
 from streams.keyed_monitor import KeyedMonitor
 from streams.monitors import MONITORS
-from streams.times import format_time
+from streams.monitors.charts import Distributions, Featured
+from streams.times import DAY, format_time
 
 _ALARMED = 2**62
 
@@ -128,6 +129,8 @@ def _history(
     alike = [a for a in alarms if measured[a.event] == curve.headline]
 
     notes = [curve.note] if curve.note else []
+    if len(points) and 0 <= points[-1, TIME] < 365 * DAY:
+        notes.append("Rows that have no time are dated a second apart, from the start of 1970.")
     if (kept := int(events.sum())) < state["events"]:
         notes.append(_why_short(kept, state["events"], keyed.restored))
         times, values = outline(alike, line["time"][0] if line["time"] else np.inf)
@@ -153,11 +156,16 @@ def _history(
             {
                 **alarm.to_dict(),
                 "headline": measured[alarm.event],
-                "distributions": shown._asdict() if shown else None,
+                "featured": _fields(monitor.featured(alarm)),
+                "distributions": _fields(monitor.distributions(alarm)),
             }
-            for alarm, shown in zip(alarms, map(monitor.distributions, alarms), strict=True)
+            for alarm in alarms
         ],
     }
+
+
+def _fields(shown: Featured | Distributions | None) -> dict[str, Any] | None:
+    return shown._asdict() if shown else None
 
 
 def _why_short(kept: int, events: int, restored: bool) -> str:

@@ -2,6 +2,7 @@
 
 import io
 import tempfile
+import time
 from pathlib import Path
 
 from PIL import Image
@@ -12,6 +13,7 @@ from tests.servers.service import service
 
 PICTURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "page.png"
 MONITORS_HEARD = 5
+AFTERMATH_SECONDS = 5
 
 
 def main():
@@ -27,6 +29,7 @@ def main():
             return "ratings" in monitors and len(monitors) >= MONITORS_HEARD
 
         wait_until(enough_alarms, "the demo's alarms", seconds=300)
+        time.sleep(AFTERMATH_SECONDS)
         page = browser.new_page(viewport=DESKTOP, device_scale_factor=1.5, timezone_id="UTC")
         page.goto(f"http://127.0.0.1:{demo.port}/")
         page.locator("#alarms a[href*='monitor=ratings']").first.click()

@@ -1,5 +1,6 @@
 import json
 import math
+import re
 import sys
 import tracemalloc
 
@@ -12,15 +13,16 @@ from streams.board import Board
 from streams.engine import Engine
 from streams.errors import Rejection
 from streams.events import parse_event
-from streams.history_points import EVENTS, SUMS
+from streams.history_points import EVENTS, MOST_ANCHORS, SUMS
 from streams.settings import EngineSettings
 from streams.snapshot import freeze_snapshot, load_snapshot
-from streams.times import DAY, SECOND
+from streams.times import DAY, SECOND, parse_time
 from streams.web.views import key_history, list_keys
 from tests.streams.feeds import BOMBED, new_engine, ratings
 
 DEFAULTS = EngineSettings.of({})
 START = 1_700_006_400 * SECOND
+UNDATED = "Rows that have no time are dated a second apart, from the start of 1970."
 
 
 def board_of(engine):
@@ -186,11 +188,35 @@ def test_extreme_numbers_give_valid_json(monitor, most, fields):
         json.dumps(list_keys(board_of(engine), 9), allow_nan=False)
 
 
+def test_an_old_spike_is_drawn_as_high_as_its_alarm_says():
+    counts = np.random.default_rng(0).poisson(50, 30_000) * 1.0
+    counts[3_000::3_000] = 500 * 2.0 ** np.arange(9)
+    engine = new_engine()
+    times = START + 300 * SECOND * np.arange(len(counts))
+    engine.apply(Batch.of(kind="count", key="k", time=times, value=counts))
+    found = history(engine, "k", "volume")
+    seconds, values = line(found)
+    assert len(found["alarms"]) > MOST_ANCHORS
+    for alarm in found["alarms"]:
+        near = np.abs(seconds - parse_time(alarm["time"]) / SECOND) < 600
+        assert values[near].max() == pytest.approx(alarm["after"], rel=0.5)
+
+
+def test_a_sensors_alarm_features_the_numbers_of_its_sentence():
+    engine = new_engine()
+    (first, *_) = engine.apply(Batch.concat(list(simulate_batches("sensors")))).alarms
+    (alarm,) = history(engine, first.key, "sensors")["alarms"]
+    stated = re.search(r"input (\d).* from (\S+) to (\S+)", alarm["summary"]).groups()
+    headline, *numbers = alarm["featured"].values()
+    assert headline == f"Effect of input {stated[0]}"
+    assert numbers == pytest.approx(list(map(float, stated[1:])), abs=0.01)
+
+
 def test_a_crowd_gives_way_to_busy_and_alarmed_keys():
     engine = Engine(DEFAULTS, history_bytes=50_000)
     engine.apply(crowd(500, 2))
     engine.apply(Batch.concat([ratings(f"busy-{n}", [4] * (400 + n)) for n in range(10)]))
-    assert history(engine, "busy-9")["note"] is None
+    assert history(engine, "busy-9")["note"] == UNDATED
     for piece in ratings("bombed", BOMBED).pieces(10):
         engine.apply(piece)
     assert line(history(engine, "bombed"))[1][[0, -1]] == pytest.approx([4.6, 1], abs=0.3)
@@ -230,7 +256,7 @@ def test_an_alarmed_key_keeps_its_history_over_a_restart_and_others_say_why_not(
     restored, _ = load_snapshot(freeze_snapshot(engine, {})(), DEFAULTS)
     assert history(restored, "bombed") == history(engine, "bombed")
     restored.apply(Batch.concat([ratings("bombed", [1] * 3_000), ratings("calm", [4] * 5)]))
-    assert history(restored, "bombed")["note"] is None
+    assert history(restored, "bombed")["note"] == UNDATED
     assert "latest 5 of 305 events: a restart" in history(restored, "calm")["note"]
 
 

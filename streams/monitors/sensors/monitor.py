@@ -28,7 +28,7 @@ from streams.monitors.base import (
     Refusal,
     refuse_first,
 )
-from streams.monitors.charts import Curve, Distributions, Mean, Tally
+from streams.monitors.charts import Curve, Distributions, Featured, Mean, Tally
 from streams.monitors.sensors import refits
 from streams.monitors.sensors.options import SensorsOptions
 from streams.monitors.sensors.state import KEY, OUTCOMES, Network, restore_networks, save_networks
@@ -193,6 +193,13 @@ class SensorsMonitor(Monitor):
         note = "The quantity changed more in direction than in size: compare its inputs' effects."
         lengths = Mean(sums[0], sums[2]), Mean(sums[1], sums[3])
         return Curve(self.headline, *lengths, note=note if turned else "")
+
+    def featured(self, alarm: Alarm) -> Featured | None:
+        # The alarms of an earlier release name no input.
+        if not (entry := alarm.details.get("input")) or len(alarm.details["estimate_after"]) == 1:
+            return None
+        effects = (alarm.details[f"estimate_{side}"][entry - 1] for side in ("before", "after"))
+        return Featured(f"Effect of input {entry}", *effects)
 
     def distributions(self, alarm: Alarm) -> Distributions:
         before, after = alarm.details["estimate_before"], alarm.details["estimate_after"]

@@ -31,6 +31,7 @@ def describe_move(
         "estimate_after": after.tolist(),
         "distance": math.dist(before, after),
         "reading_shift": shift,
+        "input": entry + 1,
     }
     return Finding(index, change_time, math.hypot(*before), math.hypot(*after), summary, details)
 

@@ -80,10 +80,21 @@ class HistoryChart {
     return times.length ? [first - margin, last + margin] : [0, 1];
   }
 
-  valueSpan(low, high) {
-    const values = [low, high, this.levels?.before, this.levels?.after].filter(Number.isFinite);
+  /** Another alarm's spike may run off the chart, or it would flatten the chosen change. */
+  valueSpan() {
+    const [[times, ...lines], [from, until]] = [this.data, this.zoom ?? this.wholeSpan()];
+    const within = (time, { began, noticed }) => Math.abs(time - began) <= 2 * (noticed - began);
+    const spikes = this.others.filter((other) => other.pattern === "spike");
+    const counts = (_, index) => {
+      const time = times[index];
+      // The line also reaches to the nearest point outside the view.
+      if ((times[index + 1] ?? time) < from || (times[index - 1] ?? time) > until) return false;
+      return !spikes.some((spike) => within(time, spike)) || within(time, this.change);
+    };
+    const drawn = lines.flatMap((line) => line.filter(counts));
+    const values = [...drawn, this.levels?.before, this.levels?.after].filter(Number.isFinite);
     if (!values.length) return [0, 1];
-    [low, high] = [Math.min(...values), Math.max(...values)];
+    const [low, high] = [Math.min(...values), Math.max(...values)];
     const margin = (high - low) / 6 || Math.abs(high) / 10 || 1;
     return [low - margin, high + margin];
   }
@@ -113,7 +124,7 @@ class HistoryChart {
       tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), clock.zone),
       scales: {
         x: { range: () => this.zoom ?? this.wholeSpan() },
-        y: { range: (_, low, high) => this.valueSpan(low, high) },
+        y: { range: () => this.valueSpan() },
       },
       axes: [
         { ...axis, values: TIME_LABELS, space: 84, size: 42 },

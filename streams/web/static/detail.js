@@ -21,7 +21,7 @@ class Detail {
     const subject = addressOf({ ...chosen, id: alarm?.id });
     const isNew = subject !== this.subject;
     this.subject = subject;
-    const [drawn, change] = inUnitOfSummary(history, alarm);
+    const [drawn, change] = inUnitOfSummary(history, alarm && { ...alarm, ...alarm.featured });
 
     const state = history?.state;
     const activity = state
@@ -94,7 +94,7 @@ const describeCalm = (state) =>
 /** Every field of an alarm or state line, under the name that it has in JSON. */
 function showFields(details, line) {
   details.hidden = !line;
-  const { type, headline, distributions, ...fields } = line ?? {};
+  const { type, headline, distributions, featured, ...fields } = line ?? {};
   const rounded = (_, value) =>
     typeof value === "number" && !Number.isInteger(value) ? Number(value.toPrecision(6)) : value;
   syncChildren(details.querySelector("dl"), Object.entries(fields), {

@@ -3,9 +3,9 @@
 
 function showOverview(overview, live) {
   const { events, keys, alarms, rejected, unready, source } = overview;
-  const totals = [plural(events, "event"), plural(keys, "key"), plural(alarms, "alarm")];
+  const totals = [plural(keys, "key"), plural(events, "event"), plural(alarms, "alarm")];
   if (rejected) totals.push(`${formatCount(rejected)} rejected`);
-  setText(byId("totals"), totals.join(" · "));
+  setText(byId("totals"), totals.join(" · ") + (live ? " since the start" : ""));
   setText(byId("notice"), overview.notice ?? "");
   byId("metrics").hidden = !live;
   if (!live) showStatus("report", `Report on ${[source ?? "a scan"].flat().join(", ")}`);
