@@ -9,11 +9,13 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
+import pyarrow as pa
 from numba.core import event
 
 from producers.history import scan
 from producers.simulators import SIMULATORS, simulate_batches
 from streams.batch import Batch
+from streams.directory import Directory
 from streams.engine import Engine
 from streams.errors import ServiceError
 from streams.events.bulk import decode_events
@@ -46,6 +48,8 @@ def _rehearse_readers() -> None:
     ]
     lines = [json.dumps(each) for each in events]
     decode_events([line.encode() for line in lines * 100])
+    # Enough keys for their index to grow.
+    Directory().assign(pa.array([f"key-{number}" for number in range(1_000)]))
     rows = [",".join(map(str, row)) for row in (events[0], *(each.values() for each in events))]
     with tempfile.TemporaryDirectory() as folder:
         for content in (lines, rows):

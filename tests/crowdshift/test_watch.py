@@ -79,3 +79,18 @@ def test_an_unusable_source_exits_2(tmp_path):
     result = crowdshift("watch", tmp_path / "absent.csv", "--port", 0)
     assert (result.returncode, "absent.csv" in result.stderr) == (2, True)
     assert "Traceback" not in result.stderr
+
+
+def test_after_compile_the_demos_source_feeds_every_monitor_with_no_pause(tmp_path):
+    assert crowdshift("compile").returncode == 0
+    with service(tmp_path, "watch", "simulate:demo") as watch:
+        watch.wait_until_ready()
+
+        def all_have_keys():
+            return all(
+                each["keys"] for each in json.loads(watch.get("/api/overview")[1])["monitors"]
+            )
+
+        wait_until(all_have_keys, "every monitor to get events")
+        assert watch.stop() == 0
+        assert "compiling" not in watch.log.read_text()

@@ -118,7 +118,7 @@ class HistoryChart {
     const room = (_, labels) => 16 + 7 * Math.max(3, ...(labels ?? []).map((text) => text.length));
     return {
       ...this.size(),
-      padding: [LABEL_ROOM, 12, 0, 0],
+      padding: [LABEL_ROOM, 28, 0, 0],
       legend: { show: false },
       cursor: { y: false, drag: { setScale: false }, bind: { dblclick: () => null } },
       tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), clock.zone),
