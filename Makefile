@@ -5,7 +5,7 @@ SOURCES := $(shell find estimators producers streams -name '*.py')
 
 .PHONY: demo test lint faults benchmark install kafka lock
 
-demo: install
+demo: .venv/compiled
 	$(BIN)/crowdshift demo $(ARGS)
 
 test: lint kafka .venv/compiled
