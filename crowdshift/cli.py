@@ -34,7 +34,7 @@ def _run(command: str, operands: list[str], flags: dict[str, object]) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imported late, so that help and usage errors come at once.
     from crowdshift.configuration import Configuration
-    from streams.errors import InputError, ServiceError, printable
+    from streams.errors import InputError, ServiceError
 
     try:
         configuration = Configuration.gather(flags, os.environ)
@@ -43,6 +43,13 @@ def _run(command: str, operands: list[str], flags: dict[str, object]) -> int:
     except BrokenPipeError:
         raise
     except (InputError, ServiceError, OSError) as error:
-        print(f"crowdshift: {printable(str(error))}", file=sys.stderr)
-        return UNUSABLE_INPUT if isinstance(error, InputError) else FAILED
+        return report_failure(error)
     return 0
+
+
+def report_failure(error: BaseException) -> int:
+    """Print its message, and return the exit status."""
+    from streams.errors import InputError, printable
+
+    print(f"crowdshift: {printable(str(error))}", file=sys.stderr)
+    return UNUSABLE_INPUT if isinstance(error, InputError) else FAILED

@@ -1,3 +1,9 @@
+import asyncio
+import os
+import threading
+from contextlib import ExitStack
+
+from crowdshift.cli import FAILED, report_failure
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
 from crowdshift.service import outcome_reporter, run_service, start_logging
@@ -5,6 +11,9 @@ from producers.text import make_labeller
 from streams.engine import Engine
 from streams.kafka.worker import run_worker
 from streams.settings import ServerSettings
+
+CLOSING_SECONDS = 5.0
+"""How long Kafka's clients may take to close, once the state is saved."""
 
 
 def run(_: list[str], configuration: Configuration) -> None:
@@ -14,5 +23,21 @@ def run(_: list[str], configuration: Configuration) -> None:
     Engine(settings)
     label = make_labeller(configuration.values)
     start_logging()
-    with open_console(configuration.group(CommandSettings)) as console:
-        run_service(run_worker(settings, kafka, server, label, outcome_reporter(console)))
+    with open_console(configuration.group(CommandSettings)) as console, ExitStack() as stack:
+
+        def leave_soon(cause: BaseException) -> None:
+            timer = threading.Timer(CLOSING_SECONDS, _leave, [cause])
+            stack.callback(timer.cancel)
+            timer.start()
+
+        run_service(
+            run_worker(settings, kafka, server, label, outcome_reporter(console), leave_soon)
+        )
+
+
+def _leave(cause: BaseException) -> None:
+    status = FAILED
+    try:
+        status = 0 if isinstance(cause, asyncio.CancelledError) else report_failure(cause)
+    finally:
+        os._exit(status)

@@ -13,6 +13,7 @@ from streams.batch import Batch
 from streams.board import Board
 from streams.engine import Outcome
 from streams.errors import ServiceError, logger
+from streams.kafka.closing import close_consumers_cleanly
 from streams.kafka.context import Context
 from streams.kafka.faust_app import run_faust
 from streams.kafka.intake import Intake
@@ -37,8 +38,14 @@ async def run_worker(
     server: ServerSettings,
     prepare: Callable[[Batch], Batch],
     on_outcome: Callable[[Outcome], None],
+    on_saved: Callable[[BaseException], None],
 ) -> None:
-    """Work until cancelled, then save every partition."""
+    """Work until cancelled, then save every partition.
+
+    `on_saved` is told why it stops, once nothing can be lost. While the broker is away, Faust may
+    then wait for it without end.
+    """
+    close_consumers_cleanly()
     board, vitals = Board(), Vitals()
 
     def report(outcome: Outcome) -> None:
@@ -65,7 +72,7 @@ async def run_worker(
                 vitals.note_outage(str(error))
                 await asyncio.sleep(UPKEEP_SECONDS)
         context = Context(log, Outbox(log, vitals), topics, kafka, server, engine, vitals, report)
-        await Worker(context, board, prepare_alone).run()
+        await Worker(context, board, prepare_alone).run(on_saved)
 
 
 class Worker:
@@ -79,20 +86,22 @@ class Worker:
         self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._joined = self._stopping = False
 
-    async def run(self) -> None:
+    async def run(self, on_saved: Callable[[BaseException], None]) -> None:
         upkeep = self._start(self._keep_up())
         faust = run_faust(self._context.kafka, self._assign, self._hand_over, self._deliver)
         lasting = faust, self._context.outbox.run(), self._watch_broker(), self._watch_identity()
         others = [self._start(work) for work in lasting]
         try:
             await self._failure
-        finally:
+        except BaseException as cause:
             upkeep.cancel()
             self._stopping = True
             await self._hand_over()
+            on_saved(cause)
             for task in others:
                 task.cancel()
             await asyncio.gather(upkeep, *others, return_exceptions=True)
+            raise
 
     def _start(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         def on_done(task: asyncio.Task[None]) -> None:

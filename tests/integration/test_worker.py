@@ -172,7 +172,7 @@ def test_a_packed_topic_that_is_made_anew_is_refused(tmp_path, broker, prefix, o
     assert f"delete {prefix}.state too" in refused.stderr
 
 
-def test_a_worker_waits_for_its_broker(tmp_path, thirds):
+def test_a_worker_waits_for_its_broker_and_can_stop_without_it(tmp_path, thirds):
     files, scanned = thirds
     port = free_port()
     on_kafka = ["--broker", f"127.0.0.1:{port}"]
@@ -190,6 +190,9 @@ def test_a_worker_waits_for_its_broker(tmp_path, thirds):
                 produce(file, on_kafka)
             scanned.assert_reached_by(worker)
         assert worker.log.read_text().count("no Kafka broker") == 1
+        wait_until(lambda: "does not answer" in worker.get("/readyz")[1], "the second outage")
+        assert worker.stop() == 0
+        assert "Traceback" not in worker.log.read_text()
 
 
 def test_a_followed_source_that_is_killed_and_restarted_counts_once(tmp_path, on_kafka):
