@@ -144,6 +144,10 @@ class Engine:
     def distinct_keys(self) -> int:
         return len(self.directory)
 
+    def rows(self) -> int:
+        """Keys, each counted once for every monitor that holds it."""
+        return sum(len(keyed.keys) for keyed in self.monitors.values())
+
     def expire(self, touched_before: float) -> int:
         """Forget idle keys and sources, and return the number of keys that no monitor has now."""
         self.sources.expire(touched_before)

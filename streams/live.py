@@ -127,9 +127,9 @@ class LiveRuntime(Runtime):
 
     def expire(self, touched_before: float) -> None:
         """The next entry says so, in case no snapshot does: a replay must forget the same keys."""
-        before = self._rows()
+        before = self.engine.rows()
         self.engine.expire(touched_before)
-        if self._rows() < before:
+        if self.engine.rows() < before:
             self._expired_before = max(touched_before, self._expired_before or touched_before)
             self._mark_unsaved()
 
@@ -170,9 +170,6 @@ class LiveRuntime(Runtime):
         if outcome.rejections:
             with suppress(StorageError), _writing("the log"):
                 self._on_outcome(Outcome(rejections=outcome.rejections))
-
-    def _rows(self) -> int:
-        return sum(len(keyed.keys) for keyed in self.engine.monitors.values())
 
     def _mark_unsaved(self) -> None:
         if self._folder and self._unsaved_since is None:

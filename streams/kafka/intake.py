@@ -148,10 +148,12 @@ class Intake:
             if released:
                 await self._pack(await self._scored(released), topic)
             self.positions = reached | {number: first for number, (first, _) in held.items()}
-            if self.positions != committed and time.monotonic() >= next_commit:
+            if due := self.positions != committed and time.monotonic() >= next_commit:
                 await self._commit(consumer)
                 committed, next_commit = self.positions, time.monotonic() + COMMIT_SECONDS
-            self._context.vitals.note_trouble(self._task, None)
+            # Not sooner, since a new start gets some way before it fails again.
+            if due or not (held or behind or self.positions != committed):
+                self._context.vitals.note_trouble(self._task, None)
             if released and not behind:
                 await asyncio.sleep(began + LINGER_SECONDS - time.monotonic())
 

@@ -86,7 +86,9 @@ class Partition:
         if not self.engine or time.monotonic() < self._next_expiry:
             return
         self._next_expiry = time.monotonic() + EXPIRY_SECONDS
-        if self.engine.expire(time.time() - self._context.server.expire_after_days * 86_400):
+        before = self.engine.rows()
+        self.engine.expire(time.time() - self._context.server.expire_after_days * 86_400)
+        if self.engine.rows() < before:
             # The log does not record it, so only a checkpoint makes it last.
             self._mark_unsaved()
             self._next_checkpoint = 0.0

@@ -12,7 +12,7 @@ from aiokafka.errors import KafkaError
 from streams.batch import Batch
 from streams.board import Board
 from streams.engine import Outcome
-from streams.errors import ServiceError, logger
+from streams.errors import InputError, ServiceError, logger
 from streams.kafka.closing import close_consumers_cleanly
 from streams.kafka.context import Context
 from streams.kafka.faust_app import run_faust
@@ -96,10 +96,12 @@ class Worker:
         except BaseException as cause:
             upkeep.cancel()
             self._stopping = True
-            await self._hand_over()
-            on_saved(cause)
-            for task in others:
-                task.cancel()
+            try:
+                await self._hand_over()
+            finally:
+                on_saved(cause)
+                for task in others:
+                    task.cancel()
             await asyncio.gather(upkeep, *others, return_exceptions=True)
             raise
 
@@ -172,12 +174,13 @@ class Worker:
         kafka, packed = self._context.kafka, self._context.topics.packed
         while True:
             await asyncio.sleep(IDENTITY_SECONDS)
-            if not self._vitals.outage:
-                with suppress(ServiceError):
-                    if packed.differs_from(
-                        await asyncio.to_thread(identity_of, kafka, packed.name)
-                    ):
-                        raise made_anew(kafka)
+            identity = ""
+            # A new connection may be refused, as after a change of password, while the old work.
+            with suppress(ServiceError, InputError):
+                if not self._vitals.outage:
+                    identity = await asyncio.to_thread(identity_of, kafka, packed.name)
+            if packed.differs_from(identity):
+                raise made_anew(kafka)
 
     async def _look_at_topics(self) -> None:
         log, held = self._context.log, self._partitions

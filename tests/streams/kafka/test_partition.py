@@ -1,0 +1,37 @@
+import asyncio
+import time
+from types import SimpleNamespace
+
+from streams.batch import Batch
+from streams.kafka import partition
+from streams.kafka.topics import Topic, WorkerTopics
+from streams.settings import EngineSettings, KafkaSettings, ServerSettings
+from streams.snapshot import load_snapshot
+from tests.streams.feeds import new_engine, ratings
+
+
+def test_an_expiry_in_one_monitor_is_saved_at_once(monkeypatch):
+    saved, topic = [], Topic("any", 1, "")
+
+    async def save(_, snapshot):
+        saved.append(snapshot)
+
+    monkeypatch.setattr(partition, "EXPIRY_SECONDS", 0)
+    monkeypatch.setattr(partition.Checkpoints, "save", save)
+    context = SimpleNamespace(
+        log=None,
+        outbox=SimpleNamespace(ends={}, drain=lambda: asyncio.sleep(0)),
+        topics=WorkerTopics(topic, topic, topic),
+        kafka=KafkaSettings(broker="127.0.0.1:1", checkpoint_seconds=3_600),
+        server=ServerSettings(),
+        vitals=SimpleNamespace(partitions=1),
+    )
+    held = partition.Partition(0, context)
+    held.engine = new_engine()
+    held.engine.apply(ratings("kettle", [4]), now=1)
+    held.engine.apply(Batch.of(kind="count", key="kettle", time=[9], value=[3.0]), time.time())
+    held.expire_if_due()
+    asyncio.run(held.checkpoint_if_due())
+    (snapshot,) = saved
+    engine, _ = load_snapshot(snapshot, EngineSettings.of({}))
+    assert [state["monitor"] for state in engine.states()] == ["volume"]
