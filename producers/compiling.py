@@ -89,7 +89,8 @@ def uncached(jobs: Iterable[str]) -> list[str]:
     return missing
 
 
-async def compile_ahead(jobs: Iterable[str], on_progress: Callable[[str], None]) -> None:
+async def compile_ahead(jobs: Iterable[str], on_progress: Callable[[str], None]) -> list[str]:
+    """Returns the jobs that it compiled. Only the others are then loaded in this process."""
     missing, done = await asyncio.to_thread(uncached, jobs), 0
     cores = asyncio.Semaphore(min(os.cpu_count() or 1, 4))
 
@@ -113,6 +114,7 @@ async def compile_ahead(jobs: Iterable[str], on_progress: Callable[[str], None])
     if missing:
         on_progress("compiling for this machine, which takes about a minute, once …")
     await asyncio.gather(*map(run, missing))
+    return missing
 
 
 if __name__ == "__main__":

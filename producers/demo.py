@@ -35,8 +35,8 @@ class Demo(Collector):
             self._preparing = text
             on_note(text)
 
-        await compile_ahead(MONITOR_JOBS, on_progress)
-        await asyncio.to_thread(uncached, MONITOR_JOBS)
+        compiled = await compile_ahead(MONITOR_JOBS, on_progress)
+        await asyncio.to_thread(uncached, compiled)
         self._preparing = None
 
     async def run(self, simulation: Simulation, seconds: float | None) -> AsyncIterator[Alarm]:

@@ -25,7 +25,7 @@ async def relay(
     # Under its old name and numbers, what is sent again after a crash is dropped by the workers.
     # That is right only if it really is the same; other feeds rely on their events' ids.
     if not feed.repeatable or "source" not in place:
-        place.update(source=uuid.uuid4().hex, published=0)
+        _number_anew(place)
 
     def save() -> None:
         if file:
@@ -42,11 +42,15 @@ async def relay(
                 raise
             place["published"] += len(batch)
             if delivery.after_gap:
-                place.update(source=uuid.uuid4().hex, published=0)
+                _number_anew(place)
             if delivery.cursor is not None:
                 place["cursor"] = delivery.cursor
                 save()
             yield
+
+
+def _number_anew(place: dict[str, Any]) -> None:
+    place.update(source=uuid.uuid4().hex, published=0)
 
 
 def load_cursors(file: Path) -> dict[str, dict[str, Any]]:

@@ -133,7 +133,7 @@ class Engine:
 
     def state(self, monitor: str, key: str) -> dict[str, Any] | None:
         keyed = self.monitors.get(monitor)
-        return keyed.state(key) if keyed and keyed.keys.find(key) >= 0 else None
+        return keyed.state(key, row) if keyed and (row := keyed.keys.find(key)) >= 0 else None
 
     def states(self, monitor: str | None = None) -> Iterator[dict[str, Any]]:
         """The state lines of one monitor, or of each in turn."""

@@ -68,18 +68,13 @@ class KeyedMonitor:
         numbers = directory.assign(batch.column("key"))
         return batch.filter(KeyedMonitor(self.monitor, directory)._admit(batch, numbers)[1])
 
-    def state(self, key: str) -> dict[str, Any]:
-        if (row := self.keys.find(key)) < 0:
-            raise KeyError(key)
-        return self._state(key, row)
-
     def states(self) -> Iterator[dict[str, Any]]:
         """In the order of the keys' names."""
         rows = self.keys.used_rows()
         for key, row in sorted(zip(self.keys.names(rows).to_pylist(), rows.tolist(), strict=True)):
-            yield self._state(key, row)
+            yield self.state(key, row)
 
-    def _state(self, key: str, row: int) -> dict[str, Any]:
+    def state(self, key: str, row: int) -> dict[str, Any]:
         record = self.keys.records[row]
         return {
             "type": "state",

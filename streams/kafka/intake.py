@@ -151,8 +151,9 @@ class Intake:
             if due := self.positions != committed and time.monotonic() >= next_commit:
                 await self._commit(consumer)
                 committed, next_commit = self.positions, time.monotonic() + COMMIT_SECONDS
+            idle = not held and not behind and self.positions == committed
             # Not sooner, since a new start gets some way before it fails again.
-            if due or not (held or behind or self.positions != committed):
+            if due or idle:
                 self._context.vitals.note_trouble(self._task, None)
             if released and not behind:
                 await asyncio.sleep(began + LINGER_SECONDS - time.monotonic())
@@ -177,9 +178,9 @@ class Intake:
             return events
         texts, began = events.batch.column("text"), time.monotonic()
         batch = await asyncio.to_thread(self._prepare, events.batch)
-        if posts := len(texts) - texts.null_count:
-            affordable = int(posts * SCORING_SECONDS / (time.monotonic() - began))
-            self._most_posts = max(min(affordable, 4 * posts), FEWEST_POSTS)
+        posts = len(texts) - texts.null_count
+        affordable = int(posts * SCORING_SECONDS / (time.monotonic() - began))
+        self._most_posts = max(min(affordable, 4 * posts), FEWEST_POSTS)
         return replace(events, batch=batch)
 
     async def _pack(self, events: Fetched, topic: Topic) -> None:

@@ -61,8 +61,8 @@ def ensure_plain_topic(settings: KafkaSettings, name: str) -> Topic:
 def identity_of(settings: KafkaSettings, name: str) -> str:
     """Empty if the topic is missing."""
     with _admin(settings) as admin:
-        (found,) = admin.describe_topics([name])
-    return str(found.get("topic_id") or "") if found["partitions"] else ""
+        topic = _described(admin, name)
+    return topic.identity if topic else ""
 
 
 def made_anew(settings: KafkaSettings) -> InputError:
@@ -115,9 +115,15 @@ def _ensure(
             admin.create_topics({name: {"num_partitions": partitions, "configs": config or {}}})
             logger.info("created the topic %s", name)
     admin.wait_for_topics([name], CONNECT_TIMEOUT_MS)
+    if not (topic := _described(admin, name)):
+        raise ServiceError(f"Kafka does not describe the topic {name}")
+    return topic
+
+
+def _described(admin: KafkaAdminClient, name: str) -> Topic | None:
     (found,) = admin.describe_topics([name])
     if not found["partitions"]:
-        raise ServiceError(f"Kafka does not describe the topic {name}")
+        return None
     return Topic(name, len(found["partitions"]), str(found.get("topic_id") or ""))
 
 

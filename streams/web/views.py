@@ -119,7 +119,7 @@ def _points(engine: Engine, keyed: KeyedMonitor, key: str) -> Floats:
 def _history(
     keyed: KeyedMonitor, key: str, row: int, points: Floats, alarms: Sequence[Alarm]
 ) -> dict[str, Any]:
-    monitor, state = keyed.monitor, keyed.state(key)
+    monitor, state = keyed.monitor, keyed.state(key, row)
     events, sums = points[:, EVENTS], points[:, SUMS:].T
     curve = monitor.curve(row, events, sums, alarms[-1] if alarms else None)
     line: dict[str, Any] = {"time": [], "value": [], "truth": None}

@@ -55,7 +55,9 @@ def test_passing_faults_are_retried_and_a_refused_alarm_holds_up_no_other(monkey
     with receiver(lambda body: 400 if body["key"] == "b" else next(faults, 200)) as (url, got):
         deliver(url, None, [], map(alarm, ["a", "b", "<!channel> & c"]))
     assert got[0] == alarm("a").to_dict() | {"text": "a: It fell (since 2026-01-01 00:00 UTC)"}
-    assert [body["text"].split(":")[0] for body in got[1:]] == ["&lt;!channel&gt; &amp; c"]
+    assert [body["text"] for body in got[1:]] == [
+        "&lt;!channel&gt; &amp; c: It fell (since 2026-01-01 00:00 UTC)"
+    ]
     assert f"alarm {alarm('b').id} was not sent" in caplog.text
     assert "secret" not in caplog.text
 

@@ -159,9 +159,10 @@ class GameMonitor(Monitor):
         key = self._keys.array[row]
         yield Reading(TRACKING_ERROR, float(key["error"]), ("prediction",))
         yield Reading(EVIDENCE, float(key["shift"]["evidence"].max()))
-        if (estimate := self.estimate(row)) is not None:
+        weights, _ = self._behaviour(row)
+        if (estimate := _largest_share(weights)) is not None:
             yield Reading(ESTIMATE, estimate)
-            commonest = self._behaviour(row)[0].argmax()
+            commonest = weights.argmax()
             latest = (key["shift"]["counts"] - key["shift"]["counts_before_held"][0])[:BY_ACTION]
             if latest.any() and commonest < KEPT_PROFILES:
                 yield Reading(OBSERVED, float(latest[commonest] / latest.sum()))
@@ -175,8 +176,7 @@ class GameMonitor(Monitor):
                 yield Reading(DISTANCE, self._distance(row, game))
 
     def estimate(self, row: int) -> float | None:
-        weights, _ = self._behaviour(row)
-        return float(weights.max() / weights.sum()) if weights.any() else None
+        return _largest_share(self._behaviour(row)[0])
 
     def curve(self, row: int, events: Floats, sums: Floats, alarm: Alarm | None) -> Curve:
         cast = self._cast(row)
@@ -273,3 +273,7 @@ def _whole_numbers(texts: pa.Array) -> Floats:
     whole = pc.and_(pc.ascii_is_decimal(texts), pc.less_equal(pc.binary_length(texts), 15))
     numbers = pc.if_else(whole, texts, None).cast(pa.float64())
     return np.array(numbers.to_numpy(zero_copy_only=False), np.float64)
+
+
+def _largest_share(weights: Floats) -> float | None:
+    return float(weights.max() / weights.sum()) if weights.any() else None

@@ -12,9 +12,7 @@ from streams.events.sentiment import confusion_matrix
 
 
 def are_signals(batch: Batch) -> Flags:
-    codes, kinds = batch.codes("kind")
-    flags: Flags = np.array([kind == "signal" for kind in kinds])[codes]
-    return flags
+    return batch.among("kind", ["signal"])
 
 
 def are_unscored(batch: Batch) -> Flags:

@@ -131,7 +131,9 @@ class VolumeMonitor(Monitor):
         # A report of many things is as steady as many events, but only up to a point.
         weights = sums[0].clip(events, _STEADIEST_REPORT * events)
         note = "Before is the rate expected from past weeks. A short burst is drawn at its pace."
-        return Curve(self.headline, Mean(sums[0], weights), None, True, note if alarm else "")
+        return Curve(
+            self.headline, Mean(sums[0], weights), is_rate=True, note=note if alarm else ""
+        )
 
     def save(self, rows: Integers) -> pa.Table:
         """The fields of a busy key are in the column `detail`, as a list of one or none."""
