@@ -1,9 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 KAFKA := .cache/kafka
-SOURCES := $(shell find estimators producers streams -name '*.py')
+LAYERS := estimators jit producers streams
+LAYOUT := .cache/layout
+SOURCES := $(shell find $(LAYERS) -name '*.py')
 
-.PHONY: demo test lint faults benchmark install kafka lock
+.PHONY: demo test lint faults benchmark install kafka layout lock
 
 demo: .venv/compiled
 	$(BIN)/crowdshift demo $(ARGS)
@@ -11,11 +13,16 @@ demo: .venv/compiled
 test: lint kafka .venv/compiled
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
-lint: .venv/test-tools .venv/kernels
+lint: .venv/test-tools layout
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	cd $(LAYOUT) && "$(CURDIR)/$(BIN)/lint-imports" --no-cache --no-logo "$(CURDIR)/pyproject.toml"
+
+# The package as it is installed, made of links, for the checkers.
+layout:
+	@rm -rf $(LAYOUT) && mkdir -p $(LAYOUT)/crowdshift
+	@cd $(LAYOUT)/crowdshift && ln -s ../../../crowdshift/* $(addprefix ../../../,$(LAYERS)) .
 
 faults: .venv/test-tools .venv/kernels kafka
 	$(BIN)/python -m tests.faults.kafka_trial --faults 100 $(ARGS)
@@ -55,7 +62,7 @@ $(BIN)/pip:
 
 # numba's cache misses a change to a kernel that is called from another file.
 .venv/kernels: $(SOURCES) | $(BIN)/pip
-	@find estimators producers streams -name '*.nb[ic]' -delete
+	@find $(LAYERS) -name '*.nb[ic]' -delete
 	@touch $@
 
 .venv/compiled: .venv/installed .venv/kernels

@@ -9,10 +9,10 @@ import time
 
 import pyarrow.json
 
-from producers.simulators import SIMULATORS, simulate_batches
-from streams.batch import Batch
-from streams.events import EVENT_MODELS
-from streams.events.bulk import decode_event, decode_events
+from crowdshift.producers.simulators import SIMULATORS, simulate_batches
+from crowdshift.streams.events import EVENT_MODELS
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.decoding.decoder import decode_event, decode_events
 
 RECORDS = 5_000
 

@@ -18,8 +18,8 @@ import numpy as np
 from river import drift
 
 from benchmarks.detection_cases import APP, FILM, alarms, bell, bomb, draw, normalised, tilt
-from estimators.compiled import Floats, Integers
-from estimators.detection import ChangeDetector
+from crowdshift.estimators.detection.categorical import ChangeDetector
+from crowdshift.jit.decorators import Floats, Integers
 
 SETTING = 5000
 HALF = 500

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from estimators.compiled import Floats, Integers
-from estimators.detection import Change, ChangeDetector
+from crowdshift.estimators.detection.categorical import Change, ChangeDetector
+from crowdshift.jit.decorators import Floats, Integers
 
 
 def normalised(weights: object) -> Floats:

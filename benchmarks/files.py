@@ -20,10 +20,10 @@ import pyarrow.compute as pc
 import pyarrow.csv as csv
 import pyarrow.parquet as pq
 
-from producers.files import Layout, read_files, read_lines
-from producers.files.follow import follow_file
-from producers.files.source import widen
-from producers.listener import Listener
+from crowdshift.producers.files import Layout, read_files, read_lines
+from crowdshift.producers.files.follow.follower import follow_file
+from crowdshift.producers.files.formats.source import widen
+from crowdshift.producers.listener import Listener
 
 MILLION = 1_000_000
 

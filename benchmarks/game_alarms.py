@@ -6,10 +6,10 @@ python -m benchmarks.game_alarms
 import numpy as np
 import pyarrow as pa
 
-from estimators.games import BUILT_IN_GAMES, RegretMatchers
-from streams.batch import Batch
-from streams.engine import Engine
-from streams.settings import EngineSettings
+from crowdshift.estimators.games import BUILT_IN_GAMES, RegretMatchers
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.settings import EngineSettings
 
 KEYS = 60
 STEADY_ROUNDS = 20_000

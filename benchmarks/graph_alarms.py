@@ -8,10 +8,10 @@ import sys
 import numpy as np
 
 from benchmarks import graph_feeds as feeds
-from estimators.degrees import stationary_degrees, track_degrees
-from producers.simulators import simulate_batches
-from streams.engine import Engine
-from streams.settings import EngineSettings
+from crowdshift.estimators.degrees import stationary_degrees, track_degrees
+from crowdshift.producers.simulators import simulate_batches
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.settings import EngineSettings
 
 KEYS = 20
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pyarrow as pa
 
-from producers.simulators.base import START
-from streams.batch import Batch
-from streams.times import DAY, SECOND
+from crowdshift.producers.simulators.base import START
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.times import DAY, SECOND
 
 
 def batch_of(events, times=None, key="network"):

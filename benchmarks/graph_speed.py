@@ -12,10 +12,10 @@ from multiprocessing import get_context
 import numpy as np
 
 from benchmarks.graph_feeds import batch_of
-from producers.simulators import simulate_batches
-from streams.engine import Engine
-from streams.settings import EngineSettings
-from streams.snapshot import load_snapshot, save_snapshot
+from crowdshift.producers.simulators import simulate_batches
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.engine.snapshot import load_snapshot, save_snapshot
+from crowdshift.streams.settings import EngineSettings
 
 SETTINGS = EngineSettings.of({})
 MILLION = 1_000_000

@@ -8,12 +8,12 @@ import time
 import numpy as np
 import pyarrow as pa
 
-from streams.batch import Batch
-from streams.board import Board
-from streams.engine import Engine
-from streams.history import HISTORY_BYTES
-from streams.settings import EngineSettings
-from streams.web.views import key_history, list_keys
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.engine.history import HISTORY_BYTES
+from crowdshift.streams.engine.statistics import ProcessStatistics
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.settings import EngineSettings
+from crowdshift.streams.web.views import key_history, list_keys
 
 SETTINGS = EngineSettings.of({})
 CASES = ((1_000, 500, 500_000), (100_000, 10_000, 3_000_000), (1_000_000, 10_000, 3_000_000))
@@ -35,7 +35,7 @@ def batches(keys: int, size: int, events: int) -> list[Batch]:
 
 def main() -> None:
     Engine(SETTINGS).apply(batches(keys=100, size=50_000, events=50_000)[0])
-    board = Board()
+    stats = ProcessStatistics()
     print("| keys | events a batch | ns an event, without | with histories |")
     for keys, size, events in CASES:
         engines, seconds = (Engine(SETTINGS, 0), Engine(SETTINGS, HISTORY_BYTES)), np.zeros(2)
@@ -47,20 +47,20 @@ def main() -> None:
                 seconds[side] += time.process_time() - start
         bare, kept = 1e9 * seconds / events
         print(f"| {keys:,} | {size:,} | {bare:.0f} | {kept:.0f} |")
-        board.engines[0] = engines[1]
-    busiest = list_keys(board, 1)["keys"][0]["key"]
+        stats.engines[0] = engines[1]
+    busiest = list_keys(stats, 1)["keys"][0]["key"]
     queries = {
-        "list": lambda: list_keys(board, 100),
-        "search": lambda: list_keys(board, 100, "product-77"),
-        "search beyond ASCII": lambda: list_keys(board, 100, "é"),
-        "history": lambda: key_history(board, "ratings", busiest),
+        "list": lambda: list_keys(stats, 100),
+        "search": lambda: list_keys(stats, 100, "product-77"),
+        "search beyond ASCII": lambda: list_keys(stats, 100, "é"),
+        "history": lambda: key_history(stats, "ratings", busiest),
     }
     for name, query in queries.items():
         query()
         start = time.process_time()
         query()
         print(
-            f"{name}, {board.summary().keys:,} keys: {1e3 * (time.process_time() - start):.0f} ms"
+            f"{name}, {stats.summary().keys:,} keys: {1e3 * (time.process_time() - start):.0f} ms"
         )
 
 

@@ -18,17 +18,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from prometheus_client import CollectorRegistry, generate_latest
 
-from producers.simulators import simulate_batches
-from streams.batch import Batch
-from streams.board import Board
-from streams.engine import Engine
-from streams.history import HISTORY_BYTES
-from streams.metrics import BoardCollector
-from streams.monitors import MONITORS
-from streams.scale import Scale
-from streams.settings import EngineSettings, ServerSettings
-from streams.snapshot import freeze_snapshot, load_snapshot
-from streams.times import SECOND
+from crowdshift.producers.simulators import simulate_batches
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.engine.history import HISTORY_BYTES
+from crowdshift.streams.engine.snapshot import freeze_snapshot, load_snapshot
+from crowdshift.streams.engine.statistics import ProcessStatistics
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.scale import Scale
+from crowdshift.streams.monitors import MONITORS
+from crowdshift.streams.settings import EngineSettings, ServerSettings
+from crowdshift.streams.times import SECOND
+from crowdshift.streams.web.metrics import StatisticsCollector
 
 ENGINES, BATCH, START = 8, 8_192, 1_700_000_000 * SECOND
 SETTINGS = EngineSettings.of({})
@@ -38,26 +38,26 @@ def resident() -> int:
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
 
 
-def feed(board: Board, keys: int, options: argparse.Namespace, rounds: range) -> None:
+def feed(stats: ProcessStatistics, keys: int, options: argparse.Namespace, rounds: range) -> None:
     random, levels = np.random.default_rng(rounds.start), Scale.parse(options.scale).values
     for turn in rounds:
         moment = START + round(turn * options.hours * 3_600 * SECOND / options.events)
         for first in range(0, keys, BATCH * ENGINES):
-            for partition, engine in board.engines.items():
+            for partition, engine in stats.engines.items():
                 numbers = np.arange(first + partition, min(first + BATCH * ENGINES, keys), ENGINES)
                 names = pc.binary_join_element_wise("product-", pc.cast(numbers, pa.string()), "")
                 values, times = random.choice(levels, len(numbers)), np.full(len(numbers), moment)
                 ids = {"id": str(turn)} if options.ids else {}
                 batch = Batch.of(kind="rating", key=names, time=times, value=values, **ids)
-                board.record(engine.apply(batch, time.time()))
+                stats.record(engine.apply(batch, time.time()))
 
 
-def scraped(board: Board) -> str:
+def scraped(stats: ProcessStatistics) -> str:
     """A new collector knows no key's series, as when every shown key has had events."""
     seconds = []
     for _ in range(5):
         registry = CollectorRegistry()
-        registry.register(BoardCollector(board, ServerSettings()))
+        registry.register(StatisticsCollector(stats, ServerSettings()))
         start = time.process_time()
         page = generate_latest(registry)
         middle = time.process_time()
@@ -69,9 +69,9 @@ def scraped(board: Board) -> str:
 
 
 def run(keys: int, options: argparse.Namespace) -> Iterator[str]:
-    empty, board, seconds = resident(), Board(), [0.0]
+    empty, stats, seconds = resident(), ProcessStatistics(), [0.0]
     share = HISTORY_BYTES // ENGINES
-    board.engines = {partition: Engine(SETTINGS, share) for partition in range(ENGINES)}
+    stats.engines = {partition: Engine(SETTINGS, share) for partition in range(ENGINES)}
 
     @contextmanager
     def timed() -> Iterator[None]:
@@ -82,17 +82,17 @@ def run(keys: int, options: argparse.Namespace) -> Iterator[str]:
     def memory(when: str, besides: int = 0) -> str:
         return f"bytes a key, {when}: {(resident() - empty - besides) / keys:,.0f}"
 
-    feed(board, keys, options, range(options.events))
+    feed(stats, keys, options, range(options.events))
     yield memory("once fed")
 
-    yield scraped(board)
+    yield scraped(stats)
     with timed():
-        expired = sum(engine.expire(time.time() - 86_400) for engine in board.engines.values())
+        expired = sum(engine.expire(time.time() - 86_400) for engine in stats.engines.values())
     yield f"expiry of {expired} keys: {1e3 * seconds[-1]:.2f} ms"
 
     for _ in range(2):
         snapshots = []
-        for engine in board.engines.values():
+        for engine in stats.engines.values():
             with timed():
                 seal = freeze_snapshot(engine, {})
             with timed():
@@ -104,24 +104,24 @@ def run(keys: int, options: argparse.Namespace) -> Iterator[str]:
     yield memory("after checkpoints", stored)
 
     del engine
-    board.engines.clear()
+    stats.engines.clear()
     with timed():
         for partition in range(ENGINES):
-            board.engines[partition] = load_snapshot(snapshots.pop(0), SETTINGS, share)[0]
-    yield f"restoring {board.summary().keys:,} keys: {seconds[-1]:.1f} s"
+            stats.engines[partition] = load_snapshot(snapshots.pop(0), SETTINGS, share)[0]
+    yield f"restoring {stats.summary().keys:,} keys: {seconds[-1]:.1f} s"
     yield memory("restored")
-    feed(board, keys, options, range(options.events, options.events + 3))
+    feed(stats, keys, options, range(options.events, options.events + 3))
     yield memory("3 events later")
 
 
 def other_kinds(nodes: int) -> Iterator[str]:
     """/metrics with every monitor's shown keys, and the saving of one large graph."""
-    engine, board = Engine(SETTINGS), Board()
-    board.engines[0] = engine
+    engine, stats = Engine(SETTINGS), ProcessStatistics()
+    stats.engines[0] = engine
     for name in MONITORS:
         for batch in simulate_batches(name, keys=100, events=20_000):
             engine.apply(batch)
-    yield f"with 100 keys of each monitor, {scraped(board)}"
+    yield f"with 100 keys of each monitor, {scraped(stats)}"
 
     engine, ones = Engine(SETTINGS), np.arange(1, nodes)
     others = np.random.default_rng(0).integers(ones)

@@ -5,12 +5,12 @@ python -m benchmarks.ratings_herding
 
 import numpy as np
 
-from producers.simulators import simulate_batches
-from streams.batch import Batch
-from streams.engine import Engine
-from streams.monitors.ratings import RatingsMonitor, RatingsOptions
-from streams.settings import EngineSettings
-from streams.tuning import Tuning
+from crowdshift.producers.simulators import simulate_batches
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.monitors.ratings import RatingsMonitor, RatingsOptions
+from crowdshift.streams.monitors.tuning import Tuning
+from crowdshift.streams.settings import EngineSettings
 
 KEYS = 400
 

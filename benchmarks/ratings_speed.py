@@ -9,13 +9,13 @@ import tracemalloc
 
 import numpy as np
 
-from estimators.social_learning import SocialLearningFilter
-from estimators.social_learning.ratings import usual_model
-from producers.simulators import simulate_batches
-from streams import records
-from streams.batch import Batch
-from streams.engine import Engine
-from streams.settings import EngineSettings
+from crowdshift.estimators.social_learning import SocialLearningFilter
+from crowdshift.estimators.social_learning.ratings import usual_model
+from crowdshift.producers.simulators import simulate_batches
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.keys import records
+from crowdshift.streams.settings import EngineSettings
 
 EVENTS, KEYS = 1_000_000, 1_000
 

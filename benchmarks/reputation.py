@@ -5,15 +5,15 @@ python -m benchmarks.reputation
 
 import numpy as np
 
-from estimators.reputation import FairReputation
-from estimators.reputation.sampling import ReadingRaters, draw_reading
-from estimators.social_learning import (
+from crowdshift.estimators.reputation import FairReputation
+from crowdshift.estimators.reputation.sampling import ReadingRaters, draw_reading
+from crowdshift.estimators.social_learning import (
     PatientRaters,
     Raters,
     SocialLearningModel,
     delayed_herding,
 )
-from estimators.social_learning.ratings import usual_model
+from crowdshift.estimators.social_learning.ratings import usual_model
 
 FLOWS, RATINGS = 20, 600
 CROWDS, RATERS = 5_000, 600

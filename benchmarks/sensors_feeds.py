@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from streams.batch import Batch
-from streams.engine import Engine
-from streams.settings import EngineSettings
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.settings import EngineSettings
 
 FEEDS = {
     "plain": {},

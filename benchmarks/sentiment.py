@@ -10,11 +10,11 @@ import numpy as np
 from scipy.signal import lfilter
 
 from benchmarks.sentiment_particles import particle_filter
-from estimators.diffusion.bank import FilterBank
-from estimators.diffusion.tracking import Posts
-from producers.simulators.base import Run
-from producers.simulators.sentiment import DiffusionOptions, generate_with_regimes
-from streams.batch import Batch
+from crowdshift.estimators.diffusion.bank import FilterBank
+from crowdshift.estimators.diffusion.tracking import Posts
+from crowdshift.producers.simulators.base import Run
+from crowdshift.producers.simulators.sentiment import DiffusionOptions, generate_with_regimes
+from crowdshift.streams.events.batch import Batch
 
 POSTS_PER_SWEEP = 100
 WARM_UP = 10

@@ -6,11 +6,11 @@ python -m benchmarks.sentiment_labels
 import numpy as np
 
 from benchmarks.sentiment import WARM_UP, Topics, beliefs, best_average, rmse, scored
-from estimators.diffusion.bank import FilterBank
-from producers.simulators import simulate_batches
-from streams.batch import Batch
-from streams.engine import Engine
-from streams.settings import EngineSettings
+from crowdshift.estimators.diffusion.bank import FilterBank
+from crowdshift.producers.simulators import simulate_batches
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.settings import EngineSettings
 
 EVERY = 50
 CONFUSION = np.array([[0.6, 0.25, 0.15], [0.2, 0.55, 0.25], [0.05, 0.15, 0.8]])

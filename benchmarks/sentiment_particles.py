@@ -2,8 +2,13 @@
 
 import numpy as np
 
-from estimators.diffusion.mean_field import drift
-from estimators.diffusion.regimes import ERROR_SPREAD, LONGEST_STEP, dynamics_of, fresh_regimes
+from crowdshift.estimators.diffusion.mean_field import drift
+from crowdshift.estimators.diffusion.regimes import (
+    ERROR_SPREAD,
+    LONGEST_STEP,
+    dynamics_of,
+    fresh_regimes,
+)
 
 # Particles cannot learn a constant, so the mean field's errors wander, with this memory in sweeps.
 ERROR_MEMORY = 200

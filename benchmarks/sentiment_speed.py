@@ -5,9 +5,9 @@ python -m benchmarks.sentiment_speed
 
 import time
 
-from producers.simulators import simulate_batches
-from streams.engine import Engine
-from streams.settings import EngineSettings
+from crowdshift.producers.simulators import simulate_batches
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.settings import EngineSettings
 
 TOPICS = 10_000
 MODEL = {"sentiment": {"model": {"costs": [1, 8], "spontaneous": 0.01}}}

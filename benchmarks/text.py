@@ -9,15 +9,15 @@ import time
 import numpy as np
 from vaderSentiment.vaderSentiment import SentimentIntensityAnalyzer
 
-from producers.files import Layout
-from producers.history import read_history
-from producers.listener import Listener
-from producers.text import make_labeller
-from producers.text.training import labelled_texts, train_scorer
-from streams.batch import Batch
-from streams.embedded import EmbeddedRuntime
-from streams.engine import Engine
-from streams.settings import EngineSettings
+from crowdshift.api.scanning import read_history
+from crowdshift.producers.files import Layout
+from crowdshift.producers.listener import Listener
+from crowdshift.producers.text import make_labeller
+from crowdshift.producers.text.training import labelled_texts, train_scorer
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.local.embedded import EmbeddedRuntime
+from crowdshift.streams.settings import EngineSettings
 
 
 def by_vader(posts, vader=SentimentIntensityAnalyzer()):  # noqa: B008

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from estimators.compiled import Floats
-from streams.alarms import Alarm
-from streams.batch import Batch
-from streams.engine import Engine
-from streams.settings import EngineSettings
-from streams.times import DAY, SECOND
+from crowdshift.jit.decorators import Floats
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.settings import EngineSettings
+from crowdshift.streams.times import DAY, SECOND
 
 KEYS = 20
 START = 20_000

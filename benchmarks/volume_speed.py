@@ -6,12 +6,12 @@ import tracemalloc
 
 import numpy as np
 
-from producers.simulators import simulate_batches
-from streams import records
-from streams.batch import Batch
-from streams.engine import Engine
-from streams.settings import EngineSettings
-from streams.times import DAY
+from crowdshift.producers.simulators import simulate_batches
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.keys import records
+from crowdshift.streams.settings import EngineSettings
+from crowdshift.streams.times import DAY
 
 EVENTS = 1_000_000
 

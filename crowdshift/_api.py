@@ -1,6 +1,9 @@
 """The public names. Each keeps working in every later release; docs/python.md describes them."""
 
-from estimators.degree_sequences import (
+from crowdshift.api.fitting import fit
+from crowdshift.api.scanning import ScanResult, scan
+from crowdshift.api.watcher import Watcher
+from crowdshift.estimators.degree_sequences import (
     all_realisations,
     erdos_gallai,
     havel_hakimi,
@@ -9,15 +12,15 @@ from estimators.degree_sequences import (
     swap_edges,
     tracking_error_covariance,
 )
-from estimators.degrees import (
+from crowdshift.estimators.degrees import (
     degree_generator,
     expects_giant_component,
     stationary_degrees,
     tail_exponent,
     track_degrees,
 )
-from estimators.detection import Change, ChangeDetector
-from estimators.diffusion import (
+from crowdshift.estimators.detection.categorical import Change, ChangeDetector
+from crowdshift.estimators.diffusion import (
     DiffusionEstimates,
     DiffusionFilter,
     DiffusionModel,
@@ -29,7 +32,7 @@ from estimators.diffusion import (
     social_sampling_estimate,
     uniform_sampling_estimate,
 )
-from estimators.games import (
+from crowdshift.estimators.games import (
     Game,
     RegretMatchers,
     best_equilibrium,
@@ -39,9 +42,15 @@ from estimators.games import (
     is_correlated_equilibrium,
     regret_matrices,
 )
-from estimators.reputation import FairReputation, fair_rating_weights
-from estimators.sensors import ActivationGame, SensorRun, diffusion_lms, fusion_weights, sensor_grid
-from estimators.social_learning import (
+from crowdshift.estimators.reputation import FairReputation, fair_rating_weights
+from crowdshift.estimators.sensors import (
+    ActivationGame,
+    SensorRun,
+    diffusion_lms,
+    fusion_weights,
+    sensor_grid,
+)
+from crowdshift.estimators.social_learning import (
     HerdingPolicy,
     SocialLearningFilter,
     SocialLearningModel,
@@ -51,15 +60,12 @@ from estimators.social_learning import (
     in_cascade,
     quickest_detection,
 )
-from producers.fitting import fit
-from producers.history import ScanResult, scan
-from producers.simulators import simulate
-from producers.watcher import Watcher
-from streams.alarms import Alarm
-from streams.board import Summary
-from streams.errors import InputError, Rejection
-from streams.events import event_schema
-from streams.game_files import load_game
+from crowdshift.producers.simulators import simulate
+from crowdshift.streams.engine.statistics import Summary
+from crowdshift.streams.errors import InputError, Rejection
+from crowdshift.streams.events import event_schema
+from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.monitors.game_files import load_game
 
 __all__ = [
     "ActivationGame",

@@ -7,10 +7,8 @@ import os
 import sys
 from collections.abc import Sequence
 
+from crowdshift.exit_status import FAILED, report_failure
 from crowdshift.flags import parse_arguments
-
-UNUSABLE_INPUT = 2
-FAILED = 1
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -34,7 +32,7 @@ def _run(command: str, operands: list[str], flags: dict[str, object]) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imported late, so that help and usage errors come at once.
     from crowdshift.configuration import Configuration
-    from streams.errors import InputError, ServiceError
+    from crowdshift.streams.errors import InputError, ServiceError
 
     try:
         configuration = Configuration.gather(flags, os.environ)
@@ -45,11 +43,3 @@ def _run(command: str, operands: list[str], flags: dict[str, object]) -> int:
     except (InputError, ServiceError, OSError) as error:
         return report_failure(error)
     return 0
-
-
-def report_failure(error: BaseException) -> int:
-    """Print its message, and return the exit status."""
-    from streams.errors import InputError, printable
-
-    print(f"crowdshift: {printable(str(error))}", file=sys.stderr)
-    return UNUSABLE_INPUT if isinstance(error, InputError) else FAILED

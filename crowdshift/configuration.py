@@ -12,15 +12,15 @@ from typing import Any, Self
 from pydantic import Field
 
 from crowdshift.flags import SETTING_NAMES
-from producers.files import Layout
-from producers.files.numbering import game_options
-from producers.listener import Listener
-from producers.simulators import Simulation
-from producers.sources import Sources
-from streams.errors import InputError, quote
-from streams.monitors import MONITORS
-from streams.settings import EngineSettings, Group, KafkaSettings, picked
-from streams.tuning import Options, Tuning
+from crowdshift.producers.files import Layout
+from crowdshift.producers.files.numbering import game_options
+from crowdshift.producers.listener import Listener
+from crowdshift.producers.simulators import Simulation
+from crowdshift.producers.sources import Sources
+from crowdshift.streams.errors import InputError, quote
+from crowdshift.streams.monitors import MONITORS
+from crowdshift.streams.monitors.tuning import Options, Tuning
+from crowdshift.streams.settings import EngineSettings, Group, KafkaSettings, picked
 
 PREFIX = "CROWDSHIFT_"
 # Kubernetes sets these in every pod for each Service whose name starts with "crowdshift".

@@ -11,9 +11,9 @@ from typing import Any, TextIO
 from numba.core import event
 
 from crowdshift.configuration import CommandSettings
-from streams.alarms import Alarm
-from streams.board import Summary
-from streams.errors import InputError, Rejection, printable
+from crowdshift.streams.engine.statistics import Summary
+from crowdshift.streams.errors import InputError, Rejection, printable
+from crowdshift.streams.events.alarms import Alarm
 
 REJECTIONS_SHOWN = 100
 """Of each reason, so that a flood of one kind cannot hide another."""

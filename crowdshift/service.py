@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from crowdshift.console import Console
-from streams.engine import Outcome
+from crowdshift.streams.engine.engine import Outcome
 
 MOST_WAITING = 1_000
 

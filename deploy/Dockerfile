@@ -2,6 +2,7 @@
 FROM python:3.11.13-slim-bookworm AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md LICENSE ./
+COPY jit jit
 COPY estimators estimators
 COPY streams streams
 COPY producers producers

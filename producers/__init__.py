@@ -1,1 +1,1 @@
-"""Where events come from: simulators, files, and publishing to Kafka."""
+"""Where events come from: files, live feeds and simulators, and the sinks that take them."""

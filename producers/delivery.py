@@ -10,10 +10,10 @@ from typing import Any, Literal, TypeVar
 
 from pydantic import ValidationError
 
-from streams.batch import Batch
-from streams.envelope import NewerFormatError
-from streams.errors import InputError
-from streams.tuning import Options
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.monitors.tuning import Options
+from crowdshift.streams.storage.envelope import NewerFormatError
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from streams.errors import Rejection
+from crowdshift.streams.errors import Rejection
 
 
 def _ignore(*_: object) -> None:

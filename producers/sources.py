@@ -10,21 +10,21 @@ from typing import Any
 import pyarrow as pa
 from pydantic import NonNegativeInt
 
-from producers.delivery import Cursor, Delivery, Feed, counted_from, in_thread, restored
-from producers.feeds import FEEDS
-from producers.files import Layout, read_lines
-from producers.files.follow import follow_file
-from producers.files.numbering import read_with_games
-from producers.files.runs import Runs
-from producers.files.source import widen
-from producers.listener import Listener
-from producers.seasons import play
-from producers.simulators import Simulation, find_simulator
-from streams.batch import EVENT_COLUMNS, Batch
-from streams.errors import InputError
-from streams.hashing import hash_texts
-from streams.monitors.game.options import GameOptions
-from streams.scale import Scale
+from crowdshift.producers.delivery import Cursor, Delivery, Feed, counted_from, in_thread, restored
+from crowdshift.producers.feeds import FEEDS
+from crowdshift.producers.files import Layout, read_lines
+from crowdshift.producers.files.follow.follower import follow_file
+from crowdshift.producers.files.formats.source import widen
+from crowdshift.producers.files.numbering import read_with_games
+from crowdshift.producers.files.sorting.chunks import Runs
+from crowdshift.producers.listener import Listener
+from crowdshift.producers.simulators import Simulation, find_simulator
+from crowdshift.producers.simulators.real_time import play
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.events.batch import EVENT_COLUMNS, Batch
+from crowdshift.streams.events.scale import Scale
+from crowdshift.streams.keys.hashing import hash_texts
+from crowdshift.streams.monitors.game.options import GameOptions
 
 SIMULATE = "simulate:"
 DEMO = f"{SIMULATE}demo"

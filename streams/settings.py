@@ -16,12 +16,12 @@ from pydantic import (
 )
 from yarl import URL
 
-from streams.errors import InputError, explain, quote
-from streams.events.base import Name
-from streams.limits import Limits
-from streams.monitors import MONITORS
-from streams.times import DAY, SECOND
-from streams.tuning import Options, Tuning, ungrouped
+from crowdshift.streams.errors import InputError, explain, quote
+from crowdshift.streams.events.base import Name
+from crowdshift.streams.limits import Limits
+from crowdshift.streams.monitors import MONITORS
+from crowdshift.streams.monitors.tuning import Options, Tuning, ungrouped
+from crowdshift.streams.times import DAY, SECOND
 
 Group = TypeVar("Group", bound=Options)
 

@@ -12,7 +12,7 @@ from benchmarks.service.drain import drain, feed
 from benchmarks.service.peers.tally import ALARMS
 from benchmarks.service.rig import as_contender, quix_python
 from benchmarks.service.table import Row, compared
-from streams.packed import unpack
+from crowdshift.streams.kafka.packed import unpack
 from tests.servers.processes import wait_until
 
 PEERS = "benchmarks.service.peers"
@@ -122,7 +122,7 @@ def _race(rig, topic, state_topic, records, contenders):
 @contextmanager
 def _workers(rig, count, checkpoint_seconds):
     prefix = rig.name("worker")
-    # Progress is read from /metrics, far more often than Prometheus would.
+    # StallDetector is read from /metrics, far more often than Prometheus would.
     flags = "--checkpoint-seconds", checkpoint_seconds, "--metric-keys", 0
     with ExitStack() as stack:
         workers = [stack.enter_context(rig.worker(prefix, *flags)) for _ in range(count)]

@@ -3,7 +3,7 @@ import sys
 from functools import partial
 
 from crowdshift.configuration import Configuration
-from producers.compiling import JOBS, compile_ahead
+from crowdshift.precompile import JOBS, compile_ahead
 
 
 def run(_: list[str], __: Configuration) -> None:

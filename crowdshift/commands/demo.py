@@ -1,12 +1,12 @@
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
+from crowdshift.demo import Demo
+from crowdshift.producers.simulators import Simulation
 from crowdshift.service import run_service
-from producers.demo import Demo
-from producers.simulators import Simulation
-from streams.embedded import EmbeddedRuntime
-from streams.engine import Engine
-from streams.settings import ServerSettings
-from streams.web.server import serving
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.local.embedded import EmbeddedRuntime
+from crowdshift.streams.settings import ServerSettings
+from crowdshift.streams.web.server import serving
 
 NOTICE = "This is a demo: all data is simulated."
 
@@ -20,7 +20,7 @@ def run(_: list[str], configuration: Configuration) -> None:
 
         async def show() -> None:
             async with serving(
-                runtime.board, server, readiness=demo.readiness, collectors=[demo], notice=NOTICE
+                runtime.stats, server, readiness=demo.readiness, collectors=[demo], notice=NOTICE
             ) as address:
                 console.note(f"{NOTICE} Open {address} (metrics at /metrics). Ctrl-C stops it.")
                 await demo.prepare(console.note)
@@ -28,4 +28,4 @@ def run(_: list[str], configuration: Configuration) -> None:
                     console.alarm(alarm)
 
         run_service(show())
-        console.summary(runtime.board.summary())
+        console.summary(runtime.stats.summary())

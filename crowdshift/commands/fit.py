@@ -3,14 +3,14 @@ from pathlib import Path
 
 import tomli_w
 
+from crowdshift.api.fitting import learn
+from crowdshift.api.scanning import read_history
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
-from producers.files import Layout
-from producers.fitting import learn
-from producers.history import read_history
-from producers.listener import Listener
-from producers.text.options import ScorerOptions
-from streams.errors import InputError
+from crowdshift.producers.files import Layout
+from crowdshift.producers.listener import Listener
+from crowdshift.producers.text.options import ScorerOptions
+from crowdshift.streams.errors import InputError
 
 
 def run(files: list[str], configuration: Configuration) -> None:

@@ -2,14 +2,14 @@ from contextlib import closing, nullcontext
 
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import counted, open_console
+from crowdshift.producers.delivery import Feed
+from crowdshift.producers.listener import Listener
+from crowdshift.producers.sinks.kafka import relay
+from crowdshift.producers.sinks.publisher import Publisher
+from crowdshift.producers.sources import ENDLESS
+from crowdshift.producers.text import make_labeller
 from crowdshift.service import run_service, start_logging
-from producers.delivery import Feed
-from producers.listener import Listener
-from producers.publisher import Publisher
-from producers.relay import relay
-from producers.sources import ENDLESS
-from producers.text import make_labeller
-from streams.disk import locked_folder
+from crowdshift.streams.storage.disk import locked_folder
 
 
 def run(names: list[str], configuration: Configuration) -> None:

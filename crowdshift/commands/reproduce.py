@@ -3,8 +3,8 @@ from pathlib import Path
 
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import counted, open_console
-from producers.studies import STUDIES, run_study
-from streams.errors import InputError, ServiceError, quote
+from crowdshift.streams.errors import InputError, ServiceError, quote
+from crowdshift.studies import STUDIES, run_study
 
 
 def run(names: list[str], configuration: Configuration) -> None:

@@ -1,13 +1,13 @@
 import atexit
 import gc
 
+from crowdshift.api.scanning import open_report, read_history, replay
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
-from producers.files import Layout
-from producers.history import open_report, read_history, replay
-from producers.listener import Listener
-from producers.text import make_labeller
-from streams.sharded import ShardedRuntime
+from crowdshift.producers.files import Layout
+from crowdshift.producers.listener import Listener
+from crowdshift.producers.text import make_labeller
+from crowdshift.streams.local.sharded import ShardedRuntime
 
 
 def run(files: list[str], configuration: Configuration) -> None:
@@ -27,10 +27,10 @@ def run(files: list[str], configuration: Configuration) -> None:
         for alarms in replay(runtime, map(label, batches), report):
             for alarm in alarms:
                 console.alarm(alarm)
-            console.progress(f"scanned {runtime.board.events.total():,} events")
+            console.progress(f"scanned {runtime.stats.events.total():,} events")
         if command.states:
-            for state in runtime.board.states():
+            for state in runtime.stats.states():
                 console.state(state)
-        console.summary(runtime.board.summary())
+        console.summary(runtime.stats.summary())
     if report:
-        report.write(runtime.board)
+        report.write(runtime.stats)

@@ -2,7 +2,7 @@ import json
 import sys
 
 from crowdshift.configuration import Configuration
-from producers.simulators import Simulation
+from crowdshift.producers.simulators import Simulation
 
 
 def run(kinds: list[str], configuration: Configuration) -> None:

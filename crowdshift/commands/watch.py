@@ -2,18 +2,18 @@ from contextlib import nullcontext, suppress
 
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
+from crowdshift.producers.listener import Listener
+from crowdshift.producers.sinks.local import watch
+from crowdshift.producers.text import make_labeller
 from crowdshift.service import on_this_loop, outcome_reporter, run_service, start_logging
-from producers.listener import Listener
-from producers.text import make_labeller
-from producers.watching import watch
-from streams.disk import locked_folder
-from streams.engine import Outcome
-from streams.live import LiveRuntime
-from streams.live_service import LiveService
-from streams.settings import WatchSettings
-from streams.state_folder import StateFolder
-from streams.web.intake import check_exposure
-from streams.webhook import Webhook
+from crowdshift.streams.engine.engine import Outcome
+from crowdshift.streams.local.live import LiveRuntime
+from crowdshift.streams.local.live_service import LiveService
+from crowdshift.streams.local.state_folder import StateFolder
+from crowdshift.streams.notifications.webhook import Webhook
+from crowdshift.streams.settings import WatchSettings
+from crowdshift.streams.storage.disk import locked_folder
+from crowdshift.streams.web.intake import check_exposure
 
 
 def run(names: list[str], configuration: Configuration) -> None:
@@ -47,4 +47,4 @@ def run(names: list[str], configuration: Configuration) -> None:
             await watch(LiveService(runtime, settings, label), feeds.values(), settings, webhook)
 
         run_service(serve())
-        console.summary(runtime.board.summary())
+        console.summary(runtime.stats.summary())

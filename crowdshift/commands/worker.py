@@ -3,14 +3,14 @@ import os
 import threading
 from contextlib import ExitStack
 
-from crowdshift.cli import FAILED, report_failure
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
+from crowdshift.exit_status import FAILED, report_failure
+from crowdshift.producers.text import make_labeller
 from crowdshift.service import outcome_reporter, run_service, start_logging
-from producers.text import make_labeller
-from streams.engine import Engine
-from streams.kafka.worker import run_worker
-from streams.settings import ServerSettings
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.kafka.worker import run_worker
+from crowdshift.streams.settings import ServerSettings
 
 CLOSING_SECONDS = 5.0
 """How long Kafka's clients may take to close, once the state is saved."""

@@ -1,9 +1,13 @@
 """Graph theory from monograph chapter 3 that stands apart from any live graph."""
 
-from estimators.degree_sequences.construction import all_realisations, realise_degrees, swap_edges
-from estimators.degree_sequences.covariance import tracking_error_covariance
-from estimators.degree_sequences.existence import erdos_gallai, havel_hakimi
-from estimators.degree_sequences.power_law import power_law_exponent
+from crowdshift.estimators.degree_sequences.construction import (
+    all_realisations,
+    realise_degrees,
+    swap_edges,
+)
+from crowdshift.estimators.degree_sequences.covariance import tracking_error_covariance
+from crowdshift.estimators.degree_sequences.existence import erdos_gallai, havel_hakimi
+from crowdshift.estimators.degree_sequences.power_law import power_law_exponent
 
 __all__ = [
     "all_realisations",

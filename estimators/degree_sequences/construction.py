@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from estimators.degree_sequences.existence import (
+from crowdshift.estimators.degree_sequences.existence import (
     Edge,
     checked_degrees,
     erdos_gallai,

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Floats
+from crowdshift.jit.decorators import Floats
 
 
 def tracking_error_covariance(transition: ArrayLike) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Floats
+from crowdshift.jit.decorators import Floats
 
 _TAIL_SHARE = 0.1
 _FEWEST_TAIL_DEGREES = 3

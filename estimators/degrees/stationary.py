@@ -4,7 +4,7 @@ from numbers import Integral
 
 import numpy as np
 
-from estimators.compiled import Floats
+from crowdshift.jit.decorators import Floats
 
 LARGEST_DEGREE = 4_000
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Floats, bare_kernel, inline_kernel
+from crowdshift.jit.decorators import Floats, bare_kernel, inline_kernel
 
 DEFAULT_STEP = 0.01
 TRACKED_DEGREES = 256

@@ -1,9 +1,13 @@
 """Information diffusion and its sensing through sentiment: chapter 4 of the monograph."""
 
-from estimators.diffusion.filter import DiffusionEstimates, DiffusionFilter
-from estimators.diffusion.mean_field import diffusion_fixed_points, diffusion_thresholds, mean_field
-from estimators.diffusion.model import DiffusionModel
-from estimators.diffusion.sampling import (
+from crowdshift.estimators.diffusion.filter import DiffusionEstimates, DiffusionFilter
+from crowdshift.estimators.diffusion.mean_field import (
+    diffusion_fixed_points,
+    diffusion_thresholds,
+    mean_field,
+)
+from crowdshift.estimators.diffusion.model import DiffusionModel
+from crowdshift.estimators.diffusion.sampling import (
     respondent_driven_estimate,
     sentiment_moments,
     social_sampling_estimate,

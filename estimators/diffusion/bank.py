@@ -7,18 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Floats, Integers, Records
-from estimators.diffusion.free_share import FREE_PARTS, fresh_free
-from estimators.diffusion.mixture import MEAN, WEIGHT, chance_below, quantile
-from estimators.diffusion.model import DiffusionModel, stochastic_rows
-from estimators.diffusion.regimes import (
+from crowdshift.estimators.diffusion.free_share import FREE_PARTS, fresh_free
+from crowdshift.estimators.diffusion.mixture import MEAN, WEIGHT, chance_below, quantile
+from crowdshift.estimators.diffusion.model import DiffusionModel, stochastic_rows
+from crowdshift.estimators.diffusion.regimes import (
     LONGEST_STEP,
     Dynamics,
     dynamics_of,
     fresh_regimes,
     hidden_width,
 )
-from estimators.diffusion.tracking import (
+from crowdshift.estimators.diffusion.tracking import (
     KEY_DTYPE,
     Observer,
     Posts,
@@ -27,6 +26,7 @@ from estimators.diffusion.tracking import (
     follow_model,
     score,
 )
+from crowdshift.jit.decorators import Floats, Integers, Records
 
 DEFAULT_STEP = 0.01
 DEFAULT_POSTS_PER_SWEEP = 50.0

@@ -5,10 +5,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Floats, Integers
-from estimators.diffusion.bank import DEFAULT_POSTS_PER_SWEEP, FilterBank
-from estimators.diffusion.model import DiffusionModel
-from estimators.diffusion.tracking import Posts
+from crowdshift.estimators.diffusion.bank import DEFAULT_POSTS_PER_SWEEP, FilterBank
+from crowdshift.estimators.diffusion.model import DiffusionModel
+from crowdshift.estimators.diffusion.tracking import Posts
+from crowdshift.jit.decorators import Floats, Integers
 
 HEAVIEST = 1e24
 

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Flags, Floats, Integers, kernel
-from estimators.diffusion.bank import FilterBank, Scorers
-from estimators.diffusion.mean_field import resting_shares
-from estimators.diffusion.model import DiffusionModel, Rule
-from estimators.diffusion.tracking import Posts
+from crowdshift.estimators.diffusion.bank import FilterBank, Scorers
+from crowdshift.estimators.diffusion.mean_field import resting_shares
+from crowdshift.estimators.diffusion.model import DiffusionModel, Rule
+from crowdshift.estimators.diffusion.tracking import Posts
+from crowdshift.jit.decorators import Flags, Floats, Integers, kernel
 
 BLOCK = 40
 """Posts that are taken to share a regime while the levels are learnt."""

@@ -6,8 +6,8 @@ are merged on a fixed timetable, so the state is small and nothing is drawn at r
 
 import numpy as np
 
-from estimators.compiled import Floats, kernel
-from estimators.diffusion.mixture import MEAN, VARIANCE, WEIGHT, possible
+from crowdshift.estimators.diffusion.mixture import MEAN, VARIANCE, WEIGHT, possible
+from crowdshift.jit.decorators import Floats, kernel
 
 # For each temperament: its prior weight; the variance that a post's time adds, over θ(1 − θ);
 # and the chance of a jump in that time.

@@ -6,8 +6,13 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Floats, inline_kernel
-from estimators.diffusion.model import Adoption, DiffusionModel, expected_adoption, link_shares
+from crowdshift.estimators.diffusion.model import (
+    Adoption,
+    DiffusionModel,
+    expected_adoption,
+    link_shares,
+)
+from crowdshift.jit.decorators import Floats, inline_kernel
 
 Share = TypeVar("Share", float, Floats)
 

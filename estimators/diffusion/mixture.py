@@ -6,7 +6,7 @@ it is given the skew of a beta distribution, so that a share near 0 or 1 is hand
 
 import math
 
-from estimators.compiled import Floats, inline_kernel, kernel
+from crowdshift.jit.decorators import Floats, inline_kernel, kernel
 
 WEIGHT, MEAN, VARIANCE = range(3)
 EDGE = 1e-5

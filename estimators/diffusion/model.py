@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Floats, Integers, inline_kernel
+from crowdshift.jit.decorators import Floats, Integers, inline_kernel
 
 HIGHEST_DEGREE = 10_000
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators.compiled import Flags, Floats, Integers, inline_kernel, kernel
-from estimators.diffusion.model import DiffusionModel, compiled_adoption_chance
+from crowdshift.estimators.diffusion.model import DiffusionModel, compiled_adoption_chance
+from crowdshift.jit.decorators import Flags, Floats, Integers, inline_kernel, kernel
 
 SAMPLINGS = ("uniform", "social", "respondent")
 _UNIFORM, _SOCIAL, _RESPONDENT = range(3)

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.compiled import Floats, kernel
-from estimators.diffusion.mean_field import compiled_drift, diffusion_fixed_points
-from estimators.diffusion.mixture import MEAN, VARIANCE, WEIGHT, inside, possible
-from estimators.diffusion.model import DiffusionModel
+from crowdshift.estimators.diffusion.mean_field import compiled_drift, diffusion_fixed_points
+from crowdshift.estimators.diffusion.mixture import MEAN, VARIANCE, WEIGHT, inside, possible
+from crowdshift.estimators.diffusion.model import DiffusionModel
+from crowdshift.jit.decorators import Floats, kernel
 
 LONGEST_STEP = 0.2
 """In sweeps."""

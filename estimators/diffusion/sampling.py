@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Floats
-from estimators.diffusion.model import link_shares
+from crowdshift.estimators.diffusion.model import link_shares
+from crowdshift.jit.decorators import Floats
 
 
 def uniform_sampling_estimate(

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.compiled import Floats, Integers, Records, kernel
-from estimators.diffusion.free_share import STRIDE, age_free
-from estimators.diffusion.mixture import WEIGHT, mixture_mean, support, weigh
-from estimators.diffusion.regimes import Dynamics, advance
+from crowdshift.estimators.diffusion.free_share import STRIDE, age_free
+from crowdshift.estimators.diffusion.mixture import WEIGHT, mixture_mean, support, weigh
+from crowdshift.estimators.diffusion.regimes import Dynamics, advance
+from crowdshift.jit.decorators import Floats, Integers, Records, kernel
 
 NEGATIVE, NEUTRAL, POSITIVE = range(3)
 _WEIGHT_MEMORY = 500

@@ -5,7 +5,7 @@ from types import MappingProxyType
 
 import numpy as np
 
-from estimators.games.game import Game
+from crowdshift.estimators.games.game import Game
 
 _PAIR = ("row", "column")
 _DILEMMA = ("cooperate", "defect")

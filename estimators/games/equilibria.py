@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Floats
-from estimators.games.game import Game
+from crowdshift.estimators.games.game import Game
+from crowdshift.jit.decorators import Floats
 
 SMALL_GAME = 64
 """Up to this many joint actions, a distance takes about a millisecond."""
@@ -42,7 +42,7 @@ def equilibrium_constraints(game: Game) -> Floats:
 def is_correlated_equilibrium(game: Game, behaviour: ArrayLike, tolerance: float = 1e-9) -> bool:
     """Whether this is a distribution under which no regret is over `tolerance`.
 
-    >>> from estimators.games import BUILT_IN_GAMES
+    >>> from crowdshift.estimators.games import BUILT_IN_GAMES
     >>> is_correlated_equilibrium(BUILT_IN_GAMES["chicken"], [[1 / 3, 1 / 3], [1 / 3, 0]])
     True
     """

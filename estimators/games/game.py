@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Floats
+from crowdshift.jit.decorators import Floats
 
 MOST_PLAYERS = 64
 MOST_ACTIONS = 64

@@ -7,15 +7,15 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Floats, Integers, bare_kernel, inner_kernel
-from estimators.games.game import Game
-from estimators.games.regret import (
+from crowdshift.estimators.games.game import Game
+from crowdshift.estimators.games.regret import (
     DEFAULT_STEP,
     checked_step,
     step_size,
     strides_of,
     update_regrets,
 )
+from crowdshift.jit.decorators import Floats, Integers, bare_kernel, inner_kernel
 
 Algorithm = Literal["social", "groups", "fusion"]
 DEFAULT_EXPLORATION = 0.1
@@ -48,7 +48,7 @@ class RegretMatchers:
     players by number from 0; by default each is alone, or for fusion all are one group. A `step`
     of None is 1/k. `inertia` is by default the payoffs' range times one more than the actions.
 
-    >>> from estimators.games import BUILT_IN_GAMES
+    >>> from crowdshift.estimators.games import BUILT_IN_GAMES
     >>> RegretMatchers(BUILT_IN_GAMES["prisoners-dilemma"], seed=1).play(1_000)[-1].tolist()
     [1, 1]
     """

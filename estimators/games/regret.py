@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Floats, Integers, inner_kernel, kernel
-from estimators.games.game import Game
+from crowdshift.estimators.games.game import Game
+from crowdshift.jit.decorators import Floats, Integers, inner_kernel, kernel
 
 DEFAULT_STEP = 0.01
 DECREASING = 0.0
@@ -92,7 +92,7 @@ def global_behaviour(game: Game, actions: ArrayLike, step: float | None = DEFAUL
 
     A `step` of None is 1/k, which gives the plain frequencies.
 
-    >>> from estimators.games import BUILT_IN_GAMES
+    >>> from crowdshift.estimators.games import BUILT_IN_GAMES
     >>> global_behaviour(BUILT_IN_GAMES["chicken"], [[0, 0], [0, 1]], step=0.5).tolist()
     [[0.25, 0.5], [0.0, 0.0]]
     """

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators.compiled import Floats, Integers
-from estimators.reputation import kernels
-from estimators.reputation.kernels import Arrivals, Memory, Rules
-from estimators.social_learning.model import SocialLearningModel, checked_actions
+from crowdshift.estimators.reputation import kernels
+from crowdshift.estimators.reputation.kernels import Arrivals, Memory, Rules
+from crowdshift.estimators.social_learning.model import SocialLearningModel, checked_actions
+from crowdshift.jit.decorators import Floats, Integers
 
 HISTORY = 256
 _LONGEST_HISTORY = 16_384

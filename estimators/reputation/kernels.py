@@ -8,13 +8,20 @@ reached the rater, once. The weights serve only to test achievability.
 import math
 from typing import NamedTuple
 
-from estimators.compiled import Floats, Hashes, Integers, bare_kernel, inline_kernel, inner_kernel
-from estimators.social_learning.kernels import (
+from crowdshift.estimators.social_learning.kernels import (
     ModelArrays,
     Workspace,
     action_likelihood,
     myopic_action,
     predict,
+)
+from crowdshift.jit.decorators import (
+    Floats,
+    Hashes,
+    Integers,
+    bare_kernel,
+    inline_kernel,
+    inner_kernel,
 )
 
 # Places in `Memory.counts` and `Memory.beliefs`. Saved state depends on them.

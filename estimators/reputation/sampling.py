@@ -4,11 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from estimators.compiled import Integers
-from estimators.reputation.flow import Flow, make_rules
-from estimators.reputation.kernels import RATINGS, Arrivals
-from estimators.social_learning.model import SocialLearningModel
-from estimators.social_learning.sampling import draw_signals
+from crowdshift.estimators.reputation.flow import Flow, make_rules
+from crowdshift.estimators.reputation.kernels import RATINGS, Arrivals
+from crowdshift.estimators.social_learning.model import SocialLearningModel
+from crowdshift.estimators.social_learning.sampling import draw_signals
+from crowdshift.jit.decorators import Integers
 
 
 def draw_reading(

@@ -1,7 +1,7 @@
 """Sensors that estimate one vector together (monograph §5.6). docs/sensors.md describes them."""
 
-from estimators.sensors.activation import ActivationGame
-from estimators.sensors.graph import fusion_weights, sensor_grid
-from estimators.sensors.network import SensorRun, diffusion_lms
+from crowdshift.estimators.sensors.activation import ActivationGame
+from crowdshift.estimators.sensors.graph import fusion_weights, sensor_grid
+from crowdshift.estimators.sensors.network import SensorRun, diffusion_lms
 
 __all__ = ["ActivationGame", "SensorRun", "diffusion_lms", "fusion_weights", "sensor_grid"]

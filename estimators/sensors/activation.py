@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from estimators.compiled import Floats, inner_kernel
+from crowdshift.jit.decorators import Floats, inner_kernel
 
 TRANSMIT_ENERGY = 0.1
 """For each sensor that contends for the channel. Waking up costs 1."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Flags, Floats, Integers
+from crowdshift.jit.decorators import Flags, Floats, Integers
 
 
 class Neighbors(NamedTuple):

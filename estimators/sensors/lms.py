@@ -1,7 +1,7 @@
 """The two steps of diffusion LMS. The monitor, the simulator and the library all run these."""
 
-from estimators.compiled import Floats, Integers, inner_kernel
-from estimators.sensors.graph import Neighbors
+from crowdshift.estimators.sensors.graph import Neighbors
+from crowdshift.jit.decorators import Floats, Integers, inner_kernel
 
 
 @inner_kernel

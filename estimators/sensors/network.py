@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Flags, Floats, Integers, bare_kernel, inner_kernel
-from estimators.sensors.activation import (
+from crowdshift.estimators.sensors.activation import (
     ActivationGame,
     checked,
     global_utility,
@@ -14,8 +13,9 @@ from estimators.sensors.activation import (
     local_utility,
     match_regrets,
 )
-from estimators.sensors.graph import Neighbors, fusion_weights, linked, regions
-from estimators.sensors.lms import assimilate, dot, fuse
+from crowdshift.estimators.sensors.graph import Neighbors, fusion_weights, linked, regions
+from crowdshift.estimators.sensors.lms import assimilate, dot, fuse
+from crowdshift.jit.decorators import Flags, Floats, Integers, bare_kernel, inner_kernel
 
 
 class SensorRun(NamedTuple):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.compiled import Floats, inner_kernel
+from crowdshift.jit.decorators import Floats, inner_kernel
 
 CLIP = 2.0
 """No error counts for more than this many standard deviations."""

@@ -1,13 +1,21 @@
 """Social learning (monograph chapter 2): the filter, herding, quickest detection and fitting."""
 
-from estimators.social_learning.baum_welch import RatingFit
-from estimators.social_learning.filtering import SocialLearningFilter, herds, in_cascade
-from estimators.social_learning.fitting import fit_rating_model
-from estimators.social_learning.herding_policy import HerdingPolicy, PatientRaters, delayed_herding
-from estimators.social_learning.model import SocialLearningModel
-from estimators.social_learning.quickest import StoppingPolicy, log_odds_grid, quickest_detection
-from estimators.social_learning.ratings import qualities, rating_model
-from estimators.social_learning.sampling import Raters
+from crowdshift.estimators.social_learning.baum_welch import RatingFit
+from crowdshift.estimators.social_learning.filtering import SocialLearningFilter, herds, in_cascade
+from crowdshift.estimators.social_learning.fitting import fit_rating_model
+from crowdshift.estimators.social_learning.herding_policy import (
+    HerdingPolicy,
+    PatientRaters,
+    delayed_herding,
+)
+from crowdshift.estimators.social_learning.model import SocialLearningModel
+from crowdshift.estimators.social_learning.quickest import (
+    StoppingPolicy,
+    log_odds_grid,
+    quickest_detection,
+)
+from crowdshift.estimators.social_learning.ratings import qualities, rating_model
+from crowdshift.estimators.social_learning.sampling import Raters
 
 __all__ = [
     "HerdingPolicy",

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.compiled import Floats, Integers, kernel
-from estimators.social_learning.kernels import ModelArrays, Workspace, update_belief
-from estimators.social_learning.model import SocialLearningModel
-from estimators.social_learning.ratings import rating_model
+from crowdshift.estimators.social_learning.kernels import ModelArrays, Workspace, update_belief
+from crowdshift.estimators.social_learning.model import SocialLearningModel
+from crowdshift.estimators.social_learning.ratings import rating_model
+from crowdshift.jit.decorators import Floats, Integers, kernel
 
 # Keeps a level or state that the history lacks from being impossible in the future.
 PSEUDO_COUNT = 0.5

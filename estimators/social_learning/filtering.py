@@ -3,9 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Floats, Integers, kernel
-from estimators.social_learning.kernels import ModelArrays, Workspace, herd_action, update_belief
-from estimators.social_learning.model import SocialLearningModel, checked_actions
+from crowdshift.estimators.social_learning.kernels import (
+    ModelArrays,
+    Workspace,
+    herd_action,
+    update_belief,
+)
+from crowdshift.estimators.social_learning.model import SocialLearningModel, checked_actions
+from crowdshift.jit.decorators import Floats, Integers, kernel
 
 
 class SocialLearningFilter:

@@ -10,8 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Floats
-from estimators.social_learning.baum_welch import (
+from crowdshift.estimators.social_learning.baum_welch import (
     MOST_INDEPENDENT,
     PSEUDO_COUNT,
     Histories,
@@ -19,8 +18,9 @@ from estimators.social_learning.baum_welch import (
     assess,
     climb,
 )
-from estimators.social_learning.model import checked_actions
-from estimators.social_learning.ratings import rating_model
+from crowdshift.estimators.social_learning.model import checked_actions
+from crowdshift.estimators.social_learning.ratings import rating_model
+from crowdshift.jit.decorators import Floats
 
 _MOST_STATES = 5
 _STARTING_SHARES = (0.2, 0.5, 0.8)

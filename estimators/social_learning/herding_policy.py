@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Flags, Floats, Integers, inline_kernel, kernel
-from estimators.social_learning.kernels import ModelArrays, predict
-from estimators.social_learning.model import SocialLearningModel
-from estimators.social_learning.sampling import draw_signals
+from crowdshift.estimators.social_learning.kernels import ModelArrays, predict
+from crowdshift.estimators.social_learning.model import SocialLearningModel
+from crowdshift.estimators.social_learning.sampling import draw_signals
+from crowdshift.jit.decorators import Flags, Floats, Integers, inline_kernel, kernel
 
 _POINTS = 600
 _MOST_STEPS = 2_000

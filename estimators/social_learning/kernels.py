@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from estimators.compiled import Floats, inline_kernel, kernel
+from crowdshift.jit.decorators import Floats, inline_kernel, kernel
 
 
 class ModelArrays(NamedTuple):

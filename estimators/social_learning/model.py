@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Floats, Integers
-from estimators.social_learning.kernels import ModelArrays, Workspace
+from crowdshift.estimators.social_learning.kernels import ModelArrays, Workspace
+from crowdshift.jit.decorators import Floats, Integers
 
 # Lets through rows that were rounded for a configuration file, such as three times 0.333.
 _SUM_TOLERANCE = 5e-3

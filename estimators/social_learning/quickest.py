@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Flags, Floats, inline_kernel
-from estimators.social_learning.filtering import next_beliefs
-from estimators.social_learning.model import SocialLearningModel
+from crowdshift.estimators.social_learning.filtering import next_beliefs
+from crowdshift.estimators.social_learning.model import SocialLearningModel
+from crowdshift.jit.decorators import Flags, Floats, inline_kernel
 
 _MOST_POINTS = 4000
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Floats
-from estimators.social_learning.model import SocialLearningModel
+from crowdshift.estimators.social_learning.model import SocialLearningModel
+from crowdshift.jit.decorators import Floats
 
 USUAL_INDEPENDENT = 0.9
 _USUAL_CHANGE_EVERY = 500

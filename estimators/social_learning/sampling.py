@@ -3,15 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.compiled import Flags, Floats, Integers, kernel
-from estimators.social_learning.kernels import (
+from crowdshift.estimators.social_learning.kernels import (
     ModelArrays,
     Workspace,
     myopic_action,
     predict,
     update_belief,
 )
-from estimators.social_learning.model import SocialLearningModel
+from crowdshift.estimators.social_learning.model import SocialLearningModel
+from crowdshift.jit.decorators import Flags, Floats, Integers, kernel
 
 
 class Raters:

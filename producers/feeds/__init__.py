@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from importlib import import_module
 from typing import Any
 
-from producers.delivery import Feed
-from producers.listener import Listener
+from crowdshift.producers.delivery import Feed
+from crowdshift.producers.listener import Listener
 
 MakeFeed = Callable[[Mapping[str, Any], Listener], Feed]
 

@@ -8,23 +8,23 @@ import aiohttp
 from aiohttp import WSCloseCode, WSMsgType
 from yarl import URL
 
-from producers.delivery import Delivery, Feed, restored
-from producers.feeds.client import new_session
-from producers.feeds.outbox import Outbox
-from producers.feeds.position import JetstreamCursor, Position
-from producers.feeds.reconnecting import (
+from crowdshift.producers.delivery import Delivery, Feed, restored
+from crowdshift.producers.feeds.client import new_session
+from crowdshift.producers.feeds.delivery_queue import Outbox
+from crowdshift.producers.feeds.position import JetstreamCursor, Position
+from crowdshift.producers.feeds.reconnecting import (
     DroppedError,
     Patience,
     Reconnector,
     RefusedError,
     usual_wait,
 )
-from producers.feeds.settings import address, feed_settings, terms_of
-from producers.listener import Listener
-from producers.wire import Fields, Jetstream
-from producers.wire.frames import at, text_at
-from producers.wire.jetstream import FOLLOWS, POSTS
-from streams.times import SECOND, format_time, parse_time
+from crowdshift.producers.feeds.settings import address, feed_settings, terms_of
+from crowdshift.producers.listener import Listener
+from crowdshift.producers.wire import Fields, Jetstream
+from crowdshift.producers.wire.frames import at, text_at
+from crowdshift.producers.wire.jetstream import FOLLOWS, POSTS
+from crowdshift.streams.times import SECOND, format_time, parse_time
 
 SERVICE = "bluesky"
 V1, V2 = "subscribe", "network.bsky.jetstream.subscribeEvents"

@@ -8,9 +8,9 @@ from contextlib import asynccontextmanager
 import aiohttp
 from yarl import URL
 
-from producers.feeds.outbox import LARGEST_FRAME
-from producers.feeds.reconnecting import RefusedError
-from producers.wire.frames import text_at
+from crowdshift.producers.feeds.delivery_queue import LARGEST_FRAME
+from crowdshift.producers.feeds.reconnecting import RefusedError
+from crowdshift.producers.wire.frames import text_at
 
 LARGEST_ANSWER = 8 * 2**20
 

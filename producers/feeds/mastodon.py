@@ -9,21 +9,21 @@ from typing import Any
 import aiohttp
 from yarl import URL
 
-from producers.delivery import Delivery, Feed
-from producers.feeds.client import answer, lines, new_session, request
-from producers.feeds.outbox import LARGEST_FRAME, Outbox
-from producers.feeds.reconnecting import (
+from crowdshift.producers.delivery import Delivery, Feed
+from crowdshift.producers.feeds.client import answer, lines, new_session, request
+from crowdshift.producers.feeds.delivery_queue import LARGEST_FRAME, Outbox
+from crowdshift.producers.feeds.reconnecting import (
     DroppedError,
     Patience,
     Reconnector,
     RefusedError,
     usual_wait,
 )
-from producers.feeds.settings import feed_settings, private_address, terms_of, token_of
-from producers.listener import Listener
-from producers.wire import Mastodon
-from producers.wire.frames import text_at
-from streams.errors import InputError
+from crowdshift.producers.feeds.settings import feed_settings, private_address, terms_of, token_of
+from crowdshift.producers.listener import Listener
+from crowdshift.producers.wire import Mastodon
+from crowdshift.producers.wire.frames import text_at
+from crowdshift.streams.errors import InputError
 
 SERVICE = "mastodon"
 PATIENCE = Patience(45, usual_wait)

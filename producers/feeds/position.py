@@ -6,9 +6,9 @@ from typing import Any
 
 from pydantic import Field
 
-from producers.delivery import Cursor
-from streams.recent_ids import ID_WINDOW
-from streams.times import LATEST, SECOND
+from crowdshift.producers.delivery import Cursor
+from crowdshift.streams.keys.recent_ids import ID_WINDOW
+from crowdshift.streams.times import LATEST, SECOND
 
 REWIND = 5 * SECOND
 FIRST_TIME = 10**15

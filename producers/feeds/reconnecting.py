@@ -11,9 +11,9 @@ from typing import Literal
 
 import aiohttp
 
-from producers.feeds.settings import token_variable
-from producers.listener import Listener
-from streams.errors import InputError
+from crowdshift.producers.feeds.settings import token_variable
+from crowdshift.producers.listener import Listener
+from crowdshift.streams.errors import InputError
 
 Trouble = Literal["network", "http", "rate"]
 

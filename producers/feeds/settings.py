@@ -9,10 +9,10 @@ from typing import Any
 from pydantic import Field
 from yarl import URL
 
-from producers.files import Layout
-from streams.errors import InputError
-from streams.settings import picked, validated
-from streams.tuning import Options
+from crowdshift.producers.files import Layout
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.monitors.tuning import Options
+from crowdshift.streams.settings import picked, validated
 
 _AS_HTTP = {"ws": "http", "wss": "https", "http": "http", "https": "https"}
 

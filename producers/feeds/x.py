@@ -8,10 +8,10 @@ import aiohttp
 from pydantic import Field
 from yarl import URL
 
-from producers.delivery import Cursor, Delivery, Feed, restored
-from producers.feeds.client import lines, new_session, request
-from producers.feeds.outbox import Outbox
-from producers.feeds.reconnecting import (
+from crowdshift.producers.delivery import Cursor, Delivery, Feed, restored
+from crowdshift.producers.feeds.client import lines, new_session, request
+from crowdshift.producers.feeds.delivery_queue import Outbox
+from crowdshift.producers.feeds.reconnecting import (
     DroppedError,
     Patience,
     Reconnector,
@@ -19,11 +19,11 @@ from producers.feeds.reconnecting import (
     Trouble,
     doubling,
 )
-from producers.feeds.settings import feed_settings, private_address, terms_of, token_of
-from producers.feeds.x_rules import OWN_TAG, set_rules
-from producers.listener import Listener
-from producers.wire import Fields, Twitter
-from producers.wire.frames import at, text_at
+from crowdshift.producers.feeds.settings import feed_settings, private_address, terms_of, token_of
+from crowdshift.producers.feeds.x_rules import OWN_TAG, set_rules
+from crowdshift.producers.listener import Listener
+from crowdshift.producers.wire import Fields, Twitter
+from crowdshift.producers.wire.frames import at, text_at
 
 SERVICE = "x"
 STREAM = "/2/tweets/search/stream"

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 import aiohttp
 from yarl import URL
 
-from producers.feeds.client import answer, request
-from producers.feeds.reconnecting import RefusedError
-from producers.wire.frames import list_at, text_at
-from streams.errors import InputError, quote
+from crowdshift.producers.feeds.client import answer, request
+from crowdshift.producers.feeds.reconnecting import RefusedError
+from crowdshift.producers.wire.frames import list_at, text_at
+from crowdshift.streams.errors import InputError, quote
 
 OWN_TAG = "crowdshift:"
 """Rules with any other tag are the user's, and are never changed."""

@@ -7,17 +7,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from estimators.compiled import Integers
-from producers.files.layout import Layout
-from producers.files.reader import read_files
-from producers.files.spool import Spool
-from producers.listener import Listener
-from streams.batch import Batch
-from streams.errors import InputError
-from streams.monitors.game.catalogue import Catalogue
-from streams.monitors.game.options import GameOptions
-from streams.scale import Scale
-from streams.settings import EngineSettings
+from crowdshift.jit.decorators import Integers
+from crowdshift.producers.files.base.layout import Layout
+from crowdshift.producers.files.base.spool import Spool
+from crowdshift.producers.files.reader import read_files
+from crowdshift.producers.listener import Listener
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.scale import Scale
+from crowdshift.streams.monitors.game.catalogue import Catalogue
+from crowdshift.streams.monitors.game.options import GameOptions
+from crowdshift.streams.settings import EngineSettings
 
 
 def game_options(settings: EngineSettings) -> GameOptions:

@@ -11,29 +11,30 @@ from typing import BinaryIO
 import numpy as np
 import pyarrow as pa
 
-from producers.files import source, spool
-from producers.files.captures import is_event_stream
-from producers.files.cells import ONLY_KEY
-from producers.files.containers import read_contents
-from producers.files.converter import Converter
-from producers.files.delimited import read_delimited
-from producers.files.documents import is_document, read_document
-from producers.files.fields import Spelling
-from producers.files.headerless import with_known_names
-from producers.files.identity import ids_clash, without_ids
-from producers.files.jsonlines import is_json_lines, read_json_lines
-from producers.files.layout import Layout
-from producers.files.order import BATCH_SIZE, evened, in_time_order
-from producers.files.report import Report
-from producers.files.round_order import check_round_order, in_round_order
-from producers.files.rows import Rows
-from producers.files.runs import Runs, gathered
-from producers.files.scaling import Scaling, infer_scaling, needs_a_scale
-from producers.files.text import Block, read_blocks
-from producers.files.threads import ahead
-from streams.batch import Batch
-from streams.errors import InputError, Rejection, printable
-from streams.scale import Scale
+from crowdshift.producers.files.base import spool
+from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.producers.files.base.layout import Layout
+from crowdshift.producers.files.base.rows import Rows
+from crowdshift.producers.files.base.threads import ahead
+from crowdshift.producers.files.containers.contents import read_contents
+from crowdshift.producers.files.convert.cells import ONLY_KEY
+from crowdshift.producers.files.convert.converter import Converter
+from crowdshift.producers.files.convert.identity import ids_clash, without_ids
+from crowdshift.producers.files.convert.scaling import Scaling, infer_scaling, needs_a_scale
+from crowdshift.producers.files.formats import source
+from crowdshift.producers.files.formats.captures import is_event_stream
+from crowdshift.producers.files.formats.delimited import read_delimited
+from crowdshift.producers.files.formats.documents import is_document, read_document
+from crowdshift.producers.files.formats.headerless import with_known_names
+from crowdshift.producers.files.formats.jsonlines import is_json_lines, read_json_lines
+from crowdshift.producers.files.formats.text import Block, read_blocks
+from crowdshift.producers.files.sorting.chunks import Runs, gathered
+from crowdshift.producers.files.sorting.order import BATCH_SIZE, evened, in_time_order
+from crowdshift.producers.files.sorting.round_order import check_round_order, in_round_order
+from crowdshift.producers.files.values.fields import Spelling
+from crowdshift.streams.errors import InputError, Rejection, printable
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.scale import Scale
 
 MOST_LEADING_LINES = 20
 STANDARD_INPUT = "standard input"

@@ -5,20 +5,13 @@ from typing import Any
 
 from pydantic import Field
 
-from producers.simulators import (
-    game,
-    graph,
-    ratings,
-    sensors,
-    sentiment,
-    volume,
-)
-from producers.simulators.base import Run, Simulator
-from streams.batch import Batch
-from streams.errors import InputError, quote
-from streams.monitors import MONITORS
-from streams.settings import validated
-from streams.tuning import Options
+from crowdshift.producers.simulators import game, graph, ratings, sensors, sentiment, volume
+from crowdshift.producers.simulators.base import Run, Simulator
+from crowdshift.streams.errors import InputError, quote
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.monitors import MONITORS
+from crowdshift.streams.monitors.tuning import Options
+from crowdshift.streams.settings import validated
 
 SIMULATORS: dict[str, Simulator] = {
     simulator.name: simulator

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from estimators.compiled import Flags, Integers
-from streams.batch import Batch
-from streams.times import SECOND, parse_time
-from streams.tuning import Options
+from crowdshift.jit.decorators import Flags, Integers
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.monitors.tuning import Options
+from crowdshift.streams.times import SECOND, parse_time
 
 START = parse_time("2026-01-01T00:00:00Z")
 BATCH_EVENTS = 65_536

@@ -7,14 +7,20 @@ import numpy as np
 import pyarrow as pa
 from pydantic import Field
 
-from estimators.compiled import Integers
-from estimators.games import BUILT_IN_GAMES, Game, RegretMatchers
-from estimators.games.matching import DEFAULT_EXPLORATION, Algorithm
-from estimators.games.regret import DEFAULT_STEP
-from producers.simulators.base import BATCH_EVENTS, Run, Simulator, changing_keys, key_names
-from streams.batch import Batch
-from streams.errors import InputError
-from streams.tuning import GameSetting, Options
+from crowdshift.estimators.games import BUILT_IN_GAMES, Game, RegretMatchers
+from crowdshift.estimators.games.matching import DEFAULT_EXPLORATION, Algorithm
+from crowdshift.estimators.games.regret import DEFAULT_STEP
+from crowdshift.jit.decorators import Integers
+from crowdshift.producers.simulators.base import (
+    BATCH_EVENTS,
+    Run,
+    Simulator,
+    changing_keys,
+    key_names,
+)
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.monitors.tuning import GameSetting, Options
 
 CROWDS = ("fishery", "pasture", "airlines", "petrol-stations", "spectrum", "river-basin")
 

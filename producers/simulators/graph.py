@@ -10,11 +10,17 @@ import numpy as np
 import pyarrow as pa
 from pydantic import BeforeValidator, Field, model_validator
 
-from estimators.degrees import stationary_degrees
-from producers.simulators.base import BATCH_EVENTS, Run, Simulator, changing_keys, key_names
-from streams.batch import Batch
-from streams.events.base import LONGEST_LIST
-from streams.tuning import Options
+from crowdshift.estimators.degrees import stationary_degrees
+from crowdshift.producers.simulators.base import (
+    BATCH_EVENTS,
+    Run,
+    Simulator,
+    changing_keys,
+    key_names,
+)
+from crowdshift.streams.events.base import LONGEST_LIST
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.monitors.tuning import Options
 
 COMMUNITIES = ("chess-club", "gardeners", "runners", "book-circle", "makers", "choir")
 

@@ -7,15 +7,21 @@ import numpy as np
 import pyarrow as pa
 from pydantic import Field, model_validator
 
-from estimators.compiled import Integers
-from estimators.reputation import HISTORY
-from estimators.reputation.sampling import ReadingRaters, draw_reading
-from estimators.social_learning import PatientRaters, Raters, delayed_herding, qualities
-from estimators.social_learning.ratings import USUAL_INDEPENDENT, usual_model
-from producers.simulators.base import BATCH_EVENTS, Run, Simulator, changing_keys, key_names
-from streams.batch import Batch
-from streams.scale import STARS
-from streams.tuning import Options, ScaleSetting
+from crowdshift.estimators.reputation import HISTORY
+from crowdshift.estimators.reputation.sampling import ReadingRaters, draw_reading
+from crowdshift.estimators.social_learning import PatientRaters, Raters, delayed_herding, qualities
+from crowdshift.estimators.social_learning.ratings import USUAL_INDEPENDENT, usual_model
+from crowdshift.jit.decorators import Integers
+from crowdshift.producers.simulators.base import (
+    BATCH_EVENTS,
+    Run,
+    Simulator,
+    changing_keys,
+    key_names,
+)
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.scale import STARS
+from crowdshift.streams.monitors.tuning import Options, ScaleSetting
 
 PRODUCTS = (
     "kettle",

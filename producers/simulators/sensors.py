@@ -7,13 +7,19 @@ import numpy as np
 import pyarrow as pa
 from pydantic import Field
 
-from estimators.compiled import Floats, Integers
-from estimators.sensors import ActivationGame, sensor_grid
-from estimators.sensors.network import Players, SensorNetwork
-from producers.simulators.base import BATCH_EVENTS, Run, Simulator, changing_keys, key_names
-from streams.batch import Batch
-from streams.events.measurement import LONGEST_REGRESSOR
-from streams.tuning import Options
+from crowdshift.estimators.sensors import ActivationGame, sensor_grid
+from crowdshift.estimators.sensors.network import Players, SensorNetwork
+from crowdshift.jit.decorators import Floats, Integers
+from crowdshift.producers.simulators.base import (
+    BATCH_EVENTS,
+    Run,
+    Simulator,
+    changing_keys,
+    key_names,
+)
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.models import LONGEST_REGRESSOR
+from crowdshift.streams.monitors.tuning import Options
 
 SITES = ("greenhouse", "harbour", "bridge", "vineyard", "reservoir", "cold-store")
 _MOST_DRAWN = 2**18

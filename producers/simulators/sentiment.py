@@ -7,14 +7,20 @@ import numpy as np
 import pyarrow as pa
 from pydantic import Field, model_validator
 
-from estimators.compiled import Flags, Floats, Integers
-from estimators.diffusion.model import DiffusionModel, Rule, stochastic_rows
-from estimators.diffusion.network import Crowds, graph_of, random_graph
-from producers.simulators.base import BATCH_EVENTS, Run, Simulator, changing_keys, key_names
-from streams.batch import Batch
-from streams.errors import InputError
-from streams.monitors.sentiment.options import MOST_REGIMES
-from streams.tuning import Matrix, Options
+from crowdshift.estimators.diffusion.model import DiffusionModel, Rule, stochastic_rows
+from crowdshift.estimators.diffusion.network import Crowds, graph_of, random_graph
+from crowdshift.jit.decorators import Flags, Floats, Integers
+from crowdshift.producers.simulators.base import (
+    BATCH_EVENTS,
+    Run,
+    Simulator,
+    changing_keys,
+    key_names,
+)
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.monitors.sentiment.options import MOST_REGIMES
+from crowdshift.streams.monitors.tuning import Matrix, Options
 
 TOPICS = ("e-bikes", "oat-milk", "night-trains", "heat-pumps", "four-day-week", "film-cameras")
 MOST_PEOPLE = 10**9

@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 from pydantic import Field
 
-from producers.simulators.base import BATCH_EVENTS, START, Run, Simulator, key_names
-from streams.batch import Batch
-from streams.times import DAY, SECOND
-from streams.tuning import Options
+from crowdshift.producers.simulators.base import BATCH_EVENTS, START, Run, Simulator, key_names
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.monitors.tuning import Options
+from crowdshift.streams.times import DAY, SECOND
 
 _NAMES = ("mentions", "sign-ups", "searches")
 

@@ -1,5 +1,5 @@
 """Gives a label to each post that has only text. docs/text.md is the manual."""
 
-from producers.text.labeller import make_labeller
+from crowdshift.producers.text.labeller import make_labeller
 
 __all__ = ["make_labeller"]

@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from producers.text import lexicon
-from producers.text.cleaning import Post, copy_id, read_post
-from producers.text.options import ScorerOptions, load_function
-from streams.batch import COLUMNS, Batch
-from streams.errors import logger, quote
-from streams.events.sentiment import LABEL_RULE, read_confusion, read_label
+from crowdshift.producers.text import lexicon
+from crowdshift.producers.text.cleaning import Post, copy_id, read_post
+from crowdshift.producers.text.options import ScorerOptions, load_function
+from crowdshift.streams.errors import logger, quote
+from crowdshift.streams.events.batch import COLUMNS, Batch
+from crowdshift.streams.events.sentiment import LABEL_RULE, read_confusion, read_label
 
 POSTS_AT_ONCE = 16_384
 UNCORRECTED = read_confusion(np.eye(3).tolist())

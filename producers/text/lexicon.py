@@ -4,7 +4,7 @@
 
 from functools import cache
 
-from producers.text.cleaning import PAUSES, Post
+from crowdshift.producers.text.cleaning import PAUSES, Post
 
 _LEAST_FEELING = 0.5
 _NEGATION_REACH = 3

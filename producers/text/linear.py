@@ -8,10 +8,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from producers.text.cleaning import Post
-from streams.errors import quote
-from streams.events.sentiment import Confusion, read_language
-from streams.tuning import Options
+from crowdshift.producers.text.cleaning import Post
+from crowdshift.streams.errors import quote
+from crowdshift.streams.events.sentiment import Confusion, read_language
+from crowdshift.streams.monitors.tuning import Options
 
 VERSION = 1
 """Of the saved form, and so of `terms_of` and of the tokens that it is given."""

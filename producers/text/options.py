@@ -6,11 +6,11 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, Self
 
-from producers.text.linear import Languages, LinearScorer
-from streams.errors import InputError, quote
-from streams.events.sentiment import Confusion
-from streams.settings import validated
-from streams.tuning import Options
+from crowdshift.producers.text.linear import Languages, LinearScorer
+from crowdshift.streams.errors import InputError, quote
+from crowdshift.streams.events.sentiment import Confusion
+from crowdshift.streams.monitors.tuning import Options
+from crowdshift.streams.settings import validated
 
 
 class ScorerOptions(Options):

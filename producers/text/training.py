@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators.compiled import Floats, Integers
-from producers.text import lexicon
-from producers.text.cleaning import Post, copy_id, read_post
-from producers.text.linear import VERSION, LinearScorer, term_value, terms_of
-from streams.batch import Batch
-from streams.events.sentiment import confusion_matrix
-from streams.monitors.base import Fitted
+from crowdshift.jit.decorators import Floats, Integers
+from crowdshift.producers.text import lexicon
+from crowdshift.producers.text.cleaning import Post, copy_id, read_post
+from crowdshift.producers.text.linear import VERSION, LinearScorer, term_value, terms_of
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.sentiment import confusion_matrix
+from crowdshift.streams.monitors.base import Fitted
 
 FEWEST_POSTS = 200
 MOST_POSTS = 100_000

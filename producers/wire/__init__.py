@@ -5,12 +5,12 @@ Each service has a class with one method, `events(frame)`. It gives dictionaries
 frame that is damaged or is not that service's.
 """
 
-from producers.wire.follows import Follows
-from producers.wire.frames import Decoder, Fields, FrameError
-from producers.wire.jetstream import Jetstream
-from producers.wire.mastodon import Mastodon
-from producers.wire.terms import Terms
-from producers.wire.twitter import Twitter
+from crowdshift.producers.wire.follows import Follows
+from crowdshift.producers.wire.frames import Decoder, Fields, FrameError
+from crowdshift.producers.wire.jetstream import Jetstream
+from crowdshift.producers.wire.mastodon import Mastodon
+from crowdshift.producers.wire.terms import Terms
+from crowdshift.producers.wire.twitter import Twitter
 
 __all__ = [
     "Decoder",

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from producers.wire.terms import Terms
-from streams.errors import quote
+from crowdshift.producers.wire.terms import Terms
+from crowdshift.streams.errors import quote
 
 Fields = dict[str, Any]
 

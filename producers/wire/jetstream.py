@@ -2,9 +2,18 @@
 
 from collections.abc import Sequence
 
-from producers.wire.follows import Follows
-from producers.wire.frames import Decoder, Fields, FrameError, Post, at, list_at, needed_at, text_at
-from streams.events.base import LONGEST_NAME
+from crowdshift.producers.wire.follows import Follows
+from crowdshift.producers.wire.frames import (
+    Decoder,
+    Fields,
+    FrameError,
+    Post,
+    at,
+    list_at,
+    needed_at,
+    text_at,
+)
+from crowdshift.streams.events.base import LONGEST_NAME
 
 POSTS = "app.bsky.feed.post"
 FOLLOWS = "app.bsky.graph.follow"

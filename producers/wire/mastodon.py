@@ -5,7 +5,16 @@ import re
 
 from pydantic_core import from_json
 
-from producers.wire.frames import Decoder, Fields, FrameError, Post, at, list_at, needed_at, text_at
+from crowdshift.producers.wire.frames import (
+    Decoder,
+    Fields,
+    FrameError,
+    Post,
+    at,
+    list_at,
+    needed_at,
+    text_at,
+)
 
 STATUS_EVENTS = ("update", "status.update")
 

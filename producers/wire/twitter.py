@@ -4,7 +4,16 @@ from collections.abc import Mapping
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 
-from producers.wire.frames import Decoder, Fields, FrameError, Post, at, list_at, needed_at, text_at
+from crowdshift.producers.wire.frames import (
+    Decoder,
+    Fields,
+    FrameError,
+    Post,
+    at,
+    list_at,
+    needed_at,
+    text_at,
+)
 
 # Since November 2010, an id's upper bits count the milliseconds from this Unix time.
 _ID_EPOCH = 1_288_834_974_657

@@ -5,14 +5,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from streams.errors import InputError, Rejection, explain, quote
-from streams.events.action import Action
-from streams.events.base import Event
-from streams.events.count import Count
-from streams.events.graph import GraphEvent
-from streams.events.measurement import Measurement
-from streams.events.rating import Rating
-from streams.events.sentiment import Sentiment, Signal
+from crowdshift.streams.errors import InputError, Rejection, explain, quote
+from crowdshift.streams.events.base import Event
+from crowdshift.streams.events.models import Action, Count, GraphEvent, Measurement, Rating
+from crowdshift.streams.events.sentiment import Sentiment, Signal
 
 EVENT_MODELS: dict[str, type[Event]] = {
     "rating": Rating,

@@ -11,7 +11,7 @@ from pydantic import (
     FiniteFloat,
 )
 
-from streams.times import parse_time
+from crowdshift.streams.times import parse_time
 
 LONGEST_NAME = 512
 LONGEST_LIST = 50_000

@@ -8,10 +8,10 @@ from unicodedata import normalize
 import numpy as np
 from pydantic import BeforeValidator, Field, FiniteFloat, model_validator
 
-from estimators.compiled import Floats
-from estimators.diffusion.bank import label_chances
-from streams.errors import quote
-from streams.events.base import Event, OptionalName
+from crowdshift.estimators.diffusion.bank import label_chances
+from crowdshift.jit.decorators import Floats
+from crowdshift.streams.errors import quote
+from crowdshift.streams.events.base import Event, OptionalName
 
 LABEL_WORDS = {"negative": -1.0, "neutral": 0.0, "positive": 1.0}
 LABEL_RULE = "-1, 0, 1, negative, neutral or positive"

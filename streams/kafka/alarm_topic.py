@@ -3,10 +3,10 @@
 import json
 from collections.abc import Iterable
 
-from streams.alarms import Alarm
-from streams.kafka.log import KafkaLog, Record
-from streams.kafka.outbox import Outbox
-from streams.kafka.topics import Topic
+from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.kafka.log import KafkaLog, Record
+from crowdshift.streams.kafka.outbox import Outbox
+from crowdshift.streams.kafka.topics import Topic
 
 
 class AlarmWriter:

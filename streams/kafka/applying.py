@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streams.batch import Batch
-from streams.engine import Engine, Outcome
-from streams.envelope import DamagedError
-from streams.errors import Rejection, logger, quote
-from streams.kafka.context import Context
-from streams.kafka.dead_letters import Place
-from streams.limits import Limits
-from streams.packed import Packed, unpack
-from streams.settings import EngineSettings
+from crowdshift.streams.engine.engine import Engine, Outcome
+from crowdshift.streams.errors import Rejection, logger, quote
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.kafka.context import Context
+from crowdshift.streams.kafka.dead_letters import Place
+from crowdshift.streams.kafka.packed import Packed, unpack
+from crowdshift.streams.limits import Limits
+from crowdshift.streams.settings import EngineSettings
+from crowdshift.streams.storage.envelope import DamagedError
 
 
 class Arrival(NamedTuple):

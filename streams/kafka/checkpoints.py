@@ -12,10 +12,10 @@ from collections import defaultdict
 
 from aiokafka.errors import KafkaError, PolicyViolationError, TopicAuthorizationFailedError
 
-from streams.envelope import NewerFormatError
-from streams.errors import logger
-from streams.kafka.log import KafkaLog, Record
-from streams.packed import LARGEST_RECORD
+from crowdshift.streams.errors import logger
+from crowdshift.streams.kafka.log import KafkaLog, Record
+from crowdshift.streams.kafka.packed import LARGEST_RECORD
+from crowdshift.streams.storage.envelope import NewerFormatError
 
 CHUNK_VERSION = 1
 _KEY = re.compile(rb"(\d+)/(?:(\w+)/(\d+)/(\d+)$)?")

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from streams.engine import Outcome
-from streams.errors import Rejection
-from streams.kafka.dead_letters import Place, dead_letter
-from streams.kafka.log import KafkaLog
-from streams.kafka.outbox import Outbox
-from streams.kafka.topics import WorkerTopics
-from streams.kafka.vitals import Vitals
-from streams.settings import EngineSettings, KafkaSettings, ServerSettings
+from crowdshift.streams.engine.engine import Outcome
+from crowdshift.streams.errors import Rejection
+from crowdshift.streams.kafka.dead_letters import Place, dead_letter
+from crowdshift.streams.kafka.health import WorkerHealth
+from crowdshift.streams.kafka.log import KafkaLog
+from crowdshift.streams.kafka.outbox import Outbox
+from crowdshift.streams.kafka.topics import WorkerTopics
+from crowdshift.streams.settings import EngineSettings, KafkaSettings, ServerSettings
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Context:
     kafka: KafkaSettings
     server: ServerSettings
     engine_settings: EngineSettings
-    vitals: Vitals
+    vitals: WorkerHealth
     report: Callable[[Outcome], None]
 
     def dead_letter(

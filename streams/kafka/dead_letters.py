@@ -5,8 +5,8 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-from streams.errors import Rejection
-from streams.kafka.log import Record
+from crowdshift.streams.errors import Rejection
+from crowdshift.streams.kafka.log import Record
 
 DEAD_LETTER_VERSION = 1
 # JSON may take six bytes for one, and the letter must fit where the record did.

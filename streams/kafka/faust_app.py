@@ -12,8 +12,8 @@ from typing import Any
 import faust
 from aiokafka.errors import KafkaConnectionError
 
-from streams.kafka.security import tls_context
-from streams.settings import KafkaSettings
+from crowdshift.streams.kafka.security import tls_context
+from crowdshift.streams.settings import KafkaSettings
 
 Deliver = Callable[[int, int, bytes | None, float], Awaitable[None]]
 """Takes a record's partition, offset, value and timestamp."""

@@ -16,17 +16,17 @@ import numpy as np
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import GroupAuthorizationFailedError, KafkaError, TopicAuthorizationFailedError
 
-from streams.batch import Batch
-from streams.engine import Outcome
-from streams.errors import InputError, Rejection, ServiceError, logger
-from streams.events.bulk import decode_events
-from streams.kafka.context import Context
-from streams.kafka.dead_letters import Place
-from streams.kafka.log import Record
-from streams.kafka.merging import Fetched, Merger
-from streams.kafka.security import client_options
-from streams.kafka.topics import Topic, ensure_plain_topic
-from streams.packed import Packed, by_partition, pack
+from crowdshift.streams.engine.engine import Outcome
+from crowdshift.streams.errors import InputError, Rejection, ServiceError, logger
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.decoding.decoder import decode_events
+from crowdshift.streams.kafka.context import Context
+from crowdshift.streams.kafka.dead_letters import Place
+from crowdshift.streams.kafka.log import Record
+from crowdshift.streams.kafka.merging import Fetched, Merger
+from crowdshift.streams.kafka.packed import Packed, by_partition, pack
+from crowdshift.streams.kafka.security import client_options
+from crowdshift.streams.kafka.topics import Topic, ensure_plain_topic
 
 RECORDS_A_READ = 32_768
 BYTES_A_FETCH = 2**19

@@ -10,9 +10,9 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPa
 from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 from aiokafka.errors import KafkaError, KafkaTimeoutError
 
-from streams.errors import ServiceError
-from streams.kafka.security import client_options
-from streams.settings import KafkaSettings
+from crowdshift.streams.errors import ServiceError
+from crowdshift.streams.kafka.security import client_options
+from crowdshift.streams.settings import KafkaSettings
 
 ANSWER_SECONDS = 3.0
 _WAITS = 12

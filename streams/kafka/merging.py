@@ -11,8 +11,8 @@ from typing import Self
 
 import numpy as np
 
-from estimators.compiled import Floats, Integers
-from streams.batch import Batch
+from crowdshift.jit.decorators import Floats, Integers
+from crowdshift.streams.events.batch import Batch
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError, TopicAuthorizationFailedError
 
-from streams.errors import InputError, logger
-from streams.kafka.log import KafkaLog, Record
-from streams.kafka.vitals import Vitals
+from crowdshift.streams.errors import InputError, logger
+from crowdshift.streams.kafka.health import WorkerHealth
+from crowdshift.streams.kafka.log import KafkaLog, Record
 
 MOST_WAITING = 20_000
 RECORDS_A_WRITE = 2_000
@@ -18,7 +18,7 @@ RETRY_SECONDS = 1.0
 
 
 class Outbox:
-    def __init__(self, log: KafkaLog, vitals: Vitals) -> None:
+    def __init__(self, log: KafkaLog, vitals: WorkerHealth) -> None:
         self.ends: dict[tuple[str, int], int] = {}
         """By topic and partition: the offset after the last record written from here."""
         self._log, self._vitals = log, vitals

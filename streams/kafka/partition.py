@@ -12,15 +12,15 @@ from typing import Any
 
 from aiokafka import ConsumerRecord
 
-from streams.engine import Engine
-from streams.errors import InputError, logger
-from streams.history import HISTORY_BYTES
-from streams.kafka.alarm_topic import AlarmWriter
-from streams.kafka.applying import Applier, Arrival, RestoreNeededError
-from streams.kafka.checkpoints import Checkpoints
-from streams.kafka.context import Context
-from streams.kafka.topics import made_anew, repartitioned
-from streams.snapshot import CHECKPOINT_SHARE, freeze_snapshot, load_snapshot
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.engine.history import HISTORY_BYTES
+from crowdshift.streams.engine.snapshot import CHECKPOINT_SHARE, freeze_snapshot, load_snapshot
+from crowdshift.streams.errors import InputError, logger
+from crowdshift.streams.kafka.alarm_topic import AlarmWriter
+from crowdshift.streams.kafka.applying import Applier, Arrival, RestoreNeededError
+from crowdshift.streams.kafka.checkpoints import Checkpoints
+from crowdshift.streams.kafka.context import Context
+from crowdshift.streams.kafka.topics import made_anew, repartitioned
 
 LONGEST_SPACING_SECONDS = 60.0
 EXPIRY_SECONDS = 60.0

@@ -13,8 +13,8 @@ from aiokafka.errors import (
     UnsupportedSaslMechanismError,
 )
 
-from streams.errors import InputError
-from streams.settings import KafkaSettings
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.settings import KafkaSettings
 
 
 def client_options(settings: KafkaSettings) -> dict[str, Any]:

@@ -9,9 +9,9 @@ from kafka import KafkaAdminClient
 from kafka.admin import ConfigResource
 from kafka.errors import KafkaError, TopicAlreadyExistsError
 
-from streams.errors import InputError, ServiceError, logger
-from streams.kafka.security import client_options, why_no_answer
-from streams.settings import KafkaSettings
+from crowdshift.streams.errors import InputError, ServiceError, logger
+from crowdshift.streams.kafka.security import client_options, why_no_answer
+from crowdshift.streams.settings import KafkaSettings
 
 CONNECT_TIMEOUT_MS = 10_000
 # A checkpoint must outlive any retention period. Workers delete those that they have replaced.

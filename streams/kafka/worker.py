@@ -9,21 +9,26 @@ from typing import Any
 
 from aiokafka.errors import KafkaError
 
-from streams.batch import Batch
-from streams.board import Board
-from streams.engine import Outcome
-from streams.errors import InputError, ServiceError, logger
-from streams.kafka.closing import close_consumers_cleanly
-from streams.kafka.context import Context
-from streams.kafka.faust_app import run_faust
-from streams.kafka.intake import Intake
-from streams.kafka.log import open_log
-from streams.kafka.outbox import Outbox
-from streams.kafka.partition import Partition
-from streams.kafka.topics import ensure_worker_topics, identity_of, made_anew, repartitioned
-from streams.kafka.vitals import JOINING, Vitals
-from streams.settings import EngineSettings, KafkaSettings, ServerSettings
-from streams.web.server import serving
+from crowdshift.streams.engine.engine import Outcome
+from crowdshift.streams.engine.statistics import ProcessStatistics
+from crowdshift.streams.errors import InputError, ServiceError, logger
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.kafka.closing import close_consumers_cleanly
+from crowdshift.streams.kafka.context import Context
+from crowdshift.streams.kafka.faust_app import run_faust
+from crowdshift.streams.kafka.health import JOINING, WorkerHealth
+from crowdshift.streams.kafka.intake import Intake
+from crowdshift.streams.kafka.log import open_log
+from crowdshift.streams.kafka.outbox import Outbox
+from crowdshift.streams.kafka.partition import Partition
+from crowdshift.streams.kafka.topics import (
+    ensure_worker_topics,
+    identity_of,
+    made_anew,
+    repartitioned,
+)
+from crowdshift.streams.settings import EngineSettings, KafkaSettings, ServerSettings
+from crowdshift.streams.web.server import serving
 
 UPKEEP_SECONDS = 1.0
 IDENTITY_SECONDS = 30.0
@@ -46,10 +51,10 @@ async def run_worker(
     then wait for it without end.
     """
     close_consumers_cleanly()
-    board, vitals = Board(), Vitals()
+    stats, vitals = ProcessStatistics(), WorkerHealth()
 
     def report(outcome: Outcome) -> None:
-        board.record(outcome)
+        stats.record(outcome)
         on_outcome(outcome)
 
     scoring = threading.Lock()
@@ -59,7 +64,7 @@ async def run_worker(
             return prepare(batch)
 
     web = serving(
-        board, server, health=vitals.health, readiness=vitals.readiness, collectors=[vitals]
+        stats, server, health=vitals.health, readiness=vitals.readiness, collectors=[vitals]
     )
     async with web as address, AsyncExitStack() as stack:
         logger.info("serving %s, with metrics at /metrics", address)
@@ -72,12 +77,14 @@ async def run_worker(
                 vitals.note_outage(str(error))
                 await asyncio.sleep(UPKEEP_SECONDS)
         context = Context(log, Outbox(log, vitals), topics, kafka, server, engine, vitals, report)
-        await Worker(context, board, prepare_alone).run(on_saved)
+        await Worker(context, stats, prepare_alone).run(on_saved)
 
 
 class Worker:
-    def __init__(self, context: Context, board: Board, prepare: Callable[[Batch], Batch]) -> None:
-        self._context, self._board, self._prepare = context, board, prepare
+    def __init__(
+        self, context: Context, stats: ProcessStatistics, prepare: Callable[[Batch], Batch]
+    ) -> None:
+        self._context, self._stats, self._prepare = context, stats, prepare
         self._vitals = context.vitals
         self._vitals.checkpoint_age = self._checkpoint_age
         self._partitions: dict[int, Partition] = {}
@@ -223,14 +230,14 @@ class Worker:
 
     def _show(self) -> None:
         held, vitals = self._partitions, self._vitals
-        self._board.engines = {
+        self._stats.engines = {
             number: partition.engine
             for number, partition in held.items()
             if partition.engine and partition.recovered
         }
         vitals.partitions = len(held)
         vitals.lag = sum(max(0, each.end - each.position) for each in held.values())
-        recovering = len(self._board.engines) < len(held)
+        recovering = len(self._stats.engines) < len(held)
         vitals.unready = JOINING if not self._joined else "recovering state" if recovering else None
 
     def _checkpoint_age(self) -> float:

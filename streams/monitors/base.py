@@ -13,11 +13,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from estimators.compiled import Flags, Floats, Hashes, Integers
-from streams.alarms import Alarm
-from streams.batch import Batch
-from streams.monitors.charts import Curve, Distributions, Featured, Mean, Tally
-from streams.tuning import Options, Tuning
+from crowdshift.jit.decorators import Flags, Floats, Hashes, Integers
+from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.monitors.charts import Curve, Distributions, Featured, Mean, Tally
+from crowdshift.streams.monitors.tuning import Options, Tuning
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from estimators.compiled import Floats, Integers
+from crowdshift.jit.decorators import Floats, Integers
 
 
 class Tally(NamedTuple):

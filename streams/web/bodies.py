@@ -8,8 +8,8 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
 from aiohttp import web
 
-from streams.errors import InputError
-from streams.live_service import UnavailableError
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.local.live_service import UnavailableError
 
 LARGEST_BODY = 16 * 2**20
 MOST_LINES = 100_000

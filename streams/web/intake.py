@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 from aiohttp import web
 
-from streams.batch import Batch
-from streams.engine import Outcome
-from streams.errors import InputError, Rejection
-from streams.events.bulk import decode_events
-from streams.live import EVENTS_A_STEP, StorageError
-from streams.live_service import LiveService, UnavailableError
-from streams.web.bodies import Bodies, TooLargeError
-from streams.web.queries import error_response
+from crowdshift.streams.engine.engine import Outcome
+from crowdshift.streams.errors import InputError, Rejection
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.decoding.decoder import decode_events
+from crowdshift.streams.local.live import EVENTS_A_STEP, StorageError
+from crowdshift.streams.local.live_service import LiveService, UnavailableError
+from crowdshift.streams.web.bodies import Bodies, TooLargeError
+from crowdshift.streams.web.queries import error_response
 
 PLACE = "POST /events"
 

@@ -4,22 +4,22 @@ from collections.abc import Callable
 
 from aiohttp import web
 
-from streams.board import Board
-from streams.errors import quote
-from streams.monitors import MONITORS
-from streams.web.views import key_history, list_keys, overview
+from crowdshift.streams.engine.statistics import ProcessStatistics
+from crowdshift.streams.errors import quote
+from crowdshift.streams.monitors import MONITORS
+from crowdshift.streams.web.views import key_history, list_keys, overview
 
 USUAL_KEYS, MOST_KEYS = 100, 1_000
 
 
 def query_routes(
-    board: Board, notice: str, readiness: Callable[[], str | None]
+    stats: ProcessStatistics, notice: str, readiness: Callable[[], str | None]
 ) -> list[web.RouteDef]:
     async def totals(_: web.Request) -> web.Response:
-        return web.json_response(overview(board, notice, readiness()))
+        return web.json_response(overview(stats, notice, readiness()))
 
     async def alarms(_: web.Request) -> web.Response:
-        return web.json_response([alarm.to_dict() for alarm in board.recent_alarms()])
+        return web.json_response([alarm.to_dict() for alarm in stats.recent_alarms()])
 
     async def keys(request: web.Request) -> web.Response:
         monitor = request.query.get("monitor") or None
@@ -33,15 +33,15 @@ def query_routes(
                 400, f"limit: {quote(limit)} is not a whole number from 0 to {MOST_KEYS}"
             )
         search = request.query.get("search", "")
-        return web.json_response(list_keys(board, int(limit), search, monitor))
+        return web.json_response(list_keys(stats, int(limit), search, monitor))
 
     async def history(request: web.Request) -> web.Response:
         if not {"monitor", "key"} <= request.query.keys():
             return error_response(400, "give both monitor and key")
-        return found(key_history(board, request.query["monitor"], request.query["key"]))
+        return found(key_history(stats, request.query["monitor"], request.query["key"]))
 
     async def state(request: web.Request) -> web.Response:
-        return found(board.state(request.match_info["monitor"], request.match_info["key"]))
+        return found(stats.state(request.match_info["monitor"], request.match_info["key"]))
 
     def found(answer: object) -> web.Response:
         if answer:

@@ -10,11 +10,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from streams.alarms import Alarm
-from streams.board import Board
-from streams.errors import InputError, printable
-from streams.web.page import render_report
-from streams.web.views import key_history, list_keys, overview
+from crowdshift.streams.engine.statistics import ProcessStatistics
+from crowdshift.streams.errors import InputError, printable
+from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.web.page import render_report
+from crowdshift.streams.web.views import key_history, list_keys, overview
 
 MOST_KEYS = 1_000
 MOST_HISTORY_BYTES = 3_000_000
@@ -39,19 +39,19 @@ class Report:
         for alarm in alarms:
             self._alarms[alarm.monitor, alarm.key].append(alarm)
 
-    def write(self, board: Board) -> None:
+    def write(self, stats: ProcessStatistics) -> None:
         """An earlier report stays whole until this one is."""
-        html = render_report(self.data(board))
+        html = render_report(self.data(stats))
         with self._draft() as draft:
             draft.write_text(html, encoding="utf-8", errors="replace", newline="")
             draft.replace(os.path.realpath(self._path))
 
-    def data(self, board: Board) -> dict[str, Any]:
-        listed = list_keys(board, MOST_KEYS)
+    def data(self, stats: ProcessStatistics) -> dict[str, Any]:
+        listed = list_keys(stats, MOST_KEYS)
         keys, histories, alarms, room = [], [], list[Alarm](), MOST_HISTORY_BYTES
         for line in listed["keys"]:
             own = list(self._alarms.get((line["monitor"], line["key"]), ()))
-            history = key_history(board, line["monitor"], line["key"], own)
+            history = key_history(stats, line["monitor"], line["key"], own)
             if (size := len(json.dumps(history, separators=(",", ":")))) <= room:
                 room -= size
                 keys.append(line)
@@ -59,9 +59,9 @@ class Report:
                 alarms += own
         alarms = sorted(alarms, key=lambda alarm: (alarm.time, alarm.key))[-MOST_ALARMS:]
         names = ["standard input" if file == "-" else Path(file).name for file in self._files]
-        notice = _left_out(keys, listed["total"], len(self._alarms), len(alarms), board)
+        notice = _left_out(keys, listed["total"], len(self._alarms), len(alarms), stats)
         return {
-            "overview": {**overview(board, notice), "source": list(map(printable, names))},
+            "overview": {**overview(stats, notice), "source": list(map(printable, names))},
             "alarms": [alarm.to_dict() for alarm in alarms],
             "keys": {"total": listed["total"], "keys": keys},
             "histories": histories,
@@ -98,7 +98,7 @@ def _why_kept(path: Path, files: Sequence[str]) -> str | None:
 
 
 def _left_out(
-    keys: list[dict[str, Any]], total: int, alarmed: int, alarms: int, board: Board
+    keys: list[dict[str, Any]], total: int, alarmed: int, alarms: int, stats: ProcessStatistics
 ) -> str:
     sentences = []
     if len(keys) < total:
@@ -108,8 +108,8 @@ def _left_out(
         else:
             which = "all that have an alarm, and then the busiest" if alarmed else "the busiest"
         sentences.append(f"This report charts {len(keys):,} of {total:,} histories: {which}.")
-    if alarms < board.alarms.total():
+    if alarms < stats.alarms.total():
         sentences.append(
-            f"It lists {alarms:,} of {board.alarms.total():,} alarms; the scan's output has all."
+            f"It lists {alarms:,} of {stats.alarms.total():,} alarms; the scan's output has all."
         )
     return " ".join(sentences)

@@ -8,12 +8,12 @@ from aiohttp import web
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.registry import Collector
 
-from streams.board import Board
-from streams.errors import ServiceError
-from streams.metrics import BoardCollector, ProbeCollector
-from streams.settings import ServerSettings
-from streams.web.page import page_routes
-from streams.web.queries import query_routes
+from crowdshift.streams.engine.statistics import ProcessStatistics
+from crowdshift.streams.errors import ServiceError
+from crowdshift.streams.settings import ServerSettings
+from crowdshift.streams.web.metrics import ProbeCollector, StatisticsCollector
+from crowdshift.streams.web.page import page_routes
+from crowdshift.streams.web.queries import query_routes
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -27,7 +27,7 @@ def _all_well() -> None:
 
 @asynccontextmanager
 async def serving(
-    board: Board,
+    stats: ProcessStatistics,
     settings: ServerSettings,
     *,
     health: Check = _all_well,
@@ -36,10 +36,10 @@ async def serving(
     routes: Iterable[web.RouteDef] = (),
     notice: str = "",
 ) -> AsyncIterator[str]:
-    """Serve a board for the length of the block, which is given the address."""
+    """Serve a process's statistics for the length of the block, which is given the address."""
     registry = CollectorRegistry(auto_describe=False)
     for collector in (
-        BoardCollector(board, settings),
+        StatisticsCollector(stats, settings),
         ProbeCollector(health, readiness),
         ProcessCollector(registry=None),
         *collectors,
@@ -60,7 +60,7 @@ async def serving(
             web.get("/metrics", metrics),
             web.get("/healthz", probe),
             web.get("/readyz", probe),
-            *query_routes(board, notice, readiness),
+            *query_routes(stats, notice, readiness),
             *routes,
         ]
     )

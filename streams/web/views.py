@@ -1,26 +1,28 @@
-"""What the page and a report show of a board, as plain JSON data."""
+"""What the page and a report show of a process, as plain JSON data."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from estimators.compiled import Floats, Integers
-from streams.alarms import Alarm
-from streams.board import Board
-from streams.curves import draw, outline
-from streams.engine import Engine
-from streams.history_points import EVENTS, SUMS, TIME
-from streams.keyed_monitor import KeyedMonitor
-from streams.monitors import MONITORS
-from streams.monitors.charts import Distributions, Featured
-from streams.times import DAY, format_time
+from crowdshift.jit.decorators import Floats, Integers
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.engine.history_points import EVENTS, SUMS, TIME
+from crowdshift.streams.engine.keyed_monitor import KeyedMonitor
+from crowdshift.streams.engine.statistics import ProcessStatistics
+from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.monitors import MONITORS
+from crowdshift.streams.monitors.charts import Distributions, Featured
+from crowdshift.streams.times import DAY, format_time
+from crowdshift.streams.web.curves import draw, outline
 
 _ALARMED = 2**62
 
 
-def overview(board: Board, notice: str = "", unready: str | None = None) -> dict[str, Any]:
-    summary = board.summary()
+def overview(
+    stats: ProcessStatistics, notice: str = "", unready: str | None = None
+) -> dict[str, Any]:
+    summary = stats.summary()
     return {
         "notice": notice,
         "unready": unready,
@@ -33,7 +35,7 @@ def overview(board: Board, notice: str = "", unready: str | None = None) -> dict
                 "name": name,
                 "title": name.capitalize(),
                 "headline": monitor.headline,
-                "keys": sum(len(engine.monitors[name].keys) for engine in board.engines.values()),
+                "keys": sum(len(engine.monitors[name].keys) for engine in stats.engines.values()),
             }
             for name, monitor in MONITORS.items()
         ],
@@ -41,12 +43,12 @@ def overview(board: Board, notice: str = "", unready: str | None = None) -> dict
 
 
 def list_keys(
-    board: Board, limit: int, search: str = "", monitor: str | None = None
+    stats: ProcessStatistics, limit: int, search: str = "", monitor: str | None = None
 ) -> dict[str, Any]:
     """Keys that have alarmed, and then the others, each with the busiest first."""
     total = 0
     best: list[tuple[int, str, int, KeyedMonitor, int]] = []
-    for engine in board.engines.values():
+    for engine in stats.engines.values():
         matching = engine.directory.matching(search) if search else None
         for order, (name, keyed) in enumerate(engine.monitors.items()):
             if monitor not in (None, name) or not len(keyed.keys):
@@ -85,10 +87,10 @@ def _key_line(keyed: KeyedMonitor, key: str, row: int) -> dict[str, Any]:
 
 
 def key_history(
-    board: Board, monitor: str, key: str, alarms: Sequence[Alarm] | None = None
+    stats: ProcessStatistics, monitor: str, key: str, alarms: Sequence[Alarm] | None = None
 ) -> dict[str, Any] | None:
     """None for an unknown key. Its `alarms` are by default those that its engine remembers."""
-    for engine in board.engines.values():
+    for engine in stats.engines.values():
         keyed = engine.monitors.get(monitor)
         if keyed and (row := keyed.keys.find(key)) >= 0:
             if alarms is None:

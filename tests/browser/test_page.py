@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 import pytest
 from playwright.sync_api import expect
 
-from streams.web.page import render_report
+from crowdshift.streams.web.page import render_report
 from tests.browser.chromium import DESKTOP, PHONE, chromium
 from tests.servers.processes import crowdshift
 from tests.servers.service import service

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import crowdshift
-from streams.monitors import MONITORS
+from crowdshift.streams.monitors import MONITORS
 from tests.servers.processes import json_lines, wait_until
 from tests.servers.service import service
 from tests.shared_data import shared_file

@@ -4,7 +4,7 @@ import random
 import pytest
 
 from crowdshift import scan
-from streams.errors import InputError
+from crowdshift.streams.errors import InputError
 
 GAME = "prisoners-dilemma"
 DRAW = random.Random(1)

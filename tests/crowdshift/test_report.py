@@ -41,7 +41,7 @@ def test_a_report_changes_no_other_output(reviews, capsys):
 
 
 def test_a_report_says_what_it_left_out(reviews, monkeypatch):
-    monkeypatch.setattr("streams.web.report.MOST_KEYS", 2)
+    monkeypatch.setattr("crowdshift.streams.web.report.MOST_KEYS", 2)
     crowdshift.scan(reviews, report=reviews.with_name("report.html"))
     data = data_of(reviews.with_name("report.html"))
     assert [history["key"] for history in data["histories"]] == ["bombed", "busy"]

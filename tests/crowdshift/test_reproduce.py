@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from producers.studies import STUDIES
-from producers.studies.base import Check, Study
+from crowdshift.studies import STUDIES
+from crowdshift.studies.base import Check, Study
 from tests.servers.processes import json_lines
 
 

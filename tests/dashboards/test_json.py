@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from crowdshift.streams.monitors import MONITORS
 from dashboards.files import FOLDER, write
 from dashboards.grafana import KEY_LINK, SOURCE
-from streams.monitors import MONITORS
 from tests.dashboards.committed import DASHBOARDS
 from tests.dashboards.schema import faults
 

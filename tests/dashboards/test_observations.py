@@ -1,7 +1,7 @@
 """The series that the volume and game dashboards set their estimates against."""
 
-from streams.batch import Batch
-from streams.times import DAY
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.times import DAY
 from tests.streams.feeds import new_engine
 
 

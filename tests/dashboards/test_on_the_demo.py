@@ -6,8 +6,8 @@ import time
 
 import pytest
 
-from streams.kafka.vitals import Vitals
-from streams.monitors import MONITORS
+from crowdshift.streams.kafka.health import WorkerHealth
+from crowdshift.streams.monitors import MONITORS
 from tests.dashboards.committed import DASHBOARDS, alarm_marks, interpolate, key_series, panel
 from tests.servers.processes import wait_until
 from tests.servers.prometheus import prometheus
@@ -101,7 +101,7 @@ def test_the_table_of_alarms_says_what_the_demo_said(demo, query):
 def test_every_metric_that_is_named_exists(query):
     """`or` would hide a wrong name from the other tests."""
     stored = {row["metric"]["__name__"] for row in query('count by (__name__) ({__name__=~".+"})')}
-    of_workers = {sample.name for family in Vitals().collect() for sample in family.samples}
+    of_workers = {sample.name for family in WorkerHealth().collect() for sample in family.samples}
     not_names = (
         r"\{[^}]*\}|\[[^]]*\]"  # matchers and ranges
         r"|\b(\w+ by|on|ignoring|group_left|group_right) \([^)]*\)"

@@ -7,10 +7,10 @@ from urllib.request import Request
 import pytest
 import yaml
 
-from streams.board import Board
-from streams.kafka.vitals import Vitals
-from streams.metrics import ALERT_SECONDS, BoardCollector, ProbeCollector
-from streams.settings import ServerSettings
+from crowdshift.streams.engine.statistics import ProcessStatistics
+from crowdshift.streams.kafka.health import WorkerHealth
+from crowdshift.streams.settings import ServerSettings
+from crowdshift.streams.web.metrics import ALERT_SECONDS, ProbeCollector, StatisticsCollector
 from tests.servers.alertmanager import DEPLOY, alertmanager, inbox, messages
 from tests.servers.processes import fetch, need, wait_until
 from tests.streams.feeds import BOMBED, new_engine, ratings
@@ -36,10 +36,14 @@ def test_prometheus_accepts_its_configurations():
 
 
 def test_the_rules_read_series_that_a_worker_has():
-    board = Board()
-    board.engines[0] = new_engine()
-    board.engines[0].apply(ratings("kettle", BOMBED))
-    collectors = BoardCollector(board, ServerSettings()), ProbeCollector(str, str), Vitals()
+    stats = ProcessStatistics()
+    stats.engines[0] = new_engine()
+    stats.engines[0].apply(ratings("kettle", BOMBED))
+    collectors = (
+        StatisticsCollector(stats, ServerSettings()),
+        ProbeCollector(str, str),
+        WorkerHealth(),
+    )
     served = {s.name for one in collectors for family in one.collect() for s in family.samples}
     assert set(re.findall(r"(?<!:)\bcrowdshift_\w+", RULES)) <= served
     assert set(re.findall(r"time\(\) - (\d+)", RULES)) == {str(ALERT_SECONDS)}

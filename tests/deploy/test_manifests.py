@@ -12,7 +12,7 @@ import yaml
 
 from crowdshift.configuration import Configuration
 from crowdshift.flags import parse_arguments
-from streams.settings import ServerSettings
+from crowdshift.streams.settings import ServerSettings
 from tests.deploy.stack import SERVICES, image_environment, instructions, mounts
 from tests.servers.alertmanager import DEPLOY
 

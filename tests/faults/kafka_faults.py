@@ -10,8 +10,8 @@ import time
 from dataclasses import dataclass
 from random import Random
 
-from producers.simulators import simulate
-from streams.packed import unpack
+from crowdshift.producers.simulators import simulate
+from crowdshift.streams.kafka.packed import unpack
 from tests.faults.kafka_fleet import PATIENCE, Fleet
 from tests.faults.kafka_load import LARGE_KEY, Load, partition_of
 from tests.faults.kafka_topics import PACKED, PARTITIONS, PLAIN, STATE, Topics

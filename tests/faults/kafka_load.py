@@ -13,7 +13,7 @@ from itertools import count, cycle, islice
 
 from kafka import KafkaProducer
 
-from producers.simulators import SIMULATORS, simulate
+from crowdshift.producers.simulators import SIMULATORS, simulate
 from tests.faults.kafka_fleet import PATIENCE
 from tests.faults.kafka_topics import PARTITIONS, PLAIN
 

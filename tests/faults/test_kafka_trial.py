@@ -2,7 +2,7 @@
 
 import pytest
 
-from producers.simulators import SIMULATORS
+from crowdshift.producers.simulators import SIMULATORS
 from tests.faults.kafka_faults import FAULTS
 from tests.faults.kafka_trial import run_trial
 

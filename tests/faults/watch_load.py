@@ -8,7 +8,7 @@ from collections import Counter
 from http.client import HTTPException
 from urllib.request import Request
 
-from producers.simulators import simulate_batches
+from crowdshift.producers.simulators import simulate_batches
 from tests.servers.processes import fetch
 
 START = 1_600_000_000

@@ -18,8 +18,8 @@ from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
 
-from producers.simulators import SIMULATORS
-from streams.engine import RECENT_ALARMS
+from crowdshift.producers.simulators import SIMULATORS
+from crowdshift.streams.engine.engine import RECENT_ALARMS
 from tests.faults.watch_load import GrowingFile, Poster, ask, events_of
 from tests.servers.processes import COMMAND, clean_environment, crowdshift, free_port, json_lines
 

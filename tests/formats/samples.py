@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from producers.simulators import simulate_batches
-from streams.batch import Batch
-from streams.engine import Engine
-from streams.kafka.checkpoints import CHUNK_VERSION, chunks_of
-from streams.monitors import MONITORS
-from streams.packed import PACKED, Packed, pack
-from streams.settings import EngineSettings
-from streams.snapshot import SNAPSHOT, save_snapshot
+from crowdshift.producers.simulators import simulate_batches
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.engine.snapshot import SNAPSHOT, save_snapshot
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.kafka.checkpoints import CHUNK_VERSION, chunks_of
+from crowdshift.streams.kafka.packed import PACKED, Packed, pack
+from crowdshift.streams.monitors import MONITORS
+from crowdshift.streams.settings import EngineSettings
 from tests.streams.cases import CASES, SPECIFICATIONS
 
 FOLDER = Path(__file__).parent / "samples"

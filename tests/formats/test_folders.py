@@ -6,13 +6,13 @@ import shutil
 from itertools import takewhile
 from pathlib import Path
 
-from producers.delivery import restored
-from producers.feeds.position import JetstreamCursor, Position
-from producers.feeds.x import Spending
-from producers.files import Layout
-from producers.files.follow import Follower
-from producers.listener import Listener
-from producers.relay import load_cursors
+from crowdshift.producers.delivery import restored
+from crowdshift.producers.feeds.position import JetstreamCursor, Position
+from crowdshift.producers.feeds.x import Spending
+from crowdshift.producers.files import Layout
+from crowdshift.producers.files.follow.follower import Follower
+from crowdshift.producers.listener import Listener
+from crowdshift.producers.sinks.kafka import load_cursors
 from tests.streams.stepped import Stepped
 
 SAMPLE = Path(__file__).parent / "folders" / "journal1-cursors1"
@@ -22,7 +22,7 @@ CURSOR = {"version": 1, "events": 1}
 
 def test_a_journal_of_version_1(tmp_path):
     runtime = Stepped(shutil.copytree(SAMPLE, tmp_path / "state"))
-    state = runtime.board.state("ratings", "kettle")
+    state = runtime.stats.state("ratings", "kettle")
     assert (state["events"], state["mean_rating"]) == (3, 4)
     assert runtime.cursors == {"simulate:sample": CURSOR}
 
@@ -37,7 +37,7 @@ def test_a_journal_of_version_2_refuses_and_forgets_as_it_did(tmp_path):
     runtime = Stepped(shutil.copytree(SAMPLE.with_name("journal2"), tmp_path / "state"))
     states = runtime.engine.states("ratings")
     assert [(state["key"], state["events"]) for state in states] == [("toaster", 1)]
-    assert runtime.board.rejected == {"too_many_keys": 2}
+    assert runtime.stats.rejected == {"too_many_keys": 2}
     assert runtime.cursors == {"simulate:sample": CURSOR}
 
 

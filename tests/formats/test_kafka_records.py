@@ -3,10 +3,10 @@
 import json
 from pathlib import Path
 
-from streams.errors import Rejection
-from streams.kafka.dead_letters import Place, dead_letter
-from streams.packed import unpack
-from streams.source_marks import SourceMarks
+from crowdshift.streams.engine.source_marks import SourceMarks
+from crowdshift.streams.errors import Rejection
+from crowdshift.streams.kafka.dead_letters import Place, dead_letter
+from crowdshift.streams.kafka.packed import unpack
 
 FOLDER = Path(__file__).parent / "records"
 

@@ -5,10 +5,10 @@ import json
 
 import pytest
 
-from streams.kafka.checkpoints import Assembler
-from streams.packed import unpack
-from streams.settings import EngineSettings
-from streams.snapshot import load_snapshot
+from crowdshift.streams.engine.snapshot import load_snapshot
+from crowdshift.streams.kafka.checkpoints import Assembler
+from crowdshift.streams.kafka.packed import unpack
+from crowdshift.streams.settings import EngineSettings
 from tests.formats.samples import FOLDER, POSITION, sample_folder
 from tests.streams.cases import CASES
 

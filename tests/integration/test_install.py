@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
+from tests.layout import FOLDERS, ROOT
 from tests.servers.processes import clean_environment, crowdshift, need
 
 pytestmark = pytest.mark.integration
-ROOT = Path(__file__).resolve().parents[2]
 
 
 def run(*command, folder):
@@ -23,19 +23,21 @@ def run(*command, folder):
 
 def lend_compiled_code(packages):
     """It saves a minute. numba takes code for current if its source has the same date and size."""
-    for package in ("estimators", "producers", "streams"):
-        for code in (ROOT / package).rglob("*.nb[ic]"):
+    for package, folder in FOLDERS.items():
+        installed = packages.joinpath(*package.split("."))
+        for code in folder.rglob("*.nb[ic]"):
             source = code.parents[1] / f"{code.name.split('.')[0]}.py"
             if source.exists():
-                shutil.copystat(source, packages / source.relative_to(ROOT))
-                (packages / code.parent.relative_to(ROOT)).mkdir(exist_ok=True)
-                shutil.copy(code, packages / code.relative_to(ROOT))
+                shutil.copystat(source, installed / source.relative_to(folder))
+                (installed / code.parent.relative_to(folder)).mkdir(exist_ok=True)
+                shutil.copy(code, installed / code.relative_to(folder))
 
 
 def test_from_a_wheel_and_from_a_git_url(tmp_path):
     need("git")
     repository = tmp_path / "repository"
-    shutil.copytree(ROOT, repository, ignore=shutil.ignore_patterns(".*", "__pycache__", "dist"))
+    built = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist")
+    shutil.copytree(ROOT, repository, ignore=built)
     run("git", "init", "-q", folder=repository)
     run("git", "add", ".", folder=repository)
     author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
@@ -55,6 +57,13 @@ def test_from_a_wheel_and_from_a_git_url(tmp_path):
     assert run(installed, "scan", "feed.jsonl", "--report", "out.html", folder=tmp_path) == expected
     assert "kettle" in (tmp_path / "out.html").read_text()
     files = run(pip, "show", "--files", "crowdshift", folder=tmp_path).partition("Files:")[2]
+    top_level = {Path(file).parts[0] for file in files.split()} - {".."}
+    assert {name for name in top_level if not name.endswith(".dist-info")} == {"crowdshift"}
+
+    for name in ("estimators", "jit", "producers", "streams"):
+        (tmp_path / f"{name}.py").write_text("raise SystemExit('a module of the user')")
+    program = "import crowdshift; print(crowdshift.scan('feed.jsonl').summary.alarms)"
+    assert int(run(pip.with_name("python"), "-c", program, folder=tmp_path)) > 0
 
     run(pip, "uninstall", "-qy", "crowdshift", folder=tmp_path)
     run(*install, f"git+{repository.as_uri()}", folder=tmp_path)

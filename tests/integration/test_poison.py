@@ -15,7 +15,7 @@ pytestmark = pytest.mark.integration
 WORKER_WITH_A_BUG = """
 import sys
 from crowdshift.cli import main
-from streams.monitors import MONITORS
+from crowdshift.streams.monitors import MONITORS
 
 sound = MONITORS["ratings"].apply
 

@@ -7,8 +7,8 @@ from contextlib import closing
 import pytest
 from kafka import KafkaAdminClient, KafkaProducer
 
-from producers.simulators import SIMULATORS
-from streams.kafka.checkpoints import chunks_of
+from crowdshift.producers.simulators import SIMULATORS
+from crowdshift.streams.kafka.checkpoints import chunks_of
 from tests.integration.scanned import Scanned, applied, in_this_process, produce, read_topic
 from tests.servers.kafka import kafka_broker
 from tests.servers.processes import COMMAND, crowdshift, free_port, running, wait_until

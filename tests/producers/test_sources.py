@@ -2,12 +2,12 @@ import asyncio
 
 import pytest
 
-from producers.files import Layout
-from producers.listener import Listener
-from producers.simulators import Simulation
-from producers.sources import Sources
-from streams.envelope import NewerFormatError
-from streams.errors import InputError
+from crowdshift.producers.files import Layout
+from crowdshift.producers.listener import Listener
+from crowdshift.producers.simulators import Simulation
+from crowdshift.producers.sources import Sources
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.storage.envelope import NewerFormatError
 
 
 def resumed(cursor):

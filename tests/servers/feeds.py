@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, replace
 
 from aiohttp import web
 
-from producers.listener import Listener
-from streams.times import format_time
+from crowdshift.producers.listener import Listener
+from crowdshift.streams.times import format_time
 
 START = 1_783_175_888_000_000
 V1, V2 = "/subscribe", "/xrpc/network.bsky.jetstream.subscribeEvents"

@@ -8,7 +8,7 @@ arguments. There should be one for each layout of saved state.
 import tomllib
 from pathlib import Path
 
-from streams.monitors import MONITORS
+from crowdshift.streams.monitors import MONITORS
 
 FOLDER = Path(__file__).parent / "conformance"
 SPECIFICATIONS = {name: tomllib.loads((FOLDER / f"{name}.toml").read_text()) for name in MONITORS}

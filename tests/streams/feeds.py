@@ -1,8 +1,8 @@
 """Small feeds for tests of the engine and what surrounds it."""
 
-from streams.batch import Batch
-from streams.engine import Engine
-from streams.settings import EngineSettings
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.settings import EngineSettings
 
 BOMBED = [5, 4, 5, 5, 4] * 40 + [1] * 40
 

@@ -2,9 +2,9 @@
 
 import time
 
-from streams.live import LiveRuntime
-from streams.settings import EngineSettings
-from streams.state_folder import StateFolder
+from crowdshift.streams.local.live import LiveRuntime
+from crowdshift.streams.local.state_folder import StateFolder
+from crowdshift.streams.settings import EngineSettings
 
 
 class Stepped(LiveRuntime):

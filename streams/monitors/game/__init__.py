@@ -1,6 +1,6 @@
 """The game monitor. docs/game.md is its manual."""
 
-from streams.monitors.game.monitor import GameMonitor
-from streams.monitors.game.options import GameOptions
+from crowdshift.streams.monitors.game.monitor import GameMonitor
+from crowdshift.streams.monitors.game.options import GameOptions
 
 __all__ = ["GameMonitor", "GameOptions"]

@@ -9,14 +9,14 @@ from unicodedata import normalize
 
 import numpy as np
 
-from estimators.compiled import Floats, Integers
-from estimators.games import BUILT_IN_GAMES, Game
-from estimators.games.game import MOST_PLAYERS
-from estimators.games.regret import strides_of
-from streams.batch import Batch
-from streams.errors import printable, quote
-from streams.monitors.base import Refusal
-from streams.monitors.game.options import GameOptions
+from crowdshift.estimators.games import BUILT_IN_GAMES, Game
+from crowdshift.estimators.games.game import MOST_PLAYERS
+from crowdshift.estimators.games.regret import strides_of
+from crowdshift.jit.decorators import Floats, Integers
+from crowdshift.streams.errors import printable, quote
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.monitors.base import Refusal
+from crowdshift.streams.monitors.game.options import GameOptions
 
 NO_GAME = UNKNOWN = -1
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from estimators.compiled import Floats
-from estimators.games.regret import KEPT_PROFILES
-from estimators.games.shifts import BY_ACTION, BY_PLAYER, COUNTS
-from streams.alarms import Alarm
-from streams.monitors.charts import Curve, Distributions, Mean, Tally
-from streams.monitors.game.rounds import UNUSED, Moves
+from crowdshift.estimators.detection.joint_play import BY_ACTION, BY_PLAYER, COUNTS
+from crowdshift.estimators.games.regret import KEPT_PROFILES
+from crowdshift.jit.decorators import Floats
+from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.monitors.charts import Curve, Distributions, Mean, Tally
+from crowdshift.streams.monitors.game.rounds import UNUSED, Moves
 
 HEADLINE = "Share of the commonest joint move"
 

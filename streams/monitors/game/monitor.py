@@ -7,17 +7,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from estimators.compiled import Floats, Integers
-from estimators.games import Game, equilibrium_distance
-from estimators.games.equilibria import SMALL_GAME
-from estimators.games.game import LARGEST_PAYOFF, MOST_PLAYERS
-from estimators.games.regret import DECREASING, DEFAULT_STEP, KEPT_PROFILES
-from estimators.games.shifts import BY_ACTION, COUNTS, SHIFT_REPORT
-from streams.alarms import Alarm
-from streams.batch import Batch
-from streams.errors import InputError
-from streams.hashing import hash_texts
-from streams.monitors.base import (
+from crowdshift.estimators.detection.joint_play import BY_ACTION, COUNTS, SHIFT_REPORT
+from crowdshift.estimators.games import Game, equilibrium_distance
+from crowdshift.estimators.games.equilibria import SMALL_GAME
+from crowdshift.estimators.games.game import LARGEST_PAYOFF, MOST_PLAYERS
+from crowdshift.estimators.games.regret import DECREASING, DEFAULT_STEP, KEPT_PROFILES
+from crowdshift.jit.decorators import Floats, Integers
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.keys.hashing import hash_texts
+from crowdshift.streams.keys.records import KeyRecords, columns_of
+from crowdshift.streams.monitors.base import (
     ESTIMATE,
     EVIDENCE,
     TRACKING_ERROR,
@@ -29,14 +30,20 @@ from streams.monitors.base import (
     Refusal,
     refuse,
 )
-from streams.monitors.charts import Curve, Distributions
-from streams.monitors.game import chart
-from streams.monitors.game.catalogue import Catalogue, game_id
-from streams.monitors.game.options import GameOptions
-from streams.monitors.game.rounds import KEY_STATE, UNUSED, Moves, Rules, Tables, next_alarm
-from streams.monitors.game.summary import Cast, finding, subjects_of
-from streams.records import KeyRecords, columns_of
-from streams.tuning import Tuning
+from crowdshift.streams.monitors.charts import Curve, Distributions
+from crowdshift.streams.monitors.game import chart
+from crowdshift.streams.monitors.game.catalogue import Catalogue, game_id
+from crowdshift.streams.monitors.game.options import GameOptions
+from crowdshift.streams.monitors.game.rounds import (
+    KEY_STATE,
+    UNUSED,
+    Moves,
+    Rules,
+    Tables,
+    next_alarm,
+)
+from crowdshift.streams.monitors.game.summary import Cast, finding, subjects_of
+from crowdshift.streams.monitors.tuning import Tuning
 
 FEWEST_SLOTS = 128
 """Joint actions that a key remembers, unless a configured game with payoffs has more."""

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from pydantic import Field, model_validator
 
-from estimators.detection import DEFAULT_LEAST_EFFECT
-from streams.events.base import Name
-from streams.tuning import GameSetting, Options
+from crowdshift.estimators.detection.categorical import DEFAULT_LEAST_EFFECT
+from crowdshift.streams.events.base import Name
+from crowdshift.streams.monitors.tuning import GameSetting, Options
 
 
 class GameOptions(Options):

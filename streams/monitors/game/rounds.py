@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators.compiled import Floats, Hashes, Integers, Records, bare_kernel, inner_kernel
-from estimators.games.game import MOST_ACTIONS, MOST_PLAYERS
-from estimators.games.regret import step_size, toward, update_behaviour, update_regrets
-from estimators.games.shifts import SHIFT_STATE, forget_play, observe_round
+from crowdshift.estimators.detection.joint_play import SHIFT_STATE, forget_play, observe_round
+from crowdshift.estimators.games.game import MOST_ACTIONS, MOST_PLAYERS
+from crowdshift.estimators.games.regret import step_size, toward, update_behaviour, update_regrets
+from crowdshift.jit.decorators import Floats, Hashes, Integers, Records, bare_kernel, inner_kernel
 
 RECENT_ROUNDS = 32
 """A round is given up once this many later ones have begun."""

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators.games.regret import KEPT_PROFILES
-from estimators.games.shifts import BY_ACTION, BY_PLAYER, COUNTS
-from streams.monitors.base import Finding
+from crowdshift.estimators.detection.joint_play import BY_ACTION, BY_PLAYER, COUNTS
+from crowdshift.estimators.games.regret import KEPT_PROFILES
+from crowdshift.streams.monitors.base import Finding
 
 MOST_NAMED_PLAYERS = 4
 MOST_PLAYS = 9

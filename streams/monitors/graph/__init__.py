@@ -1,5 +1,5 @@
 """The graph monitor. docs/graph.md describes it."""
 
-from streams.monitors.graph.monitor import GraphMonitor
+from crowdshift.streams.monitors.graph.monitor import GraphMonitor
 
 __all__ = ["GraphMonitor"]

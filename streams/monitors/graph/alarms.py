@@ -6,13 +6,20 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from estimators.compiled import Integers, Records, bare_kernel
-from estimators.degrees.drift import follow, restart, tolerance
-from estimators.detection import Detection, detect, evidence_share, make_design, state_dtype
-from streams.monitors.base import Finding
-from streams.monitors.graph.options import GraphOptions
-from streams.monitors.graph.signals import LEVEL_FLOORS, MOST_OFFERS, MOST_SAMPLED
-from streams.monitors.graph.state import (
+from crowdshift.estimators.detection.categorical import (
+    Detection,
+    detect,
+    evidence_share,
+    make_design,
+    state_dtype,
+)
+from crowdshift.estimators.detection.drift import follow, restart, tolerance
+from crowdshift.jit.decorators import Integers, Records, bare_kernel
+from crowdshift.streams.keys.records import KeyRecords
+from crowdshift.streams.monitors.base import Finding
+from crowdshift.streams.monitors.graph.options import GraphOptions
+from crowdshift.streams.monitors.graph.signals import LEVEL_FLOORS, MOST_OFFERS, MOST_SAMPLED
+from crowdshift.streams.monitors.graph.state import (
     CHURNING,
     COPYING,
     DRIFTING,
@@ -23,8 +30,11 @@ from streams.monitors.graph.state import (
     SHRINKING,
     Events,
 )
-from streams.monitors.graph.wording import describe_detection, describe_drift, mean_of_levels
-from streams.records import KeyRecords
+from crowdshift.streams.monitors.graph.wording import (
+    describe_detection,
+    describe_drift,
+    mean_of_levels,
+)
 
 _NAMES = {COPYING: "copying", NEWCOMERS: "newcomers", SAMPLES: "samples"}
 _MOST_AN_EVENT = {COPYING: MOST_OFFERS, NEWCOMERS: 1, SAMPLES: MOST_SAMPLED}

@@ -4,14 +4,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from estimators.compiled import Floats, Records
-from streams.alarms import Alarm
-from streams.events.graph import LARGEST_DEGREE
-from streams.monitors.charts import Curve, Distributions, Mean, Tally
-from streams.monitors.graph.signals import LEVEL_FLOORS
-from streams.monitors.graph.state import NEWCOMERS, Events
-from streams.monitors.graph.wording import LEVEL_DEGREES
-from streams.records import list_sums
+from crowdshift.jit.decorators import Floats, Records
+from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.events.models import LARGEST_DEGREE
+from crowdshift.streams.keys.records import list_sums
+from crowdshift.streams.monitors.charts import Curve, Distributions, Mean, Tally
+from crowdshift.streams.monitors.graph.signals import LEVEL_FLOORS
+from crowdshift.streams.monitors.graph.state import NEWCOMERS, Events
+from crowdshift.streams.monitors.graph.wording import LEVEL_DEGREES
 
 HEADLINE = "Links per member"
 SUMS = 7

@@ -1,10 +1,10 @@
 """A key's running estimate of its degree distribution, and that estimate's error."""
 
-from estimators.compiled import Floats, inner_kernel
-from estimators.degrees.tracking import TRACKED_DEGREES, approach, gain
-from streams.events.graph import LARGEST_DEGREE
-from streams.monitors.graph.links import Graphs
-from streams.monitors.graph.state import SAMPLE, Events, Key
+from crowdshift.estimators.degrees.tracking import TRACKED_DEGREES, approach, gain
+from crowdshift.jit.decorators import Floats, inner_kernel
+from crowdshift.streams.events.models import LARGEST_DEGREE
+from crowdshift.streams.monitors.graph.links import Graphs
+from crowdshift.streams.monitors.graph.state import SAMPLE, Events, Key
 
 SAMPLE_SPAN = 500
 """The number of recent sampled degrees whose mean is watched for a drift."""

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators.compiled import Floats, Integers, Records, inline_kernel, inner_kernel
-from streams.hashing import mix
+from crowdshift.jit.decorators import Floats, Integers, Records, inline_kernel, inner_kernel
+from crowdshift.streams.keys.hashing import mix
 
 wide = cast(Callable[[Any], int], np.int64)
 """For a slot that is passed on: 32 bits would have the kernel compiled a second time."""

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from estimators.compiled import Floats, Hashes, Integers
-from estimators.degrees.shape import is_supercritical, tail_exponent
-from estimators.degrees.stationary import p_of_mean_degree, stationary_degrees
-from estimators.degrees.tracking import DEFAULT_STEP, TRACKED_DEGREES
-from streams.alarms import Alarm
-from streams.batch import Batch
-from streams.events.graph import LARGEST_DEGREE, OPS
-from streams.hashing import hash_texts
-from streams.monitors.base import (
+from crowdshift.estimators.degrees.shape import is_supercritical, tail_exponent
+from crowdshift.estimators.degrees.stationary import p_of_mean_degree, stationary_degrees
+from crowdshift.estimators.degrees.tracking import DEFAULT_STEP, TRACKED_DEGREES
+from crowdshift.jit.decorators import Floats, Hashes, Integers
+from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.models import LARGEST_DEGREE, OPS
+from crowdshift.streams.keys.hashing import hash_texts
+from crowdshift.streams.keys.records import KeyRecords, columns_of, list_sums
+from crowdshift.streams.monitors.base import (
     ESTIMATE,
     EVIDENCE,
     TRACKING_ERROR,
@@ -28,12 +29,17 @@ from streams.monitors.base import (
     Refusal,
     refuse_first,
 )
-from streams.monitors.charts import Curve, Distributions
-from streams.monitors.graph import chart
-from streams.monitors.graph.alarms import Alarms
-from streams.monitors.graph.options import GraphOptions
-from streams.monitors.graph.signals import MOST_BESIDES_SAMPLES, Output, copies, run_events
-from streams.monitors.graph.state import (
+from crowdshift.streams.monitors.charts import Curve, Distributions
+from crowdshift.streams.monitors.graph import chart
+from crowdshift.streams.monitors.graph.alarms import Alarms
+from crowdshift.streams.monitors.graph.options import GraphOptions
+from crowdshift.streams.monitors.graph.signals import (
+    MOST_BESIDES_SAMPLES,
+    Output,
+    copies,
+    run_events,
+)
+from crowdshift.streams.monitors.graph.state import (
     COPYING,
     KEY,
     LINK,
@@ -46,10 +52,9 @@ from streams.monitors.graph.state import (
     UNLINK,
     Events,
 )
-from streams.monitors.graph.store import GraphStore
-from streams.records import KeyRecords, columns_of, list_sums
-from streams.times import SECOND
-from streams.tuning import Tuning
+from crowdshift.streams.monitors.graph.store import GraphStore
+from crowdshift.streams.monitors.tuning import Tuning
+from crowdshift.streams.times import SECOND
 
 GAUGES = {
     "mean_degree": ESTIMATE,

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from streams.events.base import Name
-from streams.tuning import Options
+from crowdshift.streams.events.base import Name
+from crowdshift.streams.monitors.tuning import Options
 
 MOST_REGIMES = 16
 

@@ -10,11 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.compiled import Floats, Integers, Records, bare_kernel, inline_kernel, inner_kernel
-from streams.hashing import mix
-from streams.monitors.graph.estimate import SAMPLE_SPAN, update_estimate
-from streams.monitors.graph.links import Graphs, find_link, find_node, wide
-from streams.monitors.graph.state import (
+from crowdshift.jit.decorators import (
+    Floats,
+    Integers,
+    Records,
+    bare_kernel,
+    inline_kernel,
+    inner_kernel,
+)
+from crowdshift.streams.keys.hashing import mix
+from crowdshift.streams.monitors.graph.estimate import SAMPLE_SPAN, update_estimate
+from crowdshift.streams.monitors.graph.links import Graphs, find_link, find_node, wide
+from crowdshift.streams.monitors.graph.state import (
     CHURNING,
     COPYING,
     FORGET,
@@ -27,7 +34,7 @@ from streams.monitors.graph.state import (
     Events,
     Key,
 )
-from streams.monitors.graph.updates import claim_room, update_graph
+from crowdshift.streams.monitors.graph.updates import claim_room, update_graph
 
 LEVEL_FLOORS = np.array([*range(12), 14, 18, 25, 36, 55, 90, 160, 400, 1500])
 """The lowest degree of each of the detector's levels."""

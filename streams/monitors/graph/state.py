@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators.compiled import Floats, Hashes, Integers
-from estimators.degrees.drift import DRIFT
+from crowdshift.estimators.detection.drift import DRIFT
+from crowdshift.jit.decorators import Floats, Hashes, Integers
 
 JOIN, LEAVE, LINK, UNLINK, SAMPLE = range(5)
 """Places in `streams.events.graph.OPS`."""

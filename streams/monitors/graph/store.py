@@ -4,8 +4,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from estimators.compiled import Flags, Hashes, Integers, Records, bare_kernel
-from streams.monitors.graph.links import (
+from crowdshift.jit.decorators import Flags, Hashes, Integers, Records, bare_kernel
+from crowdshift.streams.keys.records import KeyRecords, unpack_lists
+from crowdshift.streams.monitors.graph.links import (
     FREE,
     GRAPH,
     LINK,
@@ -17,7 +18,6 @@ from streams.monitors.graph.links import (
     node_bucket,
     remove_node,
 )
-from streams.records import KeyRecords, unpack_lists
 
 _FEWEST_SLOTS = 256
 

@@ -1,8 +1,8 @@
 """What each kind of event does to its key's graph."""
 
-from estimators.compiled import Integers, inner_kernel
-from estimators.degrees.tracking import TRACKED_DEGREES
-from streams.monitors.graph.links import (
+from crowdshift.estimators.degrees.tracking import TRACKED_DEGREES
+from crowdshift.jit.decorators import Integers, inner_kernel
+from crowdshift.streams.monitors.graph.links import (
     Graphs,
     add_link,
     add_node,
@@ -13,7 +13,7 @@ from streams.monitors.graph.links import (
     renew_link,
     wide,
 )
-from streams.monitors.graph.state import JOIN, LEAVE, LINK, SAMPLE, Events, Key
+from crowdshift.streams.monitors.graph.state import JOIN, LEAVE, LINK, SAMPLE, Events, Key
 
 
 @inner_kernel

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from estimators.compiled import Floats, Integers, Records
-from estimators.detection import Detection
-from streams.monitors.base import Finding
-from streams.monitors.graph.signals import LEVEL_FLOORS
-from streams.monitors.graph.state import COPYING, NEWCOMERS, SAMPLES
+from crowdshift.estimators.detection.categorical import Detection
+from crowdshift.jit.decorators import Floats, Integers, Records
+from crowdshift.streams.monitors.base import Finding
+from crowdshift.streams.monitors.graph.signals import LEVEL_FLOORS
+from crowdshift.streams.monitors.graph.state import COPYING, NEWCOMERS, SAMPLES
 
 LEVEL_DEGREES = np.sqrt(LEVEL_FLOORS * (np.append(LEVEL_FLOORS[1:], 2 * LEVEL_FLOORS[-1]) - 1))
 _NOTABLE_RATIO = 1.1

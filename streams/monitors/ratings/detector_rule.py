@@ -6,7 +6,17 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from estimators.compiled import (
+from crowdshift.estimators.detection.categorical import (
+    Design,
+    baseline,
+    evidence_share,
+    new_report,
+    observe,
+    relevel,
+)
+from crowdshift.estimators.social_learning import SocialLearningModel
+from crowdshift.estimators.social_learning.kernels import ModelArrays, Workspace, chance_independent
+from crowdshift.jit.decorators import (
     Flags,
     Floats,
     Integers,
@@ -16,21 +26,13 @@ from estimators.compiled import (
     inline_kernel,
     inner_kernel,
 )
-from estimators.detection import (
-    Design,
-    baseline,
-    evidence_share,
-    new_report,
-    observe,
-    relevel,
-)
-from estimators.prefetch import AHEAD, prefetch
-from estimators.social_learning import SocialLearningModel
-from estimators.social_learning.kernels import ModelArrays, Workspace, chance_independent
-from streams.hashing import mix
-from streams.monitors.ratings.detectors import CAPACITIES, Detectors
-from streams.monitors.ratings.rule import Change, Rule
-from streams.monitors.ratings.scales import (
+from crowdshift.jit.prefetch import AHEAD, prefetch
+from crowdshift.streams.events.scale import MOST_LEVELS, Scale
+from crowdshift.streams.keys.hashing import mix
+from crowdshift.streams.keys.records import columns_of
+from crowdshift.streams.monitors.ratings.detectors import CAPACITIES, Detectors
+from crowdshift.streams.monitors.ratings.rule import Change, Rule
+from crowdshift.streams.monitors.ratings.scales import (
     ACCEPTED,
     CHOICES,
     choose_scale,
@@ -38,7 +40,7 @@ from streams.monitors.ratings.scales import (
     scale_rows,
     value_bits,
 )
-from streams.monitors.ratings.tracking import (
+from crowdshift.streams.monitors.ratings.tracking import (
     Key,
     Ratings,
     Tracker,
@@ -47,8 +49,6 @@ from streams.monitors.ratings.tracking import (
     start_key,
     track,
 )
-from streams.records import columns_of
-from streams.scale import MOST_LEVELS, Scale
 
 
 class _Shelf(NamedTuple):

@@ -6,10 +6,10 @@ A record for 21 levels takes 568 bytes, and one for five stars 248. Results are 
 import numpy as np
 import pyarrow as pa
 
-from estimators.compiled import Integers, Records
-from estimators.detection import state_dtype
-from streams.records import KeyRecords
-from streams.scale import MOST_LEVELS
+from crowdshift.estimators.detection.categorical import state_dtype
+from crowdshift.jit.decorators import Integers, Records
+from crowdshift.streams.events.scale import MOST_LEVELS
+from crowdshift.streams.keys.records import KeyRecords
 
 CAPACITIES = (5, 11, MOST_LEVELS)
 HOME = np.dtype([("place", np.int32), ("pool", np.int8), ("wanted_pool", np.int8)])

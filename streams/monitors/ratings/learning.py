@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from estimators.compiled import Floats, Integers
-from estimators.social_learning import fit_rating_model, qualities
-from streams.batch import Batch
-from streams.errors import InputError
-from streams.monitors.base import Fitted, rounded
-from streams.monitors.ratings.options import RatingsOptions
-from streams.monitors.ratings.scales import WIDEST, nearest_level, usual_scale
-from streams.scale import Scale
+from crowdshift.estimators.social_learning import fit_rating_model, qualities
+from crowdshift.jit.decorators import Floats, Integers
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.scale import Scale
+from crowdshift.streams.monitors.base import Fitted, rounded
+from crowdshift.streams.monitors.ratings.options import RatingsOptions
+from crowdshift.streams.monitors.ratings.scales import WIDEST, nearest_level, usual_scale
 
 FEWEST_RATINGS = 200
 # More would add minutes, and little precision.

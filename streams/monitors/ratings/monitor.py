@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from estimators.compiled import Floats, Integers
-from estimators.detection import make_design
-from estimators.social_learning import SocialLearningModel, herds, qualities
-from estimators.social_learning.ratings import usual_model
-from streams.alarms import Alarm
-from streams.batch import Batch
-from streams.errors import InputError
-from streams.monitors.base import (
+from crowdshift.estimators.detection.categorical import make_design
+from crowdshift.estimators.social_learning import SocialLearningModel, herds, qualities
+from crowdshift.estimators.social_learning.ratings import usual_model
+from crowdshift.jit.decorators import Floats, Integers
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.scale import MOST_LEVELS, YES_NO, Scale
+from crowdshift.streams.keys.records import KeyRecords
+from crowdshift.streams.monitors.base import (
     ESTIMATE,
     EVIDENCE,
     TRACKING_ERROR,
@@ -28,19 +30,17 @@ from streams.monitors.base import (
     Refusal,
     refuse,
 )
-from streams.monitors.charts import Curve, Distributions, Mean, Tally
-from streams.monitors.ratings.detector_rule import DetectorRule
-from streams.monitors.ratings.learning import learn
-from streams.monitors.ratings.options import RatingsOptions
-from streams.monitors.ratings.policy_rule import PolicyRule
-from streams.monitors.ratings.reputation import Reputations, reputation_readings
-from streams.monitors.ratings.rule import Change, Rule
-from streams.monitors.ratings.scales import WIDEST, scale_rows
-from streams.monitors.ratings.summary import is_only_finer, level_names, summarise
-from streams.monitors.ratings.tracking import Ratings, Tracker, key_dtype
-from streams.records import KeyRecords
-from streams.scale import MOST_LEVELS, YES_NO, Scale
-from streams.tuning import Tuning
+from crowdshift.streams.monitors.charts import Curve, Distributions, Mean, Tally
+from crowdshift.streams.monitors.ratings.detector_rule import DetectorRule
+from crowdshift.streams.monitors.ratings.learning import learn
+from crowdshift.streams.monitors.ratings.options import RatingsOptions
+from crowdshift.streams.monitors.ratings.policy_rule import PolicyRule
+from crowdshift.streams.monitors.ratings.reputation import Reputations, reputation_readings
+from crowdshift.streams.monitors.ratings.rule import Change, Rule
+from crowdshift.streams.monitors.ratings.scales import WIDEST, scale_rows
+from crowdshift.streams.monitors.ratings.summary import is_only_finer, level_names, summarise
+from crowdshift.streams.monitors.ratings.tracking import Ratings, Tracker, key_dtype
+from crowdshift.streams.monitors.tuning import Tuning
 
 DEFAULT_STEP = 0.02
 

@@ -4,9 +4,9 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from estimators.detection import DEFAULT_LEAST_EFFECT
-from estimators.social_learning import SocialLearningModel, rating_model
-from streams.tuning import Matrix, Options, ScaleSetting
+from crowdshift.estimators.detection.categorical import DEFAULT_LEAST_EFFECT
+from crowdshift.estimators.social_learning import SocialLearningModel, rating_model
+from crowdshift.streams.monitors.tuning import Matrix, Options, ScaleSetting
 
 MOST_STATES = 8
 

@@ -10,21 +10,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators.compiled import Flags, Floats, Integers, Records, inline_kernel, kernel
-from estimators.social_learning import (
+from crowdshift.estimators.social_learning import (
     SocialLearningModel,
     log_odds_grid,
     qualities,
     quickest_detection,
 )
-from estimators.social_learning.kernels import ModelArrays, Workspace
-from estimators.social_learning.quickest import policy_stops
-from streams.errors import InputError
-from streams.monitors.ratings.rule import Change, Rule
-from streams.monitors.ratings.scales import nearest_level
-from streams.monitors.ratings.summary import summarise_belief
-from streams.monitors.ratings.tracking import Ratings, Tracker, restart_mean, start_key, track
-from streams.scale import MOST_LEVELS, Scale
+from crowdshift.estimators.social_learning.kernels import ModelArrays, Workspace
+from crowdshift.estimators.social_learning.quickest import policy_stops
+from crowdshift.jit.decorators import Flags, Floats, Integers, Records, inline_kernel, kernel
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.events.scale import MOST_LEVELS, Scale
+from crowdshift.streams.monitors.ratings.rule import Change, Rule
+from crowdshift.streams.monitors.ratings.scales import nearest_level
+from crowdshift.streams.monitors.ratings.summary import summarise_belief
+from crowdshift.streams.monitors.ratings.tracking import (
+    Ratings,
+    Tracker,
+    restart_mean,
+    start_key,
+    track,
+)
 
 Watch = Any
 """A key's record of `_WATCH`."""

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from estimators.compiled import Flags, Floats, Hashes, Integers
-from estimators.reputation import kernels
-from estimators.reputation.flow import Flow, make_rules
-from estimators.reputation.kernels import Arrivals, Memory, Rules
-from estimators.social_learning import SocialLearningModel
-from streams.batch import Batch
-from streams.hashing import hash_texts
-from streams.monitors.base import Gauge, Reading
-from streams.monitors.ratings.roots import Roots
-from streams.monitors.ratings.scales import nearest_levels
-from streams.records import KeyRecords, unpack_lists
+from crowdshift.estimators.reputation import kernels
+from crowdshift.estimators.reputation.flow import Flow, make_rules
+from crowdshift.estimators.reputation.kernels import Arrivals, Memory, Rules
+from crowdshift.estimators.social_learning import SocialLearningModel
+from crowdshift.jit.decorators import Flags, Floats, Hashes, Integers
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.keys.hashing import hash_texts
+from crowdshift.streams.keys.records import KeyRecords, unpack_lists
+from crowdshift.streams.monitors.base import Gauge, Reading
+from crowdshift.streams.monitors.ratings.roots import Roots
+from crowdshift.streams.monitors.ratings.scales import nearest_levels
 
 _BELIEFS = {
     "fair_belief": (kernels.FAIR, "The latest reader's belief, with each rating counted once."),

@@ -6,9 +6,9 @@ for the ratings that it has.
 
 import numpy as np
 
-from estimators.compiled import Floats, Hashes, Integers, Records, bare_kernel
-from estimators.reputation import HISTORY
-from streams.records import KeyRecords, zeros
+from crowdshift.estimators.reputation import HISTORY
+from crowdshift.jit.decorators import Floats, Hashes, Integers, Records, bare_kernel
+from crowdshift.streams.keys.records import KeyRecords, zeros
 
 _ENTRY = np.dtype([("id", np.uint64), ("value", np.float32), ("previous", np.uint32)])
 _LIST = np.dtype([("latest", np.uint32), ("length", np.int32)])

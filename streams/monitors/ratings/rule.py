@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from estimators.compiled import Floats, Integers, Records
-from streams.monitors.ratings.tracking import Ratings
-from streams.scale import Scale
+from crowdshift.jit.decorators import Floats, Integers, Records
+from crowdshift.streams.events.scale import Scale
+from crowdshift.streams.monitors.ratings.tracking import Ratings
 
 
 class Change(NamedTuple):

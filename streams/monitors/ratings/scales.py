@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from estimators.compiled import Floats, Integers, inline_kernel, kernel
-from streams.scale import TOLERANCE, USUAL_SCALES, Scale
+from crowdshift.jit.decorators import Floats, Integers, inline_kernel, kernel
+from crowdshift.streams.events.scale import TOLERANCE, USUAL_SCALES, Scale
 
 WIDEST = USUAL_SCALES[-1]
 _LOWEST, _HIGHEST = float(WIDEST.low), float(WIDEST.high)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from estimators.compiled import Floats
-from streams.scale import YES_NO, Scale
+from crowdshift.jit.decorators import Floats
+from crowdshift.streams.events.scale import YES_NO, Scale
 
 
 def summarise(before: Floats, after: Floats, scale: Scale) -> str:

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators.compiled import Floats, Hashes, Integers, inline_kernel
-from estimators.social_learning.kernels import ModelArrays, Workspace, update_belief
-from streams.monitors.ratings.options import MOST_STATES
+from crowdshift.estimators.social_learning.kernels import ModelArrays, Workspace, update_belief
+from crowdshift.jit.decorators import Floats, Hashes, Integers, inline_kernel
+from crowdshift.streams.monitors.ratings.options import MOST_STATES
 
 Key = Any
 """One record of `key_dtype`. Kernels take it by reference."""

@@ -1,5 +1,5 @@
 """The sensors monitor. docs/sensors.md describes it."""
 
-from streams.monitors.sensors.monitor import SensorsMonitor
+from crowdshift.streams.monitors.sensors.monitor import SensorsMonitor
 
 __all__ = ["SensorsMonitor"]

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from estimators.compiled import Flags, Floats, Integers
-from estimators.sensors.graph import Neighbors, fusion_weights
-from streams.alarms import Alarm
-from streams.batch import Batch
-from streams.errors import quote
-from streams.events.measurement import LONGEST_REGRESSOR
-from streams.monitors.base import (
+from crowdshift.estimators.sensors.graph import Neighbors, fusion_weights
+from crowdshift.jit.decorators import Flags, Floats, Integers
+from crowdshift.streams.errors import quote
+from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.models import LONGEST_REGRESSOR
+from crowdshift.streams.keys.records import KeyRecords, columns_of, list_sums
+from crowdshift.streams.monitors.base import (
     ESTIMATE,
     EVIDENCE,
     TRACKING_ERROR,
@@ -28,11 +29,17 @@ from streams.monitors.base import (
     Refusal,
     refuse_first,
 )
-from streams.monitors.charts import Curve, Distributions, Featured, Mean, Tally
-from streams.monitors.sensors import refits
-from streams.monitors.sensors.options import SensorsOptions
-from streams.monitors.sensors.state import KEY, OUTCOMES, Network, restore_networks, save_networks
-from streams.monitors.sensors.updates import (
+from crowdshift.streams.monitors.charts import Curve, Distributions, Featured, Mean, Tally
+from crowdshift.streams.monitors.sensors import refits
+from crowdshift.streams.monitors.sensors.options import SensorsOptions
+from crowdshift.streams.monitors.sensors.state import (
+    KEY,
+    OUTCOMES,
+    Network,
+    restore_networks,
+    save_networks,
+)
+from crowdshift.streams.monitors.sensors.updates import (
     MOVED,
     RESIZE,
     SETTLED,
@@ -42,8 +49,7 @@ from streams.monitors.sensors.updates import (
     run_events,
     settling,
 )
-from streams.records import KeyRecords, columns_of, list_sums
-from streams.tuning import Tuning
+from crowdshift.streams.monitors.tuning import Tuning
 
 DEFAULT_STEP = 0.005
 LARGEST_NUMBER = 1e30

@@ -5,9 +5,9 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from estimators.compiled import Flags
-from streams.events.base import Name
-from streams.tuning import Options
+from crowdshift.jit.decorators import Flags
+from crowdshift.streams.events.base import Name
+from crowdshift.streams.monitors.tuning import Options
 
 MOST_SENSORS = 1_024
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from estimators.compiled import Floats, Integers
-from estimators.sensors.moves import locate_move
-from estimators.sensors.reference import Fit, robust_fit
-from streams.monitors.base import Finding
-from streams.monitors.sensors.state import Network, Vectors
-from streams.monitors.sensors.wording import describe_move
+from crowdshift.estimators.detection.parameter_moves import locate_move
+from crowdshift.estimators.sensors.reference import Fit, robust_fit
+from crowdshift.jit.decorators import Floats, Integers
+from crowdshift.streams.monitors.base import Finding
+from crowdshift.streams.monitors.sensors.state import Network, Vectors
+from crowdshift.streams.monitors.sensors.wording import describe_move
 
 
 def resize(key: Any, network: Network, dimension: int) -> None:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from estimators.compiled import Floats, Integers
-from estimators.sensors.moves import BETTOR, BETTORS
-from streams.monitors.sensors.options import MOST_SENSORS
+from crowdshift.estimators.detection.parameter_moves import BETTOR, BETTORS
+from crowdshift.jit.decorators import Floats, Integers
+from crowdshift.streams.monitors.sensors.options import MOST_SENSORS
 
 OUTCOMES = ("wrong_length", "wrong_truth_length", "length_changes", "beyond_sensor_limit")
 

@@ -3,12 +3,12 @@
 import math
 from typing import Any, NamedTuple
 
-from estimators.compiled import Floats, Integers, Records, bare_kernel, inner_kernel
-from estimators.sensors.graph import Neighbors
-from estimators.sensors.lms import advance, assimilate, dot, fuse
-from estimators.sensors.moves import bet
-from estimators.sensors.reference import CLIP, LEAST_NOISE, MEMORY, PRECISION, absorb
-from streams.monitors.sensors.state import Sensors, Vectors
+from crowdshift.estimators.detection.parameter_moves import bet
+from crowdshift.estimators.sensors.graph import Neighbors
+from crowdshift.estimators.sensors.lms import advance, assimilate, dot, fuse
+from crowdshift.estimators.sensors.reference import CLIP, LEAST_NOISE, MEMORY, PRECISION, absorb
+from crowdshift.jit.decorators import Floats, Integers, Records, bare_kernel, inner_kernel
+from crowdshift.streams.monitors.sensors.state import Sensors, Vectors
 
 DONE, RESIZE, SETTLED, MOVED = range(4)
 SILENT_ROUNDS = 100

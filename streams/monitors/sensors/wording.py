@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from estimators.compiled import Floats
-from estimators.sensors.reference import Fit
-from streams.monitors.base import Finding
+from crowdshift.estimators.sensors.reference import Fit
+from crowdshift.jit.decorators import Floats
+from crowdshift.streams.monitors.base import Finding
 
 
 def describe_move(

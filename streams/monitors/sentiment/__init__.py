@@ -1,6 +1,6 @@
 """The sentiment monitor. docs/sentiment.md is its manual."""
 
-from streams.monitors.sentiment.monitor import SentimentMonitor
-from streams.monitors.sentiment.options import SentimentOptions
+from crowdshift.streams.monitors.sentiment.monitor import SentimentMonitor
+from crowdshift.streams.monitors.sentiment.options import SentimentOptions
 
 __all__ = ["SentimentMonitor", "SentimentOptions"]

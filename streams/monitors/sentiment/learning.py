@@ -4,14 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from estimators.compiled import Floats, Integers
-from estimators.diffusion.fitting import BLOCK, fit_diffusion, signal_chances
-from estimators.diffusion.model import HIGHEST_DEGREE
-from streams.batch import Batch
-from streams.errors import InputError
-from streams.monitors.base import Fitted, rounded
-from streams.monitors.sentiment.options import SentimentOptions
-from streams.monitors.sentiment.posts import are_signals, are_unscored, posts_of, scorers_of
+from crowdshift.estimators.diffusion.fitting import BLOCK, fit_diffusion, signal_chances
+from crowdshift.estimators.diffusion.model import HIGHEST_DEGREE
+from crowdshift.jit.decorators import Floats, Integers
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.monitors.base import Fitted, rounded
+from crowdshift.streams.monitors.sentiment.options import SentimentOptions
+from crowdshift.streams.monitors.sentiment.posts import (
+    are_signals,
+    are_unscored,
+    posts_of,
+    scorers_of,
+)
 
 FEWEST_POSTS = 500
 FEWEST_SIGNALS = 20

@@ -6,14 +6,27 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from estimators.compiled import Flags, Floats, Integers
-from estimators.detection import Detection, detect, evidence_share, make_design, state_dtype
-from estimators.diffusion.bank import BANDS, DEFAULT_STEP, States, label_chances
-from streams.alarms import Alarm
-from streams.batch import Batch
-from streams.errors import printable
-from streams.events.sentiment import LABEL_RULE, LABEL_WORDS, NO_CONTENT, confusion_matrix
-from streams.monitors.base import (
+from crowdshift.estimators.detection.categorical import (
+    Detection,
+    detect,
+    evidence_share,
+    make_design,
+    state_dtype,
+)
+from crowdshift.estimators.diffusion.bank import BANDS, DEFAULT_STEP, States, label_chances
+from crowdshift.jit.decorators import Flags, Floats, Integers
+from crowdshift.streams.errors import printable
+from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.scale import MOST_LEVELS
+from crowdshift.streams.events.sentiment import (
+    LABEL_RULE,
+    LABEL_WORDS,
+    NO_CONTENT,
+    confusion_matrix,
+)
+from crowdshift.streams.keys.records import KeyRecords, columns_of
+from crowdshift.streams.monitors.base import (
     ESTIMATE,
     EVIDENCE,
     TRACKING_ERROR,
@@ -26,14 +39,17 @@ from streams.monitors.base import (
     Refusal,
     refuse,
 )
-from streams.monitors.charts import Curve, Distributions, Mean, Tally
-from streams.monitors.sentiment.learning import learn
-from streams.monitors.sentiment.options import SentimentOptions
-from streams.monitors.sentiment.posts import are_signals, are_unscored, posts_of, scorers_of
-from streams.monitors.sentiment.summary import mean_sentiment, summarise
-from streams.records import KeyRecords, columns_of
-from streams.scale import MOST_LEVELS
-from streams.tuning import Tuning
+from crowdshift.streams.monitors.charts import Curve, Distributions, Mean, Tally
+from crowdshift.streams.monitors.sentiment.learning import learn
+from crowdshift.streams.monitors.sentiment.options import SentimentOptions
+from crowdshift.streams.monitors.sentiment.posts import (
+    are_signals,
+    are_unscored,
+    posts_of,
+    scorers_of,
+)
+from crowdshift.streams.monitors.sentiment.summary import mean_sentiment, summarise
+from crowdshift.streams.monitors.tuning import Tuning
 
 INFECTED = Gauge(
     "crowdshift_infected_link_probability",

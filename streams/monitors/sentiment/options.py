@@ -5,16 +5,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from estimators.detection import DEFAULT_LEAST_EFFECT
-from estimators.diffusion.bank import (
+from crowdshift.estimators.detection.categorical import DEFAULT_LEAST_EFFECT
+from crowdshift.estimators.diffusion.bank import (
     DEFAULT_POSTS_PER_SWEEP,
     DEFAULT_STEP,
     FEWEST_POSTS_PER_SWEEP,
     FilterBank,
 )
-from estimators.diffusion.model import DiffusionModel, Rule
-from streams.events.base import Name
-from streams.tuning import Matrix, Options
+from crowdshift.estimators.diffusion.model import DiffusionModel, Rule
+from crowdshift.streams.events.base import Name
+from crowdshift.streams.monitors.tuning import Matrix, Options
 
 MOST_REGIMES = 6
 MOST_DEGREES = 64

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estimators.compiled import Flags, Integers
-from estimators.diffusion.bank import Scorers
-from estimators.diffusion.tracking import Posts
-from streams.batch import Batch
-from streams.events.sentiment import confusion_matrix
+from crowdshift.estimators.diffusion.bank import Scorers
+from crowdshift.estimators.diffusion.tracking import Posts
+from crowdshift.jit.decorators import Flags, Integers
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.sentiment import confusion_matrix
 
 
 def are_signals(batch: Batch) -> Flags:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from estimators.compiled import Floats
-from streams.events.sentiment import LABEL_WORDS
+from crowdshift.jit.decorators import Floats
+from crowdshift.streams.events.sentiment import LABEL_WORDS
 
 
 def mean_sentiment(shares: Floats) -> float:

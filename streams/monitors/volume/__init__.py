@@ -1,5 +1,5 @@
 """The volume monitor: surges, falls and silences in any key's activity."""
 
-from streams.monitors.volume.monitor import VolumeMonitor
+from crowdshift.streams.monitors.volume.monitor import VolumeMonitor
 
 __all__ = ["VolumeMonitor"]

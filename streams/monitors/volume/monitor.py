@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from estimators.compiled import Floats, Integers
-from estimators.volume.state import BUSY, CHANGE, DAY, KEY, NOTHING, SECOND
-from estimators.volume.updates import run_events, silence_limit
-from streams.alarms import Alarm
-from streams.batch import Batch
-from streams.monitors.base import (
+from crowdshift.estimators.detection.volume.state import BUSY, CHANGE, DAY, KEY, NOTHING, SECOND
+from crowdshift.estimators.detection.volume.updates import run_events, silence_limit
+from crowdshift.jit.decorators import Floats, Integers
+from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.keys.records import KeyRecords, Places
+from crowdshift.streams.monitors.base import (
     ESTIMATE,
     EVIDENCE,
     TRACKING_ERROR,
@@ -24,11 +25,10 @@ from streams.monitors.base import (
     Refusal,
     refuse,
 )
-from streams.monitors.charts import Curve, Mean, Tally
-from streams.monitors.volume.wording import summarise
-from streams.records import KeyRecords, Places
-from streams.times import format_time
-from streams.tuning import Options, Tuning
+from crowdshift.streams.monitors.charts import Curve, Mean, Tally
+from crowdshift.streams.monitors.tuning import Options, Tuning
+from crowdshift.streams.monitors.volume.wording import summarise
+from crowdshift.streams.times import format_time
 
 LARGEST_COUNT = 1e12
 LAST_ACTIVE = Gauge("crowdshift_last_active_timestamp_seconds", "The key's latest activity.")

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from estimators.volume.state import DAY, HOUR, SILENCE, WEEK
+from crowdshift.estimators.detection.volume.state import DAY, HOUR, SILENCE, WEEK
 
 _RATES = (
     (60, "a minute"),

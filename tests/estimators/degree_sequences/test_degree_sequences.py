@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import lfilter
 from scipy.stats import chisquare
 
-from estimators.degree_sequences import (
+from crowdshift.estimators.degree_sequences import (
     all_realisations,
     erdos_gallai,
     havel_hakimi,

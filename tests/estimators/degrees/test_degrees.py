@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from estimators.degrees import (
+from crowdshift.estimators.degrees import (
     degree_generator,
     expects_giant_component,
     stationary_degrees,

@@ -4,8 +4,8 @@ from scipy.linalg import expm
 
 from benchmarks.sentiment import SCENARIOS, compare
 from benchmarks.sentiment_labels import CONFUSION, accuracy, jumping, labelled
-from estimators.diffusion import DiffusionFilter, DiffusionModel, diffusion_fixed_points
-from estimators.diffusion.mixture import weigh
+from crowdshift.estimators.diffusion import DiffusionFilter, DiffusionModel, diffusion_fixed_points
+from crowdshift.estimators.diffusion.mixture import weigh
 
 MODEL = DiffusionModel({1: 0.6, 4: 0.3, 12: 0.1}, [1, 12], switching=0.01)
 SIGNALS = np.array([[0.8, 0.2], [0.3, 0.7]])

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from estimators.diffusion import (
+from crowdshift.estimators.diffusion import (
     DiffusionModel,
     diffusion_fixed_points,
     diffusion_thresholds,
     mean_field,
 )
-from estimators.diffusion.network import Crowds, graph_of, random_graph
+from crowdshift.estimators.diffusion.network import Crowds, graph_of, random_graph
 
 DEGREES = {degree: degree**-2.0 for degree in range(1, 18)}
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from estimators.diffusion import (
+from crowdshift.estimators.diffusion import (
     respondent_driven_estimate,
     sentiment_moments,
     social_sampling_estimate,

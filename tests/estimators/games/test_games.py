@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from estimators.games import (
+from crowdshift.estimators.games import (
     BUILT_IN_GAMES,
     Game,
     RegretMatchers,

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from estimators.reputation import FairReputation, fair_rating_weights
-from estimators.social_learning import SocialLearningFilter, SocialLearningModel
+from crowdshift.estimators.reputation import FairReputation, fair_rating_weights
+from crowdshift.estimators.social_learning import SocialLearningFilter, SocialLearningModel
 
 SYMMETRIC = [[0.8, 0.2], [0.2, 0.8]]
 

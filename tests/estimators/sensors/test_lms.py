@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from estimators.sensors import ActivationGame, diffusion_lms, fusion_weights, sensor_grid
-from estimators.sensors.graph import regions
-from estimators.sensors.reference import robust_fit
-from producers.studies.energy import ENERGY
+from crowdshift.estimators.sensors import ActivationGame, diffusion_lms, fusion_weights, sensor_grid
+from crowdshift.estimators.sensors.graph import regions
+from crowdshift.estimators.sensors.reference import robust_fit
+from crowdshift.studies.energy import ENERGY
 
 
 def random_case(seed, rounds=200):

@@ -3,15 +3,15 @@ import itertools
 import numpy as np
 import pytest
 
-from estimators.social_learning import (
+from crowdshift.estimators.social_learning import (
     Raters,
     SocialLearningFilter,
     SocialLearningModel,
     herds,
     in_cascade,
 )
-from estimators.social_learning.filtering import next_beliefs
-from estimators.social_learning.ratings import spread_signals, usual_model
+from crowdshift.estimators.social_learning.filtering import next_beliefs
+from crowdshift.estimators.social_learning.ratings import spread_signals, usual_model
 
 EXAMPLE = ([[1, 0], [0.05, 0.95]], [[0.9, 0.1], [0.1, 0.9]], [[4.57, 5.57], [2.57, 0]])
 

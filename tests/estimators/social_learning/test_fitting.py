@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from estimators.social_learning import (
+from crowdshift.estimators.social_learning import (
     Raters,
     SocialLearningFilter,
     fit_rating_model,
     qualities,
     rating_model,
 )
-from estimators.social_learning.ratings import spread_signals
+from crowdshift.estimators.social_learning.ratings import spread_signals
 
 
 def histories(model, keys, length, change_every):

@@ -3,7 +3,11 @@ from functools import cache
 import numpy as np
 import pytest
 
-from estimators.social_learning import PatientRaters, SocialLearningModel, delayed_herding
+from crowdshift.estimators.social_learning import (
+    PatientRaters,
+    SocialLearningModel,
+    delayed_herding,
+)
 
 
 def exact_cost(model, discount, depth):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from estimators.social_learning import (
+from crowdshift.estimators.social_learning import (
     Raters,
     SocialLearningFilter,
     SocialLearningModel,

@@ -4,12 +4,12 @@ from contextlib import aclosing
 
 import pytest
 
-from producers.feeds import bluesky
-from producers.feeds.outbox import MOST_EVENTS
-from producers.wire import Jetstream as Decoder
-from streams.envelope import NewerFormatError
-from streams.errors import InputError
-from streams.recent_ids import ID_WINDOW
+from crowdshift.producers.feeds import bluesky
+from crowdshift.producers.feeds.delivery_queue import MOST_EVENTS
+from crowdshift.producers.wire import Jetstream as Decoder
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.keys.recent_ids import ID_WINDOW
+from crowdshift.streams.storage.envelope import NewerFormatError
 from tests.servers.feeds import START, V1, V2, Jetstream, Run, commit, post, serving, souring
 from tests.shared_data import shared_file
 

@@ -3,8 +3,8 @@ import json
 import pytest
 from aiohttp import web
 
-from producers.feeds import mastodon
-from streams.errors import InputError
+from crowdshift.producers.feeds import mastodon
+from crowdshift.streams.errors import InputError
 from tests.servers.feeds import Run, Script, serving
 from tests.shared_data import shared_file
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from producers.feeds import FEEDS
-from producers.feeds.settings import private_address, token_of
-from producers.listener import Listener
-from streams.errors import InputError
+from crowdshift.producers.feeds import FEEDS
+from crowdshift.producers.feeds.settings import private_address, token_of
+from crowdshift.producers.listener import Listener
+from crowdshift.streams.errors import InputError
 
 
 def test_a_token_may_go_over_plain_http_to_loopback_only():

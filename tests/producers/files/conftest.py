@@ -2,8 +2,8 @@ from dataclasses import dataclass, field
 
 import pytest
 
-from producers.files import Layout, read_files
-from streams.scale import Scale
+from crowdshift.producers.files import Layout, read_files
+from crowdshift.streams.events.scale import Scale
 
 
 @dataclass

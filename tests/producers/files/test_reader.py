@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from producers.files import Layout, read_files, read_lines
-from streams.errors import InputError
-from streams.scale import STARS
+from crowdshift.producers.files import Layout, read_files, read_lines
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.events.scale import STARS
 from tests.shared_data import shared_file
 
 TABLE = b"item,time,stars\na,2,5\na,1,3\n"

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from producers.simulators import simulate, simulate_batches
-from streams.batch import Batch
-from streams.errors import InputError
-from streams.game_files import load_game
+from crowdshift.producers.simulators import simulate, simulate_batches
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.monitors.game_files import load_game
 
 
 def test_a_run_has_its_size_and_pays_by_the_game_in_force():

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from estimators.degrees import stationary_degrees
-from producers.simulators import simulate, simulate_batches
-from streams.batch import Batch
-from streams.errors import InputError
+from crowdshift.estimators.degrees import stationary_degrees
+from crowdshift.producers.simulators import simulate, simulate_batches
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.events.batch import Batch
 from tests.streams.feeds import new_engine
 
 

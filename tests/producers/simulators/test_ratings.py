@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from producers.simulators import simulate_batches
-from streams.batch import Batch
-from streams.engine import Engine
-from streams.scale import Scale
-from streams.settings import EngineSettings
+from crowdshift.producers.simulators import simulate_batches
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.scale import Scale
+from crowdshift.streams.settings import EngineSettings
 
 
 def simulated(**arguments):

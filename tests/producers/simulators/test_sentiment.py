@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from producers.simulators import simulate, simulate_batches
-from producers.simulators.base import Run
-from producers.simulators.sentiment import DiffusionOptions, generate_with_regimes
-from producers.watcher import Watcher
-from streams.batch import Batch
-from streams.errors import InputError
+from crowdshift.api.watcher import Watcher
+from crowdshift.producers.simulators import simulate, simulate_batches
+from crowdshift.producers.simulators.base import Run
+from crowdshift.producers.simulators.sentiment import DiffusionOptions, generate_with_regimes
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.events.batch import Batch
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -8,19 +8,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import crowdshift
+from crowdshift.api.scanning import read_history
 from crowdshift.cli import main
-from producers.files import Layout
-from producers.history import read_history
-from producers.listener import Listener
-from producers.text import make_labeller
-from producers.text.cleaning import LONGEST_READ, read_post
-from producers.text.training import train_scorer
-from streams.batch import Batch
-from streams.engine import Engine
-from streams.errors import InputError
-from streams.events import parse_event
-from streams.packed import Packed, pack, unpack
-from streams.settings import EngineSettings
+from crowdshift.producers.files import Layout
+from crowdshift.producers.listener import Listener
+from crowdshift.producers.text import make_labeller
+from crowdshift.producers.text.cleaning import LONGEST_READ, read_post
+from crowdshift.producers.text.training import train_scorer
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.events import parse_event
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.kafka.packed import Packed, pack, unpack
+from crowdshift.streams.settings import EngineSettings
 from tests.shared_data import shared_file
 
 RANT = "This kettle is terrible and I want my money back"

@@ -5,9 +5,9 @@ from contextlib import suppress
 
 import pytest
 
-from producers.wire import Follows, FrameError, Jetstream, Mastodon, Terms, Twitter
-from streams.errors import Rejection
-from streams.events import parse_event
+from crowdshift.producers.wire import Follows, FrameError, Jetstream, Mastodon, Terms, Twitter
+from crowdshift.streams.errors import Rejection
+from crowdshift.streams.events import parse_event
 
 NOON = 1_704_110_400_000_000
 POST, FOLLOW = "app.bsky.feed.post", "app.bsky.graph.follow"

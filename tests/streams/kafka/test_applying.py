@@ -5,14 +5,14 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from streams.batch import Batch
-from streams.engine import Engine
-from streams.kafka.applying import Applier, Arrival
-from streams.kafka.context import Context
-from streams.kafka.topics import Topic, WorkerTopics
-from streams.packed import Packed, pack
-from streams.settings import EngineSettings, KafkaSettings, ServerSettings
-from streams.times import DAY, SECOND
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.kafka.applying import Applier, Arrival
+from crowdshift.streams.kafka.context import Context
+from crowdshift.streams.kafka.packed import Packed, pack
+from crowdshift.streams.kafka.topics import Topic, WorkerTopics
+from crowdshift.streams.settings import EngineSettings, KafkaSettings, ServerSettings
+from crowdshift.streams.times import DAY, SECOND
 
 
 def applied_in(groups):

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from streams.batch import Batch
-from streams.kafka.merging import Fetched, Merger
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.kafka.merging import Fetched, Merger
 
 
 def fetched(partition, offsets, timestamps, times=None, held_until=0.0):

@@ -2,11 +2,11 @@ import asyncio
 import time
 from types import SimpleNamespace
 
-from streams.batch import Batch
-from streams.kafka import partition
-from streams.kafka.topics import Topic, WorkerTopics
-from streams.settings import EngineSettings, KafkaSettings, ServerSettings
-from streams.snapshot import load_snapshot
+from crowdshift.streams.engine.snapshot import load_snapshot
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.kafka import partition
+from crowdshift.streams.kafka.topics import Topic, WorkerTopics
+from crowdshift.streams.settings import EngineSettings, KafkaSettings, ServerSettings
 from tests.streams.feeds import new_engine, ratings
 
 

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from benchmarks.graph_feeds import batch_of
-from estimators.degrees import track_degrees
-from producers.simulators import simulate_batches
-from producers.watcher import Watcher
-from streams.batch import Batch
-from streams.errors import InputError
-from streams.settings import EngineSettings
-from streams.snapshot import load_snapshot, save_snapshot
-from streams.times import SECOND
+from crowdshift.api.watcher import Watcher
+from crowdshift.estimators.degrees import track_degrees
+from crowdshift.producers.simulators import simulate_batches
+from crowdshift.streams.engine.snapshot import load_snapshot, save_snapshot
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.settings import EngineSettings
+from crowdshift.streams.times import SECOND
 from tests.streams.feeds import new_engine
 
 

@@ -8,8 +8,8 @@ import pytest
 import crowdshift
 from benchmarks import graph_feeds as feeds
 from benchmarks.graph_alarms import alarms_of
-from producers.simulators import simulate_batches
-from streams.batch import Batch
+from crowdshift.producers.simulators import simulate_batches
+from crowdshift.streams.events.batch import Batch
 from tests.shared_data import shared_file
 
 

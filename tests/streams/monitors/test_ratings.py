@@ -5,17 +5,17 @@ import numpy as np
 import pytest
 import tomli_w
 
-from estimators.social_learning import Raters, SocialLearningFilter, SocialLearningModel
-from estimators.social_learning.ratings import spread_signals, usual_model
-from producers.simulators import simulate_batches
-from streams.batch import Batch
-from streams.engine import Engine
-from streams.errors import InputError
-from streams.monitors.ratings import RatingsMonitor, RatingsOptions
-from streams.scale import USUAL_SCALES, Scale
-from streams.settings import EngineSettings
-from streams.times import SECOND, parse_time
-from streams.tuning import Tuning
+from crowdshift.estimators.social_learning import Raters, SocialLearningFilter, SocialLearningModel
+from crowdshift.estimators.social_learning.ratings import spread_signals, usual_model
+from crowdshift.producers.simulators import simulate_batches
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.scale import USUAL_SCALES, Scale
+from crowdshift.streams.monitors.ratings import RatingsMonitor, RatingsOptions
+from crowdshift.streams.monitors.tuning import Tuning
+from crowdshift.streams.settings import EngineSettings
+from crowdshift.streams.times import SECOND, parse_time
 
 TWO_STATES = {
     "scale": "1:5",

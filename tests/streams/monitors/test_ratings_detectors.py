@@ -1,9 +1,9 @@
 import numpy as np
 
-from streams.batch import Batch
-from streams.monitors.ratings.detectors import Detectors
-from streams.settings import EngineSettings
-from streams.snapshot import load_snapshot, save_snapshot
+from crowdshift.streams.engine.snapshot import load_snapshot, save_snapshot
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.monitors.ratings.detectors import Detectors
+from crowdshift.streams.settings import EngineSettings
 from tests.streams.feeds import new_engine
 
 

@@ -6,13 +6,13 @@ import pytest
 import tomli_w
 
 from crowdshift.cli import main
-from estimators.reputation import HISTORY, FairReputation
-from estimators.social_learning.ratings import usual_model
-from producers.simulators import simulate
-from streams.batch import Batch
-from streams.errors import InputError
-from streams.settings import EngineSettings
-from streams.snapshot import load_snapshot, save_snapshot
+from crowdshift.estimators.reputation import HISTORY, FairReputation
+from crowdshift.estimators.social_learning.ratings import usual_model
+from crowdshift.producers.simulators import simulate
+from crowdshift.streams.engine.snapshot import load_snapshot, save_snapshot
+from crowdshift.streams.errors import InputError
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.settings import EngineSettings
 from tests.streams.feeds import new_engine, ratings
 
 MODEL = {

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from streams.monitors.ratings.summary import summarise
-from streams.scale import Scale
+from crowdshift.streams.events.scale import Scale
+from crowdshift.streams.monitors.ratings.summary import summarise
 
 FILM, SPLIT = [0.04, 0.09, 0.25, 0.40, 0.22], [0.13, 0.09, 0.12, 0.22, 0.44]
 WHOLE_STARS = [0, 0, 0, 0, 0, 0.25, 0, 0.5, 0, 0.25]

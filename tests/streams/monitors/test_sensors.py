@@ -5,10 +5,10 @@ import pytest
 
 from benchmarks.sensors_feeds import FEEDS, batch_of, feed, watch
 from crowdshift import fusion_weights, simulate
-from producers.simulators import simulate_batches
-from streams.batch import Batch
-from streams.engine import Engine
-from streams.settings import EngineSettings
+from crowdshift.producers.simulators import simulate_batches
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.settings import EngineSettings
 
 RING = [["0", "1"], ["1", "2"], ["2", "3"], ["3", "0"]]
 

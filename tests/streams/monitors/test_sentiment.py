@@ -6,7 +6,7 @@ import pytest
 import tomli_w
 
 import crowdshift
-from streams.monitors.sentiment.summary import summarise
+from crowdshift.streams.monitors.sentiment.summary import summarise
 from tests.shared_data import shared_file
 
 

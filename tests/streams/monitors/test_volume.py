@@ -5,12 +5,12 @@ from scipy import stats
 from benchmarks.volume_alarms import clustered, cyclic, flat, noisy, office, poisson
 from benchmarks.volume_nab import normalised, raw_score
 from crowdshift import scan
-from estimators.volume.tracks import log_ratio
-from producers.simulators import simulate_batches
-from streams.batch import Batch
-from streams.settings import EngineSettings
-from streams.snapshot import load_snapshot, save_snapshot
-from streams.times import DAY, SECOND
+from crowdshift.estimators.detection.volume.binned_counts import log_ratio
+from crowdshift.producers.simulators import simulate_batches
+from crowdshift.streams.engine.snapshot import load_snapshot, save_snapshot
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.settings import EngineSettings
+from crowdshift.streams.times import DAY, SECOND
 from tests.shared_data import shared_file
 from tests.streams.feeds import new_engine
 

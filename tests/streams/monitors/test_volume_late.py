@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from streams.batch import Batch
-from streams.times import DAY, SECOND
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.times import DAY, SECOND
 from tests.streams.feeds import new_engine
 
 NOW = 20_000 * DAY

@@ -1,0 +1,1 @@
+"""The Python API that runs the monitors: `scan`, `fit` and `Watcher`."""

@@ -1,0 +1,70 @@
+"""Learns the monitors' models, and a text scorer, from whole files."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from crowdshift.api.scanning import File, read_history, split_settings
+from crowdshift.producers.listener import Listener
+from crowdshift.producers.text import make_labeller
+from crowdshift.producers.text.options import ScorerOptions
+from crowdshift.producers.text.training import labelled_texts, train_scorer
+from crowdshift.streams.engine.engine import Engine, Outcome, screened
+from crowdshift.streams.errors import InputError, log_rejection, logger
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.settings import EngineSettings
+
+
+def learn(
+    batches: Iterable[Batch], settings: EngineSettings, scoring: ScorerOptions, listener: Listener
+) -> dict[str, Any]:
+    """A table of options for each monitor that has a model to learn, and for a text scorer."""
+    history = Batch.concat(list(batches))
+    scorer = scoring.model_dump(exclude_defaults=True)
+    trained: Mapping[str, Any] = {}
+    if scoring.function is None and len(examples := labelled_texts(history)):
+        result = train_scorer(examples)
+        if trained := result.options:
+            # A matrix that was given describes the scorer that this one replaces.
+            scorer.pop("confusion", None)
+            scorer |= trained
+        for note in result.notes:
+            listener.on_note(f"scorer: {note}")
+    history = make_labeller({"scorer": scorer}, listener.on_note)(history)
+    configuration = {}
+    for name, keyed in Engine(settings).monitors.items():
+        outcome = Outcome()
+        chosen = history.among("kind", keyed.monitor.kinds)
+        events = keyed.without_duplicates(screened(keyed.monitor, history, chosen, outcome))
+        for rejection in outcome.rejections:
+            listener.on_rejection(rejection)
+        if not len(events):
+            continue
+        try:
+            fitted = keyed.monitor.fit(events, settings.tuning, settings.monitors[name])
+        except InputError as error:
+            # A scorer takes fewer posts than a model does, and is worth having alone.
+            if not trained:
+                raise
+            listener.on_note(f"{name}: {error}")
+            continue
+        if fitted:
+            configuration[name] = dict(fitted.options)
+            for note in fitted.notes:
+                listener.on_note(f"{name}: {note}")
+    if not configuration and not trained:
+        raise InputError(
+            "only ratings and posts have a model to learn, and there are none; "
+            "other kinds can be scanned as they are"
+        )
+    return configuration | ({"scorer": scorer} if scorer else {})
+
+
+def fit(*files: File, **settings: Any) -> dict[str, Any]:
+    """Learn models from files, as settings to pass on: `scan(file, **fit(file))`.
+
+    Bad rows are logged as warnings, and remarks on the fit as information.
+    """
+    layout, engine_settings = split_settings(settings)
+    listener = Listener(logger.info, log_rejection)
+    batches = read_history(files, layout, engine_settings, listener)
+    return learn(batches, engine_settings, ScorerOptions.of(settings), listener)

@@ -1,0 +1,185 @@
+"""The changes that are looked for, each with a Shiryaev-Roberts statistic.
+
+An alternative reweights the baseline p by some w, so an event x has the likelihood ratio
+w(x) / Σ p(k) w(k), and the alternative's evidence moves as R ← (R + prior) · ratio.
+
+The baseline is the plain counts, the event itself included. On a steady key the event is equally
+likely to be any of those counted, so no ratio has a mean over 1, whatever the
+distribution and however young the key. A prior on the baseline would not give that: its misfit to
+a lopsided key would count as evidence.
+"""
+
+import math
+
+from crowdshift.estimators.detection.categorical.moments import Moments
+from crowdshift.estimators.detection.categorical.state import State
+from crowdshift.jit.decorators import inline_kernel
+
+# Priors on a scale. With the onsets' share they sum to 1. Falls have more than rises because
+# they are the more urgent news.
+_FALLS = (0.03, 0.315, 0.04)
+_RISES = (0.02, 0.14, 0.025)
+_WIDER = (0.02, 0.085)
+_NARROWER = 0.025
+_TRICKLE = (0.05, 0.01)
+_FLOOD_LOWEST, _FLOOD_HIGHEST, _FLOOD_ANY = 0.13, 0.02, 0.03
+_LANDSLIDE = 0.01
+FREE_FORM_ON_SCALES = 0.05
+
+# Priors on categories.
+_TRICKLE_ANY_CATEGORY, _FLOOD_ANY_CATEGORY, _DRAIN_ANY_CATEGORY = 0.15, 0.25, 0.2
+FREE_FORM_ON_CATEGORIES = 0.4
+
+_TILT = 0.38  # In standard deviations. The strong tilt is three times it.
+_WIDENING = (0.3, 1.2)
+_NARROWING = 1.0
+_TRICKLE_SHARE, _FLOOD_SHARE = 0.11, 0.3
+_DRAIN_ODDS = 0.35
+
+# Evidence grows by the priors' sum an event on average, so the mean time to a false alarm is the
+# mean evidence at the alarm over that sum. Evidence overshoots the threshold, least on two levels,
+# and the priors are raised by as much. benchmarks/detection_promise.py checks these figures.
+_OVERSHOOT, _RICH_OVERSHOOT = 1.1, 0.12
+
+# An alternative that equals the baseline has a ratio of 1, and would otherwise pile up its prior.
+RETENTION = 1.0 - 2.0**-13
+
+
+@inline_kernel
+def weigh_scale(state: State, level: int, moments: Moments, faintest_tilt: float) -> float:
+    """Update the alternatives of an ordered scale with an event, and return their evidence."""
+    # Two levels have no spread apart from their mean, so the others share that prior.
+    has_spread = moments.occupied > 2
+    boost = _OVERSHOOT + _RICH_OVERSHOOT * min(moments.richness, 1.0)
+    if not has_spread:
+        boost /= 1.0 - (_WIDER[0] + _WIDER[1] + _NARROWER) / (1.0 - FREE_FORM_ON_SCALES)
+    return (
+        _weigh_tilts(state, level, moments, faintest_tilt, boost)
+        + _weigh_spreads(state, level, moments, boost if has_spread else 0.0)
+        + _weigh_floods(state, level, moments, boost)
+    )
+
+
+@inline_kernel
+def weigh_categories(state: State, level: int, moments: Moments) -> float:
+    """Update each category's trickle, flood and drain with an event, and return their evidence."""
+    evidence = state["level_evidence"]
+    each = _OVERSHOOT / moments.occupied
+    surprise = moments.events / state["counts"][level]
+    total = 0.0
+    for other in range(moments.lowest, moments.highest + 1):
+        count = state["counts"][other]
+        prior = each if count else 0.0
+        hit = surprise if other == level else 0.0
+        drained = _DRAIN_ODDS if other == level else 1.0
+        drained *= moments.events / (moments.events - (1.0 - _DRAIN_ODDS) * count)
+        trickle = _step(
+            evidence[0, other], prior * _TRICKLE_ANY_CATEGORY, _influx(_TRICKLE_SHARE, hit)
+        )
+        flood = _step(evidence[1, other], prior * _FLOOD_ANY_CATEGORY, _influx(_FLOOD_SHARE, hit))
+        drain = _step(evidence[2, other], prior * _DRAIN_ANY_CATEGORY, drained)
+        evidence[0, other] = trickle
+        evidence[1, other] = flood
+        evidence[2, other] = drain
+        total += trickle + flood + drain
+    return total
+
+
+@inline_kernel
+def _step(evidence: float, prior: float, ratio: float) -> float:
+    return (evidence * RETENTION + prior) * ratio
+
+
+@inline_kernel
+def _step_shape(state: State, shape: int, prior: float, ratio: float) -> float:
+    evidence = _step(state["shape_evidence"][shape], prior, ratio)
+    state["shape_evidence"][shape] = evidence
+    return evidence
+
+
+@inline_kernel
+def _influx(share: float, hit: float) -> float:
+    """The ratio when `share` of events go to one level. `hit` is 1/p there, and 0 elsewhere."""
+    return 1.0 - share + share * hit
+
+
+@inline_kernel
+def _weigh_tilts(
+    state: State, level: int, moments: Moments, faintest_tilt: float, boost: float
+) -> float:
+    """Shifts of the mean: w(k) = exp(θ z(k)), for three sizes of θ each way."""
+    # The cap keeps the strong tilt's powers finite on a long scale.
+    precision = min(moments.precision, 500.0 / (moments.highest - moments.lowest + 1))
+    faint = math.exp(faintest_tilt * precision)
+    plain = math.exp(_TILT * precision)
+    faint_power = plain_power = faint_here = plain_here = 1.0
+    faint_rise = plain_rise = strong_rise = faint_fall = plain_fall = strong_fall = 0.0
+    for step in range(moments.highest - moments.lowest + 1):
+        above = float(state["counts"][moments.lowest + step])
+        below = float(state["counts"][moments.highest - step])
+        strong_power = plain_power * plain_power * plain_power
+        faint_rise += above * faint_power
+        plain_rise += above * plain_power
+        strong_rise += above * strong_power
+        faint_fall += below * faint_power
+        plain_fall += below * plain_power
+        strong_fall += below * strong_power
+        here = moments.lowest + step == level
+        faint_here = faint_power if here else faint_here
+        plain_here = plain_power if here else plain_here
+        faint_power *= faint
+        plain_power *= plain
+    faint_back = faint_power / (faint * faint_here)
+    plain_back = plain_power / (plain * plain_here)
+    events = float(moments.events)
+    return (
+        _step_shape(state, 0, boost * _FALLS[0], events * faint_back / faint_fall)
+        + _step_shape(state, 1, boost * _FALLS[1], events * plain_back / plain_fall)
+        + _step_shape(state, 2, boost * _FALLS[2], events * plain_back**3 / strong_fall)
+        + _step_shape(state, 3, boost * _RISES[0], events * faint_here / faint_rise)
+        + _step_shape(state, 4, boost * _RISES[1], events * plain_here / plain_rise)
+        + _step_shape(state, 5, boost * _RISES[2], events * plain_here**3 / strong_rise)
+    )
+
+
+@inline_kernel
+def _weigh_spreads(state: State, level: int, moments: Moments, boost: float) -> float:
+    """Splits and agreements: w(k) = 1 + a u(k) or its inverse, u being distance² from the pivot."""
+    mean_distance = narrowed = 0.0
+    for other in range(moments.lowest, moments.highest + 1):
+        distance = ((other - moments.pivot) * moments.precision) ** 2
+        mean_distance += state["counts"][other] * distance
+        narrowed += state["counts"][other] / (1.0 + _NARROWING * distance)
+    mean_distance /= moments.events
+    distance = ((level - moments.pivot) * moments.precision) ** 2
+    wider = (1.0 + _WIDENING[0] * distance) / (1.0 + _WIDENING[0] * mean_distance)
+    widest = (1.0 + _WIDENING[1] * distance) / (1.0 + _WIDENING[1] * mean_distance)
+    narrower = moments.events / ((1.0 + _NARROWING * distance) * narrowed)
+    return (
+        _step_shape(state, 6, boost * _WIDER[0], wider)
+        + _step_shape(state, 7, boost * _WIDER[1], widest)
+        + _step_shape(state, 8, boost * _NARROWER, narrower)
+    )
+
+
+@inline_kernel
+def _weigh_floods(state: State, level: int, moments: Moments, boost: float) -> float:
+    """Influxes of one level, above all the lowest or the highest that the key has used."""
+    surprise = moments.events / state["counts"][level]
+    at_lowest = surprise if level == moments.lowest else 0.0
+    at_highest = surprise if level == moments.highest else 0.0
+    total = (
+        _step_shape(state, 9, boost * _TRICKLE[0], _influx(_TRICKLE_SHARE, at_lowest))
+        + _step_shape(state, 10, boost * _TRICKLE[1], _influx(_TRICKLE_SHARE, at_highest))
+        + _step_shape(state, 11, boost * _LANDSLIDE, _influx(0.8, at_lowest))
+    )
+    each = _FLOOD_ANY / moments.occupied
+    for other in range(moments.lowest, moments.highest + 1):
+        prior = each if state["counts"][other] else 0.0
+        prior += _FLOOD_LOWEST if other == moments.lowest else 0.0
+        prior += _FLOOD_HIGHEST if other == moments.highest else 0.0
+        ratio = _influx(_FLOOD_SHARE, surprise if other == level else 0.0)
+        evidence = _step(state["level_evidence"][0, other], boost * prior, ratio)
+        state["level_evidence"][0, other] = evidence
+        total += evidence
+    return total

@@ -1,0 +1,85 @@
+"""The swell: a busy key's activity over the last hours, against the most that it has been.
+
+It finds a surge that is too slow for one bin and too uneven for the CUSUM.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from crowdshift.estimators.detection.volume.binned_counts import log_ratio
+from crowdshift.jit.decorators import inner_kernel
+
+SPAN = 96
+"""The memory of the sum, in moments: eight hours."""
+_WEEK = 21
+_BLOCKS = 2 * _WEEK + 2
+"""A block is a span long. Two weeks of their peaks show which peaks are weekly."""
+_FADING = 1 / 60
+_LEAST_SURGE = 2.0
+"""A surge is at least this many times the peak of an average day."""
+_USUAL_PEAK = 0.8
+"""A surge is tested against this share of the record, since the mean knows no daily peak."""
+
+SWELL = np.dtype(
+    [
+        ("sum", np.float64),  # of closed moments, each fading with its age
+        ("run_start", np.int64),  # the moment since which the sum has been high
+        ("run_count", np.float64),
+        ("record", np.float64),  # of earlier blocks
+        ("bar", np.float64),  # the record, or the weekly peak that is due
+        ("peak", np.float64),  # in this block
+        ("peaks", np.float32, _BLOCKS),
+    ]
+)
+
+
+@inner_kernel
+def advance(swell: Any, count: float, closed: int, opened: int, mean: float) -> None:
+    """Close moment `closed` with this count, and the empty ones up to `opened`."""
+    swell["sum"] += count
+    swell["run_count"] += count
+    swell["peak"] = max(swell["peak"], swell["sum"])
+    swell["sum"] *= (1 - 1 / SPAN) ** (opened - closed)
+    if swell["sum"] <= (mean * SPAN + swell["record"]) / 2:
+        swell["run_start"], swell["run_count"] = opened, 0.0
+    for block in range(closed // SPAN, min(opened // SPAN, closed // SPAN + _BLOCKS + 1)):
+        swell["peaks"][block % _BLOCKS] = swell["peak"]
+        faded = swell["record"] + _FADING * (mean * SPAN - swell["record"])
+        swell["record"], swell["peak"] = max(faded, swell["peak"]), 0.0
+        weekly = _peak_near(swell, block + 1 - _WEEK)
+        earlier = _peak_near(swell, block + 1 - 2 * _WEEK)
+        if earlier > 0:
+            weekly = min(weekly, earlier)
+        swell["bar"] = max(swell["record"], weekly)
+
+
+@inner_kernel
+def _peak_near(swell: Any, block: int) -> float:
+    peaks = swell["peaks"]
+    return float(
+        max(peaks[(block - 1) % _BLOCKS], peaks[block % _BLOCKS], peaks[(block + 1) % _BLOCKS])
+    )
+
+
+@inner_kernel
+def _daily_peak(swell: Any) -> float:
+    total, days = 0.0, 0
+    for block in range(_BLOCKS):
+        if swell["peaks"][block] > 0:
+            total += _peak_near(swell, block)
+            days += 1
+    return total / max(days, 1)
+
+
+@inner_kernel
+def is_surge(swell: Any, moments: Any, margin: float, threshold: float) -> bool:
+    level, mean = swell["sum"] + moments["count"], moments["mean"] * SPAN
+    if level <= margin * swell["bar"] or level < 2 * mean:
+        return False
+    if level < _LEAST_SURGE * _daily_peak(swell):
+        return False
+    usual = max(mean, _USUAL_PEAK * swell["bar"])
+    # The squares of the fading weights add up to half the span.
+    excess = max(moments["excess"], 0.0) * SPAN / 2 * usual / mean
+    return log_ratio(level, 1.0, usual, level, usual * usual / (excess + usual / 100)) > threshold

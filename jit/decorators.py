@@ -1,0 +1,78 @@
+"""The one way that a loop is compiled, and the array types that kernels exchange."""
+
+import fcntl
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core.caching import FunctionCache
+from numpy.typing import NDArray
+
+from crowdshift.jit.record_names import name_records_by_layout
+
+name_records_by_layout()
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Hashes = NDArray[np.uint64]
+Records = NDArray[Any]
+"""A structured array with a record for each key."""
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _SharedCache(FunctionCache):  # type: ignore[misc]
+    """numba's own is not safe for two processes: each may write its code under the same name."""
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with self._locked():
+            try:
+                super().save_overload(signature, compiled)
+            except OSError:
+                # A full disk must not fail the call. The index may name code that is not there.
+                with suppress(OSError):
+                    self.flush()
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            with suppress(OSError):
+                folder = os.open(self.cache_path, os.O_RDONLY)
+                stack.callback(os.close, folder)
+                fcntl.flock(folder, fcntl.LOCK_EX)
+            yield
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    dispatcher = numba.njit(error_model="numpy", nogil=True, **options)(function)
+    dispatcher._cache = _SharedCache(function)
+    return cast(Function, dispatcher)
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and keep the machine code for later runs."""
+    return _compiled(function)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """A kernel that may make arrays even when a bare kernel calls it."""
+    return _compiled(function, _nrt=True)
+
+
+def inline_kernel(function: Function) -> Function:
+    """A kernel that is pasted into its callers, for small steps of a hot loop."""
+    return _compiled(function, inline="always")
+
+
+def bare_kernel(function: Function) -> Function:
+    """A kernel that makes no array. It counts no references, so it compiles and runs faster."""
+    return _compiled(function, _nrt=False)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A bare kernel that only other kernels can call, which saves compiling a way in."""
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)

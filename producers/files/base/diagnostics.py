@@ -1,0 +1,45 @@
+"""What a reader tells its caller about one file."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from crowdshift.streams.errors import InputError, Rejection
+
+MOST_HELD = 10_000
+MOST_LISTED = 15
+
+
+@dataclass
+class Report:
+    """Bad rows wait for `flush`, so that they come in line order, after the notes."""
+
+    file: str
+    on_note: Callable[[str], None]
+    on_rejection: Callable[[Rejection], None]
+    first_fault: str = ""
+    _held: list[tuple[int, str, str]] = field(default_factory=list)
+
+    def note(self, message: str) -> None:
+        self.on_note(f"{self.file}: {message}")
+
+    def reject(self, line: int, reason: str, message: str) -> None:
+        self.first_fault = self.first_fault or f"line {line}: {message}"
+        self._held.append((line, reason, message))
+        if len(self._held) >= MOST_HELD:
+            self.flush()
+
+    def flush(self) -> None:
+        held, self._held = self._held, []
+        for line, reason, message in sorted(held):
+            self.on_rejection(Rejection(reason, message, f"{self.file}, line {line}"))
+
+    def muted(self) -> "Report":
+        """For a trial reading of the same file."""
+        return Report(self.file, lambda _: None, lambda _: None)
+
+    def unusable(self, cause: str) -> InputError:
+        return InputError(f"{self.file}: {cause}")
+
+
+def listed(items: Sequence[object]) -> str:
+    return ", ".join(map(str, items[:MOST_LISTED])) + (", …" if len(items) > MOST_LISTED else "")

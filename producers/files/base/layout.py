@@ -1,0 +1,103 @@
+"""What the user can say about a file. Whatever is left unsaid is guessed."""
+
+import codecs
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, PrivateAttr, field_validator
+
+from crowdshift.estimators.games.game import MOST_PLAYERS
+from crowdshift.streams.errors import quote
+from crowdshift.streams.events import EVENT_MODELS
+from crowdshift.streams.events.base import LONGEST_NAME
+from crowdshift.streams.monitors.game.options import GameOptions
+from crowdshift.streams.monitors.tuning import Options
+
+COLUMN_FLAGS = ("key", "time", "value", "text", "user", "id", "node", "other")
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal["point", "comma"]
+ColumnName = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
+ColumnNames = Annotated[
+    tuple[ColumnName, ...],
+    BeforeValidator(lambda names: re.split(r"\s*,\s*", names) if isinstance(names, str) else names),
+    Field(min_length=1, max_length=MOST_PLAYERS),
+]
+Term = Annotated[str, Field(max_length=LONGEST_NAME)]
+
+
+def _as_terms(terms: object) -> object:
+    if isinstance(terms, str):
+        return [term.strip() for term in terms.split(",") if term.strip()]
+    return terms
+
+
+class Layout(Options):
+    """A column is given by its name, its number from 1, or a dotted JSON path."""
+
+    kind: str | None = None
+    key: ColumnName | None = None
+    time: ColumnName | None = None
+    value: ColumnName | None = None
+    text: ColumnName | None = None
+    user: ColumnName | None = None
+    id: ColumnName | None = None
+    node: ColumnName | None = None
+    other: ColumnName | None = None
+    players: ColumnNames | None = None
+    terms: Annotated[tuple[Term, ...], BeforeValidator(_as_terms), Field(min_length=1)] | None = (
+        None
+    )
+    member: str | None = None
+    sheet: ColumnName | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+
+    _casts: tuple[tuple[str, ...], ...] = PrivateAttr(())
+
+    @property
+    def casts(self) -> tuple[tuple[str, ...], ...]:
+        """The players of each game that is configured."""
+        return self._casts
+
+    def with_games(self, options: GameOptions) -> Self:
+        """Once a game is configured, a table of no clear kind is taken for its moves."""
+        games = filter(None, [options.default, *options.by_key.values()])
+        layout = self.model_copy()
+        layout._casts = tuple(dict.fromkeys(game.players for game in games))
+        return layout
+
+    @field_validator("kind")
+    @classmethod
+    def _check_kind(cls, kind: str | None) -> str | None:
+        if kind is not None and kind not in EVENT_MODELS:
+            raise ValueError(f"{quote(kind)} is not one of {', '.join(EVENT_MODELS)}")
+        return kind
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        try:
+            b"text".decode(name, "replace")
+        except (LookupError, ValueError):
+            raise ValueError(f"{quote(name)} is not a text encoding, such as cp1252") from None
+        return codecs.lookup(name).name
+
+    @field_validator("separator")
+    @classmethod
+    def _check_separator(cls, text: str | None) -> str | None:
+        if text is None:
+            return None
+        mark = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+        if mark != "::" and not (len(mark) == 1 and mark.isascii() and mark not in '"\r\n'):
+            raise ValueError(f"{quote(text)} is not one ASCII character, '::', 'tab' or 'space'")
+        return mark
+
+
+def column_flags(layout: Layout) -> dict[str, str]:
+    """The columns that the user has named, by field."""
+    return {name: given for name in COLUMN_FLAGS if (given := getattr(layout, name)) is not None}

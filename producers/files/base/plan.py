@@ -1,0 +1,50 @@
+"""Which column of a table holds which field."""
+
+from dataclasses import dataclass, field
+
+from crowdshift.producers.files.base.diagnostics import listed
+from crowdshift.producers.files.base.rows import Column
+from crowdshift.producers.wire import Terms
+
+
+class PlanError(ValueError):
+    """The columns cannot be settled. The message names the flag that would settle them."""
+
+
+@dataclass
+class Plan:
+    kind: str
+    columns: dict[str, Column] = field(default_factory=dict)
+    """By field."""
+    parts: dict[str, list[Column]] = field(default_factory=dict)
+    """The numbered columns that make up a list field. `columns` has the first of them."""
+    clock: Column | None = None
+    """The time of day, where the time column has dates alone."""
+    unsure_id: bool = False
+    """Whether the id column may as well be a product's or a user's."""
+    unused: list[Column] = field(default_factory=list)
+    players: list[Column] = field(default_factory=list)
+    """Where a row is a round of a game, the column of each player's moves."""
+    export: str = ""
+    """The well-known export that the file was recognised as."""
+    terms: Terms | None = None
+    """Where posts are keyed by the terms in their text."""
+
+    def __str__(self) -> str:
+        ends = {name: f" to {columns[-1]}" for name, columns in self.parts.items() if columns[1:]}
+        parts = [f"{name} = {column}{ends.get(name, '')}" for name, column in self.columns.items()]
+        if self.clock:
+            parts.append(f"time of day = {self.clock}")
+        if self.players:
+            parts.append(f"a row is a round of the players {listed(self.players)} (see --players)")
+        text = f"kind {self.kind}; {', '.join(parts)}"
+        if self.export:
+            text = f"recognised as {self.export}; {text}"
+        if self.terms:
+            text += "; key = each of the --terms in the text, and posts with none are skipped"
+        elif "key" not in self.columns:
+            others = f" (--key can name {listed(self.unused)})" if self.unused else ""
+            text += f"; no key column, so all rows are one key{others}"
+        if "time" not in self.columns:
+            text += "; no time column, so row order is used, a second a row (see --time)"
+        return text

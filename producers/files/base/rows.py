@@ -1,0 +1,54 @@
+"""What a format must provide: rows whose columns can be had as text."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import pyarrow as pa
+
+from crowdshift.jit.decorators import Flags, Integers
+from crowdshift.streams.errors import printable
+
+LONGEST_LABEL = 40
+
+
+@dataclass(frozen=True)
+class Column:
+    number: int
+    """Counted from 1."""
+
+    path: tuple[str, ...] = ()
+    """A header's cell, or the keys that lead to a JSON value. Empty where there is no header."""
+
+    @property
+    def name(self) -> str:
+        return ".".join(self.path)
+
+    def __str__(self) -> str:
+        return printable(self.name[:LONGEST_LABEL]) or f"column {self.number}"
+
+
+class Rows(Protocol):
+    """A run of rows from one file."""
+
+    @property
+    def lines(self) -> Integers:
+        """The physical line on which each row starts."""
+
+    def columns(self) -> Sequence[Column]: ...
+
+    def texts(self, column: Column) -> pa.Array:
+        """Null where a cell is empty or absent."""
+
+    def nested(self, column: Column) -> Flags:
+        """Which cells hold a list or an object, whose text is JSON."""
+
+    def take(self, indices: Integers) -> Self: ...
+
+
+def trimmed(cells: Sequence[str]) -> list[str]:
+    """Without the empty cells at the end."""
+    kept = list(cells)
+    while kept and not kept[-1]:
+        kept.pop()
+    return kept

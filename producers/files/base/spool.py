@@ -1,0 +1,97 @@
+"""Temporary storage for what does not fit in memory."""
+
+import pickle
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import IO, Generic, Self, TypeVar
+from weakref import finalize
+
+from crowdshift.streams.errors import InputError
+
+Item = TypeVar("Item")
+
+HELD_BYTES = 64 * 2**20
+"""How much one spool keeps in memory."""
+
+
+@contextmanager
+def scratch_file() -> Iterator[IO[bytes]]:
+    """It has no name, so nobody else can open it and not even a kill leaves it behind."""
+    with disk_errors(), tempfile.TemporaryFile() as file:
+        yield file
+
+
+@contextmanager
+def disk_errors() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"the temporary folder cannot be used ({error.strerror}); TMPDIR names another"
+        ) from None
+
+
+def _discard(file: IO[bytes]) -> None:
+    # Closing tries once more to write what a full disk refused.
+    with suppress(OSError):
+        file.close()
+
+
+class Scratch:
+    """A temporary file that is made when it is first written, and lasts as long as this does."""
+
+    @cached_property
+    def file(self) -> IO[bytes]:
+        file = tempfile.TemporaryFile()  # noqa: SIM115
+        finalize(self, _discard, file)
+        return file
+
+    @contextmanager
+    def appending(self) -> Iterator[IO[bytes]]:
+        with disk_errors():
+            self.file.seek(0, 2)
+            yield self.file
+            self.file.flush()
+
+
+class Spool(Generic[Item]):
+    """A list that moves to the disk once it is large."""
+
+    def __init__(self) -> None:
+        self._room = HELD_BYTES
+        self._held: list[Item] = []
+        self._offsets: list[int] = []
+        self._scratch = Scratch()
+
+    @classmethod
+    def of(cls, items: Iterable[Item], size: Callable[[Item], int]) -> Self:
+        spool = cls()
+        for item in items:
+            spool.append(item, size(item))
+        return spool
+
+    def append(self, item: Item, size: int) -> None:
+        self._held.append(item)
+        self._room -= size
+        if self._room >= 0:
+            return
+        with self._scratch.appending() as file:
+            for each in self._held:
+                self._offsets.append(file.tell())
+                pickle.dump(each, file, pickle.HIGHEST_PROTOCOL)
+        self._held.clear()
+
+    def __len__(self) -> int:
+        return len(self._held) + len(self._offsets)
+
+    def __getitem__(self, index: int) -> Item:
+        if not self._offsets:
+            return self._held[index]
+        self._scratch.file.seek(self._offsets[index])
+        item: Item = pickle.load(self._scratch.file)
+        return item
+
+    def __iter__(self) -> Iterator[Item]:
+        return (self[index] for index in range(len(self)))

@@ -1,0 +1,64 @@
+"""How to recognise and read a list of links."""
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from crowdshift.producers.files.base.arrays import flags, only
+from crowdshift.producers.files.columns.kinds.base import Kind
+from crowdshift.producers.files.values import fields
+from crowdshift.streams.events.models import OPS
+
+_OTHER_WORDS = {
+    **dict.fromkeys(("1", "+1", "+", "add", "added", "create", "follow", "friend"), "link"),
+    **dict.fromkeys(("-1", "-", "remove", "removed", "delete", "unfollow", "unfriend"), "unlink"),
+}
+
+
+def tidy_ops(texts: pa.Array) -> pa.Array:
+    """Edge lists have many words for a new link and for its removal."""
+    places = pc.index_in(pc.ascii_lower(texts), pa.array(list(_OTHER_WORDS)))
+    return pc.coalesce(pa.array(list(_OTHER_WORDS.values())).take(places), texts)
+
+
+def is_op(text: str) -> bool:
+    """A bare 1 is left out: in a column called `type` it may mean anything."""
+    return text != "1" and text.lower() in (*OPS, *_OTHER_WORDS)
+
+
+def _read_ops(field: str, texts: pa.Array, spelling: fields.Spelling | None) -> fields.Columns:
+    words = pc.ascii_lower(texts)
+    return {field: only(words, flags(pc.is_in(words, pa.array(OPS))))}
+
+
+def _with_suffixes(names: str) -> str:
+    suffixes = ("", "id", "node", "nodeid", "user", "userid", "name")
+    return " ".join(name + suffix for name in names.split() for suffix in suffixes)
+
+
+_FIRST_ENDS = _with_suffixes("source src from sender follower") + " node1 nodea user1 usera id1 u"
+_SECOND_ENDS = (
+    _with_suffixes("target dst dest destination to recipient receiver followee followed")
+    + " node2 nodeb user2 userb id2 v"
+)
+
+GRAPH = Kind(
+    names={
+        "node": ("node", _FIRST_ENDS),
+        "other": ("other", _SECOND_ENDS),
+        "op": ("op operation", "action event eventtype type change"),
+        "neighbors": ("neighbors neighbours",),
+        "key": ("key", "graph network community subreddit group channel topic"),
+    },
+    required=("node", "other"),
+    defaults={"op": "link"},
+    telling=f"other {_SECOND_ENDS}",
+    readers={
+        "key": fields.read_names,
+        "time": fields.read_times,
+        "id": fields.read_names,
+        "truth": fields.read_number_lists,
+        "op": _read_ops,
+        "node": fields.read_names,
+        "other": fields.read_names,
+    },
+)

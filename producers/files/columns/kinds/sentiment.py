@@ -1,0 +1,137 @@
+"""How to recognise and read a table of posts, or of signals."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from crowdshift.producers.files.base.arrays import flags, map_distinct, matches, only
+from crowdshift.producers.files.columns.kinds.base import Kind
+from crowdshift.producers.files.values import fields
+from crowdshift.producers.files.values.numbers import plain_number
+from crowdshift.streams.events.sentiment import (
+    HIGHEST_DEGREE,
+    HIGHEST_WEIGHT,
+    LONGEST_TEXT,
+    read_label,
+    read_language,
+)
+
+_HIGHEST_CODE = 10
+_MOST_SLIPS = 0.01
+_NO_NEGATIVE = (
+    "the labels have 0 and 1 but no -1; 0 is read as neutral, so recode it if it means negative"
+)
+
+
+def _is_label(text: str) -> bool:
+    with suppress(ValueError):
+        text = plain_number(text)
+    return read_label(text) is not None
+
+
+def _suits_posts(texts: Sequence[str]) -> bool:
+    """Only the words are safe: -1, 0 and 1 may as well be votes."""
+    words = [text for text in texts if text.strip()[:1].isalpha()]
+    return 2 * sum(map(_is_label, words)) > len(texts)
+
+
+def check_coding(runs: Iterable[pa.Array]) -> str | None:
+    """Judge a whole column of labels. Raises if its codes are not ours; returns a note if unsure.
+
+    Row by row, the 0 and 1 of another coding would pass for neutral and positive.
+    """
+    counts: Counter[float] = Counter()
+    for texts in runs:
+        for each in pc.value_counts(texts.drop_null()).to_pylist():
+            try:
+                counts[float(plain_number(each["values"]).replace(",", "."))] += each["counts"]
+            except ValueError:
+                if read_label(each["values"]) is not None:
+                    return None
+    codes = {int(code): count for code, count in counts.items() if code.is_integer()}
+    others = sum(count for code, count in codes.items() if 1 < abs(code) <= _HIGHEST_CODE)
+    found = sorted(code for code in codes if abs(code) <= _HIGHEST_CODE)
+    # A few slips only cost their rows.
+    slips = others <= max(1, _MOST_SLIPS * counts.total()) or (-1 in codes and -2 not in codes)
+    if slips and found not in ([0, 1, 2], [0, 2, 4]):
+        return _NO_NEGATIVE if found[:2] == [0, 1] else None
+    example = ""
+    if len(found) == 3:
+        example = " (if they run from worst to best, {} to -1, {} to 0 and {} to 1)".format(*found)
+    raise ValueError(
+        f"the labels are coded {', '.join(map(str, found))}, but sentiment is -1, 0 or 1; recode "
+        f"them as those or as negative, neutral and positive{example}, or give --kind rating"
+    )
+
+
+def _read_labels(field: str, texts: pa.Array, spelling: fields.Spelling | None) -> fields.Columns:
+    def read(text: str) -> float | None:
+        return read_label(spelling.number(text) if spelling else text)
+
+    return {field: map_distinct(texts, read, pa.float64())}
+
+
+def _read_texts(field: str, texts: pa.Array, spelling: fields.Spelling | None) -> fields.Columns:
+    short = flags(pc.less_equal(pc.binary_length(texts), LONGEST_TEXT))
+    return {field: only(texts, short & matches(texts, r"[\pL\pN\pP\pS]"))}
+
+
+def _read_languages(
+    field: str, texts: pa.Array, spelling: fields.Spelling | None
+) -> fields.Columns:
+    return {field: map_distinct(texts, read_language, pa.string())}
+
+
+def _read_degrees(field: str, texts: pa.Array, spelling: fields.Spelling | None) -> fields.Columns:
+    numbers = _up_to(HIGHEST_DEGREE, fields.read_numbers(field, texts, spelling)[field])
+    whole = flags(pc.equal(pc.floor(numbers), numbers)) & ~matches(texts, "[eE]")
+    return {field: only(numbers, whole).cast(pa.int64())}
+
+
+def _read_weights(field: str, texts: pa.Array, spelling: fields.Spelling | None) -> fields.Columns:
+    return {field: _up_to(HIGHEST_WEIGHT, fields.read_numbers(field, texts, spelling)[field])}
+
+
+def _up_to(highest: float, numbers: pa.Array) -> pa.Array:
+    within = pc.and_(pc.greater_equal(numbers, 0.0), pc.less_equal(numbers, float(highest)))
+    return only(numbers, flags(within))
+
+
+_LABEL_NAMES = "sentiment *sentiment sentimentlabel sentimentclass sentimentcategory polarity"
+_TEXTS = "posttext commenttext reviewtext post comment review feedback"
+_COMMON_READERS: dict[str, fields.Reader] = {
+    "key": fields.read_names,
+    "time": fields.read_times,
+    "id": fields.read_names,
+    "truth": fields.read_number_lists,
+}
+
+SENTIMENT = Kind(
+    names={
+        "value": ("sentiment", _LABEL_NAMES, "value", "label class tone mood", "sentiment* *label"),
+        "text": ("text", "fulltext", "tweettext", "tweet", "content", "body", "message", _TEXTS),
+        "language": ("language lang languagecode langcode",),
+    },
+    required=("value",),
+    telling=_LABEL_NAMES,
+    is_value=_is_label,
+    suits=_suits_posts,
+    readers={
+        **_COMMON_READERS,
+        "value": _read_labels,
+        "text": _read_texts,
+        "language": _read_languages,
+        "user": fields.read_names,
+        "degree": _read_degrees,
+        "weight": _read_weights,
+    },
+    shuffled=True,
+)
+
+SIGNAL = Kind(
+    names={"value": ("value", "signal reading")},
+    readers={**_COMMON_READERS, "value": fields.read_numbers},
+)

@@ -1,0 +1,122 @@
+"""Find the rows in a file that may be packed, an archive, a workbook or Parquet."""
+
+import lzma
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import PurePosixPath
+from typing import IO
+from zipfile import BadZipFile, ZipFile, ZipInfo
+
+from crowdshift.producers.files.base.diagnostics import Report, listed
+from crowdshift.producers.files.base.layout import Layout
+from crowdshift.producers.files.base.rows import Rows
+from crowdshift.producers.files.base.spool import scratch_file
+from crowdshift.producers.files.containers.choice import choose_part
+from crowdshift.producers.files.formats import source
+from crowdshift.streams.errors import InputError, printable, quote
+
+TextReader = Callable[[Iterator[bytes], Layout, Report], Iterator[Rows]]
+
+# Enough for a workbook in an archive.
+DEEPEST_ARCHIVE = 2
+_JUNK = re.compile(r"(?i)(^|/)(__macosx/|\.[^/.]|~\$|thumbs\.db$|desktop\.ini$)|/$")
+_NO_DATA = re.compile(
+    r"(?i)(^|/)(readme|licen[cs]e|copying)[^/]*$|\.(md|pdf|html?|docx?|png|jpe?g|gif|svg|mp4)$"
+)
+
+
+def read_contents(
+    pieces: Iterator[bytes], layout: Layout, report: Report, read_text: TextReader
+) -> Iterator[Rows]:
+    allowance = source.Allowance(report)
+    return _read(allowance.earning(pieces), layout, allowance, read_text, 0)
+
+
+def _read(
+    pieces: Iterator[bytes],
+    layout: Layout,
+    allowance: source.Allowance,
+    read_text: TextReader,
+    depth: int,
+) -> Iterator[Rows]:
+    report = allowance.report
+    head, pieces = source.peek(source.unpack(pieces, report, allowance), source.BLOCK)
+    if head[257:262] == b"ustar" and b"\0" in head[:257]:
+        raise report.unusable("this is a tar archive; unpack it first")
+    if source.is_text(head):
+        yield from read_text(pieces, layout, report)
+        return
+    # These formats have their index at the end, and a pipe cannot seek.
+    with scratch_file() as file:
+        file.writelines(pieces)
+        if head.startswith(source.PARQUET):
+            from crowdshift.producers.files.formats.parquet import read_parquet
+
+            yield from read_parquet(file, allowance)
+        elif depth == DEEPEST_ARCHIVE:
+            raise report.unusable("it has archives within archives; unpack it first")
+        else:
+            yield from _read_zip(file, layout, allowance, read_text, depth)
+
+
+def _read_zip(
+    file: IO[bytes], layout: Layout, allowance: source.Allowance, read_text: TextReader, depth: int
+) -> Iterator[Rows]:
+    report = allowance.report
+    with _zip_errors(report):
+        archive = ZipFile(file)
+    names = set(archive.namelist())
+    if "xl/workbook.bin" in names or {"mimetype", "content.xml"} <= names:
+        raise report.unusable("this kind of workbook is not read; save it as xlsx or CSV")
+    if "[Content_Types].xml" in names:
+        from crowdshift.producers.files.containers.workbook import read_workbook
+
+        # No member is ever read past the size that it declares.
+        allowance.spend(sum(member.file_size for member in archive.infolist()))
+        yield from read_workbook(file, layout, report, read_text)
+        return
+
+    def read_member(member: ZipInfo, told: Report) -> Iterator[Rows]:
+        own = source.Allowance(told, allowance.packed, allowance.unpacked)
+        own.spend(member.file_size)
+        return _read(_member_bytes(archive, member, told), layout, own, read_text, depth + 1)
+
+    members = {
+        each.filename: each for each in archive.infolist() if not _JUNK.search(each.filename)
+    }
+    if layout.member is None:
+        chosen = [name for name in members if not _NO_DATA.search(name)]
+    elif layout.member in members:
+        chosen = [layout.member]
+    else:
+        chosen = [name for name in members if PurePosixPath("/", name).match(layout.member or "/")]
+    if not chosen:
+        wanted = quote(layout.member) if layout.member else "file of data"
+        held = printable(listed(list(members))) or "nothing"
+        raise report.unusable(f"the zip archive has no {wanted}; it holds {held}")
+    parts = {name: partial(read_member, members[name]) for name in chosen}
+    yield from choose_part(parts, "--member", layout, report)
+
+
+def _member_bytes(archive: ZipFile, member: ZipInfo, report: Report) -> Iterator[bytes]:
+    if member.flag_bits & 1:
+        raise report.unusable("the zip archive has a password; unpack it first")
+    with _zip_errors(report), archive.open(member) as stream:
+        while piece := stream.read(source.BLOCK):
+            yield piece
+
+
+@contextmanager
+def _zip_errors(report: Report) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except NotImplementedError:
+        raise report.unusable("the zip archive uses a rare method; unpack it first") from None
+    except (BadZipFile, EOFError, OSError, ValueError, zlib.error, lzma.LZMAError) as error:
+        cause = printable(str(error))
+        raise report.unusable(f"the zip archive is cut short or corrupt ({cause})") from None

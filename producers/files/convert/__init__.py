@@ -1,0 +1,1 @@
+"""Turns a file's rows into batches of validated events."""

@@ -1,0 +1,209 @@
+"""From the cells of rows of one kind to validated events."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from crowdshift.jit.decorators import Flags, Integers
+from crowdshift.producers.files.base.arrays import composed, flags, matches, only
+from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.producers.files.base.plan import Plan
+from crowdshift.producers.files.base.rows import Column, Rows
+from crowdshift.producers.files.columns.kinds import kind_named
+from crowdshift.producers.files.columns.kinds.action import tidy_moves
+from crowdshift.producers.files.columns.kinds.graph import tidy_ops
+from crowdshift.producers.files.columns.wide import moves_of_rounds
+from crowdshift.producers.files.formats.objects import JsonRows, Values
+from crowdshift.producers.files.values.fields import Columns, Spelling
+from crowdshift.producers.wire import Terms
+from crowdshift.streams.errors import Rejection, quote
+from crowdshift.streams.events import EVENT_MODELS, parse_event
+from crowdshift.streams.events.base import Event
+from crowdshift.streams.events.batch import EVENT_COLUMNS, Batch
+from crowdshift.streams.times import format_time
+
+ONLY_KEY = "all"
+# Taken for ids, these would make different ratings look like repeats. The last is what a
+# spreadsheet leaves of a long number.
+_NO_ID = r"(?i)^(null|none|nan|n/?a|#n/a|#name\?|\\n|-|\d[.,]\d+e\+\d+)$"
+# JSON types that the model treats otherwise than their text. For other fields, booleans.
+_MISREAD_AS_TEXT: dict[str, set[type]] = {"value": set(), "truth": {bool, str}}
+
+
+@dataclass(frozen=True)
+class Cells:
+    kind: str
+    lines: Integers
+    texts: Columns
+    """By field."""
+    odd: Flags
+    """Rows that their texts do not describe fully."""
+    originals: Mapping[str, Values] | None = None
+    """For our own events, the JSON values by field. The model sees these, as they were written."""
+
+
+def cells_of_table(rows: Rows, plan: Plan, numbers: Integers, report: Report) -> Cells:
+    """The rows' `numbers`, from 1, stand for any times or rounds that the table lacks."""
+    for name, column in (*plan.columns.items(), *(("action", each) for each in plan.players)):
+        if not _is_list(name) and (nested := rows.nested(column)).any():
+            reason = f"bad_{name}" if name in ("key", "time") else "bad_value"
+            for line in rows.lines[nested].tolist():
+                report.reject(line, reason, f"{name}: a list or an object, not one value")
+            rows, numbers = rows.take(np.flatnonzero(~nested)), numbers[~nested]
+    size = len(rows.lines)
+    texts = {name: rows.texts(column) for name, column in plan.columns.items()}
+    for name, parts in plan.parts.items():
+        texts[name] = pc.binary_join_element_wise(*map(rows.texts, parts), "|")
+    texts["key"] = composed(texts["key"]) if "key" in texts else pa.repeat(ONLY_KEY, size)
+    for name, default in kind_named(plan.kind).defaults.items():
+        if name not in texts and isinstance(default, str):
+            texts[name] = pa.repeat(default, size)
+    if "time" not in texts:
+        texts["time"] = pa.array(numbers).cast(pa.string())
+    if plan.clock:
+        joined = pc.binary_join_element_wise(texts["time"], rows.texts(plan.clock), " ")
+        texts["time"] = pc.coalesce(joined, texts["time"])
+    if "id" in texts:
+        texts["id"] = only(texts["id"], ~matches(texts["id"], _NO_ID))
+    lines = rows.lines
+    if plan.players:
+        moves = {column: rows.texts(column) for column in plan.players}
+        texts, places = moves_of_rounds(texts, moves, numbers)
+        lines = lines[places]
+    if plan.terms:
+        texts, places = _keyed_by_term(texts, plan.terms)
+        lines = lines[places]
+    if plan.kind == "graph":
+        texts["op"] = tidy_ops(texts["op"])
+    if plan.kind == "action":
+        texts = tidy_moves(texts)
+    return Cells(plan.kind, lines, texts, np.zeros(len(lines), np.bool_))
+
+
+def _keyed_by_term(texts: Columns, terms: Terms) -> tuple[Columns, Integers]:
+    """A row for each term in each post, and the row that it came from."""
+    found = [terms.find(text or "") for text in texts["text"].to_pylist()]
+    places = np.repeat(np.arange(len(found)), np.fromiter(map(len, found), np.int64))
+    keys = pa.array([term for each in found for term in each], pa.string())
+    return {name: each.take(places) for name, each in texts.items()} | {"key": keys}, places
+
+
+def cells_of_events(rows: JsonRows, kind: str, renamed: Mapping[str, Column]) -> Cells:
+    present = rows.names() | renamed.keys()
+    fields = {
+        name: rows.values(renamed.get(name, Column(0, (name,))))
+        for name in EVENT_MODELS[kind].model_fields
+        if name in present and name != "kind"
+    }
+    readers = kind_named(kind).readers
+    texts = {}
+    odd = np.zeros(len(rows.lines), np.bool_)
+    for name, values in fields.items():
+        if name not in readers:
+            odd |= values.present()
+            continue
+        odd |= values.of_types({list, dict} | _MISREAD_AS_TEXT.get(name, {bool}))
+        texts[name] = values.texts()
+    if "time" in texts:
+        # As text, eight digits are a date; as a number they are not.
+        odd |= flags(pc.equal(pc.binary_length(texts["time"]), 8))
+    return Cells(kind, rows.lines, texts, odd, fields)
+
+
+def to_batch(cells: Cells, spelling: Spelling | None, report: Report) -> Batch:
+    """The valid events, in line order. The other rows are reported."""
+    columns, doubtful = read_columns(cells, spelling)
+    places = {"file": report.file, "line": cells.lines}
+    sure = Batch.of(kind=cells.kind, **columns, **places) if columns else None
+    if sure and not doubtful.any():
+        return sure
+    rows = np.flatnonzero(doubtful)
+    if cells.originals is None:
+        values = {name: texts.take(rows).to_pylist() for name, texts in cells.texts.items()}
+    else:
+        values = {name: each.pick(rows) for name, each in cells.originals.items()}
+    events, lines = [], []
+    for index, line in enumerate(cells.lines[rows].tolist()):
+        fields = {name: each[index] for name, each in values.items() if each[index] is not None}
+        event = _validate(cells.kind, fields, spelling)
+        if isinstance(event, Rejection):
+            report.reject(line, event.reason, event.message)
+        else:
+            events.append(event)
+            lines.append(line)
+    checked = Batch.from_events(events, file=report.file, line=lines)
+    return in_line_order([sure.filter(~doubtful), checked] if sure else [checked])
+
+
+def in_line_order(batches: list[Batch]) -> Batch:
+    batches = [batch for batch in batches if len(batch)]
+    if len(batches) == 1:
+        return batches[0]
+    whole = Batch.concat(batches)
+    return whole.take(np.argsort(whole.integers("line"), kind="stable"))
+
+
+def read_columns(cells: Cells, spelling: Spelling | None) -> tuple[Columns, Flags]:
+    """What the fast readers make of the cells, and the rows that they leave to the model."""
+    kind = kind_named(cells.kind)
+    fields = EVENT_MODELS[cells.kind].model_fields
+    required = {name for name, info in fields.items() if info.is_required()} - {"kind"}
+    defaulted = spelling is not None and kind.defaults.keys() - cells.texts.keys()
+    if defaulted or not required <= cells.texts.keys() & kind.readers.keys():
+        return {}, np.ones(len(cells.lines), np.bool_)
+    doubtful = cells.odd.copy()
+    columns: Columns = {}
+    settled: Columns = {}
+    for name, texts in cells.texts.items():
+        if name not in kind.readers:
+            doubtful |= flags(texts.is_valid())
+            continue
+        read = kind.readers[name](name, texts, spelling)
+        columns[name] = read.pop(name)
+        settled |= read
+        if columns[name].null_count:
+            doubtful |= flags(columns[name].is_null()) & (
+                flags(texts.is_valid()) | (name in required)
+            )
+    for name, column in settled.items():
+        columns[name] = pc.coalesce(column, columns[name]) if name in columns else column
+    return columns, doubtful
+
+
+def _validate(kind: str, fields: dict[str, Any], spelling: Spelling | None) -> Event | Rejection:
+    if spelling is not None:
+        for name, text in fields.items():
+            try:
+                fields[name] = _respell(name, text, spelling)
+            except ValueError as error:
+                return Rejection("bad_time" if name == "time" else "bad_value", f"{name}: {error}")
+        fields = {**kind_named(kind).defaults, **fields}
+    return parse_event({**fields, "kind": kind})
+
+
+def _respell(name: str, text: str, spelling: Spelling) -> object:
+    """A cell as our own JSON would have it."""
+    if name == "time":
+        try:
+            return format_time(spelling.time(text))
+        except OverflowError:
+            raise ValueError(f"{quote(text)} is out of range") from None
+    if _is_list(name):
+        if not text.startswith("["):
+            return re.findall(r"[^\s,;|]+", text)
+        try:
+            # pandas writes a list of texts in single quotes.
+            return json.loads(text if '"' in text else text.replace("'", '"'))
+        except (ValueError, RecursionError):
+            raise ValueError(f"{quote(text)} is not a list") from None
+    return spelling.number(text) if EVENT_COLUMNS.get(name) == pa.float64() else text
+
+
+def _is_list(name: str) -> bool:
+    return name in EVENT_COLUMNS and bool(pa.types.is_list(EVENT_COLUMNS[name]))

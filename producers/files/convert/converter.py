@@ -1,0 +1,215 @@
+"""Turn one file's rows into batches, whatever its format."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from crowdshift.jit.decorators import Integers
+from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.producers.files.base.layout import Layout
+from crowdshift.producers.files.base.plan import Plan, PlanError
+from crowdshift.producers.files.base.rows import Column, Rows
+from crowdshift.producers.files.columns.kinds.sentiment import check_coding
+from crowdshift.producers.files.columns.planner import Planner
+from crowdshift.producers.files.convert.cells import (
+    cells_of_events,
+    cells_of_table,
+    in_line_order,
+    to_batch,
+)
+from crowdshift.producers.files.convert.pending_rows import Backlog
+from crowdshift.producers.files.convert.sanity_checks import Surprises
+from crowdshift.producers.files.formats.objects import JsonRows
+from crowdshift.producers.files.sorting.chunks import Runs
+from crowdshift.producers.files.values.dates import ORDER_NAMES, counts_days, date_order
+from crowdshift.producers.files.values.fields import Spelling
+from crowdshift.producers.files.values.numbers import decimal_mark, denominators
+from crowdshift.producers.files.values.scales import scale_up_to
+from crowdshift.streams.errors import quote
+from crowdshift.streams.events import EVENT_MODELS
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.scale import Scale
+
+MOST_FALSE_STARTS = 20
+
+
+class Converter:
+    """Call `add` for each run of rows, and `drain` for their events.
+
+    How dates and numbers are spelled is decided over all the rows added, so a file is drained once,
+    at its end. A `live` stream is drained after every run, and only `spelling` decides.
+    """
+
+    def __init__(
+        self, layout: Layout, report: Report, *, rows_before: int = 0, live: bool = False
+    ) -> None:
+        self.rows_seen = rows_before
+        self.spelling = Spelling(layout.date_order, layout.decimal)
+        self.written_scale: str | None = None
+        """The scale of ratings that are written like `8/10`."""
+        self.keeps_unsure_id = not live
+        """A stream has no whole file to check such a column against."""
+        self._layout = layout
+        self._report = report
+        self._live = live
+        self._planner: Planner | None = None
+        self._kind_column: Column | None = None
+        self._plans: dict[str, Plan] = {}
+        self._renamed: dict[str, dict[str, Column]] = {}
+        self._backlog = Backlog(report.file, live=live)
+
+    @property
+    def unsure_id(self) -> bool:
+        return any(plan.unsure_id for plan in self._plans.values())
+
+    @property
+    def planned(self) -> bool:
+        return self._planner is not None
+
+    @property
+    def fields(self) -> set[str]:
+        """Those that were found a column. Our own events need none."""
+        return {name for plan in self._plans.values() for name in plan.columns}
+
+    @property
+    def has_moves(self) -> bool:
+        return "action" in self._plans or "action" in self._renamed
+
+    @property
+    def _timed(self) -> bool:
+        return "time" in self.fields
+
+    def add(self, rows: Rows) -> None:
+        if not len(rows.lines):
+            return
+        try:
+            self._planner = self._planner or self._start(rows)
+            self._add(rows, self._planner)
+        except PlanError as error:
+            # In a live stream the first few lines are the whole sample, and they may be bad ones.
+            if not self._live or self.rows_seen + len(rows.lines) > MOST_FALSE_STARTS:
+                raise self._report.unusable(str(error)) from None
+            for line in rows.lines.tolist():
+                self._report.reject(line, "malformed", str(error))
+        self.rows_seen += len(rows.lines)
+
+    def drain(self) -> Batch:
+        return Batch.concat(list(self.drain_in_runs()))
+
+    def drain_in_runs(self) -> Iterator[Batch]:
+        backlog, self._backlog = self._backlog, Backlog(self._report.file, live=self._live)
+        backlog.close()
+        if not self._live and backlog.has_cells:
+            self.spelling = self._spelling(backlog)
+            self._check_labels(backlog)
+        tops = sorted(denominators(backlog.texts("value")))
+        if tops and self.written_scale:
+            tops = sorted({*tops, int(Scale.parse(self.written_scale).high)})
+        if len(tops) > 1:
+            raise self._report.unusable(
+                f"some ratings are out of {tops[0]} and some out of {tops[1]}; "
+                "put them on one scale, or in separate runs"
+            )
+        batches: Iterable[Batch] = filter(len, backlog.batches(self.spelling, self._report))
+        # Stars are what inference expects anyway, and it can tell whole ones from halves.
+        if tops and tops[0] > 5 and not self.written_scale:
+            batches = Runs.of(batches)
+            self.written_scale = scale_up_to(tops[0], batches)
+        surprises = Surprises(self._timed)
+        for batch in batches:
+            if not self._live:
+                surprises.add(batch)
+            yield batch.with_column("scale", self.written_scale) if self.written_scale else batch
+        for note in surprises.notes():
+            self._report.note(note)
+
+    def _start(self, rows: Rows) -> Planner:
+        planner = Planner(rows, self._layout)
+        self._kind_column = planner.kind_column()
+        if self._kind_column is None:
+            self._adopt(planner.guess())
+        return planner
+
+    def _add(self, rows: Rows, planner: Planner) -> None:
+        batches, waiting = [], []
+        for kind, indices in self._kinds(rows):
+            part = rows if len(indices) == len(rows.lines) else rows.take(indices)
+            if self._kind_column and isinstance(part, JsonRows):
+                cells = cells_of_events(part, kind, self._renaming(kind, part, planner.given))
+                batches.append(to_batch(cells, None, self._report))
+                continue
+            if kind not in self._plans:
+                self._adopt(planner.plan(kind, check=False))
+            numbers = self.rows_seen + 1 + indices
+            waiting.append(cells_of_table(part, self._plans[kind], numbers, self._report))
+        if batches:
+            self._backlog.add_events(in_line_order(batches))
+        if waiting:
+            self._backlog.add_cells(waiting)
+
+    def _kinds(self, rows: Rows) -> Iterator[tuple[str, Integers]]:
+        """The rows of each kind. Those of an unknown kind are reported."""
+        if self._kind_column is None:
+            yield next(iter(self._plans)), np.arange(len(rows.lines))
+            return
+        encoded = rows.texts(self._kind_column).dictionary_encode(null_encoding="encode")
+        written = encoded.dictionary.to_pylist()
+        known = list(EVENT_MODELS)
+        names = [self._layout.kind if text is None else text.lower() for text in written]
+        codes = encoded.indices.to_numpy()
+        kinds = np.array([known.index(name) if name in known else -1 for name in names])[codes]
+        for row in np.flatnonzero(kinds < 0):
+            text = written[codes[row]]
+            cause = "missing" if text is None else f"{quote(text)} is not one of {', '.join(known)}"
+            self._report.reject(int(rows.lines[row]), "bad_kind", f"kind: {cause}")
+        for code in np.unique(kinds[kinds >= 0]):
+            yield known[code], np.flatnonzero(kinds == code)
+
+    def _adopt(self, plan: Plan) -> None:
+        if plan.unsure_id and not self.keeps_unsure_id:
+            columns = {name: column for name, column in plan.columns.items() if name != "id"}
+            plan = replace(plan, columns=columns, unsure_id=False)
+        self._plans[plan.kind] = plan
+        self._report.note(str(plan))
+
+    def _renaming(self, kind: str, rows: JsonRows, given: dict[str, Column]) -> dict[str, Column]:
+        """Our own events need no guesses, unless a required field goes by another name."""
+        if kind not in self._renamed:
+            fields = EVENT_MODELS[kind].model_fields
+            required = {name for name, info in fields.items() if info.is_required()}
+            renamed = {name: column for name, column in given.items() if name in fields}
+            if absent := required - rows.names() - given.keys() - {"kind"}:
+                with suppress(PlanError):
+                    guesses = Planner(rows, Layout()).plan(kind, check=False).columns
+                    renamed |= {name: each for name, each in guesses.items() if name in absent}
+            self._renamed[kind] = renamed
+            if renamed:
+                parts = ", ".join(f"{name} = {column}" for name, column in renamed.items())
+                self._report.note(f"kind {kind}; {parts}")
+        return self._renamed[kind]
+
+    def _spelling(self, backlog: Backlog) -> Spelling:
+        order, decimal = self._layout.date_order, self._layout.decimal
+        times = backlog.texts("time") if self._timed else []
+        if serial_days := backlog.may_count_days and counts_days(times):
+            self._report.note("times look like a spreadsheet's day numbers, and are read so")
+        try:
+            if order is None and (order := date_order(times)):
+                self._report.note(f"dates are read {ORDER_NAMES[order]} (see --date-order)")
+        except ValueError as error:
+            raise self._report.unusable(f"{error}; give --date-order dmy, mdy or ymd") from None
+        numbers = chain(backlog.texts("value"), backlog.texts("payoff"), [backlog.numbers_read()])
+        return Spelling(order, decimal or decimal_mark(numbers), serial_days)
+
+    def _check_labels(self, backlog: Backlog) -> None:
+        if "sentiment" not in self._plans:
+            return
+        posts = (cells.texts for cells in backlog.cells() if cells.kind == "sentiment")
+        try:
+            if note := check_coding(texts["value"] for texts in posts if "value" in texts):
+                self._report.note(note)
+        except ValueError as error:
+            raise self._report.unusable(str(error)) from None

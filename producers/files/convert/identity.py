@@ -1,0 +1,52 @@
+"""A column called just `id` is the event's own only if rows that share an id are the same."""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+import pyarrow as pa
+
+from crowdshift.producers.files.base.arrays import flags, only
+from crowdshift.producers.files.sorting.merging import windows
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.keys.hashing import hash_texts
+
+
+def ids_clash(runs: Iterable[Batch], doubted: Collection[str], *, one_run: bool) -> bool:
+    """Whether different rows share an id, one of them in a doubted file."""
+
+    def records() -> Iterable[Batch]:
+        return filter(len, (_records(run, doubted) for run in runs if run.has("id")))
+
+    # A product's id shows within one run, which saves sorting them all.
+    if any(map(_clash, records())):
+        return True
+    return not one_run and any(map(_clash, windows(records(), "identity")))
+
+
+def without_ids(batch: Batch, files: Collection[str]) -> Batch:
+    if not files or not batch.has("id"):
+        return batch
+    return batch.with_column("id", only(batch.column("id"), ~batch.among("file", files)))
+
+
+def _records(run: Batch, doubted: Collection[str]) -> Batch:
+    identity = hash_texts(run.column("key")) * np.uint64(3) + hash_texts(run.column("id"))
+    columns = {
+        "identity": identity.view(np.int64),
+        "time": run.times,
+        "value": run.numbers("value").view(np.int64),
+        "doubted": run.among("file", doubted).astype(np.int8),
+    }
+    return Batch(pa.record_batch(columns)).filter(flags(run.column("id").is_valid()))
+
+
+def _clash(records: Batch) -> bool:
+    order = np.argsort(records.integers("identity"))
+    identity, times, values = (
+        records.integers(name)[order] for name in ("identity", "time", "value")
+    )
+    differ = (identity[1:] == identity[:-1]) & (
+        (times[1:] != times[:-1]) | (values[1:] != values[:-1])
+    )
+    doubted = records.integers("doubted")[order] > 0
+    return bool(differ.any() and np.isin(identity[1:][differ], identity[doubted]).any())

@@ -1,0 +1,1 @@
+"""Reads a file as it grows or is rotated, and resumes from a saved cursor."""

@@ -1,0 +1,244 @@
+"""Read a file, and then what is added to it and to the files that take its place."""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from crowdshift.producers.delivery import Delivery, counted_from
+from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.producers.files.base.layout import Layout
+from crowdshift.producers.files.follow import framing
+from crowdshift.producers.files.follow.appended import Appended
+from crowdshift.producers.files.follow.cursor import Cursor, Habits
+from crowdshift.producers.files.follow.framing import Cut, Framing
+from crowdshift.producers.files.follow.rotation import GrowingFile, locate, opened, successor
+from crowdshift.producers.files.formats import source
+from crowdshift.producers.files.formats.text import ENDLESS_LINE
+from crowdshift.producers.files.reader import Settled, read_files, read_rows, read_whole
+from crowdshift.producers.listener import Listener
+from crowdshift.streams.errors import InputError, printable
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.scale import Scale
+
+POLL_SECONDS = 0.02
+# For a writer to finish with a file that is being replaced.
+GRACE_SECONDS = 0.2
+
+Steps = Iterator[Delivery | None]
+"""None means that there is nothing to do just now."""
+
+
+def follow_file(
+    path: Path, layout: Layout, scale: Scale | None, listener: Listener, cursor: Any
+) -> Iterator[Delivery]:
+    """Blocks while it waits. From any cursor that it gave, it gives the same events again."""
+    for step in Follower(path, layout, scale, listener).steps(cursor):
+        if step is None:
+            time.sleep(POLL_SECONDS)
+        else:
+            yield step
+
+
+class Follower:
+    _file: GrowingFile
+
+    def __init__(self, path: Path, layout: Layout, scale: Scale | None, listener: Listener) -> None:
+        self._path, self._layout, self._scale, self._listener = path, layout, scale, listener
+        self._report = Report(printable(str(path)), listener.on_note, listener.on_rejection)
+        self._at = Cursor()
+
+    def steps(self, saved: Any) -> Steps:
+        if saved:
+            self._at = Cursor.restored(saved, self._report.file)
+        try:
+            if self._at.inode:
+                yield from self._find_again()
+            elif self._path.is_file():
+                self._file = GrowingFile(self._path)
+                yield from self._begin()
+            else:
+                yield from self._read_pipe()
+                return
+            while True:
+                if self._at.events is not None:
+                    yield from self._history()
+                if self._at.once:
+                    return
+                yield from self._tail()
+        except OSError as error:
+            raise self._report.unusable(source.describe(error)) from None
+
+    def _read_pipe(self) -> Steps:
+        batches = read_files([self._path], self._layout, scale=self._scale, **vars(self._listener))
+        for batch, count in counted_from(self._at.events or 0, batches):
+            yield Delivery(batch, Cursor(events=count).saved())
+
+    def _begin(self) -> Steps:
+        """Settle how much of the file is there at the start."""
+        file = self._file
+        self._at = self._at.but(inode=file.inode)
+        form = Framing.of(file.read(0, source.BLOCK), self._layout, self._report)
+        if not form.followable:
+            yield from self._begin_once()
+            return
+        size, end, lines = file.size(), 0, 0
+        while end < size:
+            if (cut := self._cut(form, end)[0]).size:
+                end, lines = end + cut.size, lines + cut.lines
+            elif file.size() == size and self._cut(form, end, framing.PATIENCE + 1)[0].size:
+                # Its last line lacks only an end, and belongs in the order if nothing more comes.
+                yield None
+            else:
+                break
+        if self._has_rows(file.read(0, min(end, source.BLOCK))):
+            self._pin_history(end, line=lines + 1)
+        else:
+            self._report.note("it has no rows yet")
+            self._at = self._at.but(events=None)
+            yield self._moved()
+
+    def _begin_once(self) -> Steps:
+        while self._file.quiet() < GRACE_SECONDS:
+            yield None
+        self._report.note("this format is read once; only CSV and JSON Lines are followed")
+        self._pin_history(self._file.size(), once=True)
+
+    def _pin_history(self, end: int, **more: Any) -> None:
+        if end > source.LARGEST_FILE:
+            raise source.too_large(self._report)
+        mark, done = self._file.mark(end), self._at.events or 0
+        self._at = self._at.but(offset=end, sample=end, mark=mark, events=done, **more)
+
+    def _has_rows(self, head: bytes) -> bool:
+        report = self._report.muted()
+        if not head.strip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"):
+            return False
+        try:
+            found = any(len(rows.lines) for rows in read_rows(head, self._layout, report))
+        except InputError:
+            # Reading it in earnest gives the message.
+            return True
+        return found or bool(report.first_fault) or len(head) == source.BLOCK
+
+    def _history(self) -> Steps:
+        def on_settled(settled: Settled) -> None:
+            self._at = self._at.but(habits=Habits.of(settled), rows=settled.rows)
+
+        def pieces(size: int) -> Iterator[bytes]:
+            done = 0
+            for piece in self._file.pieces(size):
+                self._listener.on_progress(done := done + len(piece), size)
+                yield piece
+
+        report, done = self._report, self._at.events or 0
+        files = [(pieces(self._at.offset), report)]
+        batches = read_whole(
+            files, self._layout, self._scale, report.on_note, report.on_rejection, on_settled
+        )
+        for number, (batch, count) in enumerate(counted_from(done, batches)):
+            if not number and not done:
+                # The file may have grown by the time that a lost first batch is sent again.
+                yield self._moved()
+            self._at = self._at.but(events=count)
+            yield Delivery(batch, self._at.saved())
+        self._at = self._at.but(events=None)
+        if not self._at.once:
+            self._at = self._at.but(habits=self._appended(self._at.sample).habits)
+        yield self._moved()
+
+    def _tail(self) -> Steps:
+        """Follow the present file until another has taken its place."""
+        file, appended = self._file, None
+        form, seen, tried = None, b"", 0
+        while True:
+            at = self._at
+            if appended is None and at.sample:
+                appended = self._appended(at.sample)
+            following = successor(self._path, file) if file.quiet() >= GRACE_SECONDS else None
+            if following and at.sample and not file.status().st_nlink and following.fits(at):
+                # An editor, or rsync, has put a longer copy in its place.
+                self._file, self._at = following, at.but(inode=following.inode)
+                return
+            cut, content = Cut(0, 0), b""
+            if file.size() > at.offset:
+                head = b"" if appended else file.read(0, source.BLOCK)
+                if appended:
+                    form = appended.framing
+                elif not form or head != seen:
+                    form, seen, tried = Framing.of(head, self._layout, self._report), head, 0
+                if not form.followable and not appended:
+                    yield from self._begin_once()
+                    return
+                cut, content = self._cut(form, at.offset, math.inf if following else 0)
+            end = at.offset + cut.size
+            mark = file.mark(end)
+            # Checked after reading, so that what was read is known to be of this file.
+            if not file.fits(at) or file.size() < end:
+                yield from self._find_again()
+                return
+            if not appended and end > tried:
+                tried = end
+                if (first := self._appended(end, aloud=True)).planned:
+                    appended, cut = first, replace(cut, chosen=True)
+                    self._at = at.but(sample=end, habits=first.habits)
+            if cut.size and appended:
+                if cut.chosen and at.until != end:
+                    self._at = self._at.but(until=end, mark=mark)
+                    yield self._moved()
+                batch, rows = appended.events(content, at.line, at.rows, first=not at.offset)
+                line = at.line + cut.lines
+                self._at = self._at.but(offset=end, until=0, mark=mark, line=line, rows=rows)
+                yield Delivery(batch, self._at.saved())
+            elif following:
+                yield self._turn_to(following, "it was rotated")
+                return
+            else:
+                yield None
+
+    def _cut(self, form: Framing, start: int, quiet: float = 0) -> tuple[Cut, bytes]:
+        """The next whole rows, about a block of them. The file counts as at least so `quiet`."""
+        if self._at.until > start:
+            content = self._file.read(start, self._at.until)
+            return form.cut(content, math.inf), content
+        # In this order, growth between the two makes the quiet shorter and never longer.
+        size, reach = self._file.size(), source.BLOCK
+        quiet = max(quiet, self._file.quiet())
+        while True:
+            content = self._file.read(start, min(size, start + reach))
+            last = start + reach >= size
+            if (cut := form.cut(content, quiet if last else 0, size)).size or last:
+                return cut, content[: cut.size]
+            if (reach := 2 * reach) > ENDLESS_LINE:
+                raise self._report.unusable(f"a row runs past {ENDLESS_LINE >> 20} MiB")
+
+    def _appended(self, size: int, *, aloud: bool = False) -> Appended:
+        """The guesses about a file's columns are told only when they are first made."""
+        report = self._report if aloud else replace(self._report, on_note=lambda _: None)
+        sample = self._file.read(0, min(size, source.BLOCK))
+        return Appended(sample, self._at.habits, self._layout, self._scale, report)
+
+    def _find_again(self) -> Steps:
+        """Carry on in the cursor's file if it is still to be had, or else start on the new one."""
+        deadline = math.inf
+        while not (file := locate(self._path, self._at)):
+            # A file that is being written afresh may turn out to hold the same rows.
+            if (new := opened(self._path)) and new.size():
+                deadline = min(deadline, time.monotonic() + GRACE_SECONDS)
+                if time.monotonic() >= deadline:
+                    turn = self._turn_to(new, "it was cut or replaced, and no copy is beside it")
+                    yield replace(turn, after_gap=True)
+                    return
+            yield None
+        self._file, self._at = file, self._at.but(inode=file.inode)
+
+    def _turn_to(self, file: GrowingFile, cause: str) -> Delivery:
+        self._report.note(f"{cause}; reading the new file from its start")
+        self._file = file
+        self._at = Cursor(inode=file.inode, rows=self._at.rows, habits=self._at.habits)
+        return self._moved()
+
+    def _moved(self) -> Delivery:
+        return Delivery(Batch.concat([]), self._at.saved())

@@ -1,0 +1,110 @@
+"""An open file that may grow, and how to find it and its successor after a rotation."""
+
+import hashlib
+import os
+import re
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from weakref import finalize
+
+from crowdshift.producers.files.follow.cursor import Cursor
+from crowdshift.producers.files.formats import source
+
+MARKED_BYTES = 4_096
+
+
+class GrowingFile:
+    def __init__(self, path: Path) -> None:
+        # Opening a named pipe would otherwise wait for a writer.
+        self._descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+        finalize(self, os.close, self._descriptor)
+        status = self.status()
+        self.inode = status.st_ino
+        self._size = status.st_size
+        self._grew = time.monotonic() - max(0, time.time() - status.st_mtime)
+
+    def status(self) -> os.stat_result:
+        return os.fstat(self._descriptor)
+
+    def size(self) -> int:
+        if (size := self.status().st_size) != self._size:
+            self._size, self._grew = size, time.monotonic()
+        return size
+
+    def quiet(self) -> float:
+        """The seconds for which it has kept its size."""
+        self.size()
+        return time.monotonic() - self._grew
+
+    def read(self, start: int, stop: int) -> bytes:
+        return os.pread(self._descriptor, max(0, stop - start), start)
+
+    def pieces(self, stop: int) -> Iterator[bytes]:
+        for start in range(0, stop, source.BLOCK):
+            yield self.read(start, min(stop, start + source.BLOCK))
+
+    def mark(self, stop: int) -> str:
+        first, last = (
+            self.read(0, min(stop, MARKED_BYTES)),
+            self.read(max(0, stop - MARKED_BYTES), stop),
+        )
+        return hashlib.sha256(first + last).hexdigest()[:16] if stop else ""
+
+    def fits(self, cursor: Cursor) -> bool:
+        return self.mark(cursor.reach) == cursor.mark
+
+
+def opened(path: Path) -> GrowingFile | None:
+    """None if no file is there just now."""
+    with suppress(FileNotFoundError):
+        return GrowingFile(path) if path.is_file() else None
+    return None
+
+
+def locate(path: Path, cursor: Cursor) -> GrowingFile | None:
+    """The file that a cursor is in: the same one under any name, or else a copy of it."""
+    names = [path, *(Path(each) for each in _beside(path) if each.inode() == cursor.inode)]
+    for file in map(opened, names):
+        if file and file.inode == cursor.inode and file.fits(cursor):
+            return file
+    # A header alone, which is all that there is before a sample, would fit any file.
+    for file in map(opened, [path, *reversed(_rotated(path))] if cursor.sample else []):
+        if file and file.fits(cursor):
+            return file
+    return None
+
+
+def successor(path: Path, file: GrowingFile) -> GrowingFile | None:
+    """What was written after `file`, once that has content. Rotations may have piled up."""
+    current = opened(path)
+    if not current or current.inode == file.inode:
+        return None
+    passed = False
+    for each in filter(None, map(opened, _rotated(path))):
+        if passed and each.size():
+            return each
+        passed |= each.inode == file.inode
+    return current if current.size() else None
+
+
+def _rotated(path: Path) -> list[Path]:
+    """Files named like `a.csv.1` or `a-2024-03-01.csv`, oldest first."""
+    name, stem, suffix = map(re.escape, (path.name, path.stem, path.suffix))
+    pattern = re.compile(rf"{name}[-._](\d[-\d._T]*)|{stem}[-._](\d[-\d._T]*){suffix}")
+    found = []
+    for entry in _beside(path):
+        with suppress(OSError):
+            if named := pattern.fullmatch(entry.name):
+                label = named[1] or named[2]
+                # Counters rise with age, and dates fall.
+                age = int(label) if label.isdecimal() and len(label) < 5 else 0
+                found.append((entry.stat().st_mtime_ns, -age, Path(entry)))
+    return [each for *_, each in sorted(found)]
+
+
+def _beside(path: Path) -> list[os.DirEntry[str]]:
+    with suppress(OSError), os.scandir(path.parent) as entries:
+        return list(entries)
+    return []

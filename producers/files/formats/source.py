@@ -1,0 +1,210 @@
+"""Bytes from a file, a pipe or standard input, unpacked if need be. Nothing here seeks."""
+
+import bz2
+import fcntl
+import gzip
+import io
+import lzma
+import stat
+import sys
+import time
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import pyarrow as pa
+
+from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.streams.errors import printable
+
+TRICKLE = 2**16
+LINGER_SECONDS = 0.04
+"""A trickle is read this seldom, since every batch has a cost of its own all the way on."""
+BLOCK = 2**20
+LARGEST_FILE = 64 * 2**30
+# Real exports pack about 5 to 1. The ratio is checked only once this much has been unpacked.
+LARGEST_RATIO = 200
+UNCHECKED_SIZE = 64 * 2**20
+MOST_LAYERS = 2
+
+GZIP = b"\x1f\x8b"
+PACKINGS = {
+    GZIP: "gzip",
+    b"\x28\xb5\x2f\xfd": "zstd",
+    b"\x50\x2a\x4d\x18": "zstd",
+    b"\xfd7zXZ": "xz",
+    **{b"BZh%d1AY" % level: "bzip2" for level in range(1, 10)},
+}
+ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+PARQUET = b"PAR1\x15"
+OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an Excel workbook of the old kind (xls), or one with a password",
+    b"7z\xbc\xaf": "a 7z archive",
+    b"Rar!\x1a": "a RAR archive",
+    b"%PDF-": "a PDF",
+    b"SQLite format": "a SQLite database",
+}
+
+
+def size_of(path: str | Path) -> int | None:
+    """None for a pipe. Raises OSError for a path that is not there."""
+    if path == "-":
+        return None
+    status = Path(path).stat()
+    return status.st_size if stat.S_ISREG(status.st_mode) else None
+
+
+def read_path(path: str | Path, report: Report, on_read: Callable[[int], None]) -> Iterator[bytes]:
+    try:
+        if path == "-" and sys.stdin is None:
+            raise report.unusable("it is closed")
+        stream = sys.stdin.buffer if path == "-" else Path(path).open("rb")  # noqa: SIM115
+    except OSError as error:
+        raise report.unusable(describe(error)) from None
+    try:
+        for piece in read_stream(stream, report):
+            on_read(len(piece))
+            yield piece
+    finally:
+        if path != "-":
+            stream.close()
+
+
+def read_stream(stream: BinaryIO, report: Report) -> Iterator[bytes]:
+    """Whatever has arrived, without waiting for a full block."""
+    read = getattr(stream, "read1", stream.read)
+    try:
+        while piece := read(BLOCK):
+            read_at = time.monotonic()
+            yield piece
+            if len(piece) < TRICKLE:
+                time.sleep(max(0.0, read_at + LINGER_SECONDS - time.monotonic()))
+    except OSError as error:
+        raise report.unusable(describe(error)) from None
+
+
+def widen(pipe: BinaryIO) -> None:
+    """Let a pipe hold a block. With the usual 64 KiB, a reader that is behind gains slowly."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            if fcntl.fcntl(pipe, fcntl.F_GETPIPE_SZ) < BLOCK:
+                fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, BLOCK)
+
+
+def describe(error: OSError) -> str:
+    if isinstance(error, IsADirectoryError):
+        return "this is a directory; name the files in it"
+    return (error.strerror or str(error)).lower()
+
+
+def peek(pieces: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
+    """At least the first `size` bytes, if there are as many, and all of the input again."""
+    head = bytearray()
+    while len(head) < size and (piece := next(pieces, None)) is not None:
+        head += piece
+    return bytes(head), chain([bytes(head)], pieces)
+
+
+@dataclass
+class Allowance:
+    """Counts what a file unpacks to, through however many layers, against the limits."""
+
+    report: Report
+    packed: int = 0
+    unpacked: int = 0
+
+    def spend(self, size: int) -> None:
+        self.unpacked += size
+        if self.unpacked > max(UNCHECKED_SIZE, LARGEST_RATIO * self.packed):
+            raise self.report.unusable(
+                f"it unpacks to over {LARGEST_RATIO} times its size, which is the limit; "
+                "if that is as it should be, unpack it first or save it as CSV"
+            )
+        if self.unpacked > LARGEST_FILE:
+            raise too_large(self.report)
+
+    def earning(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
+        for piece in pieces:
+            self.packed += len(piece)
+            yield piece
+
+    def spending(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
+        for piece in pieces:
+            self.spend(len(piece))
+            yield piece
+
+
+def is_text(head: bytes) -> bool:
+    """Whether a file that starts so is neither packed nor of a binary format that we know."""
+    return not head.startswith((*PACKINGS, *ZIP, PARQUET, *OTHER_FORMATS))
+
+
+def unpack(pieces: Iterator[bytes], report: Report, allowance: Allowance) -> Iterator[bytes]:
+    """Undo compression, whatever the file is called, and even out the pieces to a block each."""
+    head, pieces = peek(pieces, BLOCK)
+    layers = 0
+    while packing := next((name for magic, name in PACKINGS.items() if head.startswith(magic)), ""):
+        if (layers := layers + 1) > MOST_LAYERS:
+            raise report.unusable(f"it is packed more than {MOST_LAYERS} times; unpack it first")
+        head, pieces = peek(allowance.spending(_decompress(pieces, packing, report)), BLOCK)
+    for magic, name in OTHER_FORMATS.items():
+        if head.startswith(magic):
+            raise report.unusable(f"this is {name}; save it as CSV, JSON Lines, Parquet or xlsx")
+    total = 0
+    block = bytearray()
+    for piece in pieces:
+        total += len(piece)
+        if total > LARGEST_FILE:
+            raise too_large(report)
+        if not block and len(piece) == BLOCK:
+            yield piece
+            continue
+        block += piece
+        while len(block) >= BLOCK:
+            yield bytes(block[:BLOCK])
+            del block[:BLOCK]
+    yield bytes(block)
+
+
+def too_large(report: Report) -> Exception:
+    return report.unusable(f"it is over the limit of {LARGEST_FILE >> 30} GiB; split it by key")
+
+
+class _Joined(io.RawIOBase):
+    """Pieces as the file that a decompressor wants."""
+
+    def __init__(self, pieces: Iterator[bytes]) -> None:
+        self._pieces = filter(None, pieces)
+        self._left = memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self._left = self._left or memoryview(next(self._pieces, b""))
+        size = min(len(buffer), len(self._left))
+        buffer[:size], self._left = self._left[:size], self._left[size:]
+        return size
+
+
+def _decompress(pieces: Iterator[bytes], packing: str, report: Report) -> Iterator[bytes]:
+    openers: dict[str, Callable[[Any], Any]] = {
+        "gzip": gzip.open,
+        "bzip2": bz2.open,
+        "xz": lzma.open,
+        "zstd": lambda file: pa.CompressedInputStream(pa.PythonFile(file, "r"), "zstd"),
+    }
+    try:
+        with openers[packing](io.BufferedReader(_Joined(pieces))) as stream:
+            while content := stream.read(BLOCK):
+                yield content
+    except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+        if isinstance(error, EOFError) or "Truncated" in str(error):
+            cause = "cut short; fetch the file again"
+        else:
+            cause = f"corrupt ({printable(str(error))})"
+        raise report.unusable(f"the {packing} data is {cause}") from None

@@ -1,0 +1,156 @@
+"""Split lines into cells.
+
+The libraries at hand neither give each row's physical line nor recover from an unclosed quote.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from crowdshift.jit.decorators import Flags, Integers, bare_kernel, inner_kernel
+from crowdshift.producers.files.base.text_bytes import Octets
+from crowdshift.producers.files.formats.text import LONGEST_LINE, Block
+
+QUOTE, NEWLINE, SPACE, TAB = b'"\n \t'
+# What the search for a closing quote can find instead.
+UNCLOSED, LITERAL, UNFINISHED = -1, -2, -3
+
+
+@dataclass(frozen=True)
+class Split:
+    """Row i has `cells[starts[i]:starts[i + 1]]`. Rows of empty cells are left out."""
+
+    cells: pa.Array
+    starts: Integers
+    lines: Integers
+    unclosed: Flags
+    initials: Octets
+    """The first byte of each row's first cell that is not empty."""
+    rest: Block
+    """The start of a row that goes on in the next block."""
+
+
+def split(block: Block, separator: str, *, width: int = 0, last: bool = True) -> Split:
+    """Cells are unquoted and trimmed. `width` is the number of columns, if that is known.
+
+    >>> split(Block(b'a, "b,""c"\\n', 1), ",").cells.to_pylist()
+    ['a', 'b,"c']
+    """
+    size = len(block.content)
+    text = np.empty(size, np.uint8)
+    ends = np.empty(size + 1, np.int32)
+    starts, lines = np.empty((2, size // 2 + 2), np.int64)
+    unclosed = np.empty(len(lines), np.bool_)
+    octets = np.frombuffer(block.content, np.uint8)
+    rows, used, lines_used = _split(
+        octets, ord(separator[0]), len(separator), width, last, text, ends, starts, lines, unclosed
+    )
+    return Split(
+        pa.StringArray.from_buffers(starts[rows], pa.py_buffer(ends), pa.py_buffer(text)),
+        starts[: rows + 1],
+        lines[:rows] + block.first_line,
+        unclosed[:rows],
+        text[ends[starts[:rows]]],
+        Block(block.content[used:], block.first_line + lines_used),
+    )
+
+
+@inner_kernel
+def _closing_quote(octets: Octets, opening: int, mark: int, width: int, last: bool) -> int:
+    """Where the quoted cell ends, or why it does not."""
+    inner_quote = False
+    breaks = marks = whole_rows = 0
+    at = opening + 1
+    while at < len(octets):
+        if at - opening > LONGEST_LINE:
+            return UNCLOSED
+        if octets[at] == QUOTE and octets[at + 1] == QUOTE:
+            at += 1
+        elif octets[at] == QUOTE:
+            after = at + 1
+            while octets[after] != mark and (octets[after] == SPACE or octets[after] == TAB):
+                after += 1
+            if octets[after] == mark or octets[after] == NEWLINE:
+                # Two stray quotes can enclose good rows, which show by their number of cells.
+                return UNCLOSED if whole_rows >= 2 and whole_rows == breaks - 1 else at
+            if breaks > 0 or (octets[at - 1] == mark and mark != SPACE):
+                return LITERAL if inner_quote else UNCLOSED
+            inner_quote = True
+        elif octets[at] == mark:
+            marks += 1
+        elif octets[at] == NEWLINE:
+            if inner_quote:
+                return LITERAL
+            if breaks > 0 and width > 1 and marks == width - 1:
+                whole_rows += 1
+            breaks += 1
+            marks = 0
+        at += 1
+    return UNCLOSED if last else UNFINISHED
+
+
+@bare_kernel
+def _split(
+    octets: Octets,
+    mark: int,
+    mark_length: int,
+    width: int,
+    last: bool,
+    text: Octets,
+    ends: NDArray[np.int32],
+    starts: Integers,
+    lines: Integers,
+    unclosed: Flags,
+) -> tuple[int, int, int]:
+    """Fill the last five arrays. Return the counts of rows found and of bytes and lines used."""
+    at = line = rows = cells = size = 0
+    ends[0] = starts[0] = 0
+    while at < len(octets):
+        row_at, row_size = at, size
+        lines[rows] = line
+        unclosed[rows] = False
+        while True:
+            while octets[at] == SPACE or (octets[at] == TAB and mark != TAB):
+                at += 1
+            if octets[at] == QUOTE:
+                closing = _closing_quote(octets, at, mark, width, last)
+                if closing == UNFINISHED:
+                    return rows, row_at, lines[rows]
+                if closing == UNCLOSED:
+                    unclosed[rows] = True
+                if closing >= 0:
+                    at += 1
+                    while at < closing:
+                        if octets[at] == NEWLINE:
+                            line += 1
+                        text[size] = octets[at]
+                        size += 1
+                        at += 2 if octets[at] == QUOTE and octets[at + 1] == QUOTE else 1
+                    at = closing + 1
+            while True:
+                # An unsigned index is not checked for counting from the end.
+                octet = octets[np.uint64(at)]
+                if octet == NEWLINE or (octet == TAB and mark == SPACE):
+                    break
+                if octet == mark and (mark_length == 1 or octets[at + 1] == mark):
+                    break
+                text[np.uint64(size)] = octet
+                size += 1
+                at += 1
+            while size > ends[cells] and (text[size - 1] == SPACE or text[size - 1] == TAB):
+                size -= 1
+            cells += 1
+            ends[cells] = size
+            if octets[at] == NEWLINE:
+                break
+            at += mark_length
+        at += 1
+        line += 1
+        if size > row_size:
+            rows += 1
+            starts[rows] = cells
+        else:
+            cells = starts[rows]
+    return rows, at, line

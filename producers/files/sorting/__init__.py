@@ -1,0 +1,1 @@
+"""Puts events in time order, on disk where they do not fit in memory."""

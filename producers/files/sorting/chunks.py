@@ -1,0 +1,146 @@
+"""Runs of events that move to the disk once they are many, and are written there only once."""
+
+import mmap
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+
+from crowdshift.producers.files.base import spool
+from crowdshift.producers.files.base.spool import Scratch
+from crowdshift.streams.events.batch import CATEGORY, COLUMNS, Batch
+
+# A mapping takes a file descriptor, so the small pieces, of which many are held, are copied.
+SMALLEST_MAPPED = 4 * 2**20
+
+
+def constants_of(batch: Batch) -> dict[str, str]:
+    """The categories that are the same in every row. They need not be stored, joined or sorted."""
+    return {
+        name: column.dictionary[0].as_py()
+        for name, column in zip(batch.table.schema.names, batch.table.columns, strict=True)
+        if column.type == CATEGORY and len(column.dictionary) == 1 and not column.null_count
+    }
+
+
+def with_constants(table: pa.RecordBatch, constants: Mapping[str, str]) -> pa.RecordBatch:
+    columns = dict(zip(table.schema.names, table.columns, strict=True))
+    zeros = pa.array(np.zeros(len(table), np.int32))
+    for name, text in constants.items():
+        columns[name] = pa.DictionaryArray.from_arrays(zeros, [text], safe=False)
+    return pa.RecordBatch.from_pydict(columns)
+
+
+@dataclass(frozen=True)
+class _Place:
+    scratch: Scratch
+    start: int
+    stop: int
+    constants: Mapping[str, str]
+
+    @classmethod
+    def write(cls, batch: Batch, scratch: Scratch) -> Self:
+        constants = constants_of(batch)
+        varying = batch.table.drop_columns(list(constants))
+        with scratch.appending() as file:
+            start = file.tell()
+            with pa.ipc.new_stream(file, varying.schema) as stream:
+                stream.write_batch(varying)
+            return cls(scratch, start, file.tell(), constants)
+
+    def read(self) -> "Stored":
+        """Of a mapped run, only the columns that are used are fetched."""
+        number, size = self.scratch.file.fileno(), self.stop - self.start
+        with spool.disk_errors():
+            if size < SMALLEST_MAPPED:
+                content = pa.py_buffer(os.pread(number, size, self.start))
+            else:
+                lead = self.start % mmap.ALLOCATIONGRANULARITY
+                mapped = mmap.mmap(
+                    number, lead + size, access=mmap.ACCESS_READ, offset=self.start - lead
+                )
+                content = pa.py_buffer(mapped)[lead:]
+        varying = pa.ipc.open_stream(content).read_next_batch()
+        return Stored(with_constants(varying, self.constants), self)
+
+
+@dataclass(frozen=True)
+class Stored(Batch):
+    """A run that knows where it is on the disk. One that is made from it has no `source`."""
+
+    source: _Place | None = None
+
+    def with_column(self, name: str, values: Any) -> Self:
+        if self.source is None or not isinstance(values, str) or COLUMNS[name] != CATEGORY:
+            return super().with_column(name, values)
+        source = replace(self.source, constants={**self.source.constants, name: values})
+        return type(self)(with_constants(self.table, {name: values}), source)
+
+
+def _place_of(batch: Batch) -> _Place | None:
+    return batch.source if isinstance(batch, Stored) else None
+
+
+class Runs(Sequence[Batch]):
+    """A list of batches that moves to the disk once it is large."""
+
+    def __init__(self, *, on_disk: bool = False) -> None:
+        self._room = -1 if on_disk else spool.HELD_BYTES
+        self._held: list[Batch] = []
+        self._places: list[_Place] = []
+        self._scratch = Scratch()
+
+    @classmethod
+    def of(cls, batches: Iterable[Batch], *, on_disk: bool = False) -> Self:
+        runs = cls(on_disk=on_disk)
+        for batch in batches:
+            runs.append(batch)
+        return runs
+
+    def append(self, batch: Batch) -> None:
+        self._held.append(batch)
+        if self._room >= 0:
+            self._room -= batch.table.nbytes
+        if self._room < 0:
+            held, self._held = self._held, []
+            self._places += [_place_of(each) or _Place.write(each, self._scratch) for each in held]
+
+    def __len__(self) -> int:
+        return len(self._held) + len(self._places)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._places[index].read() if self._places else self._held[index]
+
+    def __iter__(self) -> Iterator[Batch]:
+        return (self[index] for index in range(len(self)))
+
+
+class Gatherer:
+    """Joins batches into runs of a size that can be sorted in memory."""
+
+    def __init__(self) -> None:
+        self._held: list[Batch] = []
+        self._size = 0
+
+    def add(self, batch: Batch) -> list[Batch]:
+        """The runs that are now complete. One that is on the disk is left as it is."""
+        if _place_of(batch):
+            return [*self.flush(), batch]
+        if len(batch):
+            self._held.append(batch)
+            self._size += batch.table.nbytes
+        return self.flush() if self._size >= spool.HELD_BYTES // 4 else []
+
+    def flush(self) -> list[Batch]:
+        held, self._held, self._size = self._held, [], 0
+        return held if len(held) < 2 else [Batch.concat(held)]
+
+
+def gathered(batches: Iterable[Batch]) -> Iterator[Batch]:
+    gatherer = Gatherer()
+    for batch in batches:
+        yield from gatherer.add(batch)
+    yield from gatherer.flush()

@@ -1,0 +1,1 @@
+"""Dates, numbers and rating scales, read from the text of cells."""

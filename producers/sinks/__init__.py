@@ -1,0 +1,1 @@
+"""Where a source's events go: to Kafka (`produce`), or to this process (`watch`)."""

@@ -1,0 +1,61 @@
+"""Publishes a feed to Kafka, and saves its cursor once the broker has its events."""
+
+import asyncio
+import uuid
+from collections.abc import AsyncIterator, Callable
+from contextlib import aclosing
+from pathlib import Path
+from typing import Any
+
+from crowdshift.producers.delivery import Feed
+from crowdshift.producers.sinks.publisher import Publisher
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.storage.disk import read_versioned, write_versioned
+
+CURSORS_VERSION = 1
+
+
+async def relay(
+    feed: Feed, prepare: Callable[[Batch], Batch], publisher: Publisher, folder: Path | None
+) -> AsyncIterator[None]:
+    """Yields after each batch. `folder` must be locked."""
+    file = folder / "cursors.json" if folder else None
+    feeds = load_cursors(file) if file else {}
+    place = feeds.setdefault(feed.name, {"cursor": None})
+    # Under its old name and numbers, what is sent again after a crash is dropped by the workers.
+    # That is right only if it really is the same; other feeds rely on their events' ids.
+    if not feed.repeatable or "source" not in place:
+        _number_anew(place)
+
+    def save() -> None:
+        if file:
+            write_versioned(file, CURSORS_VERSION, {"feeds": feeds})
+
+    save()
+    async with aclosing(feed.open(place["cursor"])) as deliveries:
+        async for delivery in deliveries:
+            batch = prepare(delivery.batch)
+            try:
+                await asyncio.to_thread(publisher.send, batch, place["source"], place["published"])
+            except asyncio.CancelledError:
+                publisher.give_up()
+                raise
+            place["published"] += len(batch)
+            if delivery.after_gap:
+                _number_anew(place)
+            if delivery.cursor is not None:
+                place["cursor"] = delivery.cursor
+                save()
+            yield
+
+
+def _number_anew(place: dict[str, Any]) -> None:
+    place.update(source=uuid.uuid4().hex, published=0)
+
+
+def load_cursors(file: Path) -> dict[str, dict[str, Any]]:
+    if not file.exists():
+        return {}
+    return read_versioned(
+        file, CURSORS_VERSION, lambda saved: dict(saved["feeds"]), "start without a cursor"
+    )

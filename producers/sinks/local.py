@@ -1,0 +1,79 @@
+"""Follows feeds and `POST /events` into a live service, until cancelled."""
+
+import asyncio
+import errno
+from collections.abc import Iterable
+from contextlib import aclosing
+
+from crowdshift.producers.delivery import Feed
+from crowdshift.streams.errors import InputError, ServiceError, logger
+from crowdshift.streams.local.live_service import LiveService
+from crowdshift.streams.notifications.webhook import Webhook
+from crowdshift.streams.settings import WatchSettings
+from crowdshift.streams.web.intake import intake_route
+from crowdshift.streams.web.server import serving
+
+REOPEN_SECONDS = 5.0
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+async def watch(
+    service: LiveService,
+    feeds: Iterable[Feed],
+    settings: WatchSettings,
+    webhook: Webhook | None = None,
+) -> None:
+    runtime = service.runtime
+    tasks: list[asyncio.Task[None]] = []
+    async with serving(
+        runtime.stats,
+        settings,
+        health=service.health,
+        readiness=service.readiness,
+        collectors=[service, webhook] if webhook else [service],
+        routes=[intake_route(service, settings.token)],
+    ) as address:
+        try:
+            await service.recover()
+            if keys := runtime.engine.distinct_keys():
+                logger.info("restored the saved state; keys: %d", keys)
+            if webhook:
+                webhook.start(runtime.engine.recent_alarms)
+            # Scripts take this line to mean that they can post.
+            logger.info("serving %s, with metrics at /metrics and POST /events", address)
+            if not runtime.durable:
+                logger.info("nothing will survive a restart; --state DIR changes that")
+            tasks.append(asyncio.create_task(service.keep_saving()))
+            tasks += (asyncio.create_task(follow(service, feed)) for feed in feeds)
+            await asyncio.gather(*tasks)
+        finally:
+            await service.stop(tasks)
+            if webhook:
+                await webhook.finish()
+
+
+async def follow(service: LiveService, feed: Feed) -> None:
+    told = False
+    while True:
+        try:
+            async with aclosing(feed.open(service.runtime.cursors.get(feed.name))) as deliveries:
+                async for delivery in deliveries:
+                    await service.accept_patiently(delivery.batch, feed.name, delivery.cursor)
+                    told = False
+        except (InputError, ServiceError, OSError) as error:
+            # A long file is put in time order through temporary files.
+            if not (feed.repeatable and _lacks_room(error)):
+                raise
+            if not told:
+                logger.warning("%s; the source waits until there is room", error)
+            told = True
+            await asyncio.sleep(REOPEN_SECONDS)
+        else:
+            logger.info("%s has ended; still serving", feed.name)
+            return
+
+
+def _lacks_room(error: BaseException | None) -> bool:
+    while error and not (isinstance(error, OSError) and error.errno in NO_ROOM):
+        error = error.__context__
+    return error is not None

@@ -1,0 +1,97 @@
+"""Publishes batches to Kafka as packed records."""
+
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from kafka import KafkaProducer
+from kafka.errors import KafkaError, KafkaTimeoutError
+
+from crowdshift.streams.errors import ServiceError, logger
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.kafka.packed import Packed, by_partition, pack
+from crowdshift.streams.kafka.security import client_options
+from crowdshift.streams.kafka.topics import ensure_topics
+from crowdshift.streams.settings import KafkaSettings
+
+ANSWER_SECONDS = 10
+RETRY_SECONDS = 1.0
+
+
+class Publisher:
+    """Connects on first use, so that unusable input is reported as such and makes no topics.
+
+    It waits for a broker that has gone away, and if `patient` also for one that it never reached.
+    """
+
+    def __init__(self, settings: KafkaSettings, patient: bool = False) -> None:
+        self.published = 0
+        self._settings, self._patient = settings, patient
+        self._producer: Any = None
+        self._partitions = 0
+        self._giving_up = threading.Event()
+
+    def send(self, batch: Batch, source: str, first: int) -> None:
+        """Return once the broker has every event. Workers know them by source and number."""
+        events, told = Packed(source, first + np.arange(len(batch)), batch), False
+        while fault := self._try(events):
+            if self._patient and not told:
+                logger.warning("%s; retrying", fault)
+                told = True
+            if not self._patient or self._giving_up.wait(RETRY_SECONDS):
+                raise ServiceError(fault)
+        if told:
+            logger.info("Kafka answers again")
+        self.published += len(batch)
+
+    def give_up(self) -> None:
+        """Ends the retries of a `send` in another thread."""
+        self._giving_up.set()
+
+    def close(self) -> None:
+        producer, self._producer = self._producer, None
+        if producer is not None:
+            # Or `close` raises over a record still in flight, and leaves the producer running.
+            producer.flush = lambda _=None: None
+            producer.close(timeout=0)
+
+    def _try(self, events: Packed) -> str | None:
+        """Returns a fault that may pass."""
+        try:
+            if self._producer is None:
+                self._partitions = ensure_topics(self._settings)
+                self._producer = KafkaProducer(
+                    **client_options(self._settings),
+                    acks="all",
+                    max_block_ms=ANSWER_SECONDS * 1_000,
+                )
+                self._patient = True
+            self._send(self._records(events))
+        except ServiceError as error:
+            return str(error)
+        except KafkaError as error:
+            self.close()
+            brokers = ",".join(self._settings.broker)
+            fault = f"Kafka at {brokers} failed after {self.published:,} events: {error}"
+            if not (error.retriable or isinstance(error, KafkaTimeoutError)):
+                raise ServiceError(fault) from None
+            return fault
+        return None
+
+    def _send(self, records: Iterator[tuple[int, bytes]]) -> None:
+        topic = self._settings.packed_topic
+        in_flight: dict[int, Any] = {}
+        for partition, record in records:
+            # One record in flight for each partition, so that a failure never leaves a gap.
+            if partition in in_flight:
+                in_flight[partition].get(ANSWER_SECONDS)
+            in_flight[partition] = self._producer.send(topic, record, partition=partition)
+        # `flush` returns normally after a failed send; only each record's future tells.
+        for sent in in_flight.values():
+            sent.get(ANSWER_SECONDS)
+
+    def _records(self, events: Packed) -> Iterator[tuple[int, bytes]]:
+        for partition, piece in by_partition(events, self._partitions):
+            for record in pack(piece):
+                yield partition, record

@@ -1,0 +1,1 @@
+"""Applies batches of events to the monitors, and saves and restores their state."""

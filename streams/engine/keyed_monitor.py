@@ -1,0 +1,158 @@
+"""A monitor with its keys: turns named events into rows, and findings into alarms."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from crowdshift.jit.decorators import Flags, Integers
+from crowdshift.streams.engine.history import History
+from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.keys.directory import Directory
+from crowdshift.streams.keys.hashing import hash_texts
+from crowdshift.streams.keys.recent_ids import RecentIds
+from crowdshift.streams.keys.table import KeyTable
+from crowdshift.streams.monitors.base import Arrivals, Finding, Monitor
+from crowdshift.streams.monitors.charts import Tally
+from crowdshift.streams.times import DAY, format_time, to_datetime
+
+KEYS_A_TABLE = 8_192
+"""State is saved this many keys at a time, so that saving needs little extra memory."""
+
+
+class Applied(NamedTuple):
+    fresh: Integers
+    """The indices of the events that were no repeats."""
+    alarms: dict[int, Alarm]
+    """By index."""
+    arrivals: Arrivals | None
+    """The fresh events, if any."""
+
+
+class KeyedMonitor:
+    def __init__(self, monitor: Monitor, directory: Directory, history_bytes: int = 0) -> None:
+        self.monitor = monitor
+        self.keys = KeyTable(directory)
+        self._recent_ids = RecentIds()
+        self.history = History(self.keys, monitor.sums, history_bytes) if history_bytes else None
+        self.restored = False
+        """Whether some of its keys came from a snapshot."""
+
+    def apply(self, batch: Batch, numbers: Integers, now: float) -> Applied:
+        """Apply screened events, whose keys have these numbers in the directory."""
+        rows, fresh = self._admit(batch, numbers)
+        indices = fresh.nonzero()[0]
+        if len(indices) < len(fresh):
+            batch, rows, numbers = batch.filter(fresh), rows[fresh], numbers[fresh]
+        if not len(indices):
+            return Applied(indices, {}, None)
+        self.monitor.reserve(self.keys.size)
+        counts = self.keys.count(rows, batch.times, now)
+        tallies: list[Tally] | None = [] if self.history else None
+        hashes = self.keys.directory.entries["hash"]
+        arrivals = Arrivals(batch, rows, counts, lambda: hashes[numbers], tallies)
+        alarms = {
+            int(indices[finding.index]): self._raise(finding, arrivals, now)
+            for finding in self.monitor.apply(arrivals)
+            if not self._echoes(finding, arrivals)
+        }
+        return Applied(indices, alarms, arrivals)
+
+    def without_duplicates(self, batch: Batch) -> Batch:
+        """The events that `apply` would hand to the monitor if it had no keys yet."""
+        if not len(batch):
+            return batch
+        directory = Directory()
+        numbers = directory.assign(batch.column("key"))
+        return batch.filter(KeyedMonitor(self.monitor, directory)._admit(batch, numbers)[1])
+
+    def states(self) -> Iterator[dict[str, Any]]:
+        """In the order of the keys' names."""
+        rows = self.keys.used_rows()
+        for key, row in sorted(zip(self.keys.names(rows).to_pylist(), rows.tolist(), strict=True)):
+            yield self.state(key, row)
+
+    def state(self, key: str, row: int) -> dict[str, Any]:
+        record = self.keys.records[row]
+        return {
+            "type": "state",
+            "monitor": self.monitor.name,
+            "key": key,
+            "events": int(record["events"]),
+            "alarms": int(record["alarms"]),
+            "last_time": format_time(record["last_time"]),
+            **self.monitor.describe(row),
+        }
+
+    def expire(self, touched_before: float) -> None:
+        idle = self.keys.idle_rows(touched_before)
+        if len(idle):
+            self.monitor.drop(idle)
+            self._recent_ids.drop(idle)
+            self.keys.drop(idle)
+            if self.history:
+                self.history.drop(idle)
+
+    @property
+    def saved_tables(self) -> int:
+        return 2 * -(-len(self.keys) // KEYS_A_TABLE) + 1
+
+    def save(self) -> Iterator[pa.Table]:
+        """Keys and their state, in turn, then the recent ids: `saved_tables` in all."""
+        used = self.keys.used_rows()
+        for start in range(0, len(used), KEYS_A_TABLE):
+            rows = used[start : start + KEYS_A_TABLE]
+            yield self.keys.save(rows)
+            yield self.monitor.save(rows)
+        yield self._recent_ids.save(self.keys.records)
+
+    def restore(self, tables: Iterator[pa.Table], count: int, version: int) -> None:
+        self.restored = True
+        for _ in range(count // 2):
+            rows = self.keys.restore(next(tables))
+            self.monitor.reserve(self.keys.size)
+            self.monitor.restore(rows, next(tables), version)
+        self._recent_ids.restore(self.keys.used_rows(), next(tables))
+
+    def _admit(self, batch: Batch, numbers: Integers) -> tuple[Integers, Flags]:
+        """Each event's row, and whether it is no duplicate."""
+        rows = self.keys.assign(numbers)
+        names = [name for name in ("id", "copy_id") if batch.has(name)]
+        if not names:
+            return rows, np.ones(len(batch), np.bool_)
+        hashes = np.column_stack([hash_texts(batch.column(name)) for name in names])
+        return rows, self._recent_ids.admit(rows, hashes, self.keys.records)
+
+    def _echoes(self, finding: Finding, arrivals: Arrivals) -> bool:
+        """With dates alone, a change at midday shows as a mixed day and then as a second change."""
+        record = self.keys.records[arrivals.rows[finding.index]]
+        day, clock = divmod(arrivals.batch.column("time")[int(finding.index)].as_py(), DAY)
+        dated = not clock and not finding.change_time % DAY
+        direction = int(np.sign(finding.after - finding.before)) if dated else 0
+        last_day = record["alarm_day"]
+        follows_on = finding.change_time // DAY <= last_day + 1 <= day
+        if direction and direction == record["alarm_direction"] and follows_on:
+            return True
+        record["alarm_day"], record["alarm_direction"] = day, direction
+        return False
+
+    def _raise(self, finding: Finding, arrivals: Arrivals, now: float) -> Alarm:
+        row = arrivals.rows[finding.index]
+        record = self.keys.records[row]
+        record["alarms"] += 1
+        record["alarmed_at"] = now
+        time = arrivals.batch.column("time")[int(finding.index)].as_py()
+        return Alarm(
+            monitor=self.monitor.name,
+            key=self.keys.name(row),
+            event=int(arrivals.counts[finding.index]),
+            time=to_datetime(time),
+            # A late event may raise the alarm for a change that is dated after it.
+            change_time=to_datetime(min(finding.change_time, time)),
+            before=float(finding.before),
+            after=float(finding.after),
+            summary=finding.summary,
+            details=finding.details,
+        )

@@ -1,0 +1,67 @@
+"""What one process has done and holds: the source of its metrics, pages and summary."""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from operator import itemgetter
+from typing import Any
+
+from crowdshift.streams.engine.engine import RECENT_ALARMS, Engine, Outcome
+from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.monitors import MONITORS
+
+
+@dataclass(frozen=True)
+class Summary:
+    events: int
+    """Applied events: neither rejected nor duplicates."""
+    rejected: int
+    duplicates: int
+    keys: int
+    alarms: int
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"type": "summary", **asdict(self)}
+
+
+class ProcessStatistics:
+    def __init__(self) -> None:
+        self.engines: dict[int, Engine] = {}
+        """By partition. No key is in two."""
+        self.events: Counter[str] = Counter()
+        self.alarms: Counter[str] = Counter()
+        self.rejected: Counter[str] = Counter()
+        self.duplicates = 0
+        self.late = 0
+
+    def record(self, outcome: Outcome) -> None:
+        self.events.update(outcome.applied)
+        self.alarms.update(alarm.monitor for alarm in outcome.alarms)
+        self.rejected.update(rejection.reason for rejection in outcome.rejections)
+        self.duplicates += outcome.duplicates
+        self.late += outcome.late
+
+    def summary(self) -> Summary:
+        return Summary(
+            events=self.events.total(),
+            rejected=self.rejected.total(),
+            duplicates=self.duplicates,
+            keys=sum(engine.distinct_keys() for engine in self.engines.values()),
+            alarms=self.alarms.total(),
+        )
+
+    def state(self, monitor: str, key: str) -> dict[str, Any] | None:
+        states = (engine.state(monitor, key) for engine in self.engines.values())
+        return next(filter(None, states), None)
+
+    def states(self, monitor: str | None = None) -> Iterator[dict[str, Any]]:
+        """The state lines of one monitor, or of each in turn, by key."""
+        for name in MONITORS if monitor is None else [monitor]:
+            shares = (engine.states(name) for engine in self.engines.values())
+            yield from heapq.merge(*shares, key=itemgetter("key"))
+
+    def recent_alarms(self) -> list[Alarm]:
+        """Oldest first, by event time."""
+        alarms = [alarm for engine in self.engines.values() for alarm in engine.recent_alarms]
+        return sorted(alarms, key=lambda alarm: alarm.time)[-RECENT_ALARMS:]

@@ -1,0 +1,1 @@
+"""Decodes many JSON events at once, with the results of `parse_event`."""

@@ -1,0 +1,146 @@
+"""The plain way to write each kind of event, derived from its model, for msgspec to read.
+
+Types and limits come from the model's schema. A field with a validator that has no column form
+here is checked by the model's own validator, once for each distinct value.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache, lru_cache, partial
+from itertools import chain, islice
+from typing import Annotated, Any
+
+import msgspec
+from pydantic_core import SchemaValidator
+
+from crowdshift.streams.events import EVENT_MODELS
+from crowdshift.streams.events.base import as_list, as_name, as_optional_name
+from crowdshift.streams.events.sentiment import as_text
+
+Column = list[Any]
+Finisher = Callable[[Column, set[int]], Column]
+"""Makes values what the model would, and adds the rows that it cannot vouch for to the set."""
+Schema = Mapping[str, Any]
+
+_Int64 = Annotated[int, msgspec.Meta(ge=-(2**63) + 1, le=2**63 - 1)]
+_Word = Annotated[str, msgspec.Meta(max_length=300)] | _Int64 | float
+_LIMITS = ("ge", "le", "gt", "lt", "min_length", "max_length")
+# msgspec reads no NaN or infinity, so `allow_inf_nan` needs no check.
+_UNDERSTOOD = {*_LIMITS, "type", "items_schema", "allow_inf_nan", "metadata"}
+_REFUSED = object()
+
+# The validators of whole events, each with the fields of which one is enough to satisfy it.
+# A vote is not a number, so it is never plain. A kind with any other validator has no plain form.
+_EVENT_VALIDATORS = {"_read_vote": (), "_check_content": ("value", "text")}
+
+
+@dataclass(frozen=True)
+class PlainForm:
+    struct: type[msgspec.Struct]
+    finishers: dict[str, Finisher]
+    """For every field but `kind` and `time`."""
+    needs_one_of: tuple[str, ...]
+
+
+@cache
+def plain_form(kind: str) -> PlainForm | None:
+    schema: Schema = EVENT_MODELS[kind].__pydantic_core_schema__
+    needs_one_of: tuple[str, ...] = ()
+    while schema["type"] != "model-fields":
+        if "function" in schema:
+            if (name := schema["function"]["function"].__name__) not in _EVENT_VALIDATORS:
+                return None
+            needs_one_of += _EVENT_VALIDATORS[name]
+        schema = schema["schema"]
+    fields: list[Any] = [("time", str | _Int64 | float)]
+    finishers = {}
+    for name, field in schema["fields"].items():
+        if name in ("kind", "time"):
+            continue
+        optional = field["schema"]["type"] == "default"
+        if optional and field["schema"]["default"] is not None:
+            return None
+        inner = field["schema"]["schema"] if optional else field["schema"]
+        written, finishers[name] = _derive(inner) or (_Word, _by_validator(inner))
+        fields.append((name, written | None, None) if optional else (name, written))
+    struct = msgspec.defstruct(kind, fields, tag_field="kind", tag=kind, kw_only=True, gc=False)
+    return PlainForm(struct, finishers, needs_one_of)
+
+
+def _derive(schema: Schema) -> tuple[Any, Finisher] | None:
+    """The type that msgspec is to insist on, and what is then left to do."""
+    shape = schema["type"]
+    if shape == "nullable":
+        return _derive(schema["schema"])
+    if shape == "function-before" and (inner := _derive(schema["schema"])):
+        validator, (written, finish) = schema["function"]["function"], inner
+        if validator in (as_name, as_optional_name):
+            return written | _Int64, _names
+        if validator is as_text:
+            return written, _texts
+        if validator is as_list and finish is _unchanged:
+            return written | float, _lists
+    if not schema.keys() <= _UNDERSTOOD:
+        return None
+    limits = msgspec.Meta(**{name: schema[name] for name in _LIMITS if name in schema})
+    if shape == "list" and (items := _derive(schema["items_schema"])):
+        finish = _unchanged if items[1] is _unchanged else partial(_each_item, items[1])
+        return Annotated[list[items[0]], limits], finish  # type: ignore[valid-type]
+    scalar = {"str": str, "int": int, "float": float}.get(shape)
+    return (Annotated[scalar, limits], _unchanged) if scalar else None
+
+
+def _unchanged(values: Column, _: set[int]) -> Column:
+    return values
+
+
+def _names(values: Column, doubts: set[int]) -> Column:
+    names: Column
+    try:
+        names = list(map(str.strip, values))
+    except TypeError:
+        names = [None if value is None else str(value).strip() for value in values]
+    if "" in names:
+        doubts.update(row for row, name in enumerate(names) if name == "")
+    return names
+
+
+def _texts(values: Column, _: set[int]) -> Column:
+    return [text if text and not text.isspace() else None for text in values]
+
+
+def _lists(values: Column, _: set[int]) -> Column:
+    return [[value] if type(value) is float else value for value in values]
+
+
+def _each_item(finish: Finisher, lists: Column, doubts: set[int]) -> Column:
+    items = list(chain.from_iterable(filter(None, lists)))
+    doubted: set[int] = set()
+    finished = finish(items, doubted)
+    if doubted:
+        rows = [row for row, found in enumerate(lists) for _ in found or ()]
+        doubts.update(rows[item] for item in doubted)
+    if finished == items:
+        return lists
+    rest = iter(finished)
+    return [found and list(islice(rest, len(found))) for found in lists]
+
+
+def _by_validator(schema: Schema) -> Finisher:
+    validator = SchemaValidator(schema)
+
+    @lru_cache(maxsize=1_024, typed=True)
+    def validate(value: object) -> object:
+        try:
+            return None if value is None else validator.validate_python(value)
+        except ValueError:
+            return _REFUSED
+
+    def finish(values: Column, doubts: set[int]) -> Column:
+        valid = list(map(validate, values))
+        if _REFUSED not in valid:
+            return valid
+        doubts.update(row for row, value in enumerate(valid) if value is _REFUSED)
+        return [None if value is _REFUSED else value for value in valid]
+
+    return finish

@@ -1,0 +1,124 @@
+"""The packed record: many events of one partition in one Kafka record."""
+
+import struct
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+
+from crowdshift.jit.decorators import Flags, Integers
+from crowdshift.streams.engine.source_marks import SourceMarks
+from crowdshift.streams.errors import InputError, quote
+from crowdshift.streams.events.batch import EVENT_COLUMNS, REQUIRED_COLUMNS, Batch
+from crowdshift.streams.storage.envelope import DamagedError, Format
+
+PACKED = Format("packed record", b"CSPK", version=1, largest_part=2**26)
+REPACKED = replace(PACKED, version=2)
+"""Adds where in a plain topic each event was. Others stay at 1, which every worker can read."""
+LARGEST_RECORD = 900_000
+"""Under the megabyte that a broker accepts by default."""
+EVENTS_A_RECORD = 8_192
+
+
+@dataclass(frozen=True)
+class Packed:
+    source: str
+    """Names the input, so that the same input published again is recognised."""
+    sequence: Integers
+    """Each event's number in its source, rising; or its offset in a plain topic."""
+    batch: Batch
+    topic: str = ""
+    partitions: Integers | None = None
+    """Each event's partition in the plain `topic`. Each is numbered on its own."""
+
+    def take(self, indices: Integers) -> Self:
+        partitions = None if self.partitions is None else self.partitions[indices]
+        taken = self.sequence[indices], self.batch.take(indices)
+        return type(self)(self.source, *taken, self.topic, partitions)
+
+    def filter(self, keep: Flags) -> Self:
+        return self if keep.all() else self.take(np.flatnonzero(keep))
+
+    def admit(self, marks: SourceMarks, now: float) -> Flags:
+        """Flag the events that have not come before, and mark them."""
+        if self.partitions is None:
+            return marks.admit(self.source, self.sequence, now)
+        unseen = np.empty(len(self.sequence), np.bool_)
+        for partition in np.unique(self.partitions).tolist():
+            own = self.partitions == partition
+            unseen[own] = marks.admit(f"{self.source}/{partition}", self.sequence[own], now)
+        return unseen
+
+
+def partitions_of(batch: Batch, partitions: int) -> Integers:
+    """CRC-32 of the key, modulo the partitions. Saved state depends on this rule."""
+    codes, keys = batch.codes("key")
+    return np.array([zlib.crc32(key.encode()) % partitions for key in keys], np.int64).take(codes)
+
+
+def by_partition(events: Packed, partitions: int) -> Iterator[tuple[int, Packed]]:
+    """The events of each partition, in order, a record's worth at a time."""
+    destinations = partitions_of(events.batch, partitions)
+    for partition in np.unique(destinations).tolist():
+        chosen = np.flatnonzero(destinations == partition)
+        for start in range(0, len(chosen), EVENTS_A_RECORD):
+            yield partition, events.take(chosen[start : start + EVENTS_A_RECORD])
+
+
+def _refuse(_: Packed, error: InputError) -> None:
+    raise error
+
+
+def pack(
+    events: Packed, on_oversized: Callable[[Packed, InputError], None] = _refuse
+) -> Iterator[bytes]:
+    """One record, or as many as it takes for each to fit."""
+    batch = events.batch
+    columns = {name: batch.column(name) for name in EVENT_COLUMNS if batch.has(name)}
+    table = pa.table({**columns, "sequence": events.sequence})
+    if events.partitions is None:
+        record = PACKED.seal({"source": events.source}, [table])
+    else:
+        table = table.append_column("partition", pa.array(events.partitions, pa.int64()))
+        record = REPACKED.seal({"source": events.source, "topic": events.topic}, [table])
+    if len(record) <= LARGEST_RECORD and table.nbytes <= PACKED.largest_part // 2:
+        yield record
+    elif len(batch) == 1:
+        event = batch.place(0) or f"an event of key {quote(batch.column('key')[0].as_py())}"
+        fault = f"{event}: over {LARGEST_RECORD:,} bytes even when compressed"
+        on_oversized(events, InputError(fault))
+    else:
+        for half in np.array_split(np.arange(len(batch)), 2):
+            yield from pack(events.take(half), on_oversized)
+
+
+def unpack(record: bytes) -> Packed:
+    """Raises `DamagedError` for anything but a packed record, or `NewerFormatError`."""
+    try:
+        header, tables = REPACKED.open(record)
+        (table,) = next(tables).to_batches()
+        table.validate(full=True)
+        _check_columns(table)
+        known = [name for name in table.schema.names if name in EVENT_COLUMNS]
+        sequence = table["sequence"].to_numpy()
+        events = Packed(str(header["source"]), sequence, Batch(table.select(known)))
+        if "topic" not in header:
+            return events
+        return replace(events, topic=str(header["topic"]), partitions=table["partition"].to_numpy())
+    except InputError:
+        raise
+    except (ValueError, TypeError, LookupError, OSError, StopIteration, struct.error) as error:
+        raise DamagedError(f"the packed record is malformed: {quote(str(error))}") from None
+
+
+def _check_columns(table: pa.RecordBatch) -> None:
+    types = {**EVENT_COLUMNS, "sequence": pa.int64(), "partition": pa.int64()}
+    for column in table.schema:
+        if column.type != types.get(column.name, column.type):
+            raise DamagedError(f"the packed record's {column.name} column is of the wrong type")
+    for name in (*REQUIRED_COLUMNS, "sequence"):
+        if table[name].null_count:
+            raise DamagedError(f"an event in the packed record has no {name}")

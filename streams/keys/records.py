@@ -1,0 +1,138 @@
+"""Fixed-size state in a structured array, a record a key, and its form in a snapshot."""
+
+import math
+import mmap
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import DTypeLike
+
+from crowdshift.jit.decorators import Flags, Integers, Records
+
+MAPPED_FROM = 2**17
+"""An array of this many bytes gets pages of its own."""
+_HUGE_PAGES_FROM = 2**24
+
+
+def zeros(length: int, dtype: DTypeLike) -> Records:
+    """An array that takes memory only where it is written, and gives all of it back.
+
+    The heap promises neither: malloc keeps what a growing array leaves behind.
+    """
+    size = length * np.dtype(dtype).itemsize
+    if size < MAPPED_FROM:
+        return np.zeros(length, dtype)
+    pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    if size >= _HUGE_PAGES_FROM:
+        # Not every system has them.
+        with suppress(AttributeError, OSError):
+            pages.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(pages, dtype)
+
+
+class KeyRecords:
+    """An all-zero record is a fresh key. `array` is replaced as it grows, so do not keep it."""
+
+    def __init__(self, dtype: DTypeLike) -> None:
+        self.array: Records = np.zeros(0, dtype)
+        self._reserved = 0
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        copy = type(self)(self.array.dtype)
+        copy.array = memo[id(self.array)] = self._copy(len(self.array))
+        copy._reserved = self._reserved
+        return copy
+
+    def reserve(self, rows: int) -> None:
+        if rows > len(self.array):
+            # Untouched zeros take no memory, so doubling wastes only addresses.
+            self.array = self._copy(max(rows, 2 * len(self.array)))
+        self._reserved = max(rows, self._reserved)
+
+    def _copy(self, length: int) -> Records:
+        copy, used = zeros(length, self.array.dtype), self._reserved * self.array.itemsize
+        copy.view(np.uint8)[:used] = self.array.view(np.uint8)[:used]
+        return copy
+
+    def drop(self, rows: Integers) -> None:
+        self.array[rows] = np.zeros((), self.array.dtype)
+
+    def save(self, rows: Integers) -> pa.Table:
+        """A named column for each field, so that a snapshot does not depend on memory layout."""
+        columns = {}
+        for name, values in _fields(self.array):
+            flat = pa.array(values[rows].ravel())
+            width = math.prod(values.shape[1:])
+            nested = values.ndim > 1
+            columns[name] = pa.FixedSizeListArray.from_arrays(flat, width) if nested else flat
+        return pa.table(columns)
+
+    def restore(self, rows: Integers, saved: pa.Table) -> None:
+        for name, values in _fields(self.array):
+            column = saved[name].combine_chunks()
+            flat = column.flatten() if values.ndim > 1 else column
+            values[rows] = flat.to_numpy(zero_copy_only=False).reshape(len(rows), *values.shape[1:])
+
+
+class Places:
+    """Hands out the numbers from 0 up, those given back first."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        """Places in use or free."""
+        self.freed = 0
+        self.stack = KeyRecords(np.int32)
+        """Its first `freed` entries are the free places."""
+
+    def __len__(self) -> int:
+        return self.size - self.freed
+
+    def take(self, count: int) -> Integers:
+        reused = min(count, self.freed)
+        self.freed -= reused
+        first, self.size = self.size, self.size + count - reused
+        places = np.arange(first - reused, self.size)
+        if reused:
+            places[:reused] = self.stack.array[self.freed :][:reused][::-1]
+        return places
+
+    def give_back(self, places: Integers) -> None:
+        self.stack.reserve(self.freed + len(places))
+        self.stack.array[self.freed :][: len(places)] = places
+        self.freed += len(places)
+
+    def in_use(self) -> Integers:
+        used = np.ones(self.size, np.bool_)
+        used[self.stack.array[: self.freed]] = False
+        return np.flatnonzero(used)
+
+
+def columns_of(*tables: pa.Table) -> dict[str, pa.ChunkedArray]:
+    return {name: table[name] for table in tables for name in table.column_names}
+
+
+def unpack_lists(column: pa.ChunkedArray) -> tuple[Integers, Records]:
+    """Bounds and a writable array of items: list i is `items[bounds[i]:bounds[i + 1]]`."""
+    lists = column.combine_chunks()
+    bounds = lists.offsets.to_numpy()
+    return bounds - bounds[0], lists.flatten().to_numpy(zero_copy_only=False, writable=True)
+
+
+def list_sums(items: Integers | Flags, bounds: Integers) -> Integers:
+    """The sum of each list.
+
+    >>> list_sums(np.array([1, 2, 3]), np.array([0, 2, 2, 3])).tolist()
+    [3, 0, 3]
+    """
+    return np.diff(np.append(0, np.cumsum(items))[bounds])
+
+
+def _fields(array: Records, prefix: str = "") -> Iterator[tuple[str, Records]]:
+    for name in array.dtype.names or ():
+        if array[name].dtype.names:
+            yield from _fields(array[name], f"{prefix}{name}.")
+        else:
+            yield prefix + name, array[name]

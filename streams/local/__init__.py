@@ -1,0 +1,1 @@
+"""The runtimes with no broker, behind `scan`, `Watcher`, `demo` and `watch`."""

@@ -1,0 +1,49 @@
+"""The settings that monitors share."""
+
+import re
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
+
+from crowdshift.estimators.detection.categorical import DEFAULT_FALSE_ALARM_EVERY
+from crowdshift.estimators.games import Game
+from crowdshift.streams.events.scale import Scale
+from crowdshift.streams.monitors.game_files import load_game
+from crowdshift.streams.times import Duration
+
+ScaleSetting = Annotated[
+    Scale,
+    PlainValidator(lambda value: value if isinstance(value, Scale) else Scale.parse(str(value))),
+    PlainSerializer(str),
+]
+GameSetting = Annotated[Game, PlainValidator(load_game)]
+
+
+def ungrouped(value: object) -> object:
+    grouped = isinstance(value, str) and re.fullmatch(r"\d{1,3}(,\d{3})+", value)
+    return str(value).replace(",", "") if grouped else value
+
+
+Matrix = tuple[tuple[float, ...], ...]
+
+
+class Options(BaseModel):
+    """A group of settings, in which an unknown name is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Tuning(Options):
+    false_alarm_every: Annotated[float, BeforeValidator(ungrouped)] = Field(
+        DEFAULT_FALSE_ALARM_EVERY, ge=10, le=1e12
+    )
+    """Events of a steady key between false alarms, at least."""
+
+    step: float | None = Field(None, gt=0, le=1)
+    """The step size of the stochastic approximations. Each monitor has its own default."""
+
+    scale: ScaleSetting | None = None
+    """The rating scale of every key."""
+
+    link_lifetime: Duration | None = None
+    """Seconds after which a link of a graph lapses, unless it is repeated."""

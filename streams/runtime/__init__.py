@@ -1,0 +1,1 @@
+"""What the runtimes in `local` and `kafka` share."""

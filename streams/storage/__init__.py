@@ -1,0 +1,1 @@
+"""The container of every stored format, crash-safe files, and spare memory."""
