@@ -46,7 +46,7 @@ def test_the_schemas_accept_the_files(check):
 def test_the_image_copies_all_that_the_package_needs_and_no_more():
     copies = (line.split()[:-1] for line in instructions("COPY") if "--from" not in line)
     copied = {name for names in copies for name in names}
-    packages = PROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+    packages = PROJECT["tool"]["setuptools"]["package-dir"].values()
     assert copied >= {*packages, PROJECT["project"]["readme"], "pyproject.toml", "constraints.txt"}
     assert all((ROOT / name).exists() for name in copied)
     ignored = (ROOT / ".dockerignore").read_text().splitlines()
