@@ -1,13 +1,13 @@
 """The one way that a loop is compiled, and the array types that kernels exchange."""
 
-import fcntl
-import os
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from filelock import FileLock
 from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
@@ -29,22 +29,15 @@ class _SharedCache(FunctionCache):  # type: ignore[misc]
     """numba's own is not safe for two processes: each may write its code under the same name."""
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with self._locked():
+        with ExitStack() as stack:
+            with suppress(OSError):
+                stack.enter_context(FileLock(Path(self.cache_path) / "kernels.lock"))
             try:
                 super().save_overload(signature, compiled)
             except OSError:
                 # A full disk must not fail the call. The index may name code that is not there.
                 with suppress(OSError):
                     self.flush()
-
-    @contextmanager
-    def _locked(self) -> Iterator[None]:
-        with ExitStack() as stack:
-            with suppress(OSError):
-                folder = os.open(self.cache_path, os.O_RDONLY)
-                stack.callback(os.close, folder)
-                fcntl.flock(folder, fcntl.LOCK_EX)
-            yield
 
 
 def _compiled(function: Function, **options: Any) -> Function:
