@@ -5,12 +5,13 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from filelock import FileLock
 from numba.core.caching import FunctionCache
+from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
+from crowdshift.jit.interpreter import INTERPRETER, NotInterpretedError
 from crowdshift.jit.record_names import name_records_by_layout
 
 name_records_by_layout()
@@ -39,9 +40,27 @@ class _SharedCache(FunctionCache):  # type: ignore[misc]
                 with suppress(OSError):
                     self.flush()
 
+    def holds(self, signature: Any, codegen: Any) -> bool:
+        return self._index_key(signature, codegen) in self._cache_file._load_index()
+
+
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    """A compiled function, which may be interpreted while it has no machine code."""
+
+    def _compile_for_args(self, *arguments: Any) -> Any:
+        # numba calls this when nothing that it has loaded fits, and then calls the result.
+        if INTERPRETER.willing:
+            signature = tuple(map(self.typeof_pyval, arguments))
+            if not self._cache.holds(signature, self.targetctx.codegen()):
+                with suppress(NotInterpretedError):
+                    result = INTERPRETER.run(self, arguments)
+                    return lambda *_: result
+        return super()._compile_for_args(*arguments)
+
 
 def _compiled(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(error_model="numpy", nogil=True, **options)(function)
+    options |= {"nopython": True, "error_model": "numpy", "nogil": True, "boundscheck": None}
+    dispatcher = _Kernel(function, targetoptions=options)
     dispatcher._cache = _SharedCache(function)
     return cast(Function, dispatcher)
 
