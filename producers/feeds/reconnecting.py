@@ -50,7 +50,7 @@ class RefusedError(Exception):
         after, reset = (
             self.headers.get(name, "") for name in ("Retry-After", "X-Rate-Limit-Reset")
         )
-        with suppress(ValueError, OverflowError):
+        with suppress(ValueError, OverflowError, OSError):
             if after.isdecimal():
                 waits.append(float(after))
             else:

@@ -1,7 +1,10 @@
 """Temporary storage for what does not fit in memory."""
 
+import mmap
+import os
 import pickle
 import tempfile
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -42,6 +45,10 @@ def _discard(file: IO[bytes]) -> None:
 class Scratch:
     """A temporary file that is made when it is first written, and lasts as long as this does."""
 
+    def __init__(self) -> None:
+        # The threads that write and read share one position in the file.
+        self._position_lock = threading.Lock()
+
     @cached_property
     def file(self) -> IO[bytes]:
         file = tempfile.TemporaryFile()  # noqa: SIM115
@@ -50,10 +57,29 @@ class Scratch:
 
     @contextmanager
     def appending(self) -> Iterator[IO[bytes]]:
-        with disk_errors():
-            self.file.seek(0, 2)
+        with disk_errors(), self._position_lock:
+            self.file.seek(0, os.SEEK_END)
             yield self.file
             self.file.flush()
+
+    def read(self, start: int, stop: int) -> bytes:
+        """A copy of the bytes from `start` to `stop`."""
+        with disk_errors(), self._position_lock:
+            # Past the buffer, since on Windows `mmap` moves the position behind its back.
+            os.lseek(self.file.fileno(), start, os.SEEK_SET)
+            return os.read(self.file.fileno(), stop - start)
+
+    def map(self, start: int, stop: int) -> memoryview:
+        """The bytes from `start` to `stop`, which leave the disk only when they are used."""
+        lead = start % mmap.ALLOCATIONGRANULARITY
+        with disk_errors(), self._position_lock:
+            mapped = mmap.mmap(
+                self.file.fileno(),
+                lead + stop - start,
+                access=mmap.ACCESS_READ,
+                offset=start - lead,
+            )
+        return memoryview(mapped)[lead:]
 
 
 class Spool(Generic[Item]):
@@ -62,7 +88,7 @@ class Spool(Generic[Item]):
     def __init__(self) -> None:
         self._room = HELD_BYTES
         self._held: list[Item] = []
-        self._offsets: list[int] = []
+        self._spans: list[tuple[int, int]] = []
         self._scratch = Scratch()
 
     @classmethod
@@ -79,18 +105,18 @@ class Spool(Generic[Item]):
             return
         with self._scratch.appending() as file:
             for each in self._held:
-                self._offsets.append(file.tell())
+                start = file.tell()
                 pickle.dump(each, file, pickle.HIGHEST_PROTOCOL)
+                self._spans.append((start, file.tell()))
         self._held.clear()
 
     def __len__(self) -> int:
-        return len(self._held) + len(self._offsets)
+        return len(self._held) + len(self._spans)
 
     def __getitem__(self, index: int) -> Item:
-        if not self._offsets:
+        if not self._spans:
             return self._held[index]
-        self._scratch.file.seek(self._offsets[index])
-        item: Item = pickle.load(self._scratch.file)
+        item: Item = pickle.loads(self._scratch.read(*self._spans[index]))
         return item
 
     def __iter__(self) -> Iterator[Item]:

@@ -13,12 +13,14 @@ from crowdshift.producers.files.follow.cursor import Cursor
 from crowdshift.producers.files.formats import source
 
 MARKED_BYTES = 4_096
+# Opening a named pipe would wait for a writer without the second, which only POSIX has. Windows
+# would rewrite line ends without the third.
+_OPEN_FLAGS = os.O_RDONLY | getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_BINARY", 0)
 
 
 class GrowingFile:
     def __init__(self, path: Path) -> None:
-        # Opening a named pipe would otherwise wait for a writer.
-        self._descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+        self._descriptor = os.open(path, _OPEN_FLAGS)
         finalize(self, os.close, self._descriptor)
         status = self.status()
         self.inode = status.st_ino
@@ -39,7 +41,8 @@ class GrowingFile:
         return time.monotonic() - self._grew
 
     def read(self, start: int, stop: int) -> bytes:
-        return os.pread(self._descriptor, max(0, stop - start), start)
+        os.lseek(self._descriptor, start, os.SEEK_SET)
+        return os.read(self._descriptor, max(0, stop - start))
 
     def pieces(self, stop: int) -> Iterator[bytes]:
         for start in range(0, stop, source.BLOCK):
@@ -65,7 +68,7 @@ def opened(path: Path) -> GrowingFile | None:
 
 def locate(path: Path, cursor: Cursor) -> GrowingFile | None:
     """The file that a cursor is in: the same one under any name, or else a copy of it."""
-    names = [path, *(Path(each) for each in _beside(path) if each.inode() == cursor.inode)]
+    names = [path, *(Path(each) for each in _beside(path) if _inode(each) == cursor.inode)]
     for file in map(opened, names):
         if file and file.inode == cursor.inode and file.fits(cursor):
             return file
@@ -102,6 +105,13 @@ def _rotated(path: Path) -> list[Path]:
                 age = int(label) if label.isdecimal() and len(label) < 5 else 0
                 found.append((entry.stat().st_mtime_ns, -age, Path(entry)))
     return [each for *_, each in sorted(found)]
+
+
+def _inode(entry: os.DirEntry[str]) -> int | None:
+    """None if Windows, which opens each file to find this, cannot open it."""
+    with suppress(OSError):
+        return entry.inode()
+    return None
 
 
 def _beside(path: Path) -> list[os.DirEntry[str]]:

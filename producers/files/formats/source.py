@@ -1,10 +1,10 @@
 """Bytes from a file, a pipe or standard input, unpacked if need be. Nothing here seeks."""
 
 import bz2
-import fcntl
 import gzip
 import io
 import lzma
+import os
 import stat
 import sys
 import time
@@ -90,13 +90,17 @@ def read_stream(stream: BinaryIO, report: Report) -> Iterator[bytes]:
 def widen(pipe: BinaryIO) -> None:
     """Let a pipe hold a block. With the usual 64 KiB, a reader that is behind gains slowly."""
     if sys.platform == "linux":
-        with suppress(OSError):
+        with suppress(ImportError, OSError):
+            import fcntl
+
             if fcntl.fcntl(pipe, fcntl.F_GETPIPE_SZ) < BLOCK:
                 fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, BLOCK)
 
 
 def describe(error: OSError) -> str:
-    if isinstance(error, IsADirectoryError):
+    # Windows refuses a directory as it does a file that may not be read.
+    denied = isinstance(error, PermissionError) and isinstance(error.filename, str)
+    if isinstance(error, IsADirectoryError) or (denied and os.path.isdir(error.filename)):  # noqa: PTH112
         return "this is a directory; name the files in it"
     return (error.strerror or str(error)).lower()
 

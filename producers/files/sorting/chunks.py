@@ -1,7 +1,5 @@
 """Runs of events that move to the disk once they are many, and are written there only once."""
 
-import mmap
-import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -53,16 +51,8 @@ class _Place:
 
     def read(self) -> "Stored":
         """Of a mapped run, only the columns that are used are fetched."""
-        number, size = self.scratch.file.fileno(), self.stop - self.start
-        with spool.disk_errors():
-            if size < SMALLEST_MAPPED:
-                content = pa.py_buffer(os.pread(number, size, self.start))
-            else:
-                lead = self.start % mmap.ALLOCATIONGRANULARITY
-                mapped = mmap.mmap(
-                    number, lead + size, access=mmap.ACCESS_READ, offset=self.start - lead
-                )
-                content = pa.py_buffer(mapped)[lead:]
+        fetch = self.scratch.read if self.stop - self.start < SMALLEST_MAPPED else self.scratch.map
+        content = pa.py_buffer(fetch(self.start, self.stop))
         varying = pa.ipc.open_stream(content).read_next_batch()
         return Stored(with_constants(varying, self.constants), self)
 
