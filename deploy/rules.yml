@@ -1,4 +1,4 @@
-# docs/alerts.md describes each alert. They expect the scrape job to be named `crowdshift`.
+# docs/deployment.md describes each alert. They expect the scrape job to be named `crowdshift`.
 groups:
   - name: crowdshift-changes
     rules:

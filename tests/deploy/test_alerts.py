@@ -51,7 +51,7 @@ def test_the_rules_read_series_that_a_worker_has():
 
 def test_every_alert_has_a_case_and_is_in_the_manual():
     cases = "".join(file.read_text() for file in CASES)
-    manual = (DEPLOY.parent / "docs" / "alerts.md").read_text()
+    manual = (DEPLOY.parent / "docs" / "deployment.md").read_text()
     assert [name for name in ALERTS if name not in cases or f"`{name}`" not in manual] == []
 
 
