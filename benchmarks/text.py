@@ -9,7 +9,7 @@ import time
 import numpy as np
 from vaderSentiment.vaderSentiment import SentimentIntensityAnalyzer
 
-from crowdshift.api.scanning import read_history
+from crowdshift.api.scanning import read_files
 from crowdshift.producers.files import Layout
 from crowdshift.producers.listener import Listener
 from crowdshift.producers.text import make_labeller
@@ -34,11 +34,11 @@ def timed(label, posts):
 
 
 def alarms(posts):
-    return len(EmbeddedRuntime(Engine(EngineSettings.of({})), print).apply(posts))
+    return len(EmbeddedRuntime([Engine(EngineSettings.of({}))], print).apply(posts))
 
 
 def main(file):
-    batches = read_history([file], Layout(), EngineSettings.of({}), Listener(print, print))
+    batches = read_files([file], Layout(), EngineSettings.of({}), Listener(print, print))
     posts = labelled_texts(Batch.concat(list(batches)))
     early, late = posts.slice(0, len(posts) // 2), posts.slice(len(posts) // 2, len(posts))
     started = time.process_time()

@@ -12,6 +12,7 @@ from crowdshift.flags import parse_arguments
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, by default this process's, and return the exit status."""
     flags = vars(parse_arguments(sys.argv[1:] if arguments is None else arguments))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -47,12 +47,16 @@ class CommandSettings(Options):
 
 @dataclass(frozen=True)
 class Configuration:
-    """One file or environment can serve every command: each takes the groups that it needs."""
+    """All the settings that were given, unchecked until a command asks for a group of them.
+
+    One file or environment can serve every command: each takes the groups that it needs.
+    """
 
     values: Mapping[str, Any]
 
     @classmethod
     def gather(cls, flags: Mapping[str, Any], environment: Mapping[str, str]) -> Self:
+        """Merge the flags, the environment and the file that either names; the first wins."""
         flags = dict(flags)
         variables = {
             name: text
@@ -79,19 +83,23 @@ class Configuration:
         return configuration
 
     def group(self, model: type[Group]) -> Group:
+        """The checked settings that `model` has fields for."""
         return picked(model, self.values)
 
     def engine(self) -> EngineSettings:
+        """The checked settings of the monitors."""
         names = {*Tuning.model_fields, *MONITORS} & self.values.keys()
         return EngineSettings.of({name: self.values[name] for name in names})
 
     def sources(self, listener: Listener) -> Sources:
+        """The opener of files, simulators and live feeds, which report to `listener`."""
         layout, simulation = self.group(Layout), self.group(Simulation)
         engine = self.engine()
         games, scale = game_options(engine), engine.tuning.scale
         return Sources(layout.with_games(games), scale, simulation, self.values, listener, games)
 
     def kafka(self) -> KafkaSettings:
+        """The checked settings of Kafka, which must name a broker."""
         if "broker" not in self.values:
             raise InputError("give Kafka's address with --broker HOST:PORT")
         return self.group(KafkaSettings)

@@ -8,6 +8,8 @@ from crowdshift import __version__
 
 
 class Flag(NamedTuple):
+    """A command-line flag, which is also the name of a setting."""
+
     name: str
     value: str | None
     """How help shows its value; None for a switch."""
@@ -97,6 +99,8 @@ UPKEEP = (
 
 
 class Command(NamedTuple):
+    """A command's help, its flags, and how help shows and explains its operands."""
+
     help: str
     flags: Sequence[Flag]
     operand: str = ""
@@ -160,7 +164,7 @@ EPILOG = "A COLUMN is a name, a number from 1, or a dotted JSON path. Usual name
 
 
 def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
-    """Flags that were not given are absent from the result."""
+    """Parse a command line. Flags that were not given are absent from the result."""
     parser = argparse.ArgumentParser(
         prog="crowdshift", description="Tells you when a crowd has changed.", allow_abbrev=False
     )

@@ -20,10 +20,15 @@ class ServiceError(RuntimeError):
 
 @dataclass(frozen=True)
 class Rejection:
-    """One event that was counted, reported and left out."""
+    """One event that was counted, reported and left out.
+
+    Attributes:
+        reason: A metric label from a small fixed set, such as `bad_time`; never the user's text.
+        message: What is wrong with the event.
+        place: Where it was, such as a file and line; empty if that is not known.
+    """
 
     reason: str
-    """A metric label from a small fixed set, such as `bad_time`; never the user's text."""
     message: str
     place: str = ""
 
@@ -32,6 +37,7 @@ class Rejection:
 
 
 def log_rejection(rejection: Rejection) -> None:
+    """Log a rejection as a warning of the `crowdshift` logger."""
     logger.warning("rejected %s", rejection)
 
 

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Limits:
-    """Stored with the events, or derived from what is, so that a replay refuses the same ones."""
+    """The bounds on new keys and future times that a batch is applied under.
+
+    Stored with the events, or derived from what is, so that a replay refuses the same ones.
+    """
 
     most_keys: int
     clock: int

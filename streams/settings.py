@@ -1,5 +1,6 @@
 """The settings of the engine, of the HTTP server and of the connection to Kafka."""
 
+import ipaddress
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -27,6 +28,7 @@ Group = TypeVar("Group", bound=Options)
 
 
 def validated(model: type[Group], values: object, place: str = "") -> Group:
+    """Check `values` against a model. Raises `InputError`, whose message starts with `place`."""
     try:
         return model.model_validate(values)
     except ValidationError as error:
@@ -39,17 +41,27 @@ def picked(model: type[Group], values: Mapping[str, Any]) -> Group:
     return validated(model, {name: value for name, value in values.items() if name in names})
 
 
+def is_loopback(host: str) -> bool:
+    """Whether a host name or address can be reached only from this machine."""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
 def _split_commas(value: object) -> object:
     return value.split(",") if isinstance(value, str) else value
 
 
 class EngineSettings(Options):
+    """The tuning that all monitors share, and each monitor's own options by its name."""
+
     tuning: Tuning
     monitors: dict[str, Options]
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Self:
-        """From the fields of `Tuning`, beside a table of options for any monitor."""
+        """Check the fields of `Tuning`, given beside a table of options for any monitor."""
         shared = {name: value for name, value in values.items() if name not in MONITORS}
         monitors = {
             name: validated(monitor.options_model, values.get(name, {}), f"in [{name}], ")
@@ -59,6 +71,8 @@ class EngineSettings(Options):
 
 
 class ServerSettings(Options):
+    """The settings of any long-running command: its HTTP server, metrics and limits."""
+
     host: str = Field("127.0.0.1", min_length=1)
     port: int = Field(8750, ge=0, le=65_535)
     pin: Annotated[tuple[Name, ...], BeforeValidator(_split_commas)] = ()
@@ -73,7 +87,7 @@ class ServerSettings(Options):
     """An event dated this far past both the clock and its key's latest time is rejected."""
 
     def limits(self, clock: float, shares: int = 1) -> Limits:
-        """For events accepted at `clock`, in seconds, by one of `shares` engines."""
+        """The limits for events accepted at `clock`, in seconds, by one of `shares` engines."""
         most_keys = -(-self.max_keys // shares)
         return Limits(most_keys, round(clock * SECOND), round(self.future_days * DAY))
 
@@ -82,6 +96,8 @@ CheckpointSeconds = Annotated[float, Field(default=10, gt=0)]
 
 
 class WatchSettings(ServerSettings):
+    """The settings of `watch`."""
+
     token: str | None = Field(None, repr=False)
     """The secret that `POST /events` asks for."""
     checkpoint_seconds: CheckpointSeconds
@@ -102,6 +118,8 @@ TopicName = Annotated[
 
 
 class KafkaSettings(Options):
+    """How to reach Kafka, and the names of the topics."""
+
     broker: Annotated[tuple[str, ...], BeforeValidator(_split_commas)]
     topic_prefix: str = Field("crowdshift", pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,199}$")
     topics: Annotated[tuple[TopicName, ...], BeforeValidator(_split_commas)] = ()

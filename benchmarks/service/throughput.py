@@ -122,7 +122,7 @@ def _race(rig, topic, state_topic, records, contenders):
 @contextmanager
 def _workers(rig, count, checkpoint_seconds):
     prefix = rig.name("worker")
-    # StallDetector is read from /metrics, far more often than Prometheus would.
+    # Progress is read from /metrics, far more often than Prometheus would.
     flags = "--checkpoint-seconds", checkpoint_seconds, "--metric-keys", 0
     with ExitStack() as stack:
         workers = [stack.enter_context(rig.worker(prefix, *flags)) for _ in range(count)]

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from crowdshift.api.scanning import File, read_history, split_settings
+from crowdshift.api.scanning import File, read_files, split_settings
 from crowdshift.producers.listener import Listener
 from crowdshift.producers.text import make_labeller
 from crowdshift.producers.text.options import ScorerOptions
@@ -17,11 +17,14 @@ from crowdshift.streams.settings import EngineSettings
 def learn(
     batches: Iterable[Batch], settings: EngineSettings, scoring: ScorerOptions, listener: Listener
 ) -> dict[str, Any]:
-    """A table of options for each monitor that has a model to learn, and for a text scorer."""
-    history = Batch.concat(list(batches))
+    """Fit the events of `batches`, and return options for each monitor with a model to learn.
+
+    If posts have both text and labels, and `scoring` names no function, a scorer is trained too.
+    """
+    all_events = Batch.concat(list(batches))
     scorer = scoring.model_dump(exclude_defaults=True)
     trained: Mapping[str, Any] = {}
-    if scoring.function is None and len(examples := labelled_texts(history)):
+    if scoring.function is None and len(examples := labelled_texts(all_events)):
         result = train_scorer(examples)
         if trained := result.options:
             # A matrix that was given describes the scorer that this one replaces.
@@ -29,12 +32,12 @@ def learn(
             scorer |= trained
         for note in result.notes:
             listener.on_note(f"scorer: {note}")
-    history = make_labeller({"scorer": scorer}, listener.on_note)(history)
+    all_events = make_labeller({"scorer": scorer}, listener.on_note)(all_events)
     configuration = {}
     for name, keyed in Engine(settings).monitors.items():
         outcome = Outcome()
-        chosen = history.among("kind", keyed.monitor.kinds)
-        events = keyed.without_duplicates(screened(keyed.monitor, history, chosen, outcome))
+        chosen = all_events.among("kind", keyed.monitor.kinds)
+        events = keyed.without_duplicates(screened(keyed.monitor, all_events, chosen, outcome))
         for rejection in outcome.rejections:
             listener.on_rejection(rejection)
         if not len(events):
@@ -63,8 +66,18 @@ def fit(*files: File, **settings: Any) -> dict[str, Any]:
     """Learn models from files, as settings to pass on: `scan(file, **fit(file))`.
 
     Bad rows are logged as warnings, and remarks on the fit as information.
+
+    Args:
+        files: The path of each file of ratings or posts.
+        settings: Those of `scan`: the columns, how to read the files, and the monitors' options.
+
+    Returns:
+        A dictionary of options for each monitor that learned a model, and any for the `scorer`.
+
+    Raises:
+        InputError: A setting or a file cannot be used, or there is nothing to learn from.
     """
     layout, engine_settings = split_settings(settings)
     listener = Listener(logger.info, log_rejection)
-    batches = read_history(files, layout, engine_settings, listener)
+    batches = read_files(files, layout, engine_settings, listener)
     return learn(batches, engine_settings, ScorerOptions.of(settings), listener)

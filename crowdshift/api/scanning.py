@@ -1,7 +1,7 @@
 """Whole files through the monitors, for their alarms."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,18 +14,19 @@ from crowdshift.streams.engine.statistics import ProcessStatistics, Summary
 from crowdshift.streams.errors import InputError, Rejection
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.events.batch import Batch
-from crowdshift.streams.local.sharded import ShardedRuntime
+from crowdshift.streams.local.embedded import EmbeddedRuntime, sharded_engines
 from crowdshift.streams.settings import EngineSettings, picked
 
 if TYPE_CHECKING:
-    from crowdshift.streams.web.report import Report
+    from crowdshift.streams.web.report import HtmlReport
 
 File = str | PathLike[str]
 
 
-def read_history(
+def read_files(
     files: Sequence[File], layout: Layout, settings: EngineSettings, listener: Listener
 ) -> Iterator[Batch]:
+    """The files' events in time order, a batch at a time."""
     paths, games = _paths(files), game_options(settings)
     return read_with_games(paths, layout, settings.tuning.scale, games, listener)
 
@@ -36,65 +37,113 @@ def _paths(files: Sequence[File]) -> list[str]:
     return [fspath(file) for file in files]
 
 
-def open_report(path: File | None, files: Sequence[File]) -> "Report | None":
-    if path is None:
-        return None
+def _open_report(path: File, files: Sequence[File]) -> "HtmlReport":
     # Imported late, so that a scan with no report does not wait for the web server's library.
-    from crowdshift.streams.web.report import Report
+    from crowdshift.streams.web.report import HtmlReport
 
-    return Report(Path(path), _paths(files))
+    return HtmlReport(Path(path), _paths(files))
 
 
-def replay(
-    runtime: ShardedRuntime, batches: Iterable[Batch], report: "Report | None" = None
-) -> Iterator[list[Alarm]]:
-    """The alarms of each batch. Input of which nothing could be used is an error."""
-    for alarms in runtime.replay(batches):
-        if report:
-            report.add(alarms)
-        yield alarms
-    if not runtime.stats.events.total():
-        raise InputError(f"no event could be used; {runtime.stats.rejected.total():,} rejected")
+class FileScan:
+    """One pass of files through the monitors, for `crowdshift scan` and for `scan` alike.
+
+    `label` gives posts their sentiment, `listener` hears of notes, rejections and progress, and
+    `report` is where to write the HTML page. Without `needs_states` or a report, the scan is faster
+    and the keys' states in `stats` are unfit to read.
+    """
+
+    def __init__(
+        self,
+        files: Sequence[File],
+        layout: Layout,
+        settings: EngineSettings,
+        label: Callable[[Batch], Batch],
+        listener: Listener,
+        report: File | None = None,
+        needs_states: bool = True,
+    ) -> None:
+        self._report = None if report is None else _open_report(report, files)
+        engines = sharded_engines(
+            settings,
+            history_bytes=self._report.history_bytes if self._report else 0,
+            alarms_only=not (self._report or needs_states),
+        )
+        self._runtime = EmbeddedRuntime(engines, listener.on_rejection)
+        self.stats = self._runtime.stats
+        counting = replace(listener, on_rejection=self._runtime.reject)
+        self._batches = map(label, read_files(files, layout, settings, counting))
+
+    def run(self) -> Iterator[list[Alarm]]:
+        """Yield the alarms of each batch. Raises `InputError` if no event could be used."""
+        for alarms in self._runtime.replay(self._batches):
+            if self._report:
+                self._report.add(alarms)
+            yield alarms
+        if not self.stats.events.total():
+            raise InputError(f"no event could be used; {self.stats.rejected.total():,} rejected")
+
+    def write_report(self) -> None:
+        """Write the HTML page, if one was asked for, once `run` has ended."""
+        if self._report:
+            self._report.write(self.stats)
 
 
 @dataclass(frozen=True)
 class ScanResult:
+    """What `scan` found.
+
+    Attributes:
+        alarms: Every alarm, in the order of the events that raised them.
+        summary: The counts of events, rejections, duplicates, keys and alarms.
+        rejections: Each row that was left out, with its place and cause.
+        notes: What was guessed about the files, such as their columns and scale.
+    """
+
     alarms: list[Alarm]
     summary: Summary
     rejections: list[Rejection]
     notes: list[str]
-    """What was guessed about the files."""
     _stats: ProcessStatistics
 
     def state(self, monitor: str, key: str) -> dict[str, Any] | None:
-        """A key's final state line, or None if the monitor has not seen the key."""
+        """The final state line of `key` in a monitor, such as "ratings"; None if it has none."""
         return self._stats.state(monitor, str(key))
 
     def states(self, monitor: str | None = None) -> Iterator[dict[str, Any]]:
-        """A state line for each key, by monitor and then by key."""
+        """A state line for each key of `monitor`, or of every monitor in turn, in key order."""
         return self._stats.states(monitor)
 
 
 def scan(*files: File, report: File | None = None, **settings: Any) -> ScanResult:
-    """Replay files in time order. `settings` are those of `crowdshift scan`.
+    """Replay files through the monitors in time order, and return their alarms and final states.
 
-    `report` is where to write the alarms and the keys' histories as one HTML page.
+    Args:
+        files: The path of each file: a table, JSON or a known export, compressed or not.
+        report: Where to write the alarms and the keys' histories as one HTML page.
+        settings: The flags of `crowdshift scan`, with `_` for `-`. Each is optional.
+            Columns, by name, number from 1 or dotted JSON path: `key`, `time`, `value`, `text`,
+            `user`, `id`, `node`, `other` and `players`.
+            How to read the files: `kind`, `terms`, `member`, `sheet`, `encoding`, `separator`,
+            `date_order` and `decimal`.
+            The monitors: `scale`, `false_alarm_every`, `step`, `link_lifetime`, `scorer` and a
+            dictionary for any monitor, as for `Watcher`.
+
+    Raises:
+        InputError: A setting or a file cannot be used, or none of the events can.
     """
     layout, engine_settings = split_settings(settings)
     notes: list[str] = []
     rejections: list[Rejection] = []
     label = make_labeller(settings, notes.append)
-    page = open_report(report, files)
-    memory = page.history_bytes if page else 0
-    runtime = ShardedRuntime(engine_settings, rejections.append, history_bytes=memory)
-    batches = read_history(files, layout, engine_settings, Listener(notes.append, runtime.reject))
-    alarms = [alarm for raised in replay(runtime, map(label, batches), page) for alarm in raised]
-    if page:
-        page.write(runtime.stats)
-    return ScanResult(alarms, runtime.stats.summary(), rejections, notes, runtime.stats)
+    listener = Listener(notes.append, rejections.append)
+    job = FileScan(files, layout, engine_settings, label, listener, report)
+    alarms = [alarm for raised in job.run() for alarm in raised]
+    job.write_report()
+    return ScanResult(alarms, job.stats.summary(), rejections, notes, job.stats)
 
 
 def split_settings(settings: Mapping[str, Any]) -> tuple[Layout, EngineSettings]:
+    """Check the keyword settings of `scan` or `fit`: those of the files, and of the monitors."""
     taken = {*Layout.model_fields, "scorer"}
     others = {name: value for name, value in settings.items() if name not in taken}
     return picked(Layout, settings), EngineSettings.of(others)

@@ -1,6 +1,5 @@
 """The Python API for events that the caller supplies."""
 
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
@@ -15,17 +14,30 @@ from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.events.base import Event
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.local.embedded import EmbeddedRuntime
+from crowdshift.streams.runtime.expiry import idle_cutoff
 from crowdshift.streams.settings import EngineSettings
 
 EVENTS_A_BATCH = 16_384
 
 
 class Watcher:
-    """Follows any number of keys. Give it events in time order, and it returns alarms.
+    """The monitors for any number of keys. Give it events in time order, and it returns alarms.
 
-    `settings` are those of the command line, with a dictionary for a monitor's table. `snapshot`
-    is state to carry on from. A bad event is counted and passed to `on_rejection`, which by
-    default logs a warning; the rest go on.
+    Args:
+        snapshot: State to carry on from, as the method `snapshot` returned it.
+        on_rejection: Called for each bad event, which is counted and left out while the rest go
+            on. By default it logs a warning.
+        settings: Each is optional.
+            `scale`: the rating scale, such as "1:5" or "0.5:5:0.5".
+            `false_alarm_every`: the events of a steady key to aim for between false alarms.
+            `step`: the step size of the running estimates; smaller is smoother.
+            `link_lifetime`: how long a graph's links last, such as "14d".
+            `scorer`: the options of the text scorer, such as those that `fit` returns.
+            `ratings`, `sentiment`, `volume`, `graph`, `game`, `sensors`: a dictionary of that
+            monitor's options.
+
+    Raises:
+        InputError: A setting cannot be used, or the snapshot is damaged or does not fit them.
 
     >>> watcher = Watcher(scale="1:5")
     >>> stars = [5, 4, 5, 5, 4] * 40 + [1, 2, 1, 1, 5] * 10
@@ -52,7 +64,8 @@ class Watcher:
             engine = Engine(checked, history_bytes=0)
         else:
             engine, _ = load_snapshot(snapshot, checked, history_bytes=0)
-        self._runtime = EmbeddedRuntime(engine, on_rejection)
+        self._engine = engine
+        self._runtime = EmbeddedRuntime([engine], on_rejection)
 
     def update(self, events: Iterable[Mapping[str, Any]]) -> list[Alarm]:
         """Apply events, each a dictionary like a line of JSON, and return the alarms raised.
@@ -76,17 +89,17 @@ class Watcher:
         return self._runtime.take_alarms()
 
     def follow(self, source: Iterable[Mapping[str, Any]]) -> Iterator[Alarm]:
-        """Yield each alarm as soon as its event has come, from a source that may never end."""
+        """Yield each alarm as soon as its event has come, from a `source` that may never end."""
         for event in source:
             yield from self.update([event])
 
     def state(self, monitor: str, key: str) -> dict[str, Any] | None:
-        """A key's state line, or None if the monitor has not seen the key."""
-        return self._runtime.engine.state(monitor, str(key))
+        """The state line of `key` in a monitor, such as "ratings"; None if it has none."""
+        return self._engine.state(monitor, str(key))
 
     def states(self, monitor: str | None = None) -> Iterator[dict[str, Any]]:
-        """A state line for each key, by monitor and then by key."""
-        return self._runtime.engine.states(monitor)
+        """A state line for each key of `monitor`, or of every monitor in turn, in key order."""
+        return self._engine.states(monitor)
 
     @property
     def summary(self) -> Summary:
@@ -94,9 +107,12 @@ class Watcher:
         return self._runtime.stats.summary()
 
     def forget_idle(self, days: float) -> int:
-        """Drop the keys for which no event was given in this long, and return their number."""
-        return self._runtime.engine.expire(time.time() - days * 86_400)
+        """Drop the keys that were given no event in the last `days` of the wall clock.
+
+        Returns their number.
+        """
+        return self._engine.expire(idle_cutoff(days))
 
     def snapshot(self) -> bytes:
         """All state, in a form that every later release can restore."""
-        return save_snapshot(self._runtime.engine, {})
+        return save_snapshot(self._engine, {})

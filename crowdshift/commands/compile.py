@@ -1,3 +1,5 @@
+"""`crowdshift compile` compiles every kernel ahead of its first use."""
+
 import asyncio
 import sys
 from functools import partial

@@ -1,3 +1,5 @@
+"""`crowdshift demo` plays the simulators and serves the page."""
+
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
 from crowdshift.demo import Demo
@@ -15,7 +17,7 @@ def run(_: list[str], configuration: Configuration) -> None:
     command, server = configuration.group(CommandSettings), configuration.group(ServerSettings)
     simulation = configuration.group(Simulation)
     with open_console(command, explains_compiling=False) as console:
-        runtime = EmbeddedRuntime(Engine(configuration.engine()), console.rejection)
+        runtime = EmbeddedRuntime([Engine(configuration.engine())], console.rejection)
         demo = Demo(runtime)
 
         async def show() -> None:

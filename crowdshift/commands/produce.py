@@ -1,3 +1,5 @@
+"""`crowdshift produce` publishes a source to Kafka."""
+
 from contextlib import closing, nullcontext
 
 from crowdshift.configuration import CommandSettings, Configuration

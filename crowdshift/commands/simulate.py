@@ -1,3 +1,5 @@
+"""`crowdshift simulate` writes simulated events as JSON Lines."""
+
 import json
 import sys
 

@@ -1,3 +1,5 @@
+"""`crowdshift watch` follows live sources and `POST /events`, with no broker."""
+
 from contextlib import nullcontext, suppress
 
 from crowdshift.configuration import CommandSettings, Configuration

@@ -1,3 +1,5 @@
+"""`crowdshift worker` runs the monitors on Kafka."""
+
 import asyncio
 import os
 import threading
@@ -25,17 +27,17 @@ def run(_: list[str], configuration: Configuration) -> None:
     start_logging()
     with open_console(configuration.group(CommandSettings)) as console, ExitStack() as stack:
 
-        def leave_soon(cause: BaseException) -> None:
-            timer = threading.Timer(CLOSING_SECONDS, _leave, [cause])
+        def exit_soon(cause: BaseException) -> None:
+            timer = threading.Timer(CLOSING_SECONDS, _exit_now, [cause])
             stack.callback(timer.cancel)
             timer.start()
 
         run_service(
-            run_worker(settings, kafka, server, label, outcome_reporter(console), leave_soon)
+            run_worker(settings, kafka, server, label, outcome_reporter(console), exit_soon)
         )
 
 
-def _leave(cause: BaseException) -> None:
+def _exit_now(cause: BaseException) -> None:
     status = FAILED
     try:
         status = 0 if isinstance(cause, asyncio.CancelledError) else report_failure(cause)

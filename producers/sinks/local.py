@@ -23,6 +23,7 @@ async def watch(
     settings: WatchSettings,
     webhook: Webhook | None = None,
 ) -> None:
+    """Serve HTTP, recover the service and follow the feeds until cancelled; then save."""
     runtime = service.runtime
     tasks: list[asyncio.Task[None]] = []
     async with serving(
@@ -53,12 +54,13 @@ async def watch(
 
 
 async def follow(service: LiveService, feed: Feed) -> None:
+    """Pass a feed's batches to the service, from its saved cursor until it ends."""
     told = False
     while True:
         try:
             async with aclosing(feed.open(service.runtime.cursors.get(feed.name))) as deliveries:
                 async for delivery in deliveries:
-                    await service.accept_patiently(delivery.batch, feed.name, delivery.cursor)
+                    await service.accept_with_retries(delivery.batch, feed.name, delivery.cursor)
                     told = False
         except (InputError, ServiceError, OSError) as error:
             # A long file is put in time order through temporary files.

@@ -1,16 +1,21 @@
-"""The engine hands each event to the monitor of its kind. Both runtimes drive it."""
+"""The engine hands each event to the monitor of its kind. Every runtime drives it.
+
+An index here is always an event's position in the batch, and a key number is a key's in the
+directory. A monitor's rows, and positions among its own events, stay inside `KeyedMonitor`.
+"""
 
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
 
 from crowdshift.jit.decorators import Flags, Integers
-from crowdshift.streams.engine.history import HISTORY_BYTES, History
-from crowdshift.streams.engine.keyed_monitor import KeyedMonitor
+from crowdshift.streams.engine.history import HISTORY_BYTES
+from crowdshift.streams.engine.keyed_monitor import KeyedMonitor, MonitorResult
 from crowdshift.streams.engine.source_marks import SourceMarks
 from crowdshift.streams.errors import Rejection, quote
 from crowdshift.streams.events.alarms import Alarm
@@ -18,8 +23,7 @@ from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.keys.directory import ABSENT, TOO_MANY_KEYS, Directory
 from crowdshift.streams.limits import Limits
 from crowdshift.streams.monitors import MONITORS
-from crowdshift.streams.monitors.base import Arrivals, Monitor
-from crowdshift.streams.monitors.charts import Tally
+from crowdshift.streams.monitors.base import Monitor
 from crowdshift.streams.settings import EngineSettings
 from crowdshift.streams.times import DAY, format_time
 
@@ -44,15 +48,43 @@ class Outcome:
     """Likewise the index of each alarm's event."""
 
     def reject(self, batch: Batch, index: int, reason: str, message: str) -> None:
+        """Record the rejection of the event at `index` of the batch."""
         self.rejections.append(Rejection(reason, message, batch.place(index)))
         self.rejected_at.append(index)
 
+    def add_alarms(self, results: Iterable[MonitorResult]) -> None:
+        """Add the monitors' alarms by event, and for one event in the order of `results`."""
+        raised = [pair for result in results for pair in result.alarms.items()]
+        for index, alarm in sorted(raised, key=itemgetter(0)):
+            self.alarms.append(alarm)
+            self.raised_at.append(index)
+
+    def sort_rejections(self) -> None:
+        """Put the rejections in the order of their events."""
+        if self.rejections:
+            self.rejections = [self.rejections[at] for at in np.argsort(self.rejected_at).tolist()]
+            self.rejected_at.sort()
+
+
+class _Routing(NamedTuple):
+    """Where the events of a batch go. Every array has an entry for each event."""
+
+    owned: dict[str, Flags]
+    """By monitor: the accepted events of its own kinds."""
+    accepted: Flags
+    """Neither rejected nor, so far, found to be a duplicate."""
+    key_numbers: Integers
+    """In the directory."""
+    late: Flags
+
 
 class Engine:
-    """All the state of one stream of events: a process's in `scan`, a partition's in a worker."""
+    """The monitors, with all the state of one stream of events: a process's or a partition's.
+
+    `history_bytes` is the most that each monitor may spend on its keys' past.
+    """
 
     def __init__(self, settings: EngineSettings, history_bytes: int = HISTORY_BYTES) -> None:
-        """`history_bytes` is the most that each monitor may spend on its keys' past."""
         self.directory = Directory()
         self.monitors = {
             name: KeyedMonitor(
@@ -65,73 +97,83 @@ class Engine:
         self.recent_alarms: deque[Alarm] = deque(maxlen=RECENT_ALARMS)
 
     def apply(self, batch: Batch, now: float = 0.0, limits: Limits | None = None) -> Outcome:
-        """Apply events in order. `now` is the wall clock, which only expiry and metrics read."""
+        """Apply events in order, and return what became of them.
+
+        `now` is the wall clock, which only expiry and metrics read. Events past `limits` are
+        rejected.
+        """
         outcome = Outcome()
         if not len(batch):
             return outcome
-        shares, accepted = self._share_out(batch, outcome)
-        numbers, late = self.directory.admit(batch.column("key"), batch.times, accepted, limits)
-        if limits and numbers.min() < ABSENT:
-            _reject_past_limits(batch, numbers, limits, outcome)
-            accepted = numbers >= 0
-            shares = {name: own & accepted for name, own in shares.items()}
-
-        alarms: list[tuple[int, Alarm]] = []
-        tallied: list[tuple[History, Arrivals, Tally, Integers]] = []
+        routing = self._route(batch, limits, outcome)
         # A monitor that follows the others comes after them, and is spared their duplicates.
-        for name in [*(name for name in shares if name not in self._followers), *self._followers]:
-            own = shares.get(name)
-            chosen = accepted if own is None or name in self._followers else own
-            places = chosen.nonzero()[0]
-            if not len(places):
-                continue
-            events = _as_followed(batch, own) if name in self._followers else batch
-            keyed, whole = self.monitors[name], len(places) == len(batch)
-            share = (events, numbers) if whole else (events.take(places), numbers[places])
-            fresh, raised, arrivals = keyed.apply(*share, now)
-            if keyed.history and arrivals and arrivals.tallies:
-                tallied.append((keyed.history, arrivals, arrivals.tallies[0], places[fresh]))
-            alarms += [(int(places[index]), alarm) for index, alarm in raised.items()]
-            if len(fresh) < len(places):
-                outcome.duplicates += len(places) - len(fresh)
-                accepted[np.delete(places, fresh)] = False
-            if own is not None and (applied := int(np.count_nonzero(own & accepted))):
-                outcome.applied[name] = applied
-        outcome.late = int(np.count_nonzero(late & accepted))
-        for index, alarm in sorted(alarms, key=lambda pair: pair[0]):
-            outcome.alarms.append(alarm)
-            outcome.raised_at.append(index)
+        order = [name for name in routing.owned if name not in self._followers] + self._followers
+        results = {name: self._run_monitor(name, batch, routing, now, outcome) for name in order}
+        outcome.late = int(np.count_nonzero(routing.late & routing.accepted))
+        outcome.add_alarms(results.values())
+        outcome.sort_rejections()
         self.recent_alarms.extend(outcome.alarms)
         # Last, since a follower's past is read from the others', which must be fine at its alarms.
-        for history, arrivals, tally, places in tallied:
-            alarmed = np.zeros(len(batch), np.bool_)
-            alarmed[outcome.raised_at] = True
-            history.add(arrivals, tally, alarmed[places], now)
-        if outcome.rejections:
-            order = np.argsort(outcome.rejected_at).tolist()
-            outcome.rejections = [outcome.rejections[place] for place in order]
-            outcome.rejected_at.sort()
+        self._add_to_histories(results, len(batch), outcome.raised_at, now)
         return outcome
 
-    def _share_out(self, batch: Batch, outcome: Outcome) -> tuple[dict[str, Flags], Flags]:
+    def _route(self, batch: Batch, limits: Limits | None, outcome: Outcome) -> _Routing:
+        """Find each event's monitor and key, and reject the events that can have none."""
+        owned, accepted = self._screen(batch, outcome)
+        key_numbers, late = self.directory.admit(batch.column("key"), batch.times, accepted, limits)
+        if limits and key_numbers.min() < ABSENT:
+            _reject_past_limits(batch, key_numbers, limits, outcome)
+            accepted = key_numbers >= 0
+            owned = {name: own & accepted for name, own in owned.items()}
+        return _Routing(owned, accepted, key_numbers, late)
+
+    def _screen(self, batch: Batch, outcome: Outcome) -> tuple[dict[str, Flags], Flags]:
         """The events that each monitor accepts as its own, and those that any does."""
         codes, kinds = batch.codes("kind")
-        shares, unclaimed = {}, set(kinds)
+        owned, unclaimed = {}, set(kinds)
         accepted = np.zeros(len(batch), np.bool_)
         for name, keyed in self.monitors.items():
             if not unclaimed.isdisjoint(keyed.monitor.kinds):
                 unclaimed.difference_update(keyed.monitor.kinds)
                 own = np.array([kind in keyed.monitor.kinds for kind in kinds]).take(codes)
                 screened(keyed.monitor, batch, own, outcome)
-                shares[name] = own
+                owned[name] = own
                 accepted |= own
         if unclaimed:
             for index in np.flatnonzero(np.array([k in unclaimed for k in kinds])[codes]).tolist():
                 message = f"no monitor takes events of kind {quote(kinds[codes[index]])}"
                 outcome.reject(batch, index, "bad_kind", message)
-        return shares, accepted
+        return owned, accepted
+
+    def _run_monitor(
+        self, name: str, batch: Batch, routing: _Routing, now: float, outcome: Outcome
+    ) -> MonitorResult:
+        """Give one monitor its events, count them, and withdraw its duplicates from `routing`."""
+        own, follows = routing.owned.get(name), name in self._followers
+        indices = (routing.accepted if follows else routing.owned[name]).nonzero()[0]
+        if not len(indices):
+            return MonitorResult(indices, {}, None)
+        events = _as_followed(batch, own) if follows else batch
+        result = self.monitors[name].apply(events, routing.key_numbers, indices, now)
+        if duplicates := len(indices) - len(result.applied):
+            outcome.duplicates += duplicates
+            routing.accepted[indices] = False
+            routing.accepted[result.applied] = True
+        if own is not None and (applied := int(np.count_nonzero(own & routing.accepted))):
+            outcome.applied[name] = applied
+        return result
+
+    def _add_to_histories(
+        self, results: dict[str, MonitorResult], events: int, raised_at: list[int], now: float
+    ) -> None:
+        for name, (applied, _, arrivals) in results.items():
+            if (history := self.monitors[name].history) and arrivals and arrivals.tallies:
+                alarmed = np.zeros(events, np.bool_)
+                alarmed[raised_at] = True
+                history.add(arrivals, arrivals.tallies[0], alarmed[applied], now)
 
     def state(self, monitor: str, key: str) -> dict[str, Any] | None:
+        """A key's state line, or None if the monitor has not seen the key."""
         keyed = self.monitors.get(monitor)
         return keyed.state(key, row) if keyed and (row := keyed.keys.find(key)) >= 0 else None
 
@@ -149,7 +191,10 @@ class Engine:
         return sum(len(keyed.keys) for keyed in self.monitors.values())
 
     def expire(self, touched_before: float) -> int:
-        """Forget idle keys and sources, and return the number of keys that no monitor has now."""
+        """Forget the keys and sources that have been idle since a wall-clock time.
+
+        Returns the number of keys that no monitor has now.
+        """
         self.sources.expire(touched_before)
         before = self.distinct_keys()
         for keyed in self.monitors.values():
@@ -158,15 +203,18 @@ class Engine:
 
 
 def screened(monitor: Monitor, batch: Batch, chosen: Flags, outcome: Outcome) -> Batch:
-    """The chosen events that a monitor accepts. The others are unflagged, and their cause noted."""
+    """The events flagged in `chosen` that a monitor accepts.
+
+    The others are unflagged in `chosen`, and recorded in `outcome` as rejections.
+    """
     events = batch.filter(chosen)
     refusals = monitor.screen(events) if len(events) else []
     if not refusals:
         return events
-    places = np.flatnonzero(chosen)
+    indices = np.flatnonzero(chosen)
     for refusal in sorted(refusals, key=lambda refusal: refusal.index):
-        chosen[places[refusal.index]] = False
-        outcome.reject(batch, int(places[refusal.index]), refusal.reason, refusal.message)
+        chosen[indices[refusal.index]] = False
+        outcome.reject(batch, int(indices[refusal.index]), refusal.reason, refusal.message)
     return batch.filter(chosen)
 
 
@@ -181,11 +229,13 @@ def _as_followed(batch: Batch, own: Flags | None) -> Batch:
     return batch
 
 
-def _reject_past_limits(batch: Batch, numbers: Integers, limits: Limits, outcome: Outcome) -> None:
-    places = np.flatnonzero(numbers < ABSENT)
-    keys, times = batch.column("key").take(places).to_pylist(), batch.times
-    for index, key in zip(places.tolist(), keys, strict=True):
-        if numbers[index] == TOO_MANY_KEYS:
+def _reject_past_limits(
+    batch: Batch, key_numbers: Integers, limits: Limits, outcome: Outcome
+) -> None:
+    indices = np.flatnonzero(key_numbers < ABSENT)
+    keys, times = batch.column("key").take(indices).to_pylist(), batch.times
+    for index, key in zip(indices.tolist(), keys, strict=True):
+        if key_numbers[index] == TOO_MANY_KEYS:
             message = f"key: {quote(key)} is new, and there is no room for more; raise --max-keys"
             outcome.reject(batch, index, "too_many_keys", message)
         else:

@@ -15,10 +15,10 @@ TIME, EVENTS, SUMS = range(3)
 """Columns of a point."""
 
 START, SIZE, USED, PASSED, COARSENESS, ALARMED_AT, ALARMS, ANCHORS = range(8)
-"""Columns of a key's head: where its finished points are, and how many events they have."""
+"""Columns of a key's header: where its finished points are, and how many events they have."""
 MOST_ANCHORS = 4
 """How many of a key's latest alarms keep fine points around them."""
-HEAD_WIDTH = ANCHORS + MOST_ANCHORS
+HEADER_WIDTH = ANCHORS + MOST_ANCHORS
 
 _WIDEST_NEW_POINT = 12.0
 _EVEN_PARTS = 24
@@ -26,9 +26,9 @@ _NEAR = 8.0
 
 
 @bare_kernel
-def gather(
-    homes: NDArray[np.int32],
-    heads: Floats,
+def add_to_points(
+    slots: NDArray[np.int32],
+    headers: Floats,
     filling: Floats,
     points: Floats,
     rows: Integers,
@@ -38,37 +38,47 @@ def gather(
     columns: Integers,
     enough: float,
 ) -> None:
-    """Add each event to its key's points. The home of a key that has none is 0."""
+    """Add each event to its key's points. The slot of a key that has none is 0.
+
+    After n events of a key, a new point takes min(1 + n/4, 12) events. It ends sooner at an alarm,
+    or once its first sum reaches `enough`. When all of a key's points are used, neighbours that
+    come after p events are merged while their events together are at most
+
+        coarseness · min(n/24, n − p + 8, |p − a| + 1 for each anchor a)
+
+    where an anchor is the event count at a recent alarm. `amounts[part, event]` is added to the
+    sum `columns[part, event]`, or to the sum `part` if there are no `columns`.
+    """
     last, width = len(rows) - 1, points.shape[1]
     for event in range(last + 1):
-        prefetch(homes, rows[min(event + 2 * AHEAD, last)])
-        prefetch(filling, homes[rows[min(event + AHEAD, last)]])
-        home = homes[rows[event]]
-        if not home:
+        prefetch(slots, rows[min(event + 2 * AHEAD, last)])
+        prefetch(filling, slots[rows[min(event + AHEAD, last)]])
+        slot = slots[rows[event]]
+        if not slot:
             continue
-        held = filling[home, EVENTS]
-        if held >= filling[home, width] or alarmed[event] or filling[home, SUMS] >= enough:
-            first, total = int(heads[home, START]), heads[home, PASSED] + held
-            end = first + int(heads[home, USED])
+        held = filling[slot, EVENTS]
+        if held >= filling[slot, width] or alarmed[event] or filling[slot, SUMS] >= enough:
+            first, total = int(headers[slot, START]), headers[slot, PASSED] + held
+            end = first + int(headers[slot, USED])
             if held:
                 for column in range(width):
-                    points[end, column], filling[home, column] = filling[home, column], 0.0
+                    points[end, column], filling[slot, column] = filling[slot, column], 0.0
                 end += 1
-            filling[home, width] = min(1.0 + total / 4, _WIDEST_NEW_POINT)
+            filling[slot, width] = min(1.0 + total / 4, _WIDEST_NEW_POINT)
             if alarmed[event]:
-                heads[home, ANCHORS + int(heads[home, ALARMS]) % MOST_ANCHORS] = total
-                heads[home, ALARMS] += 1
-                filling[home, width] = 1.0
-            if end - first == heads[home, SIZE]:
+                headers[slot, ANCHORS + int(headers[slot, ALARMS]) % MOST_ANCHORS] = total
+                headers[slot, ALARMS] += 1
+                filling[slot, width] = 1.0
+            if end - first == headers[slot, SIZE]:
                 # Merge neighbours, more and more freely, until a third of the points are spare.
-                coarseness = max(0.9 * heads[home, COARSENESS], _EVEN_PARTS / (end - first))
-                while 3 * (end - first) > 2 * heads[home, SIZE]:
+                coarseness = max(0.9 * headers[slot, COARSENESS], _EVEN_PARTS / (end - first))
+                while 3 * (end - first) > 2 * headers[slot, SIZE]:
                     # The first event stays apart, since it says when the history begins.
                     kept, passed = first + 1, points[first, EVENTS] + points[first + 1, EVENTS]
                     for point in range(first + 2, end):
                         reach = min(total / _EVEN_PARTS, total - passed + _NEAR)
-                        for anchor in range(min(int(heads[home, ALARMS]), MOST_ANCHORS)):
-                            reach = min(reach, abs(passed - heads[home, ANCHORS + anchor]) + 1)
+                        for anchor in range(min(int(headers[slot, ALARMS]), MOST_ANCHORS)):
+                            reach = min(reach, abs(passed - headers[slot, ANCHORS + anchor]) + 1)
                         passed += points[point, EVENTS]
                         if points[kept, EVENTS] + points[point, EVENTS] <= coarseness * reach:
                             points[kept, TIME] = points[point, TIME]
@@ -78,11 +88,11 @@ def gather(
                             kept += 1
                             for column in range(width):
                                 points[kept, column] = points[point, column]
-                    heads[home, COARSENESS], end = coarseness, kept + 1
+                    headers[slot, COARSENESS], end = coarseness, kept + 1
                     coarseness *= 1.25
-            heads[home, USED], heads[home, PASSED] = end - first, total
-        filling[home, TIME] = times[event]
-        filling[home, EVENTS] += 1.0
+            headers[slot, USED], headers[slot, PASSED] = end - first, total
+        filling[slot, TIME] = times[event]
+        filling[slot, EVENTS] += 1.0
         for part in range(len(amounts)):
             column = columns[part, event] if len(columns) else part
-            filling[home, SUMS + column] += amounts[part, event]
+            filling[slot, SUMS + column] += amounts[part, event]

@@ -22,16 +22,23 @@ KEYS_A_TABLE = 8_192
 """State is saved this many keys at a time, so that saving needs little extra memory."""
 
 
-class Applied(NamedTuple):
-    fresh: Integers
-    """The indices of the events that were no repeats."""
+class MonitorResult(NamedTuple):
+    """What one monitor did with its events of a batch."""
+
+    applied: Integers
+    """The indices in the batch of the events that were no duplicates."""
     alarms: dict[int, Alarm]
-    """By index."""
+    """By their event's index in the batch."""
     arrivals: Arrivals | None
-    """The fresh events, if any."""
+    """The applied events, if any, as the monitor saw them."""
 
 
 class KeyedMonitor:
+    """A monitor with what the engine keeps for it: its keys, their recent ids and history.
+
+    With `history_bytes` of 0, it keeps no history.
+    """
+
     def __init__(self, monitor: Monitor, directory: Directory, history_bytes: int = 0) -> None:
         self.monitor = monitor
         self.keys = KeyTable(directory)
@@ -40,14 +47,21 @@ class KeyedMonitor:
         self.restored = False
         """Whether some of its keys came from a snapshot."""
 
-    def apply(self, batch: Batch, numbers: Integers, now: float) -> Applied:
-        """Apply screened events, whose keys have these numbers in the directory."""
+    def apply(
+        self, batch: Batch, numbers: Integers, indices: Integers, now: float
+    ) -> MonitorResult:
+        """Apply the screened events at `indices` of a batch, leaving out duplicates.
+
+        `numbers` has each event's key number in the directory, and `now` is the wall clock.
+        """
+        if len(indices) < len(batch):
+            batch, numbers = batch.take(indices), numbers[indices]
         rows, fresh = self._admit(batch, numbers)
-        indices = fresh.nonzero()[0]
-        if len(indices) < len(fresh):
-            batch, rows, numbers = batch.filter(fresh), rows[fresh], numbers[fresh]
+        if not fresh.all():
+            batch, rows = batch.filter(fresh), rows[fresh]
+            numbers, indices = numbers[fresh], indices[fresh]
         if not len(indices):
-            return Applied(indices, {}, None)
+            return MonitorResult(indices, {}, None)
         self.monitor.reserve(self.keys.size)
         counts = self.keys.count(rows, batch.times, now)
         tallies: list[Tally] | None = [] if self.history else None
@@ -56,9 +70,9 @@ class KeyedMonitor:
         alarms = {
             int(indices[finding.index]): self._raise(finding, arrivals, now)
             for finding in self.monitor.apply(arrivals)
-            if not self._echoes(finding, arrivals)
+            if not self._repeats_last_alarm(finding, arrivals)
         }
-        return Applied(indices, alarms, arrivals)
+        return MonitorResult(indices, alarms, arrivals)
 
     def without_duplicates(self, batch: Batch) -> Batch:
         """The events that `apply` would hand to the monitor if it had no keys yet."""
@@ -69,12 +83,13 @@ class KeyedMonitor:
         return batch.filter(KeyedMonitor(self.monitor, directory)._admit(batch, numbers)[1])
 
     def states(self) -> Iterator[dict[str, Any]]:
-        """In the order of the keys' names."""
+        """Each key's state line, in the order of their names."""
         rows = self.keys.used_rows()
         for key, row in sorted(zip(self.keys.names(rows).to_pylist(), rows.tolist(), strict=True)):
             yield self.state(key, row)
 
     def state(self, key: str, row: int) -> dict[str, Any]:
+        """The state line of the key that has this name and row."""
         record = self.keys.records[row]
         return {
             "type": "state",
@@ -87,6 +102,7 @@ class KeyedMonitor:
         }
 
     def expire(self, touched_before: float) -> None:
+        """Forget the keys that have been idle since a wall-clock time."""
         idle = self.keys.idle_rows(touched_before)
         if len(idle):
             self.monitor.drop(idle)
@@ -109,6 +125,7 @@ class KeyedMonitor:
         yield self._recent_ids.save(self.keys.records)
 
     def restore(self, tables: Iterator[pa.Table], count: int, version: int) -> None:
+        """Read `count` tables that `save` gave when the monitor's state had this `version`."""
         self.restored = True
         for _ in range(count // 2):
             rows = self.keys.restore(next(tables))
@@ -125,8 +142,11 @@ class KeyedMonitor:
         hashes = np.column_stack([hash_texts(batch.column(name)) for name in names])
         return rows, self._recent_ids.admit(rows, hashes, self.keys.records)
 
-    def _echoes(self, finding: Finding, arrivals: Arrivals) -> bool:
-        """With dates alone, a change at midday shows as a mixed day and then as a second change."""
+    def _repeats_last_alarm(self, finding: Finding, arrivals: Arrivals) -> bool:
+        """Whether a finding is the rest of the change that the key's last alarm reported.
+
+        With dates alone, a change at midday shows as a mixed day and then as a second change.
+        """
         record = self.keys.records[arrivals.rows[finding.index]]
         day, clock = divmod(arrivals.batch.column("time")[int(finding.index)].as_py(), DAY)
         dated = not clock and not finding.change_time % DAY

@@ -21,12 +21,10 @@ from crowdshift.streams.storage.envelope import Format, NewerFormatError
 from crowdshift.streams.storage.memory import release_spare_memory
 
 SNAPSHOT = Format("snapshot", b"CSSN", version=3, largest_part=2**36)
-CHECKPOINT_SHARE = 0.1
-"""Checkpoints of large state are spaced out so that they take at most this share of the time."""
 
 
 def save_snapshot(engine: Engine, position: Mapping[str, Any]) -> bytes:
-    """`position` is any JSON object that tells a runtime where to carry on."""
+    """An engine's state as bytes, with `position`: any JSON object that says where to carry on."""
     parts: list[Iterable[pa.Table]] = [keyed.save() for keyed in _in_use(engine).values()]
     return _seal(_header(engine, position), [*parts, _histories(engine)])
 

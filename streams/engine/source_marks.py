@@ -9,12 +9,14 @@ RECENT_SOURCES = 10_000
 
 @dataclass
 class SourceMark:
+    """A source's highest sequence number, and the wall-clock time when it last sent any."""
+
     sequence: int
     touched_at: float
 
 
 class SourceMarks(dict[str, SourceMark]):
-    """By name, with the source that was heard from last at the end."""
+    """The mark of each source by name, with the one that was heard from last at the end."""
 
     def admit(self, source: str, sequence: Integers, now: float) -> Flags:
         """Flag the numbers above any that the source sent before, and count them as seen."""

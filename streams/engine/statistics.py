@@ -14,18 +14,30 @@ from crowdshift.streams.monitors import MONITORS
 
 @dataclass(frozen=True)
 class Summary:
+    """The totals of a run.
+
+    Attributes:
+        events: Events that were applied: neither rejected nor duplicates.
+        rejected: Events and rows that could not be used.
+        duplicates: Events that were dropped as repeats.
+        keys: Distinct keys that are being followed.
+        alarms: Alarms that were raised.
+    """
+
     events: int
-    """Applied events: neither rejected nor duplicates."""
     rejected: int
     duplicates: int
     keys: int
     alarms: int
 
     def to_dict(self) -> dict[str, Any]:
+        """The summary line that `--json` writes."""
         return {"type": "summary", **asdict(self)}
 
 
 class ProcessStatistics:
+    """The engines of one process, and counts of what they have done since it started."""
+
     def __init__(self) -> None:
         self.engines: dict[int, Engine] = {}
         """By partition. No key is in two."""
@@ -36,6 +48,7 @@ class ProcessStatistics:
         self.late = 0
 
     def record(self, outcome: Outcome) -> None:
+        """Add an outcome to the counts."""
         self.events.update(outcome.applied)
         self.alarms.update(alarm.monitor for alarm in outcome.alarms)
         self.rejected.update(rejection.reason for rejection in outcome.rejections)
@@ -52,6 +65,7 @@ class ProcessStatistics:
         )
 
     def state(self, monitor: str, key: str) -> dict[str, Any] | None:
+        """A key's state line from whichever engine holds it, or None."""
         states = (engine.state(monitor, key) for engine in self.engines.values())
         return next(filter(None, states), None)
 
@@ -62,6 +76,6 @@ class ProcessStatistics:
             yield from heapq.merge(*shares, key=itemgetter("key"))
 
     def recent_alarms(self) -> list[Alarm]:
-        """Oldest first, by event time."""
+        """The latest alarms of all engines, oldest first by event time."""
         alarms = [alarm for engine in self.engines.values() for alarm in engine.recent_alarms]
         return sorted(alarms, key=lambda alarm: alarm.time)[-RECENT_ALARMS:]

@@ -5,26 +5,31 @@ from collections.abc import Iterable
 
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.kafka.log import KafkaLog, Record
-from crowdshift.streams.kafka.outbox import Outbox
 from crowdshift.streams.kafka.topics import Topic
+from crowdshift.streams.kafka.write_queue import WriteQueue
 
 
 class AlarmWriter:
-    def __init__(self, log: KafkaLog, outbox: Outbox, topic: Topic, partition: int) -> None:
-        self._log, self._outbox = log, outbox
+    """Writes one partition's alarms to the alarms topic, leaving out a replay's repeats."""
+
+    def __init__(
+        self, log: KafkaLog, write_queue: WriteQueue, topic: Topic, partition: int
+    ) -> None:
+        self._log, self._write_queue = log, write_queue
         self._place = topic.name, partition % topic.partitions
         self._start = self._end = 0
         self._published: set[bytes] | None = None
 
     @property
     def offset(self) -> int:
-        """No alarm that is still to be raised lies before this. A checkpoint holds it."""
+        """The lowest offset that a replay's alarms may have. A checkpoint holds it."""
         if self._published is not None:
             return self._start
-        return max(self._end, self._outbox.ends.get(self._place, 0))
+        return max(self._end, self._write_queue.ends.get(self._place, 0))
 
     async def begin_replay(self, offset: int) -> None:
-        await self._outbox.drain()
+        """Read the alarms published from `offset` on, and skip them until `end_replay`."""
+        await self._write_queue.drain()
         self._start, self._end = offset, await self._log.end_offset(*self._place)
         published: set[bytes] = set()
         while offset < self._end:
@@ -39,4 +44,4 @@ class AlarmWriter:
         for alarm in alarms:
             line = json.dumps(alarm.to_dict()).encode()
             if line not in (self._published or ()):
-                self._outbox.put(Record(*self._place, alarm.id.encode(), line))
+                self._write_queue.put(Record(*self._place, alarm.id.encode(), line))

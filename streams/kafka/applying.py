@@ -12,15 +12,17 @@ import numpy as np
 from crowdshift.streams.engine.engine import Engine, Outcome
 from crowdshift.streams.errors import Rejection, logger, quote
 from crowdshift.streams.events.batch import Batch
-from crowdshift.streams.kafka.context import Context
-from crowdshift.streams.kafka.dead_letters import Place
+from crowdshift.streams.kafka.context import WorkerContext
+from crowdshift.streams.kafka.dead_letters import RecordLocation
 from crowdshift.streams.kafka.packed import Packed, unpack
 from crowdshift.streams.limits import Limits
 from crowdshift.streams.settings import EngineSettings
 from crowdshift.streams.storage.envelope import DamagedError
 
 
-class Arrival(NamedTuple):
+class ReceivedRecord(NamedTuple):
+    """A packed record as Kafka delivered it, with its timestamp in seconds."""
+
     offset: int
     record: bytes
     timestamp: float
@@ -31,38 +33,43 @@ class RestoreNeededError(Exception):
 
 
 @dataclass(frozen=True)
-class _Opened:
-    place: Place
+class _Unpacked:
+    place: RecordLocation
     events: Packed
     limits: Limits
 
     @property
-    def looks_ahead(self) -> bool:
+    def has_future_times(self) -> bool:
         """Whether it matters which clock its events are held against."""
         horizon = self.limits.clock + self.limits.longest_lead
         return bool((self.events.batch.times > horizon).any())
 
 
-class Applier:
-    def __init__(self, partition: int, context: Context) -> None:
+class RecordApplier:
+    """Applies one partition's records to an engine, and remembers the events that broke it."""
+
+    def __init__(self, partition: int, context: WorkerContext) -> None:
         self._partition, self._context = partition, context
         self._poisoned: dict[int, dict[int, Rejection]] = {}
         """By offset, and by the event's place among those of the record that are new."""
 
-    def apply(self, engine: Engine, arrivals: Sequence[Arrival]) -> list[Outcome]:
-        """In one batch where that changes nothing, since each batch has a cost of its own."""
+    def apply(self, engine: Engine, received: Sequence[ReceivedRecord]) -> list[Outcome]:
+        """Apply records, and return the outcomes. Raises `RestoreNeededError` if a monitor fails.
+
+        They go in one batch where that changes nothing, since each batch has a cost of its own.
+        """
         left_out = Outcome()
-        opened = list(self._open(engine, arrivals, left_out))
-        together = opened and not any(each.looks_ahead for each in opened)
+        opened = list(self._open(engine, received, left_out))
+        together = opened and not any(each.has_future_times for each in opened)
         groups = [opened] if together else [[each] for each in opened]
         return [left_out, *(self._apply(engine, group) for group in groups)]
 
     def _open(
-        self, engine: Engine, arrivals: Sequence[Arrival], left_out: Outcome
-    ) -> Iterator[_Opened]:
+        self, engine: Engine, received: Sequence[ReceivedRecord], left_out: Outcome
+    ) -> Iterator[_Unpacked]:
         context = self._context
-        for offset, record, timestamp in arrivals:
-            place = Place(context.kafka.packed_topic, self._partition, offset)
+        for offset, record, timestamp in received:
+            place = RecordLocation(context.kafka.packed_topic, self._partition, offset)
             try:
                 packed = unpack(record)
             except DamagedError as error:
@@ -72,13 +79,13 @@ class Applier:
             events = packed.filter(packed.admit(engine.sources, time.time()))
             left_out.duplicates += len(packed.batch) - len(events.batch)
             if poisoned := self._poisoned.get(offset):
-                left_out.rejections += self._bury(events, poisoned, place)
+                left_out.rejections += self._dead_letter(events, poisoned, place)
                 events = events.filter(~np.isin(np.arange(len(events.batch)), list(poisoned)))
             # The record's own time, not this worker's, so that a replay refuses the same events.
             limits = context.server.limits(timestamp, context.topics.packed.partitions)
-            yield _Opened(place, events, limits)
+            yield _Unpacked(place, events, limits)
 
-    def _apply(self, engine: Engine, group: list[_Opened]) -> Outcome:
+    def _apply(self, engine: Engine, group: list[_Unpacked]) -> Outcome:
         batches = [each.events.batch for each in group]
         limits = max((each.limits for each in group), key=lambda limits: limits.clock)
         try:
@@ -97,11 +104,11 @@ class Applier:
         outcome.rejections = [
             rejection
             for each, own in zip(group, refused, strict=True)
-            for rejection in self._bury(each.events, own, each.place)
+            for rejection in self._dead_letter(each.events, own, each.place)
         ]
         return outcome
 
-    def _found_poison(self, group: list[_Opened]) -> bool:
+    def _found_poison(self, group: list[_Unpacked]) -> bool:
         known = len(self._poisoned)
         for each in group:
             if each.place.offset not in self._poisoned and (
@@ -110,7 +117,9 @@ class Applier:
                 self._poisoned[each.place.offset] = poison
         return len(self._poisoned) > known
 
-    def _bury(self, events: Packed, refused: dict[int, Rejection], place: Place) -> list[Rejection]:
+    def _dead_letter(
+        self, events: Packed, refused: dict[int, Rejection], place: RecordLocation
+    ) -> list[Rejection]:
         """Write the dead letters, and return the rejections with their places."""
         if not refused:
             return []
@@ -121,16 +130,17 @@ class Applier:
             if events.partitions is None:
                 self._context.dead_letter(rejection, place, content, number)
             else:
-                place = Place(events.topic, int(events.partitions[index]), number)
+                place = RecordLocation(events.topic, int(events.partitions[index]), number)
                 self._context.dead_letter(rejection, place, content)
             placed.append(replace(rejection, place=str(place)))
         return placed
 
 
 def find_poison(batch: Batch, settings: EngineSettings, first: int = 0) -> dict[int, Rejection]:
-    """The events that break a new engine, each on its own, by index.
+    """Find by bisection the events that break a new engine, each on its own.
 
-    A failure that needs some state is not guessed at: stopping loses less than skipping would.
+    The result is by index, counted from `first`. A failure that needs some state is not guessed at:
+    stopping loses less than skipping would.
     """
     try:
         Engine(settings).apply(batch)

@@ -34,7 +34,7 @@ def chunks_of(snapshot: bytes) -> list[tuple[bytes, bytes]]:
     ]
 
 
-class Assembler:
+class SnapshotAssembler:
     """Takes the records of a state partition in order, and keeps the last whole snapshot."""
 
     def __init__(self) -> None:
@@ -54,7 +54,9 @@ class Assembler:
             del self._unfinished[match[2]]
 
 
-class Checkpoints:
+class CheckpointStore:
+    """Saves and loads the snapshots of one partition in the state topic."""
+
     def __init__(self, log: KafkaLog, topic: str, partition: int) -> None:
         self.end = 0
         """The offset after the last record that was read or written here."""
@@ -64,6 +66,7 @@ class Checkpoints:
         self._warned = self._cut_short = False
 
     async def save(self, snapshot: bytes) -> None:
+        """Write a snapshot in chunks, and then remove the earlier ones."""
         replaced, offsets = set(self._chunk_keys), []
         self._cut_short = True
         for key, value in chunks_of(snapshot):
@@ -80,7 +83,8 @@ class Checkpoints:
         self._cut_short = False
 
     async def load(self) -> bytes | None:
-        assembler = Assembler()
+        """The last whole snapshot, or None."""
+        assembler = SnapshotAssembler()
         offset = await self._log.first_offset(*self._place)
         # The end is read again and again: a writer may replace the checkpoint as it is read.
         while offset < (end := await self._log.end_offset(*self._place)):
@@ -95,7 +99,10 @@ class Checkpoints:
         return assembler.snapshot
 
     async def superseded(self) -> bool:
-        """After a save that was cut short, what lies past `end` may be its own."""
+        """Whether another worker has written a checkpoint since this one last read or wrote.
+
+        After a save that was cut short, what lies past `end` may be its own.
+        """
         return not self._cut_short and await self._log.end_offset(*self._place) > self.end
 
     async def _remove(self, keys: set[bytes], before: int) -> None:

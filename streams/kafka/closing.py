@@ -10,9 +10,9 @@ _close_fetcher = Fetcher.close
 
 
 def close_consumers_cleanly() -> None:
-    """Call it on the running loop."""
+    """Patch aiokafka, and the running loop's error handler, for a quiet stop in an outage."""
     Fetcher.close = _close
-    asyncio.get_running_loop().set_exception_handler(_unless_kafkas)
+    asyncio.get_running_loop().set_exception_handler(_ignore_kafka_errors)
 
 
 async def _close(fetcher: Any) -> None:
@@ -28,7 +28,7 @@ async def _close(fetcher: Any) -> None:
     await _close_fetcher(fetcher)
 
 
-def _unless_kafkas(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+def _ignore_kafka_errors(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
     """A request that nobody waits for any longer may still fail. The outage is reported once."""
     if not isinstance(context.get("exception"), KafkaError):
         loop.default_exception_handler(context)

@@ -5,28 +5,31 @@ from dataclasses import dataclass
 
 from crowdshift.streams.engine.engine import Outcome
 from crowdshift.streams.errors import Rejection
-from crowdshift.streams.kafka.dead_letters import Place, dead_letter
+from crowdshift.streams.kafka.dead_letters import RecordLocation, dead_letter
 from crowdshift.streams.kafka.health import WorkerHealth
 from crowdshift.streams.kafka.log import KafkaLog
-from crowdshift.streams.kafka.outbox import Outbox
 from crowdshift.streams.kafka.topics import WorkerTopics
+from crowdshift.streams.kafka.write_queue import WriteQueue
 from crowdshift.streams.settings import EngineSettings, KafkaSettings, ServerSettings
 
 
 @dataclass(frozen=True)
-class Context:
+class WorkerContext:
+    """The connections, settings and callbacks that all parts of one worker use."""
+
     log: KafkaLog
-    outbox: Outbox
+    write_queue: WriteQueue
     topics: WorkerTopics
     kafka: KafkaSettings
     server: ServerSettings
     engine_settings: EngineSettings
-    vitals: WorkerHealth
+    health: WorkerHealth
     report: Callable[[Outcome], None]
 
     def dead_letter(
-        self, rejection: Rejection, place: Place, content: bytes, event: int | None = None
+        self, rejection: Rejection, place: RecordLocation, content: bytes, event: int | None = None
     ) -> None:
-        self.outbox.put(
+        """Queue a dead letter; `dead_letters.dead_letter` explains the parameters."""
+        self.write_queue.put(
             dead_letter(self.topics.dead_letters.name, rejection, place, content, event)
         )

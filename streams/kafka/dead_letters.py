@@ -14,7 +14,9 @@ LONGEST_COPY = 150_000
 
 
 @dataclass(frozen=True)
-class Place:
+class RecordLocation:
+    """Where a record is in Kafka."""
+
     topic: str
     partition: int
     offset: int
@@ -24,9 +26,17 @@ class Place:
 
 
 def dead_letter(
-    topic: str, rejection: Rejection, place: Place, content: bytes, event: int | None = None
+    topic: str,
+    rejection: Rejection,
+    place: RecordLocation,
+    content: bytes,
+    event: int | None = None,
 ) -> Record:
-    """`event` tells apart the letters about one packed record."""
+    """The record for the dead-letter `topic` about something that was rejected.
+
+    `content` is what was rejected and `place` where it was read. `event`, a sequence number, tells
+    apart the letters about one packed record.
+    """
     letter: dict[str, Any] = {
         "version": DEAD_LETTER_VERSION,
         "reason": rejection.reason,

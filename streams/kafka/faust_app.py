@@ -25,7 +25,11 @@ async def run_faust(
     on_revoked: Callable[[], Awaitable[None]],
     deliver: Deliver,
 ) -> None:
-    """Run until cancelled. Raises whatever stopped the agent or Faust."""
+    """Run the Faust app until cancelled. Raises whatever stopped the agent or Faust.
+
+    `on_assigned` is given the partitions after each rebalance, `on_revoked` is awaited before one,
+    and `deliver` takes each record.
+    """
     while True:
         try:
             await _run_app(settings, on_assigned, on_revoked, deliver)

@@ -20,10 +20,10 @@ from crowdshift.streams.engine.engine import Outcome
 from crowdshift.streams.errors import InputError, Rejection, ServiceError, logger
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.decoding.decoder import decode_events
-from crowdshift.streams.kafka.context import Context
-from crowdshift.streams.kafka.dead_letters import Place
+from crowdshift.streams.kafka.context import WorkerContext
+from crowdshift.streams.kafka.dead_letters import RecordLocation
 from crowdshift.streams.kafka.log import Record
-from crowdshift.streams.kafka.merging import Fetched, Merger
+from crowdshift.streams.kafka.merging import FetchedEvents, PartitionMerger
 from crowdshift.streams.kafka.packed import Packed, by_partition, pack
 from crowdshift.streams.kafka.security import client_options
 from crowdshift.streams.kafka.topics import Topic, ensure_plain_topic
@@ -45,7 +45,14 @@ RETRY_SECONDS = 1.0
 
 
 class Intake:
-    def __init__(self, name: str, context: Context, prepare: Callable[[Batch], Batch]) -> None:
+    """The reader of the plain topic `name`, which moves its events to the packed topic.
+
+    `prepare` labels posts, and is run in a thread.
+    """
+
+    def __init__(
+        self, name: str, context: WorkerContext, prepare: Callable[[Batch], Batch]
+    ) -> None:
         self.name = name
         self.positions: dict[int, int] = {}
         """By partition: everything before has been packed, or is a dead letter."""
@@ -55,17 +62,17 @@ class Intake:
 
     async def run(self) -> None:
         """Work until cancelled. After a failure of Kafka's, start again from the last commit."""
-        kafka, vitals = self._context.kafka, self._context.vitals
+        kafka, health = self._context.kafka, self._context.health
         try:
             while True:
                 try:
                     await self._read(await asyncio.to_thread(ensure_plain_topic, kafka, self.name))
                 except (KafkaError, ServiceError) as error:
                     self._check_rights(error)
-                    vitals.note_trouble(self._task, error)
+                    health.note_task(self._task, error)
                 await asyncio.sleep(RETRY_SECONDS)
         finally:
-            vitals.note_trouble(self._task, None)
+            health.note_task(self._task, None)
 
     def _check_rights(self, error: Exception) -> None:
         if isinstance(error, TopicAuthorizationFailedError):
@@ -120,12 +127,12 @@ class Intake:
 
     async def _follow(self, consumer: AIOKafkaConsumer, topic: Topic) -> None:
         """Returns when the topic has gained partitions, or is gone."""
-        merger, places = Merger(), consumer.assignment()
+        merger, places = PartitionMerger(), consumer.assignment()
         full: set[TopicPartition] = set()
         committed, next_commit = dict(self.positions), time.monotonic() + COMMIT_SECONDS
         held: dict[int, tuple[int, int]] = {}
         while len(consumer.partitions_for_topic(self.name) or ()) == topic.partitions:
-            await self._context.outbox.room()
+            await self._context.write_queue.wait_for_room()
             fetched = await consumer.getmany(
                 timeout_ms=10 if held else 500, max_records=RECORDS_A_READ
             )
@@ -154,18 +161,18 @@ class Intake:
             idle = not held and not behind and self.positions == committed
             # Not sooner, since a new start gets some way before it fails again.
             if due or idle:
-                self._context.vitals.note_trouble(self._task, None)
+                self._context.health.note_task(self._task, None)
             if released and not behind:
                 await asyncio.sleep(began + LINGER_SECONDS - time.monotonic())
 
-    def _decode(self, records: list[ConsumerRecord], topic: Topic) -> Fetched:
+    def _decode(self, records: list[ConsumerRecord], topic: Topic) -> FetchedEvents:
         decoded = decode_events([record.value or b"" for record in records])
         for index, rejection in decoded.rejections.items():
             record = records[index]
-            place = Place(self.name, record.partition, record.offset)
+            place = RecordLocation(self.name, record.partition, record.offset)
             self._reject(rejection, place, record.value or b"")
         scattered = topic.partitions > 1 and any(record.key is None for record in records)
-        return Fetched(
+        return FetchedEvents(
             decoded.batch,
             np.array([record.partition for record in records], np.int64)[decoded.indices],
             np.array([record.offset for record in records], np.int64)[decoded.indices],
@@ -173,7 +180,7 @@ class Intake:
             np.full(len(decoded.indices), time.monotonic() + HOLD_SECONDS * scattered),
         )
 
-    async def _scored(self, events: Fetched) -> Fetched:
+    async def _scored(self, events: FetchedEvents) -> FetchedEvents:
         if not events.batch.has("text"):
             return events
         texts, began = events.batch.column("text"), time.monotonic()
@@ -183,7 +190,7 @@ class Intake:
         self._most_posts = max(min(affordable, 4 * posts), FEWEST_POSTS)
         return replace(events, batch=batch)
 
-    async def _pack(self, events: Fetched, topic: Topic) -> None:
+    async def _pack(self, events: FetchedEvents, topic: Topic) -> None:
         context = self._context
         source = f"{self.name}/{topic.identity}"
         whole = Packed(source, events.offsets, events.batch, self.name, events.partitions)
@@ -200,16 +207,16 @@ class Intake:
 
     def _reject_oversized(self, event: Packed, error: InputError) -> None:
         assert event.partitions is not None
-        place = Place(self.name, int(event.partitions[0]), int(event.sequence[0]))
+        place = RecordLocation(self.name, int(event.partitions[0]), int(event.sequence[0]))
         content = json.dumps(next(event.batch.events())).encode()
         self._reject(Rejection("bad_value", str(error)), place, content)
 
-    def _reject(self, rejection: Rejection, place: Place, content: bytes) -> None:
+    def _reject(self, rejection: Rejection, place: RecordLocation, content: bytes) -> None:
         self._context.dead_letter(rejection, place, content)
         self._context.report(Outcome(rejections=[replace(rejection, place=str(place))]))
 
     async def _commit(self, consumer: AIOKafkaConsumer) -> None:
         offsets = {TopicPartition(self.name, number): at for number, at in self.positions.items()}
-        await self._context.outbox.drain()
+        await self._context.write_queue.drain()
         if offsets:
             await consumer.commit(offsets)

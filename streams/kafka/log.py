@@ -19,6 +19,8 @@ _WAITS = 12
 
 
 class Record(NamedTuple):
+    """A record to write. A value of None is a tombstone."""
+
     topic: str
     partition: int
     key: bytes | None
@@ -27,6 +29,8 @@ class Record(NamedTuple):
 
 @dataclass
 class KafkaLog:
+    """A consumer, a producer and an admin client, which read, append and delete by offset."""
+
     _consumer: AIOKafkaConsumer
     _producer: AIOKafkaProducer
     _admin: AIOKafkaAdminClient
@@ -44,7 +48,7 @@ class KafkaLog:
         # Twice, since the first request may have been lost while the process was frozen.
         for _ in range(2):
             with suppress(KafkaTimeoutError):
-                ends = await _answer_to(self._consumer.end_offsets(places)) if places else {}
+                ends = await _await_answer(self._consumer.end_offsets(places)) if places else {}
                 return {place.partition: end for place, end in ends.items()}
         raise KafkaTimeoutError(f"no offsets of {topic}")
 
@@ -102,6 +106,7 @@ class KafkaLog:
 
 @asynccontextmanager
 async def open_log(settings: KafkaSettings) -> AsyncIterator[KafkaLog]:
+    """Connect to the brokers for the length of the block."""
     options = client_options(settings)
     consumer = AIOKafkaConsumer(
         **options,
@@ -121,12 +126,12 @@ async def open_log(settings: KafkaSettings) -> AsyncIterator[KafkaLog]:
             (producer, producer.stop),
             (admin, admin.close),
         ):
-            stack.push_async_callback(_briefly, close)
+            stack.push_async_callback(_close_with_timeout, close)
             await client.start()
         yield KafkaLog(consumer, producer, admin)
 
 
-async def _answer_to(request: Awaitable[Any]) -> Any:
+async def _await_answer(request: Awaitable[Any]) -> Any:
     """Waits in short steps, so that time which the loop spends compiling hardly counts."""
     asked = asyncio.ensure_future(request)
     try:
@@ -139,7 +144,7 @@ async def _answer_to(request: Awaitable[Any]) -> Any:
     raise KafkaTimeoutError
 
 
-async def _briefly(close: Callable[[], Awaitable[None]]) -> None:
+async def _close_with_timeout(close: Callable[[], Awaitable[None]]) -> None:
     """A client would wait most of a minute for a broker that is away."""
     with suppress(TimeoutError):
         await asyncio.wait_for(close(), ANSWER_SECONDS)

@@ -16,8 +16,11 @@ from crowdshift.streams.events.batch import Batch
 
 
 @dataclass(frozen=True)
-class Fetched:
-    """Events, with an entry for each in every array. A partition's are in the order of offsets."""
+class FetchedEvents:
+    """Events read from a plain topic, with where and when each was written.
+
+    Every array has an entry for each event. A partition's events are in the order of offsets.
+    """
 
     batch: Batch
     partitions: Integers
@@ -39,13 +42,15 @@ class Fetched:
         return type(self)(self.batch.take(indices), *arrays)
 
 
-class Merger:
-    def __init__(self) -> None:
-        self._held: Fetched | None = None
+class PartitionMerger:
+    """Holds the events of a topic's partitions until they can be given out in order."""
 
-    def add(self, events: Fetched) -> None:
+    def __init__(self) -> None:
+        self._held: FetchedEvents | None = None
+
+    def add(self, events: FetchedEvents) -> None:
         if len(events.batch):
-            self._held = Fetched.concat([self._held, events]) if self._held else events
+            self._held = FetchedEvents.concat([self._held, events]) if self._held else events
 
     def held(self) -> dict[int, tuple[int, int]]:
         """By partition: the first offset that is held, and how many events are."""
@@ -57,14 +62,20 @@ class Merger:
         places = zip(self._held.offsets[first].tolist(), counts.tolist(), strict=True)
         return dict(zip(numbers.tolist(), places, strict=True))
 
-    def release(self, behind: set[int], now: float, most_posts: float = math.inf) -> Fetched | None:
-        """The events that nothing unread can precede. `behind` are partitions with more to read."""
+    def release(
+        self, behind: set[int], now: float, most_posts: float = math.inf
+    ) -> FetchedEvents | None:
+        """Give out, in order, the events that nothing unread can precede; None if there are none.
+
+        `behind` are the partitions with more to read, `now` is the monotonic clock, and
+        `most_posts` bounds the events with text, which are slow to score.
+        """
         held = self._held
         if held is None:
             return None
         ranks, last = _ranks(held)
-        ripe = ranks[held.held_until <= now].max(initial=-1)
-        cut = min([ripe, *(last.get(partition, -1) for partition in behind)])
+        due = ranks[held.held_until <= now].max(initial=-1)
+        cut = min([due, *(last.get(partition, -1) for partition in behind)])
         order = np.argsort(ranks, kind="stable")
         count = np.count_nonzero(ranks <= cut)
         if held.batch.has("text"):
@@ -76,7 +87,7 @@ class Merger:
         return held.take(order[:count])
 
 
-def _ranks(events: Fetched) -> tuple[Integers, dict[int, int]]:
+def _ranks(events: FetchedEvents) -> tuple[Integers, dict[int, int]]:
     """Ranks by timestamp and then event time, which never fall within a partition; its last."""
     ranks = np.empty(len(events.offsets), np.int64)
     ranks[np.lexsort((events.batch.times, events.timestamps))] = np.arange(len(ranks))

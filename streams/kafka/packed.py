@@ -25,6 +25,8 @@ EVENTS_A_RECORD = 8_192
 
 @dataclass(frozen=True)
 class Packed:
+    """The content of a packed record: events, with their source and sequence numbers."""
+
     source: str
     """Names the input, so that the same input published again is recognised."""
     sequence: Integers
@@ -54,7 +56,10 @@ class Packed:
 
 
 def partitions_of(batch: Batch, partitions: int) -> Integers:
-    """CRC-32 of the key, modulo the partitions. Saved state depends on this rule."""
+    """Each event's partition: the CRC-32 of its key, modulo `partitions`.
+
+    Saved state depends on this rule.
+    """
     codes, keys = batch.codes("key")
     return np.array([zlib.crc32(key.encode()) % partitions for key in keys], np.int64).take(codes)
 
@@ -75,7 +80,10 @@ def _refuse(_: Packed, error: InputError) -> None:
 def pack(
     events: Packed, on_oversized: Callable[[Packed, InputError], None] = _refuse
 ) -> Iterator[bytes]:
-    """One record, or as many as it takes for each to fit."""
+    """Encode events as one record, or as many as it takes for each to fit.
+
+    An event that is too large alone goes to `on_oversized`, which by default raises.
+    """
     batch = events.batch
     columns = {name: batch.column(name) for name in EVENT_COLUMNS if batch.has(name)}
     table = pa.table({**columns, "sequence": events.sequence})
@@ -96,7 +104,7 @@ def pack(
 
 
 def unpack(record: bytes) -> Packed:
-    """Raises `DamagedError` for anything but a packed record, or `NewerFormatError`."""
+    """Decode a packed record. Raises `DamagedError` for anything else, or `NewerFormatError`."""
     try:
         header, tables = REPACKED.open(record)
         (table,) = next(tables).to_batches()

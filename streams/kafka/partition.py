@@ -14,13 +14,15 @@ from aiokafka import ConsumerRecord
 
 from crowdshift.streams.engine.engine import Engine
 from crowdshift.streams.engine.history import HISTORY_BYTES
-from crowdshift.streams.engine.snapshot import CHECKPOINT_SHARE, freeze_snapshot, load_snapshot
+from crowdshift.streams.engine.snapshot import freeze_snapshot, load_snapshot
 from crowdshift.streams.errors import InputError, logger
 from crowdshift.streams.kafka.alarm_topic import AlarmWriter
-from crowdshift.streams.kafka.applying import Applier, Arrival, RestoreNeededError
-from crowdshift.streams.kafka.checkpoints import Checkpoints
-from crowdshift.streams.kafka.context import Context
-from crowdshift.streams.kafka.topics import made_anew, repartitioned
+from crowdshift.streams.kafka.applying import ReceivedRecord, RecordApplier, RestoreNeededError
+from crowdshift.streams.kafka.checkpoints import CheckpointStore
+from crowdshift.streams.kafka.context import WorkerContext
+from crowdshift.streams.kafka.topics import recreated_error, repartitioned_error
+from crowdshift.streams.runtime.checkpoint_timing import CheckpointSchedule, UnsavedChanges
+from crowdshift.streams.runtime.expiry import expire_idle_keys, idle_cutoff
 
 LONGEST_SPACING_SECONDS = 60.0
 EXPIRY_SECONDS = 60.0
@@ -29,7 +31,13 @@ BYTES_AT_ONCE = 2**17
 
 
 class Partition:
-    def __init__(self, number: int, context: Context) -> None:
+    """One partition of the packed topic on a worker: its engine, position and checkpoints.
+
+    `engine` is None until the checkpoint is restored, and `position` is the offset of the next
+    record to apply.
+    """
+
+    def __init__(self, number: int, context: WorkerContext) -> None:
         self.number = number
         self.engine: Engine | None = None
         self.position = 0
@@ -37,14 +45,16 @@ class Partition:
         """The end of the log when it was last looked at."""
         self._context = context
         self._topic = context.kafka.packed_topic
-        self._checkpoints = Checkpoints(context.log, context.kafka.state_topic, number)
-        self._alarms = AlarmWriter(context.log, context.outbox, context.topics.alarms, number)
-        self._applier = Applier(number, context)
+        self._checkpoints = CheckpointStore(context.log, context.kafka.state_topic, number)
+        self._alarms = AlarmWriter(context.log, context.write_queue, context.topics.alarms, number)
+        self._applier = RecordApplier(number, context)
         self._replay_until = 0
-        self._unsaved_since: float | None = None
-        self._next_checkpoint = time.monotonic() + context.kafka.checkpoint_seconds
+        self._unsaved = UnsavedChanges()
+        self._schedule = CheckpointSchedule(
+            context.kafka.checkpoint_seconds, LONGEST_SPACING_SECONDS
+        )
         self._next_expiry = time.monotonic() + EXPIRY_SECONDS
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
 
     @property
     def recovered(self) -> bool:
@@ -54,20 +64,23 @@ class Partition:
     @property
     def checkpoint_age(self) -> float:
         """Seconds for which there has been state that no checkpoint holds."""
-        return 0.0 if self._unsaved_since is None else time.monotonic() - self._unsaved_since
+        return self._unsaved.age
 
     async def deliver(self, offset: int, record: bytes | None, timestamp: float) -> None:
         """Take a record from the consumer group, which may repeat or skip."""
         if offset > self.position:
             await self.catch_up(offset)
-        await self._context.outbox.room()
+        await self._context.write_queue.wait_for_room()
         if offset == self.position:
-            self._apply([Arrival(offset, record or b"", timestamp)])
+            self._apply([ReceivedRecord(offset, record or b"", timestamp)])
 
     async def catch_up(self, stop: int, seconds: float = math.inf) -> None:
-        """Restore the checkpoint if that is still to do, and read the log up to `stop`."""
+        """Restore the checkpoint if that is still to do, and apply the log up to offset `stop`.
+
+        It returns early once it has read for `seconds`.
+        """
         log = self._context.log
-        async with self._turn:
+        async with self._lock:
             if self.engine is None:
                 await self._restore()
             if self.position < stop:
@@ -76,44 +89,48 @@ class Partition:
             while self.engine and self.position < stop and time.monotonic() < deadline:
                 records, reached = await log.read(self._topic, self.number, self.position, stop)
                 for group in _grouped(records):
-                    await self._context.outbox.room()
+                    await self._context.write_queue.wait_for_room()
                     self._apply([each for each in group if each.offset >= self.position])
                     await asyncio.sleep(0)
                 self.position = max(self.position, reached)
 
     def expire_if_due(self) -> None:
-        """Call it only when no backlog waits, in which an idle key might have events."""
+        """Forget idle keys, at most once a minute.
+
+        Call it only when no backlog waits, in which an idle key might have events.
+        """
         if not self.engine or time.monotonic() < self._next_expiry:
             return
         self._next_expiry = time.monotonic() + EXPIRY_SECONDS
-        before = self.engine.rows()
-        self.engine.expire(time.time() - self._context.server.expire_after_days * 86_400)
-        if self.engine.rows() < before:
+        if expire_idle_keys(self.engine, idle_cutoff(self._context.server.expire_after_days)):
             # The log does not record it, so only a checkpoint makes it last.
-            self._mark_unsaved()
-            self._next_checkpoint = 0.0
+            self._unsaved.note_change()
+            self._schedule.make_due()
 
     def note_state_end(self, end: int) -> None:
-        """A worker that wakes from a freeze may replace the checkpoint with an older one."""
-        if self.engine and not self._turn.locked() and end > self._checkpoints.end:
-            self._mark_unsaved()
+        """Plan to save again if another worker has written to the state topic, which ends at `end`.
+
+        A worker that wakes from a freeze may replace the checkpoint with an older one.
+        """
+        if self.engine and not self._lock.locked() and end > self._checkpoints.end:
+            self._unsaved.note_change()
 
     async def checkpoint_if_due(self) -> None:
-        if time.monotonic() >= self._next_checkpoint:
-            async with self._turn:
+        if self._schedule.seconds_left <= 0:
+            async with self._lock:
                 await self._checkpoint()
 
     async def hand_over(self) -> None:
         """Save for the next owner, unless there has been one already."""
-        async with self._turn:
-            if self._unsaved_since is not None and not await self._checkpoints.superseded():
+        async with self._lock:
+            if self._unsaved and not await self._checkpoints.superseded():
                 await self._checkpoint()
 
     async def _checkpoint(self) -> None:
-        if self.engine is None or self._unsaved_since is None:
+        if self.engine is None or not self._unsaved:
             return
         context, started, position = self._context, time.monotonic(), self.position
-        self._next_checkpoint = started + context.kafka.checkpoint_seconds
+        self._schedule.restart(started)
         place = {
             "offset": position,
             "partitions": context.topics.packed.partitions,
@@ -123,12 +140,11 @@ class Partition:
         snapshot = await asyncio.to_thread(freeze_snapshot(self.engine, place))
         # Waiting for the broker costs nothing, and an outage must not put off the next one.
         sealed = time.monotonic()
-        await context.outbox.drain()
+        await context.write_queue.drain()
         await self._checkpoints.save(snapshot)
-        self._unsaved_since = started if self.position != position else None
-        busy = (sealed - started) * context.vitals.partitions
-        spacing = min(busy / CHECKPOINT_SHARE, LONGEST_SPACING_SECONDS)
-        self._next_checkpoint = max(self._next_checkpoint, started + spacing)
+        self._unsaved.note_checkpoint(started, self.position != position)
+        # The partitions of a worker share its time.
+        self._schedule.restart(started, (sealed - started) * context.health.partitions)
 
     async def _restore(self) -> None:
         context = self._context
@@ -145,13 +161,13 @@ class Partition:
             where = f"{context.kafka.state_topic}, partition {self.number}"
             raise InputError(f"{where}: {error}") from None
         if place["partitions"] != partitions:
-            raise repartitioned(context.kafka, place["partitions"], partitions)
+            raise repartitioned_error(context.kafka, place["partitions"], partitions)
         if place["offset"] > end or context.topics.packed.differs_from(place.get("topic_id")):
-            raise made_anew(context.kafka)
+            raise recreated_error(context.kafka)
         await self._alarms.begin_replay(place.get("alarms_offset", 0))
         self.engine, self.position, self._replay_until = engine, place["offset"], end
         self.end = max(self.end, end)
-        context.vitals.alive()
+        context.health.note_progress()
 
     async def _pass_deleted_records(self) -> None:
         first = await self._context.log.first_offset(self._topic, self.number)
@@ -162,35 +178,31 @@ class Partition:
             )
             self.position = first
 
-    def _apply(self, arrivals: list[Arrival]) -> None:
-        if self.engine is None or not arrivals:
+    def _apply(self, received: list[ReceivedRecord]) -> None:
+        if self.engine is None or not received:
             return
         # A failure halfway leaves state that matches no position, and that must never be saved.
         engine, self.engine = self.engine, None
         try:
-            outcomes = self._applier.apply(engine, arrivals)
+            outcomes = self._applier.apply(engine, received)
         except RestoreNeededError:
             return
-        if arrivals[0].offset >= self._replay_until:
+        if received[0].offset >= self._replay_until:
             self._alarms.end_replay()
         self._alarms.publish(alarm for outcome in outcomes for alarm in outcome.alarms)
-        self.engine, self.position = engine, arrivals[-1].offset + 1
-        self._mark_unsaved()
-        for arrival in arrivals:
-            self._context.vitals.applied(arrival.timestamp)
+        self.engine, self.position = engine, received[-1].offset + 1
+        self._unsaved.note_change()
+        for record in received:
+            self._context.health.note_applied(record.timestamp)
         for outcome in outcomes:
             self._context.report(outcome)
 
-    def _mark_unsaved(self) -> None:
-        if self._unsaved_since is None:
-            self._unsaved_since = time.monotonic()
 
-
-def _grouped(records: list[ConsumerRecord]) -> Iterator[list[Arrival]]:
-    group: list[Arrival] = []
+def _grouped(records: list[ConsumerRecord]) -> Iterator[list[ReceivedRecord]]:
+    group: list[ReceivedRecord] = []
     size = 0
     for record in records:
-        group.append(Arrival(record.offset, record.value or b"", record.timestamp / 1_000))
+        group.append(ReceivedRecord(record.offset, record.value or b"", record.timestamp / 1_000))
         if (size := size + len(group[-1].record)) >= BYTES_AT_ONCE:
             yield group
             group, size = [], 0

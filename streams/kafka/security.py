@@ -18,6 +18,7 @@ from crowdshift.streams.settings import KafkaSettings
 
 
 def client_options(settings: KafkaSettings) -> dict[str, Any]:
+    """The keyword arguments with which a client reaches the brokers and logs in."""
     context = tls_context(settings)
     options: dict[str, Any] = {
         "bootstrap_servers": list(settings.broker),
@@ -35,6 +36,7 @@ def client_options(settings: KafkaSettings) -> dict[str, Any]:
 
 
 def tls_context(settings: KafkaSettings) -> ssl.SSLContext | None:
+    """The TLS context that the settings ask for, or None for a plain connection."""
     if not (settings.tls or settings.tls_ca or settings.tls_cert):
         return None
     try:
@@ -54,7 +56,10 @@ def tls_context(settings: KafkaSettings) -> ssl.SSLContext | None:
 
 
 def why_no_answer(settings: KafkaSettings) -> str:
-    """Clients report every failure to connect alike. Raises if waiting cannot mend it."""
+    """Probe the brokers, and say why none answers, since clients report every failure alike.
+
+    Raises `InputError` if waiting cannot mend it.
+    """
     for address in settings.broker:
         try:
             asyncio.run(_connect(settings, address))

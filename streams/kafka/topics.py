@@ -20,18 +20,22 @@ STATE_TOPIC_CONFIG = {"cleanup.policy": "delete", "retention.ms": "-1", "retenti
 
 @dataclass(frozen=True)
 class Topic:
+    """A topic as the broker describes it."""
+
     name: str
     partitions: int
     identity: str
     """Differs for a topic that was deleted and made again, whose offsets start anew."""
 
     def differs_from(self, identity: str | None) -> bool:
-        """Old brokers and old checkpoints give no identity."""
+        """Whether `identity` is another topic's. Old brokers and old checkpoints give none."""
         return bool(self.identity and identity and identity != self.identity)
 
 
 @dataclass(frozen=True)
 class WorkerTopics:
+    """The topics that a worker writes to, apart from its state."""
+
     packed: Topic
     alarms: Topic
     dead_letters: Topic
@@ -44,6 +48,7 @@ def ensure_topics(settings: KafkaSettings) -> int:
 
 
 def ensure_worker_topics(settings: KafkaSettings) -> WorkerTopics:
+    """Create whichever of a worker's topics are missing, and describe them."""
     with _admin(settings) as admin:
         packed = _ensure_packed(admin, settings)
         _check_retention(admin, settings.state_topic)
@@ -54,25 +59,28 @@ def ensure_worker_topics(settings: KafkaSettings) -> WorkerTopics:
 
 
 def ensure_plain_topic(settings: KafkaSettings, name: str) -> Topic:
+    """Create a plain topic if it is missing, and describe it."""
     with _admin(settings) as admin:
         return _ensure(admin, name, settings.partitions)
 
 
 def identity_of(settings: KafkaSettings, name: str) -> str:
-    """Empty if the topic is missing."""
+    """The id that the broker gave a topic; empty if the topic is missing."""
     with _admin(settings) as admin:
         topic = _described(admin, name)
     return topic.identity if topic else ""
 
 
-def made_anew(settings: KafkaSettings) -> InputError:
+def recreated_error(settings: KafkaSettings) -> InputError:
+    """The error for a packed topic that was deleted and created again."""
     return InputError(
         f"{settings.packed_topic} has been made anew, so the state no longer follows from it; "
         f"delete {settings.state_topic} too and start again, or use another --topic-prefix"
     )
 
 
-def repartitioned(settings: KafkaSettings, before: int, now: int) -> InputError:
+def repartitioned_error(settings: KafkaSettings, before: int, now: int) -> InputError:
+    """The error for a packed topic whose partitions went from `before` to `now`."""
     return InputError(
         f"{settings.packed_topic} has {now} partitions, but its state is kept for {before}, so "
         "keys would part from their state; start anew under another --topic-prefix"
@@ -98,7 +106,7 @@ def _ensure_packed(admin: KafkaAdminClient, settings: KafkaSettings) -> Topic:
     packed = _ensure(admin, settings.packed_topic, settings.partitions)
     state = _ensure(admin, settings.state_topic, packed.partitions, STATE_TOPIC_CONFIG)
     if state.partitions != packed.partitions:
-        raise repartitioned(settings, state.partitions, packed.partitions)
+        raise repartitioned_error(settings, state.partitions, packed.partitions)
     if "partitions" in settings.model_fields_set and settings.partitions != packed.partitions:
         logger.warning(
             "%s keeps its %d partitions; for %d, start anew under another --topic-prefix",

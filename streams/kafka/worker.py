@@ -14,19 +14,20 @@ from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.errors import InputError, ServiceError, logger
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.kafka.closing import close_consumers_cleanly
-from crowdshift.streams.kafka.context import Context
+from crowdshift.streams.kafka.context import WorkerContext
 from crowdshift.streams.kafka.faust_app import run_faust
 from crowdshift.streams.kafka.health import JOINING, WorkerHealth
 from crowdshift.streams.kafka.intake import Intake
 from crowdshift.streams.kafka.log import open_log
-from crowdshift.streams.kafka.outbox import Outbox
 from crowdshift.streams.kafka.partition import Partition
 from crowdshift.streams.kafka.topics import (
     ensure_worker_topics,
     identity_of,
-    made_anew,
-    repartitioned,
+    recreated_error,
+    repartitioned_error,
 )
+from crowdshift.streams.kafka.write_queue import WriteQueue
+from crowdshift.streams.runtime.health import RECOVERING
 from crowdshift.streams.settings import EngineSettings, KafkaSettings, ServerSettings
 from crowdshift.streams.web.server import serving
 
@@ -45,13 +46,14 @@ async def run_worker(
     on_outcome: Callable[[Outcome], None],
     on_saved: Callable[[BaseException], None],
 ) -> None:
-    """Work until cancelled, then save every partition.
+    """Serve HTTP, join the other workers, and work until cancelled; then save every partition.
 
-    `on_saved` is told why it stops, once nothing can be lost. While the broker is away, Faust may
-    then wait for it without end.
+    `prepare` labels the posts of plain topics, and `on_outcome` is given alarms and rejections.
+    `on_saved` is told why the worker stops, once nothing can be lost. While the broker is away,
+    Faust may then wait for it without end.
     """
     close_consumers_cleanly()
-    stats, vitals = ProcessStatistics(), WorkerHealth()
+    stats, health = ProcessStatistics(), WorkerHealth()
 
     def report(outcome: Outcome) -> None:
         stats.record(outcome)
@@ -64,7 +66,7 @@ async def run_worker(
             return prepare(batch)
 
     web = serving(
-        stats, server, health=vitals.health, readiness=vitals.readiness, collectors=[vitals]
+        stats, server, health=health.health, readiness=health.readiness, collectors=[health]
     )
     async with web as address, AsyncExitStack() as stack:
         logger.info("serving %s, with metrics at /metrics", address)
@@ -74,19 +76,28 @@ async def run_worker(
                 log = await stack.enter_async_context(open_log(kafka))
                 break
             except (ServiceError, KafkaError) as error:
-                vitals.note_outage(str(error))
+                health.note_outage(str(error))
                 await asyncio.sleep(UPKEEP_SECONDS)
-        context = Context(log, Outbox(log, vitals), topics, kafka, server, engine, vitals, report)
+        context = WorkerContext(
+            log, WriteQueue(log, health), topics, kafka, server, engine, health, report
+        )
         await Worker(context, stats, prepare_alone).run(on_saved)
 
 
 class Worker:
+    """One member of the consumer group, with the partitions that Faust has assigned to it.
+
+    It hands each record to its `Partition`. Once a second it also fetches what Faust skipped,
+    expires idle keys and saves the checkpoints that are due. It runs an `Intake` for each plain
+    topic whose name hashes to one of its partitions.
+    """
+
     def __init__(
-        self, context: Context, stats: ProcessStatistics, prepare: Callable[[Batch], Batch]
+        self, context: WorkerContext, stats: ProcessStatistics, prepare: Callable[[Batch], Batch]
     ) -> None:
         self._context, self._stats, self._prepare = context, stats, prepare
-        self._vitals = context.vitals
-        self._vitals.checkpoint_age = self._checkpoint_age
+        self._health = context.health
+        self._health.checkpoint_age = self._checkpoint_age
         self._partitions: dict[int, Partition] = {}
         self._intakes: dict[Intake, asyncio.Task[None]] = {}
         self._work_waits = asyncio.Event()
@@ -94,9 +105,15 @@ class Worker:
         self._joined = self._stopping = False
 
     async def run(self, on_saved: Callable[[BaseException], None]) -> None:
-        upkeep = self._start(self._keep_up())
+        """Work until cancelled or until a task fails, then save, call `on_saved` and raise."""
+        upkeep = self._start(self._maintain_partitions())
         faust = run_faust(self._context.kafka, self._assign, self._hand_over, self._deliver)
-        lasting = faust, self._context.outbox.run(), self._watch_broker(), self._watch_identity()
+        lasting = (
+            faust,
+            self._context.write_queue.run(),
+            self._watch_broker(),
+            self._watch_identity(),
+        )
         others = [self._start(work) for work in lasting]
         try:
             await self._failure
@@ -129,7 +146,7 @@ class Worker:
         context, held = self._context, self._partitions
         count = context.topics.packed.partitions
         if max(numbers, default=0) >= count:
-            self._fail(repartitioned(context.kafka, count, max(numbers) + 1))
+            self._fail(repartitioned_error(context.kafka, count, max(numbers) + 1))
         if self._stopping or self._failure.done():
             return
         self._partitions = {n: held.get(n) or Partition(n, context) for n in sorted(numbers)}
@@ -140,7 +157,7 @@ class Worker:
             if zlib.crc32(name.encode()) % count in numbers:
                 intake = Intake(name, context, self._prepare)
                 self._intakes[intake] = self._start(intake.run())
-        self._show()
+        self._update_status()
         self._work_waits.set()
         logger.info("holding partitions %s", ", ".join(map(str, self._partitions)) or "none")
 
@@ -151,45 +168,45 @@ class Worker:
             with suppress(KafkaError):
                 await partition.deliver(offset, record, sent)
 
-    async def _keep_up(self) -> None:
+    async def _maintain_partitions(self) -> None:
         task = f"keep up with {self._context.kafka.packed_topic}"
         while True:
             self._work_waits.clear()
             try:
-                if not self._vitals.outage:
-                    await self._tend_partitions()
-                self._vitals.note_trouble(task, None)
+                if not self._health.outage:
+                    await self._advance_partitions()
+                self._health.note_task(task, None)
             except KafkaError as error:
-                self._vitals.note_trouble(task, error)
+                self._health.note_task(task, error)
             with suppress(TimeoutError):
                 async with asyncio.timeout(UPKEEP_SECONDS):
                     await self._work_waits.wait()
 
     async def _watch_broker(self) -> None:
-        """Apart from upkeep, which may be waiting for the broker without end."""
+        """Note outages, in a task apart from upkeep, which may wait for the broker without end."""
         while True:
             try:
-                await self._look_at_topics()
-                self._vitals.note_outage(None)
+                await self._poll_end_offsets()
+                self._health.note_outage(None)
             except KafkaError as error:
                 brokers = ",".join(self._context.kafka.broker)
-                self._vitals.note_outage(f"Kafka at {brokers} does not answer ({error})")
+                self._health.note_outage(f"Kafka at {brokers} does not answer ({error})")
             await asyncio.sleep(UPKEEP_SECONDS)
 
     async def _watch_identity(self) -> None:
-        """Offsets do not show a new topic that has soon outgrown the old one."""
+        """Fail if the packed topic is recreated. Offsets miss one that soon outgrows the old."""
         kafka, packed = self._context.kafka, self._context.topics.packed
         while True:
             await asyncio.sleep(IDENTITY_SECONDS)
             identity = ""
             # A new connection may be refused, as after a change of password, while the old work.
             with suppress(ServiceError, InputError):
-                if not self._vitals.outage:
+                if not self._health.outage:
                     identity = await asyncio.to_thread(identity_of, kafka, packed.name)
             if packed.differs_from(identity):
-                raise made_anew(kafka)
+                raise recreated_error(kafka)
 
-    async def _look_at_topics(self) -> None:
+    async def _poll_end_offsets(self) -> None:
         log, held = self._context.log, self._partitions
         # Partition 0 as well, so that a worker with none notices an outage.
         ends = await log.end_offsets(self._context.kafka.state_topic, {0, *held})
@@ -203,14 +220,14 @@ class Worker:
                 ends = await log.end_offsets(intake.name, positions)
                 waiting = sum(max(0, end - positions[number]) for number, end in ends.items())
                 backlogs[intake.name] = waiting, sum(positions.values())
-        self._vitals.note_plain(backlogs)
+        self._health.note_plain_backlogs(backlogs)
 
-    async def _tend_partitions(self) -> None:
+    async def _advance_partitions(self) -> None:
         held = self._partitions
         reached = {number: partition.position for number, partition in held.items()}
         ends = await self._context.log.end_offsets(self._context.kafka.packed_topic, held)
         if any(ends[number] < position for number, position in reached.items()):
-            raise made_anew(self._context.kafka)
+            raise recreated_error(self._context.kafka)
         for number, partition in held.items():
             # What was already waiting at the last look, Faust may never deliver.
             overdue = partition.end if partition.recovered else ends[number]
@@ -223,22 +240,22 @@ class Worker:
                 self._work_waits.set()
             else:
                 partition.expire_if_due()
-            self._show()
+            self._update_status()
             await partition.checkpoint_if_due()
-        if self._joined and not self._vitals.lag:
-            self._vitals.alive()
+        if self._joined and not self._health.lag:
+            self._health.note_progress()
 
-    def _show(self) -> None:
-        held, vitals = self._partitions, self._vitals
+    def _update_status(self) -> None:
+        held, health = self._partitions, self._health
         self._stats.engines = {
             number: partition.engine
             for number, partition in held.items()
             if partition.engine and partition.recovered
         }
-        vitals.partitions = len(held)
-        vitals.lag = sum(max(0, each.end - each.position) for each in held.values())
+        health.partitions = len(held)
+        health.lag = sum(max(0, each.end - each.position) for each in held.values())
         recovering = len(self._stats.engines) < len(held)
-        vitals.unready = JOINING if not self._joined else "recovering state" if recovering else None
+        health.unready = JOINING if not self._joined else RECOVERING if recovering else None
 
     def _checkpoint_age(self) -> float:
         return max((partition.checkpoint_age for partition in self._partitions.values()), default=0)
@@ -246,12 +263,12 @@ class Worker:
     async def _hand_over(self) -> None:
         """Stop applying and save, so that whoever gets a partition next has nothing to replay."""
         self._joined = False
-        self._show()
+        self._update_status()
         intakes, self._intakes = self._intakes.values(), {}
         for task in intakes:
             task.cancel()
         try:
-            async with asyncio.timeout(0 if self._vitals.outage else LAST_CHECKPOINT_SECONDS):
+            async with asyncio.timeout(0 if self._health.outage else LAST_CHECKPOINT_SECONDS):
                 await asyncio.gather(*intakes, return_exceptions=True)
                 for partition in list(self._partitions.values()):
                     await partition.hand_over()

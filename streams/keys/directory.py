@@ -28,16 +28,16 @@ ENTRY = np.dtype(
 ABSENT, TOO_MANY_KEYS, FUTURE_TIME = -1, -2, -3
 """What an event gets in place of a number."""
 
-_FAR = 2**61
-_UNLIMITED = Limits(most_keys=_FAR, clock=_FAR, longest_lead=0)
+_UNBOUNDED = 2**61
+_UNLIMITED = Limits(most_keys=_UNBOUNDED, clock=_UNBOUNDED, longest_lead=0)
 _HIGHEST, _FREED, _BYTES = range(3)
 
 Slots = NDArray[np.int32]
-Octets = NDArray[np.uint8]
+Bytes = NDArray[np.uint8]
 
 
 class Directory:
-    """An engine's monitors share it, so that a name is held once."""
+    """The names of an engine's keys, each with a number. Monitors share it, to hold a name once."""
 
     def __init__(self) -> None:
         self._entries, self._text = KeyRecords(ENTRY), KeyRecords(np.uint8)
@@ -58,15 +58,16 @@ class Directory:
     def admit(
         self, keys: pa.Array, times: Integers, chosen: Flags, limits: Limits | None = None
     ) -> tuple[Integers, Flags]:
-        """The number of each chosen event's key, or why it has none, and whether it is late.
+        """Number the keys of the `chosen` events, adding those that are new and within `limits`.
 
-        A table must then hold the numbers that are new.
+        Returns each event's key number, or the negative code of why it has none, and whether it is
+        dated before an earlier event of its key. A table must then `hold` the numbers that are new.
         """
         limits = limits or _UNLIMITED
-        bounds, octets = spans_of(keys)
+        bounds, utf8 = spans_of(keys)
         places, done = self._numbers, 0
         numbers, late = np.empty(len(keys), np.int64), np.zeros(len(keys), np.bool_)
-        events = hash_spans(bounds, octets), bounds, octets, times, chosen
+        events = hash_spans(bounds, utf8), bounds, utf8, times, chosen
         rules = limits.most_keys, limits.clock, limits.longest_lead
         ends = np.array([places.size, places.freed, self._bytes])
         while True:
@@ -85,7 +86,7 @@ class Directory:
 
     def assign(self, keys: pa.Array, times: Integers | None = None) -> Integers:
         """The number of each key, with no limits."""
-        times = np.full(len(keys), -_FAR) if times is None else times
+        times = np.full(len(keys), -_UNBOUNDED) if times is None else times
         return self.admit(keys, times, np.ones(len(keys), np.bool_))[0]
 
     def find(self, name: str) -> int:
@@ -94,8 +95,8 @@ class Directory:
             return ABSENT
         # With no room and the earliest of times, admitting changes nothing.
         key = pa.array([name.encode(errors="surrogatepass")]).view(pa.string())
-        only_look = Limits(most_keys=0, clock=_FAR, longest_lead=0)
-        return int(self.admit(key, np.full(1, -_FAR), np.ones(1, np.bool_), only_look)[0][0])
+        only_look = Limits(most_keys=0, clock=_UNBOUNDED, longest_lead=0)
+        return int(self.admit(key, np.full(1, -_UNBOUNDED), np.ones(1, np.bool_), only_look)[0][0])
 
     def name(self, number: int) -> str:
         entry = self._entries.array[number]
@@ -103,8 +104,8 @@ class Directory:
         return self._text.array[start : start + entry["length"]].tobytes().decode()
 
     def names(self, numbers: Integers) -> pa.Array:
-        bounds, octets = self._gather(numbers)
-        buffers = pa.py_buffer(bounds.astype(np.int32)), pa.py_buffer(octets)
+        bounds, utf8 = self._gather(numbers)
+        buffers = pa.py_buffer(bounds.astype(np.int32)), pa.py_buffer(utf8)
         return pa.StringArray.from_buffers(len(numbers), *buffers)
 
     def matching(self, part: str) -> Integers:
@@ -120,26 +121,28 @@ class Directory:
         return numbers[np.flatnonzero(found.to_numpy(zero_copy_only=False))]
 
     def hold(self, numbers: Integers) -> None:
+        """Count one more monitor that has these keys."""
         self.entries["holders"][numbers] += 1
 
     def release(self, numbers: Integers) -> None:
+        """Count one monitor fewer for these keys, and forget those that none has."""
         holders = self.entries["holders"]
         holders[numbers] -= 1
         if len(unheld := numbers[holders[numbers] == 0]):
             self._numbers.give_back(unheld)
             held = np.flatnonzero(holders)
-            bounds, octets = self._gather(held)
-            self._text.array[: len(octets)], self._bytes = octets, len(octets)
+            bounds, utf8 = self._gather(held)
+            self._text.array[: len(utf8)], self._bytes = utf8, len(utf8)
             self.entries["start"][held] = bounds[:-1]
             self._index(len(held))
 
-    def _gather(self, numbers: Integers) -> tuple[Integers, Octets]:
+    def _gather(self, numbers: Integers) -> tuple[Integers, Bytes]:
         """These keys' names, end to end."""
         bounds = np.zeros(len(numbers) + 1, np.int64)
         np.cumsum(self.entries["length"][numbers], out=bounds[1:])
-        octets = zeros(int(bounds[-1]), np.uint8)
-        _copy_names(self._entries.array, self._text.array, numbers, octets)
-        return bounds, octets
+        utf8 = zeros(int(bounds[-1]), np.uint8)
+        _copy_names(self._entries.array, self._text.array, numbers, utf8)
+        return bounds, utf8
 
     def _index(self, keys: int) -> None:
         self._slots = zeros(1 << (2 * keys + 8).bit_length(), np.int32)
@@ -156,12 +159,12 @@ def _admit(
     slots: Slots,
     salt: int,
     entries: Records,
-    text: Octets,
+    text: Bytes,
     freed: NDArray[np.int32],
     ends: Integers,
     hashes: Hashes,
     bounds: NDArray[np.int32],
-    octets: Octets,
+    utf8: Bytes,
     times: Integers,
     chosen: Flags,
     first: int,
@@ -188,14 +191,14 @@ def _admit(
             entry = entries[slots[slot] - 1]
             if entry["hash"] == hashes[event] and entry["length"] == length:
                 same = 0
-                while same < length and text[entry["start"] + same] == octets[start + same]:
+                while same < length and text[entry["start"] + same] == utf8[start + same]:
                     same += 1
                 if same == length:
                     break
             slot = (slot + 1) & (len(slots) - 1)
 
         number = slots[slot] - 1
-        latest = entries[number]["latest_time"] if number >= 0 else -_FAR
+        latest = entries[number]["latest_time"] if number >= 0 else -_UNBOUNDED
         if time - max(clock, latest) > longest_lead:
             numbers[event] = FUTURE_TIME
             continue
@@ -217,7 +220,7 @@ def _admit(
             entry = entries[number]
             entry["hash"], entry["start"], entry["length"] = hashes[event], ends[_BYTES], length
             for place in range(length):
-                text[ends[_BYTES] + place] = octets[start + place]
+                text[ends[_BYTES] + place] = utf8[start + place]
             ends[_BYTES] += length
         entries[number]["latest_time"] = max(time, latest)
         numbers[event], late[event] = number, time < latest
@@ -234,10 +237,10 @@ def _index(slots: Slots, salt: int, entries: Records, numbers: Integers) -> None
 
 
 @bare_kernel
-def _copy_names(entries: Records, text: Octets, numbers: Integers, octets: Octets) -> None:
+def _copy_names(entries: Records, text: Bytes, numbers: Integers, utf8: Bytes) -> None:
     end = 0
     for number in numbers:
         entry = entries[number]
         for place in range(entry["length"]):
-            octets[end + place] = text[entry["start"] + place]
+            utf8[end + place] = text[entry["start"] + place]
         end += entry["length"]

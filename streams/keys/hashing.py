@@ -24,14 +24,14 @@ def hash_texts(texts: pa.Array) -> Hashes:
 
 
 def spans_of(texts: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
-    """Text i is `octets[bounds[i]:bounds[i + 1]]`. There must be at least one."""
+    """The bounds and bytes of one or more texts: text i is `utf8[bounds[i]:bounds[i + 1]]`."""
     texts = texts if texts.type == _TEXT else texts.cast(_TEXT)
     _, offsets, content = texts.buffers()
     bounds = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)
-    octets = np.frombuffer(content or b"", np.uint8)
+    utf8 = np.frombuffer(content or b"", np.uint8)
     # Arrow's buffers are sometimes writable; one form means one compilation.
-    bounds.flags.writeable = octets.flags.writeable = False
-    return bounds, octets
+    bounds.flags.writeable = utf8.flags.writeable = False
+    return bounds, utf8
 
 
 @inline_kernel
@@ -43,11 +43,15 @@ def mix(bits: np.uint64) -> np.uint64:
 
 
 @kernel
-def hash_spans(bounds: NDArray[np.int32], octets: NDArray[np.uint8]) -> Hashes:
+def hash_spans(bounds: NDArray[np.int32], utf8: NDArray[np.uint8]) -> Hashes:
+    """The hash of each text of `spans_of`: max(mix(h), 1), where h is its 64-bit FNV-1a.
+
+    From h = the offset basis, each byte b gives h ← (h xor b) · prime, modulo 2⁶⁴.
+    """
     hashes = np.empty(len(bounds) - 1, np.uint64)
     for index in range(len(hashes)):
         bits = np.uint64(0xCBF29CE484222325)
         for position in range(bounds[index], bounds[index + 1]):
-            bits = (bits ^ np.uint64(octets[position])) * np.uint64(0x100000001B3)
+            bits = (bits ^ np.uint64(utf8[position])) * np.uint64(0x100000001B3)
         hashes[index] = max(mix(bits), np.uint64(1))
     return hashes

@@ -19,6 +19,8 @@ FULLEST = 0.75
 
 
 class RecentIds:
+    """The ids of each key's last `ID_WINDOW` events, by which duplicates are recognised."""
+
     def __init__(self) -> None:
         self._table: Records = np.zeros(16, ENTRY)
         self._used = 0
@@ -47,6 +49,7 @@ class RecentIds:
         return pa.table({"key": places[entries["row"]], **columns})
 
     def restore(self, rows: Integers, saved: pa.Table) -> None:
+        """Read what `save` gave. `rows` are the keys' rows now, in the order of their saving."""
         entries = np.zeros(len(saved), ENTRY)
         entries["hash"], entries["count"] = saved["hash"], saved["count"]
         entries["row"] = rows[saved["key"].to_numpy()]

@@ -27,6 +27,8 @@ KEY_RECORD = np.dtype(
 
 
 class KeyTable:
+    """The keys that one monitor has, each with a row number and a `KEY_RECORD`."""
+
     def __init__(self, directory: Directory) -> None:
         self.directory = directory
         self._places = Places()
@@ -72,7 +74,7 @@ class KeyTable:
         return self._places.in_use()
 
     def idle_rows(self, touched_before: float) -> Integers:
-        """The caller must drop them."""
+        """The rows of the keys that are idle since a wall-clock time. The caller must drop them."""
         if touched_before <= self._untouched_before:
             return np.zeros(0, np.int64)
         rows = self.used_rows()
@@ -115,6 +117,7 @@ class KeyTable:
         return table.append_column("latest_time", latest).append_column("key", self.names(rows))
 
     def restore(self, saved: pa.Table) -> Integers:
+        """Add the keys of a table that `save` gave, and return their rows."""
         # Format 1 has only the time of the event that came last.
         latest = saved["latest_time" if "latest_time" in saved.column_names else "last_time"]
         numbers = self.directory.assign(saved["key"].combine_chunks(), latest.to_numpy().copy())

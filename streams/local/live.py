@@ -13,12 +13,14 @@ from typing import Any
 
 from crowdshift.streams.engine.engine import Engine, Outcome
 from crowdshift.streams.engine.snapshot import freeze_snapshot, load_snapshot
-from crowdshift.streams.errors import InputError, ServiceError
+from crowdshift.streams.engine.statistics import ProcessStatistics
+from crowdshift.streams.errors import InputError, Rejection, ServiceError
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.limits import Limits
-from crowdshift.streams.local.runtime import Runtime
-from crowdshift.streams.local.state_folder import Entry, StateFolder
+from crowdshift.streams.local.state_folder import JournalEntry, StateFolder
+from crowdshift.streams.runtime.checkpoint_timing import UnsavedChanges
+from crowdshift.streams.runtime.expiry import expire_idle_keys
 from crowdshift.streams.settings import EngineSettings
 
 EVENTS_A_STEP = 8_192
@@ -33,6 +35,8 @@ class StorageError(ServiceError):
 
 @dataclass(frozen=True)
 class Checkpoint:
+    """A frozen copy of the state that is still to be written. `snapshot` makes its bytes."""
+
     snapshot: Callable[[], bytes]
     journal_size: int
     journal_events: int
@@ -40,32 +44,43 @@ class Checkpoint:
     taken_at: float
 
 
-class LiveRuntime(Runtime):
+class LiveRuntime:
+    """The state of `watch`: one engine and its sources' cursors, kept in step with a journal.
+
+    With no `folder`, nothing is saved. `on_outcome` is given alarms and rejections.
+    """
+
     def __init__(
         self,
         settings: EngineSettings,
         folder: StateFolder | None,
         on_outcome: Callable[[Outcome], None],
     ) -> None:
-        super().__init__(Engine(settings))
+        self.stats = ProcessStatistics()
+        self.stats.engines[0] = Engine(settings)
         self.settings = settings
         self.cursors: dict[str, Any] = {}
         """Where each source is to carry on."""
-        self.sound = True
+        self.consistent = True
         """False while an entry is half applied. Such state must never be saved."""
         self._folder, self._on_outcome = folder, on_outcome
         self._entries = self._journal_events = 0
         self._expired_before: float | None = None
-        self._unsaved_since: float | None = None
+        self._unsaved = UnsavedChanges()
         self._unprinted: deque[Alarm] = deque()
 
     @property
+    def engine(self) -> Engine:
+        return self.stats.engines[0]
+
+    @property
     def durable(self) -> bool:
+        """Whether accepted events survive a restart."""
         return self._folder is not None
 
     @property
     def journal_load(self) -> float:
-        """1 for a journal that is large."""
+        """The journal's size as a share of that at which a checkpoint is due."""
         if not self._folder:
             return 0.0
         size, events = self._folder.journal_size, self._journal_events
@@ -74,9 +89,9 @@ class LiveRuntime(Runtime):
     @property
     def checkpoint_age(self) -> float:
         """Seconds for which there has been state that no checkpoint holds."""
-        return 0.0 if self._unsaved_since is None else time.monotonic() - self._unsaved_since
+        return self._unsaved.age
 
-    def restore(self) -> Iterator[Entry]:
+    def restore(self) -> Iterator[JournalEntry]:
         """Load the snapshot, and give the entries after it, each to be applied before the next."""
         if not (folder := self._folder):
             return
@@ -96,8 +111,14 @@ class LiveRuntime(Runtime):
 
     def write_entry(
         self, batch: Batch, source: str, cursor: Any, now: float, limits: Limits | None = None
-    ) -> Entry:
-        entry = Entry(self._entries + 1, batch, source, cursor, now, limits, self._expired_before)
+    ) -> JournalEntry:
+        """Put a batch in the journal, and return the entry to apply.
+
+        `cursor` is where `source` is to carry on after it, and `now` is the wall clock.
+        """
+        entry = JournalEntry(
+            self._entries + 1, batch, source, cursor, now, limits, self._expired_before
+        )
         if self._folder:
             with _writing(self._folder.path):
                 self._folder.append(entry)
@@ -109,9 +130,9 @@ class LiveRuntime(Runtime):
         if self._folder:
             self._folder.drop_last_entry()
 
-    def apply(self, entry: Entry) -> Iterator[Outcome]:
+    def apply(self, entry: JournalEntry) -> Iterator[Outcome]:
         """Apply an entry a piece at a time. Each outcome has been reported."""
-        sound, self.sound = self.sound, False
+        consistent, self.consistent = self.consistent, False
         self._mark_unsaved()
         if entry.expired_before is not None:
             self.engine.expire(entry.expired_before)
@@ -123,20 +144,21 @@ class LiveRuntime(Runtime):
         if entry.cursor is not None:
             self.cursors[entry.source] = entry.cursor
         self._journal_events += len(entry.batch)
-        self.sound, self._entries = sound, entry.number
+        self.consistent, self._entries = consistent, entry.number
 
     def expire(self, touched_before: float) -> None:
-        """The next entry says so, in case no snapshot does: a replay must forget the same keys."""
-        before = self.engine.rows()
-        self.engine.expire(touched_before)
-        if self.engine.rows() < before:
+        """Forget the keys that have been idle since a wall-clock time.
+
+        The next entry says so, in case no snapshot does: a replay must forget the same keys.
+        """
+        if expire_idle_keys(self.engine, touched_before):
             self._expired_before = max(touched_before, self._expired_before or touched_before)
             self._mark_unsaved()
 
     def freeze(self) -> Checkpoint | None:
         """The present state, if there is any to save. Events may be applied while it is written."""
         folder = self._folder
-        if not (folder and self.sound and (folder.journal_size or self._unsaved_since)):
+        if not (folder and self.consistent and (folder.journal_size or self._unsaved)):
             return None
         # Only a replay could print them after a crash, so their entries have to stay.
         self.print_alarms()
@@ -150,11 +172,12 @@ class LiveRuntime(Runtime):
             self._folder.replace_snapshot(checkpoint.snapshot())
 
     def trim_journal(self, checkpoint: Checkpoint) -> None:
+        """Drop the entries that a checkpoint holds, once its snapshot is written."""
         assert self._folder
         with _writing(self._folder.path):
             self._folder.trim_journal(checkpoint.journal_size)
         self._journal_events -= checkpoint.journal_events
-        self._unsaved_since = checkpoint.taken_at if self._folder.journal_size else None
+        self._unsaved.note_checkpoint(checkpoint.taken_at, self._folder.journal_size > 0)
 
     def print_alarms(self) -> None:
         """Pass on the alarms that are waiting because the output's disk was full."""
@@ -163,7 +186,13 @@ class LiveRuntime(Runtime):
                 self._on_outcome(Outcome(alarms=[self._unprinted[0]]))
                 self._unprinted.popleft()
 
-    def _pass_on(self, outcome: Outcome) -> None:
+    def reject(self, rejection: Rejection) -> None:
+        """Count an event that its source could not even read."""
+        self.report(Outcome(rejections=[rejection]))
+
+    def report(self, outcome: Outcome) -> None:
+        """Count an outcome and pass it on. Alarms that cannot be written now wait for room."""
+        self.stats.record(outcome)
         self._unprinted += outcome.alarms
         with suppress(StorageError):
             self.print_alarms()
@@ -172,11 +201,12 @@ class LiveRuntime(Runtime):
                 self._on_outcome(Outcome(rejections=outcome.rejections))
 
     def _mark_unsaved(self) -> None:
-        if self._folder and self._unsaved_since is None:
-            self._unsaved_since = time.monotonic()
+        if self._folder:
+            self._unsaved.note_change()
 
 
 def combined(outcomes: Iterable[Outcome]) -> Outcome:
+    """The sum of outcomes, field by field."""
     whole = Outcome()
     for outcome in outcomes:
         for name in (field.name for field in fields(Outcome)):

@@ -1,7 +1,7 @@
 """Runs a live runtime on an event loop, which it never holds for long.
 
-The engine is changed only on the loop and by whoever has the turn. Disks, compression, scoring and
-compilation are left to threads.
+The engine is changed only on the loop and by whoever holds its lock. Disks, compression, scoring
+and compilation are left to threads.
 """
 
 import asyncio
@@ -11,22 +11,24 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from prometheus_client import Metric
-from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from crowdshift.streams.engine.engine import Engine, Outcome
-from crowdshift.streams.engine.snapshot import CHECKPOINT_SHARE
 from crowdshift.streams.errors import ServiceError, logger
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.local.live import LiveRuntime, StorageError, combined
-from crowdshift.streams.local.state_folder import Entry
-from crowdshift.streams.runtime.stall_detector import StallDetector
+from crowdshift.streams.local.state_folder import JournalEntry
+from crowdshift.streams.runtime.checkpoint_timing import CheckpointSchedule
+from crowdshift.streams.runtime.expiry import idle_cutoff
+from crowdshift.streams.runtime.health import RECOVERING, StallDetector
+from crowdshift.streams.runtime.metrics import checkpoint_age_gauge
 from crowdshift.streams.settings import WatchSettings
 
 RETRY_SECONDS = 0.5
+STALLED_SECONDS = 30.0
 FULL_JOURNAL_LOAD = 2.0
 POSTS_A_STEP = 2_048
-REHEARSED_EVENTS = 2_000
+WARM_UP_EVENTS = 2_000
 
 Result = TypeVar("Result")
 
@@ -36,32 +38,39 @@ class UnavailableError(ServiceError):
 
 
 class LiveService(Collector):
+    """The service behind `watch`: takes batches from sources and posts, and saves checkpoints.
+
+    `runtime` must not have recovered yet. `label` gives posts their sentiment, and is run in a
+    thread.
+    """
+
     def __init__(
         self, runtime: LiveRuntime, settings: WatchSettings, label: Callable[[Batch], Batch]
     ) -> None:
-        """Give it a runtime that has not recovered yet."""
-        self.runtime, self.progress = runtime, StallDetector()
+        self.runtime, self.stall_detector = runtime, StallDetector(STALLED_SECONDS)
         self._settings, self._label = settings, label
-        self._turn, self._scoring = asyncio.Lock(), asyncio.Lock()
-        self._wake = asyncio.Event()
+        self._engine_lock, self._scoring_lock = asyncio.Lock(), asyncio.Lock()
+        self._checkpoint_wanted = asyncio.Event()
         self._recovered = self._stopping = False
         self._failure: Exception | None = None
         self._faults: dict[str, str] = {}
-        self._held_sources: set[str] = set()
-        self._rehearsed: set[str] = set()
+        self._blocked_sources: set[str] = set()
+        self._warmed_up: set[str] = set()
 
     def health(self) -> str | None:
-        fault = self.progress.fault()
+        """What is stalled, for `/healthz`, or None."""
+        fault = self.stall_detector.fault("events are waiting")
         return fault and "; ".join([fault, *set(self._faults.values())])
 
     def readiness(self) -> str | None:
-        return "stopping" if self._stopping else None if self._recovered else "recovering state"
+        """Why no events are taken now, for `/readyz`, or None."""
+        return "stopping" if self._stopping else None if self._recovered else RECOVERING
 
     def collect(self) -> Iterator[Metric]:
-        meaning, age = "Age of the oldest unsaved state.", self.runtime.checkpoint_age
-        yield GaugeMetricFamily("crowdshift_checkpoint_age_seconds", meaning, age)
+        yield checkpoint_age_gauge(self.runtime.checkpoint_age)
 
     async def recover(self) -> None:
+        """Load the snapshot and replay the journal. Events are taken from then on."""
         entries = self.runtime.restore()
 
         async def replay_next() -> bool:
@@ -73,76 +82,81 @@ class LiveService(Collector):
                 raise
             return entry is not None
 
-        while await _uninterrupted(replay_next()):
+        while await _shielded(replay_next()):
             pass
         self._recovered = True
 
     async def accept(self, batch: Batch, source: str = "", cursor: Any = None) -> Outcome:
-        """Apply events once they are safe. On `ServiceError` none was kept or applied."""
-        with self.progress.awaited():
+        """Journal events and then apply them. On `ServiceError` none was kept or applied.
+
+        `cursor` is where `source` is to carry on after them.
+        """
+        with self.stall_detector.waiting():
             return await self._accept(await self._labelled(batch), source, cursor)
 
-    async def accept_patiently(self, batch: Batch, source: str, cursor: Any) -> None:
-        """Wait for as long as the disk is full."""
-        with self.progress.awaited():
+    async def accept_with_retries(self, batch: Batch, source: str, cursor: Any) -> None:
+        """Accept events, trying again for as long as the disk is full."""
+        with self.stall_detector.waiting():
             batch = await self._labelled(batch)
             while True:
                 with suppress(StorageError):
                     await self._accept(batch, source, cursor)
                     return
-                self._held_sources.add(source)
+                self._blocked_sources.add(source)
                 await asyncio.sleep(RETRY_SECONDS)
 
     async def keep_saving(self) -> None:
-        """Runs until cancelled, or raises what has made the state unfit to go on with."""
-        took = 0.0
+        """Write checkpoints until cancelled. Raises what has made the state unfit to go on with."""
+        schedule, took = CheckpointSchedule(self._settings.checkpoint_seconds), 0.0
         while True:
+            schedule.restart(time.monotonic(), took)
             with suppress(TimeoutError):
-                pause = max(self._settings.checkpoint_seconds, took / CHECKPOINT_SHARE)
-                async with asyncio.timeout(pause):
-                    await self._wake.wait()
+                async with asyncio.timeout(schedule.seconds_left):
+                    await self._checkpoint_wanted.wait()
             if self._failure:
                 raise self._failure
             started = time.monotonic()
-            await _uninterrupted(self._checkpoint())
+            await _shielded(self._checkpoint())
             took = time.monotonic() - started
             if "checkpoint" in self._faults:
                 await asyncio.sleep(max(RETRY_SECONDS, took))
             if self.runtime.journal_load < 1 and not self._failure:
-                self._wake.clear()
+                self._checkpoint_wanted.clear()
 
     async def stop(self, tasks: Sequence[asyncio.Task[None]] = ()) -> None:
         """Cancel the tasks that use the service, finish the entry in hand, and save."""
 
-        async def wind_down() -> None:
+        async def finish() -> None:
             await asyncio.gather(*tasks, return_exceptions=True)
             await self._checkpoint()
 
         self._stopping = True
         for task in tasks:
             task.cancel()
-        await _uninterrupted(wind_down())
+        await _shielded(finish())
 
     async def _accept(self, batch: Batch, source: str, cursor: Any) -> Outcome:
         try:
             while True:
-                async with self._turn:
+                async with self._engine_lock:
                     if fault := self.readiness():
                         raise UnavailableError(fault)
                     if self.runtime.journal_load < FULL_JOURNAL_LOAD:
-                        outcome = await _uninterrupted(self._commit(batch, source, cursor))
+                        outcome = await _shielded(self._commit(batch, source, cursor))
                         break
-                self._wake.set()
+                self._checkpoint_wanted.set()
                 if fault := self._faults.get("checkpoint"):
                     raise StorageError(fault)
                 await asyncio.sleep(0.02)
         except StorageError as error:
-            self._note("journal", error, "sources wait and posts are refused until there is room")
+            self._note_fault(
+                "journal", error, "sources wait and posts are refused until there is room"
+            )
             raise
         # A small entry may fit where a large one does not.
-        self._held_sources.discard(source)
-        if not self._held_sources:
-            self._note("journal", None, "events are taken again")
+        self._blocked_sources.discard(source)
+        if not self._blocked_sources:
+            self._note_fault("journal", None, "events are taken again")
         return outcome
 
     async def _commit(self, batch: Batch, source: str, cursor: Any) -> Outcome:
@@ -154,32 +168,32 @@ class LiveService(Collector):
             return await self._apply(entry)
         except Exception as error:
             if runtime.durable or isinstance(error, BrokenPipeError):
-                # The disk has the sound state, and only a restart brings it back.
+                # The disk has the consistent state, and only a restart brings it back.
                 self._failure, self._stopping = error, True
-                self._wake.set()
+                self._checkpoint_wanted.set()
                 runtime.withdraw_entry()
             raise
 
-    async def _apply(self, entry: Entry) -> Outcome:
-        await self._rehearse(entry.batch)
+    async def _apply(self, entry: JournalEntry) -> Outcome:
+        await self._warm_up(entry.batch)
         outcomes = []
         for outcome in self.runtime.apply(entry):
             outcomes.append(outcome)
-            self.progress.made()
+            self.stall_detector.note_progress()
             await asyncio.sleep(0)
-        self.progress.made()
+        self.stall_detector.note_progress()
         if self.runtime.journal_load >= 1:
-            self._wake.set()
+            self._checkpoint_wanted.set()
         return combined(outcomes)
 
-    async def _rehearse(self, batch: Batch) -> None:
+    async def _warm_up(self, batch: Batch) -> None:
         """Give a kind's first events to a spare engine, so that a thread does the compiling."""
         codes, kinds = batch.codes("kind")
         for code, kind in enumerate(kinds):
-            if kind not in self._rehearsed and (chosen := codes == code).any():
-                self._rehearsed.add(kind)
-                events = batch.filter(chosen).slice(0, REHEARSED_EVENTS)
-                with self.progress.excused():
+            if kind not in self._warmed_up and (chosen := codes == code).any():
+                self._warmed_up.add(kind)
+                events = batch.filter(chosen).slice(0, WARM_UP_EVENTS)
+                with self.stall_detector.suspended():
                     await asyncio.to_thread(Engine(self.runtime.settings).apply, events)
 
     async def _labelled(self, batch: Batch) -> Batch:
@@ -187,31 +201,33 @@ class LiveService(Collector):
             return batch
         pieces = []
         for piece in batch.pieces(POSTS_A_STEP):
-            async with self._scoring:
+            async with self._scoring_lock:
                 pieces.append(await asyncio.to_thread(self._label, piece))
-            self.progress.made()
+            self.stall_detector.note_progress()
         return Batch.concat(pieces)
 
     async def _checkpoint(self) -> None:
         runtime = self.runtime
         try:
-            async with self._turn:
+            async with self._engine_lock:
                 if self._failure:
                     return
                 # The rest of a replay needs every key that it had the first time.
                 if self._recovered:
-                    runtime.expire(time.time() - self._settings.expire_after_days * 86_400)
+                    runtime.expire(idle_cutoff(self._settings.expire_after_days))
                 checkpoint = runtime.freeze()
             if checkpoint:
                 await asyncio.to_thread(runtime.write_snapshot, checkpoint)
-                async with self._turn:
+                async with self._engine_lock:
                     await asyncio.to_thread(runtime.trim_journal, checkpoint)
         except StorageError as error:
-            self._note("checkpoint", error, "no checkpoint for now, and the journal keeps all")
+            self._note_fault(
+                "checkpoint", error, "no checkpoint for now, and the journal keeps all"
+            )
         else:
-            self._note("checkpoint", None, "checkpoints are written again")
+            self._note_fault("checkpoint", None, "checkpoints are written again")
 
-    def _note(self, task: str, error: StorageError | None, meaning: str) -> None:
+    def _note_fault(self, task: str, error: StorageError | None, meaning: str) -> None:
         """Log a fault when it begins and when it ends, and not at each retry."""
         if error:
             if task not in self._faults:
@@ -221,7 +237,7 @@ class LiveService(Collector):
             logger.info(meaning)
 
 
-async def _uninterrupted(work: Coroutine[Any, Any, Result]) -> Result:
+async def _shielded(work: Coroutine[Any, Any, Result]) -> Result:
     """Put off a cancellation until the work is done."""
     task = asyncio.create_task(work)
     cancelled = False

@@ -28,7 +28,9 @@ _FRAME = struct.Struct("<II")
 
 
 @dataclass(frozen=True)
-class Entry:
+class JournalEntry:
+    """One accepted batch, with all that a replay needs to apply it in the same way."""
+
     number: int
     """Counts the entries ever written, from 1. A snapshot names the last that it holds."""
     batch: Batch
@@ -41,6 +43,7 @@ class Entry:
     """Keys idle since this time were forgotten after the entry before."""
 
     def framed(self) -> bytes:
+        """The entry's bytes in the journal."""
         header = {name: value for name, value in vars(self).items() if name != "batch"}
         header["limits"] = self.limits and asdict(self.limits)
         sealed = ENTRY.seal(header, [pa.Table.from_batches([self.batch.table])])
@@ -51,7 +54,7 @@ def _checksum(size: int) -> int:
     return zlib.crc32(size.to_bytes(4, "little"))
 
 
-def read_entries(journal: bytes) -> Iterator[tuple[Entry, int]]:
+def read_entries(journal: bytes) -> Iterator[tuple[JournalEntry, int]]:
     """Each entry and where it ends. A crash can tear only the last, unacknowledged one."""
     start = 0
     while start + _FRAME.size <= len(journal):
@@ -66,12 +69,12 @@ def read_entries(journal: bytes) -> Iterator[tuple[Entry, int]]:
             return
         batch = Batch.concat([Batch(part) for part in next(tables).to_batches()])
         limits = header.pop("limits", None)
-        yield Entry(batch=batch, limits=limits and Limits(**limits), **header), end
+        yield JournalEntry(batch=batch, limits=limits and Limits(**limits), **header), end
         start = end
 
 
 class StateFolder:
-    """Give it a folder that is locked."""
+    """The snapshot and journal files in a folder, which the caller must have locked."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -87,8 +90,8 @@ class StateFolder:
     def snapshot(self) -> bytes | None:
         return self._snapshot.read_bytes() if self._snapshot.exists() else None
 
-    def entries(self) -> Iterator[Entry]:
-        """Read to the end before appending."""
+    def entries(self) -> Iterator[JournalEntry]:
+        """The journal's entries. Read them to the end, which drops a torn one, before appending."""
         for entry, end in read_entries(self._journal.read_bytes()):
             self.journal_size = end
             yield entry
@@ -96,7 +99,8 @@ class StateFolder:
             logger.info("dropped a half-written entry of %d bytes from %s", torn, self._journal)
             self._cut_back()
 
-    def append(self, entry: Entry) -> None:
+    def append(self, entry: JournalEntry) -> None:
+        """Write an entry through to the disk. On `OSError` the journal is as it was."""
         framed = entry.framed()
         try:
             if not self._synced:

@@ -22,19 +22,21 @@ from crowdshift.streams.errors import logger
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.storage.disk import read_versioned, write_versioned
 
-MARK_VERSION = 1
+CURSOR_VERSION = 1
 MOST_WAITING = 10_000
 FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 0.5, 60.0
 ANSWER_SECONDS = 10.0
 LAST_CHANCE_SECONDS = 5.0
 TRIES_WHEN_REFUSED = 4
-PASSING_STATUSES = (408, 425, 429)
+TRANSIENT_STATUSES = (408, 425, 429)
 
 
 class Webhook(Collector):
+    """A queue of alarms for one URL, with its sender and metrics. `folder` keeps its cursor."""
+
     def __init__(self, url: str, folder: Path | None) -> None:
         self._url = URL(url)
-        self._mark = folder / "webhook.json" if folder else None
+        self._cursor_file = folder / "webhook.json" if folder else None
         self._waiting: deque[Alarm] = deque()
         self._sender: asyncio.Task[None] | None = None
         self._failing = False
@@ -42,19 +44,20 @@ class Webhook(Collector):
         self._results: Counter[str] = Counter(delivered=0, retried=0, dropped=0)
 
     def start(self, recovered: Iterable[Alarm]) -> None:
-        """Give it the engine's recent alarms, once it has recovered. Until then `add` is idle."""
+        """Start sending, first those of the engine's `recovered` alarms that are still owed."""
         alarms = list(recovered)
         ids = [alarm.id for alarm in alarms]
         self._sender = asyncio.create_task(self._keep_sending())
-        if self._mark and self._mark.exists():
+        if self._cursor_file and self._cursor_file.exists():
             last = read_versioned(
-                self._mark, MARK_VERSION, itemgetter("last"), "send only new alarms"
+                self._cursor_file, CURSOR_VERSION, itemgetter("last"), "send only new alarms"
             )
             self.add(alarms[ids.index(last) + 1 :] if last in ids else alarms)
         else:
-            self._save_mark(ids[-1] if ids else None)
+            self._save_cursor(ids[-1] if ids else None)
 
     def add(self, alarms: Iterable[Alarm]) -> None:
+        """Queue alarms. Before `start` it does nothing, since those are a replay's."""
         for alarm in alarms if self._sender else ():
             if len(self._waiting) < MOST_WAITING:
                 self._waiting.append(alarm)
@@ -70,7 +73,7 @@ class Webhook(Collector):
                 self._wake.clear()
                 while self._waiting:
                     await self._deliver(session, self._waiting[0])
-                    await asyncio.to_thread(self._save_mark, self._waiting.popleft().id)
+                    await asyncio.to_thread(self._save_cursor, self._waiting.popleft().id)
                 self._idle.set()
                 await self._wake.wait()
 
@@ -83,9 +86,9 @@ class Webhook(Collector):
         self._sender.cancel()
         await asyncio.wait([self._sender])
         if self._waiting:
-            fate = "wait for the next start" if self._mark else "are lost to it"
+            consequence = "wait for the next start" if self._cursor_file else "are lost to it"
             logger.warning(
-                "%d alarms have not reached the webhook, and %s", len(self._waiting), fate
+                "%d alarms have not reached the webhook, and %s", len(self._waiting), consequence
             )
 
     def collect(self) -> Iterator[Metric]:
@@ -109,7 +112,7 @@ class Webhook(Collector):
                 self._results["delivered"] += 1
                 return
             # A receiver that will never take this alarm must not hold up the next.
-            refusals += 300 <= status < 500 and status not in PASSING_STATUSES
+            refusals += 300 <= status < 500 and status not in TRANSIENT_STATUSES
             if refusals == TRIES_WHEN_REFUSED:
                 self._drop(alarm, fault)
                 return
@@ -144,8 +147,8 @@ class Webhook(Collector):
         self._results["dropped"] += 1
         logger.error("alarm %s was not sent to the webhook: %s", alarm.id, cause)
 
-    def _save_mark(self, last: str | None) -> None:
-        # On a full disk the old mark stays, which at worst repeats some alarms.
+    def _save_cursor(self, last: str | None) -> None:
+        # On a full disk the old cursor stays, which at worst repeats some alarms.
         with suppress(OSError):
-            if self._mark:
-                write_versioned(self._mark, MARK_VERSION, {"last": last})
+            if self._cursor_file:
+                write_versioned(self._cursor_file, CURSOR_VERSION, {"last": last})

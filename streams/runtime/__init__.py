@@ -1,1 +1,1 @@
-"""What the runtimes in `local` and `kafka` share."""
+"""What `watch` and `worker` share: checkpoint timing, expiry, stall detection and their metrics."""

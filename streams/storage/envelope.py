@@ -33,12 +33,19 @@ class NewerFormatError(InputError):
 
 @dataclass(frozen=True)
 class Format:
+    """A kind of stored bytes, which it writes and reads.
+
+    `name` is for messages, `magic` starts the bytes, `version` is the one written and the highest
+    read, and `largest_part` bounds the bytes to which a part may unpack.
+    """
+
     name: str
     magic: bytes
     version: int
     largest_part: int
 
     def seal(self, header: Mapping[str, Any], tables: Iterable[pa.Table]) -> bytes:
+        """Encode a JSON header and tables, compressed and with a checksum."""
         pieces = [_START.pack(self.magic, self.version), *_part(json.dumps(header).encode())]
         for table in tables:
             sink = pa.BufferOutputStream()

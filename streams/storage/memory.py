@@ -11,7 +11,10 @@ _TRIM = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linu
 
 
 def release_spare_memory(snapshot_bytes: int) -> None:
-    """After a snapshot was made or opened, which takes many times its size for a moment."""
+    """Return unused memory to the system after a large snapshot was made or opened.
+
+    That takes many times the snapshot's size for a moment.
+    """
     if snapshot_bytes >= _WORTH_IT_FROM:
         pa.default_memory_pool().release_unused()
         if _TRIM:

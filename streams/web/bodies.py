@@ -23,21 +23,29 @@ SENDING_SECONDS = 120.0
 
 
 class TooLargeError(InputError):
+    """A request's body has too many bytes or lines."""
+
     def __init__(self) -> None:
         super().__init__(
             f"send at most {LARGEST_BODY // 2**20} MiB and {MOST_LINES:,} lines at once"
         )
 
 
-class Bodies:
+class BodyReader:
+    """Reads the bodies of concurrent requests within one memory budget."""
+
     def __init__(self) -> None:
         self._requests: Counter[str] = Counter()
         self._held = 0
-        self._overdraft = asyncio.Lock()
+        self._overflow_lock = asyncio.Lock()
 
     @asynccontextmanager
     async def read(self, request: web.Request) -> AsyncIterator[bytearray]:
-        """The body counts as held until the block ends. Raises `TimeoutError` for a slow one."""
+        """Read a body, which counts against the budget until the block ends.
+
+        Raises `TooLargeError`, `UnavailableError` if too many wait, or `TimeoutError` for a slow
+        one.
+        """
         declared = request.content_length
         if (declared or 0) > LARGEST_BODY:
             raise TooLargeError
@@ -46,12 +54,16 @@ class Bodies:
         if self._requests[size] >= MOST_REQUESTS[size]:
             raise UnavailableError("too many requests are waiting")
         self._requests[size] += 1
-        body, overdrawn, time_left = bytearray(), False, SENDING_SECONDS
+        body, overflowing, time_left = bytearray(), False, SENDING_SECONDS
         try:
             async with AsyncExitStack() as stack:
                 while True:
-                    if size == "large" and not overdrawn and (overdrawn := await self._room()):
-                        stack.callback(self._overdraft.release)
+                    if (
+                        size == "large"
+                        and not overflowing
+                        and (overflowing := await self._wait_for_room())
+                    ):
+                        stack.callback(self._overflow_lock.release)
                     started = time.monotonic()
                     async with asyncio.timeout(min(SILENT_SECONDS, time_left)):
                         piece = await request.content.readany()
@@ -69,10 +81,10 @@ class Bodies:
             self._requests[size] -= 1
             self._held -= len(body)
 
-    async def _room(self) -> bool:
-        """Wait for shared room or else for the overdraft, and say whether that was taken."""
+    async def _wait_for_room(self) -> bool:
+        """Wait for shared room or else for the overflow lock, and say whether that was taken."""
         while self._held >= SHARED_BYTES:
             with suppress(TimeoutError):
                 async with asyncio.timeout(0.25):
-                    return await self._overdraft.acquire()
+                    return await self._overflow_lock.acquire()
         return False

@@ -23,7 +23,10 @@ LARGEST_DRAWN = 1e300
 
 
 def draw(times: Floats, curve: Curve, alarms: Sequence[Alarm]) -> dict[str, Any]:
-    """`times` are those of each point's last event, in order."""
+    """A key's line for the page: lists of `time`, `value` and any `truth`, finest near alarms.
+
+    `times` are those of each point's last event, in order.
+    """
     alarms = alarms[-MOST_MARKED:]
     changes = np.array([parse_time(alarm.change_time) for alarm in alarms], np.float64)
     raised = np.array([parse_time(alarm.time) for alarm in alarms], np.float64)

@@ -3,7 +3,6 @@
 import asyncio
 import codecs
 import hmac
-import ipaddress
 from dataclasses import replace
 
 import numpy as np
@@ -15,14 +14,15 @@ from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.decoding.decoder import decode_events
 from crowdshift.streams.local.live import EVENTS_A_STEP, StorageError
 from crowdshift.streams.local.live_service import LiveService, UnavailableError
-from crowdshift.streams.web.bodies import Bodies, TooLargeError
+from crowdshift.streams.settings import is_loopback
+from crowdshift.streams.web.bodies import BodyReader, TooLargeError
 from crowdshift.streams.web.queries import error_response
 
 PLACE = "POST /events"
 
 
 def parse_lines(body: bytes) -> tuple[Batch, dict[int, Rejection]]:
-    """The events, and the rejections by line."""
+    """Decode a body of JSON Lines into events, and rejections by line number."""
     if body.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         body = body.decode("utf-16", "replace").encode()
     lines = body.removeprefix(codecs.BOM_UTF8).splitlines()
@@ -37,11 +37,8 @@ def parse_lines(body: bytes) -> tuple[Batch, dict[int, Rejection]]:
 
 
 def check_exposure(host: str, token: str | None) -> None:
-    try:
-        local = ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        local = host == "localhost"
-    if not local and not token:
+    """Raise `InputError` if other machines could post to `host` with no token."""
+    if not is_loopback(host) and not token:
         raise InputError(
             f"on {host}, anyone could post events; set CROWDSHIFT_TOKEN to a secret, "
             "and send it as 'Authorization: Bearer SECRET'"
@@ -49,8 +46,9 @@ def check_exposure(host: str, token: str | None) -> None:
 
 
 def intake_route(service: LiveService, token: str | None) -> web.RouteDef:
+    """The route `POST /events`, which asks for `token` if there is one."""
     # A body takes several times its size once it is decoded, so one is handled at a time.
-    bodies, turn = Bodies(), asyncio.Lock()
+    bodies, decoding = BodyReader(), asyncio.Lock()
 
     async def post_events(request: web.Request) -> web.Response:
         if refusal := _unauthorised(request, token):
@@ -58,7 +56,7 @@ def intake_route(service: LiveService, token: str | None) -> web.RouteDef:
         try:
             if fault := service.readiness():
                 raise UnavailableError(fault)
-            async with bodies.read(request) as body, turn:
+            async with bodies.read(request) as body, decoding:
                 return await _take(service, bytes(body))
         except TooLargeError as error:
             return error_response(413, str(error))
@@ -77,7 +75,7 @@ def intake_route(service: LiveService, token: str | None) -> web.RouteDef:
 
 
 async def _take(service: LiveService, body: bytes) -> web.Response:
-    with service.progress.awaited():
+    with service.stall_detector.waiting():
         batch, unread = await asyncio.to_thread(parse_lines, body)
     outcome = await service.accept(batch) if len(batch) else Outcome()
     rejections = list(unread.values())

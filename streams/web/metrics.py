@@ -44,6 +44,8 @@ KEY_EVENTS = Gauge("crowdshift_key_events", "Events that the key has had.")
 
 
 class StatisticsCollector(Collector):
+    """The metrics of a process's counts, and of the keys that `shown_keys` picks."""
+
     def __init__(self, stats: ProcessStatistics, settings: ServerSettings) -> None:
         self._stats = stats
         self._settings = settings
@@ -105,7 +107,10 @@ class StatisticsCollector(Collector):
 
 
 class ProbeCollector(Collector):
-    """The probes' answers, so that alerts need nothing but a scrape. Each check gives a fault."""
+    """The probes' answers as metrics, so that alerts need nothing but a scrape.
+
+    `health` and `readiness` each return what is wrong, or None.
+    """
 
     def __init__(self, health: Callable[[], object], readiness: Callable[[], object]) -> None:
         self._health, self._readiness = health, readiness
@@ -118,7 +123,10 @@ class ProbeCollector(Collector):
 def shown_keys(
     shards: Sequence[KeyedMonitor], settings: ServerSettings, now: float
 ) -> list[tuple[KeyedMonitor, int]]:
-    """Pinned keys, then those that alarmed lately, latest first, then the busiest."""
+    """The keys of one monitor that get series, each as its shard and row.
+
+    Pinned keys, then those that alarmed lately, latest first, then the busiest.
+    """
     pinned = [
         (keyed, row)
         for key in settings.pin

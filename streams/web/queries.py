@@ -15,6 +15,8 @@ USUAL_KEYS, MOST_KEYS = 100, 1_000
 def query_routes(
     stats: ProcessStatistics, notice: str, readiness: Callable[[], str | None]
 ) -> list[web.RouteDef]:
+    """The routes under `/api/`. While `readiness` gives a fault, an unknown key is a 503."""
+
     async def totals(_: web.Request) -> web.Response:
         return web.json_response(overview(stats, notice, readiness()))
 

@@ -21,12 +21,17 @@ MOST_HISTORY_BYTES = 3_000_000
 MOST_ALARMS, MOST_ALARMS_A_KEY = 2_000, 100
 
 
-class Report:
+class HtmlReport:
+    """The page of `scan --report`: collects a scan's alarms, and writes them with their charts.
+
+    `files` are the scan's inputs. If `path` cannot or must not be used, `InputError` is raised at
+    once and not after a long scan.
+    """
+
     history_bytes = 256 * 2**20
     """For each monitor. More than a service spends, since a scan ends."""
 
     def __init__(self, path: Path, files: Sequence[str]) -> None:
-        """Raises `InputError` now, not after a long scan, if `path` cannot or must not be used."""
         self._path, self._files = path, files
         self._alarms: dict[tuple[str, str], deque[Alarm]] = defaultdict(
             lambda: deque(maxlen=MOST_ALARMS_A_KEY)
@@ -40,13 +45,14 @@ class Report:
             self._alarms[alarm.monitor, alarm.key].append(alarm)
 
     def write(self, stats: ProcessStatistics) -> None:
-        """An earlier report stays whole until this one is."""
+        """Write the page. An earlier report stays whole until this one is."""
         html = render_report(self.data(stats))
         with self._draft() as draft:
             draft.write_text(html, encoding="utf-8", errors="replace", newline="")
             draft.replace(os.path.realpath(self._path))
 
     def data(self, stats: ProcessStatistics) -> dict[str, Any]:
+        """What the page shows, as JSON data of bounded size."""
         listed = list_keys(stats, MOST_KEYS)
         keys, histories, alarms, room = [], [], list[Alarm](), MOST_HISTORY_BYTES
         for line in listed["keys"]:

@@ -22,6 +22,7 @@ _ALARMED = 2**62
 def overview(
     stats: ProcessStatistics, notice: str = "", unready: str | None = None
 ) -> dict[str, Any]:
+    """The totals and monitors at the top of the page. `unready` is why the process is not ready."""
     summary = stats.summary()
     return {
         "notice": notice,
@@ -45,7 +46,10 @@ def overview(
 def list_keys(
     stats: ProcessStatistics, limit: int, search: str = "", monitor: str | None = None
 ) -> dict[str, Any]:
-    """Keys that have alarmed, and then the others, each with the busiest first."""
+    """The first `limit` keys whose names hold `search`, and how many there are in all.
+
+    Keys that have alarmed come before the others, each with the busiest first.
+    """
     total = 0
     best: list[tuple[int, str, int, KeyedMonitor, int]] = []
     for engine in stats.engines.values():
@@ -89,7 +93,10 @@ def _key_line(keyed: KeyedMonitor, key: str, row: int) -> dict[str, Any]:
 def key_history(
     stats: ProcessStatistics, monitor: str, key: str, alarms: Sequence[Alarm] | None = None
 ) -> dict[str, Any] | None:
-    """None for an unknown key. Its `alarms` are by default those that its engine remembers."""
+    """A key's chart, state and alarms, or None for an unknown key.
+
+    Its `alarms` are by default those that its engine remembers.
+    """
     for engine in stats.engines.values():
         keyed = engine.monitors.get(monitor)
         if keyed and (row := keyed.keys.find(key)) >= 0:

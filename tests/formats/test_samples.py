@@ -6,7 +6,7 @@ import json
 import pytest
 
 from crowdshift.streams.engine.snapshot import load_snapshot
-from crowdshift.streams.kafka.checkpoints import Assembler
+from crowdshift.streams.kafka.checkpoints import SnapshotAssembler
 from crowdshift.streams.kafka.packed import unpack
 from crowdshift.streams.settings import EngineSettings
 from tests.formats.samples import FOLDER, POSITION, sample_folder
@@ -33,7 +33,7 @@ def test_the_current_formats_have_a_sample(monitor, case):
 @pytest.mark.parametrize("folder", sorted(FOLDER.glob("*")), ids=lambda folder: folder.name)
 def test_a_sample_opens_and_carries_on(folder):
     expected = json.loads(gzip.decompress((folder / "expected.json.gz").read_bytes()))
-    assembler = Assembler()
+    assembler = SnapshotAssembler()
     assembler.add(expected["chunk_key"].encode(), (folder / "checkpoint.bin").read_bytes())
     engine, position = load_snapshot(assembler.snapshot, EngineSettings.of(expected["settings"]))
     assert position == POSITION

@@ -144,10 +144,10 @@ def test_a_topic_may_be_transactional_grow_and_be_made_anew(tmp_path, broker, pr
         before = admin.describe_topics([topic])[0]["topic_id"]
         admin.delete_topics([topic])
 
-        def made_anew():
+        def recreated_error():
             (found,) = admin.describe_topics([topic])
             return found["partitions"] and found["topic_id"] != before
 
-        wait_until(made_anew, "the worker to create the topic")
+        wait_until(recreated_error, "the worker to create the topic")
         send(broker, topic, [rating("a", second) for second in range(70, 100)])
         wait_until(lambda: applied(worker) == 100, "the new topic's records")

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import crowdshift
-from crowdshift.api.scanning import read_history
+from crowdshift.api.scanning import read_files
 from crowdshift.cli import main
 from crowdshift.producers.files import Layout
 from crowdshift.producers.listener import Listener
@@ -236,7 +236,7 @@ def test_the_confusion_is_measured_on_unseen_posts():
 
 def test_accuracy_on_later_airline_tweets():
     file, quiet = shared_file("posts/airline-tweets.csv.gz"), Listener(print, print)
-    tweets = Batch.concat(list(read_history([file], Layout(), EngineSettings.of({}), quiet)))
+    tweets = Batch.concat(list(read_files([file], Layout(), EngineSettings.of({}), quiet)))
     assert (np.diff(tweets.times) >= 0).all()
     early, late = tweets.pieces(len(tweets) // 2)
     label = make_labeller({"scorer": {**train_scorer(early).options, "ignore_labels": True}})

@@ -7,8 +7,8 @@ import numpy as np
 
 from crowdshift.streams.engine.engine import Engine
 from crowdshift.streams.events.batch import Batch
-from crowdshift.streams.kafka.applying import Applier, Arrival
-from crowdshift.streams.kafka.context import Context
+from crowdshift.streams.kafka.applying import ReceivedRecord, RecordApplier
+from crowdshift.streams.kafka.context import WorkerContext
 from crowdshift.streams.kafka.packed import Packed, pack
 from crowdshift.streams.kafka.topics import Topic, WorkerTopics
 from crowdshift.streams.settings import EngineSettings, KafkaSettings, ServerSettings
@@ -18,24 +18,24 @@ from crowdshift.streams.times import DAY, SECOND
 def applied_in(groups):
     settings, letters = EngineSettings.of({"scale": "1:5"}), []
     topic = Topic("any", 1, "")
-    context = Context(
+    context = WorkerContext(
         log=None,
-        outbox=SimpleNamespace(put=letters.append),
+        write_queue=SimpleNamespace(put=letters.append),
         topics=WorkerTopics(topic, topic, topic),
         kafka=KafkaSettings(broker="127.0.0.1:1"),
         server=ServerSettings(max_keys=6),
         engine_settings=settings,
-        vitals=None,
+        health=None,
         report=None,
     )
-    engine, applier = Engine(settings), Applier(0, context)
+    engine, applier = Engine(settings), RecordApplier(0, context)
     duplicates = sum(each.duplicates for group in groups for each in applier.apply(engine, group))
     assert len({letter.key for letter in letters}) == len(letters), "no letter hides another"
     return list(engine.states()), sorted(letter.value for letter in letters), duplicates
 
 
 def test_records_applied_together_give_what_they_give_one_by_one():
-    chance, arrivals = np.random.default_rng(0), []
+    chance, received = np.random.default_rng(0), []
     for offset in range(60):
         # The clock runs on, so an early record's far future is a later one's past.
         clock, numbers = 3 * offset * DAY, 8 * offset + np.arange(10)
@@ -44,10 +44,10 @@ def test_records_applied_together_give_what_they_give_one_by_one():
         (record,) = pack(
             Packed("s", numbers, Batch.of(kind="rating", key=keys, time=times, value=stars))
         )
-        arrivals.append(Arrival(offset, b"junk" if offset == 7 else record, clock / SECOND))
-    alone = applied_in([[arrival] for arrival in arrivals])
+        received.append(ReceivedRecord(offset, b"junk" if offset == 7 else record, clock / SECOND))
+    alone = applied_in([[record] for record in received])
     for size in (4, 60):
-        assert applied_in([arrivals[start : start + size] for start in range(0, 60, size)]) == alone
+        assert applied_in([received[start : start + size] for start in range(0, 60, size)]) == alone
     reasons = {json.loads(letter)["reason"] for letter in alone[1]}
     assert reasons == {"malformed", "bad_value", "future_time", "too_many_keys"}
     assert alone[2] > 0

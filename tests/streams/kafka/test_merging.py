@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from crowdshift.streams.events.batch import Batch
-from crowdshift.streams.kafka.merging import Fetched, Merger
+from crowdshift.streams.kafka.merging import FetchedEvents, PartitionMerger
 
 
 def fetched(partition, offsets, timestamps, times=None, held_until=0.0):
@@ -12,13 +12,13 @@ def fetched(partition, offsets, timestamps, times=None, held_until=0.0):
     times = timestamps if times is None else times
     batch = Batch.of(kind="rating", key="k", time=np.array(times), value=np.ones(size))
     arrays = np.full(size, partition), np.array(offsets), np.array(timestamps)
-    return Fetched(batch, *arrays, np.full(size, held_until))
+    return FetchedEvents(batch, *arrays, np.full(size, held_until))
 
 
 def read_backlog(chance, homes, timestamps, times):
     """Fetches at random, and gives (partition, offset, time) in the order of release."""
     unread = {number: np.flatnonzero(homes == number) for number in np.unique(homes).tolist()}
-    merger, released = Merger(), []
+    merger, released = PartitionMerger(), []
     while unread:
         number = chance.choice(list(unread))
         taken, rest = np.split(unread.pop(number), [chance.integers(1, 80)])
@@ -50,7 +50,7 @@ def test_whatever_the_clocks_say_each_partition_keeps_its_order(seed):
 
 
 def test_a_record_waits_a_moment_for_an_earlier_one_and_no_longer():
-    merger = Merger()
+    merger = PartitionMerger()
     merger.add(fetched(0, [7], [20], held_until=1.0))
     assert merger.release(set(), now=0.5) is None
     merger.add(fetched(1, [3, 4], [10, 30], held_until=1.6))
@@ -60,14 +60,14 @@ def test_a_record_waits_a_moment_for_an_earlier_one_and_no_longer():
 
 
 def test_one_wrong_clock_holds_up_nothing_behind_it():
-    merger = Merger()
+    merger = PartitionMerger()
     merger.add(fetched(0, [0, 1, 2], [10**15, 2, 4]))
     merger.add(fetched(1, [0, 1, 2], [1, 3, 5]))
     assert merger.release({0, 1}, now=1).timestamps.tolist() == [1, 10**15, 2, 3, 4]
 
 
 def test_posts_are_released_a_few_at_a_time_and_in_order():
-    merger, events = Merger(), fetched(0, range(10), range(10))
+    merger, events = PartitionMerger(), fetched(0, range(10), range(10))
     texts = [None if offset % 2 else "tea" for offset in range(10)]
     merger.add(replace(events, batch=events.batch.with_column("text", texts)))
     turns = [merger.release(set(), now=1, most_posts=2).offsets.tolist() for _ in range(3)]

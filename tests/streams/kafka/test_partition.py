@@ -17,14 +17,14 @@ def test_an_expiry_in_one_monitor_is_saved_at_once(monkeypatch):
         saved.append(snapshot)
 
     monkeypatch.setattr(partition, "EXPIRY_SECONDS", 0)
-    monkeypatch.setattr(partition.Checkpoints, "save", save)
+    monkeypatch.setattr(partition.CheckpointStore, "save", save)
     context = SimpleNamespace(
         log=None,
-        outbox=SimpleNamespace(ends={}, drain=lambda: asyncio.sleep(0)),
+        write_queue=SimpleNamespace(ends={}, drain=lambda: asyncio.sleep(0)),
         topics=WorkerTopics(topic, topic, topic),
         kafka=KafkaSettings(broker="127.0.0.1:1", checkpoint_seconds=3_600),
         server=ServerSettings(),
-        vitals=SimpleNamespace(partitions=1),
+        health=SimpleNamespace(partitions=1),
     )
     held = partition.Partition(0, context)
     held.engine = new_engine()

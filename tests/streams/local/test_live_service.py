@@ -20,7 +20,6 @@ from crowdshift.streams.local import live, live_service
 from crowdshift.streams.local.live import LiveRuntime
 from crowdshift.streams.local.live_service import LiveService
 from crowdshift.streams.local.state_folder import StateFolder
-from crowdshift.streams.runtime import stall_detector
 from crowdshift.streams.settings import EngineSettings, WatchSettings
 from crowdshift.streams.web import bodies
 from tests.servers.processes import free_port
@@ -122,7 +121,7 @@ async def test_the_port_answers_in_recovery_and_a_stop_there_loses_nothing(tmp_p
 @run
 async def test_a_source_waits_on_a_full_disk_with_one_message(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(live_service, "RETRY_SECONDS", 0.01)
-    monkeypatch.setattr(stall_detector, "STALLED_SECONDS", 0.1)
+    monkeypatch.setattr(live_service, "STALLED_SECONDS", 0.1)
     with monkeypatch.context() as disk:
         disk.setattr(StateFolder, "append", no_room)
         async with watched(tmp_path, [counting_feed(3)]) as watch:
@@ -233,7 +232,7 @@ async def test_stalled_posts_time_out_and_keep_no_small_one_waiting(tmp_path, mo
 @run
 async def test_many_bodies_are_all_read_and_few_are_held_at_once(monkeypatch):
     monkeypatch.setattr(bodies, "SHARED_BYTES", 300)
-    reader, unreleased = bodies.Bodies(), [0]
+    reader, unreleased = bodies.BodyReader(), [0]
 
     async def post():
         pieces = [b"", *[b"x" * 10] * 20]

@@ -8,7 +8,7 @@ import pytest
 
 from crowdshift.streams.engine.snapshot import SNAPSHOT, load_snapshot, save_snapshot
 from crowdshift.streams.errors import InputError
-from crowdshift.streams.kafka.checkpoints import Assembler, chunks_of
+from crowdshift.streams.kafka.checkpoints import SnapshotAssembler, chunks_of
 from crowdshift.streams.kafka.packed import (
     LARGEST_RECORD,
     PACKED,
@@ -61,7 +61,7 @@ def test_a_later_format_asks_for_an_upgrade():
     with pytest.raises(NewerFormatError, match="upgrade"):
         unpack(replace(PACKED, version=99).seal({}, []))
     with pytest.raises(NewerFormatError, match="upgrade"):
-        Assembler().add(b"99/whatever", b"")
+        SnapshotAssembler().add(b"99/whatever", b"")
 
 
 def test_a_setting_that_gives_state_its_meaning_cannot_change(engine):
@@ -109,7 +109,7 @@ def test_only_a_whole_checkpoint_counts_even_when_writers_interleave():
     mixed = [
         chunk for pair in zip(chunks_of(first), chunks_of(second), strict=True) for chunk in pair
     ]
-    assembler = Assembler()
+    assembler = SnapshotAssembler()
     for key, value in [*chunks_of(torn)[1:], *mixed[:-1], (None, b"foreign"), *chunks_of(torn)[:2]]:
         assembler.add(key, value)
     assert assembler.snapshot == first

@@ -20,7 +20,7 @@ AWKWARD = '<script>alert("a/b")</script>\\ {}\n%2F é'
 
 @pytest.fixture(scope="module")
 def stats():
-    runtime = EmbeddedRuntime(new_engine(), print)
+    runtime = EmbeddedRuntime([new_engine()], print)
     steady = [ratings(f"steady-{size}", [4] * (300 + size)) for size in range(50)]
     runtime.apply(Batch.concat([ratings(AWKWARD, BOMBED), ratings("tiny", [3, 99]), *steady]))
     return runtime.stats

@@ -4,8 +4,7 @@ import pytest
 from crowdshift.producers.simulators import SIMULATORS, simulate_batches
 from crowdshift.streams.engine.engine import Engine
 from crowdshift.streams.events.batch import Batch
-from crowdshift.streams.local.embedded import EmbeddedRuntime
-from crowdshift.streams.local.sharded import ShardedRuntime
+from crowdshift.streams.local.embedded import EmbeddedRuntime, sharded_engines
 from crowdshift.streams.settings import EngineSettings
 from tests.streams.cases import SPECIFICATIONS
 
@@ -17,11 +16,13 @@ def test_shards_give_what_one_engine_does_in_the_same_order():
     spoilt = np.where(numbers % 997, events.numbers("value"), -1e9)
     events = events.with_column("value", spoilt).with_column("line", numbers)
     settings, rejected = EngineSettings.of({}), ([], [])
-    one = EmbeddedRuntime(Engine(settings), rejected[0].append)
-    sharded = ShardedRuntime(settings, rejected[1].append, shards=3)
+    one = EmbeddedRuntime([Engine(settings)], rejected[0].append)
+    sharded = EmbeddedRuntime(sharded_engines(settings, shards=3), rejected[1].append)
     alarms = list(sharded.replay(events.pieces(5_000)))
     assert alarms == [one.apply(piece) for piece in events.pieces(5_000)]
-    assert list(sharded.stats.states()) == list(one.engine.states())
+    unthreaded = EmbeddedRuntime(sharded_engines(settings, shards=2), lambda _: None)
+    assert alarms == [unthreaded.apply(piece) for piece in events.pieces(5_000)]
+    assert list(sharded.stats.states()) == list(one.stats.states())
     assert sharded.stats.summary() == one.stats.summary()
     assert rejected[0] == rejected[1]
     assert len({alarm.monitor for raised in alarms for alarm in raised}) == len(SIMULATORS)
@@ -37,7 +38,7 @@ def test_the_alarms_are_the_same_when_no_state_is_wanted(options):
     settings = EngineSettings.of({"ratings": options, "false_alarm_every": 300})
     batches = list(simulate_batches("ratings"))
     whole, brief = (
-        list(ShardedRuntime(settings, print, alarms_only=only).replay(batches))
+        list(EmbeddedRuntime(sharded_engines(settings, alarms_only=only), print).replay(batches))
         for only in (False, True)
     )
     assert any(whole)

@@ -17,28 +17,31 @@ RECORDS_A_WRITE = 2_000
 RETRY_SECONDS = 1.0
 
 
-class Outbox:
-    def __init__(self, log: KafkaLog, vitals: WorkerHealth) -> None:
+class WriteQueue:
+    """Records that wait to be written to Kafka, and the loop that writes them."""
+
+    def __init__(self, log: KafkaLog, health: WorkerHealth) -> None:
         self.ends: dict[tuple[str, int], int] = {}
         """By topic and partition: the offset after the last record written from here."""
-        self._log, self._vitals = log, vitals
+        self._log, self._health = log, health
         self._waiting: list[Record] = []
         self._written = 0
         self._changed = asyncio.Event()
 
     def put(self, record: Record) -> None:
         self._waiting.append(record)
-        self._announce()
+        self._notify()
 
     async def drain(self) -> None:
         """Wait until the broker has all that was put so far."""
         goal = self._written + len(self._waiting)
         await self._until(lambda: self._written >= goal)
 
-    async def room(self) -> None:
+    async def wait_for_room(self) -> None:
         await self._until(lambda: len(self._waiting) < MOST_WAITING)
 
     async def run(self) -> None:
+        """Write what is put, and retry what fails, until cancelled."""
         while True:
             await self._until(lambda: bool(self._waiting))
             records = self._waiting[:RECORDS_A_WRITE]
@@ -48,10 +51,10 @@ class Outbox:
                 unwritten = await self._write(unwritten)
             del self._waiting[: len(records)]
             self._written += len(records)
-            self._announce()
+            self._notify()
 
     async def _write(self, records: list[Record]) -> list[Record]:
-        """Returns those to try again."""
+        """Write records, and return those to try again."""
         failed, faults = [], dict[str, KafkaError]()
         for record, result in zip(records, await self._log.append_each(records), strict=True):
             if isinstance(result, TopicAuthorizationFailedError):
@@ -64,10 +67,10 @@ class Outbox:
             else:
                 self.ends[record.topic, record.partition] = result + 1
         for topic in {record.topic for record in records}:
-            self._vitals.note_trouble(f"write to {topic}", faults.get(topic))
+            self._health.note_task(f"write to {topic}", faults.get(topic))
         return failed
 
-    def _announce(self) -> None:
+    def _notify(self) -> None:
         self._changed.set()
         self._changed.clear()
 
