@@ -22,20 +22,27 @@ QUIET_SECONDS = 2.0
 
 
 class Console:
+    """A command's output: results as text or JSON Lines, with notes and progress beside them.
+
+    Every rejection is also written to `rejects_file`, if there is one.
+    """
+
     def __init__(self, as_json: bool, rejects_file: TextIO | None) -> None:
         self.rejected: Counter[str] = Counter()
         self._as_json = as_json
         self._rejects_file = rejects_file
         self._on_terminal = sys.stderr.isatty()
         self._next_progress = time.monotonic() + QUIET_SECONDS
-        self._progress_showing = False
+        self._progress_width = 0
         self._next_rejection = 0.0
 
     def note(self, text: str) -> None:
+        """Print a remark on standard error."""
         self.clear_progress()
         print(printable(text), file=sys.stderr)
 
     def rejection(self, rejection: Rejection) -> None:
+        """Count a rejection, and show it unless many of its kind have been shown."""
         self.rejected[rejection.reason] += 1
         if self._rejects_file:
             print(printable(str(rejection)), file=self._rejects_file, flush=True)
@@ -50,26 +57,30 @@ class Console:
             self.note("more like these are counted but not shown; --rejects FILE lists them all")
 
     def reading(self, done: int, total: int | None) -> None:
+        """Show how many of the input's bytes have been read."""
         if done == total:
             self.progress("putting the events in time order")
         else:
             self.progress(f"read {done / total:.0%}" if total else f"read {done / 1e6:,.0f} MB")
 
     def progress(self, text: str) -> None:
-        """Shown only once work has gone on for a while; in a log, only now and then."""
+        """Show progress once work has gone on for a while; in a log, only now and then."""
         if time.monotonic() < self._next_progress:
             return
         self._next_progress = time.monotonic() + (0.2 if self._on_terminal else QUIET_SECONDS)
         self.clear_progress()
-        print(f"{text} …", end="" if self._on_terminal else "\n", file=sys.stderr, flush=True)
-        self._progress_showing = self._on_terminal
+        line = f"{text} …"
+        print(line, end="" if self._on_terminal else "\n", file=sys.stderr, flush=True)
+        self._progress_width = len(line) if self._on_terminal else 0
 
     def clear_progress(self) -> None:
-        if self._progress_showing:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
-            self._progress_showing = False
+        if self._progress_width:
+            # With spaces, since Windows's classic console would print an escape sequence as it is.
+            print(f"\r{' ' * self._progress_width}\r", end="", file=sys.stderr, flush=True)
+            self._progress_width = 0
 
     def result(self, line: Mapping[str, Any], text: str) -> None:
+        """Print a result: `line` with `--json`, and otherwise `text`."""
         self.clear_progress()
         print(json.dumps(line) if self._as_json else printable(text), flush=line["type"] != "state")
 
@@ -113,6 +124,10 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 
 @contextmanager
 def open_console(settings: CommandSettings, explains_compiling: bool = True) -> Iterator[Console]:
+    """The console for the length of a command.
+
+    With `explains_compiling`, it says so when numba first compiles.
+    """
     with ExitStack() as stack:
         rejects_file = None
         if settings.rejects:
@@ -129,6 +144,7 @@ def open_console(settings: CommandSettings, explains_compiling: bool = True) -> 
 
 
 def counted(number: int, noun: str) -> str:
+    """A number with its noun, as in "1 alarm" or "2,000 alarms"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 

@@ -15,23 +15,38 @@ from crowdshift.console import Console
 from crowdshift.streams.engine.engine import Outcome
 
 MOST_WAITING = 1_000
+# On Windows, one program asks another to stop with Ctrl-Break.
+STOP_SIGNALS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGBREAK")]
 
 Item = TypeVar("Item")
 
 
 def run_service(work: Coroutine[Any, Any, None]) -> None:
-    """SIGINT and SIGTERM cancel the work, which may tidy up, and count as a normal end."""
+    """Run `work` on a new event loop until it ends or a signal asks it to stop.
+
+    The signal cancels the work, which may tidy up, and counts as a normal end.
+    """
 
     async def until_signalled() -> None:
         task = asyncio.create_task(work)
-        for number in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+        for number in STOP_SIGNALS:
+            _cancel_on_signal(number, task)
         with suppress(asyncio.CancelledError):
             await task
 
     # So that no collection walks the libraries' objects.
     gc.freeze()
     asyncio.run(until_signalled())
+
+
+def _cancel_on_signal(number: int, task: asyncio.Task[None]) -> None:
+    loop = asyncio.get_running_loop()
+    try:
+        loop.add_signal_handler(number, task.cancel)
+    except NotImplementedError:
+        # Windows's loop takes no handlers, though it does wake for Python's own.
+        previous = signal.signal(number, lambda *_: loop.call_soon_threadsafe(task.cancel))
+        task.add_done_callback(lambda _: signal.signal(number, previous))
 
 
 def on_this_loop(take: Callable[[Item], None]) -> Callable[[Item], None]:
@@ -69,6 +84,8 @@ def on_this_loop(take: Callable[[Item], None]) -> Callable[[Item], None]:
 
 
 def outcome_reporter(console: Console) -> Callable[[Outcome], None]:
+    """A function that prints an outcome's alarms and rejections."""
+
     def report(outcome: Outcome) -> None:
         for alarm in outcome.alarms:
             console.alarm(alarm)

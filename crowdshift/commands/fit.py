@@ -1,10 +1,13 @@
+"""`crowdshift fit` learns models from files and writes them as TOML."""
+
+import io
 import sys
 from pathlib import Path
 
 import tomli_w
 
 from crowdshift.api.fitting import learn
-from crowdshift.api.scanning import read_history
+from crowdshift.api.scanning import read_files
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
 from crowdshift.producers.files import Layout
@@ -20,9 +23,12 @@ def run(files: list[str], configuration: Configuration) -> None:
     scoring = ScorerOptions.of(configuration.values)
     with open_console(command) as console:
         listener = Listener(console.note, console.rejection, console.reading)
-        batches = read_history(files, configuration.group(Layout), settings, listener)
+        batches = read_files(files, configuration.group(Layout), settings, listener)
         text = tomli_w.dumps(learn(batches, settings, scoring, listener))
         if command.output is None:
+            # TOML is UTF-8, whereas Windows writes redirected output in a local code page.
+            if isinstance(sys.stdout, io.TextIOWrapper):
+                sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
             sys.stdout.write(text)
             return
         try:

@@ -25,7 +25,9 @@ def zeros(length: int, dtype: DTypeLike) -> Records:
     size = length * np.dtype(dtype).itemsize
     if size < MAPPED_FROM:
         return np.zeros(length, dtype)
-    pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    # On Windows an unnamed mapping is private already, and copying on write would count it twice.
+    access = mmap.ACCESS_COPY if hasattr(mmap, "MAP_PRIVATE") else mmap.ACCESS_WRITE
+    pages = mmap.mmap(-1, size, access=access)
     if size >= _HUGE_PAGES_FROM:
         # Not every system has them.
         with suppress(AttributeError, OSError):
@@ -34,7 +36,10 @@ def zeros(length: int, dtype: DTypeLike) -> Records:
 
 
 class KeyRecords:
-    """An all-zero record is a fresh key. `array` is replaced as it grows, so do not keep it."""
+    """A growing array with a record for each key, in which all zeros mean a new key.
+
+    `array` is replaced as it grows, so do not keep it.
+    """
 
     def __init__(self, dtype: DTypeLike) -> None:
         self.array: Records = np.zeros(0, dtype)
@@ -47,6 +52,7 @@ class KeyRecords:
         return copy
 
     def reserve(self, rows: int) -> None:
+        """Make sure that the array has at least this many rows."""
         if rows > len(self.array):
             # Untouched zeros take no memory, so doubling wastes only addresses.
             self.array = self._copy(max(rows, 2 * len(self.array)))
@@ -58,10 +64,11 @@ class KeyRecords:
         return copy
 
     def drop(self, rows: Integers) -> None:
+        """Reset these rows to zeros."""
         self.array[rows] = np.zeros((), self.array.dtype)
 
     def save(self, rows: Integers) -> pa.Table:
-        """A named column for each field, so that a snapshot does not depend on memory layout."""
+        """These rows as a table with a column a field, which does not depend on memory layout."""
         columns = {}
         for name, values in _fields(self.array):
             flat = pa.array(values[rows].ravel())
@@ -71,6 +78,7 @@ class KeyRecords:
         return pa.table(columns)
 
     def restore(self, rows: Integers, saved: pa.Table) -> None:
+        """Write a table that `save` gave into these rows."""
         for name, values in _fields(self.array):
             column = saved[name].combine_chunks()
             flat = column.flatten() if values.ndim > 1 else column
@@ -78,7 +86,7 @@ class KeyRecords:
 
 
 class Places:
-    """Hands out the numbers from 0 up, those given back first."""
+    """A pool of row numbers: hands them out from 0 up, those given back first."""
 
     def __init__(self) -> None:
         self.size = 0
@@ -111,6 +119,7 @@ class Places:
 
 
 def columns_of(*tables: pa.Table) -> dict[str, pa.ChunkedArray]:
+    """The columns of all these tables, by name."""
     return {name: table[name] for table in tables for name in table.column_names}
 
 

@@ -36,7 +36,11 @@ async def serving(
     routes: Iterable[web.RouteDef] = (),
     notice: str = "",
 ) -> AsyncIterator[str]:
-    """Serve a process's statistics for the length of the block, which is given the address."""
+    """Serve a process's statistics for the length of the block, which is given the address.
+
+    `health` and `readiness` answer the probes, `collectors` add metrics, `routes` add routes, and
+    `notice` is shown at the top of the page.
+    """
     registry = CollectorRegistry(auto_describe=False)
     for collector in (
         StatisticsCollector(stats, settings),
@@ -76,7 +80,9 @@ async def _listen(runner: web.AppRunner, settings: ServerSettings) -> str:
     try:
         await web.TCPSite(runner, settings.host, settings.port).start()
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+        # `strerror` knows neither a resolver's numbers, below 0, nor Windows's, from 10,000.
+        number = error.errno or 0
+        cause = os.strerror(number) if 0 < number < 10_000 else error.strerror
         raise ServiceError(
             f"cannot listen on {settings.host}:{settings.port}: {cause}; "
             "choose another --port or --host"
