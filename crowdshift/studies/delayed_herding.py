@@ -1,5 +1,7 @@
 """What a group gains when its raters reveal their signals for longer (monograph section 2.2.4)."""
 
+from itertools import product
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -16,6 +18,8 @@ _ACCURACY, _DISCOUNT = 0.7, 0.95
 _CROWDS, _RATERS = 10_000, 160
 # A prior just off a half keeps myopic raters clear of ties.
 _PRIOR = np.array([0.51, 0.49])
+_MYOPIC_BARRIERS = 1, 2
+"""Myopic raters herd once the first action leads by 1, or trails by 2."""
 _SIGNALS = [[_ACCURACY, 1 - _ACCURACY], [1 - _ACCURACY, _ACCURACY]]
 _MODEL = SocialLearningModel(np.eye(2), _SIGNALS, 1 - np.eye(2), prior=_PRIOR)
 
@@ -24,7 +28,6 @@ def _run(figure: Figure) -> list[Check]:
     policy = delayed_herding(_MODEL, _DISCOUNT)
     patient, myopic = _errors(PatientRaters(policy, _CROWDS)), _errors(Raters(_MODEL, _CROWDS))
     discounts = _DISCOUNT ** np.arange(_RATERS)
-    patient_cost, myopic_cost = patient.mean(axis=0) @ discounts, myopic.mean(axis=0) @ discounts
     beliefs = np.linspace(0, 1, 401)
     herds = np.array([policy.herds([x, 1 - x]) for x in beliefs])
 
@@ -42,15 +45,25 @@ def _run(figure: Figure) -> list[Check]:
     errors.set_ylim(bottom=0)
     errors.legend()
 
-    best = min(_cost_of_lead(up, down) for up in range(1, 12) for down in range(1, 12))
-    return [
-        Check.near("solved cost, against the best random walk", policy.cost(_PRIOR), best, 1e-3),
-        Check.near("simulated cost, delayed herding", patient_cost, best, 0.15),
-        Check.near("simulated cost, myopic raters", myopic_cost, _cost_of_lead(1, 2), 0.25),
-        Check.at_least("share of the cost saved", 1 - patient_cost / myopic_cost, 0.25),
+    walks = {barriers: _random_walk_cost(*barriers) for barriers in product(range(1, 12), repeat=2)}
+    best = min(walks, key=walks.__getitem__)
+    checks = [
+        Check.near(
+            "solved cost, against the best random walk", policy.cost(_PRIOR), walks[best], 1e-3
+        ),
         Check.near("thresholds of the policy", np.diff(herds).sum(), 2, 0),
-        Check.at_most("wrong herds, to myopic", patient[:, -1].mean() / myopic[:, -1].mean(), 0.5),
     ]
+    for name, wrong, barriers in (
+        ("delayed herding", patient, best),
+        ("myopic raters", myopic, _MYOPIC_BARRIERS),
+    ):
+        costs, chance = wrong @ discounts, _wrong_herd_chance(*barriers)
+        errors = np.sqrt(np.array([costs.var(), chance * (1 - chance)]) / _CROWDS)
+        checks += [
+            Check.sampled(f"simulated cost, {name}", costs.mean(), walks[barriers], errors[0]),
+            Check.sampled(f"share of wrong herds, {name}", wrong[:, -1].mean(), chance, errors[1]),
+        ]
+    return checks
 
 
 def _errors(raters: Raters | PatientRaters) -> Flags:
@@ -61,7 +74,7 @@ def _errors(raters: Raters | PatientRaters) -> Flags:
     return wrong.reshape(_CROWDS, _RATERS)
 
 
-def _cost_of_lead(up: int, down: int) -> float:
+def _random_walk_cost(up: int, down: int) -> float:
     """The exact cost of revealing until the first action leads by `up`, or trails by `down`."""
     size, cost = up + down + 1, 0.0
     for state, chance in enumerate(_PRIOR):
@@ -71,6 +84,13 @@ def _cost_of_lead(up: int, down: int) -> float:
         wrong = np.array([state == 0, *[1 - _ACCURACY] * (size - 2), state == 1])
         cost += chance * np.linalg.solve(np.eye(size) - _DISCOUNT * moves, wrong)[down]
     return cost
+
+
+def _wrong_herd_chance(up: int, down: int) -> float:
+    """The chance that the same walk ends at the wrong barrier: the gambler's ruin."""
+    odds = (1 - _ACCURACY) / _ACCURACY
+    right = (1 - odds ** np.array([down, up])) / (1 - odds ** (up + down))
+    return float(1 - _PRIOR @ right)
 
 
 DELAYED_HERDING = Study("delayed-herding", "Delayed herding against myopic raters", _run)

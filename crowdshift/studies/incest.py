@@ -18,8 +18,8 @@ _LAYERS = 12
 def _run(figure: Figure) -> list[Check]:
     graph, beliefs, growth = figure.subplots(1, 3)
     weights = {node: fair_rating_weights(_SEEN[:node]) for node in _WEIGHTS}
-    fair, naive, achievable = zip(*_follow(_SEEN), strict=True)
-    _, _, without_link = _follow([*_SEEN[:4], [0, 2, 3]])[-1]
+    fair, naive, achievable = zip(*_beliefs_before_ratings(_SEEN), strict=True)
+    _, _, without_link = _beliefs_before_ratings([*_SEEN[:4], [0, 2, 3]])[-1]
     # Layers of three, each of which reads the whole layer before it.
     layered = [[*range(max(n // 3 - 1, 0) * 3, n // 3 * 3)] for n in range(3 * _LAYERS + 1)]
     depths = range(1, _LAYERS + 1)
@@ -50,11 +50,11 @@ def _run(figure: Figure) -> list[Check]:
     ]
 
 
-def _follow(seen: list[list[int]]) -> list[tuple[float, float, bool]]:
-    flow, steps = FairReputation(_MODEL), []
+def _beliefs_before_ratings(seen: list[list[int]]) -> list[tuple[float, float, bool]]:
+    reputation, steps = FairReputation(_MODEL), []
     for action, read in zip(_ACTIONS, seen, strict=False):
-        flow.update(action, read)
-        steps.append((flow.fair_belief[0], flow.naive_belief[0], flow.achievable))
+        reputation.update(action, read)
+        steps.append((reputation.fair_belief[0], reputation.naive_belief[0], reputation.achievable))
     return steps
 
 

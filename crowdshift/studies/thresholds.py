@@ -13,6 +13,7 @@ STOP_INTERVALS = [(0, 0.784785), (0.818819, 0.847848), (0.861862, 0.874875)]
 
 
 def run(figure: Figure) -> list[Check]:
+    """The study of where to stop, under social learning and with the signals in view."""
     costs = DELAY_COST, FALSE_ALARM_COST
     social = quickest_detection(SocialLearningModel(TRANSITION, SIGNALS, COSTS), *costs)
     # The classical figures are limits, which the monograph's 1,000 points miss in the fourth digit.
