@@ -21,6 +21,7 @@ SOME_KEYS = (
 
 
 def recent_alarms(title: str, matchers: str = "") -> Table:
+    """A table of the latest alarms whose labels match."""
     return Table(
         title,
         f"The latest {MOST_ALARMS} alarms in the time range. Click a key to see its history. "
@@ -113,6 +114,7 @@ OVERVIEW = Dashboard(
 
 
 def monitor_dashboard(monitor: str) -> Dashboard:
+    """One key's dashboard: the monitor's own charts, among those that all monitors share."""
     key, of_monitor = Key(monitor), f'monitor="{monitor}"'
     own = MONITOR_CHARTS[monitor](key)
     evidence = Chart(

@@ -30,6 +30,7 @@ _OTHER_DASHBOARDS = {
 
 
 def dashboard_json(dashboard: Dashboard) -> Json:
+    """A dashboard in the form that Grafana loads."""
     return {
         "uid": f"crowdshift-{dashboard.name}",
         "title": f"Crowdshift: {dashboard.name}",

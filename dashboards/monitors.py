@@ -17,6 +17,8 @@ shares = partial(share, stacked=True)
 
 @dataclass(frozen=True)
 class MonitorCharts:
+    """The parts of a key's dashboard that differ from one monitor to another."""
+
     subject: str
     error: str
     """What the tracking error is measured in."""

@@ -16,6 +16,8 @@ class Figure:
 
 @dataclass(frozen=True)
 class Chart:
+    """Lines over time."""
+
     title: str
     description: str
     lines: Mapping[str, str]
@@ -32,7 +34,7 @@ class Chart:
 
 @dataclass(frozen=True)
 class Table:
-    """A row for each set of labels, latest first. A key links to its dashboard."""
+    """A table with a row for each set of labels, latest first. A key links to its dashboard."""
 
     title: str
     description: str
@@ -50,6 +52,8 @@ Panel = Figure | Chart | Table
 
 @dataclass(frozen=True)
 class Dashboard:
+    """A page of panels, laid out in order from left to right."""
+
     name: str
     description: str
     panels: Sequence[Panel]

@@ -20,13 +20,16 @@ class Key:
         return f'monitor="{self.monitor}", {CHOSEN_KEY}'
 
     def series(self, metric: str, **labels: str) -> str:
+        """The selector of a metric of this key, named without its prefix."""
         own = "".join(f', {name}="{value}"' for name, value in labels.items())
         return f"crowdshift_{metric}{{{self.matchers}{own}}}"
 
     def line(self, metric: str, **labels: str) -> str:
+        """One line for a metric."""
         return f"max({self.series(metric, **labels)})"
 
     def lines(self, metric: str, by: str) -> str:
+        """A line for each value of the label `by`."""
         return f"max by ({by}) ({self.series(metric)})"
 
     def peak(self, metric: str) -> str:
@@ -36,10 +39,12 @@ class Key:
 
 
 def per_second(counter: str, by: str = "") -> str:
+    """The rate of a counter, summed over processes, with a line for each value of `by`."""
     return f"sum by ({by}) (rate(crowdshift_{counter}_total[$__rate_interval]))"
 
 
 def latency(quantile: float) -> str:
+    """A quantile of the latency over all processes, in seconds."""
     buckets = "sum by (le) (rate(crowdshift_latency_seconds_bucket[$__rate_interval]))"
     return f"histogram_quantile({quantile}, {buckets})"
 

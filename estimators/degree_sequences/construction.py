@@ -29,6 +29,11 @@ def swap_edges(edges: Iterable[Edge], attempts: int, seed: int = 0) -> list[Edge
 
     An attempt that would make a loop or a double edge counts but changes nothing. That makes
     all graphs with these degrees equally likely in the long run.
+
+    Args:
+        edges: the pairs of nodes of a simple graph.
+        attempts: how many swaps to try.
+        seed: fixes the random choices.
     """
     links = [_ordered(*edge) for edge in edges]
     present = set(links)

@@ -12,6 +12,8 @@ def tracking_error_covariance(transition: ArrayLike) -> Floats:
     With a small step ε, the error of the estimated distribution then has covariance εΣ/2. A
     histogram of a whole graph averages over many nodes and errs far less, so set no threshold by Σ.
 
+    `transition` is (X, X), with rows that sum to 1. Σ has the same shape.
+
     >>> tracking_error_covariance([[0.9, 0.1], [0.2, 0.8]]).round(6).tolist()
     [[1.259259, -1.259259], [-1.259259, 1.259259]]
     """

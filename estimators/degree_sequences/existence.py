@@ -10,6 +10,7 @@ Edge = tuple[int, int]
 
 
 def checked_degrees(degrees: Iterable[int]) -> list[int]:
+    """The degrees as a list, or a ValueError that names the first that is not valid."""
     listed = list(degrees)
     for node, degree in enumerate(listed):
         if not isinstance(degree, Integral) or degree < 0:
@@ -21,6 +22,8 @@ def checked_degrees(degrees: Iterable[int]) -> list[int]:
 
 def erdos_gallai(degrees: Iterable[int]) -> bool:
     """Whether a simple graph has these degrees, in any order, by the Erdős–Gallai inequalities.
+
+    `degrees` has a whole number for each node.
 
     >>> erdos_gallai([2, 1, 1]), erdos_gallai([3, 2, 1])
     (True, False)
@@ -38,6 +41,8 @@ def erdos_gallai(degrees: Iterable[int]) -> bool:
 
 def havel_hakimi(degrees: Iterable[int]) -> bool:
     """Whether a simple graph has these degrees, by the Havel–Hakimi reduction.
+
+    `degrees` has a whole number for each node, in any order.
 
     >>> havel_hakimi([2, 2, 2, 2]), havel_hakimi([3, 3, 1, 1])
     (True, False)

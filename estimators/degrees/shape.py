@@ -34,6 +34,8 @@ def tail_exponent(distribution: ArrayLike) -> float | None:
 def expects_giant_component(distribution: ArrayLike) -> bool:
     """Whether a random graph with these degrees has a giant component.
 
+    `distribution` is flat, with the share or count of each degree from 0.
+
     >>> expects_giant_component([0, 0.8, 0, 0.2]), expects_giant_component([0, 0.7, 0, 0.3])
     (False, True)
     """

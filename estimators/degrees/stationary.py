@@ -16,6 +16,8 @@ def degree_generator(p: float, q: float = 1.0, max_degree: int = 200) -> Floats:
     chance `q`. The matrix printed in §3.3 lacks degree 0 and leaks from its last row; this one
     keeps isolated nodes, and counts any higher degree as `max_degree`.
 
+    Returns (max_degree + 1, max_degree + 1).
+
     >>> degree_generator(0.5, max_degree=2).tolist()
     [[-2.0, 2.0, 0.0], [1.0, -3.0, 2.0], [0.0, 2.25, -2.25]]
     """
@@ -45,6 +47,8 @@ def stationary_degrees(p: float, max_degree: int = 200) -> Floats:
     """The distribution g with g L = 0. It does not depend on q, and its mean is 1 / (1 − p).
 
     The tail grows heavy with p: above about 0.7, raise `max_degree` until the mean is right.
+
+    `p` is the chance of copying each link. Returns (max_degree + 1,), the shares from degree 0.
 
     >>> stationary_degrees(0.2)[:3].round(4).tolist()
     [0.2248, 0.4497, 0.2194]

@@ -41,6 +41,11 @@ def track_degrees(
     On independent samples of n degrees from a steady g, the mean square error settles at
     ε / (2 − ε) · (1 − Σ g²) / n. Degrees over `max_degree` count as `max_degree`.
 
+    Args:
+        samples: N lists of whole degrees, each of any length.
+        step: ε, over 0 and at most 1.
+        max_degree: the last degree of the result, which is (N, max_degree + 1).
+
     >>> track_degrees([[0, 1], [1, 1], [2]], step=0.5, max_degree=2).tolist()
     [[0.5, 0.5, 0.0], [0.25, 0.75, 0.0], [0.125, 0.375, 0.5]]
     """

@@ -1,4 +1,11 @@
 """Crowdshift's own change detectors, which raise the default alarms.
 
-They need no model and are not from the monograph. Every other package of `estimators` is.
+They need no model and are not from the monograph.
+
+Packages:
+    categorical: the shares of a few levels, for ratings, sentiment and degrees.
+    graph: which of a graph's detections are alarms. It uses `drift` for the mean degree.
+    joint_play: how a game is played.
+    sensors: the vector that sensors measure.
+    volume: the rate of events.
 """

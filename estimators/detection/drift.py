@@ -1,8 +1,8 @@
 """Notices that a slow, autocorrelated level has moved: here, the logarithm of a mean degree.
 
-A level is either settled or moving. A settled level alarms when it strays from its average by more
+A level is either steady or moving. A steady level alarms when it strays from its average by more
 than a tolerance. It then counts as moving until it holds still for a whole period, so that a long
-slide is one change; meanwhile only a turn alarms. Periods are measured in work, such as links made
+trend is one change; meanwhile only a turn alarms. Periods are measured in work, such as links made
 and lost.
 """
 
@@ -20,8 +20,8 @@ _STILL, _TURN = 0.4, 1.5
 
 DRIFT = np.dtype(
     [
-        ("settled", np.bool_),
-        # Settled: the average since. Moving: the furthest point, or the start if `heading` is 0.
+        ("settled", np.bool_),  # steady, and not moving
+        # Steady: the average since. Moving: the furthest point, or the start if `heading` is 0.
         ("reference", np.float64),
         ("weight", np.float64),
         ("heading", np.int8),
@@ -32,7 +32,7 @@ DRIFT = np.dtype(
         ("period_time", np.int64),
         ("period_work", np.float64),
         ("least_period", np.float64),
-        ("strain", np.float64),
+        ("strain", np.float64),  # the evidence, from 0 to 1
         # The range of the level on each of the last days, by day number modulo their count.
         ("days", np.int32, (_DAYS_KEPT,)),
         ("lows", np.float32, (_DAYS_KEPT,)),
@@ -51,9 +51,12 @@ def tolerance(noise: float, looks: float, least_change: float) -> float:
 
 
 @inline_kernel
-def restart(drift: Drift, level: float, time: int, settled: bool, heading: int) -> None:
-    """`heading` is 1 for a level that is known to be rising, −1 for falling, and otherwise 0."""
-    drift["settled"], drift["heading"] = settled, heading
+def restart(drift: Drift, level: float, time: int, steady: bool, heading: int) -> None:
+    """Measure from this level from now on.
+
+    `heading` is 1 for a level that is known to be rising, −1 for falling, and otherwise 0.
+    """
+    drift["settled"], drift["heading"] = steady, heading
     drift["reference"] = drift["period_level"] = level
     drift["left_at"] = drift["period_time"] = time
     drift["weight"] = drift["work_away"] = drift["period_work"] = drift["strain"] = 0.0
@@ -71,7 +74,7 @@ def follow(
     familiar = window > 0 and _is_familiar(drift, level, _STILL * allowed, time)
     gap = level - drift["reference"]
     if drift["settled"]:
-        strain = abs(gap) / allowed
+        evidence = abs(gap) / allowed
         if drift["weight"]:
             drift["weight"] += work
             drift["reference"] += gap * work / drift["weight"]
@@ -80,11 +83,11 @@ def follow(
             drift["heading"] = 1 if gap > 0 else -1
         if drift["heading"] * gap > 0:
             drift["reference"] = level
-        strain = max(-drift["heading"] * gap, 0.0) / (_TURN * allowed)
+        evidence = max(-drift["heading"] * gap, 0.0) / (_TURN * allowed)
     drift["work_away"] += work
-    if strain < _STILL:
+    if evidence < _STILL:
         drift["work_away"], drift["left_at"] = 0.0, time
-    drift["strain"] = 0.0 if familiar else min(strain, 1.0)
+    drift["strain"] = 0.0 if familiar else min(evidence, 1.0)
     if drift["strain"] >= 1.0 or drift["settled"]:
         return bool(drift["strain"] >= 1.0)
 

@@ -108,6 +108,7 @@ def observe_round(
 
 @inner_kernel
 def forget_play(state: Any) -> None:
+    """Clear the baseline and all evidence."""
     state["rounds"] = state["learning_until"] = 0
     for scale in range(LENGTHS):
         state["evidence"][scale] = state["mean_gap"][scale] = state["record_gap"][scale] = 0.0

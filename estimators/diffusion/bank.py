@@ -39,6 +39,8 @@ States = dict[str, Records]
 
 
 class Belief(NamedTuple):
+    """What a filter believes of a key: θ, the chance of each regime, and ρ."""
+
     estimate: float
     low: float
     high: float
@@ -66,7 +68,10 @@ def label_chances(messages: ArrayLike | None, confusion: ArrayLike | None) -> Fl
 
 
 class FilterBank:
-    """The arguments are those of `DiffusionFilter`. Nothing costly happens before the first run."""
+    """The diffusion filters of many keys, which share their settings.
+
+    The arguments are those of `DiffusionFilter`. Nothing costly happens before the first run.
+    """
 
     def __init__(
         self,
@@ -122,6 +127,7 @@ class FilterBank:
                 block[np.unique(fresh)] = start
 
     def run(self, states: States, posts: Posts, scorers: Scorers | None = None) -> Trace:
+        """Give each post to its key's filter, and return what the filter made of it."""
         self.start(states, posts.rows)
         keys, blocks = states["key"], _blocks(states)
         observer, labellers = self._observer, np.zeros(len(posts.rows), np.int64)
@@ -138,7 +144,7 @@ class FilterBank:
         return trace
 
     def belief(self, states: States, row: int) -> Belief:
-        """Of a key that has had an event."""
+        """The present belief about a key that has had an event."""
         parts, *modelled = (block[row] for block in _blocks(states))
         if self.model:
             doubt, regimes = states["key"][row]["model_doubt"], modelled[0][WEIGHT].copy()

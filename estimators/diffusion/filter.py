@@ -14,23 +14,36 @@ HEAVIEST = 1e24
 
 
 class DiffusionEstimates(NamedTuple):
+    """What a `DiffusionFilter` believes after an update.
+
+    Attributes:
+        infected_link_probability: θ, the chance that a link leads to an adopter.
+        interval: the central 90% interval of θ.
+        regime_probabilities: (R,), by the model's regimes. With no model, the chances that θ is
+            under 1/3, in between, or over 2/3.
+        infected: (D,), the infected share of each of the model's degrees. Empty with no model.
+    """
+
     infected_link_probability: float
     interval: tuple[float, float]
-    """The central 90% interval."""
     regime_probabilities: Floats
-    """By the model's regimes. With no model: that θ is under 1/3, in between, or over 2/3."""
     infected: Floats
-    """The infected share of each of the model's degrees."""
 
 
 class DiffusionFilter:
     """Follows the infected link probability θ, and with a model the regime and ρ too (§4.5, §4.6).
 
-    `messages` gives the chances of a negative, a neutral and a positive post, in a row for a
-    susceptible author and one for an infected author. By default the infected, and only they, are
-    positive. `confusion` has a row for each true label, of the chances that a scorer gives each.
-    `signals` has a row for each regime, of the chances of each reading. On the `"slow"` time scale
-    the filter is decoupled: the regime follows the signals alone, and θ is regressed on the posts.
+    Args:
+        model: how the opinion spreads, in R regimes. Without one, θ may stand still, wander or
+            jump.
+        posts_per_sweep: the posts in the time in which each person reconsiders once.
+        messages: (2, 3), the chances of a negative, a neutral and a positive post, from a
+            susceptible and from an infected author. By default the infected, and only they, are
+            positive.
+        confusion: (3, 3), for each true label, the chances that a scorer gives each.
+        signals: (R, readings), the chance of each extrinsic reading in each regime.
+        time_scale: "matched", or "slow" for the decoupled filter, in which the regime follows the
+            signals alone and θ is regressed on the posts.
 
     >>> topic = DiffusionFilter()
     >>> round(topic.update([1, -1, 0, -1] * 200).infected_link_probability, 2)

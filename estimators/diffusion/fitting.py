@@ -26,6 +26,8 @@ _LEAST_GAP = 0.03
 
 
 class DiffusionFit(NamedTuple):
+    """A fitted model of the diffusion, with what the fit found out about the history."""
+
     model: DiffusionModel
     posts_per_sweep: float
     levels: Floats
@@ -47,7 +49,10 @@ def fit_diffusion(
     confusion: ArrayLike | None = None,
     scorers: Scorers | None = None,
 ) -> DiffusionFit:
-    """`posts` are sorted by row, from row 0. Their signals are only given regimes."""
+    """Fit a model for each number of regimes, and return the best by penalised likelihood.
+
+    `posts` are sorted by row, from row 0. Their signals are only given regimes.
+    """
     free = FilterBank(messages=messages, confusion=confusion)
     keys = int(posts.rows[-1]) + 1
     trace = free.run(free.new_states(keys), posts, scorers)

@@ -31,10 +31,14 @@ compiled_drift = inline_kernel(drift)
 def mean_field(
     model: DiffusionModel, infected: ArrayLike, regimes: ArrayLike, step: float = 0.1
 ) -> Floats:
-    """The infected share of each degree, a row after each step of `step` sweeps.
+    """The path of the mean field: (N, D), the infected share of each degree after each step.
 
-    `infected` is the share at the start, for all or by rising degree; `regimes` has the regime of
-    each step. A step of 1/N gives the monograph's recursion in discrete time.
+    Args:
+        model: the diffusion, with D degrees.
+        infected: the share at the start, as one number or (D,) by rising degree.
+        regimes: (N,), the regime of each step.
+        step: in sweeps. One over the number of people gives the monograph's recursion in discrete
+            time.
     """
     shares = np.broadcast_to(np.asarray(infected, np.float64), model.link_shares.shape)
     if not (((shares >= 0) & (shares <= 1)).all() and 0 < step <= 1):
@@ -48,6 +52,8 @@ def mean_field(
 
 
 class FixedPoint(NamedTuple):
+    """A state in which the mean field rests, and whether it returns there after a small push."""
+
     infected_link_probability: float
     infected: Floats
     """The infected share of each degree."""
@@ -62,6 +68,8 @@ def resting_shares(model: DiffusionModel, theta: ArrayLike, regime: int) -> Floa
 
 def diffusion_fixed_points(model: DiffusionModel, regime: int = 0) -> list[FixedPoint]:
     """Every rest point of the mean field, lowest first. Two within 0.001 may both be missed.
+
+    `regime` is the place of a cost in `model.costs`.
 
     >>> model = DiffusionModel({4: 1}, costs=[2], rule="share")
     >>> [(round(theta, 6), stable) for theta, _, stable in diffusion_fixed_points(model)]
@@ -88,6 +96,8 @@ def diffusion_fixed_points(model: DiffusionModel, regime: int = 0) -> list[Fixed
 
 
 class Thresholds(NamedTuple):
+    """The two thresholds of the spreading rate λ."""
+
     critical: float
     """Above this, an infection that is large enough lasts."""
     diffusion: float
@@ -96,6 +106,11 @@ class Thresholds(NamedTuple):
 
 def diffusion_thresholds(degrees: Mapping[int, float], adoption: Adoption) -> Thresholds:
     """Both thresholds of λ = μ / recovery, where a person adopts with chance μ · adoption(d, a).
+
+    Args:
+        degrees: the share of people with each degree.
+        adoption: takes a degree d and the array of 0 to d infected neighbours, and returns (d +
+            1,).
 
     >>> diffusion_thresholds({4: 1}, lambda degree, infected: infected).diffusion
     0.25

@@ -13,12 +13,14 @@ EDGE = 1e-5
 
 
 @inline_kernel
-def inside(share: float) -> float:
+def clip_share(share: float) -> float:
+    """A share, kept just clear of 0 and 1."""
     return min(max(share, EDGE), 1.0 - EDGE)
 
 
 @inline_kernel
-def possible(variance: float, mean: float) -> float:
+def clip_variance(variance: float, mean: float) -> float:
+    """A variance, kept above 0 and below mean · (1 − mean), the most that a share can have."""
     return min(max(variance, 1e-12), 0.9 * mean * (1.0 - mean))
 
 
@@ -31,7 +33,7 @@ def mixture_mean(parts: Floats) -> float:
 
 
 @inline_kernel
-def support(ratio: float, power: float) -> float:
+def weighted_ratio(ratio: float, power: float) -> float:
     """What a post that counts `power` times makes of a likelihood ratio.
 
     Raised to the power, the ratio would average over 1, and two heavy posts would pass for a jump.
@@ -51,7 +53,7 @@ def weigh(
         total = 0.0
         for part in range(parts.shape[1]):
             ratio = (if_susceptible + slope * parts[MEAN, part]) / likelihood
-            parts[WEIGHT, part] *= support(ratio, power)
+            parts[WEIGHT, part] *= weighted_ratio(ratio, power)
             total += parts[WEIGHT, part]
         for part in range(parts.shape[1]):
             parts[WEIGHT, part] /= total
@@ -62,9 +64,9 @@ def weigh(
             mean, variance = parts[MEAN, part], parts[VARIANCE, part]
             shift = slope * variance / (if_susceptible + slope * mean)
             skew = 2.0 * variance * (1.0 - 2.0 * mean) / (mean * (1.0 - mean) + variance)
-            mean = inside(mean + portion * shift)
+            mean = clip_share(mean + portion * shift)
             parts[MEAN, part] = mean
-            parts[VARIANCE, part] = possible(variance + portion * shift * (skew - shift), mean)
+            parts[VARIANCE, part] = clip_variance(variance + portion * shift * (skew - shift), mean)
     return likelihood
 
 
@@ -81,6 +83,7 @@ def chance_below(parts: Floats, share: float) -> float:
 
 @kernel
 def quantile(parts: Floats, level: float) -> float:
+    """The share below which the mixture has this much of its weight, by bisection."""
     low, high = 0.0, 1.0
     for _ in range(20):
         middle = 0.5 * (low + high)

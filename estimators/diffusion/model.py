@@ -23,7 +23,9 @@ Adoption = Callable[[int, Integers], ArrayLike]
 def adoption_chance(
     infected: Floats | Integers | int, degree: int, cost: float, by_share: bool, spontaneous: float
 ) -> Floats:
-    """A person adopts if a cost, uniform on [0, C], is at most the benefit from the neighbours.
+    """The chance that a person with so many infected neighbours adopts.
+
+    A person adopts if a cost, uniform on [0, C], is at most the benefit from the neighbours.
 
     The monograph prints this inequality the other way round.
     """
@@ -39,26 +41,28 @@ compiled_adoption_chance = inline_kernel(adoption_chance)
 class DiffusionModel:
     """How an opinion spreads in each regime, which is a state of the target.
 
+    Args:
+        degrees: the share of people with each degree. Counts will do.
+        costs: (R,), the highest cost of adopting, C, in each regime.
+        rule: whether the benefit is the "count" of infected neighbours or their "share".
+        recovery: the chance that an infected person who reconsiders gives up.
+        spontaneous: the chance of adopting whatever the neighbours do. The monograph has 0.
+        nodes: the size of the network, which sets how far it strays from the mean field.
+        switching: changes of regime a sweep, or the target's generator matrix Q, (R, R).
+
     >>> model = DiffusionModel({1: 0.5, 2: 0.3, 3: 0.2}, costs=[1, 10])
     >>> round(float(model.link_shares @ [0.2, 0.4, 0.6]), 6)
     0.411765
     """
 
     degrees: Mapping[int, float]
-    """The share of people with each degree. Counts will do."""
     costs: Sequence[float]
-    """The highest cost of adopting, C, in each regime."""
     _: KW_ONLY
     rule: Rule = "count"
-    """Whether the benefit is the number of infected neighbours or their share."""
     recovery: float = 0.3
-    """The chance that an infected person who reconsiders gives up."""
     spontaneous: float = 0.0
-    """The chance of adopting whatever the neighbours do. The monograph has 0."""
     nodes: int = 2_000
-    """The size of the network, which sets how far it strays from the mean field."""
     switching: float | Sequence[Sequence[float]] = 0.04
-    """Changes of regime a sweep, or the target's generator matrix Q."""
 
     def __post_init__(self) -> None:
         link_shares(self.degrees)
@@ -94,6 +98,7 @@ class DiffusionModel:
 
     @cached_property
     def generator(self) -> Floats:
+        """(R, R): the rates Q at which the regime changes, a sweep."""
         rates = np.array(self.switching, np.float64)
         if rates.ndim:
             return rates
@@ -111,6 +116,7 @@ class DiffusionModel:
 
 
 def link_shares(degrees: Mapping[int, float]) -> Floats:
+    """w(d) = d P(d) / ⟨d⟩, by rising degree: the share of links that lead to each degree."""
     if not all(0 <= degree <= HIGHEST_DEGREE and degree == int(degree) for degree in degrees):
         raise ValueError(f"degrees must be whole numbers from 0 to {HIGHEST_DEGREE}")
     shares = np.array([degrees[degree] for degree in sorted(degrees)], np.float64)

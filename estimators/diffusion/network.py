@@ -17,14 +17,14 @@ _WARM_UP_SWEEPS = 60
 
 
 class Graph(NamedTuple):
-    """Person i has the friends `friends[starts[i]:starts[i + 1]]`."""
+    """A graph in which person i has the friends `friends[starts[i]:starts[i + 1]]`."""
 
     starts: Integers
     friends: Integers
 
 
 def graph_of(links: Integers) -> Graph:
-    """From pairs of people. Loops and repeats are dropped, and the linked are numbered from 0."""
+    """A graph from pairs of people, without loops and repeats. The linked count from 0."""
     links = links[links[:, 0] != links[:, 1]]
     if not len(links):
         raise ValueError("the graph has no link between two people")
@@ -42,7 +42,7 @@ def random_graph(degrees: Mapping[int, float], nodes: int, random: np.random.Gen
 
 
 class Sample(NamedTuple):
-    """For each post: its author, and θ at that moment."""
+    """Sampled posts: each one's author, and θ when it was posted."""
 
     infected: Flags
     degrees: Integers
@@ -64,7 +64,7 @@ class _Rules(NamedTuple):
 
 
 class Crowds:
-    """Independent diffusions on one graph, each starting settled in its own first regime.
+    """Independent diffusions on one graph, each starting at rest in its own first regime.
 
     If `redrawn`, a person meets new neighbours each time, which is what the mean field assumes.
     In respondent-driven sampling, one in `thinning` recruits posts.

@@ -17,7 +17,10 @@ def uniform_sampling_estimate(
 ) -> float:
     """z = Σ w(d) z(d): the share of links that lead to the message, from a sample of each degree.
 
-    `population` is the share of people with each degree.
+    Args:
+        messages: (N,), 1 or 0 for each sampled person.
+        degrees: (N,), their degrees.
+        population: the share of all people with each degree.
 
     >>> uniform_sampling_estimate([1, 0, 1], degrees=[1, 1, 3], population={1: 0.75, 3: 0.25})
     0.75
@@ -40,8 +43,14 @@ def sentiment_moments(
 ) -> tuple[float, float]:
     """The mean and variance of `uniform_sampling_estimate`, given each degree's infected share.
 
-    `message_chances` are those of a susceptible and of an infected person. The monograph has a
-    stray factor P(d) in the mean, and does not square the weights in the variance.
+    The monograph has a stray factor P(d) in the mean, and does not square the weights in the
+    variance.
+
+    Args:
+        population: the share of people with each of D degrees.
+        infected: (D,), the infected share, by rising degree.
+        message_chances: the chance of the message from a susceptible and from an infected person.
+        sample_sizes: (D,), the people sampled of each degree, or one number for all.
     """
     weights, (susceptible, adopter) = link_shares(population), message_chances
     sizes = np.asarray(sample_sizes, np.float64)
@@ -56,8 +65,12 @@ def social_sampling_estimate(
 ) -> float:
     """The share of people with the message, from respondents who each report on all their friends.
 
-    `chances` is proportional to each respondent's chance of being asked. A friend of degree d can
-    be reported by d people, and so counts 1/d.
+    A friend of degree d can be reported by d people, and so counts 1/d.
+
+    Args:
+        friend_messages: for each of N respondents, a 1 or 0 for each friend.
+        friend_degrees: those friends' degrees, in the same shape.
+        chances: (N,), in proportion to each respondent's chance of being asked.
     """
     asked = np.asarray(chances, np.float64)
     if asked.shape != (len(friend_messages),) or len(asked) != len(friend_degrees):
@@ -73,6 +86,10 @@ def respondent_driven_estimate(messages: ArrayLike, degrees: ArrayLike) -> float
     """The share of people with the message, from a chain in which each recruits a friend.
 
     The chain meets people in proportion to their degree or, if links have weights, to their sum.
+
+    Args:
+        messages: (N,), 1 or 0 for each person met.
+        degrees: (N,), their degrees or sums of weights.
 
     >>> respondent_driven_estimate([1, 0], degrees=[1, 3])
     0.75

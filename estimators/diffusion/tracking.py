@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crowdshift.estimators.diffusion.free_share import STRIDE, age_free
-from crowdshift.estimators.diffusion.mixture import WEIGHT, mixture_mean, support, weigh
+from crowdshift.estimators.diffusion.mixture import WEIGHT, mixture_mean, weigh, weighted_ratio
 from crowdshift.estimators.diffusion.regimes import Dynamics, advance
 from crowdshift.jit.decorators import Floats, Integers, Records, kernel
 
@@ -47,7 +47,10 @@ class Observer(NamedTuple):
 
 
 class Posts(NamedTuple):
-    """An entry for each event. A signal has the label −1 − its column in the signal matrix."""
+    """Posts and signals as the filters take them.
+
+    An entry for each event. A signal has the label −1 − its column in the signal matrix.
+    """
 
     rows: Integers
     labels: Integers
@@ -75,6 +78,7 @@ def follow_freely(
     posts: Posts,
     trace: Trace,
 ) -> None:
+    """Run the filter that needs no model, and write each post's chances and weight to `trace`."""
     for event in range(len(posts.rows)):
         key, parts = keys[posts.rows[event]], mixtures[posts.rows[event]]
         label, weight = posts.labels[event], posts.weights[event]
@@ -150,8 +154,8 @@ def follow_model(
             )
             trace.likelihood[event] = by_model
             blended = doubt * freely + (1.0 - doubt) * by_model
-            trust = (1.0 - doubt) * support(by_model / blended, power)
-            doubt *= support(freely / blended, power)
+            trust = (1.0 - doubt) * weighted_ratio(by_model / blended, power)
+            doubt *= weighted_ratio(freely / blended, power)
             key["model_doubt"] = doubt = doubt / (doubt + trust)
         trace.estimate[event] += (1.0 - doubt) * (mixture_mean(parts) - trace.estimate[event])
 

@@ -21,7 +21,11 @@ _KNOWN_NORMALS: dict[object, Floats] = {}
 
 
 def regret_matrices(game: Game, behaviour: ArrayLike) -> list[Floats]:
-    """For each player, r(i, j) = Σ_b z(i, b) [U(j, b) − U(i, b)] over the others' actions b."""
+    """For each player, r(i, j) = Σ_b z(i, b) [U(j, b) − U(i, b)] over the others' actions b.
+
+    `behaviour` is z, of the `game`'s shape or flat. A player with A actions gets an (A, A)
+    matrix.
+    """
     joint = _flat(game, behaviour).reshape(game.shape)
     matrices = []
     for player, table in enumerate(game.tables()):
@@ -35,12 +39,16 @@ def equilibrium_constraints(game: Game) -> Floats:
     """The matrix A for which a distribution z is a correlated equilibrium if A z ≤ 0.
 
     There is a row for each player, action i and other action j, in that order.
+
+    There is a column for each of the `game`'s joint actions, the last player's changing fastest.
     """
     return np.asarray(_sparse_constraints(game).toarray())
 
 
 def is_correlated_equilibrium(game: Game, behaviour: ArrayLike, tolerance: float = 1e-9) -> bool:
     """Whether this is a distribution under which no regret is over `tolerance`.
+
+    `behaviour` has the share of each joint action, in the `game`'s shape or flat.
 
     >>> from crowdshift.estimators.games import BUILT_IN_GAMES
     >>> is_correlated_equilibrium(BUILT_IN_GAMES["chicken"], [[1 / 3, 1 / 3], [1 / 3, 0]])
@@ -53,7 +61,10 @@ def is_correlated_equilibrium(game: Game, behaviour: ArrayLike, tolerance: float
 
 
 def best_equilibrium(game: Game) -> Floats:
-    """A correlated equilibrium with the highest sum of the players' payoffs."""
+    """A correlated equilibrium with the highest sum of the players' payoffs.
+
+    The `game` must have payoffs, and the result has its shape.
+    """
     from scipy.optimize import linprog
 
     welfare, limits = game.tables().sum(axis=0).ravel(), _unit_constraints(game)
@@ -71,7 +82,10 @@ def best_equilibrium(game: Game) -> Floats:
 
 
 def equilibrium_distance(game: Game, behaviour: ArrayLike) -> float:
-    """The Euclidean distance to the nearest correlated equilibrium."""
+    """The Euclidean distance to the nearest correlated equilibrium.
+
+    `behaviour` has the share of each joint action, in the `game`'s shape or flat.
+    """
     joint = _flat(game, behaviour)
     if len(joint) <= SMALL_GAME:
         nearest = _nearest_exactly(_normals(game), joint)

@@ -16,9 +16,14 @@ LARGEST_PAYOFF = 1e100
 
 
 class Game:
-    """`payoffs[n][a1][a2]...` is what player n gets when the first player takes a1, and so on.
+    """A finite game in strategic form.
 
-    A game without payoffs says only who plays and what they can do.
+    Args:
+        players: the names of the N players.
+        actions: for each player, the names of its actions.
+        payoffs: (N, A1, ..., AN), where `payoffs[n][a1][a2]...` is what player n gets when the
+            first player takes a1, and so on. Without them, a game says only who plays and what they
+            can do.
 
     >>> Game(["ann", "bob"], [["in", "out"], ["in", "out"]], [[[1, 0], [0, 1]]] * 2).shape
     (2, 2)
@@ -52,6 +57,7 @@ class Game:
 
 
 def check_size(shape: Sequence[int], *, with_payoffs: bool) -> None:
+    """Refuse a game with too many players, actions or joint actions."""
     if not 1 <= len(shape) <= MOST_PLAYERS:
         raise ValueError(f"a game has 1 to {MOST_PLAYERS} players, not {len(shape):,}")
     for count in shape:

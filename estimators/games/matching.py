@@ -44,9 +44,17 @@ class RegretMatchers:
     | `groups` | see their own group's moves, and explore to learn the rest (case II) |
     | `fusion` | see every move, and share regrets within groups of equals (case III) |
 
-    `games` is a game, or several with the same moves for play to switch among. `groups` lists
-    players by number from 0; by default each is alone, or for fusion all are one group. A `step`
-    of None is 1/k. `inertia` is by default the payoffs' range times one more than the actions.
+    Args:
+        games: a game, or several with the same moves for play to switch among.
+        algorithm: one of the above.
+        step: ε, the step of the running regrets. None is 1/k in round k.
+        inertia: μ, which turns a regret into a chance of switching. By default it is the payoffs'
+            range times one more than the actions.
+        exploration: δ, the chance of a random move, for `groups` only.
+        groups: lists of players, numbered from 0. By default each is alone, or for `fusion` all
+            are one group.
+        crowds: how many independent crowds there are.
+        seed: a number or a generator, which fixes the random moves.
 
     >>> from crowdshift.estimators.games import BUILT_IN_GAMES
     >>> RegretMatchers(BUILT_IN_GAMES["prisoners-dilemma"], seed=1).play(1_000)[-1].tolist()

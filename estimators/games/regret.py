@@ -25,11 +25,13 @@ _NEGLIGIBLE = 1e-200
 
 @inner_kernel
 def step_size(step: float, round_number: int) -> float:
+    """The step in this round: `step` itself, or 1/k if it is DECREASING."""
     return 1.0 / round_number if step == DECREASING else step
 
 
 @inner_kernel
 def toward(value: float, target: float, step: float) -> float:
+    """value + step · (target − value), or 0 if that is negligible."""
     moved = value + step * (target - value)
     return moved if abs(moved) > _NEGLIGIBLE else 0.0
 
@@ -88,9 +90,13 @@ def update_behaviour(
 
 
 def global_behaviour(game: Game, actions: ArrayLike, step: float | None = DEFAULT_STEP) -> Floats:
-    """z, from zero, after rounds of play: a row a round, of each player's action from 0.
+    """z: the recent share of each joint action, in the game's shape.
 
-    A `step` of None is 1/k, which gives the plain frequencies.
+    Args:
+        game: a game of N players. It needs no payoffs.
+        actions: (rounds, N), each player's action, counted from 0.
+        step: ε in z ← z + ε (e − z), which starts from 0. None is 1/k, which gives the plain
+            frequencies.
 
     >>> from crowdshift.estimators.games import BUILT_IN_GAMES
     >>> global_behaviour(BUILT_IN_GAMES["chicken"], [[0, 0], [0, 1]], step=0.5).tolist()
@@ -111,13 +117,14 @@ def global_behaviour(game: Game, actions: ArrayLike, step: float | None = DEFAUL
 
 
 def checked_step(step: float | None) -> float:
+    """A user's step as kernels take it, with DECREASING for None."""
     if step is not None and not 0 < step <= 1:
         raise ValueError(f"step must be over 0 and at most 1, or None for 1/k, not {step!r}")
     return DECREASING if step is None else float(step)
 
 
 def strides_of(shape: tuple[int, ...]) -> Integers:
-    """How far each player's next action lies in a flat payoff table."""
+    """For each player, how far apart its actions lie in a flat table of this shape."""
     return np.cumprod((*shape[1:], 1)[::-1], dtype=np.int64)[::-1].copy()
 
 

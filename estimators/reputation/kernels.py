@@ -24,7 +24,7 @@ from crowdshift.jit.decorators import (
     inner_kernel,
 )
 
-# Places in `Memory.counts` and `Memory.beliefs`. Saved state depends on them.
+# Places in `FlowState.counts` and `FlowState.beliefs`. Saved state depends on them.
 RATINGS, READERS, UNACHIEVABLE, LATEST_UNACHIEVABLE, UNKNOWN, REPEATED, SELF = range(7)
 FAIR, NAIVE, POOLED = range(3)
 
@@ -34,7 +34,7 @@ LEAST_CHANCE = 1e-300
 _PRIME = 2**61 - 2373
 
 
-class Memory(NamedTuple):
+class FlowState(NamedTuple):
     """One key's flow. Beliefs are logarithms. Rating n has the slot n modulo the history."""
 
     counts: Integers
@@ -55,7 +55,7 @@ class Memory(NamedTuple):
     """The prior, with the evidence of those ancestors."""
 
 
-class Rules(NamedTuple):
+class FlowSettings(NamedTuple):
     """What is the same for every key of a model, scratch arrays included."""
 
     model: ModelArrays
@@ -70,7 +70,9 @@ class Rules(NamedTuple):
     weights: Integers
 
 
-class Arrivals(NamedTuple):
+class CitingRatings(NamedTuple):
+    """Ratings in order, each with the ids of those that its author had read."""
+
     ids: Hashes
     actions: Integers
     signals: Integers
@@ -81,46 +83,48 @@ class Arrivals(NamedTuple):
 
 
 @bare_kernel
-def take_ratings(rules: Rules, memory: Memory, arrivals: Arrivals, first: int, stop: int) -> None:
-    """The monograph's Protocol 1, for each of these arrivals. `memory` must have room for them."""
+def take_ratings(
+    settings: FlowSettings, memory: FlowState, ratings: CitingRatings, first: int, stop: int
+) -> None:
+    """The monograph's Protocol 1, for each of these ratings. `memory` must have room for them."""
     counts, beliefs = memory.counts, memory.beliefs
     for event in range(first, stop):
-        slot = counts[RATINGS] % rules.history
-        if counts[RATINGS] >= rules.history:
+        slot = counts[RATINGS] % settings.history
+        if counts[RATINGS] >= settings.history:
             _forget(memory, slot)
         counts[RATINGS] += 1
-        used = min(counts[RATINGS], rules.history)
-        memory.ids[slot] = arrivals.ids[event]
-        seen = arrivals.seen[arrivals.seen_bounds[event] : arrivals.seen_bounds[event + 1]]
-        _look_up(rules.read, memory, seen, slot, used)
-        _inherit(rules, memory, slot, used)
-        _fuse(rules, memory, slot, used)
+        used = min(counts[RATINGS], settings.history)
+        memory.ids[slot] = ratings.ids[event]
+        seen = ratings.seen[ratings.seen_bounds[event] : ratings.seen_bounds[event + 1]]
+        _look_up(settings.read, memory, seen, slot, used)
+        _inherit(settings, memory, slot, used)
+        _fuse(settings, memory, slot, used)
         if len(seen):
-            _report(rules, memory, slot, used)
-        if arrivals.signals[event] >= 0:
-            arrivals.actions[event] = myopic_action(
-                rules.model, rules.chances, arrivals.signals[event]
+            _report(settings, memory, slot, used)
+        if ratings.signals[event] >= 0:
+            ratings.actions[event] = myopic_action(
+                settings.model, settings.chances, ratings.signals[event]
             )
-        memory.actions[slot] = arrivals.actions[event]
-        _learn(rules, memory, slot, beliefs[POOLED])
+        memory.actions[slot] = ratings.actions[event]
+        _learn(settings, memory, slot, beliefs[POOLED])
 
 
 @bare_kernel
-def weigh_again(rules: Rules, memory: Memory) -> None:
+def weigh_again(settings: FlowSettings, memory: FlowState) -> None:
     """Start from the prior, and work out the evidence of the remembered ratings anew."""
     ratings, pooled = memory.counts[RATINGS], memory.beliefs[POOLED]
-    used = min(ratings, rules.history)
-    _copy(rules.log_prior, pooled)
+    used = min(ratings, settings.history)
+    _copy(settings.log_prior, pooled)
     for rating in range(ratings - used, ratings):
-        slot = rating % rules.history
+        slot = rating % settings.history
         memory.forgotten[slot] = 0
-        _copy(rules.log_prior, memory.older[slot])
-        _fuse(rules, memory, slot, used)
-        _learn(rules, memory, slot, pooled)
+        _copy(settings.log_prior, memory.older[slot])
+        _fuse(settings, memory, slot, used)
+        _learn(settings, memory, slot, pooled)
 
 
 @inner_kernel
-def _forget(memory: Memory, slot: int) -> None:
+def _forget(memory: FlowState, slot: int) -> None:
     """Free a slot. Its evidence lives on in the ratings that it reached."""
     word, bit = slot >> 6, 1 << (slot & 63)
     for later in range(len(memory.ids)):
@@ -132,7 +136,7 @@ def _forget(memory: Memory, slot: int) -> None:
 
 
 @inner_kernel
-def _look_up(read: Integers, memory: Memory, seen: Hashes, slot: int, used: int) -> None:
+def _look_up(read: Integers, memory: FlowState, seen: Hashes, slot: int, used: int) -> None:
     for word in range(len(read)):
         read[word] = 0
     for name in seen:
@@ -150,58 +154,58 @@ def _look_up(read: Integers, memory: Memory, seen: Hashes, slot: int, used: int)
 
 
 @inner_kernel
-def _inherit(rules: Rules, memory: Memory, slot: int, used: int) -> None:
+def _inherit(settings: FlowSettings, memory: FlowState, slot: int, used: int) -> None:
     """A rating's ancestors are those of the ratings that its author read.
 
     Forgotten ones can no longer be told apart. Taking them from the one source that has most may
     leave some out, but counts none twice.
     """
     ancestors = memory.ancestors
-    for word in range(len(rules.read)):
+    for word in range(len(settings.read)):
         ancestors[slot, word] = 0
     ancestors[slot, slot >> 6] = 1 << (slot & 63)
-    richest, most = 0, 0
+    best_source, most = 0, 0
     for source in range(used):
-        if _has(rules.read, source):
-            for word in range(len(rules.read)):
+        if _has(settings.read, source):
+            for word in range(len(settings.read)):
                 ancestors[slot, word] |= ancestors[source, word]
             if memory.forgotten[source] > most:
-                richest, most = source, memory.forgotten[source]
+                best_source, most = source, memory.forgotten[source]
     memory.forgotten[slot] = most
-    _copy(memory.older[richest] if most else rules.log_prior, memory.older[slot])
+    _copy(memory.older[best_source] if most else settings.log_prior, memory.older[slot])
     if most:
-        _let_change(rules, memory.older[slot])
+        _let_change(settings, memory.older[slot])
 
 
 @inner_kernel
-def _fuse(rules: Rules, memory: Memory, slot: int, used: int) -> None:
-    """Put the rater's fair belief in `memory.after[slot]`, and in `rules.chances`."""
+def _fuse(settings: FlowSettings, memory: FlowState, slot: int, used: int) -> None:
+    """Put the rater's fair belief in `memory.after[slot]`, and in `settings.chances`."""
     fair, ancestors = memory.after[slot], memory.ancestors[slot]
     _copy(memory.older[slot], fair)
     for earlier in range(used):
         if _has(ancestors, earlier) and earlier != slot:
             for i in range(len(fair)):
                 fair[i] += memory.evidence[earlier, i]
-    _normalise(fair, rules.chances)
+    _normalise(fair, settings.chances)
 
 
 @inner_kernel
-def _report(rules: Rules, memory: Memory, slot: int, used: int) -> None:
+def _report(settings: FlowSettings, memory: FlowState, slot: int, used: int) -> None:
     _copy(memory.after[slot], memory.beliefs[FAIR])
     naive, sources = memory.beliefs[NAIVE], 0
-    _copy(rules.log_prior, naive)
+    _copy(settings.log_prior, naive)
     for source in range(used):
-        if _has(rules.read, source):
+        if _has(settings.read, source):
             for i in range(len(naive)):
                 naive[i] = memory.after[source, i] + (naive[i] if sources else 0.0)
             sources += 1
     memory.counts[READERS] += 1
-    memory.counts[LATEST_UNACHIEVABLE] = not _is_achievable(rules, memory, slot, used)
+    memory.counts[LATEST_UNACHIEVABLE] = not _is_achievable(settings, memory, slot, used)
     memory.counts[UNACHIEVABLE] += memory.counts[LATEST_UNACHIEVABLE]
 
 
 @inner_kernel
-def _is_achievable(rules: Rules, memory: Memory, slot: int, used: int) -> bool:
+def _is_achievable(settings: FlowSettings, memory: FlowState, slot: int, used: int) -> bool:
     """Whether A(j, n) = 0 implies w(j) = 0, solving T w = t from the newest rating back."""
     earlier, weighted = slot, 0
     for _ in range(used - 1):
@@ -211,28 +215,30 @@ def _is_achievable(rules: Rules, memory: Memory, slot: int, used: int) -> bool:
             continue
         weight = 1
         for index in range(weighted):
-            if memory.ancestors[rules.weighted_slots[index], word] & bit:
-                weight -= rules.weights[index]
+            if memory.ancestors[settings.weighted_slots[index], word] & bit:
+                weight -= settings.weights[index]
                 weight += _PRIME if weight < 0 else 0
         if weight:
-            if not _has(rules.read, earlier):
+            if not _has(settings.read, earlier):
                 return False
-            rules.weighted_slots[weighted], rules.weights[weighted] = earlier, weight
+            settings.weighted_slots[weighted], settings.weights[weighted] = earlier, weight
             weighted += 1
     return True
 
 
 @inner_kernel
-def _learn(rules: Rules, memory: Memory, slot: int, pooled: Floats) -> None:
+def _learn(settings: FlowSettings, memory: FlowState, slot: int, pooled: Floats) -> None:
     """The social learning filter with P = I, just after `_fuse`."""
-    likelihood, after = rules.work.likelihood, memory.after[slot]
+    likelihood, after = settings.work.likelihood, memory.after[slot]
     action = memory.actions[slot]
-    action_likelihood(rules.model, rules.chances, action, likelihood, rules.work.leads_there)
+    action_likelihood(
+        settings.model, settings.chances, action, likelihood, settings.work.leads_there
+    )
     # Scaled so that a herd's rating, or an impossible one, adds exactly nothing.
     largest = LEAST_CHANCE
     for i in range(len(after)):
         largest = max(largest, likelihood[i])
-    _let_change(rules, pooled)
+    _let_change(settings, pooled)
     for i in range(len(after)):
         memory.evidence[slot, i] = math.log(max(likelihood[i], LEAST_CHANCE) / largest)
         after[i] += memory.evidence[slot, i]
@@ -240,13 +246,13 @@ def _learn(rules: Rules, memory: Memory, slot: int, pooled: Floats) -> None:
 
 
 @inner_kernel
-def _let_change(rules: Rules, belief: Floats) -> None:
+def _let_change(settings: FlowSettings, belief: Floats) -> None:
     """π ← P′π. Without it, a long past would outweigh a change for as long again."""
-    if rules.can_change:
-        _normalise(belief, rules.chances)
-        predict(rules.model, rules.chances, rules.work.predicted)
+    if settings.can_change:
+        _normalise(belief, settings.chances)
+        predict(settings.model, settings.chances, settings.work.predicted)
         for i in range(len(belief)):
-            belief[i] = math.log(max(rules.work.predicted[i], LEAST_CHANCE))
+            belief[i] = math.log(max(settings.work.predicted[i], LEAST_CHANCE))
 
 
 @inner_kernel

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from crowdshift.estimators.reputation.flow import Flow, make_rules
-from crowdshift.estimators.reputation.kernels import RATINGS, Arrivals
+from crowdshift.estimators.reputation.flow import Flow, flow_settings
+from crowdshift.estimators.reputation.kernels import RATINGS, CitingRatings
 from crowdshift.estimators.social_learning.model import SocialLearningModel
 from crowdshift.estimators.social_learning.sampling import draw_signals
 from crowdshift.jit.decorators import Integers
@@ -29,7 +29,7 @@ class ReadingRaters:
     """Crowds that follow the monograph's Protocol 1. Each numbers its ratings from 1."""
 
     def __init__(self, model: SocialLearningModel) -> None:
-        self._model, self._rules = model, make_rules(model)
+        self._model, self._settings = model, flow_settings(model)
         self._flows: dict[int, Flow] = {}
 
     def act(
@@ -44,12 +44,12 @@ class ReadingRaters:
         signals, alone = draw_signals(self._model, states, random)
         ids, actions = np.zeros(len(states), np.uint64), self._model.own_action[signals]
         social = np.where(alone, -1, signals)
-        arrivals = Arrivals(ids, actions, social, seen_bounds, seen.astype(np.uint64))
+        ratings = CitingRatings(ids, actions, social, seen_bounds, seen.astype(np.uint64))
         starts = np.flatnonzero(np.diff(crowds, prepend=-1, append=-1))
         for first, stop in pairwise(starts.tolist()):
             if (crowd := int(crowds[first])) not in self._flows:
-                self._flows[crowd] = Flow.start(self._rules)
+                self._flows[crowd] = Flow.start(self._settings)
             flow = self._flows[crowd]
             ids[first:stop] = flow.count(RATINGS) + 1 + np.arange(stop - first)
-            flow.take(self._rules, arrivals, first, stop)
+            flow.take(self._settings, ratings, first, stop)
         return actions

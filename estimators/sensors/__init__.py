@@ -1,4 +1,4 @@
-"""Sensors that estimate one vector together (monograph §5.6). docs/sensors.md describes them."""
+"""Sensors that estimate one vector together (monograph §5.6)."""
 
 from crowdshift.estimators.sensors.activation import ActivationGame
 from crowdshift.estimators.sensors.graph import fusion_weights, sensor_grid

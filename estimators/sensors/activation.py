@@ -13,24 +13,27 @@ ATTEMPTS = 4
 
 
 class ActivationGame(NamedTuple):
-    """The prices of the activation game, and how sensors learn to play it."""
+    """The prices of the activation game, and how sensors learn to play it.
+
+    Args:
+        energy_price: K_l2, the price of the energy that an active sensor spends.
+        local_reward: K_l1, the most that it earns by disagreeing with its neighbours.
+        global_reward: K_g, the most that it earns by being active in a quiet region.
+        local_sharpness: γ_l, how soon disagreement earns its reward. Raising it raises activity.
+        global_crowding: γ_g, how fast the global reward falls with each active sensor.
+        radius: how many links a sensor's region reaches.
+        regret_step: ε, the step of the running regrets.
+        exploration: δ, the chance of choosing at random.
+    """
 
     energy_price: float = 1.0
-    """K_l2"""
     local_reward: float = 1.0
-    """K_l1"""
     global_reward: float = 1.0
-    """K_g"""
     local_sharpness: float = 1e7
-    """γ_l. Raising it raises activity."""
     global_crowding: float = 0.3
-    """γ_g"""
     radius: float = 2
-    """A sensor's region reaches this many links."""
     regret_step: float = 0.1
-    """ε"""
     exploration: float = 0.02
-    """δ"""
 
 
 def checked(game: ActivationGame) -> ActivationGame:
@@ -44,14 +47,17 @@ def checked(game: ActivationGame) -> ActivationGame:
 
 
 def inertia(game: ActivationGame, most_contenders: int) -> float:
-    """Just over the number of actions times the range of the utility."""
+    """What turns regrets into chances: just over 2 actions times the utility's range."""
     cost = game.energy_price * (1 + TRANSMIT_ENERGY * most_contenders)
     return 2.01 * (game.local_reward + game.global_reward + cost) or 1.0
 
 
 @inner_kernel
 def local_utility(game: ActivationGame, disagreement: float, contenders: int) -> float:
-    """Of being active, given ‖ψ − φ‖² and η, which counts the sensor and its active neighbours."""
+    """The local utility of being active.
+
+    `disagreement` is ‖ψ − φ‖², and `contenders` is η: the sensor and its active neighbours.
+    """
     success = 1 - (1 - CLEAR_CHANNEL ** (contenders - 1)) ** ATTEMPTS
     reward = game.local_reward * (1 - math.exp(-game.local_sharpness * disagreement * success))
     return reward - game.energy_price * (1 + TRANSMIT_ENERGY * contenders)
@@ -59,7 +65,7 @@ def local_utility(game: ActivationGame, disagreement: float, contenders: int) ->
 
 @inner_kernel
 def global_utility(game: ActivationGame, in_region: int) -> float:
-    """Of being active, given ζ, which counts the sensor and the active ones in its region."""
+    """The global utility of being active, given ζ: the sensor and the active in its region."""
     return game.global_reward * math.exp(-game.global_crowding * in_region)
 
 

@@ -9,7 +9,10 @@ from crowdshift.jit.decorators import Flags, Floats, Integers
 
 
 class Neighbors(NamedTuple):
-    """Sensor k gives `weights[i]` to `others[i]`, for i from `starts[k]` up to `starts[k + 1]`."""
+    """Weighted links as sparse rows.
+
+    Sensor k gives `weights[i]` to `others[i]`, for i from `starts[k]` up to `starts[k + 1]`.
+    """
 
     starts: Integers
     others: Integers
@@ -25,6 +28,8 @@ class Neighbors(NamedTuple):
 
 def sensor_grid(rows: int, columns: int) -> Flags:
     """The adjacency matrix of a grid, numbered row by row.
+
+    Returns (rows · columns, rows · columns), true where two sensors are side by side.
 
     >>> sensor_grid(2, 3).sum(axis=1).tolist()
     [2, 3, 2, 2, 3, 2]
@@ -46,6 +51,10 @@ def fusion_weights(adjacency: ArrayLike, step: float) -> Floats:
 
     The monograph's study has q_kl = 1 / |N_k| on the diagonal too. The rows of that W sum to
     1 + μ, so the estimates grow. Here the diagonal makes each row of Q sum to 0.
+
+    Args:
+        adjacency: (K, K), symmetric, and not 0 where two sensors are linked. W has its shape.
+        step: μ, over 0 and at most 1.
 
     >>> fusion_weights([[0, 1], [1, 0]], step=0.1).tolist()
     [[0.95, 0.05], [0.05, 0.95]]

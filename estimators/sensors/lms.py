@@ -14,6 +14,7 @@ def dot(one: Floats, other: Floats) -> float:
 
 @inner_kernel
 def advance(start: Floats, direction: Floats, length: float, end: Floats) -> None:
+    """end = start + length · direction. `end` may be `start`."""
     for index in range(len(start)):
         end[index] = start[index] + length * direction[index]
 

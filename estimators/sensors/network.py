@@ -19,12 +19,17 @@ from crowdshift.jit.decorators import Flags, Floats, Integers, bare_kernel, inne
 
 
 class SensorRun(NamedTuple):
+    """The result of `diffusion_lms`, for N rounds of K sensors and a vector of length M.
+
+    Attributes:
+        estimates: (K, M), each sensor's last fused estimate φ.
+        predictions: (N, K), uφ before each measurement, asleep or not.
+        active: (N, K), who measured.
+    """
+
     estimates: Floats
-    """Each sensor's last fused estimate φ: sensors × M."""
     predictions: Floats
-    """uφ before each measurement, asleep or not: rounds × sensors."""
     active: Flags
-    """Who measured: rounds × sensors."""
 
 
 class Players(NamedTuple):
@@ -55,6 +60,7 @@ class SensorNetwork:
     def play(
         self, players: Players, regressors: Floats, values: Floats, random: np.random.Generator
     ) -> SensorRun:
+        """Run a round for each row of `values`, and update `players` in place."""
         draws = np.full(values.shape, -1.0) if self._always_on else random.random(values.shape)
         run = SensorRun(players.phi, np.empty(values.shape), np.empty(values.shape, np.bool_))
         rules = self._neighbors, self._regions, self._step, self._game, self._inertia
@@ -71,9 +77,15 @@ def diffusion_lms(
     game: ActivationGame | None = None,
     seed: int = 0,
 ) -> SensorRun:
-    """Run from zero on `regressors` (rounds × sensors × M) and `values` (rounds × sensors).
+    """Estimate one vector by diffusion LMS among K sensors, starting from zero.
 
-    With a `game` this is energy-aware diffusion LMS, and `seed` fixes who wakes.
+    Args:
+        regressors: (N, K, M), each sensor's input u in each of N rounds.
+        values: (N, K), what each measured.
+        adjacency: (K, K), symmetric, and not 0 where two sensors are linked.
+        step: μ, over 0 and at most 1.
+        game: makes this energy-aware diffusion LMS. Without one, every sensor is always awake.
+        seed: fixes who wakes.
     """
     network = SensorNetwork(adjacency, step, game)
     inputs, outputs = (np.array(each, np.float64, order="C") for each in (regressors, values))

@@ -33,6 +33,8 @@ class RatingFit:
 
 
 class Histories(NamedTuple):
+    """The ratings of many keys, end to end."""
+
     actions: Integers
     bounds: Integers
     """Key k's actions are actions[bounds[k]:bounds[k + 1]]."""
@@ -47,17 +49,23 @@ class _Counts(NamedTuple):
     """(X,): times that a state was drawn from the prior, at a key's start or later."""
 
 
-def climb(data: Histories, start: RatingFit, rounds: int) -> RatingFit:
+def run_baum_welch(data: Histories, start: RatingFit, rounds: int) -> RatingFit:
     """The likeliest model met in so many rounds, or before progress stalls."""
     best, model, change_every = start, start.model, start.change_every
     events, keys = len(data.actions), len(data.bounds) - 1
     longest = int(np.diff(data.bounds).max())
-    trail = np.empty((longest + 1, 2 * model.states + model.actions))
+    forward_pass = np.empty((longest + 1, 2 * model.states + model.actions))
     stalled = 0
     for _ in range(rounds):
         counts = _Counts(np.zeros_like(model.signals), np.zeros(model.states))
         log_likelihood, independents = _expect(
-            model.arrays, model.prior, 1 / change_every, data, model.workspace(), trail, counts
+            model.arrays,
+            model.prior,
+            1 / change_every,
+            data,
+            model.workspace(),
+            forward_pass,
+            counts,
         )
         stalled = (
             0 if log_likelihood > best.log_likelihood + max(0.02, 2e-6 * events) else stalled + 1
@@ -87,12 +95,12 @@ def _expect(
     redraw: float,
     data: Histories,
     work: Workspace,
-    trail: Floats,
+    forward_pass: Floats,
     counts: _Counts,
 ) -> tuple[float, float]:
     """Forward-backward over every key: the log-likelihood, and how many raters were independent.
 
-    A row of `trail` holds an event's predicted belief, its likelihoods and its signal set.
+    A row of `forward_pass` holds an event's predicted belief, its likelihoods and its signal set.
     """
     states, levels = len(prior), len(model.signals)
     belief, future = np.empty(states), np.empty(states)
@@ -105,28 +113,28 @@ def _expect(
             chance = update_belief(model, belief, data.actions[start + t], work)
             log_likelihood += np.log(chance)
             for i in range(states):
-                trail[t, i] = work.predicted[i]
-                trail[t, states + i] = work.likelihood[i]
+                forward_pass[t, i] = work.predicted[i]
+                forward_pass[t, states + i] = work.likelihood[i]
             for y in range(levels):
-                trail[t, 2 * states + y] = work.leads_there[y]
+                forward_pass[t, 2 * states + y] = work.leads_there[y]
 
         for t in range(length - 1, -1, -1):
             action = data.actions[start + t]
             total = 0.0
             for i in range(states):
-                total += trail[t, i] * trail[t, states + i] * future[i]
+                total += forward_pass[t, i] * forward_pass[t, states + i] * future[i]
             after_redraw = 0.0
             for i in range(states):
                 # belief[i] · P(action, how it came about | i) is that account's posterior.
-                belief[i] = trail[t, i] * future[i] / total
+                belief[i] = forward_pass[t, i] * future[i] / total
                 alone = belief[i] * model.independent * model.signals[action, i]
                 independents += alone
                 counts.signals[i, action] += alone
-                future[i] *= trail[t, states + i] / total
+                future[i] *= forward_pass[t, states + i] / total
                 after_redraw += prior[i] * future[i]
                 counts.draws[i] += (redraw if t else 1.0) * prior[i] * future[i]
             for y in range(levels):
-                if trail[t, 2 * states + y]:
+                if forward_pass[t, 2 * states + y]:
                     for i in range(states):
                         social = belief[i] * (1 - model.independent) * model.signals[y, i]
                         counts.signals[i, y] += social

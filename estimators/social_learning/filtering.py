@@ -16,6 +16,10 @@ from crowdshift.jit.decorators import Floats, Integers, kernel
 class SocialLearningFilter:
     """The public belief about the hidden state, given the actions so far.
 
+    Args:
+        model: the raters, and the X states.
+        belief: (X,), the belief to start from. By default the model's prior.
+
     Two like actions start a cascade here, and the third teaches nothing:
 
     >>> model = SocialLearningModel(np.eye(2), [[0.8, 0.2], [0.3, 0.7]], 1 - np.eye(2))
@@ -60,6 +64,8 @@ def herds(model: SocialLearningModel, belief: ArrayLike) -> bool:
     """Whether the next rater who heeds the public belief acts alike on every signal.
 
     False if the model has no such raters.
+
+    `belief` is (X,), the public belief in each of the `model`'s states.
     """
     checked = model.checked_belief(belief)
     return model.independent < 1 and herd_action(model.arrays, checked, model.workspace()) >= 0
@@ -70,6 +76,8 @@ def in_cascade(model: SocialLearningModel, belief: ArrayLike) -> bool:
 
     A herd is not enough. The belief still moves if the state can change, or if some raters are
     independent.
+
+    `belief` is (X,), the public belief in each of the `model`'s states.
     """
     checked = model.checked_belief(belief)
     successors, _ = next_beliefs(model, checked[np.newaxis])

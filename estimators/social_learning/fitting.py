@@ -16,7 +16,7 @@ from crowdshift.estimators.social_learning.baum_welch import (
     Histories,
     RatingFit,
     assess,
-    climb,
+    run_baum_welch,
 )
 from crowdshift.estimators.social_learning.model import checked_actions
 from crowdshift.estimators.social_learning.ratings import rating_model
@@ -75,14 +75,14 @@ def _fit_states(data: Histories, levels: int, states: int) -> RatingFit:
         model = rating_model(signals, _STARTING_CHANGE_EVERY, independent)
         return assess(data, model, _STARTING_CHANGE_EVERY)
 
-    plain = climb(data, start(1.0), _MOST_ROUNDS)
-    trials = [climb(data, start(share), _TRIAL_ROUNDS) for share in _STARTING_SHARES]
-    social = climb(data, max(trials, key=lambda fit: fit.log_likelihood), _MOST_ROUNDS)
+    plain = run_baum_welch(data, start(1.0), _MOST_ROUNDS)
+    trials = [run_baum_welch(data, start(share), _TRIAL_ROUNDS) for share in _STARTING_SHARES]
+    social = run_baum_welch(data, max(trials, key=lambda fit: fit.log_likelihood), _MOST_ROUNDS)
     # Herding is reported only where it earns its one parameter.
     if social.log_likelihood - plain.log_likelihood <= np.log(len(data.actions)) / 2:
         return plain
     for _ in range(_MOST_TURNS):
-        previous, social = social, climb(data, _search(data, social), _MOST_ROUNDS)
+        previous, social = social, run_baum_welch(data, _search(data, social), _MOST_ROUNDS)
         if social.log_likelihood - previous.log_likelihood < 2:
             break
     return social

@@ -16,14 +16,19 @@ _MOST_STEPS = 2_000
 
 @dataclass(frozen=True)
 class HerdingPolicy:
-    """Whether a rater should reveal their signal or herd, given the public belief."""
+    """Whether a rater should reveal their signal or herd, given the public belief.
+
+    Attributes:
+        model: the model that `delayed_herding` solved, with X states and A actions.
+        discount: ρ, the weight of each rater's cost against that of the one before.
+        herding: (A, X), the discounted cost, in each state, of herding on an action from now on.
+        revealing: (K, X), the same for each of K plans that start by revealing.
+    """
 
     model: SocialLearningModel
     discount: float
     herding: Floats
-    """(A, X): the discounted cost, in each state, of herding on an action from now on."""
     revealing: Floats
-    """(K, X): the same for each of K plans that start by revealing."""
 
     def herds(self, belief: ArrayLike) -> bool:
         """Whether to ignore the signal, and take the action that is best on this belief alone."""
@@ -45,6 +50,10 @@ def delayed_herding(model: SocialLearningModel, discount: float) -> HerdingPolic
     each of 600 beliefs, so it suits any number of states, and never understates a cost. As in the
     monograph the state is fixed and every rater follows the policy: the model's `transition` and
     `independent` play no part.
+
+    Args:
+        model: the raters. It needs as many signals as actions.
+        discount: ρ, at least 0 and below 1.
 
     Myopic raters would herd from 0.7 on here:
 

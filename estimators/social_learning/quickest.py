@@ -14,14 +14,17 @@ _MOST_POINTS = 4000
 
 @dataclass(frozen=True)
 class StoppingPolicy:
-    """When to announce a change, as a function of x, the probability that none has happened."""
+    """When to announce a change, as a function of x, the probability that none has happened.
+
+    Attributes:
+        grid: (N,), the values of x at which the policy was solved, rising from 0 to 1.
+        stop: (N,), whether to announce at each point.
+        value: (N,), V, the expected cost from each point on.
+    """
 
     grid: Floats
-    """The values of x at which the policy was solved, rising from 0 to 1."""
     stop: Flags
-    """Whether to announce, at each point."""
     value: Floats
-    """V: the expected cost from each point on."""
 
     def stops(self, unchanged: float) -> bool:
         """Whether to announce a change at this x."""

@@ -65,6 +65,8 @@ class Gauge(NamedTuple):
 
 
 class Reading(NamedTuple):
+    """The present value of one series of a gauge, with a value for each of the gauge's labels."""
+
     gauge: Gauge
     value: float
     labels: tuple[str, ...] = ()
@@ -75,8 +77,13 @@ TRACKING_ERROR = Gauge(
     "Recent mean square error of the estimate, against the truth or the next observation.",
     ("against",),
 )
-ESTIMATE = Gauge("crowdshift_estimate", "The monitor's headline number, such as the mean rating.")
-TRUTH = Gauge("crowdshift_truth", "The true headline number, where a simulator supplies it.")
+ESTIMATE = Gauge(
+    "crowdshift_estimate",
+    "The running estimate. Ratings: expected quality. Sentiment: mean of recent labels. "
+    "Volume: usual activity a day. Graph: mean degree. Game: share of the commonest joint action. "
+    "Sensors: length of the vector.",
+)
+TRUTH = Gauge("crowdshift_truth", "The true value of crowdshift_estimate, if events carry one.")
 EVIDENCE = Gauge("crowdshift_evidence", "Evidence of a change, as a share of the alarm threshold.")
 
 
@@ -89,6 +96,12 @@ class Fitted:
 
 
 class Monitor(ABC):
+    """The state of all keys for some kinds of event, and the alarms that it raises.
+
+    The engine calls `screen`, `reserve` and `apply` for each batch. It reads a key with `describe`
+    and `readings`, and checkpoints with `save` and `restore`.
+    """
+
     name: ClassVar[str]
     kinds: ClassVar[tuple[str, ...]]
     """The kinds of event that it takes."""
@@ -148,7 +161,7 @@ class Monitor(ABC):
         return None
 
     def distributions(self, alarm: Alarm) -> Distributions | None:
-        """From the alarm alone, which an earlier release may have raised."""
+        """The shares before and after, read from the alarm alone, which may be an old release's."""
         return None
 
     @abstractmethod

@@ -27,6 +27,8 @@ class Mean(NamedTuple):
 
 
 class Curve(NamedTuple):
+    """A key's past as a line on a chart, with the truth if it is known."""
+
     headline: str
     value: Mean
     truth: Mean | None = None
@@ -37,12 +39,16 @@ class Curve(NamedTuple):
 
 
 class Featured(NamedTuple):
+    """The pair of numbers that the page shows for an alarm, in place of its before and after."""
+
     headline: str
     before: float
     after: float
 
 
 class Distributions(NamedTuple):
+    """A bar chart of an alarm: a value for each label, before and after."""
+
     title: str
     labels: Sequence[str]
     before: Sequence[float]

@@ -23,6 +23,8 @@ _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|[{}"]|[^\s{}",]+', re.DOTALL)
 def load_game(source: str | PathLike[str] | Mapping[str, Any] | Game) -> Game:
     """A game from a built-in's name, a file's path, or a dictionary in the JSON file's form.
 
+    `source` may also be a `Game`, which is returned as it is. A file is JSON or Gambit's .nfg.
+
     >>> load_game("chicken").actions[0]
     ('swerve', 'dare')
     """

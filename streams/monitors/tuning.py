@@ -20,6 +20,7 @@ GameSetting = Annotated[Game, PlainValidator(load_game)]
 
 
 def ungrouped(value: object) -> object:
+    """Take the commas out of a number such as "100,000". Anything else is left as it is."""
     grouped = isinstance(value, str) and re.fullmatch(r"\d{1,3}(,\d{3})+", value)
     return str(value).replace(",", "") if grouped else value
 
@@ -34,6 +35,8 @@ class Options(BaseModel):
 
 
 class Tuning(Options):
+    """The settings that apply to every monitor."""
+
     false_alarm_every: Annotated[float, BeforeValidator(ungrouped)] = Field(
         DEFAULT_FALSE_ALARM_EVERY, ge=10, le=1e12
     )

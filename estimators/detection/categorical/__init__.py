@@ -1,4 +1,4 @@
-"""The default change detector, which needs no model. docs/alarms.md explains it.
+"""The default change detector, which needs no model.
 
 `ChangeDetector` watches one stream. For many keys, keep a record for each in an array and call
 `observe`, from Python or from a compiled loop:

@@ -21,20 +21,21 @@ _FALLS = (0.03, 0.315, 0.04)
 _RISES = (0.02, 0.14, 0.025)
 _WIDER = (0.02, 0.085)
 _NARROWER = 0.025
-_TRICKLE = (0.05, 0.01)
-_FLOOD_LOWEST, _FLOOD_HIGHEST, _FLOOD_ANY = 0.13, 0.02, 0.03
-_LANDSLIDE = 0.01
+_SMALL_INFLUX = (0.05, 0.01)
+_LARGE_INFLUX_LOWEST, _LARGE_INFLUX_HIGHEST, _LARGE_INFLUX_ANY = 0.13, 0.02, 0.03
+_HUGE_INFLUX = 0.01
 FREE_FORM_ON_SCALES = 0.05
 
-# Priors on categories.
-_TRICKLE_ANY_CATEGORY, _FLOOD_ANY_CATEGORY, _DRAIN_ANY_CATEGORY = 0.15, 0.25, 0.2
+# Priors on categories. An influx sends a share of all events to one level, and a decline
+# lowers the odds of one.
+_SMALL_INFLUX_ANY_CATEGORY, _LARGE_INFLUX_ANY_CATEGORY, _DECLINE_ANY_CATEGORY = 0.15, 0.25, 0.2
 FREE_FORM_ON_CATEGORIES = 0.4
 
 _TILT = 0.38  # In standard deviations. The strong tilt is three times it.
 _WIDENING = (0.3, 1.2)
 _NARROWING = 1.0
-_TRICKLE_SHARE, _FLOOD_SHARE = 0.11, 0.3
-_DRAIN_ODDS = 0.35
+_SMALL_INFLUX_SHARE, _LARGE_INFLUX_SHARE = 0.11, 0.3
+_DECLINE_ODDS = 0.35
 
 # Evidence grows by the priors' sum an event on average, so the mean time to a false alarm is the
 # mean evidence at the alarm over that sum. Evidence overshoots the threshold, least on two levels,
@@ -56,32 +57,38 @@ def weigh_scale(state: State, level: int, moments: Moments, faintest_tilt: float
     return (
         _weigh_tilts(state, level, moments, faintest_tilt, boost)
         + _weigh_spreads(state, level, moments, boost if has_spread else 0.0)
-        + _weigh_floods(state, level, moments, boost)
+        + _weigh_influxes(state, level, moments, boost)
     )
 
 
 @inline_kernel
 def weigh_categories(state: State, level: int, moments: Moments) -> float:
-    """Update each category's trickle, flood and drain with an event, and return their evidence."""
+    """Update each category's influxes and decline with an event, and return their evidence."""
     evidence = state["level_evidence"]
     each = _OVERSHOOT / moments.occupied
-    surprise = moments.events / state["counts"][level]
+    inverse_share = moments.events / state["counts"][level]
     total = 0.0
     for other in range(moments.lowest, moments.highest + 1):
         count = state["counts"][other]
         prior = each if count else 0.0
-        hit = surprise if other == level else 0.0
-        drained = _DRAIN_ODDS if other == level else 1.0
-        drained *= moments.events / (moments.events - (1.0 - _DRAIN_ODDS) * count)
-        trickle = _step(
-            evidence[0, other], prior * _TRICKLE_ANY_CATEGORY, _influx(_TRICKLE_SHARE, hit)
+        hit = inverse_share if other == level else 0.0
+        decline_ratio = _DECLINE_ODDS if other == level else 1.0
+        decline_ratio *= moments.events / (moments.events - (1.0 - _DECLINE_ODDS) * count)
+        small_influx = _step(
+            evidence[0, other],
+            prior * _SMALL_INFLUX_ANY_CATEGORY,
+            _influx(_SMALL_INFLUX_SHARE, hit),
         )
-        flood = _step(evidence[1, other], prior * _FLOOD_ANY_CATEGORY, _influx(_FLOOD_SHARE, hit))
-        drain = _step(evidence[2, other], prior * _DRAIN_ANY_CATEGORY, drained)
-        evidence[0, other] = trickle
-        evidence[1, other] = flood
-        evidence[2, other] = drain
-        total += trickle + flood + drain
+        large_influx = _step(
+            evidence[1, other],
+            prior * _LARGE_INFLUX_ANY_CATEGORY,
+            _influx(_LARGE_INFLUX_SHARE, hit),
+        )
+        decline = _step(evidence[2, other], prior * _DECLINE_ANY_CATEGORY, decline_ratio)
+        evidence[0, other] = small_influx
+        evidence[1, other] = large_influx
+        evidence[2, other] = decline
+        total += small_influx + large_influx + decline
     return total
 
 
@@ -163,22 +170,22 @@ def _weigh_spreads(state: State, level: int, moments: Moments, boost: float) -> 
 
 
 @inline_kernel
-def _weigh_floods(state: State, level: int, moments: Moments, boost: float) -> float:
+def _weigh_influxes(state: State, level: int, moments: Moments, boost: float) -> float:
     """Influxes of one level, above all the lowest or the highest that the key has used."""
-    surprise = moments.events / state["counts"][level]
-    at_lowest = surprise if level == moments.lowest else 0.0
-    at_highest = surprise if level == moments.highest else 0.0
+    inverse_share = moments.events / state["counts"][level]
+    at_lowest = inverse_share if level == moments.lowest else 0.0
+    at_highest = inverse_share if level == moments.highest else 0.0
     total = (
-        _step_shape(state, 9, boost * _TRICKLE[0], _influx(_TRICKLE_SHARE, at_lowest))
-        + _step_shape(state, 10, boost * _TRICKLE[1], _influx(_TRICKLE_SHARE, at_highest))
-        + _step_shape(state, 11, boost * _LANDSLIDE, _influx(0.8, at_lowest))
+        _step_shape(state, 9, boost * _SMALL_INFLUX[0], _influx(_SMALL_INFLUX_SHARE, at_lowest))
+        + _step_shape(state, 10, boost * _SMALL_INFLUX[1], _influx(_SMALL_INFLUX_SHARE, at_highest))
+        + _step_shape(state, 11, boost * _HUGE_INFLUX, _influx(0.8, at_lowest))
     )
-    each = _FLOOD_ANY / moments.occupied
+    each = _LARGE_INFLUX_ANY / moments.occupied
     for other in range(moments.lowest, moments.highest + 1):
         prior = each if state["counts"][other] else 0.0
-        prior += _FLOOD_LOWEST if other == moments.lowest else 0.0
-        prior += _FLOOD_HIGHEST if other == moments.highest else 0.0
-        ratio = _influx(_FLOOD_SHARE, surprise if other == level else 0.0)
+        prior += _LARGE_INFLUX_LOWEST if other == moments.lowest else 0.0
+        prior += _LARGE_INFLUX_HIGHEST if other == moments.highest else 0.0
+        ratio = _influx(_LARGE_INFLUX_SHARE, inverse_share if other == level else 0.0)
         evidence = _step(state["level_evidence"][0, other], boost * prior, ratio)
         state["level_evidence"][0, other] = evidence
         total += evidence

@@ -25,26 +25,33 @@ _USUAL_CAPACITY = 21
 
 @dataclass(frozen=True)
 class Change:
-    """An alarm. Events are numbered from 0, over the detector's whole life."""
+    """A change that `ChangeDetector` found. Events count from 0, over the detector's whole life.
+
+    Attributes:
+        detected_at: the event that raised the alarm.
+        began_at: the event estimated to be the first changed one.
+        before: (levels,), the share of each level before the change.
+        after: (levels,), the share of each level from `began_at` to `detected_at`.
+        effect: the share of events that moved, the total variation distance of the two.
+    """
 
     detected_at: int
-    """The event that raised the alarm."""
     began_at: int
-    """The event estimated to be the first changed one."""
     before: tuple[float, ...]
-    """The share of each level before the change."""
     after: tuple[float, ...]
-    """The share of each level from `began_at` to `detected_at`."""
     effect: float
-    """The share of events that moved: the total variation distance of `before` and `after`."""
 
 
 class ChangeDetector:
     """Watches one stream of levels, numbered from 0, for a change in their distribution.
 
-    `ordered` says whether the levels are a scale or mere categories. A steady stream has at least
-    `false_alarm_every` events between false alarms on average. A change that moves less than
-    `least_effect` of the events to other levels is not reported.
+    Args:
+        levels: how many levels there are, from 2 to 256.
+        ordered: whether the levels are a scale or mere categories.
+        false_alarm_every: the least mean number of events between false alarms, while events are
+            independent draws from one distribution.
+        least_effect: a change that moves a smaller share of the events to other levels is not
+            reported.
 
     >>> detector = ChangeDetector(levels=5)
     >>> detector.update_many([4, 3, 4, 2, 4] * 40)

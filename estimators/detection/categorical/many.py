@@ -11,6 +11,8 @@ from crowdshift.jit.decorators import Floats, Integers, Records, kernel
 
 
 class Detection(NamedTuple):
+    """An alarm from `detect`, with the share of each level before and after the change."""
+
     event: int
     """The index of the event that raised the alarm."""
     change_time: int

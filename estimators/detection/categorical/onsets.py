@@ -4,7 +4,7 @@ An onset holds its event's time and the key's counts just before it, so the dist
 sides of it are exact. Each event that differs from the last becomes an onset. To make room, the two
 nearest in age compete and the less likely one goes, which leaves them spread over all time scales.
 
-Each onset also bets that what has been seen since it will go on. That is the free-form
+Each onset also predicts that what has been seen since it will go on. That is the free-form
 alternative, which catches changes of no expected shape.
 """
 
@@ -26,15 +26,15 @@ _SHIFT_CREDIT, _SPREAD_COST, _ONE_LEVEL_COST = 1.0, 1.5, 1.5
 def weigh_onsets(state: State, level: int, moments: Moments, prior: float) -> float:
     """Update the free-form alternative with a counted event, and return its evidence."""
     strength = _strength(moments)
-    # The mean of alike · surprise on a steady key, for each event since the onset.
+    # The mean of alike · inverse_share on a steady key, for each event since the onset.
     expected = (moments.events - moments.occupied) / max(moments.events - 1.0, 1.0)
     count = state["counts"][level]
-    surprise = moments.events / count
+    inverse_share = moments.events / count
     total = prior
     for onset in range(ONSETS):
         since = moments.events - 1.0 - state["onset_position"][onset]
         alike = count - 1.0 - state["onset_counts"][onset, level]
-        ratio = (strength + alike * surprise) / (strength + since * expected)
+        ratio = (strength + alike * inverse_share) / (strength + since * expected)
         evidence = state["onset_evidence"][onset] * RETENTION * ratio
         state["onset_evidence"][onset] = evidence
         total += evidence

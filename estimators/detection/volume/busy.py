@@ -1,4 +1,4 @@
-"""The finer tests of a busy key: by the moment, over the last hours, and by hour of the week."""
+"""The finer tests of a busy key: by five minutes, over the last hours, and by hour of the week."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from crowdshift.estimators.detection.volume.binned_counts import (
     is_improbable,
     keep_record,
     learn,
-    weigh,
+    update_cusum,
 )
 from crowdshift.estimators.detection.volume.decayed_sum import advance, is_surge
 from crowdshift.estimators.detection.volume.reports import (
@@ -21,28 +21,29 @@ from crowdshift.estimators.detection.volume.reports import (
     report,
     report_spike,
 )
-from crowdshift.estimators.detection.volume.state import HOUR, MOMENT, RISE, WEEK_HOURS
+from crowdshift.estimators.detection.volume.state import FIVE_MINUTES, HOUR, RISE, WEEK_HOURS
 from crowdshift.jit.decorators import inline_kernel, inner_kernel
 
-_SWELL_MARGIN = 1.25
+_SURGE_MARGIN = 1.25
 
 
 @inline_kernel
 def count_busy(
     key: Any, busy: Any, time: int, amount: float, threshold: float, change: Any
 ) -> None:
-    moments, hours, swell = busy["moments"], busy["hours"], busy["swell"]
-    moment, hour = bin_of(key, time, MOMENT), bin_of(key, time, HOUR)
-    if moment > moments["bin"]:
-        _close_moments(busy, moment)
+    """Count an event in a busy key's five-minute and hourly bins, and run their tests."""
+    short_bins, hours, decayed = busy["moments"], busy["hours"], busy["swell"]
+    short_bin, hour = bin_of(key, time, FIVE_MINUTES), bin_of(key, time, HOUR)
+    if short_bin > short_bins["bin"]:
+        _close_short_bins(busy, short_bin)
     if hour > hours["bin"]:
         _close_hours(key, busy, hour, threshold, change)
-    if counts_in(moments, moment):
-        moments["count"] += amount
-        if moments["count"] > moments["record"]:
-            judge_spike(key, moments, MOMENT, threshold, change)
-        if swell["sum"] + moments["count"] > swell["bar"]:
-            _judge_swell(key, busy, threshold, change)
+    if counts_in(short_bins, short_bin):
+        short_bins["count"] += amount
+        if short_bins["count"] > short_bins["record"]:
+            judge_spike(key, short_bins, FIVE_MINUTES, threshold, change)
+        if decayed["sum"] + short_bins["count"] > decayed["bar"]:
+            _judge_decayed_sum(key, busy, threshold, change)
     if counts_in(hours, hour):
         hours["count"] += amount
         if hours["count"] > busy["hour_limit"] > 0:
@@ -50,30 +51,30 @@ def count_busy(
 
 
 @inner_kernel
-def _close_moments(busy: Any, moment: int) -> None:
-    moments = busy["moments"]
-    if moments["bin"]:
-        count, mean = float(moments["count"]), float(moments["mean"])
-        bins = float(moment - moments["bin"])
-        advance(busy["swell"], count, int(moments["bin"]), moment, mean)
-        keep_record(moments, count, bins, mean, MEMORY / MOMENT)
-        learn(moments, count, 1.0, mean, MEMORY / MOMENT)
+def _close_short_bins(busy: Any, short_bin: int) -> None:
+    short_bins = busy["moments"]
+    if short_bins["bin"]:
+        count, mean = float(short_bins["count"]), float(short_bins["mean"])
+        bins = float(short_bin - short_bins["bin"])
+        advance(busy["swell"], count, int(short_bins["bin"]), short_bin, mean)
+        keep_record(short_bins, count, bins, mean, MEMORY / FIVE_MINUTES)
+        learn(short_bins, count, 1.0, mean, MEMORY / FIVE_MINUTES)
         if bins > 1:
-            learn(moments, 0.0, bins - 1, float(moments["mean"]), MEMORY / MOMENT)
-    moments["bin"], moments["count"] = moment, 0.0
+            learn(short_bins, 0.0, bins - 1, float(short_bins["mean"]), MEMORY / FIVE_MINUTES)
+    short_bins["bin"], short_bins["count"] = short_bin, 0.0
 
 
 @inner_kernel
-def _judge_swell(key: Any, busy: Any, threshold: float, change: Any) -> None:
-    moments, swell = busy["moments"], busy["swell"]
-    margin = record_margin(moments, MOMENT, _SWELL_MARGIN)
-    if margin and swell["record"] and is_surge(swell, moments, margin, threshold):
-        since = (swell["run_start"] - 1.5) * MOMENT
+def _judge_decayed_sum(key: Any, busy: Any, threshold: float, change: Any) -> None:
+    short_bins, decayed = busy["moments"], busy["swell"]
+    margin = record_margin(short_bins, FIVE_MINUTES, _SURGE_MARGIN)
+    if margin and decayed["record"] and is_surge(decayed, short_bins, margin, threshold):
+        since = (decayed["run_start"] - 1.5) * FIVE_MINUTES
         seconds = float(
-            max((moments["bin"] - swell["run_start"] + 1) * MOMENT, key["shortest_gap"])
+            max((short_bins["bin"] - decayed["run_start"] + 1) * FIVE_MINUTES, key["shortest_gap"])
         )
-        after = (swell["run_count"] + moments["count"]) / seconds
-        report(key, change, RISE, since, seconds, moments["mean"] / MOMENT, after)
+        after = (decayed["run_count"] + short_bins["count"]) / seconds
+        report(key, change, RISE, since, seconds, short_bins["mean"] / FIVE_MINUTES, after)
 
 
 @inner_kernel
@@ -130,7 +131,7 @@ def _close_hour(key: Any, busy: Any, threshold: float, change: Any) -> None:
         low, high = _usual_range(busy)
         keep_record(hours, count / high, 1.0, 1.0, MEMORY / HOUR)
         if hours["learnt"] >= 24:
-            weigh(hours, count, 1.0, low, high, threshold)
+            update_cusum(hours, count, 1.0, low, high, threshold)
         usual = _usual_count(busy, int(hours["run_bins"]))
         if not judge_shift(key, hours, HOUR, usual, threshold, change):
             return

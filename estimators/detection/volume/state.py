@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from crowdshift.estimators.detection.volume.binned_counts import TRACK
-from crowdshift.estimators.detection.volume.decayed_sum import SWELL
+from crowdshift.estimators.detection.volume.binned_counts import BINNED_COUNTS
+from crowdshift.estimators.detection.volume.decayed_sum import DECAYED_SUM
 
 SECOND = 1_000_000
-MOMENT, HOUR, DAY, WEEK = 300, 3_600, 86_400, 604_800
-"""A moment is the narrowest bin."""
+FIVE_MINUTES, HOUR, DAY, WEEK = 300, 3_600, 86_400, 604_800
+"""The widths of bins. Those of five minutes are the short bins."""
 WEEK_HOURS = WEEK // HOUR
 
 KEY = np.dtype(
@@ -15,7 +15,7 @@ KEY = np.dtype(
         ("origin", np.int64),  # the first event, from which bins are counted
         ("clock", np.int64),  # the latest event
         ("active", np.int64),  # the latest event that counted for more than zero
-        ("days", TRACK),
+        ("days", BINNED_COUNTS),
         ("usual_gap", np.float32),  # the mean gap, weighted by length
         ("longest_gap", np.float32),  # fading
         ("shortest_gap", np.float32),  # shows times that are dates, and the interval of counts
@@ -34,9 +34,9 @@ KEY = np.dtype(
 
 BUSY = np.dtype(
     [
-        ("moments", TRACK),
-        ("swell", SWELL),
-        ("hours", TRACK),  # its record is a multiple of the profile
+        ("moments", BINNED_COUNTS),  # the short bins
+        ("swell", DECAYED_SUM),
+        ("hours", BINNED_COUNTS),  # its record is a multiple of the profile
         ("profile", np.float32, WEEK_HOURS),  # the usual count in each hour of the week
         ("profiled_hours", np.int64),
         ("hour_limit", np.float64),  # the count that would be a record in the open hour
@@ -45,7 +45,7 @@ BUSY = np.dtype(
 
 CHANGE = np.dtype(
     [
-        ("woke", np.bool_),  # the key has become busy, and needs a fresh BUSY record
+        ("became_busy", np.bool_),  # the key has become busy, and needs a fresh BUSY record
         ("cause", np.int64),
         ("since", np.int64),
         ("seconds", np.float64),  # the stretch over which `after` was measured

@@ -2,7 +2,12 @@
 
 from typing import Any
 
-from crowdshift.estimators.detection.volume.binned_counts import forget, keep_record, learn, weigh
+from crowdshift.estimators.detection.volume.binned_counts import (
+    forget,
+    keep_record,
+    learn,
+    update_cusum,
+)
 from crowdshift.estimators.detection.volume.busy import count_busy
 from crowdshift.estimators.detection.volume.reports import (
     LEAST_HISTORY,
@@ -15,8 +20,8 @@ from crowdshift.estimators.detection.volume.reports import (
 )
 from crowdshift.estimators.detection.volume.state import (
     DAY,
+    FIVE_MINUTES,
     HOUR,
-    MOMENT,
     NOTHING,
     SECOND,
     SILENCE,
@@ -50,12 +55,12 @@ def run_events(
     threshold: float,
     changes: Records,
 ) -> int:
-    """Stop at the end, or at an event after which the caller must act, and return its index.
+    """Apply events from `start` on, up to one after which the caller must act.
 
-    `changes[0]` then says why.
+    Returns its index, and `changes[0]` says why. At the end it returns the number of events.
     """
     change = changes[0]
-    change["cause"], change["woke"] = NOTHING, False
+    change["cause"], change["became_busy"] = NOTHING, False
     for index in range(start, len(rows)):
         prefetch(keys, rows[min(index + AHEAD, len(rows) - 1)])
         key, time, amount = keys[rows[index]], times[index], amounts[index]
@@ -74,7 +79,7 @@ def run_events(
             if days["count"] > days["record"] and days["learnt"] >= 14:
                 judge_spike(key, days, DAY, threshold, change)
             if not key["busy"] and days["count"] >= BUSY_DAY and 0 < key["shortest_gap"] < 2 * HOUR:
-                key["busy"] = change["woke"] = True
+                key["busy"] = change["became_busy"] = True
                 return index
         if change["cause"] != NOTHING:
             return index
@@ -123,7 +128,7 @@ def silence_limit(key: Any, threshold: float) -> float:
     if key["gaps"] < 30 or age < 26 * HOUR or _usual_rate(key) * DAY < _LEAST_DAILY:
         return 0.0
     # A Poisson key's gaps, weighted by length, average twice their plain mean.
-    limit = max(0.75 * threshold * key["usual_gap"], 3.0 * key["longest_gap"], 3.0 * MOMENT)
+    limit = max(0.75 * threshold * key["usual_gap"], 3.0 * key["longest_gap"], 3.0 * FIVE_MINUTES)
     # The quietest night of the week may be still to come.
     return float(limit if age > WEEK else 4 * limit)
 
@@ -178,7 +183,7 @@ def _close_day(key: Any, count: float, bins: float, threshold: float, change: An
     keep_record(days, count, bins, mean, MEMORY / DAY)
     if days["learnt"] >= 8 and days["learnt"] * mean >= LEAST_HISTORY:
         low = mean if mean >= _LEAST_DAILY else 0.0
-        weigh(days, count, bins, low, max(mean, _LEAST_DAILY / 3), threshold)
+        update_cusum(days, count, bins, low, max(mean, _LEAST_DAILY / 3), threshold)
         if not judge_shift(key, days, DAY, mean, threshold, change):
             return
     learn(days, count, bins, mean, MEMORY / DAY)

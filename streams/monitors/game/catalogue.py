@@ -20,7 +20,7 @@ from crowdshift.streams.monitors.game.options import GameOptions
 
 NO_GAME = UNKNOWN = -1
 
-TERMS = np.dtype(
+GAME_LAYOUT = np.dtype(
     [
         ("id", np.int64),
         ("moves_id", np.int64),
@@ -33,8 +33,8 @@ TERMS = np.dtype(
 )
 
 
-class Meaning(NamedTuple):
-    """Of each event: its game's place in the catalogue, and its player's and action's in that."""
+class MoveNumbers(NamedTuple):
+    """For each event, its game's place in the catalogue, and its player's and action's in that."""
 
     games: Integers
     players: Integers
@@ -42,6 +42,8 @@ class Meaning(NamedTuple):
 
 
 class Catalogue:
+    """The built-in and configured games, and the lookup of events' names in them."""
+
     def __init__(self, options: GameOptions, first_action: int | None = None) -> None:
         """Give `first_action` if actions are not numbered as players are."""
         configured = [*filter(None, [options.default]), *options.by_key.values()]
@@ -56,10 +58,10 @@ class Catalogue:
 
     @cached_property
     def packed(self) -> tuple[np.ndarray, Floats]:
-        """A record of `TERMS` for each game, and all payoff tables end to end."""
-        terms = np.zeros(len(self.games), TERMS)
+        """A record of `GAME_LAYOUT` for each game, and all payoff tables end to end."""
+        layout = np.zeros(len(self.games), GAME_LAYOUT)
         tables: list[Floats] = []
-        for record, game in zip(terms, self.games, strict=True):
+        for record, game in zip(layout, self.games, strict=True):
             players = len(game.players)
             record["id"], record["moves_id"] = game_id(game), _digest(game, b"")
             record["players"], record["counts"][:players] = players, game.shape
@@ -68,13 +70,14 @@ class Catalogue:
                 record["profiles"] = game.payoffs[0].size
                 record["strides"][:players] = strides_of(game.shape)
                 tables.append(game.payoffs.ravel())
-        return terms, np.concatenate(tables)
+        return layout, np.concatenate(tables)
 
-    def interpret(self, batch: Batch) -> Meaning:
+    def interpret(self, batch: Batch) -> MoveNumbers:
+        """Number each event's game, player and action, with -1 for one that is not known."""
         games = self._games_of(batch)
         players, actions = np.full((2, len(batch)), UNKNOWN)
         if (games == NO_GAME).all():
-            return Meaning(games, players, actions)
+            return MoveNumbers(games, players, actions)
         who, player_names = batch.codes("player")
         what, action_names = batch.codes("action")
         numbers = batch.integers("player_number", 0)
@@ -87,13 +90,15 @@ class Catalogue:
                 [_look_up(each, action_names, self._first_action) for each in game.actions]
             )
             actions[events] = np.where(found < 0, UNKNOWN, table[found, what[events]])
-        return Meaning(games, players, actions)
+        return MoveNumbers(games, players, actions)
 
     def refusals(self, batch: Batch, whole: np.ndarray) -> list[Refusal]:
         """Of the `whole` events, those that name what is not in their game."""
-        meaning, refusals = self.interpret(batch), []
-        for index in np.flatnonzero(whole & (meaning.games >= 0) & (meaning.actions < 0)).tolist():
-            game, player = self.games[meaning.games[index]], meaning.players[index]
+        numbered, refusals = self.interpret(batch), []
+        for index in np.flatnonzero(
+            whole & (numbered.games >= 0) & (numbered.actions < 0)
+        ).tolist():
+            game, player = self.games[numbered.games[index]], numbered.players[index]
             field, names = (
                 ("player", game.players) if player < 0 else ("action", game.actions[player])
             )
@@ -160,7 +165,7 @@ def _folded(text: str) -> str:
 
 
 def game_id(game: Game) -> int:
-    """Follows from the game's content alone. Saved state refers to games by it."""
+    """A hash of the game's content. Saved state refers to games by it."""
     return _digest(game, b"-" if game.payoffs is None else game.payoffs.astype("<f8").tobytes())
 
 

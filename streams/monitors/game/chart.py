@@ -13,6 +13,7 @@ HEADLINE = "Share of the commonest joint move"
 
 
 def tally(moves: Moves) -> Tally:
+    """What each move adds to the counts of joint actions, of actions and of players."""
     used = moves.slots != UNUSED
     amounts = np.array([moves.slots >= 0, used, used & (moves.actions == 0)], np.float64)
     columns = np.array(
@@ -26,7 +27,7 @@ def tally(moves: Moves) -> Tally:
 
 
 def curve(sums: Floats, subjects: dict[int, str], players: int, alarm: Alarm | None) -> Curve:
-    """Of the share that the alarm is about or, failing that, of the commonest play."""
+    """The line of the share that the alarm is about or, failing that, of the commonest play."""
     if not subjects:
         return Curve(HEADLINE, Mean(sums[0], sums[:BY_ACTION].sum(axis=0)))
     named = [
@@ -50,6 +51,7 @@ def curve(sums: Floats, subjects: dict[int, str], players: int, alarm: Alarm | N
 
 
 def distributions(alarm: Alarm) -> Distributions | None:
+    """An alarm's shares of play before and after, if it has them."""
     if "shares_of" not in (details := alarm.details):
         return None
     shares = details["plays"], details["shares_before"], details["shares_after"]

@@ -38,11 +38,11 @@ from crowdshift.streams.monitors.game.rounds import (
     KEY_STATE,
     UNUSED,
     Moves,
-    Rules,
+    RoundSettings,
     Tables,
     next_alarm,
 )
-from crowdshift.streams.monitors.game.summary import Cast, finding, subjects_of
+from crowdshift.streams.monitors.game.summary import PlayerNames, finding, subjects_of
 from crowdshift.streams.monitors.tuning import Tuning
 
 FEWEST_SLOTS = 128
@@ -65,6 +65,12 @@ TALLY = Gauge(
 
 
 class GameMonitor(Monitor):
+    """Monitors the moves of a repeated game, and alarms when joint play shifts.
+
+    The monograph's recursions follow each key's regrets and joint play. Alarms come from
+    `estimators.detection.joint_play`.
+    """
+
     name = "game"
     kinds = ("action",)
     options_model = GameOptions
@@ -122,29 +128,35 @@ class GameMonitor(Monitor):
             np.full(len(batch), UNUSED),
         )
         least_effect = float(self._options.least_effect)
-        rules = Rules(*self._catalogue.packed, self._step, self._false_alarm_every, least_effect)
+        settings = RoundSettings(
+            *self._catalogue.packed, self._step, self._false_alarm_every, least_effect
+        )
         keys, tables, report = self._keys.array, self._tables, np.zeros(1, SHIFT_REPORT)
         findings, start = [], 0
-        while (event := next_alarm(rules, keys, tables, moves, start, report)) >= 0:
+        while (event := next_alarm(settings, keys, tables, moves, start, report)) >= 0:
             self._learn_names(batch, moves, start, event + 1)
             row, start = int(rows[event]), event + 1
             profiles = tables.profiles[row, : keys[row]["profiles_used"]]
-            findings.append(finding(event, report[0], self._cast(row), profiles))
+            findings.append(finding(event, report[0], self._player_names(row), profiles))
         self._learn_names(batch, moves, start, len(batch))
         if arrivals.tallies is not None:
             arrivals.tallies.append(chart.tally(moves))
         return findings
 
     def describe(self, row: int) -> dict[str, Any]:
-        key, cast, game = self._keys.array[row], self._cast(row), self._paying_game(row)
+        key, named_players, game = (
+            self._keys.array[row],
+            self._player_names(row),
+            self._paying_game(row),
+        )
         weights, profiles = self._behaviour(row)
         heaviest = np.argsort(-weights, kind="stable")[:MOST_LISTED].tolist()
         regrets = self._regrets_of(row, game) if game else None
         open_rounds = key["round_applied"][: key["rounds_begun"]] == 0
         return {
             "rounds": int(key["rounds"]),
-            "players": list(cast.players),
-            "actions": [list(names) for names in cast.actions],
+            "players": list(named_players.players),
+            "actions": [list(names) for names in named_players.actions],
             "max_regret": _largest(regrets) if regrets else None,
             "equilibrium_distance": self._distance(row, game) if game else None,
             "average_payoffs": self._average_payoffs(row),
@@ -152,7 +164,7 @@ class GameMonitor(Monitor):
             if regrets
             else None,
             "global_behaviour": [
-                {"actions": cast.named(profiles[slot]), "weight": float(weights[slot])}
+                {"actions": named_players.named(profiles[slot]), "weight": float(weights[slot])}
                 for slot in heaviest
             ],
             "open_rounds": int(open_rounds.sum()),
@@ -186,9 +198,11 @@ class GameMonitor(Monitor):
         return _largest_share(self._behaviour(row)[0])
 
     def curve(self, row: int, events: Floats, sums: Floats, alarm: Alarm | None) -> Curve:
-        cast = self._cast(row)
-        subjects = subjects_of(cast, self._behaviour(row)[1]) if cast.players else {}
-        curve = chart.curve(sums, subjects, len(cast.players), alarm)
+        named_players = self._player_names(row)
+        subjects = (
+            subjects_of(named_players, self._behaviour(row)[1]) if named_players.players else {}
+        )
+        curve = chart.curve(sums, subjects, len(named_players.players), alarm)
         note = "The players or the game have changed, and the line is right only since then."
         return curve._replace(note=note) if self._keys.array[row]["restarts"] else curve
 
@@ -230,12 +244,14 @@ class GameMonitor(Monitor):
             for (row, number), text in zip(places, texts, strict=True):
                 self._names[field].setdefault(row, [])[number : number + 1] = [text]
 
-    def _cast(self, row: int) -> Cast:
+    def _player_names(self, row: int) -> PlayerNames:
         key = self._keys.array[row]
         if game := self._catalogue.by_id.get(int(key["game_id"])):
-            return Cast(game.players, game.actions)
+            return PlayerNames(game.players, game.actions)
         players = self._names["player"].get(row, [])[: key["players"]]
-        return Cast(players, [self._names["action"].get(row, [])[: key["actions"]]] * len(players))
+        return PlayerNames(
+            players, [self._names["action"].get(row, [])[: key["actions"]]] * len(players)
+        )
 
     def _paying_game(self, row: int) -> Game | None:
         """The key's game, if it has payoffs and a round has been played."""
@@ -268,7 +284,9 @@ class GameMonitor(Monitor):
             means = game.tables().reshape(-1, len(joint)) @ joint / (joint.sum() or 1.0)
             return dict(zip(game.players, means.tolist(), strict=True))
         key = self._keys.array[row]
-        sums = zip(self._cast(row).players, key["payoff_sums"], key["payoff_weights"], strict=False)
+        sums = zip(
+            self._player_names(row).players, key["payoff_sums"], key["payoff_weights"], strict=False
+        )
         return {player: float(total / weight) for player, total, weight in sums if weight}
 
 

@@ -10,6 +10,8 @@ from crowdshift.streams.monitors.tuning import GameSetting, Options
 
 
 class GameOptions(Options):
+    """The settings of the game monitor."""
+
     default: GameSetting | None = None
     """The game of every key that `by_key` leaves out. `--game` sets this."""
     by_key: dict[Name, GameSetting] = Field(default_factory=dict)

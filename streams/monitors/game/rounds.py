@@ -55,7 +55,7 @@ KEY_STATE = np.dtype(
 
 
 class Moves(NamedTuple):
-    """An entry for each event. Without a game, `players` and `actions` are filled in here."""
+    """A batch's moves as arrays. Without a game, the kernel fills in `players` and `actions`."""
 
     rows: Integers
     times: Integers
@@ -82,8 +82,10 @@ class Tables(NamedTuple):
     regrets: Floats
 
 
-class Rules(NamedTuple):
-    terms: Records
+class RoundSettings(NamedTuple):
+    """What is the same for every key: the games' layouts and payoffs, the step and the limits."""
+
+    layout: Records
     payoffs: Floats
     step: float
     false_alarm_every: float
@@ -92,18 +94,23 @@ class Rules(NamedTuple):
 
 @bare_kernel
 def next_alarm(
-    rules: Rules, keys: Records, tables: Tables, moves: Moves, start: int, report: Records
+    settings: RoundSettings,
+    keys: Records,
+    tables: Tables,
+    moves: Moves,
+    start: int,
+    report: Records,
 ) -> int:
     """Apply events from `start` up to one that raises an alarm; its index, or -1 at the end."""
     for event in range(start, len(moves.rows)):
         row, game = moves.rows[event], moves.games[event]
         key = keys[row]
         if game >= 0:
-            _adopt(key, rules.terms[game])
+            _adopt(key, settings.layout[game])
         else:
             if key["moves_id"] or key["given_up_in_a_row"] >= RECENT_ROUNDS:
                 _start_afresh(key)
-            if not _introduce(key, moves, event):
+            if not _number_names(key, moves, event):
                 key["excess_moves"] += 1
                 continue
         player = moves.players[event]
@@ -118,10 +125,10 @@ def next_alarm(
         key["round_moved"][place] += 1
         moves.slots[event] = WAITING
         if not np.isnan(moves.payoffs[event]):
-            _note_payoff(key, player, moves.payoffs[event], rules.step)
+            _note_payoff(key, player, moves.payoffs[event], settings.step)
         first, stop = place, place + 1
         if not key["players_known"]:
-            if not _all_have_shown(key, player, place):
+            if not _all_players_seen(key, player, place):
                 continue
             key["players_known"] = True
             first, stop = 0, min(key["rounds_begun"], RECENT_ROUNDS)
@@ -129,8 +136,8 @@ def next_alarm(
             if key["round_moved"][due] == key["players"]:
                 key["round_applied"][due] = 1
                 played, time = key["round_moves"][due], moves.times[event]
-                slot = moves.slots[event] = _apply(rules, key, tables, row, game, played)
-                limits = rules.false_alarm_every, rules.least_effect
+                slot = moves.slots[event] = _apply(settings, key, tables, row, game, played)
+                limits = settings.false_alarm_every, settings.least_effect
                 if observe_round(
                     key["shift"], slot, played, key["players"], time, *limits, report[0]
                 ):
@@ -139,16 +146,16 @@ def next_alarm(
 
 
 @inner_kernel
-def _adopt(key: Any, terms: Any) -> None:
-    if key["moves_id"] != terms["moves_id"]:
+def _adopt(key: Any, layout: Any) -> None:
+    if key["moves_id"] != layout["moves_id"]:
         _start_afresh(key)
-        key["moves_id"], key["players"] = terms["moves_id"], terms["players"]
+        key["moves_id"], key["players"] = layout["moves_id"], layout["players"]
         key["players_known"] = True
-    key["game_id"] = terms["id"]
+    key["game_id"] = layout["id"]
 
 
 @inner_kernel
-def _introduce(key: Any, moves: Moves, event: int) -> bool:
+def _number_names(key: Any, moves: Moves, event: int) -> bool:
     """Number the event's player and action in order of appearance. False if there is no room."""
     player = action = 0
     while player < key["players"] and key["player_hashes"][player] != moves.player_hashes[event]:
@@ -202,7 +209,7 @@ def _find_round(key: Any, name: np.uint64, number: float) -> int:
 
 
 @inner_kernel
-def _all_have_shown(key: Any, player: int, place: int) -> bool:
+def _all_players_seen(key: Any, player: int, place: int) -> bool:
     """The players are known once one moves again. A lone one is given longer to find company."""
     if key["players"] == 1:
         return bool(key["rounds_begun"] >= RECENT_ROUNDS)
@@ -213,11 +220,17 @@ def _all_have_shown(key: Any, player: int, place: int) -> bool:
 
 
 @inner_kernel
-def _apply(rules: Rules, key: Any, tables: Tables, row: int, game: int, played: Any) -> int:
+def _apply(
+    settings: RoundSettings, key: Any, tables: Tables, row: int, game: int, played: Any
+) -> int:
     key["rounds"] += 1
     key["steps"] += 1
     key["given_up_in_a_row"] = 0
-    step, players, used = step_size(rules.step, key["steps"]), key["players"], key["profiles_used"]
+    step, players, used = (
+        step_size(settings.step, key["steps"]),
+        key["players"],
+        key["profiles_used"],
+    )
     slot, error = update_behaviour(
         tables.weights[row], tables.profiles[row], used, played, players, step
     )
@@ -229,16 +242,16 @@ def _apply(rules: Rules, key: Any, tables: Tables, row: int, game: int, played: 
             for action in range(regrets.shape[1]):
                 for instead in range(regrets.shape[2]):
                     regrets[player, action, instead] = 0.0
-    if game >= 0 and rules.terms[game]["profiles"]:
-        terms = rules.terms[game]
-        place = terms["first_payoff"]
+    if game >= 0 and settings.layout[game]["profiles"]:
+        layout = settings.layout[game]
+        place = layout["first_payoff"]
         for player in range(players):
-            place += (played[player] - 1) * terms["strides"][player]
+            place += (played[player] - 1) * layout["strides"][player]
         for player in range(players):
-            stride, count = terms["strides"][player], terms["counts"][player]
+            stride, count = layout["strides"][player], layout["counts"][player]
             own, taken = tables.regrets[row, player], played[player] - 1
-            update_regrets(own, rules.payoffs, place, stride, count, taken, step)
-            place += terms["profiles"]
+            update_regrets(own, settings.payoffs, place, stride, count, taken, step)
+            place += layout["profiles"]
     return slot
 
 

@@ -14,21 +14,25 @@ MOST_PLAYS = 9
 LONGEST_NAME = 40
 
 
-class Cast(NamedTuple):
+class PlayerNames(NamedTuple):
     """A key's players, and the actions of each."""
 
     players: Sequence[str]
     actions: Sequence[Sequence[str]]
 
     def named(self, profile: Any) -> list[str]:
+        """The name of each player's action in a joint action, whose moves count from 1."""
         return [
             names[move - 1] for names, move in zip(self.actions, profile.tolist(), strict=False)
         ]
 
 
-def finding(index: int, report: Any, cast: Cast, profiles: Any) -> Finding:
-    """The headline is the share that moved most; of nearly equal ones, a joint action's rise."""
-    subjects = subjects_of(cast, profiles)
+def finding(index: int, report: Any, named_players: PlayerNames, profiles: Any) -> Finding:
+    """The alarm for a shift in joint play.
+
+    The headline is the share that moved most; of nearly equal ones, a joint action's rise.
+    """
+    subjects = subjects_of(named_players, profiles)
     counts = np.array(list(subjects))
     change = (report["after"] - report["before"])[counts]
     standing = np.abs(change) * np.where(change > 0, 1.1, 1) * np.where(counts < BY_ACTION, 1.2, 1)
@@ -36,18 +40,20 @@ def finding(index: int, report: Any, cast: Cast, profiles: Any) -> Finding:
     before, after = float(report["before"][count]), float(report["after"][count])
     verb = "rose" if after > before else "fell"
     summary = f"The share of {subjects[count]} {verb} from {before:.0%} to {after:.0%}"
-    details = _shares(report, cast, profiles, count)
+    details = _shares(report, named_players, profiles, count)
     return Finding(index, int(report["change_time"]), before, after, summary, details)
 
 
-def _shares(report: Any, cast: Cast, profiles: Any, count: int) -> dict[str, Any]:
+def _shares(report: Any, named_players: PlayerNames, profiles: Any, count: int) -> dict[str, Any]:
     """How play was divided before and after, in the way that the headline's count divides it."""
-    if count < BY_ACTION and len(cast.players) <= MOST_NAMED_PLAYERS:
+    if count < BY_ACTION and len(named_players.players) <= MOST_NAMED_PLAYERS:
         whole, first, stop = "rounds", 0, BY_ACTION
-        plays = [" / ".join(map(_short, cast.named(each))) for each in profiles[:KEPT_PROFILES]]
+        plays = [
+            " / ".join(map(_short, named_players.named(each))) for each in profiles[:KEPT_PROFILES]
+        ]
     else:
         whole, first, stop = "moves", BY_ACTION, BY_PLAYER
-        plays = _action_names(cast)
+        plays = _action_names(named_players)
     shares = np.array([report["before"][first:stop], report["after"][first:stop]])
     largest = np.argsort(-shares[:, : len(plays)].max(axis=0), kind="stable")[:MOST_PLAYS]
     shown = sorted(largest.tolist(), key=plays.__getitem__)
@@ -59,26 +65,26 @@ def _shares(report: Any, cast: Cast, profiles: Any, count: int) -> dict[str, Any
     return {"shares_of": whole, "plays": plays, "shares_before": before, "shares_after": after}
 
 
-def subjects_of(cast: Cast, profiles: Any) -> dict[int, str]:
+def subjects_of(named_players: PlayerNames, profiles: Any) -> dict[int, str]:
     """What each of the detector's counts is a count of."""
-    players = [_short(name) for name in cast.players]
+    players = [_short(name) for name in named_players.players]
     subjects = {KEPT_PROFILES: "rounds with a less usual combination of moves"}
     if len(players) <= MOST_NAMED_PLAYERS:
         for slot, profile in enumerate(profiles[:KEPT_PROFILES]):
-            subjects[slot] = f"rounds in which {_joint(players, cast.named(profile))}"
-    for place, names in enumerate(_action_names(cast)):
+            subjects[slot] = f"rounds in which {_joint(players, named_players.named(profile))}"
+    for place, names in enumerate(_action_names(named_players)):
         subjects[BY_ACTION + place] = f"moves that are {names}"
     for place, player in enumerate(players[: COUNTS - BY_PLAYER - 1]):
-        first = _short(cast.actions[place][0])
+        first = _short(named_players.actions[place][0])
         subjects[BY_PLAYER + place] = f"rounds in which {_player(player)} plays {first}"
     return subjects
 
 
-def _action_names(cast: Cast) -> list[str]:
+def _action_names(named_players: PlayerNames) -> list[str]:
     """Of each action that has a count of its own. Players may call theirs differently."""
     names = (
-        dict.fromkeys(_short(each[place]) for each in cast.actions if place < len(each))
-        for place in range(min(max(map(len, cast.actions)), BY_PLAYER - BY_ACTION - 1))
+        dict.fromkeys(_short(each[place]) for each in named_players.actions if place < len(each))
+        for place in range(min(max(map(len, named_players.actions)), BY_PLAYER - BY_ACTION - 1))
     )
     return [" or ".join(list(each)[:3]) for each in names]
 

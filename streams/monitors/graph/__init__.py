@@ -1,4 +1,4 @@
-"""The graph monitor. docs/graph.md describes it."""
+"""The graph monitor: changes in how a network's members are linked."""
 
 from crowdshift.streams.monitors.graph.monitor import GraphMonitor
 

@@ -4,14 +4,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from crowdshift.estimators.detection.graph.levels import LEVEL_DEGREES, LEVEL_FLOORS
+from crowdshift.estimators.detection.graph.state import NEWCOMERS
 from crowdshift.jit.decorators import Floats, Records
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.events.models import LARGEST_DEGREE
 from crowdshift.streams.keys.records import list_sums
 from crowdshift.streams.monitors.charts import Curve, Distributions, Mean, Tally
-from crowdshift.streams.monitors.graph.signals import LEVEL_FLOORS
-from crowdshift.streams.monitors.graph.state import NEWCOMERS, Events
-from crowdshift.streams.monitors.graph.wording import LEVEL_DEGREES
+from crowdshift.streams.monitors.graph.state import GraphEvents
 
 HEADLINE = "Links per member"
 SUMS = 7
@@ -23,7 +23,8 @@ _LEVELS = [
 ]
 
 
-def tally(events: Events, trace: Records, seen: Records) -> Tally:
+def tally(events: GraphEvents, trace: Records, seen: Records) -> Tally:
+    """What each event adds to the sums that SUMS describes."""
     amounts = np.zeros((SUMS, len(trace)))
     amounts[0] = trace["mean"]
     amounts[1] = list_sums(events.degrees, events.degree_bounds)
@@ -43,6 +44,7 @@ def tally(events: Events, trace: Records, seen: Records) -> Tally:
 
 
 def curve(events: Floats, sums: Floats, alarm: Alarm | None, keeps_graph: bool) -> Curve:
+    """The line of the signal that alarmed or, with no alarm, of the mean degree."""
     signal, truth = alarm.details.get("signal") if alarm else None, Mean(sums[5], sums[6])
     if signal in ("copying", "newcomers"):
         return Curve("Links per new member", Mean(sums[3], sums[4]), truth)
@@ -52,6 +54,7 @@ def curve(events: Floats, sums: Floats, alarm: Alarm | None, keeps_graph: bool) 
 
 
 def distributions(alarm: Alarm) -> Distributions | None:
+    """An alarm's shares of copied links or of degrees. A drift has none."""
     details = alarm.details
     if "p_before" in details:
         before, after = ([p, round(1 - p, 4)] for p in (details["p_before"], details["p_after"]))

@@ -1,19 +1,18 @@
 """A key's running estimate of its degree distribution, and that estimate's error."""
 
 from crowdshift.estimators.degrees.tracking import TRACKED_DEGREES, approach, gain
+from crowdshift.estimators.detection.graph.mean_degree import SAMPLE_SPAN
 from crowdshift.jit.decorators import Floats, inner_kernel
 from crowdshift.streams.events.models import LARGEST_DEGREE
 from crowdshift.streams.monitors.graph.links import Graphs
-from crowdshift.streams.monitors.graph.state import SAMPLE, Events, Key
+from crowdshift.streams.monitors.graph.state import SAMPLE, GraphEvents, Key
 
-SAMPLE_SPAN = 500
-"""The number of recent sampled degrees whose mean is watched for a drift."""
 _ERROR_STEP = 0.01
 
 
 @inner_kernel
 def update_estimate(
-    graphs: Graphs, key: Key, events: Events, event: int, step: float, observed: Floats
+    graphs: Graphs, key: Key, events: GraphEvents, event: int, step: float, observed: Floats
 ) -> None:
     """Observe a sample's degrees, or else those of the whole graph. `observed` is scratch."""
     graph, last = graphs.keys[events.rows[event]], TRACKED_DEGREES - 1

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from crowdshift.jit.decorators import Floats, Integers, Records, inline_kernel, inner_kernel
 from crowdshift.streams.keys.hashing import mix
 
-wide = cast(Callable[[Any], int], np.int64)
+as_int64 = cast(Callable[[Any], int], np.int64)
 """For a slot that is passed on: 32 bits would have the kernel compiled a second time."""
 
 NODE = np.dtype(
@@ -55,6 +55,8 @@ FREE = np.dtype([(name, np.int64) for name in ("node", "link", "nodes", "links",
 
 
 class Graphs(NamedTuple):
+    """The arrays that hold the graphs of all keys."""
+
     keys: Records
     nodes: Records
     links: Records
@@ -69,7 +71,7 @@ class Graphs(NamedTuple):
 
 @inline_kernel
 def node_bucket(row: int, name: np.uint64, buckets: int) -> int:
-    return wide(mix(name + np.uint64(row))) & (buckets - 1)
+    return as_int64(mix(name + np.uint64(row))) & (buckets - 1)
 
 
 @inline_kernel
@@ -79,24 +81,27 @@ def link_bucket(one: int, other: int, buckets: int) -> int:
 
 @inner_kernel
 def find_node(graphs: Graphs, row: int, name: np.uint64) -> int:
+    """The slot of a key's node with this hashed name, or 0."""
     nodes = graphs.nodes
     node = graphs.node_buckets[node_bucket(row, name, len(nodes))]
     while node and (nodes[node]["name"] != name or nodes[node]["row"] != row):
         node = nodes[node]["chain"]
-    return wide(node)
+    return as_int64(node)
 
 
 @inner_kernel
 def find_link(graphs: Graphs, one: int, other: int) -> int:
+    """The slot of the link between two nodes, or 0."""
     links, low, high = graphs.links, min(one, other), max(one, other)
     link = graphs.link_buckets[link_bucket(one, other, len(links))]
     while link and (links[link]["nodes"][0] != low or links[link]["nodes"][1] != high):
         link = links[link]["chain"]
-    return wide(link)
+    return as_int64(link)
 
 
 @inner_kernel
 def add_node(graphs: Graphs, row: int, name: np.uint64) -> int:
+    """Add a node without links, and return its slot."""
     free, key = graphs.free[0], graphs.keys[row]
     node = free["node"]
     record = graphs.nodes[node]
@@ -108,7 +113,7 @@ def add_node(graphs: Graphs, row: int, name: np.uint64) -> int:
     graphs.node_buckets[bucket] = node
     key["nodes"] += 1
     graphs.counts[key["start"]] += 1
-    return wide(node)
+    return as_int64(node)
 
 
 @inner_kernel
@@ -117,7 +122,7 @@ def remove_node(graphs: Graphs, node: int) -> None:
     nodes, free = graphs.nodes, graphs.free[0]
     record = nodes[node]
     while record["first_end"]:
-        remove_link(graphs, wide(record["first_end"]) >> 1)
+        remove_link(graphs, as_int64(record["first_end"]) >> 1)
     bucket = node_bucket(record["row"], record["name"], len(nodes))
     _unchain(nodes, graphs.node_buckets, bucket, node)
     record["used"], record["chain"] = False, free["node"]
@@ -177,6 +182,7 @@ def remove_link(graphs: Graphs, link: int) -> None:
 
 @inner_kernel
 def renew_link(graphs: Graphs, row: int, link: int, time: int) -> None:
+    """Make a link its key's newest, so that it lapses last."""
     _detach(graphs.links, graphs.keys[row], link)
     _append(graphs.links, graphs.keys[row], link, time)
 

@@ -10,6 +10,8 @@ import pyarrow as pa
 from crowdshift.estimators.degrees.shape import is_supercritical, tail_exponent
 from crowdshift.estimators.degrees.stationary import p_of_mean_degree, stationary_degrees
 from crowdshift.estimators.degrees.tracking import DEFAULT_STEP, TRACKED_DEGREES
+from crowdshift.estimators.detection.graph.copying import copies
+from crowdshift.estimators.detection.graph.state import COPYING, NEWCOMERS, SAMPLES, TRACE
 from crowdshift.jit.decorators import Floats, Hashes, Integers
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.events.batch import Batch
@@ -31,26 +33,17 @@ from crowdshift.streams.monitors.base import (
 )
 from crowdshift.streams.monitors.charts import Curve, Distributions
 from crowdshift.streams.monitors.graph import chart
-from crowdshift.streams.monitors.graph.alarms import Alarms
+from crowdshift.streams.monitors.graph.alarms import GraphAlarms
 from crowdshift.streams.monitors.graph.options import GraphOptions
-from crowdshift.streams.monitors.graph.signals import (
-    MOST_BESIDES_SAMPLES,
-    Output,
-    copies,
-    run_events,
-)
+from crowdshift.streams.monitors.graph.signals import MOST_BESIDES_SAMPLES, BatchOutput, run_events
 from crowdshift.streams.monitors.graph.state import (
-    COPYING,
     KEY,
     LINK,
-    NEWCOMERS,
     OBSERVATION,
     OUTCOMES,
     SAMPLE,
-    SAMPLES,
-    TRACE,
     UNLINK,
-    Events,
+    GraphEvents,
 )
 from crowdshift.streams.monitors.graph.store import GraphStore
 from crowdshift.streams.monitors.tuning import Tuning
@@ -74,6 +67,12 @@ _TINY = 1e-12
 
 
 class GraphMonitor(Monitor):
+    """Monitors networks, and alarms when the number of links that members have changes.
+
+    The monograph's stochastic approximation estimates each key's degree distribution. Alarms come
+    from `estimators.detection.graph`.
+    """
+
     name = "graph"
     kinds = ("graph",)
     options_model = GraphOptions
@@ -87,7 +86,7 @@ class GraphMonitor(Monitor):
         self._step = float(tuning.step or DEFAULT_STEP)
         self._lifetime = round((tuning.link_lifetime or 0) * SECOND)
         self._keys, self._store = KeyRecords(KEY), GraphStore()
-        self._alarms = Alarms(tuning.false_alarm_every, options, self._lifetime)
+        self._alarms = GraphAlarms(tuning.false_alarm_every, options, self._lifetime)
 
     def screen(self, batch: Batch) -> list[Refusal]:
         ops = _ops(batch)
@@ -110,7 +109,7 @@ class GraphMonitor(Monitor):
     def apply(self, arrivals: Arrivals) -> list[Finding]:
         events, keys = _events(arrivals), self._keys.array
         size = len(events.rows)
-        out = Output(
+        out = BatchOutput(
             trace=np.zeros(size, TRACE),
             observations=np.empty(MOST_BESIDES_SAMPLES * size + len(events.degrees), OBSERVATION),
             written=np.zeros(1, np.int64),
@@ -236,12 +235,12 @@ def _degrees(batch: Batch) -> tuple[Integers, Integers]:
     return bounds, np.array(degrees.fill_null(-1), np.int64)
 
 
-def _events(arrivals: Arrivals) -> Events:
+def _events(arrivals: Arrivals) -> GraphEvents:
     batch = arrivals.batch
     neighbor_bounds, neighbors = batch.lists("neighbors")
     truth_bounds, truths = batch.lists("truth")
     names: list[Hashes] = [hash_texts(batch.column(name)) for name in ("node", "other")]
-    return Events(
+    return GraphEvents(
         arrivals.rows,
         arrivals.counts,
         arrivals.key_hashes(),

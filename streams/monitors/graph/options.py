@@ -11,6 +11,8 @@ MOST_REGIMES = 16
 
 
 class GraphOptions(Options):
+    """The settings of the graph monitor."""
+
     least_effect: float = Field(0.1, ge=0, lt=1)
     """For a sudden change: the share of newcomers or sampled nodes whose degree must differ."""
     least_change: float = Field(0.25, gt=0, le=100)

@@ -23,7 +23,10 @@ _FEWEST_SLOTS = 256
 
 
 class GraphStore:
-    """`graphs` is replaced as it grows, so do not keep it."""
+    """Owns the arrays of all graphs, and grows, saves and restores them.
+
+    `graphs` is replaced as it grows, so do not keep it.
+    """
 
     def __init__(self) -> None:
         self._keys = KeyRecords(GRAPH)

@@ -6,19 +6,19 @@ from crowdshift.streams.monitors.graph.links import (
     Graphs,
     add_link,
     add_node,
+    as_int64,
     find_link,
     find_node,
     remove_link,
     remove_node,
     renew_link,
-    wide,
 )
-from crowdshift.streams.monitors.graph.state import JOIN, LEAVE, LINK, SAMPLE, Events, Key
+from crowdshift.streams.monitors.graph.state import JOIN, LEAVE, LINK, SAMPLE, GraphEvents, Key
 
 
 @inner_kernel
 def update_graph(
-    graphs: Graphs, key: Key, events: Events, event: int, lifetime: int
+    graphs: Graphs, key: Key, events: GraphEvents, event: int, lifetime: int
 ) -> tuple[int, int, int]:
     """Apply an event. Returns the links made, the links lost, and a node new to the graph or 0."""
     row, op = events.rows[event], events.ops[event]
@@ -49,7 +49,7 @@ def _lapse(graphs: Graphs, key: Key, row: int, lifetime: int) -> int:
     graph, lapsed = graphs.keys[row], 0
     while graph["oldest"] and lifetime <= key["clock"] - graphs.links[graph["oldest"]]["time"]:
         link = graphs.links[graph["oldest"]]
-        ends = wide(link["nodes"][0]), wide(link["nodes"][1])
+        ends = as_int64(link["nodes"][0]), as_int64(link["nodes"][1])
         remove_link(graphs, graph["oldest"])
         lapsed += 1
         for node in ends:
@@ -61,7 +61,7 @@ def _lapse(graphs: Graphs, key: Key, row: int, lifetime: int) -> int:
 
 
 @inner_kernel
-def _connect(graphs: Graphs, key: Key, events: Events, event: int) -> int:
+def _connect(graphs: Graphs, key: Key, events: GraphEvents, event: int) -> int:
     """Apply a join or a link, and return the newcomer."""
     row, outcomes, joins = events.rows[event], key["outcomes"], events.ops[event] == JOIN
     node, newcomer = find_node(graphs, row, events.nodes[event]), 0
@@ -91,7 +91,7 @@ def _connect(graphs: Graphs, key: Key, events: Events, event: int) -> int:
 
 
 @inner_kernel
-def claim_room(graphs: Graphs, events: Events, event: int, needs: Integers) -> bool:
+def claim_room(graphs: Graphs, events: GraphEvents, event: int, needs: Integers) -> bool:
     """Whether an event has room, after widening its key's bins. If not, `needs` says for what."""
     graph, free = graphs.keys[events.rows[event]], graphs.free[0]
     links = 1 + events.neighbor_bounds[event + 1] - events.neighbor_bounds[event]

@@ -1,4 +1,4 @@
-"""The ratings monitor. docs/ratings.md is its manual."""
+"""The ratings monitor: changes in how a key is rated."""
 
 from crowdshift.streams.monitors.ratings.monitor import RatingsMonitor
 from crowdshift.streams.monitors.ratings.options import RatingsOptions

@@ -18,6 +18,7 @@ _FEWEST_CHANGES = 10
 
 
 def learn(history: Batch, scale: Scale | None, options: RatingsOptions) -> Fitted:
+    """Fit a model of the raters to a history, and return it as options with notes for the user."""
     if len(history) < FEWEST_RATINGS:
         raise InputError(f"a model needs at least {FEWEST_RATINGS} ratings, not {len(history)}")
     values, places = np.unique(history.numbers("value"), return_inverse=True)

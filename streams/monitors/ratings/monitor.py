@@ -36,7 +36,7 @@ from crowdshift.streams.monitors.ratings.learning import learn
 from crowdshift.streams.monitors.ratings.options import RatingsOptions
 from crowdshift.streams.monitors.ratings.policy_rule import PolicyRule
 from crowdshift.streams.monitors.ratings.reputation import Reputations, reputation_readings
-from crowdshift.streams.monitors.ratings.rule import Change, Rule
+from crowdshift.streams.monitors.ratings.rule import AlarmRule, RuleAlarm
 from crowdshift.streams.monitors.ratings.scales import WIDEST, scale_rows
 from crowdshift.streams.monitors.ratings.summary import is_only_finer, level_names, summarise
 from crowdshift.streams.monitors.ratings.tracking import Ratings, Tracker, key_dtype
@@ -50,6 +50,12 @@ MEAN_RATING = Gauge("crowdshift_mean_rating", "The mean rating since the last ch
 
 
 class RatingsMonitor(Monitor):
+    """Monitors ratings, and alarms when the share of each level changes.
+
+    The social learning filter estimates each key's quality. Alarms come from the categorical
+    detector or, if configured, from the monograph's optimal stopping policy.
+    """
+
     name = "ratings"
     kinds = ("rating",)
     options_model = RatingsOptions
@@ -68,13 +74,13 @@ class RatingsMonitor(Monitor):
             else _usual_models()
         )
         model = next(iter(self._models.values()))
-        heights = qualities(model, np.linspace(0, 1, model.actions))
-        self._tracker = Tracker(model.prior, heights, tuning.step or DEFAULT_STEP)
+        relative_qualities = qualities(model, np.linspace(0, 1, model.actions))
+        self._tracker = Tracker(model.prior, relative_qualities, tuning.step or DEFAULT_STEP)
         self._rule = self._make_rule(tuning, model)
         self._keys = KeyRecords(key_dtype(options.alarm, self._rule.state))
         self._reputations = Reputations(self._models)
 
-    def _make_rule(self, tuning: Tuning, model: SocialLearningModel) -> Rule:
+    def _make_rule(self, tuning: Tuning, model: SocialLearningModel) -> AlarmRule:
         options = self._options
         if options.alarm == "detector":
             design = make_design(tuning.false_alarm_every, options.least_effect)
@@ -177,7 +183,9 @@ class RatingsMonitor(Monitor):
             "scale": str(scale),
             "mean_rating": float(key["mean"]),
             "belief": belief.tolist(),
-            "qualities": (scale.low + (scale.high - scale.low) * self._tracker.heights).tolist(),
+            "qualities": (
+                scale.low + (scale.high - scale.low) * self._tracker.relative_qualities
+            ).tolist(),
             "estimate": float(key["estimate"]),
             **({"truth": float(key["truth"])} if key["has_truth"] else {}),
             "tracking_error": float(key["error"]),
@@ -273,7 +281,7 @@ def _tally(ratings: Ratings, has_truth: bool) -> Tally:
     return Tally(np.array([ratings.values, np.where(known, ratings.truths, 0), known]))
 
 
-def _finding(change: Change, scale: Scale) -> Finding:
+def _finding(change: RuleAlarm, scale: Scale) -> Finding:
     return Finding(
         index=change.event,
         change_time=change.time,

@@ -11,7 +11,7 @@ from crowdshift.streams.monitors.tuning import Matrix, Options, ScaleSetting
 MOST_STATES = 8
 
 
-class ModelOptions(Options):
+class RaterModelOptions(Options):
     """A model of the raters, as `crowdshift fit` writes it. A matrix has a row for each state."""
 
     scale: ScaleSetting
@@ -51,6 +51,8 @@ class ModelOptions(Options):
 
 
 class RatingsOptions(Options):
+    """The settings of the ratings monitor."""
+
     alarm: Literal["detector", "policy"] = "detector"
     least_effect: float = Field(DEFAULT_LEAST_EFFECT, ge=0, lt=1)
     """For the detector: the share of ratings that must have moved to other levels."""
@@ -61,4 +63,4 @@ class RatingsOptions(Options):
     """For the policy: the price of a false alarm, against `delay_cost` for each rating of delay."""
     fit_states: int | None = Field(None, ge=2, le=MOST_STATES)
     """How many qualities `fit` learns. By default the history decides, or 2 for the policy."""
-    model: ModelOptions | None = None
+    model: RaterModelOptions | None = None

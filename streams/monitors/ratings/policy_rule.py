@@ -21,21 +21,21 @@ from crowdshift.estimators.social_learning.quickest import policy_stops
 from crowdshift.jit.decorators import Flags, Floats, Integers, Records, inline_kernel, kernel
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.events.scale import MOST_LEVELS, Scale
-from crowdshift.streams.monitors.ratings.rule import Change, Rule
+from crowdshift.streams.monitors.ratings.rule import AlarmRule, RuleAlarm
 from crowdshift.streams.monitors.ratings.scales import nearest_level
 from crowdshift.streams.monitors.ratings.summary import summarise_belief
 from crowdshift.streams.monitors.ratings.tracking import (
     Ratings,
     Tracker,
+    apply_rating,
     restart_mean,
     start_key,
-    track,
 )
 
-Watch = Any
-"""A key's record of `_WATCH`."""
+PolicyState = Any
+"""A key's record of `_POLICY_STATE`."""
 
-_WATCH = np.dtype(
+_POLICY_STATE = np.dtype(
     [
         # Ratings at each level since the last change: before the likeliest onset, and from it on.
         ("settled", np.float64, (MOST_LEVELS,)),
@@ -60,8 +60,10 @@ class _Policies(NamedTuple):
     """The one state that can be left, or _NONE if both can."""
 
 
-class PolicyRule(Rule):
-    state = _WATCH
+class PolicyRule(AlarmRule):
+    """Alarms when the optimal stopping policy of a two-state model announces a change."""
+
+    state = _POLICY_STATE
 
     def __init__(
         self,
@@ -86,9 +88,9 @@ class PolicyRule(Rule):
 
     def run(
         self, keys: Records, ratings: Ratings, codes: Integers, scales: list[Scale]
-    ) -> Iterator[Change]:
+    ) -> Iterator[RuleAlarm]:
         ends = (float(self._scale.low), float(self._scale.high))
-        report = np.zeros(1, _WATCH)
+        report = np.zeros(1, _POLICY_STATE)
         fixed = (self._policies, self._tracker, self._model.arrays, self._work, report, *ends)
         event = -1
         while (event := _run(keys, ratings, event + 1, *fixed)) >= 0:
@@ -101,18 +103,18 @@ class PolicyRule(Rule):
         soonest_stop = self._policies.grid[self._policies.stop[watched]].max(initial=0.0)
         return float(min(keys[row]["belief"][1 - watched] / max(1 - soonest_stop, 1e-12), 1.0))
 
-    def _change(self, event: int, watch: Watch, belief: Floats) -> Change:
-        left, levels = int(watch["watched"]), self._scale.levels
-        settled, recent = watch["settled"][:levels], watch["recent"][:levels]
-        before, after = settled / max(settled.sum(), 1), recent / recent.sum()
+    def _change(self, event: int, policy: PolicyState, belief: Floats) -> RuleAlarm:
+        left, levels = int(policy["watched"]), self._scale.levels
+        earlier, recent = policy["settled"][:levels], policy["recent"][:levels]
+        before, after = earlier / max(earlier.sum(), 1), recent / recent.sum()
         quality = qualities(self._model, self._scale.values)
         shift = (after - before) @ self._scale.values * np.sign(quality[1 - left] - quality[left])
-        if settled.any() and shift >= _LEAST_VISIBLE_CHANGE * self._scale.step:
-            return Change(event, int(watch["onset_time"]), before, after)
+        if earlier.any() and shift >= _LEAST_VISIBLE_CHANGE * self._scale.step:
+            return RuleAlarm(event, int(policy["onset_time"]), before, after)
         # A herd can hide a change, and the policy may announce it all the same.
         honest = self._model.arrays.own_actions.T
         summary = summarise_belief(quality[left], quality[1 - left], belief[1 - left], self._scale)
-        return Change(event, int(watch["onset_time"]), honest[left], honest[1 - left], summary)
+        return RuleAlarm(event, int(policy["onset_time"]), honest[left], honest[1 - left], summary)
 
 
 @kernel
@@ -132,28 +134,28 @@ def _run(
     levels = len(model.costs)
     for event in range(first, len(ratings.rows)):
         key, value = keys[ratings.rows[event]], ratings.values[event]
-        watch = key["policy"]
+        policy = key["policy"]
         if key["levels"] == 0:
             start_key(key, tracker, low, high, levels)
-            watch["watched"] = policies.only
-        if watch["watched"] == _NONE and policies.only == _NONE:
-            watch["watched"] = _established_state(policies, key["belief"])
-        if watch["log_ratio"] == 0.0:
-            watch["onset_time"] = ratings.times[event]
+            policy["watched"] = policies.only
+        if policy["watched"] == _NONE and policies.only == _NONE:
+            policy["watched"] = _established_state(policies, key["belief"])
+        if policy["log_ratio"] == 0.0:
+            policy["onset_time"] = ratings.times[event]
             for level in range(levels):
-                watch["settled"][level] += watch["recent"][level]
-                watch["recent"][level] = 0.0
+                policy["settled"][level] += policy["recent"][level]
+                policy["recent"][level] = 0.0
 
         level = nearest_level(value, low, high, levels)
-        track(key, tracker, model, work, level, value, ratings.truths[event])
-        watch["recent"][level] += 1.0
-        state = watch["watched"]
+        apply_rating(key, tracker, model, work, level, value, ratings.truths[event])
+        policy["recent"][level] += 1.0
+        state = policy["watched"]
         if state == _NONE:
             continue
         ratio = (work.likelihood[1 - state] + 1e-300) / (work.likelihood[state] + 1e-300)
-        watch["log_ratio"] = max(watch["log_ratio"] + math.log(ratio), 0.0)
+        policy["log_ratio"] = max(policy["log_ratio"] + math.log(ratio), 0.0)
         if policy_stops(policies.grid, policies.stop[state], key["belief"][state]):
-            report[0] = watch
+            report[0] = policy
             _start_over(key, levels)
             return event
     return -1
@@ -168,14 +170,14 @@ def _established_state(policies: _Policies, belief: Floats) -> int:
 
 @kernel
 def _start_over(key: Any, levels: int) -> None:
-    watch = key["policy"]
+    policy = key["policy"]
     events = 0.0
     for level in range(levels):
-        events += watch["recent"][level]
+        events += policy["recent"][level]
     for level in range(levels):
-        watch["settled"][level] = watch["recent"][level]
-        watch["recent"][level] /= events
-    restart_mean(key, watch["recent"], int(events))
+        policy["settled"][level] = policy["recent"][level]
+        policy["recent"][level] /= events
+    restart_mean(key, policy["recent"], int(events))
     for level in range(levels):
-        watch["recent"][level] = 0.0
-    watch["watched"], watch["log_ratio"] = _NONE, 0.0
+        policy["recent"][level] = 0.0
+    policy["watched"], policy["log_ratio"] = _NONE, 0.0

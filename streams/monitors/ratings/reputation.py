@@ -8,16 +8,16 @@ import numpy as np
 import pyarrow as pa
 
 from crowdshift.estimators.reputation import kernels
-from crowdshift.estimators.reputation.flow import Flow, make_rules
-from crowdshift.estimators.reputation.kernels import Arrivals, Memory, Rules
+from crowdshift.estimators.reputation.flow import Flow, flow_settings
+from crowdshift.estimators.reputation.kernels import CitingRatings, FlowSettings, FlowState
 from crowdshift.estimators.social_learning import SocialLearningModel
 from crowdshift.jit.decorators import Flags, Floats, Hashes, Integers
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.keys.hashing import hash_texts
 from crowdshift.streams.keys.records import KeyRecords, unpack_lists
 from crowdshift.streams.monitors.base import Gauge, Reading
-from crowdshift.streams.monitors.ratings.roots import Roots
 from crowdshift.streams.monitors.ratings.scales import nearest_levels
+from crowdshift.streams.monitors.ratings.uncited import UncitedRatings
 
 _BELIEFS = {
     "fair_belief": (kernels.FAIR, "The latest reader's belief, with each rating counted once."),
@@ -37,12 +37,16 @@ Bounds = list[float]
 
 
 class Reputations:
-    """A key gets a flow at its first rating that cites another. Until then it has only roots."""
+    """The fair reputation of every key.
+
+    A key gets a flow at its first rating that cites another. Until then only its latest ids are
+    kept, in the saved columns `roots.*`.
+    """
 
     def __init__(self, models: Mapping[int, SocialLearningModel]) -> None:
         self._models = models
-        self._rules: dict[int, Rules] = {}
-        self._roots = Roots()
+        self._settings: dict[int, FlowSettings] = {}
+        self._uncited = UncitedRatings()
         self._flows: dict[int, Flow] = {}
         self._scales: dict[int, Bounds] = {}
         self._has_flow = KeyRecords(np.bool_)
@@ -65,14 +69,14 @@ class Reputations:
     def apply(
         self, batch: Batch, rows: Integers, values: Floats, in_flows: Flags, scales: Floats
     ) -> None:
-        """`scales` has the key's scale at each event, if any event is in a flow."""
+        """Take in a batch. `scales` has the key's scale at each event, if any is in a flow."""
         if batch.has("id"):
             ids = hash_texts(batch.column("id"))
-            roots = (ids != 0) & ~in_flows
-            if roots.all():
-                self._roots.add(rows, ids, values)
+            uncited = (ids != 0) & ~in_flows
+            if uncited.all():
+                self._uncited.add(rows, ids, values)
             else:
-                self._roots.add(rows[roots], ids[roots], values[roots])
+                self._uncited.add(rows[uncited], ids[uncited], values[uncited])
         if in_flows.any():
             order = np.flatnonzero(in_flows)
             order = order[np.argsort(rows[order], kind="stable")]
@@ -82,7 +86,7 @@ class Reputations:
         """Apply events that are grouped by key, in runs of one key and scale."""
         bounds, seen = batch.lists("seen")
         ids, actions = hash_texts(batch.column("id")), nearest_levels(values, scales)
-        arrivals = Arrivals(ids, actions, np.full(len(rows), -1), bounds, hash_texts(seen))
+        ratings = CitingRatings(ids, actions, np.full(len(rows), -1), bounds, hash_texts(seen))
         breaks = (np.diff(rows) != 0) | (np.diff(scales, axis=0) != 0).any(axis=1)
         starts = np.append(0, 1 + np.flatnonzero(breaks))
         spans = pairwise([*starts.tolist(), len(rows)])
@@ -93,14 +97,16 @@ class Reputations:
                 self._start(row, scale)
             elif scale != self._scales[row]:
                 self._move(row, scale)
-            self._flows[row].take(self._rules_for(scale), arrivals, *span)
+            self._flows[row].take(self._settings_for(scale), ratings, *span)
 
     def _start(self, row: int, scale: Bounds) -> None:
-        rules, rows = self._rules_for(scale), np.array([row])
-        self._adopt(row, Flow.start(rules), scale)
-        _, ids, values = self._roots.of(rows)
-        self._roots.drop(rows)
-        self._flows[row].take(rules, _read_nothing(ids, _levels(values, scale)), 0, len(ids))
+        settings, rows = self._settings_for(scale), np.array([row])
+        self._adopt(row, Flow.start(settings), scale)
+        _, ids, values = self._uncited.of(rows)
+        self._uncited.drop(rows)
+        self._flows[row].take(
+            settings, _without_citations(ids, _levels(values, scale)), 0, len(ids)
+        )
 
     def _adopt(self, row: int, flow: Flow, scale: Bounds) -> None:
         self._flows[row], self._scales[row], self._has_flow.array[row] = flow, scale, True
@@ -108,13 +114,13 @@ class Reputations:
     def _move(self, row: int, scale: Bounds) -> None:
         low, high, levels = self._scales[row]
         mapping = _levels(np.linspace(low, high, int(levels)), scale)
-        self._flows[row].relabel(self._rules_for(scale), mapping)
+        self._flows[row].relabel(self._settings_for(scale), mapping)
         self._scales[row] = scale
 
-    def _rules_for(self, scale: Bounds) -> Rules:
-        if (levels := int(scale[2])) not in self._rules:
-            self._rules[levels] = make_rules(self._models[levels])
-        return self._rules[levels]
+    def _settings_for(self, scale: Bounds) -> FlowSettings:
+        if (levels := int(scale[2])) not in self._settings:
+            self._settings[levels] = flow_settings(self._models[levels])
+        return self._settings[levels]
 
     def describe(self, row: int) -> dict[str, Any]:
         if (flow := self._flows.get(row)) is None:
@@ -130,14 +136,14 @@ class Reputations:
     def save(self, rows: Integers) -> dict[str, pa.Array]:
         """List columns with a row for each key. Those that no key needs are left out."""
         columns = {}
-        bounds, ids, values = self._roots.of(rows)
+        bounds, ids, values = self._uncited.of(rows)
         if len(ids):
             columns["roots.id"] = pa.LargeListArray.from_arrays(bounds, ids)
             columns["roots.value"] = pa.LargeListArray.from_arrays(bounds, values.astype("f4"))
         followed = self._has_flow.array[rows]
         if chosen := rows[followed].tolist():
             parts = {"scale": [np.array(self._scales[row]) for row in chosen]}
-            for name in Memory._fields:
+            for name in FlowState._fields:
                 parts[name] = [getattr(self._flows[row].memory, name).ravel() for row in chosen]
             for name, arrays in parts.items():
                 sizes = np.zeros(len(rows) + 1, np.int64)
@@ -150,28 +156,29 @@ class Reputations:
         if "roots.id" in saved.column_names:
             bounds, ids = unpack_lists(saved["roots.id"])
             values = unpack_lists(saved["roots.value"])[1].astype(np.float64)
-            self._roots.add(rows.repeat(np.diff(bounds)), ids, values)
+            self._uncited.add(rows.repeat(np.diff(bounds)), ids, values)
         if "flow.scale" not in saved.column_names:
             return
         bounds, scales = unpack_lists(saved["flow.scale"])
-        fields = [unpack_lists(saved[f"flow.{name}"]) for name in Memory._fields]
+        fields = [unpack_lists(saved[f"flow.{name}"]) for name in FlowState._fields]
         places = np.flatnonzero(np.diff(bounds)).tolist()
         for place, scale in zip(places, scales.reshape(-1, 3).tolist(), strict=True):
-            blank = Flow.start(self._rules_for(scale)).memory
-            memory = Memory._make(
+            blank = Flow.start(self._settings_for(scale)).memory
+            memory = FlowState._make(
                 flat[ends[place] : ends[place + 1]].reshape(-1, *like.shape[1:]).copy()
                 for (ends, flat), like in zip(fields, blank, strict=True)
             )
             self._adopt(int(rows[place]), Flow(memory), scale)
 
     def drop(self, rows: Integers) -> None:
-        self._roots.drop(rows)
+        self._uncited.drop(rows)
         for row in rows[self._has_flow.array[rows]].tolist():
             del self._flows[row], self._scales[row]
         self._has_flow.drop(rows)
 
 
 def reputation_readings(state: Mapping[str, Any]) -> Iterator[Reading]:
+    """The metrics of fair reputation, if a key's state line has it."""
     if "achievable" not in state:
         return
     for name, gauge in _BELIEF_GAUGES.items():
@@ -187,6 +194,6 @@ def _levels(values: Floats, scale: Bounds) -> Integers:
     return nearest_levels(values, np.tile(scale, (len(values), 1)))
 
 
-def _read_nothing(ids: Hashes, actions: Integers) -> Arrivals:
+def _without_citations(ids: Hashes, actions: Integers) -> CitingRatings:
     bounds = np.zeros(len(ids) + 1, np.int64)
-    return Arrivals(ids, actions, np.full(len(ids), -1), bounds, np.zeros(0, np.uint64))
+    return CitingRatings(ids, actions, np.full(len(ids), -1), bounds, np.zeros(0, np.uint64))

@@ -12,7 +12,9 @@ from crowdshift.streams.events.scale import Scale
 from crowdshift.streams.monitors.ratings.tracking import Ratings
 
 
-class Change(NamedTuple):
+class RuleAlarm(NamedTuple):
+    """A change in a key's ratings, as an alarm rule reports it to the monitor."""
+
     event: int
     """The index of the rating that raised the alarm."""
     time: int
@@ -23,19 +25,21 @@ class Change(NamedTuple):
     """Where the shares cannot speak for themselves."""
 
 
-class Rule(ABC):
+class AlarmRule(ABC):
+    """A way to decide when a key's ratings have changed. It also applies them to the key."""
+
     state: np.dtype[np.void] | None = None
     """Its part of a key's record. A rule that keeps its state elsewhere saves it too."""
 
     @abstractmethod
     def run(
         self, keys: Records, ratings: Ratings, codes: Integers, scales: list[Scale]
-    ) -> Iterator[Change]:
-        """Track every rating, pausing at each alarm. `codes` index `scales`; -1 is for none."""
+    ) -> Iterator[RuleAlarm]:
+        """Apply every rating, pausing at each alarm. `codes` index `scales`; -1 is for none."""
 
     @abstractmethod
     def evidence(self, keys: Records, row: int) -> float:
-        """From 0 to 1, where an alarm is due."""
+        """A key's evidence of a change, from 0 to 1, where an alarm is due."""
 
     def save(self, rows: Integers) -> dict[str, pa.ChunkedArray]:
         return {}

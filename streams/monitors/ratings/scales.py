@@ -54,7 +54,7 @@ def choose_scale(accepted: Integers, seen: int) -> int:
 
 @kernel
 def nearest_level(value: float, low: float, high: float, levels: int) -> int:
-    """A value halfway between two levels goes to the higher."""
+    """The level nearest to a value, from 0. One halfway between two goes to the higher."""
     place = (min(max(value, low), high) - low) / (high - low) * (levels - 1)
     return math.floor(place + 0.5)
 

@@ -65,7 +65,8 @@ def is_only_finer(before: Floats, after: Floats, scale: Scale) -> bool:
 
 
 def level_names(scale: Scale) -> list[str]:
-    """
+    """The label of each level, for a chart.
+
     >>> level_names(Scale(1, 5, 5))[:2], level_names(Scale(-1, 1, 3))
     (['1★', '2★'], ['-1', '0', '1'])
     """

@@ -53,36 +53,38 @@ class Ratings(NamedTuple):
     scales: Floats
     """Empty, or a row for each event, in which a rule that moves scales writes the key's."""
     tracked: bool
-    """False if a rule that needs no belief may leave out `track`."""
+    """False if a rule that needs no belief may leave out `apply_rating`."""
 
 
 class Tracker(NamedTuple):
     """What tracking needs beside the model, the same on every scale."""
 
     prior: Floats
-    heights: Floats
+    relative_qualities: Floats
     """Each state's quality, as a share of the way up the scale."""
     step: float
 
 
 @inline_kernel
 def start_key(key: Key, tracker: Tracker, low: float, high: float, levels: int) -> None:
+    """Put a fresh key on a scale, with the prior as its belief."""
     key["low"], key["high"], key["levels"] = low, high, levels
     for state in range(len(tracker.prior)):
         key["belief"][state] = tracker.prior[state]
-    key["estimate"] = expected_quality(key, tracker.heights)
+    key["estimate"] = expected_quality(key, tracker.relative_qualities)
 
 
 @inline_kernel
-def expected_quality(key: Key, heights: Floats) -> float:
-    height = 0.0
-    for state in range(len(heights)):
-        height += key["belief"][state] * heights[state]
-    return float(key["low"] + (key["high"] - key["low"]) * height)
+def expected_quality(key: Key, relative_qualities: Floats) -> float:
+    """The mean of the states' qualities under the key's belief, on the key's scale."""
+    relative = 0.0
+    for state in range(len(relative_qualities)):
+        relative += key["belief"][state] * relative_qualities[state]
+    return float(key["low"] + (key["high"] - key["low"]) * relative)
 
 
 @inline_kernel
-def track(
+def apply_rating(
     key: Key,
     tracker: Tracker,
     model: ModelArrays,
@@ -95,7 +97,7 @@ def track(
     forecast = key["estimate"]
     if update_belief(model, key["belief"], level, work) == 0.0:
         key["surprises"] += 1
-    key["estimate"] = expected_quality(key, tracker.heights)
+    key["estimate"] = expected_quality(key, tracker.relative_qualities)
     key["mean_events"] += 1
     key["mean"] += (value - key["mean"]) / key["mean_events"]
 
@@ -112,7 +114,7 @@ def track(
 
 @inline_kernel
 def restart_mean(key: Key, shares: Floats, events: int) -> None:
-    """After an alarm, the mean is that of the ratings since the change."""
+    """Set the mean to that of the ratings since a change, which have these shares."""
     level = 0.0
     for index in range(key["levels"]):
         level += index * shares[index]

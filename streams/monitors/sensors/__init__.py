@@ -1,4 +1,4 @@
-"""The sensors monitor. docs/sensors.md describes it."""
+"""The sensors monitor: moves of a quantity that many sensors measure."""
 
 from crowdshift.streams.monitors.sensors.monitor import SensorsMonitor
 

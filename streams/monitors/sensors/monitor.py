@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from crowdshift.estimators.detection.sensors.step import warm_up_length
 from crowdshift.estimators.sensors.graph import Neighbors, fusion_weights
 from crowdshift.jit.decorators import Flags, Floats, Integers
 from crowdshift.streams.errors import quote
@@ -35,19 +36,18 @@ from crowdshift.streams.monitors.sensors.options import SensorsOptions
 from crowdshift.streams.monitors.sensors.state import (
     KEY,
     OUTCOMES,
-    Network,
-    restore_networks,
-    save_networks,
+    KeyArrays,
+    restore_arrays,
+    save_arrays,
 )
 from crowdshift.streams.monitors.sensors.updates import (
     MOVED,
     RESIZE,
-    SETTLED,
     SILENT_ROUNDS,
-    Events,
-    Rules,
+    WARMED_UP,
+    Measurements,
+    SensorSettings,
     run_events,
-    settling,
 )
 from crowdshift.streams.monitors.tuning import Tuning
 
@@ -63,11 +63,17 @@ GAUGES = {
 PARAMETER = Gauge("crowdshift_parameter", "The first entries of the estimated vector.", ("entry",))
 OUTCOME = Gauge("crowdshift_sensor_outcomes", "Counts of irregular measurements.", ("outcome",))
 _SHOWN_ENTRIES = 16
-# The fit is estimated, so the bets are not exactly fair.
+# The fit is estimated, so the likelihood ratios do not average exactly 1.
 _MARGIN = 1.5
 
 
 class SensorsMonitor(Monitor):
+    """Monitors measurements y = u·θ + noise, and alarms when the vector θ moves.
+
+    Diffusion LMS estimates θ, with a whitened step unless `step` is set. Alarms come from
+    `estimators.detection.sensors`.
+    """
+
     name = "sensors"
     kinds = ("measurement",)
     options_model = SensorsOptions
@@ -78,13 +84,13 @@ class SensorsMonitor(Monitor):
     def __init__(self, tuning: Tuning, options: SensorsOptions) -> None:
         self._options, self._linked = options, options.sensors()
         step, threshold = float(tuning.step or DEFAULT_STEP), _MARGIN * tuning.false_alarm_every
-        self._rules = Rules(step, tuning.step is None, threshold)
+        self._settings = SensorSettings(step, tuning.step is None, threshold)
         self._keys = KeyRecords(KEY)
-        self._networks: dict[int, Network] = {}
+        self._arrays: dict[int, KeyArrays] = {}
 
     @cached_property
     def _neighbors(self) -> Neighbors:
-        return Neighbors.of(fusion_weights(self._options.adjacency(), self._rules.step))
+        return Neighbors.of(fusion_weights(self._options.adjacency(), self._settings.step))
 
     def state_settings(self) -> dict[str, Any]:
         return {"linked_sensors": list(self._linked)}
@@ -120,7 +126,7 @@ class SensorsMonitor(Monitor):
         regressors[abs(regressors) < 1 / LARGEST_NUMBER] = 0
         numbers, values = np.empty(len(batch), np.int64), batch.numbers("value")
         truths, squares = _lists(batch, "truth"), np.full((2, len(batch)), np.nan)
-        events = Events(numbers, batch.times, values, bounds, regressors, *truths, squares)
+        events = Measurements(numbers, batch.times, values, bounds, regressors, *truths, squares)
         codes, distinct = batch.codes("sensor")
         names = np.array(distinct, object)[codes].tolist()
         if self._linked:
@@ -130,7 +136,7 @@ class SensorsMonitor(Monitor):
         for start, stop in pairwise(edges):
             row = int(rows[start])
             if not self._linked:
-                numbers[start:stop] = self._network(row).enrol(names[start:stop])
+                numbers[start:stop] = self._arrays_of(row).number_sensors(names[start:stop])
             findings += self._run(row, events, start, stop, order)
         if arrivals.tallies is not None:
             known, amounts = np.isfinite(squares), np.empty((self.sums, len(batch)))
@@ -139,45 +145,47 @@ class SensorsMonitor(Monitor):
         return sorted(findings, key=lambda finding: finding.index)
 
     def _run(
-        self, row: int, events: Events, start: int, stop: int, indices: Integers
+        self, row: int, events: Measurements, start: int, stop: int, indices: Integers
     ) -> Iterator[Finding]:
-        keys, network = self._keys.array, self._network(row)
+        keys, key_arrays = self._keys.array, self._arrays_of(row)
         scratch = np.empty(2 * LONGEST_REGRESSOR)
         while start < stop:
-            vectors = network.vectors
-            state = keys, row, vectors, network.sensors
-            rules = self._neighbors, self._rules, settling(len(vectors.reference))
-            start, cause = run_events(*state, *rules, events, start, stop, scratch)
+            vectors = key_arrays.vectors
+            state = keys, row, vectors, key_arrays.sensors
+            settings = self._neighbors, self._settings, warm_up_length(len(vectors.reference))
+            start, cause = run_events(*state, *settings, events, start, stop, scratch)
             if cause == RESIZE:
-                refits.resize(keys[row], network, events.bounds[start + 1] - events.bounds[start])
-            elif cause == SETTLED:
-                refits.settle(keys[row], vectors, self._rules.whiten)
+                refits.resize(
+                    keys[row], key_arrays, events.bounds[start + 1] - events.bounds[start]
+                )
+            elif cause == WARMED_UP:
+                refits.refit(keys[row], vectors, self._settings.whiten)
             elif cause == MOVED:
                 index = int(indices[start - 1])
-                yield refits.raise_alarm(keys[row], vectors, self._rules.whiten, index)
+                yield refits.raise_alarm(keys[row], vectors, self._settings.whiten, index)
 
-    def _network(self, row: int) -> Network:
-        if row not in self._networks:
-            self._networks[row] = Network(0, len(self._linked))
-        return self._networks[row]
+    def _arrays_of(self, row: int) -> KeyArrays:
+        if row not in self._arrays:
+            self._arrays[row] = KeyArrays(0, len(self._linked))
+        return self._arrays[row]
 
     def describe(self, row: int) -> dict[str, Any]:
-        key, network = self._keys.array[row], self._network(int(row))
-        estimates, last_rounds = network.vectors.estimates, network.sensors.last_rounds
+        key, key_arrays = self._keys.array[row], self._arrays_of(int(row))
+        estimates, last_rounds = key_arrays.vectors.estimates, key_arrays.sensors.last_rounds
         if self._linked:
             estimates = estimates[last_rounds >= max(key["rounds"] - SILENT_ROUNDS, 1)]
         sensors, has_truth = int(np.count_nonzero(last_rounds)), bool(key["has_truth"])
         round_size = key["round_size"] if key["rounds"] > 1 else key["in_round"]
         return {
             "estimate": estimates.mean(axis=0).tolist(),
-            **({"truth": network.vectors.truth.tolist()} if has_truth else {}),
+            **({"truth": key_arrays.vectors.truth.tolist()} if has_truth else {}),
             "excess_mse": float(key["excess_mse"]),
             "disagreement": math.sqrt(estimates.var(axis=0).sum()),
             "sensors": sensors,
             "active_share": float(round_size / max(sensors, 1)),
             "tracking_error": float(key["excess_mse" if has_truth else "prediction_mse"]),
             "tracking_error_against": "truth" if has_truth else "prediction",
-            "evidence": float(key["evidence"] / self._rules.threshold),
+            "evidence": float(key["evidence"] / self._settings.threshold),
             **{name: int(key["outcomes"][name]) for name in OUTCOMES},
         }
 
@@ -214,18 +222,18 @@ class SensorsMonitor(Monitor):
 
     def save(self, rows: Integers) -> pa.Table:
         keys = self._keys.save(rows)
-        networks = save_networks([self._network(row) for row in rows.tolist()])
-        return pa.table(columns_of(keys) | networks)
+        all_arrays = save_arrays([self._arrays_of(row) for row in rows.tolist()])
+        return pa.table(columns_of(keys) | all_arrays)
 
     def restore(self, rows: Integers, saved: pa.Table, version: int) -> None:
         self._keys.restore(rows, saved)
-        networks = restore_networks(saved, len(self._linked))
-        self._networks.update(zip(rows.tolist(), networks, strict=True))
+        all_arrays = restore_arrays(saved, len(self._linked))
+        self._arrays.update(zip(rows.tolist(), all_arrays, strict=True))
 
     def drop(self, rows: Integers) -> None:
         self._keys.drop(rows)
         for row in rows.tolist():
-            self._networks.pop(row, None)
+            self._arrays.pop(row, None)
 
 
 def _lists(batch: Batch, name: str) -> tuple[Integers, Floats]:

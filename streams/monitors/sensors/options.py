@@ -13,6 +13,8 @@ MOST_SENSORS = 1_024
 
 
 class SensorsOptions(Options):
+    """The settings of the sensors monitor."""
+
     links: tuple[tuple[Name, Name], ...] = ()
     """Pairs of sensors that exchange estimates. With none, all sensors share one estimate."""
 
@@ -22,6 +24,7 @@ class SensorsOptions(Options):
         return {name: number for number, name in enumerate(names)}
 
     def adjacency(self) -> Flags:
+        """The matrix of `links`, in the order of `sensors`, with each sensor linked to itself."""
         numbers = self.sensors()
         links = np.eye(max(len(numbers), 1), dtype=np.bool_)
         for one, other in self.links:

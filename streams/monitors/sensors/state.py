@@ -1,12 +1,12 @@
 """What is kept for a key. Its arrays are sized by its regressors and by its sensors."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from crowdshift.estimators.detection.parameter_moves import BETTOR, BETTORS
+from crowdshift.estimators.detection.sensors.parameter_moves import MOVE_TEST, MOVE_TESTS
+from crowdshift.estimators.detection.sensors.state import Sensors, Vectors
 from crowdshift.jit.decorators import Floats, Integers
 from crowdshift.streams.monitors.sensors.options import MOST_SENSORS
 
@@ -21,7 +21,7 @@ KEY = np.dtype(
         ("fitted", np.float64),
         # 0 until the first fit.
         ("noise", np.float64),
-        ("bettors", BETTOR, (BETTORS,)),
+        ("bettors", MOVE_TEST, (MOVE_TESTS,)),
         # Means of a standardised error's square, and of its product with the sensor's previous one.
         ("error_square", np.float64),
         ("error_lag_product", np.float64),
@@ -41,41 +41,7 @@ KEY = np.dtype(
 )
 
 
-class Vectors(NamedTuple):
-    estimates: Floats
-    """ψ of each linked sensor, or the one that all share."""
-    reference: Floats
-    information_factor: Floats
-    pulls: Floats
-    origins: Floats
-    truth: Floats
-    recent_regressors: Floats
-    recent_values: Floats
-    recent_times: Integers
-    """The recent events are a ring, in which event n has place n modulo its length."""
-
-    @classmethod
-    def fresh(cls, dimension: int, estimates: int) -> "Vectors":
-        recent = 64 + 8 * dimension if dimension else 0
-        heights = (estimates,), (), (dimension,), (BETTORS,), (BETTORS,), (), (recent,)
-        arrays = [np.zeros((*height, dimension)) for height in heights]
-        return cls._make([*arrays, np.zeros(recent), np.zeros(recent, np.int64)])
-
-
-class Sensors(NamedTuple):
-    log_noise_ratios: Floats
-    """Of each sensor's noise to the key's."""
-    last_errors: Floats
-    reports: Integers
-    last_rounds: Integers
-    """Rounds count from 1."""
-
-    @classmethod
-    def fresh(cls, count: int) -> "Sensors":
-        return cls._make(np.zeros(count, kind) for kind in (float, float, np.int64, np.int64))
-
-
-class Network:
+class KeyArrays:
     """The part of a key's state whose size varies."""
 
     __slots__ = ("numbers", "sensors", "vectors")
@@ -86,7 +52,7 @@ class Network:
         self.vectors = Vectors.fresh(dimension, max(linked, 1))
         self.sensors = Sensors.fresh(linked or len(names))
 
-    def enrol(self, names: list[str]) -> list[int]:
+    def number_sensors(self, names: list[str]) -> list[int]:
         """Number sensors in order of appearance. Those beyond the limit get -1."""
         numbers = self.numbers
         for name in dict.fromkeys(names):
@@ -98,26 +64,29 @@ class Network:
         return [numbers.get(name, -1) for name in names]
 
     def arrays(self) -> dict[str, Floats | Integers]:
+        """Every array, by the name of its saved column."""
         return self.vectors._asdict() | self.sensors._asdict()
 
 
-def save_networks(networks: Sequence[Network]) -> dict[str, pa.Array]:
-    names = [list(network.numbers) for network in networks]
+def save_arrays(all_arrays: Sequence[KeyArrays]) -> dict[str, pa.Array]:
+    """Some keys' arrays as list columns, with a row for each key."""
+    names = [list(key_arrays.numbers) for key_arrays in all_arrays]
     columns = {"sensor_names": pa.array(names, pa.large_list(pa.large_string()))}
-    arrays = [network.arrays() for network in networks]
-    for name, empty in Network(0, 0).arrays().items():
+    arrays = [key_arrays.arrays() for key_arrays in all_arrays]
+    for name, empty in KeyArrays(0, 0).arrays().items():
         kind = pa.large_list(pa.from_numpy_dtype(empty.dtype))
         columns[name] = pa.array([each[name].ravel() for each in arrays], kind)
     return columns
 
 
-def restore_networks(saved: pa.Table, linked: int) -> list[Network]:
+def restore_arrays(saved: pa.Table, linked: int) -> list[KeyArrays]:
+    """The inverse of `save_arrays`, for a configuration with so many linked sensors."""
     sizes = zip(saved["dimension"].to_pylist(), saved["sensor_names"].to_pylist(), strict=True)
-    networks = [Network(dimension, linked, names) for dimension, names in sizes]
-    arrays = [network.arrays() for network in networks]
-    for name in Network(0, 0).arrays():
+    all_arrays = [KeyArrays(dimension, linked, names) for dimension, names in sizes]
+    arrays = [key_arrays.arrays() for key_arrays in all_arrays]
+    for name in KeyArrays(0, 0).arrays():
         values, start = saved[name].combine_chunks().flatten().to_numpy(), 0
         for each in arrays:
             each[name].flat[:] = values[start : start + each[name].size]
             start += each[name].size
-    return networks
+    return all_arrays

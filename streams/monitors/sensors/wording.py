@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from crowdshift.estimators.sensors.reference import Fit
+from crowdshift.estimators.detection.sensors.reference import Fit
 from crowdshift.jit.decorators import Floats
 from crowdshift.streams.monitors.base import Finding
 
@@ -12,7 +12,7 @@ from crowdshift.streams.monitors.base import Finding
 def describe_move(
     index: int, change_time: int, before: Floats, fit: Fit, regressors: Floats
 ) -> Finding:
-    """The headline numbers are the lengths of the two vectors."""
+    """The alarm for a move. Its before and after are the lengths of the two vectors."""
     after = fit.vector
     # Inputs may be in any units, so the one to name is the one that moves the readings most.
     entry = int(np.argmax(abs(after - before) * np.sqrt((regressors**2).mean(axis=0))))

@@ -1,4 +1,4 @@
-"""The sentiment monitor. docs/sentiment.md is its manual."""
+"""The sentiment monitor: changes in the mix of negative, neutral and positive posts."""
 
 from crowdshift.streams.monitors.sentiment.monitor import SentimentMonitor
 from crowdshift.streams.monitors.sentiment.options import SentimentOptions

@@ -28,6 +28,7 @@ _NAMES = {1: ["steady"], 2: ["low", "high"], 3: ["low", "middle", "high"]}
 
 
 def learn(history: Batch, options: SentimentOptions) -> Fitted:
+    """Fit a model of the diffusion to a history, and return it as options with notes."""
     history = history.filter(~are_unscored(history))
     if (count := int(np.sum(~are_signals(history)))) < FEWEST_POSTS:
         raise InputError(f"a model needs at least {FEWEST_POSTS} posts, not {count}")

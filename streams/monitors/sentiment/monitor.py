@@ -62,6 +62,12 @@ MODEL_TRUST = Gauge("crowdshift_model_trust", "The configured model's weight in 
 
 
 class SentimentMonitor(Monitor):
+    """Monitors labelled posts, and alarms when the share of each label changes.
+
+    The diffusion filter estimates how far each key's opinion has spread. Alarms come from the
+    categorical detector.
+    """
+
     name = "sentiment"
     kinds = ("sentiment", "signal")
     options_model = SentimentOptions

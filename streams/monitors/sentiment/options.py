@@ -20,7 +20,7 @@ MOST_REGIMES = 6
 MOST_DEGREES = 64
 
 
-class ModelOptions(Options):
+class DiffusionModelOptions(Options):
     """A model of the diffusion, as `crowdshift fit` writes it. See `DiffusionModel`."""
 
     costs: tuple[float, ...] = Field(min_length=1, max_length=MOST_REGIMES)
@@ -48,6 +48,7 @@ class ModelOptions(Options):
 
     @property
     def readings(self) -> tuple[float, ...]:
+        """The value of a signal that each column of `signals` stands for."""
         columns = len(self.signals[0]) if self.signals else 1
         return self.signal_values or tuple(range(1, columns + 1))
 
@@ -73,6 +74,8 @@ class ModelOptions(Options):
 
 
 class SentimentOptions(Options):
+    """The settings of the sentiment monitor."""
+
     least_effect: float = Field(DEFAULT_LEAST_EFFECT, ge=0, lt=1)
     """The share of posts that must have moved to other labels, for an alarm."""
     messages: Matrix | None = None
@@ -81,9 +84,10 @@ class SentimentOptions(Options):
     """For each true label, the chances that it is given as negative, neutral and positive."""
     fit_regimes: int | None = Field(None, ge=1, le=MOST_REGIMES)
     """How many regimes `fit` learns. By default the history decides, up to 3."""
-    model: ModelOptions | None = None
+    model: DiffusionModelOptions | None = None
 
     def bank(self, step: float = DEFAULT_STEP) -> FilterBank:
+        """The filters that these settings describe."""
         if not (model := self.model):
             return FilterBank(messages=self.messages, confusion=self.confusion, step=step)
         return FilterBank(

@@ -22,6 +22,7 @@ def are_unscored(batch: Batch) -> Flags:
 
 
 def scorers_of(batch: Batch) -> Scorers:
+    """The confusion matrices that a batch's posts carry, and which post has which."""
     codes, written = batch.codes("scorer_confusion")
     if not written:
         return Scorers([], codes)
@@ -33,7 +34,10 @@ def scorers_of(batch: Batch) -> Scorers:
 
 
 def posts_of(batch: Batch, rows: Integers, readings: Sequence[float]) -> Posts:
-    """`readings` are the rising values of the signal matrix's columns."""
+    """A batch as the filter takes it.
+
+    `readings` are the rising values of the signal matrix's columns.
+    """
     values, signals = batch.numbers("value"), are_signals(batch)
     halves = np.array(readings, np.float64) / 2
     labels = np.where(signals, 0, values + 1).astype(np.int64)

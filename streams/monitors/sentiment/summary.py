@@ -7,12 +7,13 @@ from crowdshift.streams.events.sentiment import LABEL_WORDS
 
 
 def mean_sentiment(shares: Floats) -> float:
-    """From -1 to 1, given the shares of negative, neutral and positive posts."""
+    """The mean label, from -1 to 1, given the shares of negative, neutral and positive posts."""
     return round(float(np.dot(shares, list(LABEL_WORDS.values()))), 12) + 0.0
 
 
 def summarise(before: Floats, after: Floats) -> str:
-    """
+    """Describe a change in the shares of negative, neutral and positive posts.
+
     >>> summarise(np.array([0.41, 0.28, 0.31]), np.array([0.69, 0.16, 0.15]))
     'Sentiment fell from -0.1 to -0.5; negative share 41% to 69%'
     >>> summarise(np.array([0.1, 0.8, 0.1]), np.array([0.4, 0.2, 0.4]))

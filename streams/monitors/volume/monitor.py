@@ -41,6 +41,8 @@ _STEADIEST_REPORT = 30.0
 
 
 class VolumeOptions(Options):
+    """The settings of the volume monitor."""
+
     enabled: bool = True
     """If not, no key is followed, and `count` events are rejected."""
     other_kinds: bool = True
@@ -48,6 +50,12 @@ class VolumeOptions(Options):
 
 
 class VolumeMonitor(Monitor):
+    """Monitors how many events each key has, and alarms at spikes, rises, falls and silences.
+
+    It takes `count` events, and by default counts those of the other monitors too. The estimates
+    and alarms come from `estimators.detection.volume`.
+    """
+
     name = "volume"
     kinds = ("count",)
     options_model = VolumeOptions
@@ -84,7 +92,7 @@ class VolumeMonitor(Monitor):
             if index == len(rows):
                 return findings
             key = keys[rows[index]]
-            if changes[0]["woke"]:
+            if changes[0]["became_busy"]:
                 key["slot"] = key["slot"] or self._new_slots(1)[0]
                 self._pool.drop(key["slot"] - 1)
             if changes[0]["cause"] != NOTHING and not _has_made_up_time(arrivals.batch, index):

@@ -16,6 +16,7 @@ _LENGTHS = ((DAY, "days"), (HOUR, "hours"), (60, "minutes"))
 
 
 def summarise(change: Any) -> str:
+    """Describe a record of `CHANGE`, in the unit of time that suits its rates."""
     before, after, seconds = change["before"], change["after"], change["seconds"]
     # The longest unit that the measurement covers, or a longer one if the usual rate is tiny.
     covered = max(unit for unit, _ in _RATES if unit <= max(seconds, 60))

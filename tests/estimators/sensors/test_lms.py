@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from crowdshift.estimators.detection.sensors.reference import robust_fit
 from crowdshift.estimators.sensors import ActivationGame, diffusion_lms, fusion_weights, sensor_grid
 from crowdshift.estimators.sensors.graph import regions
-from crowdshift.estimators.sensors.reference import robust_fit
 from crowdshift.studies.energy import ENERGY
 
 

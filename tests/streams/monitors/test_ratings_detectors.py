@@ -2,7 +2,7 @@ import numpy as np
 
 from crowdshift.streams.engine.snapshot import load_snapshot, save_snapshot
 from crowdshift.streams.events.batch import Batch
-from crowdshift.streams.monitors.ratings.detectors import Detectors
+from crowdshift.streams.monitors.ratings.detector_pools import DetectorPools
 from crowdshift.streams.settings import EngineSettings
 from tests.streams.feeds import new_engine
 
@@ -25,8 +25,8 @@ def test_small_records_give_what_the_largest_do(monkeypatch):
         "0:10:0.5",
     }
 
-    settle = Detectors.settle
-    monkeypatch.setattr(Detectors, "settle", lambda self, rows, pool: settle(self, rows, 2))
+    allocate = DetectorPools.allocate
+    monkeypatch.setattr(DetectorPools, "allocate", lambda self, rows, pool: allocate(self, rows, 2))
     largest = new_engine()
     assert largest.apply(events).alarms == alarms != []
     assert list(largest.states()) == list(engine.states())

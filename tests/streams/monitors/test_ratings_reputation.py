@@ -54,11 +54,11 @@ def state_after(*batches, **settings):
     return engine.state("ratings", "k")
 
 
-@pytest.mark.parametrize("roots", [{}, {"seen": []}, {"seen": None}])
+@pytest.mark.parametrize("uncited", [{}, {"seen": []}, {"seen": None}])
 @pytest.mark.parametrize("count", [5, 6])
-def test_the_monographs_example_through_scan(scan, tmp_path, roots, count):
+def test_the_monographs_example_through_scan(scan, tmp_path, uncited, count):
     path = tmp_path / "flow.jsonl"
-    path.write_text("".join(json.dumps(roots | event) + "\n" for event in example(count)))
+    path.write_text("".join(json.dumps(uncited | event) + "\n" for event in example(count)))
     state = scan(path)
     assert state["fair_belief"][0] == pytest.approx(0.127273, abs=1e-6)
     assert (state["achievable"], state["unachievable_ratings"]) == (count == 5, count - 5)

@@ -41,8 +41,8 @@ def alarms_of(batch, **settings):
     return new_engine(**settings).apply(batch).alarms
 
 
-def day_of(moment):
-    return moment.timestamp() * SECOND / DAY - START
+def day_of(time):
+    return time.timestamp() * SECOND / DAY - START
 
 
 def stepped(factor, start, end, shape=flat):

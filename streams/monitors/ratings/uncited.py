@@ -14,7 +14,9 @@ _ENTRY = np.dtype([("id", np.uint64), ("value", np.float32), ("previous", np.uin
 _LIST = np.dtype([("latest", np.uint32), ("length", np.int32)])
 
 
-class Roots:
+class UncitedRatings:
+    """The ids and values of each key's latest ratings, until one of its ratings cites another."""
+
     def __init__(self) -> None:
         self._lists = KeyRecords(_LIST)
         self._log: Records = np.zeros(0, _ENTRY)

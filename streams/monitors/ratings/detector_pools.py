@@ -12,42 +12,48 @@ from crowdshift.streams.events.scale import MOST_LEVELS
 from crowdshift.streams.keys.records import KeyRecords
 
 CAPACITIES = (5, 11, MOST_LEVELS)
-HOME = np.dtype([("place", np.int32), ("pool", np.int8), ("wanted_pool", np.int8)])
+POOL_ENTRY = np.dtype([("place", np.int32), ("pool", np.int8), ("wanted_pool", np.int8)])
 _SAVED = np.dtype([("detector", state_dtype(MOST_LEVELS))])
 
 
-class Detectors:
-    """A pool for each capacity. A key's `place` in its pool counts from 1, and is 0 if fresh."""
+class DetectorPools:
+    """The keys' detectors, in a pool for each capacity.
+
+    `pool_index` has each key's pool and its `place` there, which counts from 1 and is 0 if fresh.
+    """
 
     def __init__(self) -> None:
-        self.homes = KeyRecords(HOME)
+        self.pool_index = KeyRecords(POOL_ENTRY)
         self.pools = [KeyRecords(state_dtype(capacity)) for capacity in CAPACITIES]
         self._ends = [1] * len(CAPACITIES)
         self._vacated = [0] * len(CAPACITIES)
 
-    def settle(self, rows: Integers, pool: int) -> None:
+    def allocate(self, rows: Integers, pool: int) -> None:
         """Give keys a record in this pool, with what they have in a smaller one."""
         if not len(rows):
             return
-        homes, first = self.homes.array, self._ends[pool]
+        pool_index, first = self.pool_index.array, self._ends[pool]
         self._ends[pool] += len(rows)
         self.pools[pool].reserve(self._ends[pool])
         if pool:
             self._read(rows, self.pools[pool].array[first : self._ends[pool]])
             self.drop(rows)
-            homes["pool"][rows] = homes["wanted_pool"][rows] = pool
-        homes["place"][rows] = np.arange(first, self._ends[pool])
+            pool_index["pool"][rows] = pool_index["wanted_pool"][rows] = pool
+        pool_index["place"][rows] = np.arange(first, self._ends[pool])
 
     def drop(self, rows: Integers) -> None:
-        homes = self.homes.array[rows]
-        self.homes.drop(rows)
-        for pool, count in enumerate(np.bincount(homes["pool"][homes["place"] > 0]).tolist()):
+        pool_index = self.pool_index.array[rows]
+        self.pool_index.drop(rows)
+        for pool, count in enumerate(
+            np.bincount(pool_index["pool"][pool_index["place"] > 0]).tolist()
+        ):
             self._vacated[pool] += count
             # The second term pays for the pass over every key.
-            if self._vacated[pool] > self._ends[pool] // 16 + len(self.homes.array) // 64:
+            if self._vacated[pool] > self._ends[pool] // 16 + len(self.pool_index.array) // 64:
                 self._close_gaps(pool)
 
     def save(self, rows: Integers) -> pa.Table:
+        """These keys' detectors, all in the largest record, so that saved state has no pools."""
         widest = KeyRecords(_SAVED)
         widest.reserve(len(rows))
         self._read(rows, widest.array["detector"])
@@ -60,26 +66,28 @@ class Detectors:
         pools = np.searchsorted(CAPACITIES, saved["levels"].to_numpy())
         for pool in np.unique(pools).tolist():
             chosen = np.flatnonzero(pools == pool)
-            self.settle(rows[chosen], pool)
-            places = self.homes.array["place"][rows[chosen]]
+            self.allocate(rows[chosen], pool)
+            places = self.pool_index.array["place"][rows[chosen]]
             _copy(widest.array["detector"], chosen, self.pools[pool].array, places)
 
     def _read(self, rows: Integers, target: Records) -> None:
-        homes = self.homes.array[rows]
+        pool_index = self.pool_index.array[rows]
         for pool, records in enumerate(self.pools):
-            if len(chosen := np.flatnonzero((homes["pool"] == pool) & (homes["place"] > 0))):
-                _copy(records.array, homes["place"][chosen], target, chosen)
+            if len(
+                chosen := np.flatnonzero((pool_index["pool"] == pool) & (pool_index["place"] > 0))
+            ):
+                _copy(records.array, pool_index["place"][chosen], target, chosen)
 
     def _close_gaps(self, pool: int) -> None:
-        homes, old = self.homes.array, self.pools[pool].array
-        rows = np.flatnonzero((homes["pool"] == pool) & (homes["place"] > 0))
+        pool_index, old = self.pool_index.array, self.pools[pool].array
+        rows = np.flatnonzero((pool_index["pool"] == pool) & (pool_index["place"] > 0))
         self.pools[pool] = new = KeyRecords(old.dtype)
         self._ends[pool], self._vacated[pool] = len(rows) + 1, 0
         new.reserve(len(rows) + 1)
         # As plain bytes, which numpy copies far sooner than fields.
         plain = np.dtype((np.void, old.itemsize))
-        old.view(plain).take(homes["place"][rows], out=new.array.view(plain)[1:], mode="clip")
-        homes["place"][rows] = np.arange(1, len(rows) + 1)
+        old.view(plain).take(pool_index["place"][rows], out=new.array.view(plain)[1:], mode="clip")
+        pool_index["place"][rows] = np.arange(1, len(rows) + 1)
 
 
 def _copy(source: Records, places: Integers, target: Records, to: Integers) -> None:

@@ -27,6 +27,8 @@ _REWEIGHTINGS = 15
 
 
 class Fit(NamedTuple):
+    """A robust fit: the vector, the triangular factor of its information, and the noise's σ."""
+
     vector: Floats
     factor: Floats
     noise: float
