@@ -18,7 +18,7 @@ from pathlib import Path
 import faust
 from confluent_kafka import Consumer, TopicPartition
 
-from benchmarks.service.broker import Broker, Record
+from benchmarks.service.broker import BrokerClient, InputRecord
 from benchmarks.service.peers.tally import EVENTS, open_tally
 from tests.servers.kafka import kafka_broker
 from tests.servers.processes import running
@@ -95,7 +95,7 @@ def trial(broker, root, guarantee, fault, seed):
 
 
 def _record(field, number):
-    return Record(b"%d" % number, json.dumps({field: number}).encode(), number % PARTITIONS)
+    return InputRecord(b"%d" % number, json.dumps({field: number}).encode(), number % PARTITIONS)
 
 
 def _until(condition, process):
@@ -138,7 +138,7 @@ def main(trials="3"):
         # A trial mostly waits.
         ThreadPoolExecutor(4) as pool,
     ):
-        broker = Broker(address)
+        broker = BrokerClient(address)
         outcomes = pool.map(lambda plan: trial(broker, Path(folder), *plan), plans)
         for (guarantee, fault, seed), outcome in zip(plans, outcomes, strict=True):
             print(f"{guarantee}, fault: {fault}, seed {seed}: {outcome}", file=report, flush=True)

@@ -19,14 +19,18 @@ def require(condition, fault):
         raise MeasureError(fault)
 
 
-class Record(NamedTuple):
+class InputRecord(NamedTuple):
+    """A Kafka record for a contender to read, and the number of events in it."""
+
     key: bytes | None
     value: bytes
     partition: int = ANY_PARTITION
     events: int = 1
 
 
-class Broker:
+class BrokerClient:
+    """Creates, fills and reads the topics of a benchmark."""
+
     def __init__(self, address):
         self.address = address
         self._settings = {"bootstrap.servers": address, "log_level": 0}
@@ -66,7 +70,7 @@ class Broker:
                 if message.error():
                     unfinished.discard(message.partition())
                 else:
-                    records.append(Record(message.key(), message.value(), message.partition()))
+                    records.append(InputRecord(message.key(), message.value(), message.partition()))
         return records
 
     @contextmanager
@@ -79,4 +83,4 @@ class Broker:
 
 
 def plain_records(ratings):
-    return [Record(key, value) for key, value in ratings.messages()]
+    return [InputRecord(key, value) for key, value in ratings.messages()]

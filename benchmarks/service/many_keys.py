@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.service.broker import plain_records, require
 from benchmarks.service.drain import wait_for
 from benchmarks.service.latency import RATE, pace, plain_sender
-from benchmarks.service.ratings import Ratings, roll_call, skewed
+from benchmarks.service.ratings import RatingStream, roll_call, skewed
 from benchmarks.service.rig import as_contender
 from benchmarks.service.table import Row
 
@@ -70,7 +70,7 @@ def _filled(rig, prefix):
     """A worker with every key, and its memory when it had only loaded its code."""
     keys = rig.sizes.many_keys
     everyone, more = roll_call(keys), skewed(keys, keys)
-    ratings = Ratings(
+    ratings = RatingStream(
         np.append(everyone.keys, more.keys), np.append(everyone.values, more.values), everyone.first
     )
     with rig.worker(prefix) as worker:

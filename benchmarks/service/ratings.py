@@ -12,8 +12,8 @@ BURST, BURST_CHANGES_AT, BURSTS_AT_ONCE = 200, 140, 20
 
 
 @dataclass(frozen=True)
-class Ratings:
-    """One a second, so that an alarm's time names the event that raised it."""
+class RatingStream:
+    """Ratings dated one a second, so that an alarm's time names the event that raised it."""
 
     keys: np.ndarray
     values: np.ndarray
@@ -24,7 +24,7 @@ class Ratings:
         return len(self.keys)
 
     def cut(self, start, stop):
-        return Ratings(self.keys[start:stop], self.values[start:stop], self.first + start)
+        return RatingStream(self.keys[start:stop], self.values[start:stop], self.first + start)
 
     @property
     def times(self):
@@ -51,12 +51,12 @@ def skewed(events, keys, first=0):
     weights = np.cumsum(1 / np.arange(1, keys + 1))
     chosen = np.searchsorted(weights, draw.random(events) * weights[-1])
     changed = np.arange(events) >= changes_at[chosen]
-    return Ratings(chosen, 1 + draw.binomial(4, liking[chosen] - 0.25 * changed), first)
+    return RatingStream(chosen, 1 + draw.binomial(4, liking[chosen] - 0.25 * changed), first)
 
 
 def roll_call(keys):
     """One rating of every key, all before START."""
-    return Ratings(np.arange(keys), np.full(keys, 4), -keys)
+    return RatingStream(np.arange(keys), np.full(keys, 4), -keys)
 
 
 def rich_in_alarms(events, keys):

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.service.broker import Broker, require
+from benchmarks.service.broker import BrokerClient, require
 from benchmarks.service.peers.tally import EVENTS, open_tally
 from benchmarks.service.ratings import rich_in_alarms, skewed
 from benchmarks.service.table import Speed
@@ -29,7 +29,10 @@ QUIX_REQUIREMENTS = Path(__file__).parent / "peers" / "quix-requirements.txt"
 
 @dataclass(frozen=True)
 class Sizes:
-    """Events, unless the name says otherwise. A slower contender reads a shorter start of them."""
+    """How large each measurement is.
+
+    Events, unless the name says otherwise. A slower contender reads a shorter start of them.
+    """
 
     keys: int = 100_000
     file: int = 10_000_000
@@ -58,6 +61,8 @@ QUICK = Sizes(
 
 @dataclass(frozen=True)
 class Contender:
+    """A process that is being measured, and a function for the events that it has processed."""
+
     process: psutil.Process
     processed: Callable[[], int]
 
@@ -67,6 +72,8 @@ class Contender:
 
 
 class Rig(ExitStack):
+    """The broker, data and processes that the measurements share, all closed at the end."""
+
     def __init__(self, folder, sizes):
         super().__init__()
         self.folder, self.sizes = folder, sizes
@@ -77,7 +84,7 @@ class Rig(ExitStack):
 
     @cached_property
     def broker(self):
-        return Broker(self.enter_context(kafka_broker(self.folder)))
+        return BrokerClient(self.enter_context(kafka_broker(self.folder)))
 
     @cached_property
     def ratings(self):

@@ -7,6 +7,8 @@ HEADINGS = ("measure", "Crowdshift", "peer", "ratio", "target", "result")
 
 @dataclass(frozen=True)
 class Row:
+    """A line of the table of results."""
+
     measure: str
     figure: str
     peer: str = ""
@@ -21,6 +23,8 @@ class Row:
 
 @dataclass(frozen=True)
 class Speed:
+    """The events of a run, and the wall-clock and processor time that they took."""
+
     events: int
     seconds: float
     cpu_seconds: float

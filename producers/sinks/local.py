@@ -29,7 +29,7 @@ async def watch(
     async with serving(
         runtime.stats,
         settings,
-        health=service.health,
+        health=service.liveness,
         readiness=service.readiness,
         collectors=[service, webhook] if webhook else [service],
         routes=[intake_route(service, settings.token)],

@@ -113,6 +113,7 @@ class KeyedMonitor:
 
     @property
     def saved_tables(self) -> int:
+        """How many tables `save` gives."""
         return 2 * -(-len(self.keys) // KEYS_A_TABLE) + 1
 
     def save(self) -> Iterator[pa.Table]:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable
 
 from crowdshift.streams.events.alarms import Alarm
-from crowdshift.streams.kafka.log import KafkaLog, Record
+from crowdshift.streams.kafka.log import KafkaLog, OutgoingRecord
 from crowdshift.streams.kafka.topics import Topic
 from crowdshift.streams.kafka.write_queue import WriteQueue
 
@@ -44,4 +44,4 @@ class AlarmWriter:
         for alarm in alarms:
             line = json.dumps(alarm.to_dict()).encode()
             if line not in (self._published or ()):
-                self._write_queue.put(Record(*self._place, alarm.id.encode(), line))
+                self._write_queue.put(OutgoingRecord(*self._place, alarm.id.encode(), line))

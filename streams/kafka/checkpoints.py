@@ -13,7 +13,7 @@ from collections import defaultdict
 from aiokafka.errors import KafkaError, PolicyViolationError, TopicAuthorizationFailedError
 
 from crowdshift.streams.errors import logger
-from crowdshift.streams.kafka.log import KafkaLog, Record
+from crowdshift.streams.kafka.log import KafkaLog, OutgoingRecord
 from crowdshift.streams.kafka.packed import LARGEST_RECORD
 from crowdshift.streams.storage.envelope import NewerFormatError
 
@@ -71,7 +71,7 @@ class CheckpointStore:
         self._cut_short = True
         for key, value in chunks_of(snapshot):
             self._chunk_keys.add(key)
-            offsets += await self._log.append_all([Record(*self._place, key, value)])
+            offsets += await self._log.append_all([OutgoingRecord(*self._place, key, value)])
             self.end = offsets[-1] + 1
         try:
             await self._remove(replaced, offsets[0])
@@ -110,6 +110,6 @@ class CheckpointStore:
             await self._log.delete_before(*self._place, before)
         except (PolicyViolationError, TopicAuthorizationFailedError):
             # A compacted topic allows no deletion, and drops a record whose key has a tombstone.
-            tombstones = [Record(*self._place, key, None) for key in keys]
+            tombstones = [OutgoingRecord(*self._place, key, None) for key in keys]
             offsets = await self._log.append_all(tombstones)
             self.end = max([self.end, *(offset + 1 for offset in offsets)])

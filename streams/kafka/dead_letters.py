@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from crowdshift.streams.errors import Rejection
-from crowdshift.streams.kafka.log import Record
+from crowdshift.streams.kafka.log import OutgoingRecord
 
 DEAD_LETTER_VERSION = 1
 # JSON may take six bytes for one, and the letter must fit where the record did.
@@ -31,7 +31,7 @@ def dead_letter(
     place: RecordLocation,
     content: bytes,
     event: int | None = None,
-) -> Record:
+) -> OutgoingRecord:
     """The record for the dead-letter `topic` about something that was rejected.
 
     `content` is what was rejected and `place` where it was read. `event`, a sequence number, tells
@@ -51,4 +51,4 @@ def dead_letter(
     if len(copy) < len(content):
         letter["truncated"] = True
     key = f"{place.topic}/{place.partition}/{place.offset}" + ("" if event is None else f"/{event}")
-    return Record(topic, 0, key.encode(), json.dumps(letter).encode())
+    return OutgoingRecord(topic, 0, key.encode(), json.dumps(letter).encode())

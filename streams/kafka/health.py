@@ -86,7 +86,7 @@ class WorkerHealth(Collector):
             failing.logged = True
             logger.warning("%s; retrying", failing.fault)
 
-    def health(self) -> str | None:
+    def liveness(self) -> str | None:
         """What a restart might cure, for `/healthz`, or None."""
         # A restart would not bring the broker back.
         if self.outage:

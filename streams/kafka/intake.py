@@ -22,7 +22,7 @@ from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.decoding.decoder import decode_events
 from crowdshift.streams.kafka.context import WorkerContext
 from crowdshift.streams.kafka.dead_letters import RecordLocation
-from crowdshift.streams.kafka.log import Record
+from crowdshift.streams.kafka.log import OutgoingRecord
 from crowdshift.streams.kafka.merging import FetchedEvents, PartitionMerger
 from crowdshift.streams.kafka.packed import Packed, by_partition, pack
 from crowdshift.streams.kafka.security import client_options
@@ -194,11 +194,11 @@ class Intake:
         context = self._context
         source = f"{self.name}/{topic.identity}"
         whole = Packed(source, events.offsets, events.batch, self.name, events.partitions)
-        rounds: defaultdict[int, list[Record]] = defaultdict(list)
+        rounds: defaultdict[int, list[OutgoingRecord]] = defaultdict(list)
         counts: defaultdict[int, int] = defaultdict(int)
         for partition, piece in by_partition(whole, context.topics.packed.partitions):
             for value in pack(piece, on_oversized=self._reject_oversized):
-                record = Record(context.topics.packed.name, partition, None, value)
+                record = OutgoingRecord(context.topics.packed.name, partition, None, value)
                 rounds[counts[partition]].append(record)
                 counts[partition] += 1
         # One record in flight for each partition, so that a failure never leaves a gap.

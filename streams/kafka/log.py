@@ -18,7 +18,7 @@ ANSWER_SECONDS = 3.0
 _WAITS = 12
 
 
-class Record(NamedTuple):
+class OutgoingRecord(NamedTuple):
     """A record to write. A value of None is a tombstone."""
 
     topic: str
@@ -41,6 +41,7 @@ class KafkaLog:
         return int((await self._consumer.beginning_offsets([place]))[place])
 
     async def end_offset(self, topic: str, partition: int) -> int:
+        """The offset that the partition's next record will get."""
         return (await self.end_offsets(topic, [partition]))[partition]
 
     async def end_offsets(self, topic: str, partitions: Iterable[int]) -> dict[int, int]:
@@ -65,7 +66,7 @@ class KafkaLog:
             reached = await self._consumer.position(place)
         return [record for record in records if record.offset < stop], min(reached, stop)
 
-    async def append_each(self, records: Sequence[Record]) -> list[int | KafkaError]:
+    async def append_each(self, records: Sequence[OutgoingRecord]) -> list[int | KafkaError]:
         """Write records at once, and return each one's offset, or why it has none."""
         sent = []
         try:
@@ -89,7 +90,7 @@ class KafkaLog:
                 results.append(error)
         return results + unsent
 
-    async def append_all(self, records: Sequence[Record]) -> list[int]:
+    async def append_all(self, records: Sequence[OutgoingRecord]) -> list[int]:
         """Return the records' offsets once the broker has them all."""
         offsets = []
         for result in await self.append_each(records):

@@ -66,7 +66,7 @@ async def run_worker(
             return prepare(batch)
 
     web = serving(
-        stats, server, health=health.health, readiness=health.readiness, collectors=[health]
+        stats, server, health=health.liveness, readiness=health.readiness, collectors=[health]
     )
     async with web as address, AsyncExitStack() as stack:
         logger.info("serving %s, with metrics at /metrics", address)

@@ -10,7 +10,7 @@ from aiokafka.errors import KafkaError, MessageSizeTooLargeError, TopicAuthoriza
 
 from crowdshift.streams.errors import InputError, logger
 from crowdshift.streams.kafka.health import WorkerHealth
-from crowdshift.streams.kafka.log import KafkaLog, Record
+from crowdshift.streams.kafka.log import KafkaLog, OutgoingRecord
 
 MOST_WAITING = 20_000
 RECORDS_A_WRITE = 2_000
@@ -24,11 +24,11 @@ class WriteQueue:
         self.ends: dict[tuple[str, int], int] = {}
         """By topic and partition: the offset after the last record written from here."""
         self._log, self._health = log, health
-        self._waiting: list[Record] = []
+        self._waiting: list[OutgoingRecord] = []
         self._written = 0
         self._changed = asyncio.Event()
 
-    def put(self, record: Record) -> None:
+    def put(self, record: OutgoingRecord) -> None:
         self._waiting.append(record)
         self._notify()
 
@@ -38,6 +38,7 @@ class WriteQueue:
         await self._until(lambda: self._written >= goal)
 
     async def wait_for_room(self) -> None:
+        """Wait until fewer than `MOST_WAITING` records are queued."""
         await self._until(lambda: len(self._waiting) < MOST_WAITING)
 
     async def run(self) -> None:
@@ -53,7 +54,7 @@ class WriteQueue:
             self._written += len(records)
             self._notify()
 
-    async def _write(self, records: list[Record]) -> list[Record]:
+    async def _write(self, records: list[OutgoingRecord]) -> list[OutgoingRecord]:
         """Write records, and return those to try again."""
         failed, faults = [], dict[str, KafkaError]()
         for record, result in zip(records, await self._log.append_each(records), strict=True):

@@ -57,7 +57,7 @@ class LiveService(Collector):
         self._blocked_sources: set[str] = set()
         self._warmed_up: set[str] = set()
 
-    def health(self) -> str | None:
+    def liveness(self) -> str | None:
         """What is stalled, for `/healthz`, or None."""
         fault = self.stall_detector.fault("events are waiting")
         return fault and "; ".join([fault, *set(self._faults.values())])

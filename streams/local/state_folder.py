@@ -88,6 +88,7 @@ class StateFolder:
         sync_folder(path)
 
     def snapshot(self) -> bytes | None:
+        """The saved snapshot, or None if there is none yet."""
         return self._snapshot.read_bytes() if self._snapshot.exists() else None
 
     def entries(self) -> Iterator[JournalEntry]:

@@ -46,6 +46,7 @@ class UnsavedChanges:
         return 0.0 if self._since is None else time.monotonic() - self._since
 
     def note_change(self) -> None:
+        """Record that the state has just changed."""
         if self._since is None:
             self._since = time.monotonic()
 

@@ -13,8 +13,8 @@ from random import Random
 from crowdshift.producers.simulators import simulate
 from crowdshift.streams.kafka.packed import unpack
 from tests.faults.kafka_fleet import PATIENCE, Fleet
-from tests.faults.kafka_load import LARGE_KEY, Load, partition_of
-from tests.faults.kafka_topics import PACKED, PARTITIONS, PLAIN, STATE, Topics
+from tests.faults.kafka_load import LARGE_KEY, KafkaLoad, partition_of
+from tests.faults.kafka_topics import PACKED, PARTITIONS, PLAIN, STATE, TopicInspector
 from tests.servers.kafka import Broker
 from tests.servers.processes import wait_until
 
@@ -25,11 +25,13 @@ LONG_OUTAGE_SECONDS = 10
 
 
 @dataclass
-class Scene:
+class TrialSetup:
+    """All that a fault can act on in a Kafka trial."""
+
     broker: Broker
-    topics: Topics
+    topics: TopicInspector
     fleet: Fleet
-    load: Load
+    load: KafkaLoad
     random: Random
 
     def victim(self, wanted=lambda worker: True):
@@ -50,56 +52,56 @@ def holds_intake(worker):
     return partition_of(PLAIN) in worker.partitions()
 
 
-def kill(scene):
-    scene.fleet.kill_and_restart(scene.victim())
+def kill(setup):
+    setup.fleet.kill_and_restart(setup.victim())
     return True
 
 
-def kill_and_wipe(scene):
-    scene.fleet.kill_and_restart(scene.victim(holds_large_graph), wipe=True)
+def kill_and_wipe(setup):
+    setup.fleet.kill_and_restart(setup.victim(holds_large_graph), wipe=True)
     return True
 
 
-def kill_intake(scene):
-    scene.fleet.kill_and_restart(scene.victim(holds_intake))
+def kill_intake(setup):
+    setup.fleet.kill_and_restart(setup.victim(holds_intake))
     return True
 
 
-def terminate(scene):
-    worker = scene.victim()
-    scene.fleet.stop(worker)
-    scene.fleet.add_worker(worker.disk)
+def terminate(setup):
+    worker = setup.victim()
+    setup.fleet.stop(worker)
+    setup.fleet.add_worker(worker.disk)
     return True
 
 
-def kill_in_checkpoint(scene):
+def kill_in_checkpoint(setup):
     """Large state is saved seldom, so if no checkpoint comes soon, SIGTERM asks for one."""
-    worker = scene.victim(holds_large_graph)
-    if not _freeze_in_checkpoint(scene, worker, seconds=3):
+    worker = setup.victim(holds_large_graph)
+    if not _freeze_in_checkpoint(setup, worker, seconds=3):
         worker.process.terminate()
-        if not _freeze_in_checkpoint(scene, worker, PATIENCE):
-            scene.fleet.see_off(worker)
-            scene.fleet.add_worker(worker.disk)
+        if not _freeze_in_checkpoint(setup, worker, PATIENCE):
+            setup.fleet.see_off(worker)
+            setup.fleet.add_worker(worker.disk)
             return False
-    scene.fleet.kill_and_restart(worker)
+    setup.fleet.kill_and_restart(worker)
     # A chunk that was on its way may still complete the checkpoint.
     time.sleep(1)
-    return _ends_torn(scene.topics)
+    return _ends_torn(setup.topics)
 
 
-def _freeze_in_checkpoint(scene, worker, seconds):
+def _freeze_in_checkpoint(setup, worker, seconds):
     """Chunks are milliseconds apart. Freezing the writer gives time to see if one is missing."""
     deadline = time.monotonic() + seconds
-    seen = scene.topics.newest_segment(STATE, LARGE_PARTITION)
+    seen = setup.topics.newest_segment(STATE, LARGE_PARTITION)
     while time.monotonic() < deadline and worker.process.poll() is None:
         time.sleep(0.0005)
-        if scene.topics.newest_segment(STATE, LARGE_PARTITION) != seen:
-            scene.pause(0.004)
+        if setup.topics.newest_segment(STATE, LARGE_PARTITION) != seen:
+            setup.pause(0.004)
             worker.process.send_signal(signal.SIGSTOP)
             time.sleep(0.1)
-            if _ends_torn(scene.topics):
+            if _ends_torn(setup.topics):
                 return True
-            seen = scene.topics.newest_segment(STATE, LARGE_PARTITION)
+            seen = setup.topics.newest_segment(STATE, LARGE_PARTITION)
             worker.process.send_signal(signal.SIGCONT)
     return False
 
@@ -111,9 +113,9 @@ def _ends_torn(topics):
     return False
 
 
-def kill_in_recovery(scene):
+def kill_in_recovery(setup):
     """The large graph's holder is replaced, and whoever says that it is recovering is killed."""
-    fleet, holder = scene.fleet, scene.victim(holds_large_graph)
+    fleet, holder = setup.fleet, setup.victim(holds_large_graph)
     fleet.stop(holder)
     fleet.add_worker(holder.disk)
     deadline = time.monotonic() + PATIENCE
@@ -128,33 +130,33 @@ def kill_in_recovery(scene):
     return False
 
 
-def join(scene):
+def join(setup):
     """A second and a third worker, of which the later may arrive during the rebalance."""
-    fleet = scene.fleet
+    fleet = setup.fleet
     if len(fleet.workers) == 3:
-        fleet.stop(scene.victim())
+        fleet.stop(setup.victim())
     fleet.busy()
     while len(fleet.workers) < 3:
         fleet.add_worker()
-        scene.pause(1.5)
+        setup.pause(1.5)
     fleet.busy()
     return all(worker.metric("crowdshift_partitions") for worker in fleet.workers)
 
 
-def leave(scene):
-    scene.fleet.grow_to(2)
-    scene.fleet.stop(scene.victim())
-    while len(scene.fleet.workers) > 1:
-        scene.pause(1)
-        scene.fleet.stop(scene.random.choice(scene.fleet.workers))
+def leave(setup):
+    setup.fleet.grow_to(2)
+    setup.fleet.stop(setup.victim())
+    while len(setup.fleet.workers) > 1:
+        setup.pause(1)
+        setup.fleet.stop(setup.random.choice(setup.fleet.workers))
     return True
 
 
-def freeze(scene):
+def freeze(setup):
     """The sleeper wakes with stale state after the others have taken all and moved on."""
-    fleet = scene.fleet
+    fleet = setup.fleet
     fleet.grow_to(2)
-    sleeper = scene.victim()
+    sleeper = setup.victim()
     sleeper.process.send_signal(signal.SIGSTOP)
     fleet.workers.remove(sleeper)
 
@@ -163,51 +165,51 @@ def freeze(scene):
 
     wait_until(moved, "a frozen worker's partitions to move", PATIENCE)
     fleet.busy()
-    scene.pause(2)
+    setup.pause(2)
     sleeper.process.send_signal(signal.SIGCONT)
     fleet.workers.append(sleeper)
     wait_until(lambda: not moved(), "the woken worker to get partitions again", PATIENCE)
     return True
 
 
-def restart_broker(scene):
-    return _cycle_broker(scene, scene.broker.stop)
+def restart_broker(setup):
+    return _cycle_broker(setup, setup.broker.stop)
 
 
-def kill_broker(scene):
-    return _cycle_broker(scene, scene.broker.kill)
+def kill_broker(setup):
+    return _cycle_broker(setup, setup.broker.kill)
 
 
-def _cycle_broker(scene, end):
+def _cycle_broker(setup, end):
     # Half the time it goes in the middle of whatever the last fault has set off.
-    if scene.random.random() < 0.5:
-        scene.victim()
+    if setup.random.random() < 0.5:
+        setup.victim()
     end()
-    if scene.random.random() < 0.25:
+    if setup.random.random() < 0.25:
         time.sleep(LONG_OUTAGE_SECONDS)
-    scene.broker.start()
-    scene.topics.wait_until_served()
+    setup.broker.start()
+    setup.topics.wait_until_served()
     return True
 
 
-def compact(scene):
+def compact(setup):
     """State is recovered from a log that the cleaner has thinned. The policy stays for a while."""
-    scene.topics.set_state_policy("compact")
-    ends = scene.topics.ends(STATE)
+    setup.topics.set_state_policy("compact")
+    ends = setup.topics.ends(STATE)
 
     def cleaned():
-        return any(scene.topics.has_gaps(STATE, number, end) for number, end in ends.items())
+        return any(setup.topics.has_gaps(STATE, number, end) for number, end in ends.items())
 
-    scene.fleet.busy()
+    setup.fleet.busy()
     wait_until(cleaned, "the cleaner to remove old checkpoints", PATIENCE)
-    for worker in list(scene.fleet.workers):
-        scene.fleet.stop(worker)
-    scene.fleet.grow_to(2)
+    for worker in list(setup.fleet.workers):
+        setup.fleet.stop(worker)
+    setup.fleet.grow_to(2)
     return True
 
 
-def kill_follower(scene):
-    cursors = scene.load.cursors
+def kill_follower(setup):
+    cursors = setup.load.cursors
     for _ in range(3):
         saved = cursors.exists() and cursors.read_bytes()
         wait_until(
@@ -216,36 +218,36 @@ def kill_follower(scene):
             PATIENCE,
         )
     # Just after a write is when the broker may have events that the cursor does not cover.
-    seen, deadline = scene.topics.newest_segment(PACKED, LARGE_PARTITION), time.monotonic() + 1
+    seen, deadline = setup.topics.newest_segment(PACKED, LARGE_PARTITION), time.monotonic() + 1
     while (
-        scene.topics.newest_segment(PACKED, LARGE_PARTITION) == seen and time.monotonic() < deadline
+        setup.topics.newest_segment(PACKED, LARGE_PARTITION) == seen and time.monotonic() < deadline
     ):
         time.sleep(0.0005)
-    scene.load.kill_follower()
+    setup.load.kill_follower()
     return True
 
 
-def kill_file_producer(scene):
+def kill_file_producer(setup):
     """Counts only if the broker had some of the file's events, and not all."""
-    key, seed = f"file-{len(scene.load.files)}", scene.random.randrange(2**32)
+    key, seed = f"file-{len(setup.load.files)}", setup.random.randrange(2**32)
     events = simulate("ratings", seed=seed, events=FILE_EVENTS, keys=1, change_every=5_000)
-    file = scene.load.write(key, (event | {"key": key} for event in events))
+    file = setup.load.write(key, (event | {"key": key} for event in events))
     partition = partition_of(key)
-    start = scene.topics.ends(PACKED)[partition]
+    start = setup.topics.ends(PACKED)[partition]
 
     def events_in(records):
         batches = (unpack(record.value).batch for record in records)
         return sum(len(batch) for batch in batches if key in batch.codes("key")[1])
 
-    with scene.topics.tail(PACKED, partition) as news:
-        process, log, _ = scene.fleet.start("produce", file)
+    with setup.topics.tail(PACKED, partition) as news:
+        process, log, _ = setup.fleet.start("produce", file)
         deadline = time.monotonic() + PATIENCE
         while process.poll() is None and not events_in(news()):
             assert time.monotonic() < deadline, f"{log.name} publishes nothing"
         process.kill()
     assert process.wait() in (0, -signal.SIGKILL), f"{log.name} failed"
-    published = events_in(scene.topics.records(PACKED, partition, start))
-    scene.load.produce(file)
+    published = events_in(setup.topics.records(PACKED, partition, start))
+    setup.load.produce(file)
     return 0 < published < FILE_EVENTS
 
 

@@ -20,7 +20,9 @@ WORKER = ["--port", 0, "--metric-keys", 0, "--checkpoint-seconds", 1, "--session
 
 
 @dataclass
-class Worker(Service):
+class WorkerProcess(Service):
+    """A running `crowdshift worker`, with its own folder as its disk."""
+
     disk: Path
 
     def get(self, path):
@@ -46,6 +48,8 @@ class Worker(Service):
 
 
 class Fleet:
+    """The worker processes of a trial."""
+
     def __init__(self, folder, address):
         self.workers = []
         self._folder = folder
@@ -72,7 +76,7 @@ class Fleet:
 
     def add_worker(self, disk=None):
         process, log, disk = self.start("worker", *WORKER, disk=disk)
-        self.workers.append(Worker(process, 0, log, disk))
+        self.workers.append(WorkerProcess(process, 0, log, disk))
         return self.workers[-1]
 
     def grow_to(self, size):

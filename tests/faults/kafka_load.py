@@ -52,7 +52,9 @@ def endless(name, route, seed):
             yield event | {"key": key}
 
 
-class Load:
+class KafkaLoad:
+    """The producers that feed a trial, and a record of all that they sent."""
+
     def __init__(self, folder, fleet, address, seed, nodes):
         self.files = []
         """Every good event that was sent is in one of these."""

@@ -20,8 +20,11 @@ QUICK_CLEANING = {
 }
 
 
-class Topics:
-    """Each look has a client of its own, so that none has to outlive a broker."""
+class TopicInspector:
+    """Reads and alters a trial's topics.
+
+    Each look has a client of its own, so that none has to outlive a broker.
+    """
 
     def __init__(self, address, data_folder):
         self._address, self._data_folder = address, data_folder

@@ -20,10 +20,10 @@ from random import Random
 
 import pytest
 
-from tests.faults.kafka_faults import FAULTS, Scene
+from tests.faults.kafka_faults import FAULTS, TrialSetup
 from tests.faults.kafka_fleet import PATIENCE, Fleet
-from tests.faults.kafka_load import Load
-from tests.faults.kafka_topics import Topics
+from tests.faults.kafka_load import KafkaLoad
+from tests.faults.kafka_topics import TopicInspector
 from tests.faults.kafka_verdict import judge
 from tests.servers.kafka import Broker
 from tests.servers.processes import wait_until
@@ -59,8 +59,10 @@ def run_trial(folder, faults, seed, nodes, kinds=tuple(FAULTS)):
         stack.callback(broker.kill)
         broker.start()
         fleet = stack.enter_context(closing(Fleet(folder, broker.address)))
-        load = stack.enter_context(closing(Load(folder, fleet, broker.address, seed, nodes)))
-        scene = Scene(broker, Topics(broker.address, folder / "data"), fleet, load, Random(seed))
+        load = stack.enter_context(closing(KafkaLoad(folder, fleet, broker.address, seed, nodes)))
+        setup = TrialSetup(
+            broker, TopicInspector(broker.address, folder / "data"), fleet, load, Random(seed)
+        )
         fleet.grow_to(1)
         load.produce(load.graph_file)
         # The worker makes the plain topic.
@@ -70,11 +72,11 @@ def run_trial(folder, faults, seed, nodes, kinds=tuple(FAULTS)):
         say("the load is running")
         for number, kind in enumerate(islice(schedule(Random(seed), kinds), faults)):
             if number and number % len(kinds) == 0:
-                scene.topics.set_state_policy("delete")
+                setup.topics.set_state_policy("delete")
             for _ in range(ATTEMPTS):
-                scene.pause(0.5)
+                setup.pause(0.5)
                 load.check()
-                if FAULTS[kind](scene):
+                if FAULTS[kind](setup):
                     break
                 say(f"missed, and not counted: {kind}")
             else:
@@ -83,7 +85,7 @@ def run_trial(folder, faults, seed, nodes, kinds=tuple(FAULTS)):
             say(f"{number + 1:3} {kind}")
         fleet.busy()
         load.finish()
-        verdict = judge(scene)
+        verdict = judge(setup)
     for log in sorted(folder.glob("[0-9]*.log")):
         if "Traceback" in log.read_text():
             verdict.differences.append(f"{log.name} has a traceback")

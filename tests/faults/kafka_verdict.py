@@ -16,39 +16,42 @@ OUTPUT_SECONDS = 30
 
 
 @dataclass
-class Verdict:
+class Comparison:
+    """Where a trial's results differ from a scan's, and the trial's figures."""
+
     differences: list = field(default_factory=list)
     figures: dict = field(default_factory=dict)
 
 
-def judge(scene):
+def judge(setup):
+    """Compare what the workers hold and published with a scan of the events that were sent."""
     # With no time limit, since a long trial leaves millions of events.
-    command = [*COMMAND, "scan", *scene.load.files, *SCALE, "--json", "--states"]
+    command = [*COMMAND, "scan", *setup.load.files, *SCALE, "--json", "--states"]
     scan = subprocess.run(command, capture_output=True, text=True, env=clean_environment())
     assert scan.returncode == 0, scan.stderr
     states, alarms = json_lines(scan.stdout, "state"), json_lines(scan.stdout, "alarm")
     (summary,) = json_lines(scan.stdout, "summary")
     assert not summary["rejected"], scan.stderr
-    sent, kept = scene.load.plain_records, sum(scene.topics.ends(PLAIN).values())
+    sent, kept = setup.load.plain_records, sum(setup.topics.ends(PLAIN).values())
     assert kept == sent, f"the trial's own client sent {sent} records, and the broker has {kept}"
 
-    verdict = Verdict()
+    verdict = Comparison()
     large = next(one for one in states if (one["monitor"], one["key"]) == ("graph", LARGE_KEY))
     verdict.figures.update(
         {"events": summary["events"], "state lines": len(states), "graph nodes": large["nodes"]}
     )
     verdict.figures["monitors that alarmed"] = len({alarm["monitor"] for alarm in alarms})
-    _catch_up(scene, states)
+    _catch_up(setup, states)
     deadline = time.monotonic() + OUTPUT_SECONDS
     while True:
         verdict.differences = [
-            *_alarm_differences(scene.topics, alarms, verdict.figures),
-            *_dead_letter_differences(scene.topics, scene.load, verdict.figures),
+            *_alarm_differences(setup.topics, alarms, verdict.figures),
+            *_dead_letter_differences(setup.topics, setup.load, verdict.figures),
         ]
         if not verdict.differences or time.monotonic() > deadline:
             break
         time.sleep(1)
-    verdict.differences[:0] = _state_differences(scene.fleet.workers, states)
+    verdict.differences[:0] = _state_differences(setup.fleet.workers, states)
     return verdict
 
 
@@ -57,12 +60,12 @@ def _held(workers, expected):
     return list(filter(None, found))
 
 
-def _catch_up(scene, states):
+def _catch_up(setup, states):
     """Wait while keys still get the events that they lack. What never comes is a difference."""
-    workers, behind = scene.fleet.workers, list(states)
+    workers, behind = setup.fleet.workers, list(states)
     fewest, deadline = None, None
     while True:
-        scene.load.keep_following()
+        setup.load.keep_following()
         lacking = [
             one["events"] - max((held["events"] for held in _held(workers, one)), default=0)
             for one in behind

@@ -31,7 +31,9 @@ def events_of(address, key):
     return json.loads(body)["events"] if status == 200 else 0 if status == 404 else None
 
 
-class Load(threading.Thread):
+class LoadThread(threading.Thread):
+    """A thread that feeds `watch` step by step until it is told to end."""
+
     def __init__(self, path, seed):
         super().__init__(daemon=True)
         self.path, self.rng = path, random.Random(seed)
@@ -51,7 +53,7 @@ class Load(threading.Thread):
         pass
 
 
-class GrowingFile(Load):
+class FileAppender(LoadThread):
     """Ratings of 30 products whose quality jumps now and then. Writes may end inside a row."""
 
     def __init__(self, path, seed):
@@ -80,7 +82,7 @@ class GrowingFile(Load):
         file.write(f"last,{START + self._rows},5\n".encode())
 
 
-class Poster(Load):
+class Poster(LoadThread):
     """Posts simulated events until they are taken, and keeps those that were in its file.
 
     They have no ids, which would hide a repeat. Each request holds one rating of a key that

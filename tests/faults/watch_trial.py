@@ -20,7 +20,7 @@ from urllib.parse import quote
 
 from crowdshift.producers.simulators import SIMULATORS
 from crowdshift.streams.engine.engine import RECENT_ALARMS
-from tests.faults.watch_load import GrowingFile, Poster, ask, events_of
+from tests.faults.watch_load import FileAppender, Poster, ask, events_of
 from tests.servers.processes import COMMAND, clean_environment, crowdshift, free_port, json_lines
 
 SCALE = ("--scale", "1:5")
@@ -28,14 +28,18 @@ PATIENCE = 300
 
 
 class TrialError(Exception):
+    """`watch` did not behave as it must under a fault."""
+
     pass
 
 
-class Trial:
+class WatchTrial:
+    """A `watch` process under load, with a method for each fault that it is put through."""
+
     def __init__(self, folder, seed, kinds, command):
         self.rng, self.state, port = random.Random(seed), folder / "state", free_port()
         self.address = f"http://127.0.0.1:{port}"
-        self.file = GrowingFile(folder / "grown.csv", seed)
+        self.file = FileAppender(folder / "grown.csv", seed)
         self.poster = Poster(folder / "posted.jsonl", seed, self.address, kinds)
         self.command = [*command, "watch", self.file.path, *SCALE, "--json"]
         self.command += ["--state", self.state, "--port", port]
@@ -229,7 +233,9 @@ def main(arguments=None, command=COMMAND):
     heading = f"{options.faults} faults, seed {options.seed}"
     with tempfile.TemporaryDirectory() as folder:
         try:
-            verdict = Trial(Path(folder), options.seed, options.kinds, command).run(options.faults)
+            verdict = WatchTrial(Path(folder), options.seed, options.kinds, command).run(
+                options.faults
+            )
         except TrialError as error:
             print(f"FAILED, {heading}: {error}")
             return 1

@@ -25,6 +25,8 @@ def in_this_process(*arguments):
 
 @dataclass
 class Scanned:
+    """What a scan found in some events, which workers must find too."""
+
     alarms: list
     states: list
 

@@ -29,9 +29,10 @@ group.initial.rebalance.delay.ms=0
 
 
 class Broker:
-    """Started again on the same folder and port, it keeps its data.
+    """An Apache Kafka broker on loopback.
 
-    `settings` are further lines of properties, which may use `{port}` and `{controller}`.
+    Started again on the same folder and port, it keeps its data. `settings` are further lines of
+    properties, which may use `{port}` and `{controller}`.
     """
 
     def __init__(self, folder, port=None, settings="", formatting=()):

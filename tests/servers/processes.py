@@ -18,6 +18,7 @@ _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 def need(program):
+    """The path of a program; skips the test if it is not installed."""
     return shutil.which(program) or pytest.skip(f"{program} is not installed")
 
 

@@ -15,6 +15,8 @@ from tests.servers.processes import COMMAND, fetch, free_port, running, wait_unt
 
 @dataclass
 class Service:
+    """A running command, and a client of its HTTP routes."""
+
     process: Popen
     port: int
     log: Path

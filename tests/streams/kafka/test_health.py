@@ -21,11 +21,11 @@ def clock():
 def test_health_fails_while_no_work_is_done_and_returns_with_it(clock):
     health = WorkerHealth(clock)
     health.unready = None
-    assert health.health() is None
+    assert health.liveness() is None
     clock.stall()
-    assert "records are waiting" in health.health()
+    assert "records are waiting" in health.liveness()
     health.note_applied(sent=0)
-    assert health.health() is None
+    assert health.liveness() is None
 
 
 def test_a_stuck_intake_fails_health_though_packed_records_flow(clock):
@@ -34,7 +34,7 @@ def test_a_stuck_intake_fails_health_though_packed_records_flow(clock):
         clock.stall()
         health.note_progress()
         health.note_plain_backlogs({"reviews": (waiting, position)})
-        assert (health.health() is None) == healthy
+        assert (health.liveness() is None) == healthy
 
 
 def test_an_outage_fails_readiness_alone_and_is_logged_once(clock, caplog):
@@ -43,21 +43,21 @@ def test_an_outage_fails_readiness_alone_and_is_logged_once(clock, caplog):
     for _ in range(3):
         health.note_outage("no broker")
         clock.stall()
-    assert (health.health(), health.readiness()) == (None, "no broker")
+    assert (health.liveness(), health.readiness()) == (None, "no broker")
     assert caplog.text.count("no broker") == 1
     health.note_outage(None)
-    assert (health.health(), health.readiness()) == (None, None)
+    assert (health.liveness(), health.readiness()) == (None, None)
 
 
 def test_a_task_that_keeps_failing_is_logged_once_and_fails_health(clock, caplog):
     health = WorkerHealth(clock)
     health.note_task("write to alarms", OSError("no such topic"))
-    assert (health.health(), caplog.text) == (None, "")
+    assert (health.liveness(), caplog.text) == (None, "")
     for _ in range(3):
         clock.stall()
         health.note_progress()
         health.note_task("write to alarms", OSError("no such topic"))
-    assert health.health() == "cannot write to alarms (no such topic)"
+    assert health.liveness() == "cannot write to alarms (no such topic)"
     assert caplog.text.count("no such topic") == 1
     health.note_task("write to alarms", None)
-    assert health.health() is None
+    assert health.liveness() is None

@@ -125,7 +125,7 @@ async def test_a_source_waits_on_a_full_disk_with_one_message(tmp_path, monkeypa
     with monkeypatch.context() as disk:
         disk.setattr(StateFolder, "append", no_room)
         async with watched(tmp_path, [counting_feed(3)]) as watch:
-            await until(watch.service.health)
+            await until(watch.service.liveness)
             assert await watch.status("/healthz") == 503
             assert await watch.status("/events", lines(1)) == 507
             disk.undo()
