@@ -9,10 +9,13 @@ import time
 
 import pyarrow.json
 
+from crowdshift.producers.files.values.fields import read_times
 from crowdshift.producers.simulators import SIMULATORS, simulate_batches
 from crowdshift.streams.events import EVENT_MODELS
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.decoding.decoder import decode_event, decode_events
+from crowdshift.streams.events.decoding.times import parse_times
+from crowdshift.streams.times import parse_time
 
 RECORDS = 5_000
 
@@ -39,6 +42,24 @@ def rate(read, records, size=RECORDS):
             read(records[start : start + size])
         took.append(time.process_time() - started)
     return len(records) / min(took)
+
+
+def compare_time_readers():
+    """Times a second: why records and files each have a shortcut past `parse_time`."""
+    readers = {
+        "records": lambda texts: parse_times(texts, set()),
+        "files": lambda texts: read_times("time", pyarrow.array(texts), None),
+        "parse_time": lambda texts: list(map(parse_time, texts)),
+    }
+    endings = {"ISO ms": ":09.123Z", "ISO ns": ":09.123456789Z", "ISO minutes": ""}
+    print(f"{'':24}{''.join(f'{name:>12}' for name in readers)}")
+    for form, ending in endings.items():
+        texts = [
+            f"{2000 + n // 600}-05-06T0{n // 60 % 10}:{n % 60:02}{ending}" for n in range(RECORDS)
+        ]
+        for size in (RECORDS, 100):
+            rates = (rate(read, texts, size) for read in readers.values())
+            print(f"{f'{form}, {size} a call':24}{''.join(f'{r:12,.0f}' for r in rates)}")
 
 
 def main():
@@ -68,3 +89,4 @@ def main():
 
 if __name__ == "__main__":
     main()
+    compare_time_readers()

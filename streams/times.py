@@ -1,23 +1,34 @@
-"""Event time, in whole microseconds since 1970 in UTC, and durations as people write them."""
+"""Event time, in whole microseconds since 1970 in UTC, and durations as people write them.
+
+`parse_time` defines what a time means. The readers of whole columns (`events.decoding.times` for
+JSON records, `producers.files.values.fields` for files) are shortcuts for its common forms, and
+pass it all others. `producers.files.values.dates` adds the dates that only people write.
+"""
 
 import math
 import re
 from datetime import UTC, date, datetime, timedelta
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BeforeValidator
 
 from crowdshift.streams.errors import quote
 
 SECOND = 1_000_000
-DAY = 86_400 * SECOND
+HOUR = 3_600 * SECOND
+DAY = 24 * HOUR
+MICROSECOND = timedelta(microseconds=1)
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-EARLIEST = (datetime(1, 1, 2, tzinfo=UTC) - EPOCH) // timedelta(microseconds=1)
-LATEST = (datetime(9999, 12, 30, tzinfo=UTC) - EPOCH) // timedelta(microseconds=1)
+EARLIEST = (datetime(1, 1, 2, tzinfo=UTC) - EPOCH) // MICROSECOND
+LATEST = (datetime(9999, 12, 30, tzinfo=UTC) - EPOCH) // MICROSECOND
+UNREAD = EARLIEST - 1
+"""In a column of times, stands for one that has not been read."""
 
 # Each bound is March 1973 in the next finer unit, and the year 5138 in its own.
-UNIX_UNITS = ((10**11, SECOND), (10**14, 1_000), (10**17, 1))
+# What lies beyond the last is in nanoseconds.
+_UNIX_UNITS = ((10**11, SECOND), (10**14, 1_000), (10**17, 1))
 
 
 def parse_time(value: object) -> int:
@@ -32,7 +43,7 @@ def parse_time(value: object) -> int:
         time = _from_text(value.strip())
     elif isinstance(value, datetime):
         aware = value if value.tzinfo else value.replace(tzinfo=UTC)
-        time = (aware - EPOCH) // timedelta(microseconds=1)
+        time = (aware - EPOCH) // MICROSECOND
     elif isinstance(value, date):
         time = (value - EPOCH.date()).days * DAY
     elif isinstance(value, int | float) and not isinstance(value, bool):
@@ -42,6 +53,31 @@ def parse_time(value: object) -> int:
     if time is None or not EARLIEST <= time <= LATEST:
         raise ValueError(f"{quote(value)} is not an ISO 8601 or Unix time")
     return time
+
+
+def from_unix_column(numbers: NDArray[Any]) -> NDArray[np.int64]:
+    """Read Unix times as `parse_time` does. Floats that count nanoseconds are left `UNREAD`.
+
+    >>> from_unix_column(np.array([60, 1411031520000])).tolist()
+    [60000000, 1411031520000000]
+    """
+    whole = numbers.dtype.kind != "f"
+    if whole and len(numbers) and (low := int(numbers.min())) >= 0:
+        # Most columns keep to one unit, and need only one multiplication.
+        bound, unit = next((each for each in _UNIX_UNITS if low < each[0]), (0, 0))
+        if numbers.max() < bound:
+            return (numbers * unit).astype(np.int64, copy=False)
+    sizes = np.abs(numbers)
+    times = (numbers // 1_000).astype(np.int64) if whole else np.full(len(numbers), UNREAD)
+    for bound, unit in reversed(_UNIX_UNITS):
+        within = sizes < bound
+        times[within] = numbers[within] * unit if whole else np.rint(numbers[within] * unit)
+    return times
+
+
+def out_of_range(times: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Which times `parse_time` would refuse, or are `UNREAD`."""
+    return (times < EARLIEST) | (times > LATEST)
 
 
 def format_time(time: int) -> str:
@@ -76,7 +112,7 @@ def _from_iso(text: str) -> datetime:
 def _from_unix(number: float) -> int | None:
     if isinstance(number, float) and not math.isfinite(number):
         return None
-    for bound, unit in UNIX_UNITS:
+    for bound, unit in _UNIX_UNITS:
         if abs(number) < bound:
             return round(number * unit)
     return int(number) // 1_000

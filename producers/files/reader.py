@@ -14,20 +14,17 @@ import pyarrow as pa
 from crowdshift.producers.files.base import spool
 from crowdshift.producers.files.base.diagnostics import Report
 from crowdshift.producers.files.base.layout import Layout
-from crowdshift.producers.files.base.rows import Rows
 from crowdshift.producers.files.base.threads import ahead
-from crowdshift.producers.files.containers.contents import read_contents
 from crowdshift.producers.files.convert.cells import ONLY_KEY
 from crowdshift.producers.files.convert.converter import Converter
 from crowdshift.producers.files.convert.identity import ids_clash, without_ids
 from crowdshift.producers.files.convert.scaling import Scaling, infer_scaling, needs_a_scale
+from crowdshift.producers.files.dispatch import read_contents
 from crowdshift.producers.files.formats import source
 from crowdshift.producers.files.formats.captures import is_event_stream
-from crowdshift.producers.files.formats.delimited import read_delimited
-from crowdshift.producers.files.formats.documents import is_document, read_document
-from crowdshift.producers.files.formats.headerless import with_known_names
-from crowdshift.producers.files.formats.jsonlines import is_json_lines, read_json_lines
-from crowdshift.producers.files.formats.text import Block, read_blocks
+from crowdshift.producers.files.formats.documents import is_document
+from crowdshift.producers.files.formats.jsonlines import read_json_lines
+from crowdshift.producers.files.formats.text import read_blocks
 from crowdshift.producers.files.sorting.chunks import Runs, gathered
 from crowdshift.producers.files.sorting.order import BATCH_SIZE, evened, in_time_order
 from crowdshift.producers.files.sorting.round_order import check_round_order, in_round_order
@@ -100,7 +97,7 @@ def read_lines(
         usable |= len(batch) > 0
         yield from batch.pieces(BATCH_SIZE)
     if not usable:
-        raise _no_usable_row(report)
+        raise report.no_usable_row()
 
 
 def _checked_size(path: str | Path, report: Report) -> int | None:
@@ -205,11 +202,11 @@ def _convert_all(
             layout, report, rows_before=converters[-1].rows_seen if converters else 0
         )
         converters.append(converter)
-        for rows in read_contents(pieces, layout, report, _read_rows):
+        for rows in read_contents(pieces, layout, report):
             converter.add(rows)
         batches = converter.drain_in_runs()
         if (first := next(batches, None)) is None:
-            raise _no_usable_row(report)
+            raise report.no_usable_row()
         keyless += first.column("key")[0].as_py() == ONLY_KEY
         yield first
         yield from batches
@@ -226,33 +223,6 @@ def _all_at_one_time(runs: Iterable[Batch]) -> bool:
         if len(seen) > 1:
             return False
     return count > 1
-
-
-def read_rows(content: bytes, layout: Layout, report: Report) -> Iterator[Rows]:
-    """The rows of some text that is already in memory."""
-    return _read_rows(iter([content]), layout, report)
-
-
-def _read_rows(pieces: Iterator[bytes], layout: Layout, report: Report) -> Iterator[Rows]:
-    head, pieces = source.peek(pieces, source.BLOCK)
-    if is_document(head):
-        return read_document(pieces, layout, report)
-    blocks = read_blocks(pieces, layout.encoding, report)
-    first: Block | None = next((block for block in blocks if not block.content.isspace()), None)
-    if first is None:
-        raise _no_usable_row(report) if report.first_fault else report.unusable("it is empty")
-    if is_json_lines(first):
-        return read_json_lines(chain([first], blocks), layout, report)
-    return with_known_names(first, read_delimited(first, blocks, layout, report), layout, report)
-
-
-def _no_usable_row(report: Report) -> InputError:
-    if not report.first_fault:
-        return report.unusable("it has no rows of data")
-    return report.unusable(
-        f"no row is usable ({report.first_fault}); if a column was misread, name the right one "
-        "with --key, --time or --value"
-    )
 
 
 def _check_each_file_counts(runs: Iterable[Batch], reports: Sequence[Report]) -> None:

@@ -6,12 +6,14 @@ from hashlib import blake2b
 from typing import NamedTuple
 from unicodedata import normalize
 
+from crowdshift.streams.times import HOUR
+
 LONGEST_MARKUP = 20_000
 LONGEST_READ = 2_000
 """Characters. No pattern here backtracks far, so these two bound the time that a post takes."""
 TELLING_WORDS, TELLING_LETTERS = 6, 30
 """With this many words or letters, two people are unlikely to write the same post by chance."""
-COPY_WINDOW = 3_600 * 10**6
+COPY_WINDOW = HOUR
 """An hour of event time. Windows are fixed on the clock, so no restart or batch can move them."""
 
 _BREAK = re.compile(r"</?(?:p|br|div|li|tr|td|blockquote|h[1-6])\b[^<>]*>", re.IGNORECASE)

@@ -1,4 +1,9 @@
-"""The events that producers publish: a model for each kind, which also gives its JSON Schema."""
+"""The events that producers publish: a model for each kind, which also gives its JSON Schema.
+
+`parse_event` alone decides whether an event is valid. Two faster readers accept the events that
+are plainly valid, and pass it all others: `decoding` for records of JSON, and
+`producers.files.convert.cells` for the columns of a file. Live feeds call it directly.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -37,8 +42,17 @@ def parse_event(fields: object, place: str = "") -> Event | Rejection:
         return EVENT_MODELS[kind].model_validate(fields)
     except ValidationError as error:
         path = error.errors()[0]["loc"]
-        reason = f"bad_{path[0]}" if path and path[0] in ("key", "time") else "bad_value"
-        return Rejection(reason, explain(error), place)
+        return Rejection(rejection_reason(path[0] if path else None), explain(error), place)
+
+
+def rejection_reason(field: object) -> str:
+    """The reason under which an event is counted if this field of it is bad."""
+    return f"bad_{field}" if field in ("key", "time") else "bad_value"
+
+
+def required_fields(kind: str) -> list[str]:
+    """The fields that an event of this kind must have besides `kind`, in its model's order."""
+    return [name for name, info in EVENT_MODELS[kind].model_fields.items() if info.is_required()]
 
 
 def event_schema(kind: str) -> dict[str, Any]:

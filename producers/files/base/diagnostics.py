@@ -40,6 +40,15 @@ class Report:
     def unusable(self, cause: str) -> InputError:
         return InputError(f"{self.file}: {cause}")
 
+    def no_usable_row(self) -> InputError:
+        """The error for a file that gave no event, with its first bad row if it had one."""
+        if not self.first_fault:
+            return self.unusable("it has no rows of data")
+        return self.unusable(
+            f"no row is usable ({self.first_fault}); if a column was misread, name the right one "
+            "with --key, --time or --value"
+        )
+
 
 def listed(items: Sequence[object]) -> str:
     return ", ".join(map(str, items[:MOST_LISTED])) + (", …" if len(items) > MOST_LISTED else "")

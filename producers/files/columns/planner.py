@@ -14,7 +14,7 @@ from crowdshift.producers.files.columns.kinds.base import COMMON_NAMES, Names
 from crowdshift.producers.files.columns.names import match, squeeze
 from crowdshift.producers.files.columns.wide import guess_players, named_after
 from crowdshift.producers.wire import Terms
-from crowdshift.streams.events import EVENT_MODELS
+from crowdshift.streams.events import EVENT_MODELS, required_fields
 
 
 class Planner:
@@ -115,7 +115,7 @@ class Planner:
         plan.unused = self._chooser.free(plan)
         if (column := plan.columns.get("id")) and "id" not in {*self.given, *settled} and not own:
             plan.unsure_id = match(column, "id", usual["id"][0]) is None
-        required = [key for key, info in fields.items() if info.is_required()]
+        required = required_fields(name)
         # A post's text can stand in for its label.
         needed = () if "text" in plan.columns else kind.required
         for wanted in (*required, *needed) if check else ():

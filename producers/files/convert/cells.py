@@ -23,7 +23,7 @@ from crowdshift.producers.files.formats.objects import JsonRows, Values
 from crowdshift.producers.files.values.fields import Columns, Spelling
 from crowdshift.producers.wire import Terms
 from crowdshift.streams.errors import Rejection, quote
-from crowdshift.streams.events import EVENT_MODELS, parse_event
+from crowdshift.streams.events import EVENT_MODELS, parse_event, rejection_reason, required_fields
 from crowdshift.streams.events.base import Event
 from crowdshift.streams.events.batch import EVENT_COLUMNS, Batch
 from crowdshift.streams.times import format_time
@@ -52,7 +52,7 @@ def cells_of_table(rows: Rows, plan: Plan, numbers: Integers, report: Report) ->
     """The rows' `numbers`, from 1, stand for any times or rounds that the table lacks."""
     for name, column in (*plan.columns.items(), *(("action", each) for each in plan.players)):
         if not _is_list(name) and (nested := rows.nested(column)).any():
-            reason = f"bad_{name}" if name in ("key", "time") else "bad_value"
+            reason = rejection_reason(name)
             for line in rows.lines[nested].tolist():
                 report.reject(line, reason, f"{name}: a list or an object, not one value")
             rows, numbers = rows.take(np.flatnonzero(~nested)), numbers[~nested]
@@ -152,8 +152,7 @@ def in_line_order(batches: list[Batch]) -> Batch:
 def read_columns(cells: Cells, spelling: Spelling | None) -> tuple[Columns, Flags]:
     """What the fast readers make of the cells, and the rows that they leave to the model."""
     kind = kind_named(cells.kind)
-    fields = EVENT_MODELS[cells.kind].model_fields
-    required = {name for name, info in fields.items() if info.is_required()} - {"kind"}
+    required = set(required_fields(cells.kind))
     defaulted = spelling is not None and kind.defaults.keys() - cells.texts.keys()
     if defaulted or not required <= cells.texts.keys() & kind.readers.keys():
         return {}, np.ones(len(cells.lines), np.bool_)
@@ -182,7 +181,7 @@ def _validate(kind: str, fields: dict[str, Any], spelling: Spelling | None) -> E
             try:
                 fields[name] = _respell(name, text, spelling)
             except ValueError as error:
-                return Rejection("bad_time" if name == "time" else "bad_value", f"{name}: {error}")
+                return Rejection(rejection_reason(name), f"{name}: {error}")
         fields = {**kind_named(kind).defaults, **fields}
     return parse_event({**fields, "kind": kind})
 

@@ -29,7 +29,7 @@ from crowdshift.producers.files.values.fields import Spelling
 from crowdshift.producers.files.values.numbers import decimal_mark, denominators
 from crowdshift.producers.files.values.scales import scale_up_to
 from crowdshift.streams.errors import quote
-from crowdshift.streams.events import EVENT_MODELS
+from crowdshift.streams.events import EVENT_MODELS, required_fields
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.scale import Scale
 
@@ -179,9 +179,9 @@ class Converter:
         """Our own events need no guesses, unless a required field goes by another name."""
         if kind not in self._renamed:
             fields = EVENT_MODELS[kind].model_fields
-            required = {name for name, info in fields.items() if info.is_required()}
+            required = set(required_fields(kind))
             renamed = {name: column for name, column in given.items() if name in fields}
-            if absent := required - rows.names() - given.keys() - {"kind"}:
+            if absent := required - rows.names() - given.keys():
                 with suppress(PlanError):
                     guesses = Planner(rows, Layout()).plan(kind, check=False).columns
                     renamed |= {name: each for name, each in guesses.items() if name in absent}

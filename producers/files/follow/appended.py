@@ -9,11 +9,11 @@ from crowdshift.producers.files.base.diagnostics import Report
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.base.rows import Rows
 from crowdshift.producers.files.convert.converter import Converter
+from crowdshift.producers.files.dispatch import read_rows
 from crowdshift.producers.files.follow.cursor import Habits
 from crowdshift.producers.files.follow.framing import Framing
 from crowdshift.producers.files.formats import source
 from crowdshift.producers.files.formats.delimited import SAMPLE_LINES
-from crowdshift.producers.files.reader import read_rows
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.scale import Scale

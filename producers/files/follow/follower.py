@@ -10,6 +10,7 @@ from typing import Any
 from crowdshift.producers.delivery import Delivery, counted_from
 from crowdshift.producers.files.base.diagnostics import Report
 from crowdshift.producers.files.base.layout import Layout
+from crowdshift.producers.files.dispatch import read_rows
 from crowdshift.producers.files.follow import framing
 from crowdshift.producers.files.follow.appended import Appended
 from crowdshift.producers.files.follow.cursor import Cursor, Habits
@@ -17,7 +18,7 @@ from crowdshift.producers.files.follow.framing import Cut, Framing
 from crowdshift.producers.files.follow.rotation import GrowingFile, locate, opened, successor
 from crowdshift.producers.files.formats import source
 from crowdshift.producers.files.formats.text import ENDLESS_LINE
-from crowdshift.producers.files.reader import Settled, read_files, read_rows, read_whole
+from crowdshift.producers.files.reader import Settled, read_files, read_whole
 from crowdshift.producers.listener import Listener
 from crowdshift.streams.errors import InputError, printable
 from crowdshift.streams.events.batch import Batch

@@ -10,13 +10,13 @@ import numpy as np
 
 from crowdshift.producers.files.base.diagnostics import Report
 from crowdshift.producers.files.base.layout import Layout
+from crowdshift.producers.files.dispatch import read_rows
 from crowdshift.producers.files.formats import source
 from crowdshift.producers.files.formats.delimited import DelimitedRows, Dialect
 from crowdshift.producers.files.formats.documents import is_document
 from crowdshift.producers.files.formats.headerless import NamedRows
 from crowdshift.producers.files.formats.splitting import split
 from crowdshift.producers.files.formats.text import Block, encoding_of
-from crowdshift.producers.files.reader import read_rows
 from crowdshift.streams.errors import InputError
 
 # The seconds of quiet after which a last line with no end is taken, if it has all its cells.

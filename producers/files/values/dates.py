@@ -13,7 +13,7 @@ from crowdshift.producers.files.base.arrays import matches
 from crowdshift.producers.files.base.layout import DateOrder
 from crowdshift.producers.files.values.numbers import plain_number
 from crowdshift.streams.errors import quote
-from crowdshift.streams.times import DAY, SECOND, parse_time
+from crowdshift.streams.times import DAY, MICROSECOND, SECOND, parse_time
 
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 LONGEST_TIME = 80
@@ -86,7 +86,7 @@ def looks_like_clock(text: str) -> bool:
 def read_clock(text: str) -> int:
     """Microseconds from midnight in UTC to a time of day, which may name its zone."""
     if clock := _CLOCK.fullmatch(text.lower()):
-        return _clock_in_utc(clock) // timedelta(microseconds=1)
+        return _clock_in_utc(clock) // MICROSECOND
     raise ValueError(f"{quote(text)} is not a time of day")
 
 
@@ -160,7 +160,7 @@ def _read(text: str, order: DateOrder | None) -> int:
         since_midnight = _clock_in_utc(clock)
         text = f"{text[: clock.start()]} {text[clock.end() :]}"
     day = _date(re.findall(r"[^-/.,\s年月日]+", _FILLER.sub(" ", text)), order)
-    return parse_time(day) + since_midnight // timedelta(microseconds=1)
+    return parse_time(day) + since_midnight // MICROSECOND
 
 
 def _clock_in_utc(clock: re.Match[str]) -> timedelta:

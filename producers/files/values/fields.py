@@ -22,7 +22,7 @@ from crowdshift.producers.files.values.numbers import PLAIN_NUMBER, plain_number
 from crowdshift.streams.events.base import LONGEST_NAME
 from crowdshift.streams.events.models import yes_or_no
 from crowdshift.streams.events.scale import YES_NO, Scale
-from crowdshift.streams.times import EARLIEST, LATEST, SECOND, UNIX_UNITS, parse_time
+from crowdshift.streams.times import SECOND, UNREAD, from_unix_column, out_of_range, parse_time
 
 _ISO = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?"
 _ISO_FORMS = (
@@ -102,15 +102,15 @@ def read_times(field: str, texts: pa.Array, spelling: Spelling | None) -> Column
     forms: list[Form] = [_whole_unix, _iso, _fractional_unix]
     if spelling:
         forms = [] if spelling.serial_days else [*forms, partial(_date_and_clock, read_one)]
-    times = np.full(len(texts), LATEST + 1)
+    times = np.full(len(texts), UNREAD)
     left = flags(texts.is_valid())
     for read_form in forms:
         if left.any():
             read_form(_part(texts, left), np.flatnonzero(left), times)
-            left &= times > LATEST
+            left &= times == UNREAD
     if left.any():
-        times[left] = map_distinct(texts.filter(left), read_one, pa.int64()).fill_null(LATEST + 1)
-    return {field: pa.array(times, mask=(times < EARLIEST) | (times > LATEST))}
+        times[left] = map_distinct(texts.filter(left), read_one, pa.int64()).fill_null(UNREAD)
+    return {field: pa.array(times, mask=out_of_range(times))}
 
 
 def _number(text: str, spelling: Spelling | None) -> float | None:
@@ -119,7 +119,7 @@ def _number(text: str, spelling: Spelling | None) -> float | None:
 
 
 def _all_unix(texts: pa.Array) -> Integers | None:
-    """The times of a column that holds nothing but Unix times in one unit."""
+    """The times of a column that holds nothing but Unix times."""
     if not len(texts) or whole_numbers(texts[:1])[0] < 0:
         return None
     numbers = whole_numbers(texts)
@@ -127,10 +127,7 @@ def _all_unix(texts: pa.Array) -> Integers | None:
     if low < 0 or any(low < 21 * 10**size and high >= 19 * 10**size for size in (6, 10, 12)):
         # Some may be dates, such as 20140918.
         return None
-    for bound, unit in UNIX_UNITS:
-        if low < bound:
-            return numbers * unit if high < bound and high * unit <= LATEST else None
-    return None
+    return from_unix_column(numbers)
 
 
 def _whole_unix(texts: pa.Array, places: Integers, times: Integers) -> None:
@@ -139,17 +136,13 @@ def _whole_unix(texts: pa.Array, places: Integers, times: Integers) -> None:
     if (whole & np.isin(lengths, (8, 12, 14))).any():
         whole &= ~matches(texts, COMPACT_DATE)
     numbers = _part(texts, whole).cast(pa.uint64()).to_numpy()
-    # What lies beyond the last bound is in nanoseconds.
-    result = (numbers // 1_000).astype(np.int64)
-    for bound, unit in reversed(UNIX_UNITS):
-        np.multiply(numbers.view(np.int64), unit, out=result, where=numbers < bound)
-    times[places[whole]] = result
+    times[places[whole]] = from_unix_column(numbers)
 
 
 def _fractional_unix(texts: pa.Array, places: Integers, times: Integers) -> None:
     fractional = matches(texts, r"^\d{1,10}\.\d{1,9}$")
     seconds: Floats = _part(texts, fractional).cast(pa.float64()).to_numpy()
-    times[places[fractional]] = np.rint(seconds * SECOND)
+    times[places[fractional]] = from_unix_column(seconds)
 
 
 def _iso(texts: pa.Array, places: Integers, times: Integers) -> None:
@@ -179,7 +172,7 @@ def _date_and_clock(
     )
     minutes, seconds = (pc.utf8_lpad(part, 1, "0").cast(pa.int64()) for part in (minute, second))
     past = (60 * minutes.to_numpy() + seconds.to_numpy()) * SECOND
-    times[places[fitting]] = pc.add(start, past).fill_null(LATEST + 1)
+    times[places[fitting]] = pc.add(start, past).fill_null(UNREAD)
 
 
 def _part(texts: pa.Array, keep: Flags) -> pa.Array:

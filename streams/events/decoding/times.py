@@ -7,9 +7,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from crowdshift.jit.decorators import Integers, kernel
-from crowdshift.streams.times import EARLIEST, LATEST, SECOND, UNIX_UNITS, parse_time
+from crowdshift.streams.times import SECOND, UNREAD, from_unix_column, out_of_range, parse_time
 
-_UNREAD = EARLIEST - 1
 _SHAPE = np.frombuffer(b"0000-00-00T00:00:00", np.uint8)
 _DAYS_BEFORE = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _ZERO, _POINT, _COLON, _PLUS, _MINUS, _SPACE, _T, _Z = b"0.:+- TZ"
@@ -25,7 +24,7 @@ def parse_times(values: list[Any], doubts: set[int]) -> Integers:
         else:
             rows = [row for row, value in enumerate(values) if type(value) is written]
             times[rows] = _read_alike([values[row] for row in rows])
-    for row in np.flatnonzero((times < EARLIEST) | (times > LATEST)).tolist():
+    for row in np.flatnonzero(out_of_range(times)).tolist():
         try:
             times[row] = parse_time(values[row])
         except ValueError:
@@ -37,17 +36,10 @@ def _read_alike(values: list[Any]) -> Integers:
     if isinstance(values[0], str):
         _, offsets, text = pa.array(values, pa.large_string()).buffers()
         ends = np.frombuffer(offsets, np.int64, len(values) + 1)
-        times = np.full(len(values), _UNREAD)
+        times = np.full(len(values), UNREAD)
         _read_iso(np.frombuffer(text, np.uint8), ends, times)
         return times
-    numbers = np.array(values)
-    sizes = np.abs(numbers)
-    whole = numbers.dtype.kind == "i"
-    times = numbers // 1_000 if whole else np.full(len(values), _UNREAD)
-    for bound, unit in reversed(UNIX_UNITS):
-        within = sizes < bound
-        times[within] = numbers[within] * unit if whole else np.rint(numbers[within] * unit)
-    return times
+    return from_unix_column(np.array(values))
 
 
 @kernel

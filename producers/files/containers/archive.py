@@ -1,4 +1,4 @@
-"""Find the rows in a file that may be packed, an archive, a workbook or Parquet."""
+"""Zip archives, and the workbooks that are stored as one."""
 
 import lzma
 import re
@@ -13,58 +13,30 @@ from zipfile import BadZipFile, ZipFile, ZipInfo
 from crowdshift.producers.files.base.diagnostics import Report, listed
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.base.rows import Rows
-from crowdshift.producers.files.base.spool import scratch_file
 from crowdshift.producers.files.containers.choice import choose_part
 from crowdshift.producers.files.formats import source
 from crowdshift.streams.errors import InputError, printable, quote
 
+RowReader = Callable[[Iterator[bytes], source.Allowance], Iterator[Rows]]
 TextReader = Callable[[Iterator[bytes], Layout, Report], Iterator[Rows]]
 
-# Enough for a workbook in an archive.
-DEEPEST_ARCHIVE = 2
 _JUNK = re.compile(r"(?i)(^|/)(__macosx/|\.[^/.]|~\$|thumbs\.db$|desktop\.ini$)|/$")
 _NO_DATA = re.compile(
     r"(?i)(^|/)(readme|licen[cs]e|copying)[^/]*$|\.(md|pdf|html?|docx?|png|jpe?g|gif|svg|mp4)$"
 )
 
 
-def read_contents(
-    pieces: Iterator[bytes], layout: Layout, report: Report, read_text: TextReader
-) -> Iterator[Rows]:
-    allowance = source.Allowance(report)
-    return _read(allowance.earning(pieces), layout, allowance, read_text, 0)
-
-
-def _read(
-    pieces: Iterator[bytes],
+def read_zip(
+    file: IO[bytes],
     layout: Layout,
     allowance: source.Allowance,
+    read_inner: RowReader,
     read_text: TextReader,
-    depth: int,
 ) -> Iterator[Rows]:
-    report = allowance.report
-    head, pieces = source.peek(source.unpack(pieces, report, allowance), source.BLOCK)
-    if head[257:262] == b"ustar" and b"\0" in head[:257]:
-        raise report.unusable("this is a tar archive; unpack it first")
-    if source.is_text(head):
-        yield from read_text(pieces, layout, report)
-        return
-    # These formats have their index at the end, and a pipe cannot seek.
-    with scratch_file() as file:
-        file.writelines(pieces)
-        if head.startswith(source.PARQUET):
-            from crowdshift.producers.files.formats.parquet import read_parquet
+    """Read the rows of the member or sheet that `layout` names, or that looks most like events.
 
-            yield from read_parquet(file, allowance)
-        elif depth == DEEPEST_ARCHIVE:
-            raise report.unusable("it has archives within archives; unpack it first")
-        else:
-            yield from _read_zip(file, layout, allowance, read_text, depth)
-
-
-def _read_zip(
-    file: IO[bytes], layout: Layout, allowance: source.Allowance, read_text: TextReader, depth: int
-) -> Iterator[Rows]:
+    `read_inner` reads a member of any format, and `read_text` a sheet that was turned into CSV.
+    """
     report = allowance.report
     with _zip_errors(report):
         archive = ZipFile(file)
@@ -82,7 +54,7 @@ def _read_zip(
     def read_member(member: ZipInfo, told: Report) -> Iterator[Rows]:
         own = source.Allowance(told, allowance.packed, allowance.unpacked)
         own.spend(member.file_size)
-        return _read(_member_bytes(archive, member, told), layout, own, read_text, depth + 1)
+        return read_inner(_member_bytes(archive, member, told), own)
 
     members = {
         each.filename: each for each in archive.infolist() if not _JUNK.search(each.filename)

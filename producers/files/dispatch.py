@@ -1,0 +1,74 @@
+"""Tell a file's format by its content, and hand it to that format's reader.
+
+To add a format, write a module in `formats/` that yields `Rows`, and give it a branch here: in
+`_read_text` if it is text, or else in `_read_any`. The first bytes of a binary format also go into
+`formats.source.is_text`.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain
+
+from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.producers.files.base.layout import Layout
+from crowdshift.producers.files.base.rows import Rows
+from crowdshift.producers.files.base.spool import scratch_file
+from crowdshift.producers.files.containers.archive import read_zip
+from crowdshift.producers.files.formats import source
+from crowdshift.producers.files.formats.delimited import read_delimited
+from crowdshift.producers.files.formats.documents import is_document, read_document
+from crowdshift.producers.files.formats.headerless import with_known_names
+from crowdshift.producers.files.formats.jsonlines import is_json_lines, read_json_lines
+from crowdshift.producers.files.formats.text import read_blocks
+
+# Enough for a workbook in an archive.
+DEEPEST_ARCHIVE = 2
+
+
+def read_contents(pieces: Iterator[bytes], layout: Layout, report: Report) -> Iterator[Rows]:
+    """Read the rows of a file of any format, compressed or not. `pieces` are its bytes in order."""
+    allowance = source.Allowance(report)
+    return _read_any(allowance.earning(pieces), allowance, layout, depth=0)
+
+
+def read_rows(content: bytes, layout: Layout, report: Report) -> Iterator[Rows]:
+    """Read the rows of some text that is already in memory."""
+    return _read_text(iter([content]), layout, report)
+
+
+def _read_any(
+    pieces: Iterator[bytes], allowance: source.Allowance, layout: Layout, depth: int
+) -> Iterator[Rows]:
+    """`depth` is the number of archives around these bytes."""
+    report = allowance.report
+    head, pieces = source.peek(source.unpack(pieces, report, allowance), source.BLOCK)
+    if head[257:262] == b"ustar" and b"\0" in head[:257]:
+        raise report.unusable("this is a tar archive; unpack it first")
+    if source.is_text(head):
+        yield from _read_text(pieces, layout, report)
+        return
+    # These formats have their index at the end, and a pipe cannot seek.
+    with scratch_file() as file:
+        file.writelines(pieces)
+        if head.startswith(source.PARQUET):
+            from crowdshift.producers.files.formats.parquet import read_parquet
+
+            yield from read_parquet(file, allowance)
+        elif depth == DEEPEST_ARCHIVE:
+            raise report.unusable("it has archives within archives; unpack it first")
+        else:
+            read_inner = partial(_read_any, layout=layout, depth=depth + 1)
+            yield from read_zip(file, layout, allowance, read_inner, _read_text)
+
+
+def _read_text(pieces: Iterator[bytes], layout: Layout, report: Report) -> Iterator[Rows]:
+    head, pieces = source.peek(pieces, source.BLOCK)
+    if is_document(head):
+        return read_document(pieces, layout, report)
+    blocks = read_blocks(pieces, layout.encoding, report)
+    first = next((block for block in blocks if not block.content.isspace()), None)
+    if first is None:
+        raise report.no_usable_row() if report.first_fault else report.unusable("it is empty")
+    if is_json_lines(first):
+        return read_json_lines(chain([first], blocks), layout, report)
+    return with_known_names(first, read_delimited(first, blocks, layout, report), layout, report)
