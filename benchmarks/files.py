@@ -53,7 +53,7 @@ def write_zstd(table, path):
 
 
 def write_json(table, path, shape):
-    path.write_text("".join(json.dumps(shape(**row)) + "\n" for row in table.to_pylist()))
+    path.write_text("".join(json.dumps(shape(**row)) + "\n" for row in table.to_pylist()), "utf-8")
 
 
 def own(item, user, time, stars):
@@ -136,7 +136,7 @@ def follow(path):
     next(batches)
     delays = []
     for number in range(21):
-        with path.open("a") as file:
+        with path.open("a", encoding="utf-8") as file:
             file.write(f"1,1,{1_800_000_000 + number},4\n")
         began = time.perf_counter()
         next(batches)

@@ -18,6 +18,8 @@ from crowdshift.streams.storage.envelope import NewerFormatError
 
 @dataclass(frozen=True)
 class Delivery:
+    """A batch of events from a feed, and the cursor that resumes after them."""
+
     batch: Batch
     """May be empty, to move the cursor alone."""
     cursor: Any = None
@@ -28,7 +30,10 @@ class Delivery:
 
 @dataclass(frozen=True)
 class Feed:
-    """The next delivery is asked for only when the last one, and its cursor, are safe."""
+    """A source that yields deliveries for as long as it lasts, and can resume from a cursor.
+
+    The next delivery is asked for only when the last one, and its cursor, are safe.
+    """
 
     name: str
     """Its cursor is saved under this name."""
@@ -38,16 +43,17 @@ class Feed:
     """Whether a cursor is always followed by the same events in the same order."""
 
 
-class Cursor(Options):
-    """What every saved cursor holds."""
+class VersionedCursor(Options):
+    """The base of the cursors that services and simulators save: their format's version."""
 
     version: Literal[1] = 1
 
 
-Saved = TypeVar("Saved", bound=Cursor)
+Saved = TypeVar("Saved", bound=VersionedCursor)
 
 
 def restored(model: type[Saved], saved: object, source: str) -> Saved:
+    """Read a `saved` cursor as a `model`; None gives the default. `source` is for messages."""
     match saved:
         case {"version": int(version)} if version > 1:
             raise NewerFormatError(f"a later release saved {source}'s cursor; upgrade Crowdshift")

@@ -12,6 +12,8 @@ def _ignore(*_: object) -> None:
 
 @dataclass(frozen=True)
 class Listener:
+    """The callbacks through which a source reports notes, bad events and progress."""
+
     on_note: Callable[[str], None] = _ignore
     on_rejection: Callable[[Rejection], None] = _ignore
     on_progress: Callable[[int, int | None], None] = _ignore

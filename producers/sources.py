@@ -10,13 +10,20 @@ from typing import Any
 import pyarrow as pa
 from pydantic import NonNegativeInt
 
-from crowdshift.producers.delivery import Cursor, Delivery, Feed, counted_from, in_thread, restored
+from crowdshift.producers.delivery import (
+    Delivery,
+    Feed,
+    VersionedCursor,
+    counted_from,
+    in_thread,
+    restored,
+)
 from crowdshift.producers.feeds import FEEDS
 from crowdshift.producers.files import Layout, read_lines
 from crowdshift.producers.files.follow.follower import follow_file
 from crowdshift.producers.files.formats.source import widen
 from crowdshift.producers.files.numbering import read_with_games
-from crowdshift.producers.files.sorting.chunks import Runs
+from crowdshift.producers.files.sorting.chunks import BatchSpool
 from crowdshift.producers.listener import Listener
 from crowdshift.producers.simulators import Simulation, find_simulator
 from crowdshift.producers.simulators.real_time import play
@@ -31,12 +38,16 @@ DEMO = f"{SIMULATE}demo"
 ENDLESS = (DEMO, *FEEDS)
 
 
-class Played(Cursor):
+class SimulationCursor(VersionedCursor):
+    """How many of a simulation's events have been delivered."""
+
     events: NonNegativeInt = 0
 
 
 @dataclass(frozen=True)
-class Finite:
+class FiniteSource:
+    """A source with a known end: a simulation, or a file as it is now."""
+
     name: str
     """Equal for two sources only if they give the same events in the same order."""
     batches: Iterator[Batch]
@@ -44,6 +55,8 @@ class Finite:
 
 @dataclass(frozen=True)
 class Sources:
+    """Opens sources by their names on the command line, all with the same settings."""
+
     layout: Layout
     scale: Scale | None
     simulation: Simulation
@@ -52,8 +65,8 @@ class Sources:
     """May be called from another thread."""
     games: GameOptions = field(default_factory=GameOptions)
 
-    def finite(self, text: str) -> Finite | None:
-        """A simulation, or a file as it is now. None for a source that has no known end."""
+    def finite(self, text: str) -> FiniteSource | None:
+        """Open a simulation, or a file as it is now. None for a source that has no known end."""
         if text == "-" or text in ENDLESS:
             return None
         if text.startswith(SIMULATE):
@@ -62,17 +75,17 @@ class Sources:
             kind = text.removeprefix(SIMULATE)
             run = f"{find_simulator(kind).name} {self.simulation.model_dump_json()}"
             name = hashlib.sha256(run.encode()).hexdigest()[:32]
-            return Finite(name, self.simulation.batches(kind))
+            return FiniteSource(name, self.simulation.batches(kind))
         reading = read_with_games([text], self.layout, self.scale, self.games, self.listener)
-        batches = Runs.of(reading)
-        return Finite(_name_by_content(batches), iter(batches))
+        batches = BatchSpool.of(reading)
+        return FiniteSource(_name_by_content(batches), iter(batches))
 
     def feed(self, text: str) -> Feed:
-        """Any source, to be followed for as long as it lasts."""
+        """Open any source, to be followed for as long as it lasts."""
         if text in FEEDS:
             return FEEDS[text](self.settings, self.listener)
         if text == DEMO:
-            return Feed(text, lambda _: self._seasons())
+            return Feed(text, lambda _: self._demo_cycles())
         if text == "-":
             return Feed(text, lambda _: in_thread(self._standard_input()))
         if text.startswith(SIMULATE) and (run := self.finite(text)):
@@ -81,7 +94,7 @@ class Sources:
         reading = path, self.layout, self.scale, self.listener
         return Feed(str(path), lambda cursor: in_thread(follow_file(*reading, cursor)), True)
 
-    async def _seasons(self) -> AsyncGenerator[Delivery, None]:
+    async def _demo_cycles(self) -> AsyncGenerator[Delivery, None]:
         async for tick in play(self.simulation):
             yield Delivery(Batch.concat(tick.batches))
 
@@ -96,10 +109,10 @@ class Sources:
             yield from map(Delivery, batches)
 
 
-def _rest(run: Finite, cursor: Any) -> Iterator[Delivery]:
-    done = restored(Played, cursor, "the simulator").events
+def _rest(run: FiniteSource, cursor: Any) -> Iterator[Delivery]:
+    done = restored(SimulationCursor, cursor, "the simulator").events
     for batch, count in counted_from(done, run.batches):
-        yield Delivery(batch, Played(events=count).model_dump())
+        yield Delivery(batch, SimulationCursor(events=count).model_dump())
 
 
 def _name_by_content(batches: Iterable[Batch]) -> str:

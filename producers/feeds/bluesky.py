@@ -10,14 +10,14 @@ from yarl import URL
 
 from crowdshift.producers.delivery import Delivery, Feed, restored
 from crowdshift.producers.feeds.client import new_session
-from crowdshift.producers.feeds.delivery_queue import Outbox
+from crowdshift.producers.feeds.delivery_queue import DeliveryQueue
 from crowdshift.producers.feeds.position import JetstreamCursor, Position
 from crowdshift.producers.feeds.reconnecting import (
     DroppedError,
-    Patience,
     Reconnector,
     RefusedError,
-    usual_wait,
+    RetryPolicy,
+    default_wait,
 )
 from crowdshift.producers.feeds.settings import address, feed_settings, terms_of
 from crowdshift.producers.listener import Listener
@@ -28,13 +28,16 @@ from crowdshift.streams.times import SECOND, format_time, parse_time
 
 SERVICE = "bluesky"
 V1, V2 = "subscribe", "network.bsky.jetstream.subscribeEvents"
-PATIENCE = Patience(30, usual_wait)
+RETRY_POLICY = RetryPolicy(30, default_wait)
 LARGEST_MESSAGE = 16 * 2**20
 """A frame up to this size can be passed over. A larger one ends the connection."""
 NOTABLE_GAP = 600 * SECOND
 
 
-def make_feed(values: Mapping[str, Any], listener: Listener, patience: Patience = PATIENCE) -> Feed:
+def make_feed(
+    values: Mapping[str, Any], listener: Listener, policy: RetryPolicy = RETRY_POLICY
+) -> Feed:
+    """Check the settings in `values`, and make a feed that resumes from a Jetstream cursor."""
     settings, terms = feed_settings(values), terms_of(values)
     url, follows = address(settings.bluesky_url, "--bluesky-url"), settings.bluesky_follows
     if follows and "link_lifetime" not in values:
@@ -42,8 +45,8 @@ def make_feed(values: Mapping[str, Any], listener: Listener, patience: Patience 
 
     def open_feed(saved: Any) -> AsyncGenerator[Delivery, None]:
         position = Position(restored(JetstreamCursor, saved, SERVICE), str(url.origin()))
-        reader = _Reader(url, Jetstream(terms), follows, position, listener, patience)
-        return reader.outbox.deliveries([reader.run()], position.save)
+        reader = _Reader(url, Jetstream(terms), follows, position, listener, policy)
+        return reader.queue.deliveries([reader.run()], position.save)
 
     return Feed(SERVICE, open_feed)
 
@@ -56,18 +59,18 @@ class _Reader:
         follows: bool,
         position: Position,
         listener: Listener,
-        patience: Patience,
+        policy: RetryPolicy,
     ) -> None:
-        self.outbox = Outbox(SERVICE, listener)
-        self._link = Reconnector(SERVICE, url.authority, listener, patience)
-        self._decoder, self._position, self._silence = decoder, position, patience.silence
+        self.queue = DeliveryQueue(SERVICE, listener)
+        self._reconnector = Reconnector(SERVICE, url.authority, listener, policy)
+        self._decoder, self._position, self._silence = decoder, position, policy.silence
         self._collections = [POSTS, FOLLOWS] if follows else [POSTS]
         self._query = url.query
         self._endpoints = [url] if url.name in (V1, V2) else [url / "xrpc" / V2, url / V1]
 
     async def run(self) -> None:
         async with new_session(self._silence) as session:
-            await self._link.keep(lambda: self._read(session))
+            await self._reconnector.keep_connected(lambda: self._read(session))
 
     async def _read(self, session: aiohttp.ClientSession) -> None:
         since = self._position.resume()
@@ -78,15 +81,15 @@ class _Reader:
                     message = await socket.receive()
                 if message.type not in (WSMsgType.TEXT, WSMsgType.BINARY):
                     raise self._ended(message.data)
-                if (frame := self.outbox.decode(message.data)) is None:
+                if (frame := self.queue.decode(message.data)) is None:
                     continue
                 time = self._take(frame, cursor)
                 if since and time:
                     if time - since > NOTABLE_GAP:
                         gap = f"{format_time(since)} and {format_time(time)}"
-                        self._link.note(f"the server has nothing between {gap}")
+                        self._reconnector.note(f"the server has nothing between {gap}")
                     since = None
-                await self.outbox.room()
+                await self.queue.wait_for_room()
 
     async def _connect(
         self, session: aiohttp.ClientSession, since: int | None
@@ -110,7 +113,9 @@ class _Reader:
                         break
                 else:
                     if since and not cursor:
-                        self._link.note("the server refused the cursor; starting from the present")
+                        self._reconnector.note(
+                            "the server refused the cursor; starting from the present"
+                        )
                         self._position.forget()
                     return socket, cursor
             if refusal.status != 404:
@@ -130,7 +135,9 @@ class _Reader:
                 self._position.seq = None
             raise DroppedError(f"{text_at(frame, 'error')} {text_at(frame, 'message')}".strip())
         if at(frame, "payload.name") == "OutdatedCursor":
-            self._link.note("the cursor is older than the server's history; some posts are missed")
+            self._reconnector.note(
+                "the cursor is older than the server's history; some posts are missed"
+            )
         seq = number if type(number := at(frame, "payload.seq")) is int else None
         try:
             time = parse_time(frame.get("time_us") or at(frame, "payload.time"))
@@ -140,15 +147,15 @@ class _Reader:
         repeat = seq is not None and seq == cursor
         unwanted = text_at(frame, "commit.collection", "payload.collection") == FOLLOWS
         skipped = repeat or (unwanted and FOLLOWS not in self._collections)
-        events = 0 if skipped else self.outbox.add(self._decoder.events, frame)
+        events = 0 if skipped else self.queue.add(self._decoder.events, frame)
         self._position.advance(time, seq, events)
-        self._link.heard(events > 0)
+        self._reconnector.record_frame(events > 0)
         return time
 
     def _ended(self, cause: object) -> DroppedError:
         if isinstance(cause, aiohttp.WebSocketError) and cause.code == WSCloseCode.MESSAGE_TOO_BIG:
             # Any cursor would lead to the same frame again.
-            self.outbox.reject(f"a frame is over {LARGEST_MESSAGE // 2**20} MiB")
-            self._link.note("a frame is too large to pass over; starting from the present")
+            self.queue.reject(f"a frame is over {LARGEST_MESSAGE // 2**20} MiB")
+            self._reconnector.note("a frame is too large to pass over; starting from the present")
             self._position.forget()
         return DroppedError("the connection was closed")

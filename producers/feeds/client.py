@@ -16,6 +16,7 @@ LARGEST_ANSWER = 8 * 2**20
 
 
 def new_session(silence: float) -> aiohttp.ClientSession:
+    """An HTTP session that keeps no cookies, and times out after `silence` seconds without data."""
     return aiohttp.ClientSession(
         headers={"User-Agent": "crowdshift"},
         timeout=aiohttp.ClientTimeout(connect=silence, sock_read=silence),
@@ -27,7 +28,10 @@ def new_session(silence: float) -> aiohttp.ClientSession:
 async def request(
     session: aiohttp.ClientSession, url: URL, token: str = "", body: object = None
 ) -> AsyncIterator[aiohttp.ClientResponse]:
-    """A successful response. No redirect is followed, so a token goes only to a checked address."""
+    """GET `url`, or POST `body` as JSON. Any answer but a success raises `RefusedError`.
+
+    No redirect is followed, so a token goes only to a checked address.
+    """
     async with session.request(
         "GET" if body is None else "POST",
         url,
@@ -56,7 +60,10 @@ async def answer(response: aiohttp.ClientResponse) -> object:
 
 
 async def lines(response: aiohttp.ClientResponse) -> AsyncGenerator[bytes, None]:
-    """Of a line that is too long for a frame, only enough is kept to show that."""
+    """Yield a response's lines as they arrive.
+
+    Of a line that is too long for a frame, only enough is kept to show that.
+    """
     start = bytearray()
     async for chunk in response.content.iter_any():
         *ends, rest = chunk.split(b"\n")

@@ -22,7 +22,9 @@ LONGEST_HOLD = 0.2
 REMEMBERED = 100_000
 
 
-class Outbox:
+class DeliveryQueue:
+    """A bounded queue from a service's connections to its feed, which drops recent repeats."""
+
     def __init__(self, service: str, listener: Listener) -> None:
         self._service, self._listener = service, listener
         self._events: list[Event] = []
@@ -32,10 +34,11 @@ class Outbox:
         self._ready, self._taken = asyncio.Event(), asyncio.Event()
 
     def reject(self, cause: object) -> None:
+        """Report a frame as malformed."""
         self._listener.on_rejection(Rejection("malformed", str(cause), self._service))
 
     def decode(self, data: bytes) -> Fields | None:
-        """None for a frame that was rejected."""
+        """Parse a frame as a JSON object, or reject it and return None."""
         if len(data) > LARGEST_FRAME:
             self.reject(f"a frame is over {LARGEST_FRAME // 2**20} MiB")
             return None
@@ -50,7 +53,7 @@ class Outbox:
         return frame
 
     def add(self, events_of: Callable[[Fields], list[Fields]], frame: Fields) -> int:
-        """Returns how many of the frame's events were sound and new."""
+        """Queue the events that `events_of` finds in a frame, and count the valid, new ones."""
         try:
             found = events_of(frame)
         except FrameError as error:
@@ -66,8 +69,8 @@ class Outbox:
                 self._text += len(fields.get("text", ""))
         return len(self._events) - before
 
-    async def room(self) -> None:
-        """A reader that waits here stops reading its socket, which slows the server."""
+    async def wait_for_room(self) -> None:
+        """Wait while the queue is full. The reader's socket goes unread, which slows the server."""
         while len(self._events) >= MOST_EVENTS or self._text >= MOST_TEXT:
             self._taken.clear()
             self._ready.set()

@@ -11,13 +11,13 @@ from yarl import URL
 
 from crowdshift.producers.delivery import Delivery, Feed
 from crowdshift.producers.feeds.client import answer, lines, new_session, request
-from crowdshift.producers.feeds.delivery_queue import LARGEST_FRAME, Outbox
+from crowdshift.producers.feeds.delivery_queue import LARGEST_FRAME, DeliveryQueue
 from crowdshift.producers.feeds.reconnecting import (
     DroppedError,
-    Patience,
     Reconnector,
     RefusedError,
-    usual_wait,
+    RetryPolicy,
+    default_wait,
 )
 from crowdshift.producers.feeds.settings import feed_settings, private_address, terms_of, token_of
 from crowdshift.producers.listener import Listener
@@ -26,20 +26,23 @@ from crowdshift.producers.wire.frames import text_at
 from crowdshift.streams.errors import InputError
 
 SERVICE = "mastodon"
-PATIENCE = Patience(45, usual_wait)
+RETRY_POLICY = RetryPolicy(45, default_wait)
 """A heartbeat comes every 15 s."""
 MOST_HASHTAG_STREAMS = 20
 
 
-def make_feed(values: Mapping[str, Any], listener: Listener, patience: Patience = PATIENCE) -> Feed:
+def make_feed(
+    values: Mapping[str, Any], listener: Listener, policy: RetryPolicy = RETRY_POLICY
+) -> Feed:
+    """Check the settings in `values` and the token, and make a feed of the server's new posts."""
     given, terms = feed_settings(values).mastodon_url, terms_of(values)
     if not given:
         raise InputError("name the server that issued your token with --mastodon-url ADDRESS")
     server, token = private_address(given, "--mastodon-url").origin(), token_of(SERVICE)
 
     def open_feed(_: Any) -> AsyncGenerator[Delivery, None]:
-        outbox, decoder = Outbox(SERVICE, listener), Mastodon(terms)
-        link = Reconnector(SERVICE, server.authority, listener, patience, token)
+        queue, decoder = DeliveryQueue(SERVICE, listener), Mastodon(terms)
+        reconnector = Reconnector(SERVICE, server.authority, listener, policy, token)
 
         async def read(session: aiohttp.ClientSession, tag: str) -> None:
             base = await _streaming_host(session, server) / "api/v1/streaming"
@@ -51,16 +54,18 @@ def make_feed(values: Mapping[str, Any], listener: Listener, patience: Patience 
             ):
                 async for name, data in events:
                     # An edit or a deletion is no new opinion.
-                    frame = outbox.decode(data) if name == b"update" else None
-                    link.heard(frame is not None and outbox.add(decoder.events, frame) > 0, tag)
-                    await outbox.room()
+                    frame = queue.decode(data) if name == b"update" else None
+                    reconnector.record_frame(
+                        frame is not None and queue.add(decoder.events, frame) > 0, tag
+                    )
+                    await queue.wait_for_room()
             raise DroppedError("the connection was closed")
 
         async def follow(tag: str) -> None:
-            async with new_session(patience.silence) as session:
-                await link.keep(partial(read, session, tag), tag)
+            async with new_session(policy.silence) as session:
+                await reconnector.keep_connected(partial(read, session, tag), tag)
 
-        return outbox.deliveries(map(follow, _hashtags(terms) or [""]))
+        return queue.deliveries(map(follow, _hashtags(terms) or [""]))
 
     return Feed(SERVICE, open_feed)
 

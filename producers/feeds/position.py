@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
-from crowdshift.producers.delivery import Cursor
+from crowdshift.producers.delivery import VersionedCursor
 from crowdshift.streams.keys.recent_ids import ID_WINDOW
 from crowdshift.streams.times import LATEST, SECOND
 
@@ -17,7 +17,9 @@ MOST_REWOUND = ID_WINDOW // 2
 """After a restart only the engine knows the repeats, so no more are asked for than it remembers."""
 
 
-class JetstreamCursor(Cursor):
+class JetstreamCursor(VersionedCursor):
+    """The saved form of a `Position`."""
+
     time_us: int | None = Field(None, ge=FIRST_TIME, le=LATEST)
     """Where any server can start; it is already rewound."""
     server: str = ""
@@ -26,6 +28,8 @@ class JetstreamCursor(Cursor):
 
 
 class Position:
+    """How far Jetstream has been read, by sequence number and by time."""
+
     def __init__(self, saved: JetstreamCursor, server: str) -> None:
         self.seq = saved.seq if saved.server == server else None
         self._server = server
@@ -34,6 +38,7 @@ class Position:
         self._event_times: deque[int] = deque(maxlen=MOST_REWOUND)
 
     def advance(self, time: int | None, seq: int | None, events: int) -> None:
+        """Move past a frame with this time and sequence number, which gave so many `events`."""
         # A v1 frame has no number, and makes the last one stale.
         if seq is not None or time is not None:
             self.seq = seq
@@ -48,10 +53,12 @@ class Position:
         return self._start
 
     def forget(self) -> None:
+        """Drop the position, so that the next connection starts from the present."""
         self.seq = self._start = None
         self._frame_times.clear()
 
     def save(self) -> dict[str, Any] | None:
+        """The cursor as JSON data, or None if no time is known yet."""
         if (time := self._time()) is None:
             return None
         return JetstreamCursor(time_us=time, server=self._server, seq=self.seq).model_dump()

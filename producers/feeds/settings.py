@@ -18,6 +18,8 @@ _AS_HTTP = {"ws": "http", "wss": "https", "http": "http", "https": "https"}
 
 
 class FeedSettings(Options):
+    """The addresses and options of the live services."""
+
     bluesky_url: str = "wss://jetstream.us-east.bsky.network"
     bluesky_follows: bool = False
     mastodon_url: str | None = None
@@ -26,16 +28,20 @@ class FeedSettings(Options):
 
 
 def feed_settings(values: Mapping[str, Any]) -> FeedSettings:
+    """Pick the live services' settings from all settings, and check them."""
     return picked(FeedSettings, values)
 
 
 def terms_of(values: Mapping[str, Any]) -> tuple[str, ...]:
+    """The checked `terms` setting: the words and hashtags by which posts are keyed."""
     given = {"terms": values["terms"]} if "terms" in values else {}
     return tuple(validated(Layout, given).terms or ())
 
 
 def address(text: str, place: str) -> URL:
-    """An HTTP address, as a WebSocket's also is until its handshake. A bare host has TLS.
+    """Check an address and give it as HTTP, as a WebSocket's also is until its handshake.
+
+    A bare host has TLS. `place` names the setting in messages.
 
     >>> print(address("example.org", "--url"), address("ws://127.0.0.1:6008/subscribe", "--url"))
     https://example.org http://127.0.0.1:6008/subscribe
@@ -56,7 +62,7 @@ def address(text: str, place: str) -> URL:
 
 
 def private_address(text: str, place: str) -> URL:
-    """An address to which a token can be sent."""
+    """Like `address`, for one that is sent a token: it must have TLS or be on this machine."""
     url = address(text, place)
     try:
         local = ipaddress.ip_address(url.host or "").is_loopback
@@ -68,10 +74,12 @@ def private_address(text: str, place: str) -> URL:
 
 
 def token_variable(service: str) -> str:
+    """The name of the environment variable that holds a service's token."""
     return f"CROWDSHIFT_{service.upper()}_TOKEN"
 
 
 def token_of(service: str) -> str:
+    """Read a service's token from the environment, or raise `InputError`."""
     variable = token_variable(service)
     token = os.environ.get(variable, "").strip().removeprefix("Bearer ")
     if not token:

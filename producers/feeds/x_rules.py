@@ -16,7 +16,7 @@ OWN_TAG = "crowdshift:"
 
 
 def rule_for(term: str) -> str:
-    """A repost would be paid for and then dropped as a repeat.
+    """The rule that matches a term, but not reposts, which cost money and are only repeats.
 
     >>> rule_for("#sale"), rule_for("tea OR coffee")
     ('#sale -is:retweet', '"tea OR coffee" -is:retweet')
@@ -33,6 +33,7 @@ async def set_rules(
     terms: Sequence[str],
     note: Callable[[str], None],
 ) -> None:
+    """Add a rule at `url` for each of `terms`, and delete our own rules for any other."""
     try:
         async with request(session, url, token) as response:
             rules = list_at(await answer(response), "data")

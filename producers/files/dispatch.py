@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import chain
 
-from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.base.rows import Rows
 from crowdshift.producers.files.base.spool import scratch_file
@@ -25,27 +25,29 @@ from crowdshift.producers.files.formats.text import read_blocks
 DEEPEST_ARCHIVE = 2
 
 
-def read_contents(pieces: Iterator[bytes], layout: Layout, report: Report) -> Iterator[Rows]:
+def read_contents(
+    pieces: Iterator[bytes], layout: Layout, diagnostics: Diagnostics
+) -> Iterator[Rows]:
     """Read the rows of a file of any format, compressed or not. `pieces` are its bytes in order."""
-    allowance = source.Allowance(report)
-    return _read_any(allowance.earning(pieces), allowance, layout, depth=0)
+    budget = source.UnpackingBudget(diagnostics)
+    return _read_any(budget.count_packed(pieces), budget, layout, depth=0)
 
 
-def read_rows(content: bytes, layout: Layout, report: Report) -> Iterator[Rows]:
+def read_rows(content: bytes, layout: Layout, diagnostics: Diagnostics) -> Iterator[Rows]:
     """Read the rows of some text that is already in memory."""
-    return _read_text(iter([content]), layout, report)
+    return _read_text(iter([content]), layout, diagnostics)
 
 
 def _read_any(
-    pieces: Iterator[bytes], allowance: source.Allowance, layout: Layout, depth: int
+    pieces: Iterator[bytes], budget: source.UnpackingBudget, layout: Layout, depth: int
 ) -> Iterator[Rows]:
     """`depth` is the number of archives around these bytes."""
-    report = allowance.report
-    head, pieces = source.peek(source.unpack(pieces, report, allowance), source.BLOCK)
+    diagnostics = budget.diagnostics
+    head, pieces = source.peek(source.unpack(pieces, diagnostics, budget), source.BLOCK)
     if head[257:262] == b"ustar" and b"\0" in head[:257]:
-        raise report.unusable("this is a tar archive; unpack it first")
+        raise diagnostics.unusable("this is a tar archive; unpack it first")
     if source.is_text(head):
-        yield from _read_text(pieces, layout, report)
+        yield from _read_text(pieces, layout, diagnostics)
         return
     # These formats have their index at the end, and a pipe cannot seek.
     with scratch_file() as file:
@@ -53,22 +55,28 @@ def _read_any(
         if head.startswith(source.PARQUET):
             from crowdshift.producers.files.formats.parquet import read_parquet
 
-            yield from read_parquet(file, allowance)
+            yield from read_parquet(file, budget)
         elif depth == DEEPEST_ARCHIVE:
-            raise report.unusable("it has archives within archives; unpack it first")
+            raise diagnostics.unusable("it has archives within archives; unpack it first")
         else:
             read_inner = partial(_read_any, layout=layout, depth=depth + 1)
-            yield from read_zip(file, layout, allowance, read_inner, _read_text)
+            yield from read_zip(file, layout, budget, read_inner, _read_text)
 
 
-def _read_text(pieces: Iterator[bytes], layout: Layout, report: Report) -> Iterator[Rows]:
+def _read_text(pieces: Iterator[bytes], layout: Layout, diagnostics: Diagnostics) -> Iterator[Rows]:
     head, pieces = source.peek(pieces, source.BLOCK)
     if is_document(head):
-        return read_document(pieces, layout, report)
-    blocks = read_blocks(pieces, layout.encoding, report)
+        return read_document(pieces, layout, diagnostics)
+    blocks = read_blocks(pieces, layout.encoding, diagnostics)
     first = next((block for block in blocks if not block.content.isspace()), None)
     if first is None:
-        raise report.no_usable_row() if report.first_fault else report.unusable("it is empty")
+        raise (
+            diagnostics.no_usable_row()
+            if diagnostics.first_fault
+            else diagnostics.unusable("it is empty")
+        )
     if is_json_lines(first):
-        return read_json_lines(chain([first], blocks), layout, report)
-    return with_known_names(first, read_delimited(first, blocks, layout, report), layout, report)
+        return read_json_lines(chain([first], blocks), layout, diagnostics)
+    return with_known_names(
+        first, read_delimited(first, blocks, layout, diagnostics), layout, diagnostics
+    )

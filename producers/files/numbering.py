@@ -21,6 +21,7 @@ from crowdshift.streams.settings import EngineSettings
 
 
 def game_options(settings: EngineSettings) -> GameOptions:
+    """The game monitor's part of the settings."""
     options = settings.monitors["game"]
     assert isinstance(options, GameOptions)
     return options
@@ -41,7 +42,10 @@ def read_with_games(
 def with_numbering_settled(
     batches: Iterable[Batch], options: GameOptions, on_note: Callable[[str], None]
 ) -> Iterator[Batch]:
-    """Numbers that count from 0 are replaced by the game's names, which any worker reads alike."""
+    """Replace players and actions that are numbered from 0 by the game's names for them.
+
+    Any worker reads names alike, whereas only the whole input shows where numbers start.
+    """
     batches = iter(batches)
     unsaid = "count_from" not in options.model_fields_set
     for batch in batches:

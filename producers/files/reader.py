@@ -12,9 +12,9 @@ import numpy as np
 import pyarrow as pa
 
 from crowdshift.producers.files.base import spool
-from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.layout import Layout
-from crowdshift.producers.files.base.threads import ahead
+from crowdshift.producers.files.base.threads import prefetched
 from crowdshift.producers.files.convert.cells import ONLY_KEY
 from crowdshift.producers.files.convert.converter import Converter
 from crowdshift.producers.files.convert.identity import ids_clash, without_ids
@@ -25,10 +25,10 @@ from crowdshift.producers.files.formats.captures import is_event_stream
 from crowdshift.producers.files.formats.documents import is_document
 from crowdshift.producers.files.formats.jsonlines import read_json_lines
 from crowdshift.producers.files.formats.text import read_blocks
-from crowdshift.producers.files.sorting.chunks import Runs, gathered
-from crowdshift.producers.files.sorting.order import BATCH_SIZE, evened, in_time_order
+from crowdshift.producers.files.sorting.chunks import BatchSpool, coalesced
+from crowdshift.producers.files.sorting.order import BATCH_SIZE, in_time_order, rebatched
 from crowdshift.producers.files.sorting.round_order import check_round_order, in_round_order
-from crowdshift.producers.files.values.fields import Spelling
+from crowdshift.producers.files.values.fields import CellFormat
 from crowdshift.streams.errors import InputError, Rejection, printable
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.scale import Scale
@@ -53,8 +53,11 @@ def read_files(
     """
     paths = list({os.path.realpath(path): path for path in paths}.values())
     names = [STANDARD_INPUT if path == "-" else printable(str(path)) for path in paths]
-    reports = [Report(name, on_note, on_rejection) for name in names]
-    sizes = [_checked_size(path, report) for path, report in zip(paths, reports, strict=True)]
+    all_diagnostics = [Diagnostics(name, on_note, on_rejection) for name in names]
+    sizes = [
+        _checked_size(path, diagnostics)
+        for path, diagnostics in zip(paths, all_diagnostics, strict=True)
+    ]
     total = None if None in sizes else sum(size or 0 for size in sizes)
     done = 0
 
@@ -64,8 +67,8 @@ def read_files(
         on_progress(done, total)
 
     files = [
-        (source.read_path(path, report, on_read), report)
-        for path, report in zip(paths, reports, strict=True)
+        (source.read_path(path, diagnostics, on_read), diagnostics)
+        for path, diagnostics in zip(paths, all_diagnostics, strict=True)
     ]
     yield from read_whole(files, layout, scale, on_note, on_rejection)
 
@@ -78,18 +81,23 @@ def read_lines(
     on_note: Callable[[str], None],
     on_rejection: Callable[[Rejection], None],
 ) -> Iterator[Batch]:
-    """JSON Lines in order of arrival, without waiting for more. Other formats are read whole."""
-    report = Report(STANDARD_INPUT, on_note, on_rejection)
-    live, pieces = _starts_with_objects(source.read_stream(stream, report))
+    """Yield a stream's JSON Lines as they arrive. Other formats are read whole and sorted.
+
+    The other arguments are those of `read_files`.
+    """
+    diagnostics = Diagnostics(STANDARD_INPUT, on_note, on_rejection)
+    live, pieces = _starts_with_objects(source.read_stream(stream, diagnostics))
     if not live:
-        yield from read_whole([(pieces, report)], layout, scale, on_note, on_rejection)
+        yield from read_whole([(pieces, diagnostics)], layout, scale, on_note, on_rejection)
         return
-    converter = Converter(layout, report, live=True)
+    converter = Converter(layout, diagnostics, live=True)
     usable = warned = False
-    for rows in read_json_lines(read_blocks(pieces, layout.encoding, report), layout, report):
+    for rows in read_json_lines(
+        read_blocks(pieces, layout.encoding, diagnostics), layout, diagnostics
+    ):
         converter.add(rows)
         batch = converter.drain()
-        report.flush()
+        diagnostics.flush()
         if scale:
             batch = Scaling(scale).apply(batch, on_rejection)
         elif not warned and (warned := needs_a_scale(batch)):
@@ -97,16 +105,16 @@ def read_lines(
         usable |= len(batch) > 0
         yield from batch.pieces(BATCH_SIZE)
     if not usable:
-        raise report.no_usable_row()
+        raise diagnostics.no_usable_row()
 
 
-def _checked_size(path: str | Path, report: Report) -> int | None:
+def _checked_size(path: str | Path, diagnostics: Diagnostics) -> int | None:
     try:
         size = source.size_of(path)
     except OSError as error:
-        raise report.unusable(source.describe(error)) from None
+        raise diagnostics.unusable(source.describe(error)) from None
     if size and size > source.LARGEST_FILE:
-        raise source.too_large(report)
+        raise source.too_large(diagnostics)
     return size
 
 
@@ -125,10 +133,10 @@ def _starts_with_objects(pieces: Iterator[bytes]) -> tuple[bool, Iterator[bytes]
 
 
 @dataclass(frozen=True)
-class Settled:
+class WholeFileInference:
     """What was decided over a whole file, and so holds for rows that are added to it."""
 
-    spelling: Spelling
+    cell_format: CellFormat
     scaling: Scaling
     written_scale: str | None
     false_ids: bool
@@ -136,102 +144,115 @@ class Settled:
 
 
 def read_whole(
-    files: Sequence[tuple[Iterator[bytes], Report]],
+    files: Sequence[tuple[Iterator[bytes], Diagnostics]],
     layout: Layout,
     scale: Scale | None,
     on_note: Callable[[str], None],
     on_rejection: Callable[[Rejection], None],
-    on_settled: Callable[[Settled], None] = lambda _: None,
+    on_inferred: Callable[[WholeFileInference], None] = lambda _: None,
 ) -> Iterator[Batch]:
-    """Every check is made, and `on_settled` is called, before the first batch."""
-    reports = [report for _, report in files]
+    """Read `files`, each given as its bytes and its diagnostics, and yield events in time order.
+
+    Every check is made, and `on_inferred` is called, before the first batch.
+    """
+    all_diagnostics = [diagnostics for _, diagnostics in files]
     converters: list[Converter] = []
     try:
-        runs = _in_runs(_convert_all(files, layout, converters))
-        scaling = Scaling(scale) if scale else infer_scaling(runs, on_note)
-        unsure = [each for each, own in zip(reports, converters, strict=True) if own.unsure_id]
-        doubted = {report.file for report in unsure}
-        if not (doubted and ids_clash(runs, doubted, one_run=len(runs) == 1)):
+        chunks = _in_chunks(_convert_all(files, layout, converters))
+        scaling = Scaling(scale) if scale else infer_scaling(chunks, on_note)
+        unsure = [
+            each for each, own in zip(all_diagnostics, converters, strict=True) if own.unsure_id
+        ]
+        doubted = {diagnostics.file for diagnostics in unsure}
+        if not (doubted and ids_clash(chunks, doubted, one_chunk=len(chunks) == 1)):
             unsure, doubted = [], set()
-        for report in unsure:
-            report.note(
+        for diagnostics in unsure:
+            diagnostics.note(
                 "different rows share an id, so that column is not used (--id insists on it)"
             )
-        runs = _in_runs(scaling.apply(without_ids(run, doubted), on_rejection) for run in runs)
+        chunks = _in_chunks(
+            scaling.apply(without_ids(chunk, doubted), on_rejection) for chunk in chunks
+        )
         # The files' text is no longer needed, and sorting cannot use memory that Arrow holds.
         pa.default_memory_pool().release_unused()
-        _check_each_file_counts(runs, reports)
-        if len(runs) == 1:
-            pairs = zip(reports, converters, strict=True)
+        _check_each_file_counts(chunks, all_diagnostics)
+        if len(chunks) == 1:
+            pairs = zip(all_diagnostics, converters, strict=True)
             untimed = {each.file for each, own in pairs if own.fields and "time" not in own.fields}
-            runs = [in_round_order(runs[0], untimed, on_note)]
+            chunks = [in_round_order(chunks[0], untimed, on_note)]
         elif any(own.has_moves for own in converters):
-            check_round_order(runs, on_note)
+            check_round_order(chunks, on_note)
         last = converters[-1]
-        on_settled(
-            Settled(last.spelling, scaling, last.written_scale, bool(doubted), last.rows_seen)
+        on_inferred(
+            WholeFileInference(
+                last.cell_format, scaling, last.written_scale, bool(doubted), last.rows_seen
+            )
         )
-        if _all_at_one_time(runs):
+        if _all_at_one_time(chunks):
             on_note("every row has the same time, so row order is used")
-            yield from evened(runs)
+            yield from rebatched(chunks)
         else:
-            yield from ahead(in_time_order(runs))
+            yield from prefetched(in_time_order(chunks))
     except (MemoryError, pa.ArrowCapacityError):
         raise InputError("the input does not fit in memory; split it by key") from None
 
 
-def _in_runs(batches: Iterable[Batch]) -> Sequence[Batch]:
-    """One run if that fits in memory. Otherwise several, on the disk."""
+def _in_chunks(batches: Iterable[Batch]) -> Sequence[Batch]:
+    """One chunk if that fits in memory. Otherwise several, on the disk."""
     batches = filter(len, batches)
     held, size = [], 0
     for batch in batches:
         held.append(batch)
         if (size := size + batch.table.nbytes) > spool.HELD_BYTES:
             rest = chain((held.pop(0) for _ in range(len(held))), batches)
-            return Runs.of(gathered(rest), on_disk=True)
+            return BatchSpool.of(coalesced(rest), on_disk=True)
     return held if len(held) < 2 else [Batch.concat(held)]
 
 
 def _convert_all(
-    files: Sequence[tuple[Iterator[bytes], Report]], layout: Layout, converters: list[Converter]
+    files: Sequence[tuple[Iterator[bytes], Diagnostics]],
+    layout: Layout,
+    converters: list[Converter],
 ) -> Iterator[Batch]:
     """Each file's converter is added to `converters`."""
     keyless = 0
-    for pieces, report in files:
+    for pieces, diagnostics in files:
         converter = Converter(
-            layout, report, rows_before=converters[-1].rows_seen if converters else 0
+            layout, diagnostics, rows_before=converters[-1].rows_seen if converters else 0
         )
         converters.append(converter)
-        for rows in read_contents(pieces, layout, report):
+        for rows in read_contents(pieces, layout, diagnostics):
             converter.add(rows)
-        batches = converter.drain_in_runs()
+        batches = converter.drain_in_chunks()
         if (first := next(batches, None)) is None:
-            raise report.no_usable_row()
+            raise diagnostics.no_usable_row()
         keyless += first.column("key")[0].as_py() == ONLY_KEY
         yield first
         yield from batches
-        report.flush()
+        diagnostics.flush()
     if keyless > 1:
         files[-1][1].note(f"files with no key column are merged into one key, {ONLY_KEY!r}")
 
 
-def _all_at_one_time(runs: Iterable[Batch]) -> bool:
+def _all_at_one_time(chunks: Iterable[Batch]) -> bool:
     count, seen = 0, set()
-    for run in runs:
-        count += len(run)
-        seen |= {run.times.min(), run.times.max()}
+    for chunk in chunks:
+        count += len(chunk)
+        seen |= {chunk.times.min(), chunk.times.max()}
         if len(seen) > 1:
             return False
     return count > 1
 
 
-def _check_each_file_counts(runs: Iterable[Batch], reports: Sequence[Report]) -> None:
-    unused = {report.file: report for report in reports}
-    for run in runs:
-        codes, names = run.codes("file")
+def _check_each_file_counts(
+    chunks: Iterable[Batch], all_diagnostics: Sequence[Diagnostics]
+) -> None:
+    unused = {diagnostics.file: diagnostics for diagnostics in all_diagnostics}
+    for chunk in chunks:
+        codes, names = chunk.codes("file")
         for code in np.flatnonzero(np.bincount(codes)):
             unused.pop(names[code], None)
         if not unused:
             return
-    report = next(iter(unused.values()))
-    raise report.unusable("no rating is on the scale; give the right one with --scale")
+    diagnostics = next(iter(unused.values()))
+    raise diagnostics.unusable("no rating is on the scale; give the right one with --scale")

@@ -27,7 +27,7 @@ SIMULATORS: dict[str, Simulator] = {
 
 
 def find_simulator(kind: str) -> Simulator:
-    """By the name of its monitor (`ratings`), or of a kind of event that it writes (`rating`)."""
+    """Find a simulator by its monitor (`ratings`) or by a kind that it writes (`rating`)."""
     for name, simulator in SIMULATORS.items():
         if kind == name or kind in MONITORS[name].kinds:
             return simulator
@@ -47,6 +47,7 @@ class Simulation(Options):
     """Settings of the monitors, which simulated players follow too."""
 
     def batches(self, kind: str) -> Iterator[Batch]:
+        """Check the options, and run the simulator that `find_simulator` gives for `kind`."""
         simulator = find_simulator(kind)
         known = ", ".join(simulator.options_model.model_fields)
         place = f"among the {simulator.name} simulator's options ({known}), "
@@ -62,6 +63,7 @@ class Simulation(Options):
 def simulate_batches(
     kind: str, *, seed: int = 0, events: int | None = None, keys: int | None = None, **options: Any
 ) -> Iterator[Batch]:
+    """Like `simulate`, in batches."""
     run = {"seed": seed, "events": events, "keys": keys, "simulator": options}
     return validated(Simulation, run).batches(kind)
 
@@ -69,6 +71,11 @@ def simulate_batches(
 def simulate(
     kind: str, *, seed: int = 0, events: int | None = None, keys: int | None = None, **options: Any
 ) -> Iterator[dict[str, Any]]:
-    """Simulated events with their `truth`, as dictionaries. `options` are the simulator's own."""
+    """Yield simulated events with their `truth`, as dictionaries.
+
+    `kind` names a monitor or a kind of event. There are `events` in all, shared among `keys` keys;
+    None takes the simulator's default. The same `seed` gives the same events. `options` are the
+    simulator's own.
+    """
     batches = simulate_batches(kind, seed=seed, events=events, keys=keys, **options)
     return (event for batch in batches for event in batch.events())

@@ -17,7 +17,10 @@ BATCH_EVENTS = 65_536
 
 @dataclass(frozen=True)
 class Run:
-    """Exactly `events` events in all, shared among `keys` keys. Equal runs give equal events."""
+    """The seed and size of a simulation: exactly `events` events, shared among `keys` keys.
+
+    Equal runs give equal events.
+    """
 
     seed: int
     events: int
@@ -30,7 +33,10 @@ class Run:
 
 @dataclass(frozen=True)
 class Simulator:
-    """`generate(run, options)` yields batches of about BATCH_EVENTS at most, in time order."""
+    """A generator of one monitor's events, with its options and its default size.
+
+    `generate(run, options)` yields batches of about BATCH_EVENTS at most, in time order.
+    """
 
     name: str
     """The name of the monitor that it feeds."""

@@ -26,6 +26,8 @@ CROWDS = ("fishery", "pasture", "airlines", "petrol-stations", "spectrum", "rive
 
 
 class PlayersOptions(Options):
+    """The game simulator's options: the games, when they switch, and how players learn."""
+
     game: GameSetting | None = None
     """By default the prisoner's dilemma, which switches to a game that rewards cooperation."""
     switch_to: tuple[GameSetting, ...] = ()
@@ -45,6 +47,7 @@ class PlayersOptions(Options):
 
     @property
     def games(self) -> list[Game]:
+        """The first game, and then those that it may switch to."""
         if self.game:
             return [self.game, *self.switch_to]
         later = self.switch_to or (BUILT_IN_GAMES["harmony"],)
@@ -52,6 +55,7 @@ class PlayersOptions(Options):
 
 
 def generate(run: Run, options: PlayersOptions) -> Iterator[Batch]:
+    """Yield the moves of `run.keys` crowds. `truth` is the index of the game in force."""
     random, games = np.random.default_rng(run.seed), options.games
     size = len(games[0].players)
     rounds = -(-run.events // size)
@@ -69,7 +73,7 @@ def generate(run: Run, options: PlayersOptions) -> Iterator[Batch]:
         )
     except ValueError as error:
         raise InputError(f"the game simulator cannot start: {error}") from None
-    plot = _Plot(options, rounds, crowds, random)
+    schedule = _GameSchedule(options, rounds, crowds, random)
     keys, tables = pa.array(key_names(CROWDS, crowds)), np.array([game.tables() for game in games])
     actions = pa.array([name for names in games[0].actions for name in names])
     first_action = np.cumsum((0, *games[0].shape))
@@ -77,7 +81,7 @@ def generate(run: Run, options: PlayersOptions) -> Iterator[Batch]:
     named = options.name_game and all(game in built_in for game in games)
     for first in range(0, rounds, BATCH_EVENTS // size):
         turns = np.arange(first, min(first + BATCH_EVENTS // size, rounds))
-        in_force = plot.games(turns)
+        in_force = schedule.games(turns)
         played = players.play(len(turns), game=in_force, crowd=turns % crowds)
         # The moves of a round arrive in any order.
         count = min(played.size, run.events - first * size)
@@ -97,7 +101,7 @@ def generate(run: Run, options: PlayersOptions) -> Iterator[Batch]:
         )
 
 
-class _Plot:
+class _GameSchedule:
     """Which game is in force in each turn. Crowds take turns, a round each."""
 
     def __init__(

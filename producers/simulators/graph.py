@@ -32,6 +32,8 @@ Chances = Annotated[
 
 
 class GraphsOptions(Options):
+    """The graph simulator's options: the regimes, when they change, and what is written."""
+
     nodes: int = Field(500, ge=2, le=10_000_000)
     """The size of the first graph, whose nodes are each key's first events."""
     p: Chances = (0.2, 0.4)
@@ -172,6 +174,7 @@ def _stationary(p: float) -> tuple[float, ...]:
 
 
 def generate(run: Run, options: GraphsOptions) -> Iterator[Batch]:
+    """Yield the events of `run.keys` graphs in turn. `truth` is a mean degree or a distribution."""
     keys = min(run.keys, run.events)
     names = pa.array(key_names(COMMUNITIES, keys), pa.string())
     changes = changing_keys(keys, options.changing)

@@ -43,6 +43,8 @@ _STEADY = np.array([3, 4, 3, 1])
 
 
 class RatersOptions(Options):
+    """The ratings simulator's options: the scale, how quality changes, and what raters read."""
+
     scale: ScaleSetting = STARS
     independent: float = Field(USUAL_INDEPENDENT, ge=0, le=1)
     """The share of raters who ignore earlier ratings."""
@@ -65,6 +67,7 @@ class RatersOptions(Options):
 
 
 def generate(run: Run, options: RatersOptions) -> Iterator[Batch]:
+    """Yield ratings of `run.keys` products in turn. `truth` is the product's quality."""
     random = np.random.default_rng(run.seed)
     scale = options.scale
     # The herding policy is solved for a quality that never changes.
@@ -77,7 +80,7 @@ def generate(run: Run, options: RatersOptions) -> Iterator[Batch]:
     )
     readers, truths = ReadingRaters(model), qualities(model, scale.values)
     names = pa.array(key_names(PRODUCTS, min(run.keys, run.events)), pa.string())
-    plot = (
+    schedule = (
         _RandomQualities(run, model.states, options.change_every, random)
         if options.change_every
         else _OneChange(run, options.changing, random)
@@ -86,7 +89,7 @@ def generate(run: Run, options: RatersOptions) -> Iterator[Batch]:
     label = {} if scale == STARS else {"scale": str(scale)}
     for first in range(0, run.events, BATCH_EVENTS):
         events = np.arange(first, min(first + BATCH_EVENTS, run.events))
-        products, states = events % run.keys, plot.states(events)
+        products, states = events % run.keys, schedule.states(events)
         if options.reads:
             numbers = events // run.keys + 1
             actions, flow = _read_and_act(readers, options, products, numbers, states, random)

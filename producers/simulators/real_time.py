@@ -1,4 +1,4 @@
-"""Every simulator at once, in real time. Each season is their default runs, on new keys."""
+"""Every simulator at once, in real time. Each cycle is their default runs, on new keys."""
 
 import asyncio
 import itertools
@@ -13,35 +13,38 @@ from crowdshift.producers.simulators import SIMULATORS, Simulation
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.times import SECOND
 
-FIRST_SEASON_SECONDS = 15.0
+FIRST_CYCLE_SECONDS = 15.0
 """Short, so that every monitor alarms soon. Later ones are long enough to follow in Grafana."""
-SEASON_SECONDS = 120.0
+CYCLE_SECONDS = 120.0
 TICK_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
 class Tick:
+    """The events of one step of real time, a batch a simulator, and the Unix time they are due."""
+
     batches: list[Batch]
     due: float
 
 
-def season_lengths(seconds: float | None) -> Iterable[float]:
-    """Stretched or squeezed so that whole seasons fill `seconds`.
+def cycle_lengths(seconds: float | None) -> Iterable[float]:
+    """The seconds of each cycle, fitted so that whole cycles fill `seconds`; endless for None.
 
-    >>> season_lengths(8), season_lengths(215)
+    >>> cycle_lengths(8), cycle_lengths(215)
     ([8], [15.0, 100.0, 100.0])
     """
     if seconds is None:
-        return itertools.chain([FIRST_SEASON_SECONDS], itertools.repeat(SEASON_SECONDS))
-    if (rest := seconds - FIRST_SEASON_SECONDS) < FIRST_SEASON_SECONDS:
+        return itertools.chain([FIRST_CYCLE_SECONDS], itertools.repeat(CYCLE_SECONDS))
+    if (rest := seconds - FIRST_CYCLE_SECONDS) < FIRST_CYCLE_SECONDS:
         return [seconds]
-    count = max(1, round(rest / SEASON_SECONDS))
-    return [FIRST_SEASON_SECONDS, *[rest / count] * count]
+    count = max(1, round(rest / CYCLE_SECONDS))
+    return [FIRST_CYCLE_SECONDS, *[rest / count] * count]
 
 
 async def play(simulation: Simulation, seconds: float | None = None) -> AsyncGenerator[Tick, None]:
-    for season, length in enumerate(season_lengths(seconds)):
-        runs = await asyncio.to_thread(_season_runs, simulation, season)
+    """Yield every simulator's events at the pace of the clock, for `seconds` or for ever."""
+    for cycle, length in enumerate(cycle_lengths(seconds)):
+        runs = await asyncio.to_thread(_cycle_runs, simulation, cycle)
         began, ticks = time.time(), max(1, round(length / TICK_SECONDS))
         runs = [_spread(run, began, length) for run in runs]
         for tick in range(ticks):
@@ -53,12 +56,12 @@ async def play(simulation: Simulation, seconds: float | None = None) -> AsyncGen
             yield Tick(list(shares), due)
 
 
-def _season_runs(simulation: Simulation, season: int) -> list[Batch]:
-    default = Simulation(seed=simulation.seed + season, game=simulation.game, step=simulation.step)
+def _cycle_runs(simulation: Simulation, cycle: int) -> list[Batch]:
+    default = Simulation(seed=simulation.seed + cycle, game=simulation.game, step=simulation.step)
     runs = [Batch.concat(list(default.batches(name))) for name in SIMULATORS]
-    if not season:
+    if not cycle:
         return runs
-    keys = (pc.binary_join_element_wise(run.column("key"), str(season + 1), "-") for run in runs)
+    keys = (pc.binary_join_element_wise(run.column("key"), str(cycle + 1), "-") for run in runs)
     return [run.with_column("key", renamed) for run, renamed in zip(runs, keys, strict=True)]
 
 

@@ -28,6 +28,8 @@ Price = Annotated[float, Field(ge=0, le=1e12)]
 
 
 class GridOptions(Options):
+    """The sensor simulator's options: the grid, its noise, the move, and the price of waking."""
+
     rows: int = Field(3, ge=1, le=32)
     columns: int = Field(4, ge=1, le=32)
     dimension: int = Field(4, ge=1, le=LONGEST_REGRESSOR)
@@ -46,6 +48,7 @@ class GridOptions(Options):
     global_reward: Price = 1
 
     def game(self) -> ActivationGame | None:
+        """The game by which sensors decide to wake, or None if they are always on."""
         prices = self.energy_price, self.local_reward, self.global_reward
         return None if self.always_on else ActivationGame(*prices)
 
@@ -100,6 +103,7 @@ class _Site:
 
 
 def generate(run: Run, options: GridOptions) -> Iterator[Batch]:
+    """Yield the measurements of `run.keys` sites in turn. `truth` is the parameter vector."""
     if not (keys := min(run.keys, run.events)):
         return
     grid = sensor_grid(options.rows, options.columns)

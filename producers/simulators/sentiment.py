@@ -32,6 +32,8 @@ Person = Annotated[int, Field(ge=0, lt=2**63)]
 
 
 class DiffusionOptions(Options):
+    """The sentiment simulator's options: the network, the regimes, and how posts are sampled."""
+
     nodes: int = Field(5_000, ge=10, le=1_000_000)
     exponent: float = Field(2, ge=0, le=10)
     highest_degree: int = Field(17, ge=1, le=1_000)
@@ -60,6 +62,7 @@ class DiffusionOptions(Options):
     signal_accuracy: float = Field(0.8, ge=0, le=1)
 
     def model(self) -> DiffusionModel:
+        """The model of diffusion that these options describe."""
         rate = self.switching
         if rate is None:
             rate = _USUAL_RATES[self.time_scale or "matched"]
@@ -83,6 +86,7 @@ class DiffusionOptions(Options):
 
 
 def generate(run: Run, options: DiffusionOptions) -> Iterator[Batch]:
+    """Yield posts, and signals if asked for, about `run.keys` topics in turn."""
     return (batch for batch, _ in generate_with_regimes(run, options))
 
 

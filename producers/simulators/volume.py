@@ -15,6 +15,8 @@ _NAMES = ("mentions", "sign-ups", "searches")
 
 
 class VolumeSimulation(Options):
+    """The volume simulator's options: the rate, its daily and weekly pattern, and the change."""
+
     interval: int = Field(900, ge=1, le=86_400)
     """Seconds between a key's counts."""
     rate: float = Field(40, gt=0, le=1e8)
@@ -29,6 +31,7 @@ class VolumeSimulation(Options):
 
 
 def generate(run: Run, options: VolumeSimulation) -> Iterator[Batch]:
+    """Yield counts for `run.keys` keys, each Poisson(rate · gamma noise). `truth` is the rate."""
     random = np.random.default_rng(run.seed)
     names = pa.array(key_names(_NAMES, run.keys))
     factors = np.array([options.change, 1 / options.change, 1])

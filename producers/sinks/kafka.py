@@ -18,42 +18,48 @@ CURSORS_VERSION = 1
 async def relay(
     feed: Feed, prepare: Callable[[Batch], Batch], publisher: Publisher, folder: Path | None
 ) -> AsyncIterator[None]:
-    """Yields after each batch. `folder` must be locked."""
+    """Publish a feed's batches, each passed through `prepare` first, and yield after each.
+
+    The cursor is saved in `folder`, which must be locked; with None it is not saved.
+    """
     file = folder / "cursors.json" if folder else None
     feeds = load_cursors(file) if file else {}
-    place = feeds.setdefault(feed.name, {"cursor": None})
+    progress = feeds.setdefault(feed.name, {"cursor": None})
     # Under its old name and numbers, what is sent again after a crash is dropped by the workers.
     # That is right only if it really is the same; other feeds rely on their events' ids.
-    if not feed.repeatable or "source" not in place:
-        _number_anew(place)
+    if not feed.repeatable or "source" not in progress:
+        _number_anew(progress)
 
     def save() -> None:
         if file:
             write_versioned(file, CURSORS_VERSION, {"feeds": feeds})
 
     save()
-    async with aclosing(feed.open(place["cursor"])) as deliveries:
+    async with aclosing(feed.open(progress["cursor"])) as deliveries:
         async for delivery in deliveries:
             batch = prepare(delivery.batch)
             try:
-                await asyncio.to_thread(publisher.send, batch, place["source"], place["published"])
+                await asyncio.to_thread(
+                    publisher.send, batch, progress["source"], progress["published"]
+                )
             except asyncio.CancelledError:
                 publisher.give_up()
                 raise
-            place["published"] += len(batch)
+            progress["published"] += len(batch)
             if delivery.after_gap:
-                _number_anew(place)
+                _number_anew(progress)
             if delivery.cursor is not None:
-                place["cursor"] = delivery.cursor
+                progress["cursor"] = delivery.cursor
                 save()
             yield
 
 
-def _number_anew(place: dict[str, Any]) -> None:
-    place.update(source=uuid.uuid4().hex, published=0)
+def _number_anew(progress: dict[str, Any]) -> None:
+    progress.update(source=uuid.uuid4().hex, published=0)
 
 
 def load_cursors(file: Path) -> dict[str, dict[str, Any]]:
+    """Read each feed's saved cursor and numbering, by its name. Empty if there is no file."""
     if not file.exists():
         return {}
     return read_versioned(

@@ -20,28 +20,33 @@ RETRY_SECONDS = 1.0
 
 
 class Publisher:
-    """Connects on first use, so that unusable input is reported as such and makes no topics.
+    """A Kafka producer of packed records.
 
-    It waits for a broker that has gone away, and if `patient` also for one that it never reached.
+    It connects on first use, so that unusable input is reported as such and makes no topics. It
+    waits for a broker that has gone away, and with `wait_for_broker` also for one that it never
+    reached.
     """
 
-    def __init__(self, settings: KafkaSettings, patient: bool = False) -> None:
+    def __init__(self, settings: KafkaSettings, wait_for_broker: bool = False) -> None:
         self.published = 0
-        self._settings, self._patient = settings, patient
+        self._settings, self._wait_for_broker = settings, wait_for_broker
         self._producer: Any = None
         self._partitions = 0
         self._giving_up = threading.Event()
 
     def send(self, batch: Batch, source: str, first: int) -> None:
-        """Return once the broker has every event. Workers know them by source and number."""
-        events, told = Packed(source, first + np.arange(len(batch)), batch), False
+        """Publish a batch, and return once the broker has every event.
+
+        Workers know an event by its `source` and its number, which counts up from `first`.
+        """
+        events, warned = Packed(source, first + np.arange(len(batch)), batch), False
         while fault := self._try(events):
-            if self._patient and not told:
+            if self._wait_for_broker and not warned:
                 logger.warning("%s; retrying", fault)
-                told = True
-            if not self._patient or self._giving_up.wait(RETRY_SECONDS):
+                warned = True
+            if not self._wait_for_broker or self._giving_up.wait(RETRY_SECONDS):
                 raise ServiceError(fault)
-        if told:
+        if warned:
             logger.info("Kafka answers again")
         self.published += len(batch)
 
@@ -50,6 +55,7 @@ class Publisher:
         self._giving_up.set()
 
     def close(self) -> None:
+        """Disconnect at once, without waiting for records in flight."""
         producer, self._producer = self._producer, None
         if producer is not None:
             # Or `close` raises over a record still in flight, and leaves the producer running.
@@ -66,7 +72,7 @@ class Publisher:
                     acks="all",
                     max_block_ms=ANSWER_SECONDS * 1_000,
                 )
-                self._patient = True
+                self._wait_for_broker = True
             self._send(self._records(events))
         except ServiceError as error:
             return str(error)

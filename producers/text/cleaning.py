@@ -11,7 +11,7 @@ from crowdshift.streams.times import HOUR
 LONGEST_MARKUP = 20_000
 LONGEST_READ = 2_000
 """Characters. No pattern here backtracks far, so these two bound the time that a post takes."""
-TELLING_WORDS, TELLING_LETTERS = 6, 30
+DISTINCTIVE_WORDS, DISTINCTIVE_LETTERS = 6, 30
 """With this many words or letters, two people are unlikely to write the same post by chance."""
 COPY_WINDOW = HOUR
 """An hour of event time. Windows are fixed on the clock, so no restart or batch can move them."""
@@ -34,22 +34,25 @@ _TOKEN = re.compile(
     rf"{_LETTERS}(?:'{_LETTERS})?|[:;]'?-?(?:[()]|[dp]\b)|</?3\b|[.,!?]"
     rf"|[{_UNSPACED}\u2600-\u27bf\u2b50\U0001f300-\U0001f3fa\U0001f400-\U0001faff]"
 )
-PAUSES = frozenset(".,!?")
+PUNCTUATION = frozenset(".,!?")
 
 
-class Post(NamedTuple):
+class CleanedPost(NamedTuple):
+    """A post's text and tokens, as a scorer is given them."""
+
     text: str
     """Without markup, links, handles or a repost's prefix."""
     tokens: list[str]
-    """Words in lower case, emoji, emoticons and `PAUSES`."""
+    """Words in lower case, emoji, emoticons and `PUNCTUATION`."""
     words: list[str]
-    """The tokens without the pauses."""
+    """The tokens without the punctuation."""
     reposted: str | None
     """Whose post this repeats, if it says."""
 
 
-def read_post(written: str) -> Post:
-    """
+def read_post(written: str) -> CleanedPost:
+    """Strip a post of markup, links and handles, and split it into tokens.
+
     >>> read_post("<p>RT @ann: Tea &amp; cake, <b>love</b>ly :) https://t.co/x</p>")[::3]
     ('Tea & cake, lovely :)', 'ann')
     """
@@ -74,15 +77,17 @@ def read_post(written: str) -> Post:
             tokens += _TOKEN.findall(piece.casefold())
         if piece:
             pieces.append(piece)
-    words = [token for token in tokens if token not in PAUSES]
-    return Post(" ".join(pieces), tokens, words, repost[1] if repost else None)
+    words = [token for token in tokens if token not in PUNCTUATION]
+    return CleanedPost(" ".join(pieces), tokens, words, repost[1] if repost else None)
 
 
-def copy_id(post: Post, user: str | None, time: int) -> str | None:
+def copy_id(post: CleanedPost, user: str | None, time: int) -> str | None:
     """An id that a post's copies in one hour share. A short post copies only its own author's."""
     words, author = post.words, ""
     letters = sum(map(len, words))
-    if letters < TELLING_LETTERS and (len(words) < TELLING_WORDS or letters < 2 * TELLING_WORDS):
+    if letters < DISTINCTIVE_LETTERS and (
+        len(words) < DISTINCTIVE_WORDS or letters < 2 * DISTINCTIVE_WORDS
+    ):
         author = post.reposted or user or ""
         if not author:
             return None

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from crowdshift.producers.text import lexicon
-from crowdshift.producers.text.cleaning import Post, copy_id, read_post
+from crowdshift.producers.text.cleaning import CleanedPost, copy_id, read_post
 from crowdshift.producers.text.options import ScorerOptions, load_function
 from crowdshift.streams.errors import logger, quote
 from crowdshift.streams.events.batch import COLUMNS, Batch
@@ -29,12 +29,14 @@ class ScorerError(Exception):
 
 
 class Scorer(NamedTuple):
-    score: Callable[[Post], float | None]
+    """A function that labels a post, its confusion matrix, and its languages (empty for all)."""
+
+    score: Callable[[CleanedPost], float | None]
     confusion: str
     languages: tuple[str, ...]
 
 
-class Verdict(NamedTuple):
+class ScoreFields(NamedTuple):
     """The fields that scoring sets in an event."""
 
     value: float | None = None
@@ -47,9 +49,10 @@ class Verdict(NamedTuple):
 def make_labeller(
     settings: Mapping[str, Any], on_note: Callable[[str], None] = logger.warning
 ) -> Callable[[Batch], Batch]:
-    """Every batch passes through this on its way to an engine or a broker.
+    """Make the function that labels a batch's posts, from the `scorer` table in `settings`.
 
-    It keeps every event in its place, and what it makes of one depends on no other.
+    Every batch passes through it on its way to an engine or a broker. It keeps every event in its
+    place, and what it makes of one depends on no other.
     """
     options = ScorerOptions.of(settings)
     if options.ignore_labels is None:
@@ -59,9 +62,10 @@ def make_labeller(
 
 
 def choose_scorer(options: ScorerOptions) -> Scorer:
+    """The user's function if there is one, or else the trained model, or else the lexicon."""
     if (function := options.function) is not None:
         function = load_function(function) if isinstance(function, str) else function
-        scorer = Scorer(partial(_ask, function), UNCORRECTED, ())
+        scorer = Scorer(partial(_call_scorer, function), UNCORRECTED, ())
     elif options.model:
         scorer = Scorer(options.model.score, options.model.confusion, options.model.languages)
     else:
@@ -71,6 +75,8 @@ def choose_scorer(options: ScorerOptions) -> Scorer:
 
 
 class Labeller:
+    """Called with a batch, scores the posts that need a label and drops every post's text."""
+
     def __init__(self, options: ScorerOptions, on_note: Callable[[str], None]) -> None:
         self._options, self._scorer, self._on_note = options, choose_scorer(options), on_note
         self._noted: set[str] = set()
@@ -92,9 +98,9 @@ class Labeller:
             fields = (
                 events.column(name).to_pylist() for name in ("text", "language", "user", "time")
             )
-            verdicts = list(map(self._judge, *fields))
-            self._note_copies(events, verdicts)
-            for name, values in zip(Verdict._fields, zip(*verdicts, strict=True), strict=True):
+            scores = list(map(self._score_post, *fields))
+            self._note_copies(events, scores)
+            for name, values in zip(ScoreFields._fields, zip(*scores, strict=True), strict=True):
                 kind = pa.float64() if name == "value" else pa.string()
                 column = batch.column(name).cast(kind)
                 merged = pc.replace_with_mask(column, pa.array(chosen), pa.array(values, kind))
@@ -104,36 +110,38 @@ class Labeller:
         batch = batch.with_column("text", text.take(np.arange(len(batch))))
         return Batch(batch.table.select([n for n in batch.table.schema.names if batch.has(n)]))
 
-    def _judge(self, text: str, language: str | None, user: str | None, time: int) -> Verdict:
+    def _score_post(
+        self, text: str, language: str | None, user: str | None, time: int
+    ) -> ScoreFields:
         scorer, post = self._scorer, read_post(text)
         if not post.words:
-            return Verdict(unscored="empty")
+            return ScoreFields(unscored="empty")
         readable = not language or not scorer.languages or language in scorer.languages
         try:
             label = scorer.score(post) if readable else None
         except ScorerError as error:
             # Through Kafka the rejection is a worker's, far from whoever can mend the function.
             self._note("the scorer failed on a post; such posts are rejected as scorer_failed")
-            return Verdict(scorer_error=str(error))
+            return ScoreFields(scorer_error=str(error))
         if label is None:
             self._note(
                 "posts that the scorer cannot read are only counted, as unscored in --states"
             )
-            return Verdict(unscored="language")
+            return ScoreFields(unscored="language")
         shared_id = None if self._options.count_copies else copy_id(post, user, time)
-        return Verdict(label, scorer.confusion, shared_id)
+        return ScoreFields(label, scorer.confusion, shared_id)
 
-    def _note_copies(self, events: Batch, verdicts: list[Verdict]) -> None:
+    def _note_copies(self, events: Batch, scores: list[ScoreFields]) -> None:
         """The engine drops the copies, but it may run far from whoever can set the option."""
         if COPIES_NOTE in self._noted:
             return
         if len(self._originals) > POSTS_AT_ONCE:
             self._originals.clear()
         keys, ids = (events.column(name).to_pylist() for name in ("key", "id"))
-        for key, id_, verdict in zip(keys, ids, verdicts, strict=True):
-            if verdict.copy_id is None:
+        for key, id_, score in zip(keys, ids, scores, strict=True):
+            if score.copy_id is None:
                 continue
-            if (post := (key, verdict.copy_id)) not in self._originals:
+            if (post := (key, score.copy_id)) not in self._originals:
                 self._originals[post] = id_
             elif id_ is None or id_ != self._originals[post]:
                 self._note(COPIES_NOTE)
@@ -144,7 +152,7 @@ class Labeller:
             self._on_note(note)
 
 
-def _ask(function: Callable[[str], Any], post: Post) -> float | None:
+def _call_scorer(function: Callable[[str], Any], post: CleanedPost) -> float | None:
     try:
         answer = function(post.text)
     except (Exception, SystemExit) as error:

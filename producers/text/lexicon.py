@@ -4,7 +4,7 @@
 
 from functools import cache
 
-from crowdshift.producers.text.cleaning import PAUSES, Post
+from crowdshift.producers.text.cleaning import PUNCTUATION, CleanedPost
 
 _LEAST_FEELING = 0.5
 _NEGATION_REACH = 3
@@ -42,13 +42,13 @@ def _ratings() -> dict[str, float]:
     return {word: rating for word, rating in words.items() if not word.isdigit()} | emoji | _EMOJI
 
 
-def score_by_lexicon(post: Post) -> float | None:
-    """The label, or None if the post does not look English."""
+def score_by_lexicon(post: CleanedPost) -> float | None:
+    """Label a post -1, 0 or 1 by the sum of its words' ratings. None if it looks foreign."""
     if _looks_foreign(post):
         return None
     ratings, total, negated = _ratings(), 0.0, 0
     for token in post.tokens:
-        if token in PAUSES:
+        if token in PUNCTUATION:
             negated = 0
         elif token == "but":
             total, negated = total / 3, 0
@@ -62,7 +62,7 @@ def score_by_lexicon(post: Post) -> float | None:
     return float((total >= _LEAST_FEELING) - (total <= -_LEAST_FEELING))
 
 
-def _looks_foreign(post: Post) -> bool:
+def _looks_foreign(post: CleanedPost) -> bool:
     if not post.text.isascii():
         letters = [letter for letter in post.text if letter.isalpha()]
         if 2 * sum(letter > "\u024f" for letter in letters) > len(letters):

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from crowdshift.producers.text.cleaning import Post
+from crowdshift.producers.text.cleaning import CleanedPost
 from crowdshift.streams.errors import quote
 from crowdshift.streams.events.sentiment import Confusion, read_language
 from crowdshift.streams.monitors.tuning import Options
@@ -48,6 +48,8 @@ def likeliest(negative: float, positive: float) -> float:
 
 
 class LinearScorer(Options):
+    """A multinomial logistic model of a post's label, in the form that `fit` saves."""
+
     version: int
     languages: Languages = ()
     """Those of the posts that it learnt from, if they said."""
@@ -70,8 +72,11 @@ class LinearScorer(Options):
                 raise ValueError(f"terms: {quote(line)} is not a term and two weights") from None
         return weights
 
-    def score(self, post: Post) -> float | None:
-        """The label, or None if so few words are known that the language must be another."""
+    def score(self, post: CleanedPost) -> float | None:
+        """Label a post. None if so few words are known that the language must be another.
+
+        With n known terms, the log odds against neutral are bias + Σ weight / √n.
+        """
         weights, words = self.weights, post.words
         known = sum(map(weights.__contains__, words))
         if known < _LEAST_KNOWN * len(words) and (len(words) > 3 or not known):

@@ -14,6 +14,8 @@ from crowdshift.streams.settings import validated
 
 
 class ScorerOptions(Options):
+    """Which scorer labels posts, and how far its labels are trusted."""
+
     function: str | Callable[[str], Any] | None = None
     """The user's own scorer, or its `module:function`. It comes before a `model`."""
     model: LinearScorer | None = None
@@ -29,6 +31,7 @@ class ScorerOptions(Options):
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> Self:
+        """Read `scorer` from all settings: a table, a function, or a function's name."""
         table = settings.get("scorer")
         if isinstance(table, str) or callable(table):
             table = {"function": table}
@@ -36,6 +39,7 @@ class ScorerOptions(Options):
 
 
 def load_function(name: str) -> Callable[[str], Any]:
+    """Import `module:function`, looking in the current folder too."""
     if not all(name.partition(":")):
         raise InputError(f"a scorer is given as module:function, not {quote(name)}")
     # An installed command does not look in the current folder, as `python -m` does.

@@ -7,7 +7,7 @@ import numpy as np
 
 from crowdshift.jit.decorators import Floats, Integers
 from crowdshift.producers.text import lexicon
-from crowdshift.producers.text.cleaning import Post, copy_id, read_post
+from crowdshift.producers.text.cleaning import CleanedPost, copy_id, read_post
 from crowdshift.producers.text.linear import VERSION, LinearScorer, term_value, terms_of
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.sentiment import confusion_matrix
@@ -23,14 +23,19 @@ _LEAST_LANGUAGE_SHARE = 0.02
 
 
 class Example(NamedTuple):
-    post: Post
+    """A labelled post to train on."""
+
+    post: CleanedPost
     label: int
     """0, 1 or 2, from negative to positive."""
     language: str | None
 
 
 def train_scorer(history: Batch) -> Fitted:
-    """The [scorer] table for `labelled_texts` in time order. It is empty if a note says why not."""
+    """Train on `labelled_texts` in time order, and return the [scorer] table with a note.
+
+    The table is empty if the note says why none was trained.
+    """
     examples = _examples(history)
     counts = Counter(example.label for example in examples)
     if len(examples) < FEWEST_POSTS or len(counts) < 2:

@@ -6,7 +6,9 @@ MOST_FOLLOWS = 200_000
 
 
 class Follows:
-    """The latest `limit` follows. An older one is forgotten, and its deletion is only counted.
+    """The account that each of the latest `limit` follow records points to.
+
+    An older record is forgotten, and its deletion is only counted.
 
     >>> follows = Follows()
     >>> follows.add("did:a/3k", "did:b")
@@ -23,11 +25,13 @@ class Follows:
         return len(self._subjects)
 
     def add(self, record: str, subject: str) -> None:
+        """Remember that `record` follows the account `subject`."""
         self._subjects[record] = subject
         if len(self._subjects) > self._limit:
             self._subjects.popitem(last=False)
 
     def remove(self, record: str) -> str | None:
+        """Forget a record, and return the account that it followed if that is still known."""
         subject = self._subjects.pop(record, None)
         self.unknown_deletes += subject is None
         return subject

@@ -19,6 +19,8 @@ class FrameError(ValueError):
 
 @dataclass(frozen=True)
 class Post:
+    """What the services' posts have in common, before it is made into events."""
+
     id: str
     """For a repost or an edit, the original's."""
     time: object
@@ -29,7 +31,11 @@ class Post:
 
 
 class Decoder:
-    """With no terms, every post goes to the key `service`."""
+    """The base of the classes that turn one service's frames (JSON messages) into events.
+
+    A post is keyed by each of `terms` that it contains. With no terms, it goes to the key
+    `service`.
+    """
 
     service: ClassVar[str]
 
@@ -37,6 +43,7 @@ class Decoder:
         self._terms = Terms(terms)
 
     def events(self, frame: object) -> list[Fields]:
+        """The fields of each event in a frame. Raises `FrameError` for a damaged one."""
         if not isinstance(frame, dict):
             raise FrameError(f"a frame is an object, not {quote(frame)}")
         return self._events(frame)
@@ -44,7 +51,7 @@ class Decoder:
     def _events(self, frame: Fields) -> list[Fields]:
         raise NotImplementedError
 
-    def _opinions(self, post: Post, labels: Sequence[str] = ()) -> list[Fields]:
+    def _sentiment_events(self, post: Post, labels: Sequence[str] = ()) -> list[Fields]:
         """`labels` are the keys that the service has given the post, used if there are no terms."""
         if not post.text.strip():
             return []
@@ -85,11 +92,13 @@ def text_at(value: object, *paths: str) -> str:
 
 
 def needed_at(value: object, *paths: str) -> str:
+    """Like `text_at`, but raises `FrameError` if there is none."""
     if text := text_at(value, *paths):
         return text
     raise FrameError(f"{paths[-1]}: missing")
 
 
 def list_at(value: object, path: str) -> list[Any]:
+    """The list that a dotted path leads to. Empty if there is none."""
     found = at(value, path)
     return found if isinstance(found, list) else []

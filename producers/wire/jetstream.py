@@ -20,7 +20,9 @@ FOLLOWS = "app.bsky.graph.follow"
 
 
 class Jetstream(Decoder):
-    """Posts become sentiment, and follows the links of the graph `bluesky`, whatever the terms.
+    """The decoder of Bluesky's frames.
+
+    Posts become sentiment, and follows the links of the graph `bluesky`, whatever the terms.
 
     Times are the server's, since `createdAt` is only the author's claim. A repost has no text and
     is skipped.
@@ -54,7 +56,9 @@ class Jetstream(Decoder):
         if collection == POSTS:
             # Without `rev`, an edit has the id of its original.
             return (
-                [] if deleted else self._opinions(_post(at(commit, "record"), address, did, time))
+                []
+                if deleted
+                else self._sentiment_events(_post(at(commit, "record"), address, did, time))
             )
         if deleted:
             subject = self.follows.remove(f"{did}/{rkey}")

@@ -23,7 +23,10 @@ _TAG = re.compile(r"<[a-zA-Z/!][^<>]*>")
 
 
 class Mastodon(Decoder):
-    """A status's id is its `uri`, which is the same on every server and after an edit."""
+    """The decoder of Mastodon's statuses.
+
+    A status's id is its `uri`, which is the same on every server and after an edit.
+    """
 
     service = "mastodon"
 
@@ -44,7 +47,7 @@ class Mastodon(Decoder):
             language=text_at(original, "language"),
             hashtags=[text_at(tag, "name") for tag in list_at(original, "tags")],
         )
-        return self._opinions(post)
+        return self._sentiment_events(post)
 
 
 def plain_text(content: str) -> str:

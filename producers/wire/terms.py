@@ -21,7 +21,9 @@ _LINK = re.compile(r"https?://\S+")
 
 
 class Terms:
-    """Whole words in any letter case. `acme` also finds `#acme`, but `#acme` only the hashtag.
+    """The user's search terms, to be found in posts.
+
+    Whole words in any letter case. `acme` also finds `#acme`, but `#acme` only the hashtag.
 
     >>> Terms(["Acme", "#sale", "road runner"]).find("ACME's Road  Runner sale, acmes")
     ['Acme', 'road runner']

@@ -34,7 +34,9 @@ _FIRST_IDS = (
 
 
 class Twitter(Decoder):
-    """With no terms, a line of the filtered stream goes to the tag of each rule that it matched.
+    """The decoder of X's tweets.
+
+    With no terms, a line of the filtered stream goes to the tag of each rule that it matched.
 
     Notices, and errors inside a stream, are no events: a client must look for those itself.
     """
@@ -53,7 +55,11 @@ class Twitter(Decoder):
         included = {text_at(tweet, "id"): tweet for tweet in list_at(frame, "includes.tweets")}
         rules = list_at(frame, "matching_rules")
         tags = list(dict.fromkeys(tag for rule in rules if (tag := text_at(rule, "tag").strip())))
-        return [event for tweet in tweets for event in self._opinions(_post(tweet, included), tags)]
+        return [
+            event
+            for tweet in tweets
+            for event in self._sentiment_events(_post(tweet, included), tags)
+        ]
 
 
 def _post(tweet: object, included: Mapping[str, object]) -> Post:

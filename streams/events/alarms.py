@@ -11,7 +11,7 @@ from crowdshift.streams.times import format_time, parse_time
 
 @dataclass(frozen=True)
 class Alarm:
-    """A key has changed. `before` and `after` are its monitor's headline number."""
+    """A finding that a key has changed. `before` and `after` are its monitor's headline number."""
 
     monitor: str
     key: str
@@ -26,7 +26,7 @@ class Alarm:
 
     @property
     def id(self) -> str:
-        """The same in every run and runtime, so that a repeat can be recognised."""
+        """A name that is the same in every run and runtime, so that a repeat can be recognised."""
         identity = f"{self.monitor}\n{self.event}\n{self.key}"
         return hashlib.sha256(identity.encode()).hexdigest()[:20]
 
@@ -48,6 +48,7 @@ class Alarm:
 
     @classmethod
     def from_dict(cls, line: Mapping[str, Any]) -> Self:
+        """Read what `to_dict` wrote."""
         details = {name: value for name, value in line.items() if name not in ("type", "id")}
         own = {part.name: details.pop(part.name) for part in fields(cls) if part.name != "details"}
         for name in ("time", "change_time"):

@@ -18,7 +18,7 @@ LONGEST_LIST = 50_000
 
 
 def as_name(value: object) -> object:
-    """Feeds write the same id as 42, 42.0 and "42"."""
+    """Turn a key or id into trimmed text, since feeds write the same one as 42, 42.0 and "42"."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and value.is_integer():
@@ -29,10 +29,12 @@ def as_name(value: object) -> object:
 
 
 def as_optional_name(value: object) -> object:
+    """Like `as_name`, with None for an empty name."""
     return None if (name := as_name(value)) == "" else name
 
 
 def as_list(value: object) -> object:
+    """Turn a lone number into a list of one."""
     return [value] if isinstance(value, int | float) else value
 
 
@@ -48,7 +50,7 @@ Time = Annotated[int, BeforeValidator(parse_time, json_schema_input_type=str | f
 
 
 class Event(BaseModel):
-    """What every kind has. Fields that no kind knows are ignored."""
+    """Something that happened to a key at a time. Fields that no kind knows are ignored."""
 
     model_config = ConfigDict(extra="ignore", frozen=True)
 

@@ -75,6 +75,7 @@ class Batch:
 
     @classmethod
     def from_events(cls, events: Sequence[Event], **places: Any) -> Self:
+        """Build from validated events. `places` are the columns `file` and `line`, if known."""
         fields = [vars(event) for event in events]
         used = {name for event in fields for name, value in event.items() if value is not None}
         names = [name for name in EVENT_COLUMNS if name in used or name in REQUIRED_COLUMNS]
@@ -82,6 +83,7 @@ class Batch:
 
     @classmethod
     def concat(cls, batches: Sequence["Batch"]) -> Self:
+        """Join batches end to end. They need not have the same columns."""
         tables = [pa.Table.from_batches([batch.table]) for batch in batches if len(batch)]
         if not tables:
             return cls.from_events([])
@@ -115,6 +117,7 @@ class Batch:
         return name in self._columns and self._columns[name].null_count < len(self)
 
     def column(self, name: str) -> pa.Array:
+        """A field as Arrow holds it; all null if it is absent."""
         return self._columns[name] if name in self._columns else pa.nulls(len(self), COLUMNS[name])
 
     @property
@@ -122,6 +125,7 @@ class Batch:
         return self.integers("time")
 
     def integers(self, name: str, missing: int = -1) -> Integers:
+        """A copy of an integer field, with `missing` where an event lacks it."""
         column = self.column(name)
         whole = (
             column.fill_null(missing) if column.null_count or not len(column) else self._view(name)
@@ -129,7 +133,7 @@ class Batch:
         return np.array(whole, np.int64)
 
     def numbers(self, name: str) -> Floats:
-        """NaN where the field is missing. Of a list, the first number."""
+        """A copy of a field as floats, NaN where it is missing. Of a list, the first number."""
         if not self.has(name):
             return np.full(len(self), np.nan)
         column = self._columns[name]
@@ -167,7 +171,10 @@ class Batch:
         return found
 
     def lists(self, name: str) -> tuple[Integers, pa.Array]:
-        """Event i has `items[offsets[i]:offsets[i + 1]]`; a missing list is empty."""
+        """A list field as `offsets` and `items`.
+
+        Event i has `items[offsets[i]:offsets[i + 1]]`; a missing list is empty.
+        """
         column = self.column(name)
         offsets = np.zeros(len(self) + 1, np.int64)
         np.cumsum(pc.list_value_length(column).fill_null(0).to_numpy(), out=offsets[1:])
@@ -181,6 +188,7 @@ class Batch:
         return "" if line is None else f"{file}, line {line}" if file else f"event {line}"
 
     def with_column(self, name: str, values: Any) -> Self:
+        """A copy with one column added or replaced. `values` are as for `of`."""
         return self.of(**{**self._columns, name: values})
 
     def filter(self, keep: Flags) -> Self:
@@ -193,6 +201,7 @@ class Batch:
         return type(self)(self.table[start:stop])
 
     def pieces(self, size: int) -> Iterator[Self]:
+        """Consecutive slices of at most `size` events."""
         return (self.slice(start, start + size) for start in range(0, len(self), size))
 
     def events(self) -> Iterator[dict[str, Any]]:

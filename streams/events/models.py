@@ -30,6 +30,8 @@ def yes_or_no(value: object) -> bool | None:
 
 
 class Rating(Event):
+    """One person's rating of a product: a number on a scale, or a vote."""
+
     kind: Literal["rating"] = "rating"
     value: FiniteFloat = Field(description="A number, or a vote such as true or 'no'")
     user: OptionalName = None
@@ -58,7 +60,10 @@ Degrees = Annotated[
 
 
 class GraphEvent(Event):
-    """The monitor refuses an event that lacks a field which its `op` needs."""
+    """A change to a network, or a sample of its degrees.
+
+    The monitor refuses an event that lacks a field which its `op` needs.
+    """
 
     kind: Literal["graph"] = "graph"
     op: Annotated[Op, BeforeValidator(_as_word)]
@@ -69,6 +74,8 @@ class GraphEvent(Event):
 
 
 class Action(Event):
+    """One player's move in one round of a repeated game."""
+
     kind: Literal["action"] = "action"
     round: Name = Field(description="A number or text that the moves of one round share")
     player: Name
@@ -94,7 +101,7 @@ Regressor = Annotated[
 
 
 class Measurement(Event):
-    """`value` is `regressor` times the key's parameter vector, plus noise."""
+    """One sensor's reading: `value` is `regressor` times the key's parameter vector, plus noise."""
 
     kind: Literal["measurement"] = "measurement"
     sensor: Name = Field(description="Who measured")
@@ -103,7 +110,7 @@ class Measurement(Event):
 
 
 class Count(Event):
-    """The monitor refuses a value below zero."""
+    """How many things happened in one interval. The monitor refuses a value below zero."""
 
     kind: Literal["count"] = "count"
     value: FiniteFloat = Field(description="How many events there were in one interval")

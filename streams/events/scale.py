@@ -16,7 +16,10 @@ TOLERANCE = 1e-9
 
 @dataclass(frozen=True)
 class Scale:
-    """Evenly spaced levels from `low` to `high`. A value between two counts as the nearer."""
+    """A rating scale: evenly spaced `levels` from `low` to `high`.
+
+    A value between two counts as the nearer.
+    """
 
     low: float
     high: float
@@ -61,6 +64,7 @@ class Scale:
 
     @property
     def values(self) -> Floats:
+        """The value of each level, lowest first."""
         return np.linspace(self.low, self.high, self.levels)
 
     def spans(self, values: Floats) -> Flags:

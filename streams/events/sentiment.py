@@ -63,7 +63,7 @@ def read_language(value: object) -> str | None:
 
 
 def confusion_matrix(written: object) -> Floats:
-    """From three lists, or from text with semicolons between the rows."""
+    """Read and check a 3 × 3 matrix, from three lists or text with semicolons between the rows."""
     if isinstance(written, str):
         written = [row.replace(",", " ").split() for row in written[:1_000].split(";")]
     try:
@@ -93,6 +93,7 @@ def _as_label(value: object) -> float | None:
 
 
 def as_text(value: object) -> object:
+    """Turn a post into valid Unicode text, or None if it is blank."""
     if isinstance(value, str):
         # Feeds cut posts in the middle of an emoji, which leaves half of it.
         return value.encode(errors="replace").decode() if value.strip() else None
@@ -111,6 +112,8 @@ Confusion = Annotated[
 
 
 class Sentiment(Event):
+    """A post about a topic, with a label (negative, neutral or positive), its text, or both."""
+
     kind: Literal["sentiment"] = "sentiment"
     value: Label = Field(None, description="The post's label; a word may be in any letter case")
     text: Text = Field(None, description="What the post says")
@@ -141,5 +144,7 @@ class Sentiment(Event):
 
 
 class Signal(Event):
+    """An outside reading of the conditions under which opinions about a topic spread."""
+
     kind: Literal["signal"] = "signal"
     value: FiniteFloat = Field(description="An outside reading of what drives the key's diffusion")

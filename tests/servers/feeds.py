@@ -148,10 +148,10 @@ class Run:
     def __init__(self, source, silence=5, **settings):
         self.events, self.sizes, self.notes, self.rejections, self.waits = [], [], [], [], []
         self.cursor, self.on_wait = None, lambda: None
-        patience = replace(source.PATIENCE, silence=silence, sleep=self._sleep)
+        policy = replace(source.RETRY_POLICY, silence=silence, sleep=self._sleep)
         listener = Listener(self.notes.append, self.rejections.append)
         assert "127.0.0.1" in settings[f"{source.SERVICE}_url"]
-        self.feed = source.make_feed(settings, listener, patience)
+        self.feed = source.make_feed(settings, listener, policy)
 
     async def _sleep(self, seconds):
         self.waits.append(seconds)

@@ -33,7 +33,10 @@ def _as_terms(terms: object) -> object:
 
 
 class Layout(Options):
-    """A column is given by its name, its number from 1, or a dotted JSON path."""
+    """The user's settings for reading files: columns, encoding, separator and the like.
+
+    A column is given by its name, its number from 1, or a dotted JSON path.
+    """
 
     kind: str | None = None
     key: ColumnName | None = None
@@ -55,18 +58,21 @@ class Layout(Options):
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
 
-    _casts: tuple[tuple[str, ...], ...] = PrivateAttr(())
+    _player_lists: tuple[tuple[str, ...], ...] = PrivateAttr(())
 
     @property
-    def casts(self) -> tuple[tuple[str, ...], ...]:
+    def player_lists(self) -> tuple[tuple[str, ...], ...]:
         """The players of each game that is configured."""
-        return self._casts
+        return self._player_lists
 
     def with_games(self, options: GameOptions) -> Self:
-        """Once a game is configured, a table of no clear kind is taken for its moves."""
+        """A copy that knows the players of the configured games.
+
+        Once a game is configured, a table of no clear kind is taken for its moves.
+        """
         games = filter(None, [options.default, *options.by_key.values()])
         layout = self.model_copy()
-        layout._casts = tuple(dict.fromkeys(game.players for game in games))
+        layout._player_lists = tuple(dict.fromkeys(game.players for game in games))
         return layout
 
     @field_validator("kind")

@@ -13,6 +13,11 @@ class PlanError(ValueError):
 
 @dataclass
 class Plan:
+    """The kind of event that a table holds, and the column of each of its fields.
+
+    As text, it is the note that tells the user what was guessed.
+    """
+
     kind: str
     columns: dict[str, Column] = field(default_factory=dict)
     """By field."""

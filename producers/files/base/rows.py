@@ -14,6 +14,8 @@ LONGEST_LABEL = 40
 
 @dataclass(frozen=True)
 class Column:
+    """A column of a table, or a path into JSON objects."""
+
     number: int
     """Counted from 1."""
 
@@ -29,25 +31,27 @@ class Column:
 
 
 class Rows(Protocol):
-    """A run of rows from one file."""
+    """Consecutive rows of one file. Every format's reader yields these."""
 
     @property
     def lines(self) -> Integers:
         """The physical line on which each row starts."""
 
-    def columns(self) -> Sequence[Column]: ...
+    def columns(self) -> Sequence[Column]:
+        """The columns that these rows have."""
 
     def texts(self, column: Column) -> pa.Array:
-        """Null where a cell is empty or absent."""
+        """A column's cells as text, null where one is empty or absent."""
 
     def nested(self, column: Column) -> Flags:
         """Which cells hold a list or an object, whose text is JSON."""
 
-    def take(self, indices: Integers) -> Self: ...
+    def take(self, indices: Integers) -> Self:
+        """The rows at these indices."""
 
 
 def trimmed(cells: Sequence[str]) -> list[str]:
-    """Without the empty cells at the end."""
+    """A row's cells without the empty ones at its end."""
     kept = list(cells)
     while kept and not kept[-1]:
         kept.pop()

@@ -21,13 +21,14 @@ HELD_BYTES = 64 * 2**20
 
 @contextmanager
 def scratch_file() -> Iterator[IO[bytes]]:
-    """It has no name, so nobody else can open it and not even a kill leaves it behind."""
+    """Open a temporary file for a `with` block. Not even a kill leaves it behind."""
     with disk_errors(), tempfile.TemporaryFile() as file:
         yield file
 
 
 @contextmanager
 def disk_errors() -> Iterator[None]:
+    """Turn a failure of the temporary folder into an `InputError` that says what to do."""
     try:
         yield
     except OSError as error:
@@ -42,7 +43,7 @@ def _discard(file: IO[bytes]) -> None:
         file.close()
 
 
-class Scratch:
+class ScratchFile:
     """A temporary file that is made when it is first written, and lasts as long as this does."""
 
     def __init__(self) -> None:
@@ -57,6 +58,7 @@ class Scratch:
 
     @contextmanager
     def appending(self) -> Iterator[IO[bytes]]:
+        """Give the file to write at its end, with other threads kept out meanwhile."""
         with disk_errors(), self._position_lock:
             self.file.seek(0, os.SEEK_END)
             yield self.file
@@ -86,22 +88,24 @@ class Spool(Generic[Item]):
     """A list that moves to the disk once it is large."""
 
     def __init__(self) -> None:
-        self._room = HELD_BYTES
+        self._bytes_left = HELD_BYTES
         self._held: list[Item] = []
         self._spans: list[tuple[int, int]] = []
-        self._scratch = Scratch()
+        self._scratch = ScratchFile()
 
     @classmethod
     def of(cls, items: Iterable[Item], size: Callable[[Item], int]) -> Self:
+        """A spool of these items. `size` gives the bytes that one takes in memory."""
         spool = cls()
         for item in items:
             spool.append(item, size(item))
         return spool
 
     def append(self, item: Item, size: int) -> None:
+        """Add an item that takes `size` bytes in memory."""
         self._held.append(item)
-        self._room -= size
-        if self._room >= 0:
+        self._bytes_left -= size
+        if self._bytes_left >= 0:
             return
         with self._scratch.appending() as file:
             for each in self._held:

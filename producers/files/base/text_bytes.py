@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from crowdshift.jit.decorators import Integers, bare_kernel
 
-Octets = NDArray[np.uint8]
+ByteArray = NDArray[np.uint8]
 Bounds = NDArray[np.int32]
 
 MOST_DIGITS = 18
@@ -32,39 +32,40 @@ def are_trimmed(texts: pa.Array, longest: int) -> bool:
 
 
 def picked(texts: pa.Array, places: Integers) -> pa.Array:
-    """Of a column with no nulls, the texts at these places. Null if empty, or for place -1."""
-    bounds, octets = _parts(texts)
+    """Take the texts at `places` from a column with no nulls. Null if empty, or for place -1."""
+    bounds, data = _parts(texts)
     ends = np.empty(len(places) + 1, np.int32)
     content = np.empty(_find_ends(bounds, places, ends), np.uint8)
-    _copy_texts(bounds, octets, places, ends, content)
+    _copy_texts(bounds, data, places, ends, content)
     filled = ends[1:] > ends[:-1]
     valid = None if filled.all() else pa.py_buffer(np.packbits(filled, bitorder="little"))
     buffers = pa.py_buffer(ends), pa.py_buffer(content), valid
     return pa.StringArray.from_buffers(len(places), *buffers)
 
 
-def _parts(texts: pa.Array) -> tuple[Bounds, Octets]:
+def _parts(texts: pa.Array) -> tuple[Bounds, ByteArray]:
     assert texts.type == pa.string()
     _, offsets, content = texts.buffers()
     bounds = np.zeros(1, np.int32)
     if len(texts):
         bounds = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)
-    octets = np.frombuffer(content or b"", np.uint8)
+    data = np.frombuffer(content or b"", np.uint8)
     # Arrow's buffers are sometimes writable; one form means one compilation.
-    bounds.flags.writeable = octets.flags.writeable = False
-    return bounds, octets
+    bounds.flags.writeable = data.flags.writeable = False
+    return bounds, data
 
 
 # In these loops, an unsigned index spares the check for counting from the end.
 @bare_kernel
-def _read_digits(bounds: Bounds, octets: Octets, numbers: Integers) -> None:
+def _read_digits(bounds: Bounds, data: ByteArray, numbers: Integers) -> None:
+    """numbers[i] = Σ digit · 10^place over data[bounds[i]:bounds[i + 1]], or else -1."""
     for row in range(len(numbers)):
         start, stop = bounds[row], bounds[row + 1]
         number = -1
         if 0 < stop - start <= MOST_DIGITS:
             number = 0
             for at in range(start, stop):
-                digit = octets[np.uint64(at)] - ZERO
+                digit = data[np.uint64(at)] - ZERO
                 if not 0 <= digit <= 9:
                     number = -1
                     break
@@ -73,18 +74,19 @@ def _read_digits(bounds: Bounds, octets: Octets, numbers: Integers) -> None:
 
 
 @bare_kernel
-def _all_trimmed(bounds: Bounds, octets: Octets, longest: int) -> bool:
+def _all_trimmed(bounds: Bounds, data: ByteArray, longest: int) -> bool:
     for row in range(len(bounds) - 1):
         start, stop = bounds[row], bounds[row + 1]
         if not 0 < stop - start <= longest:
             return False
-        if not (SPACE < octets[start] < DELETE and SPACE < octets[stop - 1] < DELETE):
+        if not (SPACE < data[start] < DELETE and SPACE < data[stop - 1] < DELETE):
             return False
     return True
 
 
 @bare_kernel
 def _find_ends(bounds: Bounds, places: Integers, ends: Bounds) -> int:
+    """ends[i + 1] = ends[i] + the length of text places[i]. Returns the total length."""
     ends[0] = size = 0
     for row in range(len(places)):
         place = places[row]
@@ -96,11 +98,12 @@ def _find_ends(bounds: Bounds, places: Integers, ends: Bounds) -> int:
 
 @bare_kernel
 def _copy_texts(
-    bounds: Bounds, octets: Octets, places: Integers, ends: Bounds, content: Octets
+    bounds: Bounds, data: ByteArray, places: Integers, ends: Bounds, content: ByteArray
 ) -> None:
+    """content[ends[i]:ends[i + 1]] = the bytes of text places[i]."""
     for row in range(len(places)):
         source, at, stop = bounds[places[row]], ends[row], ends[row + 1]
         while at < stop:
-            content[np.uint64(at)] = octets[np.uint64(source)]
+            content[np.uint64(at)] = data[np.uint64(source)]
             source += 1
             at += 1

@@ -13,24 +13,26 @@ Result = TypeVar("Result")
 MOST_AHEAD = 8
 
 
-class Background:
-    """Does tasks in the order given. A task's error is raised by a later call."""
+class BackgroundThread:
+    """A thread that does tasks in the order given. A task's error is raised by a later call."""
 
     def __init__(self) -> None:
         self._thread = ThreadPoolExecutor(1)
         self._tasks: deque[Future[None]] = deque()
 
     def do(self, task: Callable[..., None], *arguments: Any) -> None:
+        """Queue `task(*arguments)`, first waiting if `MOST_AHEAD` tasks are outstanding."""
         if len(self._tasks) >= MOST_AHEAD:
             self._tasks.popleft().result()
         self._tasks.append(self._thread.submit(task, *arguments))
 
     def finish(self) -> None:
+        """Wait for every task."""
         while self._tasks:
             self._tasks.popleft().result()
 
 
-def ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
+def prefetched(batches: Iterator[Batch]) -> Iterator[Batch]:
     """The same batches, the next few of which are made while the caller uses this one."""
     # The first can take long, and only the caller's thread hears Ctrl-C.
     batch = next(batches, None)
@@ -46,7 +48,7 @@ def ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
         thread.shutdown(wait=False, cancel_futures=True)
 
 
-def in_pairs(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+def map_on_two_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Like `map`, with two items in hand at a time."""
     with ThreadPoolExecutor(2) as threads:
         coming: deque[Future[Result]] = deque()

@@ -13,7 +13,7 @@ from crowdshift.producers.files.base.rows import Column, Rows
 from crowdshift.producers.files.columns.exports import export_with
 from crowdshift.producers.files.columns.kinds import kind_named
 from crowdshift.producers.files.columns.kinds.graph import is_op
-from crowdshift.producers.files.columns.names import NAMED_THINGS, match, squeeze
+from crowdshift.producers.files.columns.names import NAMED_THINGS, match, normalise_name
 from crowdshift.producers.files.values.dates import looks_like_clock, looks_like_time
 from crowdshift.streams.errors import quote
 
@@ -35,7 +35,9 @@ class Candidate(NamedTuple):
     suffix: int
 
 
-class Chooser:
+class ColumnChooser:
+    """Finds the column for a field, from the columns' names and a sample of `rows`."""
+
     def __init__(self, rows: Rows, layout: Layout) -> None:
         size = len(rows.lines)
         sample = rows.take(np.arange(0, size, -(-size // SAMPLE_ROWS)))
@@ -43,11 +45,17 @@ class Chooser:
         self.sample: Callable[[Column], list[str]] = cache(
             lambda column: sample.texts(column).drop_null().to_pylist()
         )
-        self.like_ours = {"key", "time"} <= {squeeze(column.name) for column in self.columns}
+        self.has_native_columns = {"key", "time"} <= {
+            normalise_name(column.name) for column in self.columns
+        }
         self.given = {name: self.find(name, text) for name, text in column_flags(layout).items()}
         self.export = export_with(self.columns)
 
     def choose(self, plan: Plan, wanted: str, groups: Sequence[str]) -> None:
+        """Put the best free column for the field `wanted` into `plan`, if there is one.
+
+        `groups` are the field's usual names, best first. A tie raises `PlanError`.
+        """
         free = self.free(plan)
         found = [
             Candidate(column, group, *hit)
@@ -67,7 +75,9 @@ class Chooser:
         if column:
             plan.columns[wanted] = column
         if wanted == "time" and column and not self._mostly(column, lambda text: ":" in text):
-            clocks = [other for other in free if squeeze(other.name) in ("time", "timeofday")]
+            clocks = [
+                other for other in free if normalise_name(other.name) in ("time", "timeofday")
+            ]
             plan.clock = next((c for c in clocks if self._mostly(c, looks_like_clock)), None)
 
     def _best(self, wanted: str, candidates: list[Candidate]) -> Column | None:
@@ -95,7 +105,7 @@ class Chooser:
             return best
         if wanted == "id":
             return None
-        raise PlanError(self._toss_up(wanted, [best, *rivals]))
+        raise PlanError(self._ambiguity(wanted, [best, *rivals]))
 
     def _agree(self, wanted: str, first: Column, second: Column) -> bool:
         """Whether it makes no difference which of two columns is taken."""
@@ -106,7 +116,7 @@ class Chooser:
 
     def _tests(self, kind: str, wanted: str) -> list[Callable[[str], bool]]:
         """What a field's cells should look like, strictest first."""
-        if wanted in ("seen", "truth") and not self.like_ours:
+        if wanted in ("seen", "truth") and not self.has_native_columns:
             return []
         tests: dict[str, list[Callable[[str], bool]]] = {
             "time": [looks_like_time, _is_number],
@@ -125,7 +135,7 @@ class Chooser:
             vague = [column for column in free if match(column, "id", VAGUE_KEYS)]
             found = [column for column in vague if self._repeats(column)]
         if len(found) > 1:
-            raise PlanError(self._toss_up(wanted, found))
+            raise PlanError(self._ambiguity(wanted, found))
         return found[0] if found else None
 
     def _repeats(self, column: Column) -> bool:
@@ -137,18 +147,27 @@ class Chooser:
         return bool(texts) and 2 * sum(map(test, texts)) >= len(texts)
 
     def free(self, plan: Plan) -> list[Column]:
+        """The columns that neither `plan` nor the user has given a field."""
         taken = {*plan.columns.values(), *self.given.values(), *plan.players, plan.clock}
         taken.update(*plan.parts.values())
         return [column for column in self.columns if column not in taken]
 
     def find(self, flag: str, text: str) -> Column:
+        """The column that the user means by `text`: a name, a number or a dotted path.
+
+        Raises `PlanError`, which names `flag`, unless there is exactly one.
+        """
         named = [column for column in self.columns if column.name == text]
         if not named and text.isdecimal() and len(text) < 10:
             named = [column for column in self.columns if column.number == int(text)]
-        if not named and squeeze(text):
-            named = [column for column in self.columns if squeeze(column.name) == squeeze(text)]
+        if not named and normalise_name(text):
+            named = [
+                column
+                for column in self.columns
+                if normalise_name(column.name) == normalise_name(text)
+            ]
         if len(named) > 1:
-            raise PlanError(self._toss_up(flag, named))
+            raise PlanError(self._ambiguity(flag, named))
         if named:
             return named[0]
         # A path may lead on into a list, as in `products.0.name`.
@@ -159,17 +178,21 @@ class Chooser:
                 )
                 if self.sample(inner) not in ([], self.sample(column)):
                     return inner
-        raise PlanError(f"--{flag} {quote(text)} names no column; {self.inventory()}")
+        raise PlanError(f"--{flag} {quote(text)} names no column; {self.describe_columns()}")
 
     def missing(self, wanted: str) -> str:
+        """The message for a required field that has no column."""
         if wanted not in COLUMN_FLAGS:
-            return f"a column named {wanted} is needed; {self.inventory()}"
+            return f"a column named {wanted} is needed; {self.describe_columns()}"
         if self.columns and not self.columns[0].path:
             advice = f"give the columns by number, with --key, --time and --{wanted}"
-            return f"{self.inventory()}; {advice}"
-        return f"no column looks like the {wanted}; name it with --{wanted}; {self.inventory()}"
+            return f"{self.describe_columns()}; {advice}"
+        return (
+            f"no column looks like the {wanted}; name it with --{wanted}; {self.describe_columns()}"
+        )
 
-    def inventory(self) -> str:
+    def describe_columns(self) -> str:
+        """A list of the columns for a message, with a sample cell each if there is no header."""
         if any(column.path for column in self.columns):
             return f"the columns are {listed(self.columns)}"
         if not self.columns:
@@ -180,7 +203,7 @@ class Chooser:
         ]
         return f"there is no header, and the columns are {listed(examples)}"
 
-    def _toss_up(self, wanted: str, columns: Sequence[Column]) -> str:
+    def _ambiguity(self, wanted: str, columns: Sequence[Column]) -> str:
         choices = " or ".join(f"{column} (number {column.number})" for column in columns[:5])
         flag = MOVE_FLAGS.get(wanted, wanted)
         remedy = f"choose with --{flag}" if flag in (*COLUMN_FLAGS, "players") else "rename one"

@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from crowdshift.producers.files.base.rows import Column
-from crowdshift.producers.files.columns.names import squeeze
+from crowdshift.producers.files.columns.names import normalise_name
 
 
 class Export(NamedTuple):
-    """Ratings, with each field's column. Of several names, the first that the file has is taken.
+    """A well-known export of ratings, with the column of each field.
 
-    Case and punctuation do not matter. With none of the names in `key`, the usual ones are tried.
+    Of several names, the first that the file has is taken. Case and punctuation do not matter. With
+    none of the names in `key`, the usual ones are tried.
     """
 
     name: str
-    marks: str
+    signature: str
     """Columns that must all be there."""
     value: str
     time: str
@@ -27,7 +28,7 @@ class Export(NamedTuple):
 EXPORTS = (
     Export(
         "MovieLens ratings",
-        marks="userId movieId rating timestamp",
+        signature="userId movieId rating timestamp",
         value="rating",
         time="timestamp",
         key="movieId",
@@ -35,7 +36,7 @@ EXPORTS = (
     ),
     Export(
         "Amazon reviews (2014 or 2018)",
-        marks="asin overall unixReviewTime",
+        signature="asin overall unixReviewTime",
         value="overall",
         time="unixReviewTime",
         key="asin",
@@ -44,7 +45,7 @@ EXPORTS = (
     ),
     Export(
         "Amazon reviews (2023)",
-        marks="parent_asin rating user_id",
+        signature="parent_asin rating user_id",
         value="rating",
         time="timestamp sort_timestamp",
         key="asin parent_asin",
@@ -53,7 +54,7 @@ EXPORTS = (
     ),
     Export(
         "Yelp reviews",
-        marks="review_id business_id stars date",
+        signature="review_id business_id stars date",
         value="stars",
         time="date",
         key="business_id",
@@ -63,7 +64,7 @@ EXPORTS = (
     ),
     Export(
         "Steam reviews",
-        marks="voted_up timestamp_created",
+        signature="voted_up timestamp_created",
         value="voted_up",
         time="timestamp_created",
         user="author.steamid steamid",
@@ -72,7 +73,7 @@ EXPORTS = (
     ),
     Export(
         "Google Play Console reviews",
-        marks="Package_Name Star_Rating Review_Submit_Date_and_Time",
+        signature="Package_Name Star_Rating Review_Submit_Date_and_Time",
         value="Star_Rating",
         # A spreadsheet rounds the milliseconds to 1.7E+12.
         time="Review_Submit_Date_and_Time",
@@ -82,7 +83,7 @@ EXPORTS = (
     ),
     Export(
         "Google Play API reviews",
-        marks="reviewId authorName comments",
+        signature="reviewId authorName comments",
         value="comments.0.userComment.starRating",
         time="comments.0.userComment.lastModified.seconds",
         id="reviewId",
@@ -91,7 +92,7 @@ EXPORTS = (
     # Google Play shows names that many people share, such as "A Google user", so they are no user.
     Export(
         "google-play-scraper reviews (Python)",
-        marks="reviewId score at",
+        signature="reviewId score at",
         value="score",
         time="at",
         id="reviewId",
@@ -99,7 +100,7 @@ EXPORTS = (
     ),
     Export(
         "google-play-scraper reviews (Node)",
-        marks="id userName score scoreText date",
+        signature="id userName score scoreText date",
         value="score",
         time="date",
         id="id",
@@ -107,7 +108,7 @@ EXPORTS = (
     ),
     Export(
         "App Store Connect reviews",
-        marks="attributes.rating attributes.createdDate",
+        signature="attributes.rating attributes.createdDate",
         value="attributes.rating",
         time="attributes.createdDate",
         user="attributes.reviewerNickname",
@@ -116,7 +117,7 @@ EXPORTS = (
     ),
     Export(
         "App Store RSS reviews",
-        marks="im:rating.label id.label",
+        signature="im:rating.label id.label",
         value="im:rating.label",
         time="updated.label",
         user="author.name.label",
@@ -125,7 +126,7 @@ EXPORTS = (
     ),
     Export(
         "app-store-scraper reviews (Python)",
-        marks="userName rating date isEdited",
+        signature="userName rating date isEdited",
         value="rating",
         time="date",
         user="userName",
@@ -133,7 +134,7 @@ EXPORTS = (
     ),
     Export(
         "app-store-scraper reviews (Node)",
-        marks="id userName userUrl score updated",
+        signature="id userName userUrl score updated",
         value="score",
         time="updated",
         user="userName",
@@ -145,6 +146,9 @@ EXPORT_FIELDS = Export._fields[2:]
 
 
 def export_with(columns: Sequence[Column]) -> Export | None:
-    names = {squeeze(column.name) for column in columns}
-    fitting = (each for each in EXPORTS if names.issuperset(map(squeeze, each.marks.split())))
+    """The first known export whose signature is among these columns."""
+    names = {normalise_name(column.name) for column in columns}
+    fitting = (
+        each for each in EXPORTS if names.issuperset(map(normalise_name, each.signature.split()))
+    )
     return next(fitting, None)

@@ -17,20 +17,24 @@ LONGEST_NAME = 100
 
 
 @lru_cache(maxsize=4096)
-def squeeze(name: str) -> str:
-    """
-    >>> squeeze("Star_Rating (1-5)")
+def normalise_name(name: str) -> str:
+    """A column's name in lower case, without punctuation or what stands in brackets.
+
+    >>> normalise_name("Star_Rating (1-5)")
     'starrating'
     """
     return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name[:LONGEST_NAME].casefold())
 
 
 def match(column: Column, field: str, names: str) -> tuple[str, int] | None:
-    """The usual name that a column goes by, and how far down `SUFFIXES` it had to look."""
+    """Match a column against `names`, the usual ones for `field`, with spaces between.
+
+    Returns the name that it goes by and the place of its suffix in `SUFFIXES`, or None.
+    """
     # The `id` of a nested object is that object's, and so is its `key`.
     depths = [len(column.path)] if field == "id" else range(len(column.path), 0, -1)
     for depth in depths:
-        name = squeeze("".join(column.path[-depth:]))
+        name = normalise_name("".join(column.path[-depth:]))
         for rank, suffix in enumerate(SUFFIXES if field in NAMED_THINGS else ("",)):
             stem = name.removesuffix(suffix) if name.endswith(suffix) else ""
             if stem and _matcher(names)(stem):
@@ -41,8 +45,8 @@ def match(column: Column, field: str, names: str) -> tuple[str, int] | None:
 def count_known(cells: Sequence[str], layout: Layout) -> int:
     """For how many fields these cells hold a usual name or one that the user gave."""
     flagged = (*column_flags(layout).values(), *(layout.players or ()))
-    given = {squeeze(name) for name in flagged if not name.isdecimal()}
-    names = {squeeze(cell) for cell in cells} - {""}
+    given = {normalise_name(name) for name in flagged if not name.isdecimal()}
+    names = {normalise_name(cell) for cell in cells} - {""}
     columns = [Column(1, (name,)) for name in names - given]
     tables = [COMMON_NAMES, *(kind.names for kind in KINDS.values())]
     usual = [(field, " ".join(groups)) for table in tables for field, groups in table.items()]

@@ -7,33 +7,35 @@ from contextlib import suppress
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.base.plan import Plan, PlanError
 from crowdshift.producers.files.base.rows import Column, Rows
-from crowdshift.producers.files.columns.chooser import MOVE_FLAGS, Chooser
+from crowdshift.producers.files.columns.chooser import MOVE_FLAGS, ColumnChooser
 from crowdshift.producers.files.columns.exports import EXPORT_FIELDS
 from crowdshift.producers.files.columns.kinds import KINDS, kind_named
 from crowdshift.producers.files.columns.kinds.base import COMMON_NAMES, Names
-from crowdshift.producers.files.columns.names import match, squeeze
+from crowdshift.producers.files.columns.names import match, normalise_name
 from crowdshift.producers.files.columns.wide import guess_players, named_after
 from crowdshift.producers.wire import Terms
 from crowdshift.streams.events import EVENT_MODELS, required_fields
 
 
 class Planner:
-    """Plans for one file, from a sample of its first rows."""
+    """Makes the `Plan` of one file, from a sample of its first rows."""
 
     def __init__(self, rows: Rows, layout: Layout) -> None:
         self._layout = layout
-        self._chooser = Chooser(rows, layout)
+        self._chooser = ColumnChooser(rows, layout)
         self.given = self._chooser.given
         self._export = self._chooser.export
 
     def kind_column(self) -> Column | None:
         """The column in which each row says its kind, as our own events do."""
-        named = {squeeze(column.name): column for column in self._chooser.columns}
+        named = {normalise_name(column.name): column for column in self._chooser.columns}
         if "kind" not in named:
             return None
         ours = any(text.lower() in EVENT_MODELS for text in self._chooser.sample(named["kind"]))
         return (
-            named["kind"] if ours or (self._chooser.like_ours and not self._layout.kind) else None
+            named["kind"]
+            if ours or (self._chooser.has_native_columns and not self._layout.kind)
+            else None
         )
 
     def guess(self) -> Plan:
@@ -41,9 +43,9 @@ class Planner:
         if self._layout.kind or self._layout.players:
             return self.plan(self._layout.kind or "action")
         if (
-            self._layout.casts
+            self._layout.player_lists
             and not self._export
-            and not any(map(_tells_a_kind, self._chooser.columns))
+            and not any(map(_identifies_a_kind, self._chooser.columns))
         ):
             with suppress(PlanError):
                 return self.plan("action")
@@ -56,25 +58,29 @@ class Planner:
     def _guess_by_columns(self) -> Plan:
         if self._export and self.given.keys() <= set(EXPORT_FIELDS) - {"value", "text"}:
             return self.plan("rating")
-        if self._layout.terms and not any(map(_tells_a_kind, self._chooser.columns)):
+        if self._layout.terms and not any(map(_identifies_a_kind, self._chooser.columns)):
             with suppress(PlanError):
                 if (plan := self.plan("sentiment")).terms:
                     return plan
         failure = suited = written = None
         for name, kind in KINDS.items():
-            told = any(match(column, "kind", kind.telling) for column in self._chooser.columns)
+            identified = any(
+                match(column, "kind", kind.identifying_names) for column in self._chooser.columns
+            )
             try:
                 plan = self.plan(name)
             except PlanError as error:
-                if told and not suited:
+                if identified and not suited:
                     raise
                 failure = failure or error
                 continue
-            if plan.players and told:
+            if plan.players and identified:
                 return plan
             if not self.given.keys() <= plan.columns.keys() | {"text"}:
                 continue
-            if any(match(column, "kind", kind.telling) for column in plan.columns.values()):
+            if any(
+                match(column, "kind", kind.identifying_names) for column in plan.columns.values()
+            ):
                 return plan
             # Only a link has a second end.
             if "other" in self.given:
@@ -82,7 +88,7 @@ class Planner:
             if "text" in plan.columns and ("value" not in plan.columns or "text" in self.given):
                 written = plan
             values = self._chooser.sample(plan.columns["value"]) if "value" in plan.columns else []
-            if kind.suits and kind.suits(values) and not _tells_a_kind(plan.columns["value"]):
+            if kind.suits and kind.suits(values) and not _identifies_a_kind(plan.columns["value"]):
                 # Values are a weaker sign than a later kind's column names.
                 suited = suited or plan
             failure = PlanError(
@@ -93,10 +99,14 @@ class Planner:
         raise failure or PlanError(f"give --kind ({', '.join(EVENT_MODELS)}) with these columns")
 
     def plan(self, name: str, *, check: bool = True) -> Plan:
+        """Find the columns for the kind called `name`.
+
+        With `check`, a required field that has no column raises `PlanError`.
+        """
         kind, fields = kind_named(name), EVENT_MODELS[name].model_fields
         usual = {**COMMON_NAMES, **kind.names}
         plan = Plan(name, {key: column for key, column in self.given.items() if key in fields})
-        own = self._chooser.like_ours
+        own = self._chooser.has_native_columns
         if name == "action" and self._plan_moves(plan, usual):
             return plan
         settled = {"kind", *self._plan_export(plan)}
@@ -106,7 +116,7 @@ class Planner:
         # A kind's own fields choose first, so that a game's `player` is not taken for the user.
         for wanted in dict.fromkeys([*kind.names, *usual, *fields]):
             if wanted in fields and wanted not in settled and wanted not in plan.columns:
-                exact = (squeeze(wanted),) if own or wanted not in usual else ()
+                exact = (normalise_name(wanted),) if own or wanted not in usual else ()
                 self._chooser.choose(plan, wanted, (*exact, *usual.get(wanted, ())))
         for wanted, stems in kind.numbered.items():
             if wanted not in plan.columns and (parts := _numbered(self._chooser.free(plan), stems)):
@@ -159,13 +169,13 @@ class Planner:
             return False
         else:
             free = self._chooser.free(plan)
-            plan.players = named_after(self._layout.casts, free) or guess_players(
+            plan.players = named_after(self._layout.player_lists, free) or guess_players(
                 free, self._chooser.sample
             )
         if not plan.players:
             raise PlanError(
                 "name each player's column with --players or, if a row is one move, the player "
-                f"and the action with --user and --value; {self._chooser.inventory()}"
+                f"and the action with --user and --value; {self._chooser.describe_columns()}"
             )
         if len({column.name or column.number for column in plan.players}) < len(plan.players):
             raise PlanError("each player needs a column of its own name; see --players")
@@ -187,5 +197,5 @@ def _numbered(columns: Sequence[Column], stems: str) -> list[Column]:
     return []
 
 
-def _tells_a_kind(column: Column) -> bool:
-    return any(match(column, "kind", kind.telling) for kind in KINDS.values())
+def _identifies_a_kind(column: Column) -> bool:
+    return any(match(column, "kind", kind.identifying_names) for kind in KINDS.values())

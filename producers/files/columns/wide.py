@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from crowdshift.estimators.games.game import MOST_ACTIONS
 from crowdshift.jit.decorators import Integers
 from crowdshift.producers.files.base.rows import Column
-from crowdshift.producers.files.columns.names import match, squeeze
+from crowdshift.producers.files.columns.names import match, normalise_name
 from crowdshift.producers.files.values.fields import Columns
 
 MOVE_NAMES = (
@@ -18,12 +18,14 @@ MOVE_NAMES = (
 )
 
 
-def named_after(casts: Sequence[Sequence[str]], free: Sequence[Column]) -> list[Column]:
+def named_after(player_lists: Sequence[Sequence[str]], free: Sequence[Column]) -> list[Column]:
     """A column for each player of the first game whose players all have one."""
-    columns = {squeeze(column.name): column for column in free if squeeze(column.name)}
-    for players in casts:
-        if all(squeeze(player) in columns for player in players):
-            return [columns[squeeze(player)] for player in players]
+    columns = {
+        normalise_name(column.name): column for column in free if normalise_name(column.name)
+    }
+    for players in player_lists:
+        if all(normalise_name(player) in columns for player in players):
+            return [columns[normalise_name(player)] for player in players]
     return []
 
 

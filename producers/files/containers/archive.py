@@ -10,15 +10,15 @@ from pathlib import PurePosixPath
 from typing import IO
 from zipfile import BadZipFile, ZipFile, ZipInfo
 
-from crowdshift.producers.files.base.diagnostics import Report, listed
+from crowdshift.producers.files.base.diagnostics import Diagnostics, listed
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.base.rows import Rows
 from crowdshift.producers.files.containers.choice import choose_part
 from crowdshift.producers.files.formats import source
 from crowdshift.streams.errors import InputError, printable, quote
 
-RowReader = Callable[[Iterator[bytes], source.Allowance], Iterator[Rows]]
-TextReader = Callable[[Iterator[bytes], Layout, Report], Iterator[Rows]]
+RowReader = Callable[[Iterator[bytes], source.UnpackingBudget], Iterator[Rows]]
+TextReader = Callable[[Iterator[bytes], Layout, Diagnostics], Iterator[Rows]]
 
 _JUNK = re.compile(r"(?i)(^|/)(__macosx/|\.[^/.]|~\$|thumbs\.db$|desktop\.ini$)|/$")
 _NO_DATA = re.compile(
@@ -29,7 +29,7 @@ _NO_DATA = re.compile(
 def read_zip(
     file: IO[bytes],
     layout: Layout,
-    allowance: source.Allowance,
+    budget: source.UnpackingBudget,
     read_inner: RowReader,
     read_text: TextReader,
 ) -> Iterator[Rows]:
@@ -37,24 +37,24 @@ def read_zip(
 
     `read_inner` reads a member of any format, and `read_text` a sheet that was turned into CSV.
     """
-    report = allowance.report
-    with _zip_errors(report):
+    diagnostics = budget.diagnostics
+    with _zip_errors(diagnostics):
         archive = ZipFile(file)
     names = set(archive.namelist())
     if "xl/workbook.bin" in names or {"mimetype", "content.xml"} <= names:
-        raise report.unusable("this kind of workbook is not read; save it as xlsx or CSV")
+        raise diagnostics.unusable("this kind of workbook is not read; save it as xlsx or CSV")
     if "[Content_Types].xml" in names:
         from crowdshift.producers.files.containers.workbook import read_workbook
 
         # No member is ever read past the size that it declares.
-        allowance.spend(sum(member.file_size for member in archive.infolist()))
-        yield from read_workbook(file, layout, report, read_text)
+        budget.spend(sum(member.file_size for member in archive.infolist()))
+        yield from read_workbook(file, layout, diagnostics, read_text)
         return
 
-    def read_member(member: ZipInfo, told: Report) -> Iterator[Rows]:
-        own = source.Allowance(told, allowance.packed, allowance.unpacked)
+    def read_member(member: ZipInfo, own_diagnostics: Diagnostics) -> Iterator[Rows]:
+        own = source.UnpackingBudget(own_diagnostics, budget.packed, budget.unpacked)
         own.spend(member.file_size)
-        return read_inner(_member_bytes(archive, member, told), own)
+        return read_inner(_member_bytes(archive, member, own_diagnostics), own)
 
     members = {
         each.filename: each for each in archive.infolist() if not _JUNK.search(each.filename)
@@ -68,27 +68,27 @@ def read_zip(
     if not chosen:
         wanted = quote(layout.member) if layout.member else "file of data"
         held = printable(listed(list(members))) or "nothing"
-        raise report.unusable(f"the zip archive has no {wanted}; it holds {held}")
+        raise diagnostics.unusable(f"the zip archive has no {wanted}; it holds {held}")
     parts = {name: partial(read_member, members[name]) for name in chosen}
-    yield from choose_part(parts, "--member", layout, report)
+    yield from choose_part(parts, "--member", layout, diagnostics)
 
 
-def _member_bytes(archive: ZipFile, member: ZipInfo, report: Report) -> Iterator[bytes]:
+def _member_bytes(archive: ZipFile, member: ZipInfo, diagnostics: Diagnostics) -> Iterator[bytes]:
     if member.flag_bits & 1:
-        raise report.unusable("the zip archive has a password; unpack it first")
-    with _zip_errors(report), archive.open(member) as stream:
+        raise diagnostics.unusable("the zip archive has a password; unpack it first")
+    with _zip_errors(diagnostics), archive.open(member) as stream:
         while piece := stream.read(source.BLOCK):
             yield piece
 
 
 @contextmanager
-def _zip_errors(report: Report) -> Iterator[None]:
+def _zip_errors(diagnostics: Diagnostics) -> Iterator[None]:
     try:
         yield
     except InputError:
         raise
     except NotImplementedError:
-        raise report.unusable("the zip archive uses a rare method; unpack it first") from None
+        raise diagnostics.unusable("the zip archive uses a rare method; unpack it first") from None
     except (BadZipFile, EOFError, OSError, ValueError, zlib.error, lzma.LZMAError) as error:
         cause = printable(str(error))
-        raise report.unusable(f"the zip archive is cut short or corrupt ({cause})") from None
+        raise diagnostics.unusable(f"the zip archive is cut short or corrupt ({cause})") from None

@@ -2,38 +2,43 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
-from crowdshift.producers.files.base.diagnostics import Report, listed
+from crowdshift.producers.files.base.diagnostics import Diagnostics, listed
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.base.rows import Rows
 from crowdshift.producers.files.convert.converter import Converter
 from crowdshift.streams.errors import InputError, quote
 
-Part = Callable[[Report], Iterator[Rows]]
+Part = Callable[[Diagnostics], Iterator[Rows]]
 
 MOST_TRIED = 30
 
 
 def choose_part(
-    parts: Mapping[str, Part], flag: str, layout: Layout, report: Report
+    parts: Mapping[str, Part], flag: str, layout: Layout, diagnostics: Diagnostics
 ) -> Iterator[Rows]:
-    """The rows of the one part that looks most like events. A toss-up is left to the user."""
+    """Read the one member or sheet that looks most like events.
+
+    `parts` has a reader for each, by name. A tie is an error that tells the user to give `flag`.
+    """
     best = list(parts)
     if 1 < len(parts) <= MOST_TRIED:
-        merits = {name: _merit(part, layout, report.muted()) for name, part in parts.items()}
-        best = [name for name in parts if merits[name] == max(merits.values())]
+        scores = {name: _score(part, layout, diagnostics.muted()) for name, part in parts.items()}
+        best = [name for name in parts if scores[name] == max(scores.values())]
     if len(best) > 1:
-        raise report.unusable(f"it holds {listed([*map(quote, best)])}; choose one with {flag}")
+        raise diagnostics.unusable(
+            f"it holds {listed([*map(quote, best)])}; choose one with {flag}"
+        )
     if others := [quote(name) for name in parts if name != best[0]]:
-        report.note(f"reading {quote(best[0])}, not {listed(others)} ({flag} chooses)")
-    return parts[best[0]](report)
+        diagnostics.note(f"reading {quote(best[0])}, not {listed(others)} ({flag} chooses)")
+    return parts[best[0]](diagnostics)
 
 
-def _merit(part: Part, layout: Layout, report: Report) -> int:
+def _score(part: Part, layout: Layout, diagnostics: Diagnostics) -> int:
     """0 for no rows, 1 for rows that are no events, and more for events with a time or a value."""
-    converter = Converter(layout, report)
+    converter = Converter(layout, diagnostics)
     rows = None
     try:
-        if (rows := next((rows for rows in part(report) if len(rows.lines)), None)) is None:
+        if (rows := next((rows for rows in part(diagnostics) if len(rows.lines)), None)) is None:
             return 0
         converter.add(rows)
     except InputError:

@@ -12,15 +12,15 @@ import pyarrow.compute as pc
 
 from crowdshift.jit.decorators import Flags, Integers
 from crowdshift.producers.files.base.arrays import composed, flags, matches, only
-from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.plan import Plan
 from crowdshift.producers.files.base.rows import Column, Rows
 from crowdshift.producers.files.columns.kinds import kind_named
 from crowdshift.producers.files.columns.kinds.action import tidy_moves
 from crowdshift.producers.files.columns.kinds.graph import tidy_ops
 from crowdshift.producers.files.columns.wide import moves_of_rounds
-from crowdshift.producers.files.formats.objects import JsonRows, Values
-from crowdshift.producers.files.values.fields import Columns, Spelling
+from crowdshift.producers.files.formats.objects import JsonRows, JsonValues
+from crowdshift.producers.files.values.fields import CellFormat, Columns
 from crowdshift.producers.wire import Terms
 from crowdshift.streams.errors import Rejection, quote
 from crowdshift.streams.events import EVENT_MODELS, parse_event, rejection_reason, required_fields
@@ -38,23 +38,28 @@ _MISREAD_AS_TEXT: dict[str, set[type]] = {"value": set(), "truth": {bool, str}}
 
 @dataclass(frozen=True)
 class Cells:
+    """The text of each field for rows of one kind, before it is parsed."""
+
     kind: str
     lines: Integers
     texts: Columns
     """By field."""
-    odd: Flags
+    needs_model: Flags
     """Rows that their texts do not describe fully."""
-    originals: Mapping[str, Values] | None = None
+    originals: Mapping[str, JsonValues] | None = None
     """For our own events, the JSON values by field. The model sees these, as they were written."""
 
 
-def cells_of_table(rows: Rows, plan: Plan, numbers: Integers, report: Report) -> Cells:
-    """The rows' `numbers`, from 1, stand for any times or rounds that the table lacks."""
+def cells_of_table(rows: Rows, plan: Plan, numbers: Integers, diagnostics: Diagnostics) -> Cells:
+    """Pick each field's cells from a table's rows, as `plan` says.
+
+    The rows' `numbers`, from 1, stand for any times or rounds that the table lacks.
+    """
     for name, column in (*plan.columns.items(), *(("action", each) for each in plan.players)):
         if not _is_list(name) and (nested := rows.nested(column)).any():
             reason = rejection_reason(name)
             for line in rows.lines[nested].tolist():
-                report.reject(line, reason, f"{name}: a list or an object, not one value")
+                diagnostics.reject(line, reason, f"{name}: a list or an object, not one value")
             rows, numbers = rows.take(np.flatnonzero(~nested)), numbers[~nested]
     size = len(rows.lines)
     texts = {name: rows.texts(column) for name, column in plan.columns.items()}
@@ -95,6 +100,10 @@ def _keyed_by_term(texts: Columns, terms: Terms) -> tuple[Columns, Integers]:
 
 
 def cells_of_events(rows: JsonRows, kind: str, renamed: Mapping[str, Column]) -> Cells:
+    """Pick each field's cells from JSON objects that are our own events of one kind.
+
+    `renamed` has the fields that go by another name.
+    """
     present = rows.names() | renamed.keys()
     fields = {
         name: rows.values(renamed.get(name, Column(0, (name,))))
@@ -103,23 +112,26 @@ def cells_of_events(rows: JsonRows, kind: str, renamed: Mapping[str, Column]) ->
     }
     readers = kind_named(kind).readers
     texts = {}
-    odd = np.zeros(len(rows.lines), np.bool_)
+    needs_model = np.zeros(len(rows.lines), np.bool_)
     for name, values in fields.items():
         if name not in readers:
-            odd |= values.present()
+            needs_model |= values.present()
             continue
-        odd |= values.of_types({list, dict} | _MISREAD_AS_TEXT.get(name, {bool}))
+        needs_model |= values.of_types({list, dict} | _MISREAD_AS_TEXT.get(name, {bool}))
         texts[name] = values.texts()
     if "time" in texts:
         # As text, eight digits are a date; as a number they are not.
-        odd |= flags(pc.equal(pc.binary_length(texts["time"]), 8))
-    return Cells(kind, rows.lines, texts, odd, fields)
+        needs_model |= flags(pc.equal(pc.binary_length(texts["time"]), 8))
+    return Cells(kind, rows.lines, texts, needs_model, fields)
 
 
-def to_batch(cells: Cells, spelling: Spelling | None, report: Report) -> Batch:
-    """The valid events, in line order. The other rows are reported."""
-    columns, doubtful = read_columns(cells, spelling)
-    places = {"file": report.file, "line": cells.lines}
+def to_batch(cells: Cells, cell_format: CellFormat | None, diagnostics: Diagnostics) -> Batch:
+    """Parse cells into valid events, in line order, and reject the other rows.
+
+    `cell_format` is None for our own events.
+    """
+    columns, doubtful = read_columns(cells, cell_format)
+    places = {"file": diagnostics.file, "line": cells.lines}
     sure = Batch.of(kind=cells.kind, **columns, **places) if columns else None
     if sure and not doubtful.any():
         return sure
@@ -131,17 +143,18 @@ def to_batch(cells: Cells, spelling: Spelling | None, report: Report) -> Batch:
     events, lines = [], []
     for index, line in enumerate(cells.lines[rows].tolist()):
         fields = {name: each[index] for name, each in values.items() if each[index] is not None}
-        event = _validate(cells.kind, fields, spelling)
+        event = _validate(cells.kind, fields, cell_format)
         if isinstance(event, Rejection):
-            report.reject(line, event.reason, event.message)
+            diagnostics.reject(line, event.reason, event.message)
         else:
             events.append(event)
             lines.append(line)
-    checked = Batch.from_events(events, file=report.file, line=lines)
+    checked = Batch.from_events(events, file=diagnostics.file, line=lines)
     return in_line_order([sure.filter(~doubtful), checked] if sure else [checked])
 
 
 def in_line_order(batches: list[Batch]) -> Batch:
+    """Merge batches of one file, each in line order, into one."""
     batches = [batch for batch in batches if len(batch)]
     if len(batches) == 1:
         return batches[0]
@@ -149,21 +162,21 @@ def in_line_order(batches: list[Batch]) -> Batch:
     return whole.take(np.argsort(whole.integers("line"), kind="stable"))
 
 
-def read_columns(cells: Cells, spelling: Spelling | None) -> tuple[Columns, Flags]:
+def read_columns(cells: Cells, cell_format: CellFormat | None) -> tuple[Columns, Flags]:
     """What the fast readers make of the cells, and the rows that they leave to the model."""
     kind = kind_named(cells.kind)
     required = set(required_fields(cells.kind))
-    defaulted = spelling is not None and kind.defaults.keys() - cells.texts.keys()
+    defaulted = cell_format is not None and kind.defaults.keys() - cells.texts.keys()
     if defaulted or not required <= cells.texts.keys() & kind.readers.keys():
         return {}, np.ones(len(cells.lines), np.bool_)
-    doubtful = cells.odd.copy()
+    doubtful = cells.needs_model.copy()
     columns: Columns = {}
     settled: Columns = {}
     for name, texts in cells.texts.items():
         if name not in kind.readers:
             doubtful |= flags(texts.is_valid())
             continue
-        read = kind.readers[name](name, texts, spelling)
+        read = kind.readers[name](name, texts, cell_format)
         columns[name] = read.pop(name)
         settled |= read
         if columns[name].null_count:
@@ -175,22 +188,24 @@ def read_columns(cells: Cells, spelling: Spelling | None) -> tuple[Columns, Flag
     return columns, doubtful
 
 
-def _validate(kind: str, fields: dict[str, Any], spelling: Spelling | None) -> Event | Rejection:
-    if spelling is not None:
+def _validate(
+    kind: str, fields: dict[str, Any], cell_format: CellFormat | None
+) -> Event | Rejection:
+    if cell_format is not None:
         for name, text in fields.items():
             try:
-                fields[name] = _respell(name, text, spelling)
+                fields[name] = _as_json_value(name, text, cell_format)
             except ValueError as error:
                 return Rejection(rejection_reason(name), f"{name}: {error}")
         fields = {**kind_named(kind).defaults, **fields}
     return parse_event({**fields, "kind": kind})
 
 
-def _respell(name: str, text: str, spelling: Spelling) -> object:
+def _as_json_value(name: str, text: str, cell_format: CellFormat) -> object:
     """A cell as our own JSON would have it."""
     if name == "time":
         try:
-            return format_time(spelling.time(text))
+            return format_time(cell_format.time(text))
         except OverflowError:
             raise ValueError(f"{quote(text)} is out of range") from None
     if _is_list(name):
@@ -201,7 +216,7 @@ def _respell(name: str, text: str, spelling: Spelling) -> object:
             return json.loads(text if '"' in text else text.replace("'", '"'))
         except (ValueError, RecursionError):
             raise ValueError(f"{quote(text)} is not a list") from None
-    return spelling.number(text) if EVENT_COLUMNS.get(name) == pa.float64() else text
+    return cell_format.number(text) if EVENT_COLUMNS.get(name) == pa.float64() else text
 
 
 def _is_list(name: str) -> bool:

@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from crowdshift.jit.decorators import Integers
-from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.base.plan import Plan, PlanError
 from crowdshift.producers.files.base.rows import Column, Rows
@@ -20,12 +20,12 @@ from crowdshift.producers.files.convert.cells import (
     in_line_order,
     to_batch,
 )
-from crowdshift.producers.files.convert.pending_rows import Backlog
-from crowdshift.producers.files.convert.sanity_checks import Surprises
+from crowdshift.producers.files.convert.pending_rows import PendingRows
+from crowdshift.producers.files.convert.sanity_checks import SanityChecks
 from crowdshift.producers.files.formats.objects import JsonRows
-from crowdshift.producers.files.sorting.chunks import Runs
+from crowdshift.producers.files.sorting.chunks import BatchSpool
 from crowdshift.producers.files.values.dates import ORDER_NAMES, counts_days, date_order
-from crowdshift.producers.files.values.fields import Spelling
+from crowdshift.producers.files.values.fields import CellFormat
 from crowdshift.producers.files.values.numbers import decimal_mark, denominators
 from crowdshift.producers.files.values.scales import scale_up_to
 from crowdshift.streams.errors import quote
@@ -33,45 +33,48 @@ from crowdshift.streams.events import EVENT_MODELS, required_fields
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.scale import Scale
 
-MOST_FALSE_STARTS = 20
+MOST_UNPLANNED_ROWS = 20
 
 
 class Converter:
-    """Call `add` for each run of rows, and `drain` for their events.
+    """Turns one file's rows into events: call `add` for each chunk of rows, and then `drain`.
 
-    How dates and numbers are spelled is decided over all the rows added, so a file is drained once,
-    at its end. A `live` stream is drained after every run, and only `spelling` decides.
+    How dates and numbers are written is decided over all the rows added, so a file is drained once,
+    at its end. A `live` stream is drained after every chunk, and only `cell_format` decides.
+    `rows_before` is where the numbering of rows goes on from, in a table with no times.
     """
 
     def __init__(
-        self, layout: Layout, report: Report, *, rows_before: int = 0, live: bool = False
+        self, layout: Layout, diagnostics: Diagnostics, *, rows_before: int = 0, live: bool = False
     ) -> None:
         self.rows_seen = rows_before
-        self.spelling = Spelling(layout.date_order, layout.decimal)
+        self.cell_format = CellFormat(layout.date_order, layout.decimal)
         self.written_scale: str | None = None
         """The scale of ratings that are written like `8/10`."""
         self.keeps_unsure_id = not live
         """A stream has no whole file to check such a column against."""
         self._layout = layout
-        self._report = report
+        self._diagnostics = diagnostics
         self._live = live
         self._planner: Planner | None = None
         self._kind_column: Column | None = None
         self._plans: dict[str, Plan] = {}
         self._renamed: dict[str, dict[str, Column]] = {}
-        self._backlog = Backlog(report.file, live=live)
+        self._pending = PendingRows(diagnostics.file, live=live)
 
     @property
     def unsure_id(self) -> bool:
+        """Whether the id column may as well be a product's or a user's."""
         return any(plan.unsure_id for plan in self._plans.values())
 
     @property
     def planned(self) -> bool:
+        """Whether the columns have been chosen."""
         return self._planner is not None
 
     @property
     def fields(self) -> set[str]:
-        """Those that were found a column. Our own events need none."""
+        """The fields that were found a column. Our own events need none."""
         return {name for plan in self._plans.values() for name in plan.columns}
 
     @property
@@ -83,6 +86,7 @@ class Converter:
         return "time" in self.fields
 
     def add(self, rows: Rows) -> None:
+        """Take the next rows. The first ones decide the columns."""
         if not len(rows.lines):
             return
         try:
@@ -90,41 +94,43 @@ class Converter:
             self._add(rows, self._planner)
         except PlanError as error:
             # In a live stream the first few lines are the whole sample, and they may be bad ones.
-            if not self._live or self.rows_seen + len(rows.lines) > MOST_FALSE_STARTS:
-                raise self._report.unusable(str(error)) from None
+            if not self._live or self.rows_seen + len(rows.lines) > MOST_UNPLANNED_ROWS:
+                raise self._diagnostics.unusable(str(error)) from None
             for line in rows.lines.tolist():
-                self._report.reject(line, "malformed", str(error))
+                self._diagnostics.reject(line, "malformed", str(error))
         self.rows_seen += len(rows.lines)
 
     def drain(self) -> Batch:
-        return Batch.concat(list(self.drain_in_runs()))
+        """The events of the rows added since the last drain, as one batch."""
+        return Batch.concat(list(self.drain_in_chunks()))
 
-    def drain_in_runs(self) -> Iterator[Batch]:
-        backlog, self._backlog = self._backlog, Backlog(self._report.file, live=self._live)
-        backlog.close()
-        if not self._live and backlog.has_cells:
-            self.spelling = self._spelling(backlog)
-            self._check_labels(backlog)
-        tops = sorted(denominators(backlog.texts("value")))
+    def drain_in_chunks(self) -> Iterator[Batch]:
+        """Like `drain`, a chunk at a time, for more events than fit in memory."""
+        pending, self._pending = self._pending, PendingRows(self._diagnostics.file, live=self._live)
+        pending.close()
+        if not self._live and pending.has_cells:
+            self.cell_format = self._infer_cell_format(pending)
+            self._check_labels(pending)
+        tops = sorted(denominators(pending.texts("value")))
         if tops and self.written_scale:
             tops = sorted({*tops, int(Scale.parse(self.written_scale).high)})
         if len(tops) > 1:
-            raise self._report.unusable(
+            raise self._diagnostics.unusable(
                 f"some ratings are out of {tops[0]} and some out of {tops[1]}; "
                 "put them on one scale, or in separate runs"
             )
-        batches: Iterable[Batch] = filter(len, backlog.batches(self.spelling, self._report))
+        batches: Iterable[Batch] = filter(len, pending.batches(self.cell_format, self._diagnostics))
         # Stars are what inference expects anyway, and it can tell whole ones from halves.
         if tops and tops[0] > 5 and not self.written_scale:
-            batches = Runs.of(batches)
+            batches = BatchSpool.of(batches)
             self.written_scale = scale_up_to(tops[0], batches)
-        surprises = Surprises(self._timed)
+        checks = SanityChecks(self._timed)
         for batch in batches:
             if not self._live:
-                surprises.add(batch)
+                checks.add(batch)
             yield batch.with_column("scale", self.written_scale) if self.written_scale else batch
-        for note in surprises.notes():
-            self._report.note(note)
+        for note in checks.notes():
+            self._diagnostics.note(note)
 
     def _start(self, rows: Rows) -> Planner:
         planner = Planner(rows, self._layout)
@@ -139,16 +145,16 @@ class Converter:
             part = rows if len(indices) == len(rows.lines) else rows.take(indices)
             if self._kind_column and isinstance(part, JsonRows):
                 cells = cells_of_events(part, kind, self._renaming(kind, part, planner.given))
-                batches.append(to_batch(cells, None, self._report))
+                batches.append(to_batch(cells, None, self._diagnostics))
                 continue
             if kind not in self._plans:
                 self._adopt(planner.plan(kind, check=False))
             numbers = self.rows_seen + 1 + indices
-            waiting.append(cells_of_table(part, self._plans[kind], numbers, self._report))
+            waiting.append(cells_of_table(part, self._plans[kind], numbers, self._diagnostics))
         if batches:
-            self._backlog.add_events(in_line_order(batches))
+            self._pending.add_events(in_line_order(batches))
         if waiting:
-            self._backlog.add_cells(waiting)
+            self._pending.add_cells(waiting)
 
     def _kinds(self, rows: Rows) -> Iterator[tuple[str, Integers]]:
         """The rows of each kind. Those of an unknown kind are reported."""
@@ -164,7 +170,7 @@ class Converter:
         for row in np.flatnonzero(kinds < 0):
             text = written[codes[row]]
             cause = "missing" if text is None else f"{quote(text)} is not one of {', '.join(known)}"
-            self._report.reject(int(rows.lines[row]), "bad_kind", f"kind: {cause}")
+            self._diagnostics.reject(int(rows.lines[row]), "bad_kind", f"kind: {cause}")
         for code in np.unique(kinds[kinds >= 0]):
             yield known[code], np.flatnonzero(kinds == code)
 
@@ -173,7 +179,7 @@ class Converter:
             columns = {name: column for name, column in plan.columns.items() if name != "id"}
             plan = replace(plan, columns=columns, unsure_id=False)
         self._plans[plan.kind] = plan
-        self._report.note(str(plan))
+        self._diagnostics.note(str(plan))
 
     def _renaming(self, kind: str, rows: JsonRows, given: dict[str, Column]) -> dict[str, Column]:
         """Our own events need no guesses, unless a required field goes by another name."""
@@ -188,28 +194,30 @@ class Converter:
             self._renamed[kind] = renamed
             if renamed:
                 parts = ", ".join(f"{name} = {column}" for name, column in renamed.items())
-                self._report.note(f"kind {kind}; {parts}")
+                self._diagnostics.note(f"kind {kind}; {parts}")
         return self._renamed[kind]
 
-    def _spelling(self, backlog: Backlog) -> Spelling:
+    def _infer_cell_format(self, pending: PendingRows) -> CellFormat:
         order, decimal = self._layout.date_order, self._layout.decimal
-        times = backlog.texts("time") if self._timed else []
-        if serial_days := backlog.may_count_days and counts_days(times):
-            self._report.note("times look like a spreadsheet's day numbers, and are read so")
+        times = pending.texts("time") if self._timed else []
+        if serial_days := pending.may_count_days and counts_days(times):
+            self._diagnostics.note("times look like a spreadsheet's day numbers, and are read so")
         try:
             if order is None and (order := date_order(times)):
-                self._report.note(f"dates are read {ORDER_NAMES[order]} (see --date-order)")
+                self._diagnostics.note(f"dates are read {ORDER_NAMES[order]} (see --date-order)")
         except ValueError as error:
-            raise self._report.unusable(f"{error}; give --date-order dmy, mdy or ymd") from None
-        numbers = chain(backlog.texts("value"), backlog.texts("payoff"), [backlog.numbers_read()])
-        return Spelling(order, decimal or decimal_mark(numbers), serial_days)
+            raise self._diagnostics.unusable(
+                f"{error}; give --date-order dmy, mdy or ymd"
+            ) from None
+        numbers = chain(pending.texts("value"), pending.texts("payoff"), [pending.numbers_read()])
+        return CellFormat(order, decimal or decimal_mark(numbers), serial_days)
 
-    def _check_labels(self, backlog: Backlog) -> None:
+    def _check_labels(self, pending: PendingRows) -> None:
         if "sentiment" not in self._plans:
             return
-        posts = (cells.texts for cells in backlog.cells() if cells.kind == "sentiment")
+        posts = (cells.texts for cells in pending.cells() if cells.kind == "sentiment")
         try:
             if note := check_coding(texts["value"] for texts in posts if "value" in texts):
-                self._report.note(note)
+                self._diagnostics.note(note)
         except ValueError as error:
-            raise self._report.unusable(str(error)) from None
+            raise self._diagnostics.unusable(str(error)) from None

@@ -1,6 +1,6 @@
-"""The rows of a file, held until its end shows how it spells dates and numbers.
+"""The rows of a file, held until its end shows how it writes dates and numbers.
 
-Most ratings read the same in any spelling. Those are converted as they come, on a second core.
+Most ratings read the same in any cell format. Those are converted as they come, on a second core.
 """
 
 import re
@@ -12,13 +12,13 @@ import numpy as np
 import pyarrow as pa
 
 from crowdshift.producers.files.base.arrays import matches
-from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.spool import Spool
-from crowdshift.producers.files.base.threads import Background
+from crowdshift.producers.files.base.threads import BackgroundThread
 from crowdshift.producers.files.convert.cells import Cells, in_line_order, read_columns, to_batch
-from crowdshift.producers.files.sorting.chunks import Gatherer, Runs
+from crowdshift.producers.files.sorting.chunks import BatchSpool, Coalescer
 from crowdshift.producers.files.values.dates import SERIAL_DAY
-from crowdshift.producers.files.values.fields import Spelling
+from crowdshift.producers.files.values.fields import CellFormat
 from crowdshift.streams.events.batch import Batch
 
 # Where more of the rows must wait, converting the others is no gain.
@@ -28,8 +28,8 @@ MOST_DOUBTFUL = 0.2
 _SAME_WITH_EITHER_MARK = re.compile(r"[-+]?[0-9]+(\.([0-9]{1,2}|[0-9]{4,}))?")
 
 
-class _AnySpelling(Spelling):
-    """Reads only what every spelling reads alike."""
+class _UnambiguousFormat(CellFormat):
+    """Reads only what every cell format reads alike."""
 
     shows_point = ""
     """A number that was read, and that counts in the choice of the decimal mark."""
@@ -45,51 +45,56 @@ class _AnySpelling(Spelling):
         return text
 
 
-class Backlog:
-    """Takes runs of rows in file order. A `live` one is soon emptied, so it only holds them."""
+class PendingRows:
+    """Holds a file's rows, in file order, until their `CellFormat` is known.
+
+    A `live` one is soon emptied, so it converts nothing early.
+    """
 
     def __init__(self, file: str, *, live: bool) -> None:
         self._file = file
         self._early = not live
-        self._background = None if live else Background()
-        self._any_spelling = _AnySpelling()
+        self._background = None if live else BackgroundThread()
+        self._unambiguous = _UnambiguousFormat()
         self._last_line = 0
-        self._gatherer = Gatherer()
-        self._converted = Runs()
+        self._coalescer = Coalescer()
+        self._converted = BatchSpool()
         self._waiting: Spool[list[Cells]] = Spool()
         self._waiting_until: list[int] = []
-        """For each converted run, how many entries of `_waiting` belong to it or an earlier one."""
+        """For each converted chunk, how many entries of `_waiting` belong to it or before it."""
 
     def add_events(self, batch: Batch) -> None:
-        """Our own events, which have one spelling."""
+        """Add our own events, which need no conversion."""
         if self._background:
             self._background.do(self._keep, batch)
         else:
             self._keep(batch)
 
     def add_cells(self, kinds: list[Cells]) -> None:
+        """Add a chunk of a table's rows, as the cells of each kind in it."""
         if self._background:
             self._background.do(self._add_cells, kinds)
         else:
             self._add_cells(kinds)
 
     def close(self) -> None:
-        """Call this after the last rows, and before anything is asked."""
+        """Finish the work in the background. Call this after the last rows, before any question."""
         if self._background:
             self._background.finish()
-        self._end_runs(self._gatherer.flush())
+        self._end_chunks(self._coalescer.flush())
 
     @property
     def has_cells(self) -> bool:
+        """Whether any rows came from a table, rather than as our own events."""
         return bool(self._last_line or len(self._waiting))
 
     @property
     def may_count_days(self) -> bool:
-        """False once ordinary times have been read."""
+        """Whether times may be a spreadsheet's day numbers: not once ordinary ones were read."""
         return not self._last_line
 
     def cells(self) -> Iterator[Cells]:
-        """Those that wait."""
+        """The cells of the rows that wait."""
         return (cells for kinds in self._waiting for cells in kinds)
 
     def texts(self, name: str) -> Sequence[pa.Array]:
@@ -97,17 +102,19 @@ class Backlog:
         return _Texts(self._waiting, name)
 
     def numbers_read(self) -> pa.Array:
-        """Stands for the values of the converted rows."""
-        return pa.array([self._any_spelling.shows_point])
+        """One value of the converted rows, to stand for them in the choice of the decimal mark."""
+        return pa.array([self._unambiguous.shows_point])
 
-    def batches(self, spelling: Spelling, report: Report) -> Iterator[Batch]:
+    def batches(self, cell_format: CellFormat, diagnostics: Diagnostics) -> Iterator[Batch]:
+        """Convert the rows that wait, and yield all events in file order."""
+
         def convert(index: int) -> Batch:
             kinds = self._waiting[index]
-            return in_line_order([to_batch(cells, spelling, report) for cells in kinds])
+            return in_line_order([to_batch(cells, cell_format, diagnostics) for cells in kinds])
 
         done = 0
-        for run, until in zip(self._converted, self._waiting_until, strict=True):
-            yield in_line_order([run, *map(convert, range(done, until))])
+        for chunk, until in zip(self._converted, self._waiting_until, strict=True):
+            yield in_line_order([chunk, *map(convert, range(done, until))])
             done = until
         yield from map(convert, range(done, len(self._waiting)))
 
@@ -116,7 +123,7 @@ class Backlog:
             return
         if self._early:
             self._early = False
-            self._end_runs(self._gatherer.flush())
+            self._end_chunks(self._coalescer.flush())
         self._wait(kinds)
 
     def _convert_early(self, cells: Cells) -> bool:
@@ -127,13 +134,13 @@ class Backlog:
             return False
         if self.may_count_days and matches(cells.texts["time"], SERIAL_DAY).any():
             return False
-        columns, doubtful = read_columns(cells, self._any_spelling)
+        columns, doubtful = read_columns(cells, self._unambiguous)
         if doubtful.mean() > MOST_DOUBTFUL:
             return False
         if doubtful.any():
             rows = np.flatnonzero(doubtful)
             texts = {name: each.take(rows) for name, each in cells.texts.items()}
-            self._wait([Cells(cells.kind, lines[rows], texts, cells.odd[rows])])
+            self._wait([Cells(cells.kind, lines[rows], texts, cells.needs_model[rows])])
         self._last_line = int(lines[-1])
         batch = Batch.of(kind=cells.kind, **columns, file=self._file, line=lines)
         self._keep(batch.filter(~doubtful))
@@ -144,26 +151,26 @@ class Backlog:
         self._waiting.append(kinds, size + sum(9 * len(cells.lines) for cells in kinds))
 
     def _keep(self, batch: Batch) -> None:
-        self._end_runs(self._gatherer.add(batch))
+        self._end_chunks(self._coalescer.add(batch))
 
-    def _end_runs(self, runs: list[Batch]) -> None:
-        for run in runs:
-            self._converted.append(run)
+    def _end_chunks(self, chunks: list[Batch]) -> None:
+        for chunk in chunks:
+            self._converted.append(chunk)
             self._waiting_until.append(len(self._waiting))
 
 
 @dataclass(frozen=True)
 class _Texts(Sequence[pa.Array]):
-    """One field of each run of rows, fetched when it is asked for."""
+    """One field of each chunk of rows, fetched when it is asked for."""
 
-    runs: Spool[list[Cells]]
+    chunks: Spool[list[Cells]]
     name: str
 
     def __len__(self) -> int:
-        return len(self.runs)
+        return len(self.chunks)
 
     def __getitem__(self, index: Any) -> pa.Array:
-        found = [cells.texts[self.name] for cells in self.runs[index] if self.name in cells.texts]
+        found = [cells.texts[self.name] for cells in self.chunks[index] if self.name in cells.texts]
         return (
             found[0] if len(found) == 1 else pa.chunked_array(found, pa.string()).combine_chunks()
         )

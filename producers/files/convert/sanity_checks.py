@@ -12,8 +12,12 @@ from crowdshift.streams.times import DAY
 KEYS_COMPARED = 50_000
 
 
-class Surprises:
-    """Takes a file's events in row order."""
+class SanityChecks:
+    """Looks through a file's events for signs of a misreading.
+
+    The signs are times in 1970, rows sorted by value, and keys that differ only in how they are
+    written. `timed` says whether the file has a time column.
+    """
 
     def __init__(self, timed: bool) -> None:
         self._timed = timed
@@ -23,6 +27,7 @@ class Surprises:
         self._keys: dict[str, None] = {}
 
     def add(self, batch: Batch) -> None:
+        """Take the next events, in row order."""
         if self._timed:
             self._latest = max(self._latest, int(batch.times.max()))
         else:
@@ -36,6 +41,7 @@ class Surprises:
         self._rows += len(batch)
 
     def notes(self) -> Iterator[str]:
+        """A warning for each sign that was found."""
         if self._timed and self._rows and self._latest < 365 * DAY:
             yield "times are read as Unix seconds, which puts them all in 1970"
         fewer, more = sorted((self._rises, self._falls))

@@ -1,4 +1,4 @@
-"""Settle which scale each rating is on, over any number of runs of rows, and then apply it."""
+"""Settle which scale each rating is on, over any number of chunks of rows, and then apply it."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -16,13 +16,15 @@ from crowdshift.streams.errors import Rejection, quote
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.scale import USUAL_SCALES, YES_NO, Scale
 
-# Values outside the scale are no strays if they make up half of this many ratings in a row.
-RUN = 20
+# Values outside the scale are no outliers if they make up half of this many ratings in a row.
+STREAK_WINDOW = 20
 MOST_DISTINCT = 2**20
 
 
 @dataclass(frozen=True)
 class Scaling:
+    """Which scale each rating is on: a common one, and the keys that differ."""
+
     scale: Scale | None = None
     """For ratings that have none of their own. With None they are left as they are."""
     inferred: bool = False
@@ -33,11 +35,11 @@ class Scaling:
 
     def apply(self, batch: Batch, on_rejection: Callable[[Rejection], None]) -> Batch:
         """Give each rating its scale, and reject those outside it."""
-        bare = _bare(batch)
-        if self.voting is None and not (self.scale and bare.any()):
+        unscaled = _unscaled(batch)
+        if self.voting is None and not (self.scale and unscaled.any()):
             return batch
         values = batch.numbers("value")
-        plain = self.voting is None and not self.wider and bare.all()
+        plain = self.voting is None and not self.wider and unscaled.all()
         if plain and self.scale and self.scale.spans(values).all():
             return batch.with_column("scale", str(self.scale))
         codes, names = batch.codes("scale")
@@ -53,43 +55,53 @@ class Scaling:
             if str(scale) not in names:
                 names.append(str(scale))
             codes[rows] = names.index(str(scale))
-            bare[rows] = False
+            unscaled[rows] = False
 
         if self.voting is not None:
             voting = _places(batch, list(self.voting)) >= 0
             reject(_votes(batch) & ~voting, "a vote among ratings that are numbers")
-            reject(bare & voting & ~YES_NO.holds(values), "{value:g} among ratings that are votes")
-            give(bare & voting, YES_NO)
+            reject(
+                unscaled & voting & ~YES_NO.holds(values), "{value:g} among ratings that are votes"
+            )
+            give(unscaled & voting, YES_NO)
         if self.scale:
             for own in set(self.wider.values()):
                 keys = [key for key, each in self.wider.items() if each == own]
-                give(bare & own.spans(values) & (_places(batch, keys) >= 0), own)
+                give(unscaled & own.spans(values) & (_places(batch, keys) >= 0), own)
             advice = "; if it belongs, give --scale" if self.inferred else ""
             cause = f"{{value:g}} is outside the scale {self.scale}{advice}"
-            reject(bare & ~self.scale.spans(values), cause)
-            give(bare.copy(), self.scale)
+            reject(unscaled & ~self.scale.spans(values), cause)
+            give(unscaled.copy(), self.scale)
         column = pa.DictionaryArray.from_arrays(pa.array(codes, pa.int32(), mask=codes < 0), names)
         return batch.with_column("scale", column).filter(keep)
 
 
-def infer_scaling(runs: Iterable[Batch], on_note: Callable[[str], None]) -> Scaling:
-    """`runs` is gone through several times."""
-    if not any(_bare(run).any() for run in runs):
+def infer_scaling(chunks: Iterable[Batch], on_note: Callable[[str], None]) -> Scaling:
+    """Infer the scales of the ratings that have none. `chunks` is gone through several times."""
+    if not any(_unscaled(chunk).any() for chunk in chunks):
         return Scaling()
-    voting = _voting_keys(runs)
+    voting = _voting_keys(chunks)
 
     def numbers() -> Iterator[Batch]:
-        for run in runs:
-            bare = _bare(run) & (_places(run, list(voting)) < 0) if voting else _bare(run)
-            if bare.any():
-                yield Batch(run.table.select(["kind", "key", "time", "value"])).filter(bare)
+        for chunk in chunks:
+            unscaled = (
+                _unscaled(chunk) & (_places(chunk, list(voting)) < 0)
+                if voting
+                else _unscaled(chunk)
+            )
+            if unscaled.any():
+                yield Batch(chunk.table.select(["kind", "key", "time", "value"])).filter(unscaled)
 
-    values, counts = _tally(run.numbers("value") for run in numbers())
+    values, counts = _tally(chunk.numbers("value") for chunk in numbers())
     if not len(values):
         return Scaling(voting=voting)
     scale = infer_scale(values, counts)
     on_note(f"ratings look like the scale {scale} (--scale sets another)")
-    wider = _keys_beyond(scale, numbers) if counts[_outside(scale, values)].sum() >= RUN / 2 else {}
+    wider = (
+        _keys_beyond(scale, numbers)
+        if counts[_outside(scale, values)].sum() >= STREAK_WINDOW / 2
+        else {}
+    )
     for key, own in wider.items():
         on_note(f"the ratings of {quote(key)} look like the scale {own}")
     return Scaling(scale, True, wider, voting)
@@ -97,10 +109,10 @@ def infer_scaling(runs: Iterable[Batch], on_note: Callable[[str], None]) -> Scal
 
 def needs_a_scale(batch: Batch) -> bool:
     """Whether a rating with no scale is beyond the widest of the usual ones."""
-    return bool((_bare(batch) & ~USUAL_SCALES[-1].spans(batch.numbers("value"))).any())
+    return bool((_unscaled(batch) & ~USUAL_SCALES[-1].spans(batch.numbers("value"))).any())
 
 
-def _bare(batch: Batch) -> Flags:
+def _unscaled(batch: Batch) -> Flags:
     """The ratings that have no scale."""
     ratings = batch.among("kind", ["rating"])
     return ratings & flags(batch.column("scale").is_null()) if batch.has("scale") else ratings
@@ -133,16 +145,16 @@ def _tally(ratings: Iterable[Floats]) -> tuple[Floats, Integers]:
     return values, counts
 
 
-def _voting_keys(runs: Iterable[Batch]) -> frozenset[str] | None:
+def _voting_keys(chunks: Iterable[Batch]) -> frozenset[str] | None:
     """The keys whose ratings are mostly votes, spelled as words or as 0 and 1."""
-    if not any(_votes(run).any() for run in runs):
+    if not any(_votes(chunk).any() for chunk in chunks):
         return None
     words, digits, others = Counter[str](), Counter[str](), Counter[str]()
-    for run in runs:
-        bare, binary = _bare(run), YES_NO.holds(run.numbers("value"))
-        _count_keys(words, run, _votes(run))
-        _count_keys(digits, run, bare & binary)
-        _count_keys(others, run, bare & ~binary)
+    for chunk in chunks:
+        unscaled, binary = _unscaled(chunk), YES_NO.holds(chunk.numbers("value"))
+        _count_keys(words, chunk, _votes(chunk))
+        _count_keys(digits, chunk, unscaled & binary)
+        _count_keys(others, chunk, unscaled & ~binary)
     return frozenset(k for k in words if words[k] >= others[k] or digits[k] > 10 * others[k])
 
 
@@ -151,21 +163,21 @@ def _outside(scale: Scale, values: Floats) -> Flags:
 
 
 def _keys_beyond(scale: Scale, numbers: Callable[[], Iterator[Batch]]) -> dict[str, Scale]:
-    """Keys with a run of ratings outside the scale, each with a scale that fits.
+    """Keys with a streak of ratings outside the scale, each with a scale that fits.
 
     A bomb of zeros, or one product rated out of ten, is rare in a large file but no typing error.
     """
-    strays = Counter[str]()
-    for run in numbers():
-        _count_keys(strays, run, _outside(scale, run.numbers("value")))
-    suspects = sorted(key for key, count in strays.items() if count >= RUN / 2)
+    outliers = Counter[str]()
+    for chunk in numbers():
+        _count_keys(outliers, chunk, _outside(scale, chunk.numbers("value")))
+    suspects = sorted(key for key, count in outliers.items() if count >= STREAK_WINDOW / 2)
     if not suspects:
         return {}
 
-    def of_suspects(run: Batch) -> Batch:
-        values = run.numbers("value")
+    def of_suspects(chunk: Batch) -> Batch:
+        values = chunk.numbers("value")
         usable = _outside(scale, values) | scale.spans(values)
-        return run.filter(usable & (_places(run, suspects) >= 0))
+        return chunk.filter(usable & (_places(chunk, suspects) >= 0))
 
     # A test for each usual scale, best first, and whether each key has passed it so far.
     tests = [(usual, usual.holds) for usual in USUAL_SCALES]
@@ -173,27 +185,31 @@ def _keys_beyond(scale: Scale, numbers: Callable[[], Iterator[Batch]]) -> dict[s
     ends = np.array([scale.low, scale.high], np.float64)
     passed = np.array([np.full(len(suspects), test(ends).all()) for _, test in tests])
     recent = np.zeros(len(suspects), np.int64)
-    bombed = np.zeros(len(suspects), np.bool_)
+    has_streak = np.zeros(len(suspects), np.bool_)
     for batch in in_time_order(map(of_suspects, numbers())):
         keys, values = _places(batch, suspects), batch.numbers("value")
         for row, (_, test) in zip(passed, tests, strict=True):
             row[keys[~test(values)]] = False
-        _find_runs(keys, _outside(scale, values), recent, bombed)
+        _find_streaks(keys, _outside(scale, values), recent, has_streak)
     return {
         suspects[key]: tests[int(passed[:, key].argmax())][0]
-        for key in np.flatnonzero(bombed & passed.any(axis=0)).tolist()
+        for key in np.flatnonzero(has_streak & passed.any(axis=0)).tolist()
     }
 
 
 @kernel
-def _find_runs(keys: Integers, outside: Flags, recent: Integers, bombed: Flags) -> None:
-    """`recent` has a bit for each of a key's last ratings, set if that was outside the scale."""
+def _find_streaks(keys: Integers, outside: Flags, recent: Integers, has_streak: Flags) -> None:
+    """Set has_streak[key] once half of any `STREAK_WINDOW` ratings in a row are `outside`.
+
+    `recent` has a bit for each of a key's last ratings:
+    recent ← (2 · recent + outside) mod 2^STREAK_WINDOW.
+    """
     for row in range(len(keys)):
         key = keys[row]
-        bits = recent[key] = (2 * recent[key] + int(outside[row])) % (1 << RUN)
+        bits = recent[key] = (2 * recent[key] + int(outside[row])) % (1 << STREAK_WINDOW)
         count = 0
         while bits:
             bits &= bits - 1
             count += 1
-        if 2 * count >= RUN:
-            bombed[key] = True
+        if 2 * count >= STREAK_WINDOW:
+            has_streak[key] = True

@@ -6,8 +6,8 @@ from pydantic import BaseModel, ValidationError
 
 from crowdshift.producers.files.base.layout import DateOrder, DecimalMark, Layout
 from crowdshift.producers.files.convert.scaling import Scaling
-from crowdshift.producers.files.reader import Settled
-from crowdshift.producers.files.values.fields import Spelling
+from crowdshift.producers.files.reader import WholeFileInference
+from crowdshift.producers.files.values.fields import CellFormat
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.events.scale import YES_NO, Scale
 from crowdshift.streams.storage.envelope import NewerFormatError
@@ -18,8 +18,8 @@ MOST_KEYS = 100
 FEWEST_FOR_IDS = 100
 
 
-class Habits(BaseModel, frozen=True):
-    """What holds for later rows, and for the files that follow a rotation."""
+class InferredFormat(BaseModel, frozen=True):
+    """What was inferred from a file, and holds for later rows and for files after a rotation."""
 
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
@@ -32,32 +32,40 @@ class Habits(BaseModel, frozen=True):
     header: str = ""
 
     @classmethod
-    def of(cls, settled: Settled) -> Self:
-        scaling = settled.scaling
+    def of(cls, inference: WholeFileInference) -> Self:
+        """The part of a whole file's inference that a cursor keeps."""
+        scaling = inference.scaling
         voting = sorted(scaling.voting or ())
         scale = scaling.scale or (YES_NO if voting else None)
         scales = {**scaling.wider, **dict.fromkeys(voting, YES_NO)}
         unusual = [(key, str(own)) for key, own in scales.items() if own != scale]
         return cls(
-            **vars(settled.spelling),
+            **vars(inference.cell_format),
             scale=str(scale) if scale else None,
-            written_scale=settled.written_scale,
+            written_scale=inference.written_scale,
             key_scales=dict(unusual[:MOST_KEYS]),
-            true_ids=not settled.false_ids and settled.rows >= FEWEST_FOR_IDS,
+            true_ids=not inference.false_ids and inference.rows >= FEWEST_FOR_IDS,
         )
 
-    def spelling(self, layout: Layout) -> Spelling:
+    def cell_format(self, layout: Layout) -> CellFormat:
+        """How to read cells. What the user says in `layout` comes first."""
         order, decimal = layout.date_order or self.date_order, layout.decimal or self.decimal
-        return Spelling(order, decimal, self.serial_days)
+        return CellFormat(order, decimal, self.serial_days)
 
     def scaling(self, given: Scale | None) -> Scaling:
+        """The scales of later ratings. One that the user has `given` comes first."""
         if given or not self.scale:
             return Scaling(given)
         wider = {key: Scale.parse(text) for key, text in self.key_scales.items()}
         return Scaling(Scale.parse(self.scale), inferred=True, wider=wider)
 
 
-class Cursor(BaseModel, frozen=True):
+class FileCursor(BaseModel, frozen=True):
+    """A position in a followed file, with all that is needed to read on from it.
+
+    The fields' names are stored, and so cannot change.
+    """
+
     inode: int = 0
     offset: int = 0
     """The bytes that have been read."""
@@ -73,21 +81,25 @@ class Cursor(BaseModel, frozen=True):
     """The bytes from which the columns were guessed."""
     line: int = 1
     rows: int = 0
-    habits: Habits = Habits()
+    habits: InferredFormat = InferredFormat()
+    """What holds for the rows still to come."""
 
     @property
     def reach(self) -> int:
+        """The offset up to which the file has been read or fingerprinted."""
         return max(self.offset, self.until)
 
-    def but(self, **changes: Any) -> Self:
+    def updated(self, **changes: Any) -> Self:
+        """A copy with these fields changed."""
         return self.model_copy(update=changes)
 
     def saved(self) -> dict[str, Any]:
+        """The cursor as JSON data."""
         return {"version": VERSION, **self.model_dump(exclude_defaults=True)}
 
     @classmethod
     def restored(cls, saved: Any, file: str) -> Self:
-        """Version 1 has only `events`."""
+        """Read what `saved` wrote; `file` is for messages. Version 1 has only `events`."""
         try:
             if saved["version"] > VERSION:
                 raise NewerFormatError(f"a later release followed {file}; upgrade Crowdshift")

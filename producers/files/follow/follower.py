@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from crowdshift.producers.delivery import Delivery, counted_from
-from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.dispatch import read_rows
 from crowdshift.producers.files.follow import framing
-from crowdshift.producers.files.follow.appended import Appended
-from crowdshift.producers.files.follow.cursor import Cursor, Habits
-from crowdshift.producers.files.follow.framing import Cut, Framing
+from crowdshift.producers.files.follow.appended import AppendedReader
+from crowdshift.producers.files.follow.cursor import FileCursor, InferredFormat
+from crowdshift.producers.files.follow.framing import Framing, RowBoundary
 from crowdshift.producers.files.follow.rotation import GrowingFile, locate, opened, successor
 from crowdshift.producers.files.formats import source
 from crowdshift.producers.files.formats.text import ENDLESS_LINE
-from crowdshift.producers.files.reader import Settled, read_files, read_whole
+from crowdshift.producers.files.reader import WholeFileInference, read_files, read_whole
 from crowdshift.producers.listener import Listener
 from crowdshift.streams.errors import InputError, printable
 from crowdshift.streams.events.batch import Batch
@@ -35,7 +35,10 @@ Steps = Iterator[Delivery | None]
 def follow_file(
     path: Path, layout: Layout, scale: Scale | None, listener: Listener, cursor: Any
 ) -> Iterator[Delivery]:
-    """Blocks while it waits. From any cursor that it gave, it gives the same events again."""
+    """Yield a file's events in time order, and then those added to it, blocking meanwhile.
+
+    `cursor` is None or that of an earlier delivery, after which the same events come again.
+    """
     for step in Follower(path, layout, scale, listener).steps(cursor):
         if step is None:
             time.sleep(POLL_SECONDS)
@@ -44,16 +47,21 @@ def follow_file(
 
 
 class Follower:
+    """Reads a file as it grows and is rotated. It never sleeps, but leaves that to its caller."""
+
     _file: GrowingFile
 
     def __init__(self, path: Path, layout: Layout, scale: Scale | None, listener: Listener) -> None:
         self._path, self._layout, self._scale, self._listener = path, layout, scale, listener
-        self._report = Report(printable(str(path)), listener.on_note, listener.on_rejection)
-        self._at = Cursor()
+        self._diagnostics = Diagnostics(
+            printable(str(path)), listener.on_note, listener.on_rejection
+        )
+        self._at = FileCursor()
 
     def steps(self, saved: Any) -> Steps:
+        """Yield deliveries from the `saved` cursor on, and None whenever there is nothing new."""
         if saved:
-            self._at = Cursor.restored(saved, self._report.file)
+            self._at = FileCursor.restored(saved, self._diagnostics.file)
         try:
             if self._at.inode:
                 yield from self._find_again()
@@ -70,18 +78,18 @@ class Follower:
                     return
                 yield from self._tail()
         except OSError as error:
-            raise self._report.unusable(source.describe(error)) from None
+            raise self._diagnostics.unusable(source.describe(error)) from None
 
     def _read_pipe(self) -> Steps:
         batches = read_files([self._path], self._layout, scale=self._scale, **vars(self._listener))
         for batch, count in counted_from(self._at.events or 0, batches):
-            yield Delivery(batch, Cursor(events=count).saved())
+            yield Delivery(batch, FileCursor(events=count).saved())
 
     def _begin(self) -> Steps:
         """Settle how much of the file is there at the start."""
         file = self._file
-        self._at = self._at.but(inode=file.inode)
-        form = Framing.of(file.read(0, source.BLOCK), self._layout, self._report)
+        self._at = self._at.updated(inode=file.inode)
+        form = Framing.of(file.read(0, source.BLOCK), self._layout, self._diagnostics)
         if not form.followable:
             yield from self._begin_once()
             return
@@ -89,7 +97,7 @@ class Follower:
         while end < size:
             if (cut := self._cut(form, end)[0]).size:
                 end, lines = end + cut.size, lines + cut.lines
-            elif file.size() == size and self._cut(form, end, framing.PATIENCE + 1)[0].size:
+            elif file.size() == size and self._cut(form, end, framing.QUIET_SECONDS + 1)[0].size:
                 # Its last line lacks only an end, and belongs in the order if nothing more comes.
                 yield None
             else:
@@ -97,36 +105,36 @@ class Follower:
         if self._has_rows(file.read(0, min(end, source.BLOCK))):
             self._pin_history(end, line=lines + 1)
         else:
-            self._report.note("it has no rows yet")
-            self._at = self._at.but(events=None)
-            yield self._moved()
+            self._diagnostics.note("it has no rows yet")
+            self._at = self._at.updated(events=None)
+            yield self._cursor_only()
 
     def _begin_once(self) -> Steps:
         while self._file.quiet() < GRACE_SECONDS:
             yield None
-        self._report.note("this format is read once; only CSV and JSON Lines are followed")
+        self._diagnostics.note("this format is read once; only CSV and JSON Lines are followed")
         self._pin_history(self._file.size(), once=True)
 
     def _pin_history(self, end: int, **more: Any) -> None:
         if end > source.LARGEST_FILE:
-            raise source.too_large(self._report)
-        mark, done = self._file.mark(end), self._at.events or 0
-        self._at = self._at.but(offset=end, sample=end, mark=mark, events=done, **more)
+            raise source.too_large(self._diagnostics)
+        mark, done = self._file.fingerprint(end), self._at.events or 0
+        self._at = self._at.updated(offset=end, sample=end, mark=mark, events=done, **more)
 
     def _has_rows(self, head: bytes) -> bool:
-        report = self._report.muted()
+        diagnostics = self._diagnostics.muted()
         if not head.strip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"):
             return False
         try:
-            found = any(len(rows.lines) for rows in read_rows(head, self._layout, report))
+            found = any(len(rows.lines) for rows in read_rows(head, self._layout, diagnostics))
         except InputError:
             # Reading it in earnest gives the message.
             return True
-        return found or bool(report.first_fault) or len(head) == source.BLOCK
+        return found or bool(diagnostics.first_fault) or len(head) == source.BLOCK
 
     def _history(self) -> Steps:
-        def on_settled(settled: Settled) -> None:
-            self._at = self._at.but(habits=Habits.of(settled), rows=settled.rows)
+        def on_inferred(inference: WholeFileInference) -> None:
+            self._at = self._at.updated(habits=InferredFormat.of(inference), rows=inference.rows)
 
         def pieces(size: int) -> Iterator[bytes]:
             done = 0
@@ -134,21 +142,26 @@ class Follower:
                 self._listener.on_progress(done := done + len(piece), size)
                 yield piece
 
-        report, done = self._report, self._at.events or 0
-        files = [(pieces(self._at.offset), report)]
+        diagnostics, done = self._diagnostics, self._at.events or 0
+        files = [(pieces(self._at.offset), diagnostics)]
         batches = read_whole(
-            files, self._layout, self._scale, report.on_note, report.on_rejection, on_settled
+            files,
+            self._layout,
+            self._scale,
+            diagnostics.on_note,
+            diagnostics.on_rejection,
+            on_inferred,
         )
         for number, (batch, count) in enumerate(counted_from(done, batches)):
             if not number and not done:
                 # The file may have grown by the time that a lost first batch is sent again.
-                yield self._moved()
-            self._at = self._at.but(events=count)
+                yield self._cursor_only()
+            self._at = self._at.updated(events=count)
             yield Delivery(batch, self._at.saved())
-        self._at = self._at.but(events=None)
+        self._at = self._at.updated(events=None)
         if not self._at.once:
-            self._at = self._at.but(habits=self._appended(self._at.sample).habits)
-        yield self._moved()
+            self._at = self._at.updated(habits=self._appended(self._at.sample).inferred)
+        yield self._cursor_only()
 
     def _tail(self) -> Steps:
         """Follow the present file until another has taken its place."""
@@ -161,45 +174,45 @@ class Follower:
             following = successor(self._path, file) if file.quiet() >= GRACE_SECONDS else None
             if following and at.sample and not file.status().st_nlink and following.fits(at):
                 # An editor, or rsync, has put a longer copy in its place.
-                self._file, self._at = following, at.but(inode=following.inode)
+                self._file, self._at = following, at.updated(inode=following.inode)
                 return
-            cut, content = Cut(0, 0), b""
+            cut, content = RowBoundary(0, 0), b""
             if file.size() > at.offset:
                 head = b"" if appended else file.read(0, source.BLOCK)
                 if appended:
                     form = appended.framing
                 elif not form or head != seen:
-                    form, seen, tried = Framing.of(head, self._layout, self._report), head, 0
+                    form, seen, tried = Framing.of(head, self._layout, self._diagnostics), head, 0
                 if not form.followable and not appended:
                     yield from self._begin_once()
                     return
                 cut, content = self._cut(form, at.offset, math.inf if following else 0)
             end = at.offset + cut.size
-            mark = file.mark(end)
+            mark = file.fingerprint(end)
             # Checked after reading, so that what was read is known to be of this file.
             if not file.fits(at) or file.size() < end:
                 yield from self._find_again()
                 return
             if not appended and end > tried:
                 tried = end
-                if (first := self._appended(end, aloud=True)).planned:
+                if (first := self._appended(end, with_notes=True)).planned:
                     appended, cut = first, replace(cut, chosen=True)
-                    self._at = at.but(sample=end, habits=first.habits)
+                    self._at = at.updated(sample=end, habits=first.inferred)
             if cut.size and appended:
                 if cut.chosen and at.until != end:
-                    self._at = self._at.but(until=end, mark=mark)
-                    yield self._moved()
+                    self._at = self._at.updated(until=end, mark=mark)
+                    yield self._cursor_only()
                 batch, rows = appended.events(content, at.line, at.rows, first=not at.offset)
                 line = at.line + cut.lines
-                self._at = self._at.but(offset=end, until=0, mark=mark, line=line, rows=rows)
+                self._at = self._at.updated(offset=end, until=0, mark=mark, line=line, rows=rows)
                 yield Delivery(batch, self._at.saved())
             elif following:
-                yield self._turn_to(following, "it was rotated")
+                yield self._switch_to(following, "it was rotated")
                 return
             else:
                 yield None
 
-    def _cut(self, form: Framing, start: int, quiet: float = 0) -> tuple[Cut, bytes]:
+    def _cut(self, form: Framing, start: int, quiet: float = 0) -> tuple[RowBoundary, bytes]:
         """The next whole rows, about a block of them. The file counts as at least so `quiet`."""
         if self._at.until > start:
             content = self._file.read(start, self._at.until)
@@ -213,13 +226,15 @@ class Follower:
             if (cut := form.cut(content, quiet if last else 0, size)).size or last:
                 return cut, content[: cut.size]
             if (reach := 2 * reach) > ENDLESS_LINE:
-                raise self._report.unusable(f"a row runs past {ENDLESS_LINE >> 20} MiB")
+                raise self._diagnostics.unusable(f"a row runs past {ENDLESS_LINE >> 20} MiB")
 
-    def _appended(self, size: int, *, aloud: bool = False) -> Appended:
+    def _appended(self, size: int, *, with_notes: bool = False) -> AppendedReader:
         """The guesses about a file's columns are told only when they are first made."""
-        report = self._report if aloud else replace(self._report, on_note=lambda _: None)
+        diagnostics = (
+            self._diagnostics if with_notes else replace(self._diagnostics, on_note=lambda _: None)
+        )
         sample = self._file.read(0, min(size, source.BLOCK))
-        return Appended(sample, self._at.habits, self._layout, self._scale, report)
+        return AppendedReader(sample, self._at.habits, self._layout, self._scale, diagnostics)
 
     def _find_again(self) -> Steps:
         """Carry on in the cursor's file if it is still to be had, or else start on the new one."""
@@ -229,17 +244,17 @@ class Follower:
             if (new := opened(self._path)) and new.size():
                 deadline = min(deadline, time.monotonic() + GRACE_SECONDS)
                 if time.monotonic() >= deadline:
-                    turn = self._turn_to(new, "it was cut or replaced, and no copy is beside it")
+                    turn = self._switch_to(new, "it was cut or replaced, and no copy is beside it")
                     yield replace(turn, after_gap=True)
                     return
             yield None
-        self._file, self._at = file, self._at.but(inode=file.inode)
+        self._file, self._at = file, self._at.updated(inode=file.inode)
 
-    def _turn_to(self, file: GrowingFile, cause: str) -> Delivery:
-        self._report.note(f"{cause}; reading the new file from its start")
+    def _switch_to(self, file: GrowingFile, cause: str) -> Delivery:
+        self._diagnostics.note(f"{cause}; reading the new file from its start")
         self._file = file
-        self._at = Cursor(inode=file.inode, rows=self._at.rows, habits=self._at.habits)
-        return self._moved()
+        self._at = FileCursor(inode=file.inode, rows=self._at.rows, habits=self._at.habits)
+        return self._cursor_only()
 
-    def _moved(self) -> Delivery:
+    def _cursor_only(self) -> Delivery:
         return Delivery(Batch.concat([]), self._at.saved())

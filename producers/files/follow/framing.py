@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.dispatch import read_rows
 from crowdshift.producers.files.formats import source
@@ -20,8 +20,8 @@ from crowdshift.producers.files.formats.text import Block, encoding_of
 from crowdshift.streams.errors import InputError
 
 # The seconds of quiet after which a last line with no end is taken, if it has all its cells.
-PATIENCE = 3.0
-LONG_PATIENCE = 60.0
+QUIET_SECONDS = 3.0
+LONG_QUIET_SECONDS = 60.0
 # A writer's buffer that has filled leaves the file at a multiple of this, and mid-line.
 BUFFER = 4_096
 
@@ -29,7 +29,9 @@ _UNITS = {"utf-16-le": "<u2", "utf-16-be": ">u2", "utf-32-le": "<u4", "utf-32-be
 
 
 @dataclass(frozen=True)
-class Cut:
+class RowBoundary:
+    """Where the whole rows end in some text: after `size` bytes, which hold so many `lines`."""
+
     size: int
     lines: int
     chosen: bool = False
@@ -38,6 +40,8 @@ class Cut:
 
 @dataclass(frozen=True)
 class Framing:
+    """What it takes to find the ends of a file's rows: its encoding, dialect and line ends."""
+
     encoding: str
     dialect: Dialect | None
     """None for JSON."""
@@ -45,35 +49,40 @@ class Framing:
     followable: bool
 
     @classmethod
-    def of(cls, head: bytes, layout: Layout, report: Report) -> Self:
+    def of(cls, head: bytes, layout: Layout, diagnostics: Diagnostics) -> Self:
+        """Work out the framing from `head`, the file's first bytes."""
         if not source.is_text(head):
             return cls("utf-8", None, True, False)
-        encoding = encoding_of(head, layout.encoding, report.muted()).removesuffix("-sig")
+        encoding = encoding_of(head, layout.encoding, diagnostics.muted()).removesuffix("-sig")
         if encoding in ("utf-16", "utf-32"):
             encoding += "-le" if head.startswith(codecs.BOM_UTF16_LE) else "-be"
         text = head.decode(encoding, "replace")
         dialect = None
         with suppress(InputError):
-            rows = next(read_rows(head[: source.BLOCK // 4], layout, report.muted()), None)
+            rows = next(read_rows(head[: source.BLOCK // 4], layout, diagnostics.muted()), None)
             rows = rows.rows if isinstance(rows, NamedRows) else rows
             dialect = rows.dialect if isinstance(rows, DelimitedRows) else None
         line_feeds = "\n" in text or "\r" not in text.rstrip("\r")
         one_line = len(head) >= source.BLOCK and "\n" not in text and "\r" not in text
         return cls(encoding, dialect, line_feeds, not (one_line or _starts_a_document(text)))
 
-    def cut(self, content: bytes, quiet: float = 0, file_size: int = 0) -> Cut:
-        """`content` starts at a row. If it is the file's end, that has been `quiet` for so long."""
+    def cut(self, content: bytes, quiet: float = 0, file_size: int = 0) -> RowBoundary:
+        """Find the end of the last whole row in `content`, which starts at a row.
+
+        If `content` ends the file, `quiet` is the seconds since that grew to `file_size`. After
+        long enough, a last line with no end counts as whole.
+        """
         text = self._outline(content)
         whole = self._whole_rows(text[: text.rfind(b"\n") + 1])
         rest = text[whole:]
-        if quiet == np.inf or (rest and quiet > self._patience(rest, file_size)):
-            return Cut(len(text) * self._unit, text.count(b"\n"), True)
+        if quiet == np.inf or (rest and quiet > self._quiet_needed(rest, file_size)):
+            return RowBoundary(len(text) * self._unit, text.count(b"\n"), True)
         if stray := self._after_stray_quote(rest):
             whole += stray
-        return Cut(whole * self._unit, text.count(b"\n", 0, whole), bool(stray))
+        return RowBoundary(whole * self._unit, text.count(b"\n", 0, whole), bool(stray))
 
     def first_lines(self, content: bytes, count: int) -> bytes:
-        """The whole rows among the first lines."""
+        """The whole rows among the first `count` lines."""
         *lines, _ = self._outline(content).split(b"\n", count)
         return content[
             : self.cut(content[: sum(len(line) + 1 for line in lines) * self._unit]).size
@@ -108,17 +117,17 @@ class Framing:
         marks = {line.count(self.dialect.separator.encode()) for line in lines[1:] if line.strip()}
         return rest.rfind(b"\n") + 1 if marks == {self.dialect.width - 1} else 0
 
-    def _patience(self, rest: bytes, file_size: int) -> float:
+    def _quiet_needed(self, rest: bytes, file_size: int) -> float:
         if not self.dialect:
             with suppress(ValueError, RecursionError):
                 if isinstance(json.loads(rest.decode("latin-1"), strict=False), dict):
                     return 0
-            return LONG_PATIENCE
+            return LONG_QUIET_SECONDS
         parts = split(Block(rest + b"\n", 1), self.dialect.separator, last=False)
         if parts.rest.content:
             return np.inf
         full = len(parts.cells) >= self.dialect.width and parts.cells[-1].as_buffer().size
-        return PATIENCE if full and file_size % BUFFER else LONG_PATIENCE
+        return QUIET_SECONDS if full and file_size % BUFFER else LONG_QUIET_SECONDS
 
 
 def _starts_a_document(text: str) -> bool:

@@ -9,16 +9,18 @@ from contextlib import suppress
 from pathlib import Path
 from weakref import finalize
 
-from crowdshift.producers.files.follow.cursor import Cursor
+from crowdshift.producers.files.follow.cursor import FileCursor
 from crowdshift.producers.files.formats import source
 
-MARKED_BYTES = 4_096
+FINGERPRINT_BYTES = 4_096
 # Opening a named pipe would wait for a writer without the second, which only POSIX has. Windows
 # would rewrite line ends without the third.
 _OPEN_FLAGS = os.O_RDONLY | getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_BINARY", 0)
 
 
 class GrowingFile:
+    """An open file that may grow or be renamed, read by offset from one thread at a time."""
+
     def __init__(self, path: Path) -> None:
         self._descriptor = os.open(path, _OPEN_FLAGS)
         finalize(self, os.close, self._descriptor)
@@ -31,6 +33,7 @@ class GrowingFile:
         return os.fstat(self._descriptor)
 
     def size(self) -> int:
+        """Its size now. A change starts `quiet` again."""
         if (size := self.status().st_size) != self._size:
             self._size, self._grew = size, time.monotonic()
         return size
@@ -41,32 +44,36 @@ class GrowingFile:
         return time.monotonic() - self._grew
 
     def read(self, start: int, stop: int) -> bytes:
+        """The bytes from `start` to `stop`, or fewer if the file ends sooner."""
         os.lseek(self._descriptor, start, os.SEEK_SET)
         return os.read(self._descriptor, max(0, stop - start))
 
     def pieces(self, stop: int) -> Iterator[bytes]:
+        """The first `stop` bytes, a block at a time."""
         for start in range(0, stop, source.BLOCK):
             yield self.read(start, min(stop, start + source.BLOCK))
 
-    def mark(self, stop: int) -> str:
+    def fingerprint(self, stop: int) -> str:
+        """A hash of both ends of the first `stop` bytes."""
         first, last = (
-            self.read(0, min(stop, MARKED_BYTES)),
-            self.read(max(0, stop - MARKED_BYTES), stop),
+            self.read(0, min(stop, FINGERPRINT_BYTES)),
+            self.read(max(0, stop - FINGERPRINT_BYTES), stop),
         )
         return hashlib.sha256(first + last).hexdigest()[:16] if stop else ""
 
-    def fits(self, cursor: Cursor) -> bool:
-        return self.mark(cursor.reach) == cursor.mark
+    def fits(self, cursor: FileCursor) -> bool:
+        """Whether the file starts with the bytes that `cursor` has read."""
+        return self.fingerprint(cursor.reach) == cursor.mark
 
 
 def opened(path: Path) -> GrowingFile | None:
-    """None if no file is there just now."""
+    """Open the regular file at `path`. None if there is none just now."""
     with suppress(FileNotFoundError):
         return GrowingFile(path) if path.is_file() else None
     return None
 
 
-def locate(path: Path, cursor: Cursor) -> GrowingFile | None:
+def locate(path: Path, cursor: FileCursor) -> GrowingFile | None:
     """The file that a cursor is in: the same one under any name, or else a copy of it."""
     names = [path, *(Path(each) for each in _beside(path) if _inode(each) == cursor.inode)]
     for file in map(opened, names):

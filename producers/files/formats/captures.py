@@ -10,15 +10,17 @@ from crowdshift.producers.wire.frames import at
 
 
 class Capture(NamedTuple):
+    """A kind of file that holds a live service's messages (frames) as they were received."""
+
     name: str
     decoder: type[Decoder]
     keys: str
     """What posts are keyed by if there are no terms."""
-    marks: tuple[str, ...]
+    signature: tuple[str, ...]
     """A frame must have all the paths in one of these."""
 
 
-_V2_MARKS = ("id text edit_history_tweet_ids", "id text author_id created_at")
+_V2_SIGNATURES = ("id text edit_history_tweet_ids", "id text author_id created_at")
 _V2_ENVELOPES = (
     *("data.text matching_rules", "data.text includes", "data.0.text includes"),
     *("meta.result_count", "errors.0.disconnect_type"),
@@ -46,8 +48,8 @@ CAPTURES = (
         (
             *_V2_ENVELOPES,
             *(
-                " ".join(above + path for path in mark.split())
-                for mark in _V2_MARKS
+                " ".join(above + path for path in paths.split())
+                for paths in _V2_SIGNATURES
                 for above in ("", "data.", "data.0.")
             ),
         ),
@@ -60,12 +62,13 @@ _ALL_BUT_OBJECTS = re.compile(rb"^(?:data: ?(?=\{)|(?:data|event|id|retry)?:.*)"
 
 
 def capture_of(frames: Sequence[dict[str, Any]]) -> Capture | None:
+    """The kind of capture that these first frames belong to, if any."""
     if any(name.lower() in _LABELS for frame in frames for name in frame):
         return None
     for frame in frames:
         for capture in CAPTURES:
-            for mark in capture.marks:
-                if all(at(frame, path) is not None for path in mark.split()):
+            for paths in capture.signature:
+                if all(at(frame, path) is not None for path in paths.split()):
                     return capture
     return None
 

@@ -13,12 +13,12 @@ import pyarrow.compute as pc
 
 from crowdshift.jit.decorators import Flags, Integers
 from crowdshift.producers.files.base.arrays import flags
-from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.base.rows import Column, trimmed
 from crowdshift.producers.files.base.text_bytes import picked
 from crowdshift.producers.files.columns.names import count_known
-from crowdshift.producers.files.formats.splitting import Split, split
+from crowdshift.producers.files.formats.splitting import SplitRows, split
 from crowdshift.producers.files.formats.text import Block
 from crowdshift.producers.files.values.dates import looks_like_time
 
@@ -35,6 +35,8 @@ _NUMBER = re.compile(r"[-+]?[\d.,]+")
 
 @dataclass(frozen=True)
 class Dialect:
+    """How a delimited file is laid out: its separator, its header and where its data starts."""
+
     separator: str
     header: tuple[str, ...]
     """Empty if there is none."""
@@ -42,12 +44,14 @@ class Dialect:
     first_line: int
     """Rows that start before this line are titles, comments or the header."""
     titles: int = 0
-    merit: tuple[float, ...] = ()
+    score: tuple[float, ...] = ()
     """Of the separators tried, the one with the greatest merit is taken."""
 
 
 @dataclass(frozen=True)
 class DelimitedRows:
+    """The `Rows` of a delimited file. Row i has `widths[i]` of `cells`, from `starts[i]` on."""
+
     dialect: Dialect
     cells: pa.Array
     starts: Integers
@@ -73,22 +77,25 @@ class DelimitedRows:
 
 
 def read_delimited(
-    first: Block, blocks: Iterator[Block], layout: Layout, report: Report
+    first: Block, blocks: Iterator[Block], layout: Layout, diagnostics: Diagnostics
 ) -> Iterator[DelimitedRows]:
+    """Find the dialect from the `first` block, and yield the rows of it and of later `blocks`."""
     dialect = _find_dialect(first, layout)
     if dialect.width > MOST_COLUMNS:
-        raise report.unusable(f"it has more columns than the limit of {MOST_COLUMNS:,}")
+        raise diagnostics.unusable(f"it has more columns than the limit of {MOST_COLUMNS:,}")
     if dialect.titles:
-        report.note(f"data starts on line {dialect.first_line}; titles above it are passed over")
+        diagnostics.note(
+            f"data starts on line {dialect.first_line}; titles above it are passed over"
+        )
     rest = Block(b"", first.first_line)
     for block in chain([first], blocks, [None]):
         joined = Block(rest.content + (block.content if block else b""), rest.first_line)
         parts = split(joined, dialect.separator, width=dialect.width, last=block is None)
         rest = parts.rest
-        yield _data_rows(parts, dialect, report)
+        yield _data_rows(parts, dialect, diagnostics)
 
 
-def _data_rows(parts: Split, dialect: Dialect, report: Report) -> DelimitedRows:
+def _data_rows(parts: SplitRows, dialect: Dialect, diagnostics: Diagnostics) -> DelimitedRows:
     """Leave out what is not data, and report rows whose cells cannot be told apart."""
     widths = np.diff(parts.starts)
     rows = DelimitedRows(dialect, parts.cells, parts.starts[:-1], widths, parts.lines)
@@ -107,7 +114,7 @@ def _data_rows(parts: Split, dialect: Dialect, report: Report) -> DelimitedRows:
             keep[row] = False
             too_many = f"{len(cells)} cells where {dialect.width} are expected"
             cause = "a quote is never closed" if parts.unclosed[row] else too_many
-            report.reject(int(parts.lines[row]), "malformed", cause)
+            diagnostics.reject(int(parts.lines[row]), "malformed", cause)
     return rows if keep.all() else rows.take(np.flatnonzero(keep))
 
 
@@ -125,8 +132,8 @@ def _find_dialect(first: Block, layout: Layout) -> Dialect:
     if layout.separator:
         return _dialect(sample, layout.separator, layout)
     dialects = [_dialect(sample, separator, layout) for separator in SEPARATORS]
-    tables = [dialect for dialect in dialects if any(dialect.merit)]
-    return max(tables, key=lambda dialect: dialect.merit, default=dialects[0])
+    tables = [dialect for dialect in dialects if any(dialect.score)]
+    return max(tables, key=lambda dialect: dialect.score, default=dialects[0])
 
 
 def _dialect(sample: Block, separator: str, layout: Layout) -> Dialect:
@@ -160,9 +167,9 @@ def _dialect(sample: Block, separator: str, layout: Layout) -> Dialect:
     # Spaces turn up in any text, so they must split the rows very evenly.
     if separator == " " and sum(len(row) == width for row in body) < 0.8 * len(body):
         known, fit = 0, 0
-    merit = (min(known, 2) * (fit >= 0.3), fit >= 0.8, fit >= 0.3, known > 1)
+    score = (min(known, 2) * (fit >= 0.3), fit >= 0.8, fit >= 0.3, known > 1)
     titles = sum(index < start and index != at for index in plain)
-    return Dialect(separator, tuple(header), width, first_line, titles, merit)
+    return Dialect(separator, tuple(header), width, first_line, titles, score)
 
 
 def _find_header(

@@ -8,11 +8,11 @@ import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.formats.jsonlines import COMMENTS, DEEPEST_JSON, decode_objects
 from crowdshift.producers.files.formats.objects import JsonRows
-from crowdshift.producers.files.formats.recognise import Recogniser
+from crowdshift.producers.files.formats.recognise import RecordExtractor
 from crowdshift.producers.files.formats.text import read_text
 
 LARGEST_VALUE = 64 * 2**20
@@ -30,7 +30,7 @@ _LONGEST_TOKEN = 100
 
 
 def is_document(head: bytes) -> bool:
-    """Judge by the start of a file, in any Unicode encoding."""
+    """Whether a file that starts so, in any Unicode encoding, is JSON but not JSON Lines."""
     text = head[: 2**20].decode(json.detect_encoding(head), "replace").strip()
     lines = [line.strip() for line in re.split(r"[\r\n]+", text, maxsplit=50)[:50]]
     lines = [line for line in lines if line and not line[:3].encode().startswith(COMMENTS)]
@@ -43,22 +43,27 @@ def is_document(head: bytes) -> bool:
     return bool(opens) and whole < len(lines) / 2
 
 
-def read_document(pieces: Iterator[bytes], layout: Layout, report: Report) -> Iterator[JsonRows]:
-    recogniser = Recogniser(layout, report)
-    values = _values(_Text(_decoded(pieces, layout.encoding, report), report), report)
+def read_document(
+    pieces: Iterator[bytes], layout: Layout, diagnostics: Diagnostics
+) -> Iterator[JsonRows]:
+    """Yield the objects of a JSON document as rows."""
+    extractor = RecordExtractor(layout, diagnostics)
+    values = _values(
+        _Text(_decoded(pieces, layout.encoding, diagnostics), diagnostics), diagnostics
+    )
     while (first := next(values, None)) is not None:
-        run = chain([first], islice(values, ROWS_AT_ONCE - 1))
-        yield recogniser.open(decode_objects(run, report))
-    recogniser.finish()
+        chunk = chain([first], islice(values, ROWS_AT_ONCE - 1))
+        yield extractor.extract(decode_objects(chunk, diagnostics))
+    extractor.finish()
 
 
 class _Text:
     """A window on the text, which knows its line."""
 
-    def __init__(self, pieces: Iterator[str], report: Report) -> None:
+    def __init__(self, pieces: Iterator[str], diagnostics: Diagnostics) -> None:
         self.line = 1
         self._pieces = pieces
-        self._report = report
+        self._diagnostics = diagnostics
         self._window = ""
         self._at = 0
 
@@ -112,10 +117,10 @@ class _Text:
         return bool(parts)
 
     def _fault(self, cause: str) -> Exception:
-        return self._report.unusable(f"line {self.line}: {cause}")
+        return self._diagnostics.unusable(f"line {self.line}: {cause}")
 
 
-def _values(text: _Text, report: Report) -> Iterator[tuple[int, bytes]]:
+def _values(text: _Text, diagnostics: Diagnostics) -> Iterator[tuple[int, bytes]]:
     """Each outermost value, or item of an outermost array, with the line on which it starts."""
     in_array = False
     while mark := text.next_mark():
@@ -125,11 +130,13 @@ def _values(text: _Text, report: Report) -> Iterator[tuple[int, bytes]]:
         else:
             yield text.line, text.take_value().encode(errors="replace")
     if in_array:
-        raise report.unusable(f"line {text.line}: the JSON is cut short, inside an array")
+        raise diagnostics.unusable(f"line {text.line}: the JSON is cut short, inside an array")
 
 
-def _decoded(pieces: Iterator[bytes], given: str | None, report: Report) -> Iterator[str]:
+def _decoded(pieces: Iterator[bytes], given: str | None, diagnostics: Diagnostics) -> Iterator[str]:
     """JSON starts in ASCII, so it shows a wide encoding even with no mark and no line end."""
     head = next(pieces, b"")
     shown = json.detect_encoding(head)
-    return read_text(chain([head], pieces), given if given and shown == "utf-8" else shown, report)
+    return read_text(
+        chain([head], pieces), given if given and shown == "utf-8" else shown, diagnostics
+    )

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from crowdshift.jit.decorators import Flags, Integers
-from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.base.rows import Column, Rows
 from crowdshift.producers.files.formats.text import Block
@@ -40,7 +40,9 @@ _SIGNED = re.compile(r"\b(multi)?(sign|signed|weighted|rating)\b")
 
 
 @dataclass(frozen=True)
-class Form:
+class KnownTable:
+    """A well-known table with no header: its columns' names, and how to rewrite their cells."""
+
     name: str
     columns: Sequence[str]
     rewrites: Mapping[int, Callable[[pa.Array], pa.Array]] = field(default_factory=dict)
@@ -49,19 +51,21 @@ class Form:
 
 @dataclass(frozen=True)
 class NamedRows:
+    """`Rows` with no header, under the column names of a `KnownTable`."""
+
     rows: Rows
-    form: Form
+    table: KnownTable
 
     @property
     def lines(self) -> Integers:
         return self.rows.lines
 
     def columns(self) -> Sequence[Column]:
-        return [Column(number, (name,)) for number, name in enumerate(self.form.columns, 1)]
+        return [Column(number, (name,)) for number, name in enumerate(self.table.columns, 1)]
 
     def texts(self, column: Column) -> pa.Array:
         texts = self.rows.texts(column)
-        rewrite = self.form.rewrites.get(column.number)
+        rewrite = self.table.rewrites.get(column.number)
         return rewrite(texts) if rewrite else texts
 
     def nested(self, column: Column) -> Flags:
@@ -72,20 +76,23 @@ class NamedRows:
 
 
 def with_known_names(
-    first: Block, runs: Iterator[Rows], layout: Layout, report: Report
+    first: Block, chunks: Iterator[Rows], layout: Layout, diagnostics: Diagnostics
 ) -> Iterator[Rows]:
-    """`runs` are the rows of a table that begins with the block `first`."""
-    rows = next((rows for rows in runs if len(rows.lines)), None)
+    """Name the columns if the table is a well-known one, or else pass its rows on unchanged.
+
+    `chunks` are the rows of a table that begins with the block `first`.
+    """
+    rows = next((rows for rows in chunks if len(rows.lines)), None)
     if rows is None:
         return
-    form = _form(first, rows, layout)
-    if form:
-        report.note(f"recognised as {form.name}")
-    for run in chain([rows], runs):
-        yield NamedRows(run, form) if form else run
+    table = _known_table(first, rows, layout)
+    if table:
+        diagnostics.note(f"recognised as {table.name}")
+    for chunk in chain([rows], chunks):
+        yield NamedRows(chunk, table) if table else chunk
 
 
-def _form(first: Block, rows: Rows, layout: Layout) -> Form | None:
+def _known_table(first: Block, rows: Rows, layout: Layout) -> KnownTable | None:
     head = first.content.split(b"\n", SAMPLE_LINES)[:SAMPLE_LINES]
     lines = [text for line in head if (text := line.decode().replace('"', "").strip())]
     comments = "\n".join(line for line in lines if line[0] in "#%").lower()
@@ -100,7 +107,7 @@ def _form(first: Block, rows: Rows, layout: Layout) -> Form | None:
     if not links and not declared and layout.kind in (None, "rating") and not layout.value:
         for name, pattern, columns in RATING_LINES:
             if _nearly_all(body, re.compile(pattern).fullmatch) and not _only_changes(rows):
-                return Form(name, [*columns.split(), "rating", "time"])
+                return KnownTable(name, [*columns.split(), "rating", "time"])
     if not links and (layout.kind or layout.value or layout.players or layout.text):
         return None
     if (layout.node or "1", layout.other or "2") != ("1", "2") or len(rows.columns()) < 2:
@@ -114,7 +121,9 @@ def _form(first: Block, rows: Rows, layout: Layout) -> Form | None:
     return None
 
 
-def _edge_list(cells: list[list[str]], width: int, comments: str, layout: Layout) -> Form | None:
+def _edge_list(
+    cells: list[list[str]], width: int, comments: str, layout: Layout
+) -> KnownTable | None:
     konect = _KONECT.match(comments)
     if _nearly_all(cells[0], looks_like_time) and not (konect or layout.node):
         return None
@@ -133,7 +142,7 @@ def _edge_list(cells: list[list[str]], width: int, comments: str, layout: Layout
     if konect and konect[1] == "bip":
         # Each side numbers its nodes from 1.
         rewrites |= {1: partial(_on_side, "left"), 2: partial(_on_side, "right")}
-    return Form(name, columns, rewrites)
+    return KnownTable(name, columns, rewrites)
 
 
 def _is_network(cells: list[list[str]]) -> bool:

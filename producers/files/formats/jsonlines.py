@@ -10,11 +10,11 @@ import pyarrow.compute as pc
 import pyarrow.json as arrow_json
 from pydantic_core import from_json
 
-from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.formats.captures import is_event_stream, without_event_framing
 from crowdshift.producers.files.formats.objects import JsonRows
-from crowdshift.producers.files.formats.recognise import Recogniser
+from crowdshift.producers.files.formats.recognise import RecordExtractor
 from crowdshift.producers.files.formats.text import Block
 from crowdshift.streams.errors import quote
 
@@ -29,7 +29,7 @@ _OBJECT = re.compile(rb'\{\s*("|\}|$)')
 
 
 def is_json_lines(block: Block) -> bool:
-    """Judge by the first lines."""
+    """Whether a file's first block looks like JSON Lines, or like server-sent events."""
     if is_event_stream(block.content):
         return True
     lines = [line.strip() for line in block.content.lstrip().split(b"\n", 50)[:50]]
@@ -38,23 +38,28 @@ def is_json_lines(block: Block) -> bool:
     return bool(objects) and (objects[0] or sum(objects) >= len(objects) / 3)
 
 
-def read_json_lines(blocks: Iterable[Block], layout: Layout, report: Report) -> Iterator[JsonRows]:
-    """Arrow reads a block several times faster, if its lines have the shape of earlier ones."""
+def read_json_lines(
+    blocks: Iterable[Block], layout: Layout, diagnostics: Diagnostics
+) -> Iterator[JsonRows]:
+    """Yield the objects of each block as rows.
+
+    Arrow reads a block several times faster, if its lines have the shape of earlier ones.
+    """
     shape = None
     slow_blocks = 0
-    recogniser = Recogniser(layout, report)
+    extractor = RecordExtractor(layout, diagnostics)
     for block in without_event_framing(blocks):
         rows = _read_shaped(block, shape) if shape else None
         if rows is None:
-            rows = recogniser.open(
-                decode_objects(enumerate(block.content.split(b"\n"), block.first_line), report)
+            rows = extractor.extract(
+                decode_objects(enumerate(block.content.split(b"\n"), block.first_line), diagnostics)
             )
-            if recogniser.plain and len(rows.lines) >= FEWEST_FOR_ARROW:
+            if extractor.plain and len(rows.lines) >= FEWEST_FOR_ARROW:
                 if slow_blocks % BLOCKS_BETWEEN_SHAPES == 0:
                     shape = _shape_of(rows)
                 slow_blocks += 1
         yield rows
-    recogniser.finish()
+    extractor.finish()
 
 
 def _shape_of(rows: JsonRows) -> pa.Schema | None:
@@ -69,10 +74,10 @@ def _shape_of(rows: JsonRows) -> pa.Schema | None:
 def _read_shaped(block: Block, shape: pa.Schema) -> JsonRows | None:
     """None unless Arrow reads exactly what the line-by-line reader would."""
     content = block.content
-    octets = np.frombuffer(content, np.uint8)
-    ends = np.flatnonzero(octets == ord("\n"))
-    opened = content.startswith(b"{") and (octets[ends[:-1] + 1] == ord("{")).all()
-    if len(ends) < FEWEST_FOR_ARROW or not opened or (octets[ends - 1] != ord("}")).any():
+    data = np.frombuffer(content, np.uint8)
+    ends = np.flatnonzero(data == ord("\n"))
+    opened = content.startswith(b"{") and (data[ends[:-1] + 1] == ord("{")).all()
+    if len(ends) < FEWEST_FOR_ARROW or not opened or (data[ends - 1] != ord("}")).any():
         return None
     # Each core takes shares of the block, and a line must fit in one.
     share = max(SHARE, 2 * int(np.diff(ends, prepend=0).max()))
@@ -100,8 +105,8 @@ def _rounded(values: pa.Array) -> bool:
     return values.type == pa.float64() and bool(pc.any(pc.greater(pc.abs(values), 9e15)).as_py())
 
 
-def decode_objects(texts: Iterable[tuple[int, bytes]], report: Report) -> JsonRows:
-    """Each text comes with its line. One that is not an object is reported."""
+def decode_objects(texts: Iterable[tuple[int, bytes]], diagnostics: Diagnostics) -> JsonRows:
+    """Decode pairs of a line number and a JSON text, and reject those that are no object."""
     objects, lines = [], []
     for number, line in texts:
         if not line:
@@ -116,9 +121,9 @@ def decode_objects(texts: Iterable[tuple[int, bytes]], report: Report) -> JsonRo
             objects.append(item)
             lines.append(number)
         elif isinstance(item, ValueError):
-            report.reject(number, "malformed", str(item))
+            diagnostics.reject(number, "malformed", str(item))
         else:
-            report.reject(number, "malformed", f"an event is an object, not {quote(item)}")
+            diagnostics.reject(number, "malformed", f"an event is an object, not {quote(item)}")
     return JsonRows(objects, np.array(lines, np.int64))
 
 

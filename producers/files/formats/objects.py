@@ -21,7 +21,7 @@ MOST_COLUMNS = 2_000
 _SCALARS = {pa.string(): str, pa.int64(): int, pa.bool_(): bool, pa.float64(): float}
 
 
-class Values:
+class JsonValues:
     """One field of many objects, null where it is absent."""
 
     def __init__(self, items: list[Any] | pa.Array) -> None:
@@ -32,9 +32,11 @@ class Values:
             self._types = {_SCALARS.get(items.type, dict)}
 
     def present(self) -> Flags:
+        """Which objects have the field."""
         return self.of_types(self._types)
 
     def of_types(self, types: set[type]) -> Flags:
+        """Which values have one of these Python types. A list from Arrow counts as a `dict`."""
         if types.isdisjoint(self._types):
             return np.zeros(len(self._items), np.bool_)
         if isinstance(self._items, list):
@@ -42,6 +44,7 @@ class Values:
         return flags(self._items.is_valid())
 
     def pick(self, rows: Integers) -> list[Any]:
+        """The values at these rows, as Python's."""
         if isinstance(self._items, list):
             return [self._items[row] for row in rows.tolist()]
         return list(self._items.take(rows).to_pylist())
@@ -61,9 +64,11 @@ class Values:
 
 @dataclass(frozen=True)
 class JsonRows:
+    """The `Rows` of JSON or Parquet: an object a row, and a column for each path into them."""
+
     objects: list[dict[str, Any]] | pa.StructArray
     lines: Integers
-    _values: dict[tuple[str, ...], Values] = field(default_factory=dict)
+    _values: dict[tuple[str, ...], JsonValues] = field(default_factory=dict)
 
     def names(self) -> set[str]:
         """The outermost fields."""
@@ -74,7 +79,7 @@ class JsonRows:
     def columns(self) -> Sequence[Column]:
         """The paths to values, in the order in which they first appear."""
         paths: dict[tuple[str, ...], None] = {}
-        for item in Values(self.objects).pick(np.arange(len(self.lines))):
+        for item in JsonValues(self.objects).pick(np.arange(len(self.lines))):
             if len(paths) < MOST_COLUMNS:
                 paths.update(dict.fromkeys(islice(_paths(item, ()), MOST_COLUMNS)))
         # An object that is null in some rows is no column.
@@ -82,12 +87,13 @@ class JsonRows:
         leaves = [path for path in paths if path not in parents]
         return [Column(number, path) for number, path in enumerate(leaves, 1)]
 
-    def values(self, column: Column) -> Values:
+    def values(self, column: Column) -> JsonValues:
+        """A column's values with their JSON types, which `texts` loses."""
         if column.path not in self._values:
             items = self.objects
             for name in column.path:
                 items = _children(items, name)
-            self._values[column.path] = Values(items)
+            self._values[column.path] = JsonValues(items)
         return self._values[column.path]
 
     def texts(self, column: Column) -> pa.Array:

@@ -16,7 +16,7 @@ from crowdshift.producers.files.formats.objects import JsonRows
 from crowdshift.producers.wire import FrameError
 from crowdshift.producers.wire.frames import text_at
 
-Path = tuple[str, ...]
+KeyPath = tuple[str, ...]
 
 DEEPEST_LIST = 3
 MOST_FIELDS = 50
@@ -26,8 +26,11 @@ _APP_IN_ADDRESS = re.compile(r"apple\.com/.*(?:/apps/|/id=)(\d+)")
 _RSS_ENTRIES = ("feed", "entry")
 
 
-def page_path(objects: Sequence[dict[str, Any]], layout: Layout) -> Path | None:
-    """Where the records are, if they look more like events than the objects around them do."""
+def page_path(objects: Sequence[dict[str, Any]], layout: Layout) -> KeyPath | None:
+    """The path to the list of records in these pages, or None if the objects are no pages.
+
+    They are pages if the records look more like events than the objects around them do.
+    """
     flagged = column_flags(layout).values()
     for page in objects:
         best, most = None, None
@@ -50,8 +53,8 @@ def page_path(objects: Sequence[dict[str, Any]], layout: Layout) -> Path | None:
     return None
 
 
-def records_of(page: dict[str, Any], path: Path) -> list[Any]:
-    """Each record also gets the fields by which its page names the product."""
+def records_of(page: dict[str, Any], path: KeyPath) -> list[Any]:
+    """The records at `path`, each with the fields by which its page names the product."""
     if path[0] not in page:
         raise FrameError("this page lacks the list of records that the others have")
     found: Any = page
@@ -75,7 +78,7 @@ def records_of(page: dict[str, Any], path: Path) -> list[Any]:
 _KEY_NAMES = " ".join(COMMON_NAMES["key"])
 
 
-def _as_records(value: object, path: Path) -> list[Any]:
+def _as_records(value: object, path: KeyPath) -> list[Any]:
     if isinstance(value, dict) and value:
         # A feed of one entry has no list, and Steam's downloaders file reviews under their ids.
         if path == _RSS_ENTRIES:
@@ -84,7 +87,7 @@ def _as_records(value: object, path: Path) -> list[Any]:
     return value if isinstance(value, list) else []
 
 
-def _lists(item: dict[str, Any], above: Path) -> Iterator[tuple[Path, list[Any]]]:
+def _lists(item: dict[str, Any], above: KeyPath) -> Iterator[tuple[KeyPath, list[Any]]]:
     for name, value in islice(item.items(), MOST_FIELDS):
         path = (*above, name)
         if (records := _as_records(value, path)) and isinstance(records[0], dict):

@@ -11,30 +11,30 @@ import pyarrow.parquet as pq
 from pyarrow import types
 
 from crowdshift.producers.files.formats.objects import MOST_COLUMNS, JsonRows
-from crowdshift.producers.files.formats.source import BLOCK, Allowance
+from crowdshift.producers.files.formats.source import BLOCK, UnpackingBudget
 from crowdshift.streams.errors import InputError, printable
 
 ROWS_AT_ONCE = 32_768
 MOST_MAP_KEYS = 100
 
 
-def read_parquet(file: IO[bytes], allowance: Allowance) -> Iterator[JsonRows]:
-    """A row's line is its number from 1."""
+def read_parquet(file: IO[bytes], budget: UnpackingBudget) -> Iterator[JsonRows]:
+    """Yield the rows of a Parquet file. A row's line is its number from 1."""
     try:
-        yield from _read(file, allowance)
+        yield from _read(file, budget)
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError) as error:
         cause = printable(str(error)[:200])
-        raise allowance.report.unusable(f"the Parquet data cannot be read ({cause})") from None
+        raise budget.diagnostics.unusable(f"the Parquet data cannot be read ({cause})") from None
 
 
-def _read(file: IO[bytes], allowance: Allowance) -> Iterator[JsonRows]:
+def _read(file: IO[bytes], budget: UnpackingBudget) -> Iterator[JsonRows]:
     index = pq.read_metadata(file)
     if index.num_columns > MOST_COLUMNS:
-        raise allowance.report.unusable(f"it has more columns than the limit of {MOST_COLUMNS:,}")
+        raise budget.diagnostics.unusable(f"it has more columns than the limit of {MOST_COLUMNS:,}")
     groups = range(index.num_row_groups)
-    allowance.spend(max(index.num_rows, sum(index.row_group(at).total_byte_size for at in groups)))
+    budget.spend(max(index.num_rows, sum(index.row_group(at).total_byte_size for at in groups)))
     # Repeated texts stay packed until their size has been counted.
     texts = [each.name for each in index.schema.to_arrow_schema() if _is_text(each.type)]
     parquet = pq.ParquetFile(
@@ -48,41 +48,41 @@ def _read(file: IO[bytes], allowance: Allowance) -> Iterator[JsonRows]:
     line = 1
     for group in groups:
         for batch in parquet.iter_batches(ROWS_AT_ONCE, [group], use_threads=False):
-            objects = _plain(batch.to_struct_array(), allowance)
+            objects = _plain(batch.to_struct_array(), budget)
             yield JsonRows(objects, np.arange(line, line + len(batch)))
             line += len(batch)
 
 
-def _plain(values: pa.Array, allowance: Allowance) -> pa.Array:
+def _plain(values: pa.Array, budget: UnpackingBudget) -> pa.Array:
     """As texts, 64-bit numbers and booleans, or lists and structs of those."""
     kind = values.type
     if isinstance(kind, pa.BaseExtensionType):
-        return _plain(values.storage, allowance)
+        return _plain(values.storage, budget)
     if types.is_dictionary(kind):
         if _is_text(kind.value_type):
-            allowance.spend(
+            budget.spend(
                 pc.sum(pc.binary_length(values.dictionary).take(values.indices)).as_py() or 0
             )
-        return _plain(values.dictionary_decode(), allowance)
+        return _plain(values.dictionary_decode(), budget)
     if types.is_struct(kind):
         # Of two fields with one name the last counts, as in JSON.
-        return _struct(dict(zip(kind.names, values.flatten(), strict=True)), values, allowance)
+        return _struct(dict(zip(kind.names, values.flatten(), strict=True)), values, budget)
     if types.is_map(kind):
         entries = values.cast(pa.list_(pa.struct([kind.key_field, kind.item_field]))).flatten()
         keys = pc.unique(entries.field(0))[:MOST_MAP_KEYS]
         fields = {str(key): pc.map_lookup(values, key, "last") for key in keys}
-        return _struct(fields, values, allowance)
+        return _struct(fields, values, budget)
     if types.is_nested(kind):
         offsets = np.append(0, np.cumsum(pc.list_value_length(values).fill_null(0).to_numpy()))
-        items = _plain(values.flatten(), allowance)
+        items = _plain(values.flatten(), budget)
         return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), items, mask=values.is_null())
     return _scalars(values)
 
 
-def _struct(fields: dict[str, pa.Array], parent: pa.Array, allowance: Allowance) -> pa.Array:
+def _struct(fields: dict[str, pa.Array], parent: pa.Array, budget: UnpackingBudget) -> pa.Array:
     if not fields:
         return pa.nulls(len(parent), pa.string())
-    children = [_plain(child, allowance) for child in fields.values()]
+    children = [_plain(child, budget) for child in fields.values()]
     return pa.StructArray.from_arrays(children, list(fields), mask=parent.is_null())
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.layout import Layout, column_flags
 from crowdshift.producers.files.formats.captures import capture_of
 from crowdshift.producers.files.formats.objects import JsonRows
@@ -17,12 +17,15 @@ from crowdshift.streams.events import EVENT_MODELS
 OBJECTS_JUDGED = 20
 
 
-class Recogniser:
-    """Decides by the first objects of a file, and treats all the others alike."""
+class RecordExtractor:
+    """Takes the records out of JSON objects that are a service's frames, or pages of an API.
 
-    def __init__(self, layout: Layout, report: Report) -> None:
+    Decides by the first objects of a file, and treats all the others alike.
+    """
+
+    def __init__(self, layout: Layout, diagnostics: Diagnostics) -> None:
         self._layout = layout
-        self._report = report
+        self._diagnostics = diagnostics
         self._decided = False
         self._rows_of: Callable[[dict[str, Any]], list[Any]] | None = None
         self._decoder: Decoder | None = None
@@ -33,7 +36,8 @@ class Recogniser:
         """Whether each object is known to be one row."""
         return self._decided and self._rows_of is None
 
-    def open(self, rows: JsonRows) -> JsonRows:
+    def extract(self, rows: JsonRows) -> JsonRows:
+        """The records in these objects, or the objects themselves if they are plain rows."""
         if not self._decided and len(rows.lines):
             self._decided = True
             self._decide(rows.objects[:OBJECTS_JUDGED])
@@ -44,7 +48,7 @@ class Recogniser:
             try:
                 found = self._rows_of(item)
             except FrameError as error:
-                self._report.reject(line, "malformed", str(error))
+                self._diagnostics.reject(line, "malformed", str(error))
                 continue
             self._skipped += not found
             for row in found:
@@ -52,10 +56,11 @@ class Recogniser:
                     objects.append(row)
                     lines.append(line)
                 else:
-                    self._report.reject(line, "malformed", "a page's record is not an object")
+                    self._diagnostics.reject(line, "malformed", "a page's record is not an object")
         return JsonRows(objects, np.array(lines, np.int64))
 
     def finish(self) -> None:
+        """Note how many frames held no event. Call this at the end of the file."""
         if self._decoder is None or not self._skipped:
             return
         what = "post with one of the --terms" if self._layout.terms else "post"
@@ -66,7 +71,7 @@ class Recogniser:
             note += f" ({unknown:,} undo follows from before the capture)" if unknown else ""
         else:
             note += f": {self._skipped:,}"
-        self._report.note(note)
+        self._diagnostics.note(note)
 
     def _decide(self, objects: list[dict[str, Any]]) -> None:
         if any(str(item.get("kind")).lower() in EVENT_MODELS for item in objects):
@@ -80,7 +85,7 @@ class Recogniser:
                 event for event in decoder.events(frame) if event["kind"] != unwanted
             ]
             keys = "by term" if self._layout.terms else f"{capture.keys} (see --terms)"
-            self._report.note(f"recognised as {capture.name}; posts are keyed {keys}")
+            self._diagnostics.note(f"recognised as {capture.name}; posts are keyed {keys}")
         elif path := page_path(objects, self._layout):
             self._rows_of = lambda page: records_of(page, path)
-            self._report.note(f"the rows are the records in {printable('.'.join(path)[:80])}")
+            self._diagnostics.note(f"the rows are the records in {printable('.'.join(path)[:80])}")

@@ -18,12 +18,12 @@ from typing import Any, BinaryIO
 
 import pyarrow as pa
 
-from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.streams.errors import printable
 
-TRICKLE = 2**16
+SMALL_READ = 2**16
 LINGER_SECONDS = 0.04
-"""A trickle is read this seldom, since every batch has a cost of its own all the way on."""
+"""A slow stream is read this seldom, since every batch has a cost of its own all the way on."""
 BLOCK = 2**20
 LARGEST_FILE = 64 * 2**30
 # Real exports pack about 5 to 1. The ratio is checked only once this much has been unpacked.
@@ -51,22 +51,25 @@ OTHER_FORMATS = {
 
 
 def size_of(path: str | Path) -> int | None:
-    """None for a pipe. Raises OSError for a path that is not there."""
+    """A file's size in bytes, or None for a pipe. Raises OSError for a path that is not there."""
     if path == "-":
         return None
     status = Path(path).stat()
     return status.st_size if stat.S_ISREG(status.st_mode) else None
 
 
-def read_path(path: str | Path, report: Report, on_read: Callable[[int], None]) -> Iterator[bytes]:
+def read_path(
+    path: str | Path, diagnostics: Diagnostics, on_read: Callable[[int], None]
+) -> Iterator[bytes]:
+    """Yield the bytes of a file, or of standard input for `-`. `on_read` hears each count."""
     try:
         if path == "-" and sys.stdin is None:
-            raise report.unusable("it is closed")
+            raise diagnostics.unusable("it is closed")
         stream = sys.stdin.buffer if path == "-" else Path(path).open("rb")  # noqa: SIM115
     except OSError as error:
-        raise report.unusable(describe(error)) from None
+        raise diagnostics.unusable(describe(error)) from None
     try:
-        for piece in read_stream(stream, report):
+        for piece in read_stream(stream, diagnostics):
             on_read(len(piece))
             yield piece
     finally:
@@ -74,17 +77,17 @@ def read_path(path: str | Path, report: Report, on_read: Callable[[int], None]) 
             stream.close()
 
 
-def read_stream(stream: BinaryIO, report: Report) -> Iterator[bytes]:
-    """Whatever has arrived, without waiting for a full block."""
+def read_stream(stream: BinaryIO, diagnostics: Diagnostics) -> Iterator[bytes]:
+    """Yield whatever bytes have arrived, without waiting for a full block."""
     read = getattr(stream, "read1", stream.read)
     try:
         while piece := read(BLOCK):
             read_at = time.monotonic()
             yield piece
-            if len(piece) < TRICKLE:
+            if len(piece) < SMALL_READ:
                 time.sleep(max(0.0, read_at + LINGER_SECONDS - time.monotonic()))
     except OSError as error:
-        raise report.unusable(describe(error)) from None
+        raise diagnostics.unusable(describe(error)) from None
 
 
 def widen(pipe: BinaryIO) -> None:
@@ -98,6 +101,7 @@ def widen(pipe: BinaryIO) -> None:
 
 
 def describe(error: OSError) -> str:
+    """Why a file cannot be read, in words for the user."""
     # Windows refuses a directory as it does a file that may not be read.
     denied = isinstance(error, PermissionError) and isinstance(error.filename, str)
     if isinstance(error, IsADirectoryError) or (denied and os.path.isdir(error.filename)):  # noqa: PTH112
@@ -114,29 +118,32 @@ def peek(pieces: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
 
 
 @dataclass
-class Allowance:
+class UnpackingBudget:
     """Counts what a file unpacks to, through however many layers, against the limits."""
 
-    report: Report
+    diagnostics: Diagnostics
     packed: int = 0
     unpacked: int = 0
 
     def spend(self, size: int) -> None:
+        """Count `size` more unpacked bytes, and raise `InputError` if that passes a limit."""
         self.unpacked += size
         if self.unpacked > max(UNCHECKED_SIZE, LARGEST_RATIO * self.packed):
-            raise self.report.unusable(
+            raise self.diagnostics.unusable(
                 f"it unpacks to over {LARGEST_RATIO} times its size, which is the limit; "
                 "if that is as it should be, unpack it first or save it as CSV"
             )
         if self.unpacked > LARGEST_FILE:
-            raise too_large(self.report)
+            raise too_large(self.diagnostics)
 
-    def earning(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
+    def count_packed(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
+        """Pass on the file's own bytes, each of which allows `LARGEST_RATIO` unpacked ones."""
         for piece in pieces:
             self.packed += len(piece)
             yield piece
 
-    def spending(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
+    def count_unpacked(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
+        """Pass on unpacked bytes, and `spend` them."""
         for piece in pieces:
             self.spend(len(piece))
             yield piece
@@ -147,23 +154,29 @@ def is_text(head: bytes) -> bool:
     return not head.startswith((*PACKINGS, *ZIP, PARQUET, *OTHER_FORMATS))
 
 
-def unpack(pieces: Iterator[bytes], report: Report, allowance: Allowance) -> Iterator[bytes]:
+def unpack(
+    pieces: Iterator[bytes], diagnostics: Diagnostics, budget: UnpackingBudget
+) -> Iterator[bytes]:
     """Undo compression, whatever the file is called, and even out the pieces to a block each."""
     head, pieces = peek(pieces, BLOCK)
     layers = 0
     while packing := next((name for magic, name in PACKINGS.items() if head.startswith(magic)), ""):
         if (layers := layers + 1) > MOST_LAYERS:
-            raise report.unusable(f"it is packed more than {MOST_LAYERS} times; unpack it first")
-        head, pieces = peek(allowance.spending(_decompress(pieces, packing, report)), BLOCK)
+            raise diagnostics.unusable(
+                f"it is packed more than {MOST_LAYERS} times; unpack it first"
+            )
+        head, pieces = peek(budget.count_unpacked(_decompress(pieces, packing, diagnostics)), BLOCK)
     for magic, name in OTHER_FORMATS.items():
         if head.startswith(magic):
-            raise report.unusable(f"this is {name}; save it as CSV, JSON Lines, Parquet or xlsx")
+            raise diagnostics.unusable(
+                f"this is {name}; save it as CSV, JSON Lines, Parquet or xlsx"
+            )
     total = 0
     block = bytearray()
     for piece in pieces:
         total += len(piece)
         if total > LARGEST_FILE:
-            raise too_large(report)
+            raise too_large(diagnostics)
         if not block and len(piece) == BLOCK:
             yield piece
             continue
@@ -174,8 +187,11 @@ def unpack(pieces: Iterator[bytes], report: Report, allowance: Allowance) -> Ite
     yield bytes(block)
 
 
-def too_large(report: Report) -> Exception:
-    return report.unusable(f"it is over the limit of {LARGEST_FILE >> 30} GiB; split it by key")
+def too_large(diagnostics: Diagnostics) -> Exception:
+    """The error for a file of over `LARGEST_FILE` bytes."""
+    return diagnostics.unusable(
+        f"it is over the limit of {LARGEST_FILE >> 30} GiB; split it by key"
+    )
 
 
 class _Joined(io.RawIOBase):
@@ -195,7 +211,7 @@ class _Joined(io.RawIOBase):
         return size
 
 
-def _decompress(pieces: Iterator[bytes], packing: str, report: Report) -> Iterator[bytes]:
+def _decompress(pieces: Iterator[bytes], packing: str, diagnostics: Diagnostics) -> Iterator[bytes]:
     openers: dict[str, Callable[[Any], Any]] = {
         "gzip": gzip.open,
         "bzip2": bz2.open,
@@ -211,4 +227,4 @@ def _decompress(pieces: Iterator[bytes], packing: str, report: Report) -> Iterat
             cause = "cut short; fetch the file again"
         else:
             cause = f"corrupt ({printable(str(error))})"
-        raise report.unusable(f"the {packing} data is {cause}") from None
+        raise diagnostics.unusable(f"the {packing} data is {cause}") from None

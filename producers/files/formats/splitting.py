@@ -10,7 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from crowdshift.jit.decorators import Flags, Integers, bare_kernel, inner_kernel
-from crowdshift.producers.files.base.text_bytes import Octets
+from crowdshift.producers.files.base.text_bytes import ByteArray
 from crowdshift.producers.files.formats.text import LONGEST_LINE, Block
 
 QUOTE, NEWLINE, SPACE, TAB = b'"\n \t'
@@ -19,21 +19,27 @@ UNCLOSED, LITERAL, UNFINISHED = -1, -2, -3
 
 
 @dataclass(frozen=True)
-class Split:
-    """Row i has `cells[starts[i]:starts[i + 1]]`. Rows of empty cells are left out."""
+class SplitRows:
+    """A block's rows, split into cells.
+
+    Row i has `cells[starts[i]:starts[i + 1]]`. Rows of empty cells are left out.
+    """
 
     cells: pa.Array
     starts: Integers
     lines: Integers
     unclosed: Flags
-    initials: Octets
+    initials: ByteArray
     """The first byte of each row's first cell that is not empty."""
     rest: Block
     """The start of a row that goes on in the next block."""
 
 
-def split(block: Block, separator: str, *, width: int = 0, last: bool = True) -> Split:
-    """Cells are unquoted and trimmed. `width` is the number of columns, if that is known.
+def split(block: Block, separator: str, *, width: int = 0, last: bool = True) -> SplitRows:
+    """Split a block into rows of unquoted, trimmed cells.
+
+    `width` is the number of columns, if that is known. Unless the block is the `last`, a row whose
+    quote is still open is left in `rest`.
 
     >>> split(Block(b'a, "b,""c"\\n', 1), ",").cells.to_pylist()
     ['a', 'b,"c']
@@ -43,11 +49,11 @@ def split(block: Block, separator: str, *, width: int = 0, last: bool = True) ->
     ends = np.empty(size + 1, np.int32)
     starts, lines = np.empty((2, size // 2 + 2), np.int64)
     unclosed = np.empty(len(lines), np.bool_)
-    octets = np.frombuffer(block.content, np.uint8)
+    data = np.frombuffer(block.content, np.uint8)
     rows, used, lines_used = _split(
-        octets, ord(separator[0]), len(separator), width, last, text, ends, starts, lines, unclosed
+        data, ord(separator[0]), len(separator), width, last, text, ends, starts, lines, unclosed
     )
-    return Split(
+    return SplitRows(
         pa.StringArray.from_buffers(starts[rows], pa.py_buffer(ends), pa.py_buffer(text)),
         starts[: rows + 1],
         lines[:rows] + block.first_line,
@@ -58,47 +64,49 @@ def split(block: Block, separator: str, *, width: int = 0, last: bool = True) ->
 
 
 @inner_kernel
-def _closing_quote(octets: Octets, opening: int, mark: int, width: int, last: bool) -> int:
+def _closing_quote(
+    data: ByteArray, opening: int, separator_byte: int, width: int, last: bool
+) -> int:
     """Where the quoted cell ends, or why it does not."""
     inner_quote = False
-    breaks = marks = whole_rows = 0
+    breaks = separators = whole_rows = 0
     at = opening + 1
-    while at < len(octets):
+    while at < len(data):
         if at - opening > LONGEST_LINE:
             return UNCLOSED
-        if octets[at] == QUOTE and octets[at + 1] == QUOTE:
+        if data[at] == QUOTE and data[at + 1] == QUOTE:
             at += 1
-        elif octets[at] == QUOTE:
+        elif data[at] == QUOTE:
             after = at + 1
-            while octets[after] != mark and (octets[after] == SPACE or octets[after] == TAB):
+            while data[after] != separator_byte and (data[after] == SPACE or data[after] == TAB):
                 after += 1
-            if octets[after] == mark or octets[after] == NEWLINE:
+            if data[after] == separator_byte or data[after] == NEWLINE:
                 # Two stray quotes can enclose good rows, which show by their number of cells.
                 return UNCLOSED if whole_rows >= 2 and whole_rows == breaks - 1 else at
-            if breaks > 0 or (octets[at - 1] == mark and mark != SPACE):
+            if breaks > 0 or (data[at - 1] == separator_byte and separator_byte != SPACE):
                 return LITERAL if inner_quote else UNCLOSED
             inner_quote = True
-        elif octets[at] == mark:
-            marks += 1
-        elif octets[at] == NEWLINE:
+        elif data[at] == separator_byte:
+            separators += 1
+        elif data[at] == NEWLINE:
             if inner_quote:
                 return LITERAL
-            if breaks > 0 and width > 1 and marks == width - 1:
+            if breaks > 0 and width > 1 and separators == width - 1:
                 whole_rows += 1
             breaks += 1
-            marks = 0
+            separators = 0
         at += 1
     return UNCLOSED if last else UNFINISHED
 
 
 @bare_kernel
 def _split(
-    octets: Octets,
-    mark: int,
-    mark_length: int,
+    data: ByteArray,
+    separator_byte: int,
+    separator_length: int,
     width: int,
     last: bool,
-    text: Octets,
+    text: ByteArray,
     ends: NDArray[np.int32],
     starts: Integers,
     lines: Integers,
@@ -107,15 +115,15 @@ def _split(
     """Fill the last five arrays. Return the counts of rows found and of bytes and lines used."""
     at = line = rows = cells = size = 0
     ends[0] = starts[0] = 0
-    while at < len(octets):
+    while at < len(data):
         row_at, row_size = at, size
         lines[rows] = line
         unclosed[rows] = False
         while True:
-            while octets[at] == SPACE or (octets[at] == TAB and mark != TAB):
+            while data[at] == SPACE or (data[at] == TAB and separator_byte != TAB):
                 at += 1
-            if octets[at] == QUOTE:
-                closing = _closing_quote(octets, at, mark, width, last)
+            if data[at] == QUOTE:
+                closing = _closing_quote(data, at, separator_byte, width, last)
                 if closing == UNFINISHED:
                     return rows, row_at, lines[rows]
                 if closing == UNCLOSED:
@@ -123,29 +131,31 @@ def _split(
                 if closing >= 0:
                     at += 1
                     while at < closing:
-                        if octets[at] == NEWLINE:
+                        if data[at] == NEWLINE:
                             line += 1
-                        text[size] = octets[at]
+                        text[size] = data[at]
                         size += 1
-                        at += 2 if octets[at] == QUOTE and octets[at + 1] == QUOTE else 1
+                        at += 2 if data[at] == QUOTE and data[at + 1] == QUOTE else 1
                     at = closing + 1
             while True:
                 # An unsigned index is not checked for counting from the end.
-                octet = octets[np.uint64(at)]
-                if octet == NEWLINE or (octet == TAB and mark == SPACE):
+                byte = data[np.uint64(at)]
+                if byte == NEWLINE or (byte == TAB and separator_byte == SPACE):
                     break
-                if octet == mark and (mark_length == 1 or octets[at + 1] == mark):
+                if byte == separator_byte and (
+                    separator_length == 1 or data[at + 1] == separator_byte
+                ):
                     break
-                text[np.uint64(size)] = octet
+                text[np.uint64(size)] = byte
                 size += 1
                 at += 1
             while size > ends[cells] and (text[size - 1] == SPACE or text[size - 1] == TAB):
                 size -= 1
             cells += 1
             ends[cells] = size
-            if octets[at] == NEWLINE:
+            if data[at] == NEWLINE:
                 break
-            at += mark_length
+            at += separator_length
         at += 1
         line += 1
         if size > row_size:

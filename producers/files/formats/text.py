@@ -8,13 +8,13 @@ from itertools import chain
 
 import numpy as np
 
-from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.producers.files.base.diagnostics import Diagnostics
 
 LONGEST_LINE = 4 * 2**20
 ENDLESS_LINE = 64 * 2**20
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-MARKS = {
+BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -37,30 +37,39 @@ class Block:
     first_line: int
 
 
-def read_blocks(pieces: Iterator[bytes], encoding: str | None, report: Report) -> Iterator[Block]:
-    """A block for each piece that ends a line, so that a live pipe is never kept waiting."""
+def read_blocks(
+    pieces: Iterator[bytes], encoding: str | None, diagnostics: Diagnostics
+) -> Iterator[Block]:
+    """Decode a file's bytes into blocks of lines. `encoding` is the user's, if they gave one.
+
+    There is a block for each piece that ends a line, so that a live pipe is never kept waiting.
+    """
     line = 1
     warned = False
     rest = b""
     dropped = 0
-    for piece in _with_line_feeds(_as_utf8(pieces, encoding, report)):
+    for piece in _with_line_feeds(_as_utf8(pieces, encoding, diagnostics)):
         end = piece.find(b"\n")
         length = dropped + len(rest) + (len(piece) if end < 0 else end)
         if length > ENDLESS_LINE:
-            raise report.unusable(f"line {line} runs past {ENDLESS_LINE >> 20} MiB without an end")
+            raise diagnostics.unusable(
+                f"line {line} runs past {ENDLESS_LINE >> 20} MiB without an end"
+            )
         if end < 0:
             rest, dropped = (b"", length) if length > LONGEST_LINE else (rest + piece, 0)
             continue
         if length > LONGEST_LINE:
-            report.reject(line, "malformed", f"longer than the limit of {LONGEST_LINE >> 20} MiB")
+            diagnostics.reject(
+                line, "malformed", f"longer than the limit of {LONGEST_LINE >> 20} MiB"
+            )
             rest, dropped, piece = b"", 0, piece[end:]
         cut = piece.rfind(b"\n") + 1
         content, rest = rest + piece[:cut], piece[cut:]
         if not content.isascii():
-            content, bad_line = _mend(content)
+            content, bad_line = _repair_utf8(content)
             if bad_line is not None and not warned:
                 warned = True
-                _note_strays(line + bad_line, report)
+                _note_bad_bytes(line + bad_line, diagnostics)
         # DOS ends a file with Ctrl-Z, and a crash can pad one with zeros.
         if content.endswith((b"\x1a\n", b"\0\n")):
             content = content[:-1].rstrip(b"\x1a\0") + b"\n"
@@ -69,17 +78,19 @@ def read_blocks(pieces: Iterator[bytes], encoding: str | None, report: Report) -
         line += int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n")))
 
 
-def read_text(pieces: Iterator[bytes], encoding: str | None, report: Report) -> Iterator[str]:
-    """Decoded as blocks are, but cut anywhere, for a format whose lines may be of any length."""
+def read_text(
+    pieces: Iterator[bytes], encoding: str | None, diagnostics: Diagnostics
+) -> Iterator[str]:
+    """Decode as `read_blocks` does, but cut anywhere, for lines that may be of any length."""
     decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
     line = 1
     warned = False
-    for piece in chain(_as_utf8(pieces, encoding, report), [None]):
+    for piece in chain(_as_utf8(pieces, encoding, diagnostics), [None]):
         text = decoder.decode(piece or b"", final=piece is None)
         if not text.isascii() and (stray := _ESCAPED.search(text)):
             if not warned:
                 warned = True
-                _note_strays(line + _line_ends(text[: stray.start()]), report)
+                _note_bad_bytes(line + _line_ends(text[: stray.start()]), diagnostics)
             text = text.translate(_ESCAPED_AS_1252)
         yield text
         line += _line_ends(text)
@@ -89,24 +100,27 @@ def _line_ends(text: str) -> int:
     return text.count("\n") or text.count("\r")
 
 
-def _note_strays(line: int, report: Report) -> None:
-    report.note(
+def _note_bad_bytes(line: int, diagnostics: Diagnostics) -> None:
+    diagnostics.note(
         f"bytes that are not UTF-8 (first on line {line}) were read as Windows-1252; "
         "if names look wrong, give --encoding"
     )
 
 
-def encoding_of(head: bytes, given: str | None, report: Report) -> str:
-    marked = next((name for mark, name in MARKS.items() if head.startswith(mark)), None)
-    encoding = marked or given or _unmarked_encoding(head, report)
+def encoding_of(head: bytes, given: str | None, diagnostics: Diagnostics) -> str:
+    """A file's encoding: by its byte-order mark, or else as `given`, or else by a guess."""
+    marked = next((name for mark, name in BYTE_ORDER_MARKS.items() if head.startswith(mark)), None)
+    encoding = marked or given or _unmarked_encoding(head, diagnostics)
     if encoding in ("utf-16", "utf-32") and not marked:
         encoding += "-le" if head[:1] != b"\0" else "-be"
     return encoding
 
 
-def _as_utf8(pieces: Iterator[bytes], given: str | None, report: Report) -> Iterator[bytes]:
+def _as_utf8(
+    pieces: Iterator[bytes], given: str | None, diagnostics: Diagnostics
+) -> Iterator[bytes]:
     head = next(pieces, b"")
-    encoding = encoding_of(head, given, report)
+    encoding = encoding_of(head, given, diagnostics)
     if encoding in ("utf-8", "utf-8-sig"):
         yield head
         yield from pieces
@@ -119,21 +133,21 @@ def _as_utf8(pieces: Iterator[bytes], given: str | None, report: Report) -> Iter
         text = decoder.decode(piece, final=following is None)
         if "\ufffd" in text and not warned:
             warned = True
-            report.note(f"some bytes are not {encoding} and were replaced; check --encoding")
+            diagnostics.note(f"some bytes are not {encoding} and were replaced; check --encoding")
         yield text.encode(errors="replace")
         piece = following
 
 
-def _unmarked_encoding(head: bytes, report: Report) -> str:
+def _unmarked_encoding(head: bytes, diagnostics: Diagnostics) -> str:
     head = head[:4096].rstrip(b"\0")
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8 and min(even, odd) <= max(even, odd) / 10:
         encoding = "utf-16-be" if even > odd else "utf-16-le"
         if "\n" in head.decode(encoding, "replace").replace("\r", "\n"):
-            report.note(f"read as {encoding.upper()}")
+            diagnostics.note(f"read as {encoding.upper()}")
             return encoding
     if len(head) - len(head.translate(None, _CONTROLS)) > max(2, len(head) / 50):
-        raise report.unusable("this is binary data, not CSV or JSON Lines")
+        raise diagnostics.unusable("this is binary data, not CSV or JSON Lines")
     return "utf-8"
 
 
@@ -156,7 +170,7 @@ def _with_line_feeds(pieces: Iterator[bytes]) -> Iterator[bytes]:
         yield b"\n"
 
 
-def _mend(content: bytes) -> tuple[bytes, int | None]:
+def _repair_utf8(content: bytes) -> tuple[bytes, int | None]:
     """Valid UTF-8, and the index of the first line that was not.
 
     Deciding byte by byte serves a legacy file, a stray byte and a mixture of encodings alike.

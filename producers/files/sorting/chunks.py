@@ -1,4 +1,4 @@
-"""Runs of events that move to the disk once they are many, and are written there only once."""
+"""Chunks of events that move to the disk once they are many, and are written there only once."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from crowdshift.producers.files.base import spool
-from crowdshift.producers.files.base.spool import Scratch
+from crowdshift.producers.files.base.spool import ScratchFile
 from crowdshift.streams.events.batch import CATEGORY, COLUMNS, Batch
 
 # A mapping takes a file descriptor, so the small pieces, of which many are held, are copied.
@@ -25,6 +25,7 @@ def constants_of(batch: Batch) -> dict[str, str]:
 
 
 def with_constants(table: pa.RecordBatch, constants: Mapping[str, str]) -> pa.RecordBatch:
+    """Put back the columns that `constants_of` found."""
     columns = dict(zip(table.schema.names, table.columns, strict=True))
     zeros = pa.array(np.zeros(len(table), np.int32))
     for name, text in constants.items():
@@ -33,14 +34,14 @@ def with_constants(table: pa.RecordBatch, constants: Mapping[str, str]) -> pa.Re
 
 
 @dataclass(frozen=True)
-class _Place:
-    scratch: Scratch
+class _DiskLocation:
+    scratch: ScratchFile
     start: int
     stop: int
     constants: Mapping[str, str]
 
     @classmethod
-    def write(cls, batch: Batch, scratch: Scratch) -> Self:
+    def write(cls, batch: Batch, scratch: ScratchFile) -> Self:
         constants = constants_of(batch)
         varying = batch.table.drop_columns(list(constants))
         with scratch.appending() as file:
@@ -49,19 +50,19 @@ class _Place:
                 stream.write_batch(varying)
             return cls(scratch, start, file.tell(), constants)
 
-    def read(self) -> "Stored":
-        """Of a mapped run, only the columns that are used are fetched."""
+    def read(self) -> "StoredBatch":
+        """Of a mapped chunk, only the columns that are used are fetched."""
         fetch = self.scratch.read if self.stop - self.start < SMALLEST_MAPPED else self.scratch.map
         content = pa.py_buffer(fetch(self.start, self.stop))
         varying = pa.ipc.open_stream(content).read_next_batch()
-        return Stored(with_constants(varying, self.constants), self)
+        return StoredBatch(with_constants(varying, self.constants), self)
 
 
 @dataclass(frozen=True)
-class Stored(Batch):
-    """A run that knows where it is on the disk. One that is made from it has no `source`."""
+class StoredBatch(Batch):
+    """A batch that knows where it is on the disk. One that is made from it has no `source`."""
 
-    source: _Place | None = None
+    source: _DiskLocation | None = None
 
     def with_column(self, name: str, values: Any) -> Self:
         if self.source is None or not isinstance(values, str) or COLUMNS[name] != CATEGORY:
@@ -70,33 +71,35 @@ class Stored(Batch):
         return type(self)(with_constants(self.table, {name: values}), source)
 
 
-def _place_of(batch: Batch) -> _Place | None:
-    return batch.source if isinstance(batch, Stored) else None
+def _location_of(batch: Batch) -> _DiskLocation | None:
+    return batch.source if isinstance(batch, StoredBatch) else None
 
 
-class Runs(Sequence[Batch]):
-    """A list of batches that moves to the disk once it is large."""
+class BatchSpool(Sequence[Batch]):
+    """A list of batches that moves to the disk once it is large, or at once if `on_disk`."""
 
     def __init__(self, *, on_disk: bool = False) -> None:
-        self._room = -1 if on_disk else spool.HELD_BYTES
+        self._bytes_left = -1 if on_disk else spool.HELD_BYTES
         self._held: list[Batch] = []
-        self._places: list[_Place] = []
-        self._scratch = Scratch()
+        self._places: list[_DiskLocation] = []
+        self._scratch = ScratchFile()
 
     @classmethod
     def of(cls, batches: Iterable[Batch], *, on_disk: bool = False) -> Self:
-        runs = cls(on_disk=on_disk)
+        chunks = cls(on_disk=on_disk)
         for batch in batches:
-            runs.append(batch)
-        return runs
+            chunks.append(batch)
+        return chunks
 
     def append(self, batch: Batch) -> None:
         self._held.append(batch)
-        if self._room >= 0:
-            self._room -= batch.table.nbytes
-        if self._room < 0:
+        if self._bytes_left >= 0:
+            self._bytes_left -= batch.table.nbytes
+        if self._bytes_left < 0:
             held, self._held = self._held, []
-            self._places += [_place_of(each) or _Place.write(each, self._scratch) for each in held]
+            self._places += [
+                _location_of(each) or _DiskLocation.write(each, self._scratch) for each in held
+            ]
 
     def __len__(self) -> int:
         return len(self._held) + len(self._places)
@@ -108,16 +111,16 @@ class Runs(Sequence[Batch]):
         return (self[index] for index in range(len(self)))
 
 
-class Gatherer:
-    """Joins batches into runs of a size that can be sorted in memory."""
+class Coalescer:
+    """Joins batches into chunks of a size that can be sorted in memory."""
 
     def __init__(self) -> None:
         self._held: list[Batch] = []
         self._size = 0
 
     def add(self, batch: Batch) -> list[Batch]:
-        """The runs that are now complete. One that is on the disk is left as it is."""
-        if _place_of(batch):
+        """Take a batch, and return the chunks now complete. One on the disk is left as it is."""
+        if _location_of(batch):
             return [*self.flush(), batch]
         if len(batch):
             self._held.append(batch)
@@ -125,12 +128,14 @@ class Gatherer:
         return self.flush() if self._size >= spool.HELD_BYTES // 4 else []
 
     def flush(self) -> list[Batch]:
+        """Return what is still held as one chunk, or none."""
         held, self._held, self._size = self._held, [], 0
         return held if len(held) < 2 else [Batch.concat(held)]
 
 
-def gathered(batches: Iterable[Batch]) -> Iterator[Batch]:
-    gatherer = Gatherer()
+def coalesced(batches: Iterable[Batch]) -> Iterator[Batch]:
+    """The same rows, joined into chunks of a size that can be sorted in memory."""
+    coalescer = Coalescer()
     for batch in batches:
-        yield from gatherer.add(batch)
-    yield from gatherer.flush()
+        yield from coalescer.add(batch)
+    yield from coalescer.flush()

@@ -9,7 +9,12 @@ import pyarrow.compute as pc
 from crowdshift.jit.decorators import Flags, Hashes, Integers, kernel
 from crowdshift.producers.files.base.arrays import flags
 from crowdshift.producers.files.columns.kinds import kind_named
-from crowdshift.producers.files.sorting.chunks import Runs, constants_of, gathered, with_constants
+from crowdshift.producers.files.sorting.chunks import (
+    BatchSpool,
+    coalesced,
+    constants_of,
+    with_constants,
+)
 from crowdshift.producers.files.sorting.merging import hardly_overlap, swept, windows
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.keys.hashing import hash_texts, mix
@@ -17,17 +22,20 @@ from crowdshift.streams.keys.hashing import hash_texts, mix
 BATCH_SIZE = 65_536
 
 
-def in_time_order(runs: Iterable[Batch]) -> Iterator[Batch]:
-    """The same batches, however the rows are cut into runs. A sequence has no empty run."""
-    if not isinstance(runs, Sequence):
-        runs = Runs.of(gathered(runs))
-    if len(runs) == 1:
-        yield from _in_batches(runs[0], time_order(runs[0], _keys_with_seen(runs[0])))
-    elif runs:
-        yield from evened(_merged(runs))
+def in_time_order(chunks: Iterable[Batch]) -> Iterator[Batch]:
+    """Sort events by time, into batches that do not depend on how the rows came in chunks.
+
+    If `chunks` is a sequence, none of them may be empty.
+    """
+    if not isinstance(chunks, Sequence):
+        chunks = BatchSpool.of(coalesced(chunks))
+    if len(chunks) == 1:
+        yield from _in_batches(chunks[0], time_order(chunks[0], _keys_with_seen(chunks[0])))
+    elif chunks:
+        yield from rebatched(_merged(chunks))
 
 
-def evened(batches: Iterable[Batch]) -> Iterator[Batch]:
+def rebatched(batches: Iterable[Batch]) -> Iterator[Batch]:
     """The same rows in full batches, but for the last."""
     held: list[Batch] = []
     room = BATCH_SIZE
@@ -43,26 +51,28 @@ def evened(batches: Iterable[Batch]) -> Iterator[Batch]:
         yield Batch.concat(held)
 
 
-def _merged(runs: Sequence[Batch]) -> Iterator[Batch]:
+def _merged(chunks: Sequence[Batch]) -> Iterator[Batch]:
     keys_with_seen: set[str] = set()
-    constants = constants_of(runs[0])
+    constants = constants_of(chunks[0])
     firsts, lowest, highest = [0], [], []
-    for run in runs:
-        keys_with_seen.update(_keys_with_seen(run))
-        constants = dict(constants.items() & constants_of(run).items())
-        times = run.column("time").to_numpy()
-        firsts.append(firsts[-1] + len(run))
+    for chunk in chunks:
+        keys_with_seen.update(_keys_with_seen(chunk))
+        constants = dict(constants.items() & constants_of(chunk).items())
+        times = chunk.column("time").to_numpy()
+        firsts.append(firsts[-1] + len(chunk))
         lowest.append(int(times.min()))
         highest.append(int(times.max()))
 
     def numbered(index: int) -> Batch:
         numbers = pa.array(np.arange(firsts[index], firsts[index + 1]))
-        return Batch(runs[index].table.drop_columns(list(constants)).append_column("row", numbers))
+        return Batch(
+            chunks[index].table.drop_columns(list(constants)).append_column("row", numbers)
+        )
 
     if hardly_overlap(lowest, highest):
         in_turn = swept(numbered, lowest, "time")
     else:
-        in_turn = windows(map(numbered, range(len(runs))), "time", len(runs))
+        in_turn = windows(map(numbered, range(len(chunks))), "time", len(chunks))
     done = 0
     for window in filter(len, in_turn):
         events = Batch(with_constants(window.table.drop_columns("row"), constants))
@@ -160,6 +170,7 @@ def _sort_within(groups: Integers, hashes: Hashes) -> Integers:
 
 @kernel
 def _blend(hashes: Hashes, words: Hashes) -> Hashes:
+    """Fold a word into each hash: mix(hash XOR mix(word + 2⁶⁴/φ)), with φ the golden ratio."""
     blended = np.empty(len(hashes), np.uint64)
     for index in range(len(hashes)):
         blended[index] = mix(hashes[index] ^ mix(words[index] + np.uint64(0x9E3779B97F4A7C15)))

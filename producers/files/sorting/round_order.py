@@ -16,7 +16,9 @@ SCATTERED = (
 
 
 def in_round_order(batch: Batch, untimed: Collection[str], on_note: Callable[[str], None]) -> Batch:
-    """Reorder only the keys that would lose rounds. `untimed` are the files that have no times.
+    """Put moves in round order, in those keys that would otherwise lose rounds.
+
+    `untimed` are the files that have no times.
 
     A key in which a player has a round twice is left alone, as its numbering may have restarted.
     """
@@ -51,12 +53,15 @@ def in_round_order(batch: Batch, untimed: Collection[str], on_note: Callable[[st
     return batch
 
 
-def check_round_order(runs: Iterable[Batch], on_note: Callable[[str], None]) -> None:
-    """For input too large to reorder. A whole run by one player is a sign of sorting by player."""
-    for run in runs:
+def check_round_order(chunks: Iterable[Batch], on_note: Callable[[str], None]) -> None:
+    """Warn if moves are out of round order, in input too large to reorder.
+
+    A whole chunk by one player is a sign of sorting by player.
+    """
+    for chunk in chunks:
         notes: list[str] = []
-        in_round_order(run, (), notes.append)
-        if notes or (len(_moves(run)) > RECENT_ROUNDS and len(run.codes("player")[1]) == 1):
+        in_round_order(chunk, (), notes.append)
+        if notes or (len(_moves(chunk)) > RECENT_ROUNDS and len(chunk.codes("player")[1]) == 1):
             on_note(SCATTERED)
             return
 

@@ -43,7 +43,10 @@ _FIRST_SERIAL, _LAST_SERIAL = 25_569, 73_051
 
 
 def read_time(text: str, order: DateOrder | None = None, *, serial: bool = False) -> int:
-    """Microseconds since 1970. `serial` says that a number counts a spreadsheet's days.
+    """Read a cell as microseconds since 1970: by `parse_time`, or else as people write dates.
+
+    `order` settles dates such as 01/02/2024. `serial` says that a number counts a spreadsheet's
+    days.
 
     >>> read_time("Thu Sep 18 09:12:00 +0000 2014") == read_time("18/9/2014 11:12 am CEST", "dmy")
     True
@@ -80,6 +83,7 @@ def looks_like_time(text: str) -> bool:
 
 
 def looks_like_clock(text: str) -> bool:
+    """Whether this is a time of day alone, such as 9:12 pm."""
     return _CLOCK.fullmatch(text.lower()) is not None
 
 

@@ -36,7 +36,7 @@ _DATE_AND_CLOCK = (
 
 
 @dataclass(frozen=True)
-class Spelling:
+class CellFormat:
     """How a file that is not made of our own events writes its times and numbers."""
 
     date_order: DateOrder | None = None
@@ -44,20 +44,23 @@ class Spelling:
     serial_days: bool = False
 
     def time(self, text: str) -> int:
+        """Read a cell as microseconds since 1970, or raise `ValueError`."""
         return read_time(text, self.date_order, serial=self.serial_days)
 
     def number(self, text: str) -> str:
+        """Rewrite a cell's number for `float` to read. Other text comes back as it is."""
         return plain_number(text, self.decimal)
 
 
 Columns = dict[str, pa.Array]
-Form = Callable[[pa.Array, Integers, Integers], None]
+TimeShortcut = Callable[[pa.Array, Integers, Integers], None]
 """Given texts and their places, fills in the times of those that have one form."""
-Reader = Callable[[str, pa.Array, Spelling | None], Columns]
+Reader = Callable[[str, pa.Array, CellFormat | None], Columns]
 """From a field's name and texts to its column, and to any other column that it settles."""
 
 
-def read_names(field: str, texts: pa.Array, spelling: Spelling | None) -> Columns:
+def read_names(field: str, texts: pa.Array, cell_format: CellFormat | None) -> Columns:
+    """Read keys, ids and the like: trimmed, and neither empty nor too long."""
     if are_trimmed(texts, LONGEST_NAME):
         return {field: texts}
     names = pc.utf8_trim_whitespace(texts)
@@ -65,23 +68,24 @@ def read_names(field: str, texts: pa.Array, spelling: Spelling | None) -> Column
     return {field: only(names, (lengths > 0) & (lengths <= LONGEST_NAME))}
 
 
-def read_numbers(field: str, texts: pa.Array, spelling: Spelling | None) -> Columns:
+def read_numbers(field: str, texts: pa.Array, cell_format: CellFormat | None) -> Columns:
+    """Read floats, written as `cell_format` says or, with None, as in JSON."""
     # The first few cells save a pass over a column of fractions or words.
     if (whole_numbers(texts[:20]) >= 0).all() and ((numbers := whole_numbers(texts)) >= 0).all():
         return {field: pa.array(numbers.astype(np.float64))}
-    return {field: map_distinct(texts, lambda text: _number(text, spelling), pa.float64())}
+    return {field: map_distinct(texts, lambda text: _number(text, cell_format), pa.float64())}
 
 
-def read_number_lists(field: str, texts: pa.Array, spelling: Spelling | None) -> Columns:
-    """A lone number stands for a list of one."""
-    numbers = read_numbers(field, texts, spelling)[field]
+def read_number_lists(field: str, texts: pa.Array, cell_format: CellFormat | None) -> Columns:
+    """Read each lone number as a list of one. Longer lists are left to the model."""
+    numbers = read_numbers(field, texts, cell_format)[field]
     offsets = np.arange(len(texts) + 1, dtype=np.int32)
     return {field: pa.ListArray.from_arrays(offsets, numbers, mask=numbers.is_null())}
 
 
-def read_ratings(field: str, texts: pa.Array, spelling: Spelling | None) -> Columns:
-    """Numbers or votes. A vote brings its own scale."""
-    numbers = read_numbers(field, texts, spelling)[field]
+def read_ratings(field: str, texts: pa.Array, cell_format: CellFormat | None) -> Columns:
+    """Read numbers or votes. A vote also settles its row's `scale`."""
+    numbers = read_numbers(field, texts, cell_format)[field]
     if numbers.null_count == texts.null_count:
         return {field: numbers}
     votes = map_distinct(texts, yes_or_no, pa.bool_())
@@ -91,30 +95,34 @@ def read_ratings(field: str, texts: pa.Array, spelling: Spelling | None) -> Colu
     }
 
 
-def read_scales(field: str, texts: pa.Array, spelling: Spelling | None) -> Columns:
+def read_scales(field: str, texts: pa.Array, cell_format: CellFormat | None) -> Columns:
+    """Read `LOW:HIGH[:STEP]`, and write each scale in its one standard way."""
     return {field: map_distinct(texts, lambda text: str(Scale.parse(text)), pa.string())}
 
 
-def read_times(field: str, texts: pa.Array, spelling: Spelling | None) -> Columns:
-    if not (spelling and spelling.serial_days) and (plain := _all_unix(texts)) is not None:
+def read_times(field: str, texts: pa.Array, cell_format: CellFormat | None) -> Columns:
+    """Read times: the common forms a column at once, and each other distinct text by itself."""
+    if not (cell_format and cell_format.serial_days) and (plain := _all_unix(texts)) is not None:
         return {field: pa.array(plain)}
-    read_one = spelling.time if spelling else parse_time
-    forms: list[Form] = [_whole_unix, _iso, _fractional_unix]
-    if spelling:
-        forms = [] if spelling.serial_days else [*forms, partial(_date_and_clock, read_one)]
+    read_one = cell_format.time if cell_format else parse_time
+    shortcuts: list[TimeShortcut] = [_whole_unix, _iso, _fractional_unix]
+    if cell_format:
+        shortcuts = (
+            [] if cell_format.serial_days else [*shortcuts, partial(_date_and_clock, read_one)]
+        )
     times = np.full(len(texts), UNREAD)
     left = flags(texts.is_valid())
-    for read_form in forms:
+    for shortcut in shortcuts:
         if left.any():
-            read_form(_part(texts, left), np.flatnonzero(left), times)
+            shortcut(_part(texts, left), np.flatnonzero(left), times)
             left &= times == UNREAD
     if left.any():
         times[left] = map_distinct(texts.filter(left), read_one, pa.int64()).fill_null(UNREAD)
     return {field: pa.array(times, mask=out_of_range(times))}
 
 
-def _number(text: str, spelling: Spelling | None) -> float | None:
-    text = spelling.number(text) if spelling else text
+def _number(text: str, cell_format: CellFormat | None) -> float | None:
+    text = cell_format.number(text) if cell_format else text
     return float(text) if PLAIN_NUMBER.fullmatch(text) else None
 
 

@@ -44,7 +44,9 @@ def denominators(columns: Iterable[pa.Array]) -> set[int]:
 
 
 def plain_number(text: str, mark: DecimalMark | None = None) -> str:
-    """Respell a number for a program to read. Other text comes back as it is.
+    """Rewrite a number for `float` to read, by the decimal `mark` if that is known.
+
+    Other text comes back as it is.
 
     >>> [plain_number(text) for text in ("4,5", "−3", "4.0 out of 5 stars", "★★☆", "good")]
     ['4.5', '-3', '4.0', '2', 'good']

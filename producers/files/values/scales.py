@@ -50,8 +50,8 @@ def _fits(values: Floats, counts: Integers, low: float, high: float) -> bool:
         if values[beyond <= 0].max(initial=0) <= 1 and HALF_STARS.low in values:
             return False
     inside = beyond <= 0
-    wild = (beyond > high - low) & (np.abs(values) > 10)
-    near = ~inside & ~wild
+    far = (beyond > high - low) & (np.abs(values) > 10)
+    near = ~inside & ~far
     if (low, high) == SEVEN_POINTS:
         # Only plenty of ratings can show that the top of a ten-point scale is never used.
         unused = not ((values[~inside] >= 0) & (values[~inside] <= 10)).any()
@@ -61,14 +61,14 @@ def _fits(values: Floats, counts: Integers, low: float, high: float) -> bool:
         return True
     if inside.sum() < 2 and near.any():
         return False
-    if counts[wild].sum() > total * (0.25 if wild.sum() <= 3 else 0.02):
+    if counts[far].sum() > total * (0.25 if far.sum() <= 3 else 0.02):
         return False
-    strays = counts[near].sum()
-    if near.sum() <= 4 and strays <= max(total / 100, total >= 20):
+    outliers = counts[near].sum()
+    if near.sum() <= 4 and outliers <= max(total / 100, total >= 20):
         return True
     # A code for "no answer", such as -1 or 9, can be common, but stands apart from the levels.
     apart = near.sum() <= 2 and inside.sum() >= 4 and (beyond[near] >= 2).all()
-    return bool(apart and total >= 20 and strays <= total / 10)
+    return bool(apart and total >= 20 and outliers <= total / 10)
 
 
 def _own_range(values: Floats, counts: Integers) -> tuple[float, float]:
@@ -84,6 +84,6 @@ def _own_range(values: Floats, counts: Integers) -> tuple[float, float]:
 
 
 def scale_up_to(top: int, batches: Iterable[Batch]) -> str:
-    """For ratings that say what they are out of."""
+    """The scale, as text, of ratings that say that they are out of `top`."""
     halves = top == 10 and any((batch.numbers("value") % 1 > 0).any() for batch in batches)
     return f"0:{top}:0.5" if halves else str(Scale.parse(f"0:{top}"))

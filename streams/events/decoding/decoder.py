@@ -22,7 +22,7 @@ from crowdshift.streams.errors import Rejection
 from crowdshift.streams.events import EVENT_MODELS, parse_event
 from crowdshift.streams.events.base import Event
 from crowdshift.streams.events.batch import EVENT_COLUMNS, Batch
-from crowdshift.streams.events.decoding.plain_forms import Column, plain_form
+from crowdshift.streams.events.decoding.plain_forms import ValueList, plain_form
 from crowdshift.streams.events.decoding.times import parse_times
 
 _KINDS = list(EVENT_MODELS)
@@ -33,6 +33,8 @@ _LONG_NUMBER = re.compile(rb"(?<!\d)\d{%d}" % _MOST_DIGITS)
 
 @dataclass(frozen=True)
 class Decoded:
+    """The outcome of `decode_events`: the valid events, and a rejection for each other record."""
+
     batch: Batch
     """The good events, in order."""
     indices: Integers
@@ -48,10 +50,11 @@ class _Part:
     indices: Integers
     kinds: Integers
     times: Integers
-    columns: dict[str, Column]
+    columns: dict[str, ValueList]
 
 
 def decode_event(record: bytes) -> Event | Rejection:
+    """Decode and validate one record of JSON."""
     try:
         return parse_event(json.loads(record))
     except RecursionError:
@@ -61,7 +64,7 @@ def decode_event(record: bytes) -> Event | Rejection:
 
 
 def decode_events(records: Sequence[bytes]) -> Decoded:
-    """Each record is one event. None can raise, or affect another.
+    """Decode and validate records of one JSON event each. None can raise, or affect another.
 
     >>> decoded = decode_events([b"[]", b'{"kind": "count", "key": 7, "time": 60, "value": 3}'])
     >>> list(decoded.batch.events()), decoded.indices.tolist()
@@ -69,13 +72,13 @@ def decode_events(records: Sequence[bytes]) -> Decoded:
     >>> decoded.rejections[0].message
     'an event is an object, not []'
     """
-    rows, doubts = _read_plain(records)
-    parts = [_finish(alike, indices, doubts) for alike, indices in _by_kind(rows)]
+    rows, fallback_rows = _read_plain(records)
+    parts = [_validate_columns(alike, indices, fallback_rows) for alike, indices in _by_kind(rows)]
     plain = np.ones(len(records), np.bool_)
-    plain[list(doubts)] = False
+    plain[list(fallback_rows)] = False
     kept = [plain[part.indices] for part in parts]
     events, rejections = {}, {}
-    for index in sorted(doubts):
+    for index in sorted(fallback_rows):
         parsed = decode_event(records[index])
         if isinstance(parsed, Rejection):
             rejections[index] = parsed
@@ -85,7 +88,7 @@ def decode_events(records: Sequence[bytes]) -> Decoded:
         parts.append(_part_of(events))
         kept.append(np.ones(len(events), np.bool_))
     batch, indices = _joined(parts), np.concatenate([part.indices for part in parts])
-    if doubts or len(parts) > 1:
+    if fallback_rows or len(parts) > 1:
         order = np.flatnonzero(np.concatenate(kept))
         order = order[np.argsort(indices[order], kind="stable")]
         batch, indices = batch.take(order), indices[order]
@@ -101,22 +104,22 @@ def _decoder() -> msgspec.json.Decoder[Any]:
 def _read_plain(records: Sequence[bytes]) -> tuple[list[Any], set[int]]:
     """A struct or None for each record, and the records in doubt."""
     rows: list[Any] = []
-    doubts = set()
+    fallback_rows = set()
     decoded = map(_decoder().decode, records)
     while len(rows) < len(records):
         try:
             # What was read before an error stays in the list, and `decoded` goes on after it.
             rows.extend(decoded)
         except (msgspec.DecodeError, ValueError, RecursionError):
-            doubts.add(len(rows))
+            fallback_rows.add(len(rows))
             rows.append(None)
     # msgspec skips unknown fields without these two checks.
     if not _is_utf8(b"\n".join(records)):
-        doubts.update(i for i, record in enumerate(records) if not _is_utf8(record))
+        fallback_rows.update(i for i, record in enumerate(records) if not _is_utf8(record))
     if max(map(len, records), default=0) > _MOST_DIGITS:
         long = (i for i, record in enumerate(records) if len(record) > _MOST_DIGITS)
-        doubts.update(i for i in long if _LONG_NUMBER.search(records[i]))
-    return rows, doubts
+        fallback_rows.update(i for i in long if _LONG_NUMBER.search(records[i]))
+    return rows, fallback_rows
 
 
 def _is_utf8(content: bytes) -> bool:
@@ -137,24 +140,24 @@ def _by_kind(rows: list[Any]) -> list[tuple[list[Any], Integers]]:
     return [([rows[i] for i in indices], np.array(indices)) for indices in places.values()]
 
 
-def _finish(rows: list[Any], indices: Integers, doubts: set[int]) -> _Part:
-    """Rows of one kind as columns. Adds to `doubts`."""
+def _validate_columns(rows: list[Any], indices: Integers, fallback_rows: set[int]) -> _Part:
+    """Rows of one kind as columns. Adds to `fallback_rows`."""
     kind = rows[0].__struct_config__.tag
     form = plain_form(kind)
     assert form is not None
-    doubted: set[int] = set()
+    unsure: set[int] = set()
     columns = {}
-    for name, finish in form.finishers.items():
+    for name, validate_column in form.validators.items():
         values = list(map(attrgetter(name), rows))
         if values[0] is not None or values.count(None) < len(values):
-            columns[name] = finish(values, doubted)
-    times = parse_times(list(map(attrgetter("time"), rows)), doubted)
+            columns[name] = validate_column(values, unsure)
+    times = parse_times(list(map(attrgetter("time"), rows)), unsure)
     if form.needs_one_of:
         blank = [None] * len(rows)
         content = zip(*(columns.get(name, blank) for name in form.needs_one_of), strict=True)
         nothing = (None,) * len(form.needs_one_of)
-        doubted.update(row for row, found in enumerate(content) if found == nothing)
-    doubts.update(indices[list(doubted)].tolist())
+        unsure.update(row for row, found in enumerate(content) if found == nothing)
+    fallback_rows.update(indices[list(unsure)].tolist())
     return _Part(indices, np.full(len(rows), _KINDS.index(kind)), times, columns)
 
 

@@ -17,8 +17,8 @@ from crowdshift.streams.events import EVENT_MODELS
 from crowdshift.streams.events.base import as_list, as_name, as_optional_name
 from crowdshift.streams.events.sentiment import as_text
 
-Column = list[Any]
-Finisher = Callable[[Column, set[int]], Column]
+ValueList = list[Any]
+ColumnValidator = Callable[[ValueList, set[int]], ValueList]
 """Makes values what the model would, and adds the rows that it cannot vouch for to the set."""
 Schema = Mapping[str, Any]
 
@@ -36,14 +36,17 @@ _EVENT_VALIDATORS = {"_read_vote": (), "_check_content": ("value", "text")}
 
 @dataclass(frozen=True)
 class PlainForm:
+    """The msgspec struct for one kind of event, and the checks left to make on its columns."""
+
     struct: type[msgspec.Struct]
-    finishers: dict[str, Finisher]
+    validators: dict[str, ColumnValidator]
     """For every field but `kind` and `time`."""
     needs_one_of: tuple[str, ...]
 
 
 @cache
 def plain_form(kind: str) -> PlainForm | None:
+    """Derive a kind's plain form from its model. None if the model has a rule unknown here."""
     schema: Schema = EVENT_MODELS[kind].__pydantic_core_schema__
     needs_one_of: tuple[str, ...] = ()
     while schema["type"] != "model-fields":
@@ -53,7 +56,7 @@ def plain_form(kind: str) -> PlainForm | None:
             needs_one_of += _EVENT_VALIDATORS[name]
         schema = schema["schema"]
     fields: list[Any] = [("time", str | _Int64 | float)]
-    finishers = {}
+    validators = {}
     for name, field in schema["fields"].items():
         if name in ("kind", "time"):
             continue
@@ -61,72 +64,74 @@ def plain_form(kind: str) -> PlainForm | None:
         if optional and field["schema"]["default"] is not None:
             return None
         inner = field["schema"]["schema"] if optional else field["schema"]
-        written, finishers[name] = _derive(inner) or (_Word, _by_validator(inner))
+        written, validators[name] = _derive(inner) or (_Word, _by_validator(inner))
         fields.append((name, written | None, None) if optional else (name, written))
     struct = msgspec.defstruct(kind, fields, tag_field="kind", tag=kind, kw_only=True, gc=False)
-    return PlainForm(struct, finishers, needs_one_of)
+    return PlainForm(struct, validators, needs_one_of)
 
 
-def _derive(schema: Schema) -> tuple[Any, Finisher] | None:
+def _derive(schema: Schema) -> tuple[Any, ColumnValidator] | None:
     """The type that msgspec is to insist on, and what is then left to do."""
     shape = schema["type"]
     if shape == "nullable":
         return _derive(schema["schema"])
     if shape == "function-before" and (inner := _derive(schema["schema"])):
-        validator, (written, finish) = schema["function"]["function"], inner
+        validator, (written, validate_column) = schema["function"]["function"], inner
         if validator in (as_name, as_optional_name):
             return written | _Int64, _names
         if validator is as_text:
             return written, _texts
-        if validator is as_list and finish is _unchanged:
+        if validator is as_list and validate_column is _unchanged:
             return written | float, _lists
     if not schema.keys() <= _UNDERSTOOD:
         return None
     limits = msgspec.Meta(**{name: schema[name] for name in _LIMITS if name in schema})
     if shape == "list" and (items := _derive(schema["items_schema"])):
-        finish = _unchanged if items[1] is _unchanged else partial(_each_item, items[1])
-        return Annotated[list[items[0]], limits], finish  # type: ignore[valid-type]
+        validate_column = _unchanged if items[1] is _unchanged else partial(_each_item, items[1])
+        return Annotated[list[items[0]], limits], validate_column  # type: ignore[valid-type]
     scalar = {"str": str, "int": int, "float": float}.get(shape)
     return (Annotated[scalar, limits], _unchanged) if scalar else None
 
 
-def _unchanged(values: Column, _: set[int]) -> Column:
+def _unchanged(values: ValueList, _: set[int]) -> ValueList:
     return values
 
 
-def _names(values: Column, doubts: set[int]) -> Column:
-    names: Column
+def _names(values: ValueList, fallback_rows: set[int]) -> ValueList:
+    names: ValueList
     try:
         names = list(map(str.strip, values))
     except TypeError:
         names = [None if value is None else str(value).strip() for value in values]
     if "" in names:
-        doubts.update(row for row, name in enumerate(names) if name == "")
+        fallback_rows.update(row for row, name in enumerate(names) if name == "")
     return names
 
 
-def _texts(values: Column, _: set[int]) -> Column:
+def _texts(values: ValueList, _: set[int]) -> ValueList:
     return [text if text and not text.isspace() else None for text in values]
 
 
-def _lists(values: Column, _: set[int]) -> Column:
+def _lists(values: ValueList, _: set[int]) -> ValueList:
     return [[value] if type(value) is float else value for value in values]
 
 
-def _each_item(finish: Finisher, lists: Column, doubts: set[int]) -> Column:
+def _each_item(
+    validate_column: ColumnValidator, lists: ValueList, fallback_rows: set[int]
+) -> ValueList:
     items = list(chain.from_iterable(filter(None, lists)))
-    doubted: set[int] = set()
-    finished = finish(items, doubted)
-    if doubted:
+    unsure: set[int] = set()
+    validated = validate_column(items, unsure)
+    if unsure:
         rows = [row for row, found in enumerate(lists) for _ in found or ()]
-        doubts.update(rows[item] for item in doubted)
-    if finished == items:
+        fallback_rows.update(rows[item] for item in unsure)
+    if validated == items:
         return lists
-    rest = iter(finished)
+    rest = iter(validated)
     return [found and list(islice(rest, len(found))) for found in lists]
 
 
-def _by_validator(schema: Schema) -> Finisher:
+def _by_validator(schema: Schema) -> ColumnValidator:
     validator = SchemaValidator(schema)
 
     @lru_cache(maxsize=1_024, typed=True)
@@ -136,11 +141,11 @@ def _by_validator(schema: Schema) -> Finisher:
         except ValueError:
             return _REFUSED
 
-    def finish(values: Column, doubts: set[int]) -> Column:
+    def validate_column(values: ValueList, fallback_rows: set[int]) -> ValueList:
         valid = list(map(validate, values))
         if _REFUSED not in valid:
             return valid
-        doubts.update(row for row, value in enumerate(valid) if value is _REFUSED)
+        fallback_rows.update(row for row, value in enumerate(valid) if value is _REFUSED)
         return [None if value is _REFUSED else value for value in valid]
 
-    return finish
+    return validate_column

@@ -14,8 +14,8 @@ _DAYS_BEFORE = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _ZERO, _POINT, _COLON, _PLUS, _MINUS, _SPACE, _T, _Z = b"0.:+- TZ"
 
 
-def parse_times(values: list[Any], doubts: set[int]) -> Integers:
-    """Of texts, floats and 64-bit integers. Adds the rows that are not times to `doubts`."""
+def parse_times(values: list[Any], fallback_rows: set[int]) -> Integers:
+    """Read texts, floats and 64-bit integers as times. Adds the other rows to `fallback_rows`."""
     types = set(map(type, values))
     times = np.empty(len(values), np.int64)
     for written in types:
@@ -28,7 +28,7 @@ def parse_times(values: list[Any], doubts: set[int]) -> Integers:
         try:
             times[row] = parse_time(values[row])
         except ValueError:
-            doubts.add(row)
+            fallback_rows.add(row)
     return times
 
 
@@ -44,7 +44,12 @@ def _read_alike(values: list[Any]) -> Integers:
 
 @kernel
 def _read_iso(text: NDArray[np.uint8], ends: Integers, times: Integers) -> None:
-    """Reads 2014-09-18T09:12:00, with any fraction, and Z, an offset such as +02:00, or neither."""
+    """Read 2014-09-18T09:12:00, with any fraction, and Z, an offset such as +02:00, or neither.
+
+    Text i is text[ends[i]:ends[i + 1]]; one of another form leaves times[i] as it is. With y whole
+    years since the year 1, the Gregorian calendar gives
+    days since 1970 = 365y + ⌊y/4⌋ − ⌊y/100⌋ + ⌊y/400⌋ − 719,162 + days into the year.
+    """
     for row in range(len(times)):
         at, end = ends[row], ends[row + 1]
         fits, digits = end - at >= len(_SHAPE), 0

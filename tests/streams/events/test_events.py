@@ -31,7 +31,7 @@ MOMENT = int(datetime(2014, 9, 18, 9, 12, tzinfo=UTC).timestamp())
         "2014-09-18T01:12:00-08:00",
     ],
 )
-def test_spellings_of_one_moment(written):
+def test_ways_to_write_one_time(written):
     assert parse_time(written) == MOMENT * 10**6
 
 

@@ -5,7 +5,7 @@ import pyarrow.compute as pc
 
 from crowdshift.estimators.games.game import LARGEST_PAYOFF, MOST_PLAYERS
 from crowdshift.producers.files.base.arrays import composed, flags, map_distinct, matches, only
-from crowdshift.producers.files.columns.kinds.base import Kind
+from crowdshift.producers.files.columns.kinds.base import KindSpec
 from crowdshift.producers.files.values import fields
 
 _NUMBERS = {str(number): number for number in range(1, MOST_PLAYERS + 1)}
@@ -22,16 +22,20 @@ def tidy_moves(texts: fields.Columns) -> fields.Columns:
     return tidied
 
 
-def _read_payoffs(field: str, texts: pa.Array, spelling: fields.Spelling | None) -> fields.Columns:
-    numbers = fields.read_numbers(field, texts, spelling)[field]
+def _read_payoffs(
+    field: str, texts: pa.Array, cell_format: fields.CellFormat | None
+) -> fields.Columns:
+    numbers = fields.read_numbers(field, texts, cell_format)[field]
     return {field: only(numbers, flags(pc.less_equal(pc.abs(numbers), LARGEST_PAYOFF)))}
 
 
-def _read_seats(field: str, texts: pa.Array, spelling: fields.Spelling | None) -> fields.Columns:
+def _read_seats(
+    field: str, texts: pa.Array, cell_format: fields.CellFormat | None
+) -> fields.Columns:
     return {field: map_distinct(texts, _NUMBERS.get, pa.int64())}
 
 
-ACTION = Kind(
+ACTION = KindSpec(
     names={
         "round": ("round roundid roundnumber roundno", "period turn trial stage"),
         "player": ("player playerid playername", "agent agentid subject subjectid participant"),
@@ -39,7 +43,7 @@ ACTION = Kind(
         "payoff": ("payoff", "reward profit points earnings"),
         "key": ("key", "table match matchid group groupid pair", "session", "treatment", "game"),
     },
-    telling="player playerid playername otherchoice otheraction",
+    identifying_names="player playerid playername otherchoice otheraction",
     readers={
         "key": fields.read_names,
         "time": fields.read_times,

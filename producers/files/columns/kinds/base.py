@@ -7,7 +7,7 @@ from crowdshift.producers.files.values import fields
 from crowdshift.streams.events.models import yes_or_no
 
 Names = tuple[str, ...]
-"""Groups of usual column names, best first. Two columns in one group are a toss-up.
+"""Groups of usual column names, best first. Two columns in one group are a tie.
 
 Names are in lower case, without punctuation, and may have a `*`. For a key or user, `product`
 also stands for `product_id` and `product_name`.
@@ -47,7 +47,9 @@ def _is_number_or_vote(text: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Kind:
+class KindSpec:
+    """How to recognise a table of one kind of event, and how to read its columns quickly."""
+
     names: Mapping[str, Names] = field(default_factory=dict)
     """Usual column names by field. These add to `COMMON_NAMES`, or replace an entry there."""
 
@@ -60,7 +62,7 @@ class Kind:
     defaults: Mapping[str, object] = field(default_factory=dict)
     """A constant for each field that has no column."""
 
-    telling: str = ""
+    identifying_names: str = ""
     """Column names that make this kind a safe guess, if the required columns are there."""
 
     is_value: Callable[[str], bool] = _is_number_or_vote

@@ -1,14 +1,14 @@
 """How to recognise and read a table of counts."""
 
-from crowdshift.producers.files.columns.kinds.base import Kind
+from crowdshift.producers.files.columns.kinds.base import KindSpec
 from crowdshift.producers.files.values import fields
 
 _COUNT_NAMES = "count counts volume"
 _THINGS = "events tweets posts mentions messages requests hits views visits pageviews total n"
 
-COUNT = Kind(
+COUNT = KindSpec(
     names={"value": (_COUNT_NAMES, "value", _THINGS, "*count")},
-    telling=_COUNT_NAMES,
+    identifying_names=_COUNT_NAMES,
     readers={
         "key": fields.read_names,
         "time": fields.read_times,

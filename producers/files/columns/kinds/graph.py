@@ -4,7 +4,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from crowdshift.producers.files.base.arrays import flags, only
-from crowdshift.producers.files.columns.kinds.base import Kind
+from crowdshift.producers.files.columns.kinds.base import KindSpec
 from crowdshift.producers.files.values import fields
 from crowdshift.streams.events.models import OPS
 
@@ -15,17 +15,20 @@ _OTHER_WORDS = {
 
 
 def tidy_ops(texts: pa.Array) -> pa.Array:
-    """Edge lists have many words for a new link and for its removal."""
+    """Replace the many words that edge lists have for a change by `link` and `unlink`."""
     places = pc.index_in(pc.ascii_lower(texts), pa.array(list(_OTHER_WORDS)))
     return pc.coalesce(pa.array(list(_OTHER_WORDS.values())).take(places), texts)
 
 
 def is_op(text: str) -> bool:
-    """A bare 1 is left out: in a column called `type` it may mean anything."""
+    """Whether a cell names a change to a graph.
+
+    A bare 1 does not: in a column called `type` it may mean anything.
+    """
     return text != "1" and text.lower() in (*OPS, *_OTHER_WORDS)
 
 
-def _read_ops(field: str, texts: pa.Array, spelling: fields.Spelling | None) -> fields.Columns:
+def _read_ops(field: str, texts: pa.Array, cell_format: fields.CellFormat | None) -> fields.Columns:
     words = pc.ascii_lower(texts)
     return {field: only(words, flags(pc.is_in(words, pa.array(OPS))))}
 
@@ -41,7 +44,7 @@ _SECOND_ENDS = (
     + " node2 nodeb user2 userb id2 v"
 )
 
-GRAPH = Kind(
+GRAPH = KindSpec(
     names={
         "node": ("node", _FIRST_ENDS),
         "other": ("other", _SECOND_ENDS),
@@ -51,7 +54,7 @@ GRAPH = Kind(
     },
     required=("node", "other"),
     defaults={"op": "link"},
-    telling=f"other {_SECOND_ENDS}",
+    identifying_names=f"other {_SECOND_ENDS}",
     readers={
         "key": fields.read_names,
         "time": fields.read_times,

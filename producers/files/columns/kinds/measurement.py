@@ -5,25 +5,27 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from crowdshift.producers.files.base.arrays import flags, matches
-from crowdshift.producers.files.columns.kinds.base import Kind
+from crowdshift.producers.files.columns.kinds.base import KindSpec
 from crowdshift.producers.files.values import fields
 from crowdshift.streams.events.models import LONGEST_REGRESSOR
 from crowdshift.streams.keys.records import list_sums
 
 
-def _read_vectors(field: str, texts: pa.Array, spelling: fields.Spelling | None) -> fields.Columns:
+def _read_vectors(
+    field: str, texts: pa.Array, cell_format: fields.CellFormat | None
+) -> fields.Columns:
     """A list in one cell. Where semicolons or bars part the numbers, a comma is a number's own."""
-    if spelling is None:
+    if cell_format is None:
         return {field: pa.nulls(len(texts), pa.list_(pa.float64()))}
     bare = pc.utf8_trim(texts.fill_null(""), "[]() ")
-    parted = matches(bare, "[;|]") | (~matches(texts, r"^[\[(]") & (spelling.decimal == "comma"))
+    parted = matches(bare, "[;|]") | (~matches(texts, r"^[\[(]") & (cell_format.decimal == "comma"))
     barred = pc.if_else(
         parted,
         pc.replace_substring_regex(bare, r"\s*[;|]\s*", "|"),
         pc.replace_substring_regex(bare, r"\s*,\s*|\s+", "|"),
     )
     pieces = pc.split_pattern(barred, "|")
-    numbers = fields.read_numbers(field, pieces.flatten(), spelling)[field]
+    numbers = fields.read_numbers(field, pieces.flatten(), cell_format)[field]
     offsets = pieces.offsets.to_numpy()
     unread = list_sums(flags(numbers.is_null()), offsets) > 0
     doubtful = pa.array(unread | (np.diff(offsets) > LONGEST_REGRESSOR))
@@ -32,7 +34,7 @@ def _read_vectors(field: str, texts: pa.Array, spelling: fields.Spelling | None)
 
 _REGRESSOR_NAMES = "regressor regressors"
 
-MEASUREMENT = Kind(
+MEASUREMENT = KindSpec(
     names={
         "sensor": ("sensor", "sensorid sensorname", "device deviceid node nodeid probe station"),
         "regressor": (_REGRESSOR_NAMES, "inputs features"),
@@ -41,7 +43,7 @@ MEASUREMENT = Kind(
     },
     numbered={"regressor": "regressor x u input feature"},
     defaults={"sensor": "all"},
-    telling=f"{_REGRESSOR_NAMES} regressor[01] sensor sensorid sensorname x1",
+    identifying_names=f"{_REGRESSOR_NAMES} regressor[01] sensor sensorid sensorname x1",
     readers={
         "key": fields.read_names,
         "time": fields.read_times,

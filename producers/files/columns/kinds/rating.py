@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from crowdshift.producers.files.columns.kinds.base import Kind
+from crowdshift.producers.files.columns.kinds.base import KindSpec
 from crowdshift.producers.files.values import fields
 from crowdshift.producers.files.values.numbers import plain_number
 from crowdshift.producers.files.values.scales import infer_scale
@@ -36,9 +36,9 @@ _RATING_NAMES = (
 _VOTE_NAMES = "recommended recommend votedup vote liked like thumbsup thumb thumbs upvote"
 _RARER_NAMES = "*rating *stars nps csat satisfaction grade"
 
-RATING = Kind(
+RATING = KindSpec(
     names={"value": (_RATING_NAMES, "value", _VOTE_NAMES, _RARER_NAMES, "*score")},
-    telling=f"{_RATING_NAMES} {_VOTE_NAMES} {_RARER_NAMES}",
+    identifying_names=f"{_RATING_NAMES} {_VOTE_NAMES} {_RARER_NAMES}",
     suits=_suits_ratings,
     readers={
         "key": fields.read_names,

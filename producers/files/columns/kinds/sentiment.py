@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from crowdshift.producers.files.base.arrays import flags, map_distinct, matches, only
-from crowdshift.producers.files.columns.kinds.base import Kind
+from crowdshift.producers.files.columns.kinds.base import KindSpec
 from crowdshift.producers.files.values import fields
 from crowdshift.producers.files.values.numbers import plain_number
 from crowdshift.streams.events.sentiment import (
@@ -20,7 +20,7 @@ from crowdshift.streams.events.sentiment import (
 )
 
 _HIGHEST_CODE = 10
-_MOST_SLIPS = 0.01
+_MOST_TYPOS = 0.01
 _NO_NEGATIVE = (
     "the labels have 0 and 1 but no -1; 0 is read as neutral, so recode it if it means negative"
 )
@@ -38,13 +38,13 @@ def _suits_posts(texts: Sequence[str]) -> bool:
     return 2 * sum(map(_is_label, words)) > len(texts)
 
 
-def check_coding(runs: Iterable[pa.Array]) -> str | None:
+def check_coding(chunks: Iterable[pa.Array]) -> str | None:
     """Judge a whole column of labels. Raises if its codes are not ours; returns a note if unsure.
 
     Row by row, the 0 and 1 of another coding would pass for neutral and positive.
     """
     counts: Counter[float] = Counter()
-    for texts in runs:
+    for texts in chunks:
         for each in pc.value_counts(texts.drop_null()).to_pylist():
             try:
                 counts[float(plain_number(each["values"]).replace(",", "."))] += each["counts"]
@@ -55,8 +55,8 @@ def check_coding(runs: Iterable[pa.Array]) -> str | None:
     others = sum(count for code, count in codes.items() if 1 < abs(code) <= _HIGHEST_CODE)
     found = sorted(code for code in codes if abs(code) <= _HIGHEST_CODE)
     # A few slips only cost their rows.
-    slips = others <= max(1, _MOST_SLIPS * counts.total()) or (-1 in codes and -2 not in codes)
-    if slips and found not in ([0, 1, 2], [0, 2, 4]):
+    only_typos = others <= max(1, _MOST_TYPOS * counts.total()) or (-1 in codes and -2 not in codes)
+    if only_typos and found not in ([0, 1, 2], [0, 2, 4]):
         return _NO_NEGATIVE if found[:2] == [0, 1] else None
     example = ""
     if len(found) == 3:
@@ -67,32 +67,40 @@ def check_coding(runs: Iterable[pa.Array]) -> str | None:
     )
 
 
-def _read_labels(field: str, texts: pa.Array, spelling: fields.Spelling | None) -> fields.Columns:
+def _read_labels(
+    field: str, texts: pa.Array, cell_format: fields.CellFormat | None
+) -> fields.Columns:
     def read(text: str) -> float | None:
-        return read_label(spelling.number(text) if spelling else text)
+        return read_label(cell_format.number(text) if cell_format else text)
 
     return {field: map_distinct(texts, read, pa.float64())}
 
 
-def _read_texts(field: str, texts: pa.Array, spelling: fields.Spelling | None) -> fields.Columns:
+def _read_texts(
+    field: str, texts: pa.Array, cell_format: fields.CellFormat | None
+) -> fields.Columns:
     short = flags(pc.less_equal(pc.binary_length(texts), LONGEST_TEXT))
     return {field: only(texts, short & matches(texts, r"[\pL\pN\pP\pS]"))}
 
 
 def _read_languages(
-    field: str, texts: pa.Array, spelling: fields.Spelling | None
+    field: str, texts: pa.Array, cell_format: fields.CellFormat | None
 ) -> fields.Columns:
     return {field: map_distinct(texts, read_language, pa.string())}
 
 
-def _read_degrees(field: str, texts: pa.Array, spelling: fields.Spelling | None) -> fields.Columns:
-    numbers = _up_to(HIGHEST_DEGREE, fields.read_numbers(field, texts, spelling)[field])
+def _read_degrees(
+    field: str, texts: pa.Array, cell_format: fields.CellFormat | None
+) -> fields.Columns:
+    numbers = _up_to(HIGHEST_DEGREE, fields.read_numbers(field, texts, cell_format)[field])
     whole = flags(pc.equal(pc.floor(numbers), numbers)) & ~matches(texts, "[eE]")
     return {field: only(numbers, whole).cast(pa.int64())}
 
 
-def _read_weights(field: str, texts: pa.Array, spelling: fields.Spelling | None) -> fields.Columns:
-    return {field: _up_to(HIGHEST_WEIGHT, fields.read_numbers(field, texts, spelling)[field])}
+def _read_weights(
+    field: str, texts: pa.Array, cell_format: fields.CellFormat | None
+) -> fields.Columns:
+    return {field: _up_to(HIGHEST_WEIGHT, fields.read_numbers(field, texts, cell_format)[field])}
 
 
 def _up_to(highest: float, numbers: pa.Array) -> pa.Array:
@@ -109,14 +117,14 @@ _COMMON_READERS: dict[str, fields.Reader] = {
     "truth": fields.read_number_lists,
 }
 
-SENTIMENT = Kind(
+SENTIMENT = KindSpec(
     names={
         "value": ("sentiment", _LABEL_NAMES, "value", "label class tone mood", "sentiment* *label"),
         "text": ("text", "fulltext", "tweettext", "tweet", "content", "body", "message", _TEXTS),
         "language": ("language lang languagecode langcode",),
     },
     required=("value",),
-    telling=_LABEL_NAMES,
+    identifying_names=_LABEL_NAMES,
     is_value=_is_label,
     suits=_suits_posts,
     readers={
@@ -131,7 +139,7 @@ SENTIMENT = Kind(
     shuffled=True,
 )
 
-SIGNAL = Kind(
+SIGNAL = KindSpec(
     names={"value": ("value", "signal reading")},
     readers={**_COMMON_READERS, "value": fields.read_numbers},
 )

@@ -2,11 +2,11 @@ import random
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-from crowdshift.producers.files.base.spool import Scratch
+from crowdshift.producers.files.base.spool import ScratchFile
 
 
 def test_threads_that_share_a_scratch_file_get_their_own_bytes_back():
-    scratch = Scratch()
+    scratch = ScratchFile()
 
     def write_and_read(seed):
         draw, written = random.Random(seed), []

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from crowdshift.producers.files.base.text_bytes import picked, whole_numbers
-from crowdshift.producers.files.values.fields import Spelling, read_names, read_times
+from crowdshift.producers.files.values.fields import CellFormat, read_names, read_times
 
 quick = settings(derandomize=True, deadline=None, max_examples=60)
 cells = st.text("0123456789", max_size=20) | st.text("09/: a\u00a0é", max_size=4)
@@ -32,9 +32,9 @@ def test_picking(texts, places):
 
 def test_a_column_of_digits_reads_as_its_cells_do():
     edges = [0, 19700102, 20140918, 10**11 - 1, 10**11, 201409180912, 20140918091200, 10**14]
-    spelling = Spelling()
+    cell_format = CellFormat()
     for first in edges:
         for second in edges:
             texts = [str(first), str(second)]
-            times = read_times("time", pa.array(texts), spelling)["time"].to_pylist()
-            assert times == [spelling.time(text) for text in texts]
+            times = read_times("time", pa.array(texts), cell_format)["time"].to_pylist()
+            assert times == [cell_format.time(text) for text in texts]

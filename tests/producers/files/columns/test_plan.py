@@ -40,7 +40,7 @@ def test_guesses_are_reported(read, columns, guess):
         ({"arrived": TIMES, "left": TIMES.replace("-01-", "-02-"), "stars": STARS}, "--time"),
     ],
 )
-def test_a_toss_up_is_refused_until_a_flag_settles_it(read, columns, flag):
+def test_a_tie_is_refused_until_a_flag_settles_it(read, columns, flag):
     with pytest.raises(InputError, match=f"could be .* choose with {flag}"):
         read(table(**columns))
     chosen = list(columns)[1 if flag == "--time" else -1]

@@ -120,7 +120,7 @@ def test_a_bad_row_of_a_sheet_has_its_number(read):
     ],
     ids=["zip", "xlsx"],
 )
-def test_a_toss_up_names_the_flag_that_settles_it(read, content, flag, names):
+def test_a_tie_names_the_flag_that_settles_it(read, content, flag, names):
     with pytest.raises(InputError, match=f"choose one with --{flag}"):
         read(content)
     assert [len(read(content, **{flag: name}).events) for name in names] == [6, 6]

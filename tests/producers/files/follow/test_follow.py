@@ -8,7 +8,7 @@ import pytest
 
 import crowdshift
 from crowdshift.producers.files import Layout
-from crowdshift.producers.files.base.diagnostics import Report
+from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.follow import follower, framing
 from crowdshift.producers.files.follow.follower import Follower
 from crowdshift.producers.listener import Listener
@@ -57,7 +57,7 @@ class Following:
 @pytest.fixture
 def path(tmp_path, monkeypatch):
     monkeypatch.setattr(follower, "GRACE_SECONDS", 0)
-    monkeypatch.setattr(framing, "PATIENCE", 50)
+    monkeypatch.setattr(framing, "QUIET_SECONDS", 50)
     return tmp_path / "feed.csv"
 
 
@@ -107,7 +107,7 @@ def test_a_last_line_with_no_end_is_taken_after_a_wait(path, monkeypatch):
     following = started(path, HEADER + rows(5))
     append(path, "a,6,4")
     assert following.poll() == []
-    monkeypatch.setattr(framing, "PATIENCE", 0)
+    monkeypatch.setattr(framing, "QUIET_SECONDS", 0)
     assert following.poll() == [6]
     append(path, "\na,7")
     assert following.poll() == []
@@ -230,7 +230,7 @@ def test_watch_survives_a_kill_and_a_rotation(path, tmp_path):
 
 def test_a_recognised_table_with_no_header_is_framed_as_a_table():
     head = b"".join(b"%d::7::4::%d\n" % (user, 1_300_000_000 + user) for user in range(20))
-    report = Report("ratings.dat", print, print)
+    report = Diagnostics("ratings.dat", print, print)
     assert framing.Framing.of(head, Layout(), report).dialect.separator == "::"
 
 
@@ -256,4 +256,4 @@ def test_a_document_with_no_last_line_end_is_read_as_scan_reads_it(path, read, c
     "head", ["{", '\ufeff{"item": "a",', '# x\n{"tags": [', "window.id,stars\n"]
 )
 def test_what_only_starts_like_a_document_is_followed(head):
-    assert framing.Framing.of(head.encode(), Layout(), Report("feed", print, print)).followable
+    assert framing.Framing.of(head.encode(), Layout(), Diagnostics("feed", print, print)).followable

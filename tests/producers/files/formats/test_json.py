@@ -105,7 +105,7 @@ def test_foreign_objects(read):
     assert (chosen.field("key"), chosen.field("value")) == (["pan"], [4.4])
 
 
-def test_one_odd_row_makes_no_toss_up(read):
+def test_one_odd_row_makes_no_tie(read):
     reading = read(lines([{"score": 1}, *[{"stars": 4}] * 30]))
     assert (reading.field("value"), reading.bad_lines) == ([4] * 30, [1])
 
@@ -135,7 +135,9 @@ def test_a_new_kind_needs_no_code(read, monkeypatch):
     mixed = read("kind,key,time,value,user\nvisit,a,1,700,ann\nRating,a,2,5,\n")
     assert mixed.field("kind") == ["visit", "rating"]
 
-    row = kinds.Kind(names={"user": ("visitor",)}, defaults={"value": 1}, telling="visitor*")
+    row = kinds.KindSpec(
+        names={"user": ("visitor",)}, defaults={"value": 1}, identifying_names="visitor*"
+    )
     monkeypatch.setitem(kinds.KINDS, "visit", row)
     assert read("date,visitor_id\n2024-01-01,ann\n").events == [
         {"kind": "visit", "key": "all", "time": "2024-01-01T00:00:00Z", "value": 1, "user": "ann"}

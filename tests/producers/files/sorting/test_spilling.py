@@ -90,7 +90,7 @@ def shrink(monkeypatch):
     """Gives a function that leaves room for only a few hundred rows."""
     monkeypatch.setattr(source, "BLOCK", 2_000)
     monkeypatch.setattr(order, "BATCH_SIZE", 700)
-    monkeypatch.setattr(merging, "CHUNKS_IN_A_RUN", 8)
+    monkeypatch.setattr(merging, "PIECES_IN_A_CHUNK", 8)
     monkeypatch.setattr(chunks, "SMALLEST_MAPPED", 3_000)
     return lambda: monkeypatch.setattr(spool, "HELD_BYTES", 20_000)
 
@@ -122,8 +122,10 @@ def test_converting_early_gives_what_waiting_gives(read, shrink, monkeypatch, na
 @pytest.mark.parametrize("name", ["sorted", "newest first", "nearly sorted"])
 def test_a_file_in_order_is_written_once(read, shrink, monkeypatch, name):
     shrink()
-    sizes, write = [], chunks._Place.write
-    monkeypatch.setattr(chunks._Place, "write", lambda *a: sizes.append(len(a[0])) or write(*a))
+    sizes, write = [], chunks._DiskLocation.write
+    monkeypatch.setattr(
+        chunks._DiskLocation, "write", lambda *a: sizes.append(len(a[0])) or write(*a)
+    )
     assert len(read(FILES[name][0]).events) == sum(sizes) == ROWS
 
 
