@@ -12,7 +12,8 @@ from pathlib import Path
 import pyarrow as pa
 from numba.core import event
 
-from crowdshift.api.scanning import scan
+from crowdshift.api.scanning import FileScan, split_settings
+from crowdshift.producers.listener import Listener
 from crowdshift.producers.simulators import SIMULATORS, simulate_batches
 from crowdshift.streams.engine.engine import Engine
 from crowdshift.streams.engine.snapshot import load_snapshot, save_snapshot
@@ -54,7 +55,7 @@ def _rehearse_readers() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for content in (lines, rows):
             (file := Path(folder) / "ratings").write_text("\n".join(content))
-            scan(file)
+            list(FileScan([file], *split_settings({}), lambda batch: batch, Listener()).run())
 
 
 JOBS: dict[str, Callable[[], None]] = {

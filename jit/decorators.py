@@ -1,5 +1,6 @@
 """The one way that a loop is compiled, and the array types that kernels exchange."""
 
+import pickle
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from filelock import FileLock
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
@@ -26,8 +27,22 @@ Records = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class _Index(IndexDataCacheFile):  # type: ignore[misc]
+    """A kernel's list of cached code. One that is torn, or names a class that is gone, is empty."""
+
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except (AttributeError, EOFError, ImportError, pickle.UnpicklingError):
+            return {}
+
+
 class _SharedCache(FunctionCache):  # type: ignore[misc]
     """numba's own is not safe for two processes: each may write its code under the same name."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _Index
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with ExitStack() as stack:
@@ -41,6 +56,7 @@ class _SharedCache(FunctionCache):  # type: ignore[misc]
                     self.flush()
 
     def holds(self, signature: Any, codegen: Any) -> bool:
+        """Whether there is machine code for these types of argument, on this processor."""
         return self._index_key(signature, codegen) in self._cache_file._load_index()
 
 

@@ -11,12 +11,14 @@ import math
 import textwrap
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 from numpy.typing import NDArray
 
@@ -24,7 +26,7 @@ from crowdshift.jit.prefetch import prefetch
 from crowdshift.jit.values import Array, Single, as_in_kernel, as_returned, single
 
 MOST_SECONDS = 15.0
-"""About what compiling costs. A process that has interpreted for this long compiles instead."""
+"""About what it costs to compile the kernels of a scan."""
 LONGEST_TEXT = 2**18
 """In bytes. A loop over text is short, and over more than this it is sooner compiled."""
 
@@ -34,9 +36,14 @@ class NotInterpretedError(Exception):
 
 
 class Interpreter:
-    """Decides whether kernels that have no machine code yet are interpreted, and runs them."""
+    """Decides whether kernels that have no machine code yet are interpreted, and runs them.
 
-    def __init__(self) -> None:
+    Interpreting is cheaper once, and compiling in the long run. So the seconds spent on it are
+    added up in the file `account`, and when they reach the cost of compiling, that is done.
+    """
+
+    def __init__(self, account: Path) -> None:
+        self._account = account
         self._permits: set[object] = set()
         self._seconds = 0.0
 
@@ -44,16 +51,25 @@ class Interpreter:
     def permitted(self) -> Iterator[Callable[[], None]]:
         """Interpret to the end of the block, or until it calls the function that it is given."""
         permit = object()
-        self._permits.add(permit)
+        with suppress(OSError, ValueError):
+            self._seconds = float(self._account.read_bytes())
+        before = self._seconds
+        if before < MOST_SECONDS:
+            self._permits.add(permit)
+        else:
+            self._seconds = 0.0
         try:
             yield lambda: self._permits.discard(permit)
         finally:
             self._permits.discard(permit)
+            if self._seconds != before:
+                with suppress(OSError):
+                    self._account.write_bytes(b"%f" % self._seconds)
 
     @property
     def willing(self) -> bool:
-        """Whether a block permits it, and the time for it is not used up."""
-        return bool(self._permits) and self._seconds < MOST_SECONDS
+        """Whether a block permits it."""
+        return bool(self._permits)
 
     def run(self, kernel: Dispatcher, arguments: tuple[Any, ...]) -> Any:
         """The kernel's result. On `NotInterpretedError` its arguments are as they were."""
@@ -73,7 +89,7 @@ class Interpreter:
             self._seconds += time.thread_time() - started
 
 
-INTERPRETER = Interpreter()
+INTERPRETER = Interpreter(Path(FunctionCache(single).cache_path) / "interpreted-seconds")
 
 
 def _arrays_in(value: Any) -> Iterator[NDArray[Any]]:

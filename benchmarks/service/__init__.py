@@ -1,1 +1,1 @@
-"""The service beside its peers, on a real Apache Kafka. docs/benchmarks.md gives the method."""
+"""The service beside its peers, on a real Apache Kafka. benchmarks/service.md gives the method."""

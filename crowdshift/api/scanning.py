@@ -1,11 +1,13 @@
 """Whole files through the monitors, for their alarms."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from crowdshift.jit.interpreter import INTERPRETER
 from crowdshift.producers.files import Layout
 from crowdshift.producers.files.numbering import game_options, read_with_games
 from crowdshift.producers.listener import Listener
@@ -21,6 +23,10 @@ if TYPE_CHECKING:
     from crowdshift.streams.web.report import HtmlReport
 
 File = str | PathLike[str]
+
+# Up to these sizes, interpreting takes well under the time of compiling.
+SMALL_EVENTS = 15_000
+SMALL_BYTES = 8 * 2**20
 
 
 def read_files(
@@ -42,6 +48,21 @@ def _open_report(path: File, files: Sequence[File]) -> "HtmlReport":
     from crowdshift.streams.web.report import HtmlReport
 
     return HtmlReport(Path(path), _paths(files))
+
+
+def _known_size(path: str) -> int:
+    with suppress(OSError, ValueError):
+        return Path(path).stat().st_size
+    return 0
+
+
+def _noting_excess(batches: Iterator[Batch], on_excess: Callable[[], None]) -> Iterator[Batch]:
+    events = 0
+    for batch in batches:
+        events += len(batch)
+        if events > SMALL_EVENTS:
+            on_excess()
+        yield batch
 
 
 class FileScan:
@@ -71,7 +92,17 @@ class FileScan:
         self._runtime = EmbeddedRuntime(engines, listener.on_rejection)
         self.stats = self._runtime.stats
         counting = replace(listener, on_rejection=self._runtime.reject)
-        self._batches = map(label, read_files(files, layout, settings, counting))
+        self._paths = _paths(files)
+        self._batches: Iterator[Batch] = map(label, read_files(files, layout, settings, counting))
+
+    @contextmanager
+    def sparing_the_compiler(self) -> Iterator[None]:
+        """Within the block, a small input is interpreted where there is no machine code yet."""
+        with INTERPRETER.permitted() as withdraw:
+            if sum(map(_known_size, self._paths)) > SMALL_BYTES:
+                withdraw()
+            self._batches = _noting_excess(self._batches, withdraw)
+            yield
 
     def run(self) -> Iterator[list[Alarm]]:
         """Yield the alarms of each batch. Raises `InputError` if no event could be used."""
@@ -137,8 +168,9 @@ def scan(*files: File, report: File | None = None, **settings: Any) -> ScanResul
     label = make_labeller(settings, notes.append)
     listener = Listener(notes.append, rejections.append)
     job = FileScan(files, layout, engine_settings, label, listener, report)
-    alarms = [alarm for raised in job.run() for alarm in raised]
-    job.write_report()
+    with job.sparing_the_compiler():
+        alarms = [alarm for raised in job.run() for alarm in raised]
+        job.write_report()
     return ScanResult(alarms, job.stats.summary(), rejections, notes, job.stats)
 
 

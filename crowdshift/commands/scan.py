@@ -20,12 +20,13 @@ def run(files: list[str], configuration: Configuration) -> None:
         layout = configuration.group(Layout)
         listener = Listener(console.note, console.rejection, console.reading)
         job = FileScan(files, layout, settings, label, listener, command.report, command.states)
-        for alarms in job.run():
-            for alarm in alarms:
-                console.alarm(alarm)
-            console.progress(f"scanned {job.stats.events.total():,} events")
-        if command.states:
-            for state in job.stats.states():
-                console.state(state)
-        console.summary(job.stats.summary())
-    job.write_report()
+        with job.sparing_the_compiler():
+            for alarms in job.run():
+                for alarm in alarms:
+                    console.alarm(alarm)
+                console.progress(f"scanned {job.stats.events.total():,} events")
+            if command.states:
+                for state in job.stats.states():
+                    console.state(state)
+            console.summary(job.stats.summary())
+            job.write_report()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from crowdshift.streams.engine.source_marks import SourceMarks
 from crowdshift.streams.errors import Rejection
-from crowdshift.streams.kafka.dead_letters import Place, dead_letter
+from crowdshift.streams.kafka.dead_letters import RecordLocation, dead_letter
 from crowdshift.streams.kafka.packed import unpack
 
 FOLDER = Path(__file__).parent / "records"
@@ -29,7 +29,9 @@ def test_a_record_repacked_from_a_plain_topic_opens():
 
 
 def test_a_dead_letter_keeps_its_fields():
-    letter = dead_letter("dead", Rejection("malformed", "not JSON"), Place("reviews", 3, 2), b"{")
+    letter = dead_letter(
+        "dead", Rejection("malformed", "not JSON"), RecordLocation("reviews", 3, 2), b"{"
+    )
     released = json.loads((FOLDER / "dead-letter1.json").read_text())
     assert released.items() <= json.loads(letter.value).items()
     assert letter.key == b"reviews/3/2"

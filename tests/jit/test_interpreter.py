@@ -1,18 +1,22 @@
 """An interpreted kernel gives the compiled one's results, bit for bit, or gives way to it."""
 
 import math
+import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from crowdshift.jit import decorators, interpreter
 from crowdshift.jit.decorators import kernel
-from crowdshift.jit.interpreter import Interpreter, NotInterpretedError
+from crowdshift.jit.interpreter import INTERPRETER, Interpreter, NotInterpretedError
 from crowdshift.producers.simulators import simulate_batches
 from crowdshift.streams.engine.engine import Engine
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.settings import EngineSettings
+from tests.servers.processes import crowdshift
 from tests.streams.cases import CASES, SPECIFICATIONS
+from tests.streams.feeds import BOMBED
 
 NARROW = np.dtype([("counts", np.uint16, 2), ("shares", np.float32, 2), ("hash", np.uint64)])
 
@@ -44,31 +48,60 @@ def test_narrow_numbers_widen_round_and_wrap_as_compiled():
     records["hash"] = random.integers(2**63, size=300)
     compiled, interpreted = ((records.copy(), np.zeros((300, 5))) for _ in range(2))
     narrow_arithmetic(*compiled)
-    Interpreter().run(narrow_arithmetic, interpreted)
+    INTERPRETER.run(narrow_arithmetic, interpreted)
     assert [array.tobytes() for array in interpreted] == [array.tobytes() for array in compiled]
 
 
 def test_a_call_that_python_cannot_finish_changes_nothing():
     counts = np.zeros(1, np.int64)
     with pytest.raises(NotInterpretedError):
-        Interpreter().run(count_then_divide, (counts, 0.0))
+        INTERPRETER.run(count_then_divide, (counts, 0.0))
     assert counts[0] == 0
 
 
-def test_interpreting_needs_a_permit_and_time(monkeypatch):
-    fresh = Interpreter()
+def test_interpreting_needs_a_permit(tmp_path):
+    fresh = Interpreter(tmp_path / "account")
     assert not fresh.willing
     with fresh.permitted() as withdraw:
         assert fresh.willing
         withdraw()
         assert not fresh.willing
-    with fresh.permitted():
-        monkeypatch.setattr(interpreter, "MOST_SECONDS", 0.0)
-        assert not fresh.willing
+
+
+def test_once_interpreting_has_cost_as_much_as_compiling_it_is_refused_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(interpreter, "MOST_SECONDS", 1e-4)
+    willing = []
+    for _ in range(3):
+        process = Interpreter(tmp_path / "account")
+        with process.permitted():
+            willing.append(process.willing)
+            if process.willing:
+                process.run(narrow_arithmetic, (np.ones(100, NARROW), np.zeros((100, 5))))
+    assert willing == [True, False, True]
+
+
+def test_a_first_scan_compiles_nothing_and_prints_what_a_later_one_does(tmp_path):
+    file, cache = tmp_path / "ratings.csv", tmp_path / "cache"
+    rows = (f"{n},p{n % 2},{1_767_225_600 + 400 * n},{v}" for n, v in enumerate(BOMBED * 2))
+    file.write_text("\n".join(["id,product,time,stars", *rows]))
+    command = "scan", file, "--json", "--states", "--report", tmp_path / "report.html"
+    first = crowdshift(*command, NUMBA_CACHE_DIR=str(cache))
+    assert '"type": "alarm"' in first.stdout
+    assert not list(cache.rglob("*.nbc"))
+    assert first.stdout == crowdshift(*command).stdout
+
+
+def test_a_cache_that_names_a_class_that_is_gone_is_a_miss():
+    count_then_divide(np.zeros(1, np.int64), 1.0)
+    index = count_then_divide._cache._cache_file
+    assert index._load_index()
+    stale = pickle.dumps(index._version, protocol=-1) + b"cmath\nGone\n."
+    Path(index._index_path).write_bytes(stale)
+    assert index._load_index() == {}
 
 
 @pytest.mark.parametrize(("monitor", "case"), CASES)
-def test_every_monitor_gives_the_same_alarms_and_state(monitor, case, monkeypatch):
+def test_every_monitor_gives_the_same_alarms_and_state(monitor, case, monkeypatch, tmp_path):
     written = SPECIFICATIONS[monitor]["case"][case]
     simulation = written.get("simulation", {}) | {"keys": 1}
     events = Batch.concat(list(simulate_batches(monitor, **simulation))).slice(0, 3000)
@@ -77,11 +110,12 @@ def test_every_monitor_gives_the_same_alarms_and_state(monitor, case, monkeypatc
         engine = Engine(EngineSettings.of(written.get("settings", {})))
         return [alarm.to_dict() for alarm in engine.apply(events).alarms], list(engine.states())
 
+    runner = Interpreter(tmp_path / "account")
     expected, compiled_call, interpreted = results(), decorators._Kernel.__call__, set()
 
     def call(kernel, *arguments):
         try:
-            result = Interpreter().run(kernel, arguments)
+            result = runner.run(kernel, arguments)
         except NotInterpretedError:
             return compiled_call(kernel, *arguments)
         interpreted.add(kernel)
