@@ -16,7 +16,7 @@ from crowdshift.streams.local.embedded import EmbeddedRuntime
 from crowdshift.streams.runtime.metrics import latency_histogram
 
 KEPT_SECONDS = 900.0
-"""How long a past season's keys stay on show."""
+"""How long a past cycle's keys stay on show."""
 
 
 class Demo(Collector):
