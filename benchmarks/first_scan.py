@@ -29,6 +29,8 @@ def timed(arguments: list[str], **variables: str) -> tuple[float, bytes]:
 
 
 def main() -> None:
+    # pip compiles Python's bytecode at an install. Without it, both scans would be padded alike.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     timed(["compile"])
     with tempfile.TemporaryDirectory() as folder:
         write_ratings(file := Path(folder) / "ratings.csv")

@@ -23,7 +23,7 @@ _GAME_ALLOWANCE = 0.5
 """In dB. Under the game, who wakes depends on the data, which the prediction leaves out."""
 
 
-class Measurement(NamedTuple):
+class EnergyRuns(NamedTuple):
     """The runs at one price of energy. Each field has a row a run and a column a window."""
 
     active_shares: Floats
@@ -32,7 +32,7 @@ class Measurement(NamedTuple):
     predicted_errors: Floats
 
 
-def measure(price: float | None) -> Measurement:
+def measure(price: float | None) -> EnergyRuns:
     """The activity and the error of seeded runs, with the error that their activity predicts."""
     game = None if price is None else ActivationGame(energy_price=price)
     runs = []
@@ -47,7 +47,7 @@ def measure(price: float | None) -> Measurement:
         activity = run.active.reshape(-1, WINDOW, len(_GRID)).mean(axis=1)
         errors = ((exact - run.predictions) ** 2).reshape(len(activity), -1).mean(axis=1)
         runs.append((activity.mean(axis=1), errors, _predicted_errors(powers, activity)))
-    return Measurement(*np.swapaxes(runs, 0, 1))
+    return EnergyRuns(*np.swapaxes(runs, 0, 1))
 
 
 def _predicted_errors(powers: Floats, activity: Floats) -> Floats:
@@ -71,7 +71,7 @@ def _predicted_errors(powers: Floats, activity: Floats) -> Floats:
     return np.asarray(size * np.reshape(errors, (len(activity), -1)).mean(axis=1))
 
 
-def check_error(name: str, runs: Measurement) -> Check:
+def check_error(name: str, runs: EnergyRuns) -> Check:
     """The check of the EMSE in the second half of the runs against its prediction."""
     late = slice(ROUNDS // WINDOW // 2, None)
     predicted = _decibels(runs.predicted_errors[:, late]).mean()

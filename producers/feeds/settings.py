@@ -1,6 +1,5 @@
 """What the user tells a live source: addresses, terms and tokens."""
 
-import ipaddress
 import os
 import re
 from collections.abc import Mapping
@@ -12,7 +11,7 @@ from yarl import URL
 from crowdshift.producers.files import Layout
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.monitors.tuning import Options
-from crowdshift.streams.settings import picked, validated
+from crowdshift.streams.settings import is_loopback, picked, validated
 
 _AS_HTTP = {"ws": "http", "wss": "https", "http": "http", "https": "https"}
 
@@ -64,11 +63,7 @@ def address(text: str, place: str) -> URL:
 def private_address(text: str, place: str) -> URL:
     """Like `address`, for one that is sent a token: it must have TLS or be on this machine."""
     url = address(text, place)
-    try:
-        local = ipaddress.ip_address(url.host or "").is_loopback
-    except ValueError:
-        local = url.host == "localhost"
-    if url.scheme != "https" and not local:
+    if url.scheme != "https" and not is_loopback(url.host or ""):
         raise InputError(f"{place} needs https, or the token would go to {url.host} unencrypted")
     return url
 
