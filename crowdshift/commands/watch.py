@@ -15,7 +15,7 @@ from crowdshift.streams.local.state_folder import StateFolder
 from crowdshift.streams.notifications.webhook import Webhook
 from crowdshift.streams.settings import WatchSettings
 from crowdshift.streams.storage.disk import locked_folder
-from crowdshift.streams.web.intake import check_exposure
+from crowdshift.streams.web.posting import check_exposure
 
 
 def run(names: list[str], configuration: Configuration) -> None:

@@ -7,7 +7,7 @@ To add a live source:
    `mastodon.py` is the simplest example. `DeliveryQueue` does the batching, and `Reconnector` the
    retries.
 3. Add NAME to `FEEDS` below, its settings to `FeedSettings`, and their flags to
-   `crowdshift/flags.py`.
+   `crowdshift/flags.py`. A token goes in `SECRETS` of `crowdshift/configuration.py`.
 """
 
 from collections.abc import Callable, Mapping

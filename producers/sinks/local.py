@@ -10,7 +10,7 @@ from crowdshift.streams.errors import InputError, ServiceError, logger
 from crowdshift.streams.local.live_service import LiveService
 from crowdshift.streams.notifications.webhook import Webhook
 from crowdshift.streams.settings import WatchSettings
-from crowdshift.streams.web.intake import intake_route
+from crowdshift.streams.web.posting import events_route
 from crowdshift.streams.web.server import serving
 
 REOPEN_SECONDS = 5.0
@@ -32,7 +32,7 @@ async def watch(
         health=service.liveness,
         readiness=service.readiness,
         collectors=[service, webhook] if webhook else [service],
-        routes=[intake_route(service, settings.token)],
+        routes=[events_route(service, settings.token)],
     ) as address:
         try:
             await service.recover()

@@ -4,7 +4,8 @@ A monitor keeps the state of every key for some kinds of event, and raises their
 
 1. Put its formulas in `estimators`, as functions of arrays. A change in the shares of a few levels
    needs no new detector: `estimators.detection.categorical` finds it.
-2. If it takes a new kind of event, add a model to `streams.events.EVENT_MODELS`.
+2. If it takes a new kind of event, add a model to `streams.events.EVENT_MODELS`, and its fields
+   to `streams.events.batch.EVENT_COLUMNS`.
 3. Make a package here with a subclass of `base.Monitor`, and one of `tuning.Options` for its table
    in the configuration file. `base` has the contract, and `volume` is the shortest example.
    `keys.records.KeyRecords` holds a record for each key, and saves and restores it.

@@ -12,8 +12,8 @@ from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.formats.jsonlines import COMMENTS, DEEPEST_JSON, decode_objects
 from crowdshift.producers.files.formats.objects import JsonRows
-from crowdshift.producers.files.formats.recognise import RecordExtractor
 from crowdshift.producers.files.formats.text import read_text
+from crowdshift.producers.files.formats.unwrapping import RecordExtractor
 
 LARGEST_VALUE = 64 * 2**20
 """In characters: an item of the outermost array, or a document that is no array."""

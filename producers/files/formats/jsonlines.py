@@ -14,8 +14,8 @@ from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.formats.captures import is_event_stream, without_event_framing
 from crowdshift.producers.files.formats.objects import JsonRows
-from crowdshift.producers.files.formats.recognise import RecordExtractor
 from crowdshift.producers.files.formats.text import Block
+from crowdshift.producers.files.formats.unwrapping import RecordExtractor
 from crowdshift.streams.errors import quote
 
 DEEPEST_JSON = 200

@@ -4,7 +4,7 @@ import os
 import pytest
 
 from crowdshift.streams.errors import InputError, ServiceError
-from crowdshift.streams.web.intake import check_exposure
+from crowdshift.streams.web.posting import check_exposure
 from tests.streams.feeds import ratings
 from tests.streams.stepped import Stepped
 

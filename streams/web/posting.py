@@ -45,7 +45,7 @@ def check_exposure(host: str, token: str | None) -> None:
         )
 
 
-def intake_route(service: LiveService, token: str | None) -> web.RouteDef:
+def events_route(service: LiveService, token: str | None) -> web.RouteDef:
     """The route `POST /events`, which asks for `token` if there is one."""
     # A body takes several times its size once it is decoded, so one is handled at a time.
     bodies, decoding = BodyReader(), asyncio.Lock()
