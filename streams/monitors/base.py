@@ -19,6 +19,9 @@ from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.monitors.charts import Curve, Distributions, Featured, Mean, Tally
 from crowdshift.streams.monitors.tuning import Options, Tuning
 
+NO_DEADLINE = int(np.iinfo(np.int64).max)
+"""The silence deadline of a key that cannot fall silent."""
+
 
 @dataclass(frozen=True)
 class Arrivals:
@@ -139,6 +142,21 @@ class Monitor(ABC):
     @abstractmethod
     def apply(self, arrivals: Arrivals) -> list[Finding]:
         """Update state with every event, in order. Never raises for an event that was screened."""
+
+    def silence_deadlines(self, rows: Integers) -> Integers:
+        """The event time, in µs, at which each key will have been silent past its limit.
+
+        It is `NO_DEADLINE` if too little is known, or this silence has been reported. Changes
+        nothing.
+        """
+        return np.full(len(rows), NO_DEADLINE, np.int64)
+
+    def report_silence(self, row: int, time: int) -> Finding | None:
+        """The finding of a key's silence, with index 0, if its deadline is `time` or earlier.
+
+        The silence is marked as reported, so it does not alarm again when the key's events resume.
+        """
+        return None
 
     @abstractmethod
     def describe(self, row: int) -> dict[str, Any]:

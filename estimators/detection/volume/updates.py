@@ -133,6 +133,24 @@ def silence_limit(key: Any, threshold: float) -> float:
     return float(limit if age > WEEK else 4 * limit)
 
 
+@bare_kernel
+def find_deadlines(keys: Records, rows: Integers, threshold: float, deadlines: Integers) -> None:
+    """Write the time at which each key will be silent. A key that has none keeps its entry."""
+    for index in range(len(rows)):
+        key = keys[rows[index]]
+        limit = silence_limit(key, threshold)
+        reported = key["direction"] < 0 and key["episode_end"] * 1e6 > key["active"] - key["origin"]
+        if limit > 0 and not reported:
+            deadlines[index] = key["active"] + int(limit * SECOND)
+
+
+@bare_kernel
+def mark_silence(key: Any, time: int, change: Any) -> None:
+    """Report that a key has had no activity up to `time`."""
+    since, gap = (key["active"] - key["origin"]) * 1e-6, (time - key["active"]) * 1e-6
+    report(key, change, SILENCE, since, gap, _usual_rate(key), 0.0)
+
+
 @inline_kernel
 def _pass_time(key: Any, time: int, amount: float, threshold: float, change: Any) -> None:
     step, gap = (time - key["clock"]) * 1e-6, (time - key["active"]) * 1e-6

@@ -8,7 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from crowdshift.estimators.detection.volume.state import BUSY, CHANGE, DAY, KEY, NOTHING, SECOND
-from crowdshift.estimators.detection.volume.updates import run_events, silence_limit
+from crowdshift.estimators.detection.volume.updates import (
+    find_deadlines,
+    mark_silence,
+    run_events,
+    silence_limit,
+)
 from crowdshift.jit.decorators import Floats, Integers
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.events.batch import Batch
@@ -16,6 +21,7 @@ from crowdshift.streams.keys.records import KeyRecords, Places
 from crowdshift.streams.monitors.base import (
     ESTIMATE,
     EVIDENCE,
+    NO_DEADLINE,
     TRACKING_ERROR,
     Arrivals,
     Finding,
@@ -97,6 +103,18 @@ class VolumeMonitor(Monitor):
                 self._pool.drop(key["slot"] - 1)
             if changes[0]["cause"] != NOTHING and not _has_made_up_time(arrivals.batch, index):
                 findings.append(_finding(index, changes[0], int(events[1][index])))
+
+    def silence_deadlines(self, rows: Integers) -> Integers:
+        deadlines = np.full(len(rows), NO_DEADLINE, np.int64)
+        find_deadlines(self._keys.array, rows, self._threshold, deadlines)
+        return deadlines
+
+    def report_silence(self, row: int, time: int) -> Finding | None:
+        if time < self.silence_deadlines(np.array([row], np.int64))[0]:
+            return None
+        change = np.zeros(1, CHANGE)[0]
+        mark_silence(self._keys.array[row], time, change)
+        return _finding(0, change, time)
 
     def _amounts(self, batch: Batch) -> Floats:
         codes, kinds = batch.codes("kind")
