@@ -126,8 +126,18 @@ class FilterBank:
             for block, start in zip(blocks, self._fresh, strict=True):
                 block[np.unique(fresh)] = start
 
-    def run(self, states: States, posts: Posts, scorers: Scorers | None = None) -> Trace:
-        """Give each post to its key's filter, and return what the filter made of it."""
+    def run(
+        self,
+        states: States,
+        posts: Posts,
+        scorers: Scorers | None = None,
+        regimes: Floats | None = None,
+    ) -> Trace:
+        """Give each post to its key's filter, and return what the filter made of it.
+
+        With a model, `regimes` (events, 2, R) is filled with their probabilities before and after
+        each event's evidence.
+        """
         self.start(states, posts.rows)
         keys, blocks = states["key"], _blocks(states)
         observer, labellers = self._observer, np.zeros(len(posts.rows), np.int64)
@@ -139,7 +149,8 @@ class FilterBank:
         follow_freely(observer, labellers, keys, blocks[0], posts, trace)
         if self.model:
             fixed = self._dynamics, self.signals, self._steps_a_post, self._matched
-            follow_model(*fixed, keys, blocks[1], blocks[2], posts, trace)
+            regimes = np.empty((0, 2, 0)) if regimes is None else regimes
+            follow_model(*fixed, keys, blocks[1], blocks[2], posts, trace, regimes)
         score(observer.step, keys, posts, trace)
         return trace
 

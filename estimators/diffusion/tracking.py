@@ -7,7 +7,7 @@ import numpy as np
 from crowdshift.estimators.diffusion.free_share import STRIDE, age_free
 from crowdshift.estimators.diffusion.mixture import WEIGHT, mixture_mean, weigh, weighted_ratio
 from crowdshift.estimators.diffusion.regimes import Dynamics, advance
-from crowdshift.jit.decorators import Floats, Integers, Records, kernel
+from crowdshift.jit.decorators import Floats, Integers, Records, inline_kernel, kernel
 
 NEGATIVE, NEUTRAL, POSITIVE = range(3)
 _WEIGHT_MEMORY = 500
@@ -124,10 +124,12 @@ def follow_model(
     hidden: Floats,
     posts: Posts,
     trace: Trace,
+    regimes: Floats,
 ) -> None:
     """Run the mean-field filter, and blend it with the free one by how well each has predicted.
 
     Unless the time scales are `matched`, only signals weigh the regimes: the filter is decoupled.
+    `regimes`, unless empty, gets their probabilities before and after each event's evidence.
     """
     work = np.empty((hidden.shape[1], hidden.shape[2] + 1))
     for event in range(len(posts.rows)):
@@ -135,6 +137,7 @@ def follow_model(
         key, parts = keys[row], mixtures[row]
         doubt = key["model_doubt"]
         if label < 0:
+            _note_regimes(regimes, event, 0, parts)
             total = 0.0
             for regime in range(len(signals)):
                 parts[WEIGHT, regime] *= max(signals[regime, -1 - label], _LEAST_CHANCE)
@@ -146,6 +149,7 @@ def follow_model(
             while key["steps_due"] >= 1.0:
                 key["steps_due"] -= 1.0
                 advance(dynamics, parts, hidden[row], work)
+            _note_regimes(regimes, event, 0, parts)
             doubt += (1.0 - doubt) * _MODEL_FAILS - doubt * _MODEL_RECOVERS
             trace.predicted[event] += (1.0 - doubt) * (mixture_mean(parts) - trace.predicted[event])
             power, freely = trace.power[event], trace.likelihood[event]
@@ -158,6 +162,13 @@ def follow_model(
             doubt *= weighted_ratio(freely / blended, power)
             key["model_doubt"] = doubt = doubt / (doubt + trust)
         trace.estimate[event] += (1.0 - doubt) * (mixture_mean(parts) - trace.estimate[event])
+        _note_regimes(regimes, event, 1, parts)
+
+
+@inline_kernel
+def _note_regimes(regimes: Floats, event: int, moment: int, parts: Floats) -> None:
+    for regime in range(regimes.shape[2]):
+        regimes[event, moment, regime] = parts[WEIGHT, regime]
 
 
 @kernel

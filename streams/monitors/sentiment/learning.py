@@ -41,10 +41,11 @@ def learn(history: Batch, options: SentimentOptions) -> Fitted:
     readings = _readings(history.numbers("value")[signals])
     posts = posts_of(history, rows, readings.tolist())
     degrees = _degrees(history.filter(~signals))
+    regime_counts = [2, 3] if options.alarm == "regime" else [1, 2, 3]
     fit = fit_diffusion(
         posts,
         degrees or {1: 1.0},
-        [options.fit_regimes] if options.fit_regimes else [1, 2, 3],
+        [options.fit_regimes] if options.fit_regimes else regime_counts,
         rule=options.model.rule if options.model else "count",
         messages=options.messages,
         confusion=options.confusion,

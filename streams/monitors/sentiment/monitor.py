@@ -48,6 +48,7 @@ from crowdshift.streams.monitors.sentiment.posts import (
     posts_of,
     scorers_of,
 )
+from crowdshift.streams.monitors.sentiment.regime_alarms import RegimeAlarms
 from crowdshift.streams.monitors.sentiment.summary import mean_sentiment, summarise
 from crowdshift.streams.monitors.tuning import Tuning
 
@@ -65,7 +66,7 @@ class SentimentMonitor(Monitor):
     """Monitors labelled posts, and alarms when the share of each label changes.
 
     The diffusion filter estimates how far each key's opinion has spread. Alarms come from the
-    categorical detector.
+    categorical detector or, with `alarm = "regime"`, from the filter.
     """
 
     name = "sentiment"
@@ -83,7 +84,9 @@ class SentimentMonitor(Monitor):
         self._filters = {name: KeyRecords(dtype) for name, dtype in self._bank.layout.items()}
         # More levels than are needed, so that the compiled detector is shared with other monitors.
         self._detectors = KeyRecords([("detector", state_dtype(MOST_LEVELS))])
-        self._stores = [*self._filters.values(), self._detectors]
+        self._switches = RegimeAlarms(tuning, options) if options.alarm == "regime" else None
+        self._alarm_store = self._switches.records if self._switches else self._detectors
+        self._stores = [*self._filters.values(), self._alarm_store]
 
     @property
     def _states(self) -> States:
@@ -137,7 +140,8 @@ class SentimentMonitor(Monitor):
         kept = np.flatnonzero(~unscored)
         batch, rows = arrivals.batch.filter(~unscored), arrivals.rows[kept]
         posts = posts_of(batch, rows, self._model.readings if self._model else (1,))
-        self._bank.run(self._states, posts, scorers_of(batch))
+        regimes = self._switches.new_trace(len(rows)) if self._switches else None
+        self._bank.run(self._states, posts, scorers_of(batch), regimes)
         if (signals := posts.labels < 0).any():
             keys, latest_first = self._filters["key"].array, np.flatnonzero(signals)[::-1]
             heard, latest, counts = np.unique(
@@ -145,20 +149,29 @@ class SentimentMonitor(Monitor):
             )
             keys["signals"][heard] += counts
             keys["last_signal"][heard] = batch.numbers("value")[latest_first[latest]]
+        if self._switches and regimes is not None:
+            return self._switches.apply(posts, batch.times, regimes, kept)
         places = np.flatnonzero(~signals)
         detectors, labels = self._detectors.array["detector"], posts.labels[places]
         changes = detect(self._design, detectors, rows[places], labels, 3, batch.times[places])
         return [_finding(int(kept[places[change.event]]), change) for change in changes]
 
-    def describe(self, row: int) -> dict[str, Any]:
-        key, belief = self._filters["key"].array[row], self._bank.belief(self._states, row)
+    def _describe_detector(self, row: int) -> dict[str, Any]:
         detectors = self._detectors.array["detector"]
         counts = detectors[row]["counts"][:3].astype(np.float64)
+        return {
+            "mean_sentiment": mean_sentiment(counts / max(counts.sum(), 1)),
+            "evidence": float(evidence_share(self._design, detectors, int(row))),
+        }
+
+    def describe(self, row: int) -> dict[str, Any]:
+        key, belief = self._filters["key"].array[row], self._bank.belief(self._states, row)
+        watched = self._switches.describe(row) if self._switches else self._describe_detector(row)
         names = self._model.names if self._model else BANDS
         state = {
             "posts": int(key["posts"]),
             "unscored": int(key["unscored"]),
-            "mean_sentiment": mean_sentiment(counts / max(counts.sum(), 1)),
+            "mean_sentiment": watched["mean_sentiment"],
             "estimate": mean_sentiment(key["label_shares"]),
             "label_shares": dict(zip(LABEL_WORDS, key["label_shares"].tolist(), strict=True)),
             "infected_link_probability": belief.estimate,
@@ -170,7 +183,7 @@ class SentimentMonitor(Monitor):
             "tracking_error_against": "truth" if key["has_truth"] else "prediction",
             "signals": int(key["signals"]),
             **({"last_signal": float(key["last_signal"])} if key["signals"] else {}),
-            "evidence": float(evidence_share(self._design, detectors, int(row))),
+            "evidence": watched["evidence"],
             "model": "configured" if self._model else "assumed",
         }
         if self._model:
@@ -209,8 +222,11 @@ class SentimentMonitor(Monitor):
         return pa.table(columns_of(*(store.save(rows) for store in self._stores)))
 
     def restore(self, rows: Integers, saved: pa.Table, version: int) -> None:
-        for store in self._stores:
+        for store in self._filters.values():
             store.restore(rows, saved)
+        # State that was saved under the other `alarm` keeps its filters, and is watched afresh.
+        if ("switch.held" in saved.column_names) == bool(self._switches):
+            self._alarm_store.restore(rows, saved)
 
     def drop(self, rows: Integers) -> None:
         for store in self._stores:

@@ -76,6 +76,8 @@ class DiffusionModelOptions(Options):
 class SentimentOptions(Options):
     """The settings of the sentiment monitor."""
 
+    alarm: Literal["detector", "regime"] = "detector"
+    """What raises alarms: a change in the labels' shares, or a switch of the model's regime."""
     least_effect: float = Field(DEFAULT_LEAST_EFFECT, ge=0, lt=1)
     """The share of posts that must have moved to other labels, for an alarm."""
     messages: Matrix | None = None
