@@ -95,6 +95,8 @@ UPKEEP = (
     Flag("expire-after-days", "N", "forget a key after this long with no event (default 365)"),
     Flag("max-keys", "N", "reject events of any further keys (default 2000000)"),
     Flag("future-days", "N", "reject an event dated further ahead than this (default 7)"),
+    Flag("silence-days", "N", "the clock alarms for keys alive this lately (default 7; 0 is off)"),
+    Flag("silence-wait-seconds", "N", "listen this long before judging a silence (default 20)"),
 )
 
 

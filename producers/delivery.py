@@ -5,13 +5,14 @@ import threading
 from collections.abc import AsyncGenerator, Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
 
 from pydantic import ValidationError
 
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.local.listening import Hearing
 from crowdshift.streams.monitors.tuning import Options
 from crowdshift.streams.storage.envelope import NewerFormatError
 
@@ -41,6 +42,8 @@ class Feed:
     """Takes the last saved cursor, or None."""
     repeatable: bool = False
     """Whether a cursor is always followed by the same events in the same order."""
+    hearing: Hearing = field(default_factory=Hearing)
+    """How `watch` learns that it has caught up, before it takes a lack of events for silence."""
 
 
 class VersionedCursor(Options):

@@ -4,6 +4,7 @@ import hashlib
 import sys
 from collections.abc import AsyncGenerator, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,10 +28,12 @@ from crowdshift.producers.files.sorting.chunks import BatchSpool
 from crowdshift.producers.listener import Listener
 from crowdshift.producers.simulators import Simulation, find_simulator
 from crowdshift.producers.simulators.real_time import play
+from crowdshift.producers.sinks.hearing import FileProgress, with_hearing
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.events.batch import EVENT_COLUMNS, Batch
 from crowdshift.streams.events.scale import Scale
 from crowdshift.streams.keys.hashing import hash_texts
+from crowdshift.streams.local.listening import Hearing
 from crowdshift.streams.monitors.game.options import GameOptions
 
 SIMULATE = "simulate:"
@@ -83,7 +86,7 @@ class Sources:
     def feed(self, text: str) -> Feed:
         """Open any source, to be followed for as long as it lasts."""
         if text in FEEDS:
-            return FEEDS[text](self.settings, self.listener)
+            return with_hearing(partial(FEEDS[text], self.settings), self.listener)
         if text == DEMO:
             return Feed(text, lambda _: self._demo_cycles())
         if text == "-":
@@ -92,7 +95,8 @@ class Sources:
             return Feed(f"{SIMULATE}{run.name}", lambda done: in_thread(_rest(run, done)), True)
         path = Path(text).absolute()
         reading = path, self.layout, self.scale, self.listener
-        return Feed(str(path), lambda cursor: in_thread(follow_file(*reading, cursor)), True)
+        hearing = Hearing(FileProgress(path).heard_until, keeps_events=not path.is_fifo())
+        return Feed(str(path), lambda at: in_thread(follow_file(*reading, at)), True, hearing)
 
     async def _demo_cycles(self) -> AsyncGenerator[Delivery, None]:
         async for tick in play(self.simulation):

@@ -85,6 +85,13 @@ class ServerSettings(Options):
     """Events of further keys are rejected."""
     future_days: float = Field(7, gt=0, le=4_000_000)
     """An event dated this far past both the clock and its key's latest time is rejected."""
+    silence_days: float = Field(7, ge=0, le=36_500)
+    """A key is history if its silence limit had passed this long before its last event arrived.
+
+    With 0, the clock raises no alarm at all.
+    """
+    silence_wait_seconds: float = Field(20, ge=0.1, le=86_400)
+    """How long to listen after a start, a break or a key's last event, before judging a silence."""
 
     def limits(self, clock: float, shares: int = 1) -> Limits:
         """The limits for events accepted at `clock`, in seconds, by one of `shares` engines."""
@@ -173,6 +180,10 @@ class KafkaSettings(Options):
     @property
     def plain_topics(self) -> tuple[str, ...]:
         return self.topics or (f"{self.topic_prefix}.events",)
+
+    @property
+    def intake_group(self) -> str:
+        return f"{self.topic_prefix}.intake"
 
     @property
     def alarms_topic(self) -> str:

@@ -1,6 +1,7 @@
 """The Python API for events that the caller supplies."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import datetime
 from itertools import islice
 from typing import Any
 
@@ -15,7 +16,9 @@ from crowdshift.streams.events.base import Event
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.local.embedded import EmbeddedRuntime
 from crowdshift.streams.runtime.expiry import idle_cutoff
+from crowdshift.streams.runtime.silence_check import overdue_entries
 from crowdshift.streams.settings import EngineSettings
+from crowdshift.streams.times import parse_time
 
 EVENTS_A_BATCH = 16_384
 
@@ -92,6 +95,20 @@ class Watcher:
         """Yield each alarm as soon as its event has come, from a `source` that may never end."""
         for event in source:
             yield from self.update([event])
+
+    def check_silences(self, now: datetime | str | float) -> list[Alarm]:
+        """Return an alarm for each key that has been silent past its limit at the time `now`.
+
+        `now` is written like an event's time, and every event before it must have been given. A
+        silence alarms once: neither a later call nor the key's next event repeats it.
+        """
+        try:
+            clock = parse_time(now)
+        except ValueError as error:
+            raise InputError(f"now: {error}") from None
+        for entry in overdue_entries(self._engine, clock):
+            self._runtime.feed_clock(entry)
+        return self._runtime.take_alarms()
 
     def state(self, monitor: str, key: str) -> dict[str, Any] | None:
         """The state line of `key` in a monitor, such as "ratings"; None if it has none."""

@@ -2,7 +2,7 @@
 
 import asyncio
 import errno
-from collections.abc import Iterable
+from collections.abc import Collection
 from contextlib import aclosing
 
 from crowdshift.producers.delivery import Feed
@@ -19,7 +19,7 @@ NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 async def watch(
     service: LiveService,
-    feeds: Iterable[Feed],
+    feeds: Collection[Feed],
     settings: WatchSettings,
     webhook: Webhook | None = None,
 ) -> None:
@@ -35,7 +35,7 @@ async def watch(
         routes=[events_route(service, settings.token)],
     ) as address:
         try:
-            await service.recover()
+            await service.recover({feed.name: feed.hearing for feed in feeds})
             if keys := runtime.engine.distinct_keys():
                 logger.info("restored the saved state; keys: %d", keys)
             if webhook:
@@ -45,6 +45,7 @@ async def watch(
             if not runtime.durable:
                 logger.info("nothing will survive a restart; --state DIR changes that")
             tasks.append(asyncio.create_task(service.keep_saving()))
+            tasks.append(asyncio.create_task(service.keep_checking_silences()))
             tasks += (asyncio.create_task(follow(service, feed)) for feed in feeds)
             await asyncio.gather(*tasks)
         finally:

@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 from crowdshift.jit.decorators import Flags, Integers
 from crowdshift.streams.engine.history import HISTORY_BYTES
 from crowdshift.streams.engine.keyed_monitor import KeyedMonitor, MonitorResult
+from crowdshift.streams.engine.silences import ClockEntry
 from crowdshift.streams.engine.source_marks import SourceMarks
 from crowdshift.streams.errors import Rejection, quote
 from crowdshift.streams.events.alarms import Alarm
@@ -96,11 +97,17 @@ class Engine:
         self.sources = SourceMarks()
         self.recent_alarms: deque[Alarm] = deque(maxlen=RECENT_ALARMS)
 
-    def apply(self, batch: Batch, now: float = 0.0, limits: Limits | None = None) -> Outcome:
+    def apply(
+        self,
+        batch: Batch,
+        now: float = 0.0,
+        limits: Limits | None = None,
+        source: str | None = None,
+    ) -> Outcome:
         """Apply events in order, and return what became of them.
 
-        `now` is the wall clock, which only expiry and metrics read. Events past `limits` are
-        rejected.
+        `now` is the wall clock, on which no outcome depends. Events past `limits` are rejected.
+        A runtime that checks for silences names the events' `source`.
         """
         outcome = Outcome()
         if not len(batch):
@@ -108,13 +115,34 @@ class Engine:
         routing = self._route(batch, limits, outcome)
         # A monitor that follows the others comes after them, and is spared their duplicates.
         order = [name for name in routing.owned if name not in self._followers] + self._followers
-        results = {name: self._run_monitor(name, batch, routing, now, outcome) for name in order}
+        results = {
+            name: self._run_monitor(name, batch, routing, now, source, outcome) for name in order
+        }
         outcome.late = int(np.count_nonzero(routing.late & routing.accepted))
         outcome.add_alarms(results.values())
         outcome.sort_rejections()
         self.recent_alarms.extend(outcome.alarms)
         # Last, since a follower's past is read from the others', which must be fine at its alarms.
         self._add_to_histories(results, len(batch), outcome.raised_at, now)
+        return outcome
+
+    def apply_clock(self, entry: ClockEntry, now: float = 0.0) -> Outcome:
+        """Apply what the clock has decided. Applying an entry again changes nothing."""
+        outcome = Outcome()
+        for name, keyed in self.monitors.items():
+            if keyed.silences:
+                for outage in entry.outages:
+                    keyed.silences.add_outage(outage)
+                own = (silence for silence in entry.silences if silence.monitor == name)
+                outcome.alarms += filter(
+                    None, (keyed.raise_silence(s, entry.time, now) for s in own)
+                )
+        self.recent_alarms.extend(outcome.alarms)
+        for keyed in self.monitors.values():
+            if keyed.history:
+                rows = np.array([keyed.keys.find(alarm.key) for alarm in outcome.alarms], np.int64)
+                if len(rows := rows[rows >= 0]):
+                    keyed.history.note_alarms(rows, now)
         return outcome
 
     def _route(self, batch: Batch, limits: Limits | None, outcome: Outcome) -> _Routing:
@@ -146,7 +174,13 @@ class Engine:
         return owned, accepted
 
     def _run_monitor(
-        self, name: str, batch: Batch, routing: _Routing, now: float, outcome: Outcome
+        self,
+        name: str,
+        batch: Batch,
+        routing: _Routing,
+        now: float,
+        source: str | None,
+        outcome: Outcome,
     ) -> MonitorResult:
         """Give one monitor its events, count them, and withdraw its duplicates from `routing`."""
         own, follows = routing.owned.get(name), name in self._followers
@@ -154,7 +188,7 @@ class Engine:
         if not len(indices):
             return MonitorResult(indices, {}, None)
         events = _as_followed(batch, own) if follows else batch
-        result = self.monitors[name].apply(events, routing.key_numbers, indices, now)
+        result = self.monitors[name].apply(events, routing.key_numbers, indices, now, source)
         if duplicates := len(indices) - len(result.applied):
             outcome.duplicates += duplicates
             routing.accepted[indices] = False

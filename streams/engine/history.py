@@ -18,6 +18,7 @@ from crowdshift.streams.engine.history_points import (
     COARSENESS,
     EVENTS,
     HEADER_WIDTH,
+    MOST_ANCHORS,
     PASSED,
     SIZE,
     START,
@@ -116,6 +117,21 @@ class History:
         # The first batch does not wait, so that a warm-up compiles the kernel.
         if self._waiting_events >= self._most_waiting or not len(self._owners):
             self._flush()
+
+    def note_alarms(self, rows: Integers, now: float) -> None:
+        """Keep the past of keys that alarmed with no event, as if their last one had raised it."""
+        self._flush()
+        self._reserve()
+        slots = self._slots.array
+        rows = rows[slots[rows] > 0]
+        self._assign_slots(self._long, rows[slots[rows] < self._long.first_slot], urgent=True)
+        kept = slots[rows][slots[rows] > 0]
+        anchors = ANCHORS + self._headers[kept, ALARMS].astype(np.int64) % MOST_ANCHORS
+        self._headers[kept, anchors] = self._headers[kept, PASSED] + self._filling[kept, EVENTS]
+        self._headers[kept, ALARMS] += 1
+        self._headers[kept, ALARMED_AT] = now
+        # The next event starts a new point, so that the silence is not spread over earlier ones.
+        self._filling[kept, self._width] = 0
 
     def points(self, row: int) -> Floats:
         """A copy of the key's points in order of arrival, if it has any."""

@@ -1,6 +1,7 @@
 """A monitor with its keys: turns named events into rows, and findings into alarms."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ import pyarrow as pa
 
 from crowdshift.jit.decorators import Flags, Integers
 from crowdshift.streams.engine.history import History
-from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.engine.silences import KeySilences, Silence
+from crowdshift.streams.events.alarms import BY_THE_CLOCK, Alarm
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.keys.directory import Directory
 from crowdshift.streams.keys.hashing import hash_texts
@@ -44,15 +46,18 @@ class KeyedMonitor:
         self.keys = KeyTable(directory)
         self._recent_ids = RecentIds()
         self.history = History(self.keys, monitor.sums, history_bytes) if history_bytes else None
+        falls_silent = type(monitor).silence_deadlines is not Monitor.silence_deadlines
+        self.silences = KeySilences(monitor, self.keys) if falls_silent else None
         self.restored = False
         """Whether some of its keys came from a snapshot."""
 
     def apply(
-        self, batch: Batch, numbers: Integers, indices: Integers, now: float
+        self, batch: Batch, numbers: Integers, indices: Integers, now: float, source: str | None
     ) -> MonitorResult:
         """Apply the screened events at `indices` of a batch, leaving out duplicates.
 
         `numbers` has each event's key number in the directory, and `now` is the wall clock.
+        `source` is where the events came from, in a runtime that checks for silences.
         """
         if len(indices) < len(batch):
             batch, numbers = batch.take(indices), numbers[indices]
@@ -64,15 +69,31 @@ class KeyedMonitor:
             return MonitorResult(indices, {}, None)
         self.monitor.reserve(self.keys.size)
         counts = self.keys.count(rows, batch.times, now)
+        if self.silences and source is not None:
+            self.silences.note_arrivals(rows, batch.times, source)
         tallies: list[Tally] | None = [] if self.history else None
         hashes = self.keys.directory.entries["hash"]
         arrivals = Arrivals(batch, rows, counts, lambda: hashes[numbers], tallies)
-        alarms = {
-            int(indices[finding.index]): self._raise(finding, arrivals, now)
-            for finding in self.monitor.apply(arrivals)
-            if not self._repeats_last_alarm(finding, arrivals)
-        }
+        alarms = {}
+        for finding in self.monitor.apply(arrivals):
+            index = int(finding.index)
+            row, time = int(rows[index]), batch.column("time")[index].as_py()
+            if self.silences and self.silences.is_explained_by_outages(row, finding, time):
+                continue
+            if not self._repeats_last_alarm(finding, row, time):
+                alarms[int(indices[index])] = self._raise(finding, row, counts[index], time, now)
         return MonitorResult(indices, alarms, arrivals)
+
+    def raise_silence(self, silence: Silence, time: int, now: float) -> Alarm | None:
+        """The alarm for a silence up to `time`; None if it has ended, or has been reported."""
+        row = self.keys.find(silence.key)
+        if not self.silences or row < 0 or self.keys.records["events"][row] != silence.events:
+            return None
+        if self.silences.is_silent(row) or not (finding := self.monitor.report_silence(row, time)):
+            return None
+        self.silences.note_reported(row)
+        finding = replace(finding, details={**finding.details, **BY_THE_CLOCK})
+        return self._raise(finding, row, silence.events, time, now)
 
     def without_duplicates(self, batch: Batch) -> Batch:
         """The events that `apply` would hand to the monitor if it had no keys yet."""
@@ -108,6 +129,8 @@ class KeyedMonitor:
             self.monitor.drop(idle)
             self._recent_ids.drop(idle)
             self.keys.drop(idle)
+            if self.silences:
+                self.silences.drop(idle)
             if self.history:
                 self.history.drop(idle)
 
@@ -143,13 +166,13 @@ class KeyedMonitor:
         hashes = np.column_stack([hash_texts(batch.column(name)) for name in names])
         return rows, self._recent_ids.admit(rows, hashes, self.keys.records)
 
-    def _repeats_last_alarm(self, finding: Finding, arrivals: Arrivals) -> bool:
+    def _repeats_last_alarm(self, finding: Finding, row: int, time: int) -> bool:
         """Whether a finding is the rest of the change that the key's last alarm reported.
 
         With dates alone, a change at midday shows as a mixed day and then as a second change.
         """
-        record = self.keys.records[arrivals.rows[finding.index]]
-        day, clock = divmod(arrivals.batch.column("time")[int(finding.index)].as_py(), DAY)
+        record = self.keys.records[row]
+        day, clock = divmod(time, DAY)
         dated = not clock and not finding.change_time % DAY
         direction = int(np.sign(finding.after - finding.before)) if dated else 0
         last_day = record["alarm_day"]
@@ -159,16 +182,14 @@ class KeyedMonitor:
         record["alarm_day"], record["alarm_direction"] = day, direction
         return False
 
-    def _raise(self, finding: Finding, arrivals: Arrivals, now: float) -> Alarm:
-        row = arrivals.rows[finding.index]
+    def _raise(self, finding: Finding, row: int, event: int, time: int, now: float) -> Alarm:
         record = self.keys.records[row]
         record["alarms"] += 1
         record["alarmed_at"] = now
-        time = arrivals.batch.column("time")[int(finding.index)].as_py()
         return Alarm(
             monitor=self.monitor.name,
             key=self.keys.name(row),
-            event=int(arrivals.counts[finding.index]),
+            event=int(event),
             time=to_datetime(time),
             # A late event may raise the alarm for a change that is dated after it.
             change_time=to_datetime(min(finding.change_time, time)),

@@ -11,7 +11,8 @@ import pyarrow as pa
 
 from crowdshift.streams.engine.engine import Engine
 from crowdshift.streams.engine.history import HISTORY_BYTES
-from crowdshift.streams.engine.keyed_monitor import KeyedMonitor
+from crowdshift.streams.engine.keyed_monitor import KEYS_A_TABLE, KeyedMonitor
+from crowdshift.streams.engine.silences import SILENCES_VERSION, KeySilences
 from crowdshift.streams.engine.source_marks import SourceMark
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.events.alarms import Alarm
@@ -26,7 +27,9 @@ SNAPSHOT = Format("snapshot", b"CSSN", version=3, largest_part=2**36)
 def save_snapshot(engine: Engine, position: Mapping[str, Any]) -> bytes:
     """An engine's state as bytes, with `position`: any JSON object that says where to carry on."""
     parts: list[Iterable[pa.Table]] = [keyed.save() for keyed in _in_use(engine).values()]
-    return _seal(_header(engine, position), [*parts, _histories(engine)])
+    return _seal(
+        _header(engine, position), [*parts, _histories(engine), *_silence_tables(_in_use(engine))]
+    )
 
 
 def freeze_snapshot(engine: Engine, position: Mapping[str, Any]) -> Callable[[], bytes]:
@@ -34,11 +37,17 @@ def freeze_snapshot(engine: Engine, position: Mapping[str, Any]) -> Callable[[],
     header = _header(engine, deepcopy(position))
     # Few histories are saved, so they are left out of the copy.
     shared: dict[int, Any] = {id(keyed.history): None for keyed in engine.monitors.values()}
-    parts: list[Iterable[pa.Table]] = [
-        deepcopy(keyed, shared).save() if keyed.monitor.copies_quickly else list(keyed.save())
-        for keyed in _in_use(engine).values()
-    ]
-    waiting = [[*parts, _histories(engine)]]
+    parts: list[Iterable[pa.Table]] = []
+    silences: list[Iterable[pa.Table]] = []
+    for name, keyed in _in_use(engine).items():
+        if keyed.monitor.copies_quickly:
+            copy = deepcopy(keyed, shared)
+            parts.append(copy.save())
+            silences += _silence_tables({name: copy})
+        else:
+            parts.append(list(keyed.save()))
+            silences += map(list, _silence_tables({name: keyed}))
+    waiting = [[*parts, _histories(engine), *silences]]
     # Handed over, so that the copy is freed even if the caller keeps the function.
     return lambda: _seal(header, waiting.pop())
 
@@ -57,6 +66,14 @@ def _in_use(engine: Engine) -> dict[str, KeyedMonitor]:
 
 def _histories(engine: Engine) -> list[pa.Table]:
     return [keyed.history.save() for keyed in _in_use(engine).values() if keyed.history]
+
+
+def _silences(monitors: Mapping[str, KeyedMonitor]) -> dict[str, KeySilences]:
+    return {name: k.silences for name, k in monitors.items() if k.silences and k.silences.in_use}
+
+
+def _silence_tables(monitors: Mapping[str, KeyedMonitor]) -> list[Iterable[pa.Table]]:
+    return [silences.save(KEYS_A_TABLE) for silences in _silences(monitors).values()]
 
 
 def _header(engine: Engine, position: Mapping[str, Any]) -> dict[str, Any]:
@@ -78,6 +95,7 @@ def _header(engine: Engine, position: Mapping[str, Any]) -> dict[str, Any]:
             for name, keyed in _in_use(engine).items()
             if keyed.history
         ],
+        "silences": {name: each.header() for name, each in _silences(_in_use(engine)).items()},
     }
 
 
@@ -101,6 +119,11 @@ def load_snapshot(
         keyed = engine.monitors[saved["monitor"]]
         if keyed.history and saved["sums"] == keyed.monitor.sums:
             keyed.history.restore(table)
+    # An optional last part, with a version of its own.
+    for name, saved in header.get("silences", {}).items():
+        if not (silences := engine.monitors[name].silences) or saved["version"] > SILENCES_VERSION:
+            raise NewerFormatError("a later release saved the keys' silences; upgrade Crowdshift")
+        silences.restore(saved, tables)
     engine.sources.update((name, SourceMark(**mark)) for name, mark in header["sources"].items())
     engine.recent_alarms.extend(map(Alarm.from_dict, header["alarms"]))
     release_spare_memory(len(content))

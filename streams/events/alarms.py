@@ -8,6 +8,9 @@ from typing import Any, Self
 
 from crowdshift.streams.times import format_time, parse_time
 
+BY_THE_CLOCK = {"raised_by": "clock"}
+"""Among the details of an alarm that no event raised."""
+
 
 @dataclass(frozen=True)
 class Alarm:
@@ -16,7 +19,7 @@ class Alarm:
     monitor: str
     key: str
     event: int
-    """The key's events so far, counting the one that raised the alarm."""
+    """The key's events so far, counting the one that raised the alarm, if one did."""
     time: datetime
     change_time: datetime
     before: float
@@ -25,9 +28,16 @@ class Alarm:
     details: Mapping[str, Any] = field(default_factory=dict)
 
     @property
+    def by_the_clock(self) -> bool:
+        """Whether it is a silence that was raised while it lasted, after event number `event`."""
+        return BY_THE_CLOCK.items() <= self.details.items()
+
+    @property
     def id(self) -> str:
         """A name that is the same in every run and runtime, so that a repeat can be recognised."""
-        identity = f"{self.monitor}\n{self.event}\n{self.key}"
+        # The key's last event may have raised an alarm of its own.
+        moment = f"after {self.event}" if self.by_the_clock else self.event
+        identity = f"{self.monitor}\n{moment}\n{self.key}"
         return hashlib.sha256(identity.encode()).hexdigest()[:20]
 
     def to_dict(self) -> dict[str, Any]:

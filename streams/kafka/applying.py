@@ -5,11 +5,13 @@ import time
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from crowdshift.streams.engine.engine import Engine, Outcome
+from crowdshift.streams.engine.silences import ClockEntry
 from crowdshift.streams.errors import Rejection, logger, quote
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.kafka.context import WorkerContext
@@ -18,6 +20,9 @@ from crowdshift.streams.kafka.packed import Packed, unpack
 from crowdshift.streams.limits import Limits
 from crowdshift.streams.settings import EngineSettings
 from crowdshift.streams.storage.envelope import DamagedError
+
+SOURCE = "kafka"
+"""To the silence check, all of a partition's events have one source."""
 
 
 class ReceivedRecord(NamedTuple):
@@ -58,15 +63,22 @@ class RecordApplier:
 
         They go in one batch where that changes nothing, since each batch has a cost of its own.
         """
-        left_out = Outcome()
-        opened = list(self._open(engine, received, left_out))
-        together = opened and not any(each.has_future_times for each in opened)
-        groups = [opened] if together else [[each] for each in opened]
-        return [left_out, *(self._apply(engine, group) for group in groups)]
+        outcomes = [left_out := Outcome()]
+        for _, run in groupby(list(self._open(engine, received, left_out)), type):
+            opened = []
+            for each in run:
+                if isinstance(each, ClockEntry):
+                    outcomes.append(engine.apply_clock(each, time.time()))
+                else:
+                    opened.append(each)
+            together = opened and not any(each.has_future_times for each in opened)
+            groups = [opened] if together else [[each] for each in opened]
+            outcomes += (self._apply(engine, group) for group in groups)
+        return outcomes
 
     def _open(
         self, engine: Engine, received: Sequence[ReceivedRecord], left_out: Outcome
-    ) -> Iterator[_Unpacked]:
+    ) -> Iterator[_Unpacked | ClockEntry]:
         context = self._context
         for offset, record, timestamp in received:
             place = RecordLocation(context.kafka.packed_topic, self._partition, offset)
@@ -75,6 +87,9 @@ class RecordApplier:
             except DamagedError as error:
                 left_out.rejections.append(Rejection("malformed", str(error), str(place)))
                 context.dead_letter(left_out.rejections[-1], place, record)
+                continue
+            if isinstance(packed, ClockEntry):
+                yield packed
                 continue
             events = packed.filter(packed.admit(engine.sources, time.time()))
             left_out.duplicates += len(packed.batch) - len(events.batch)
@@ -90,7 +105,7 @@ class RecordApplier:
         limits = max((each.limits for each in group), key=lambda limits: limits.clock)
         try:
             whole = batches[0] if len(batches) == 1 else Batch.concat(batches)
-            outcome = engine.apply(whole, time.time(), limits)
+            outcome = engine.apply(whole, time.time(), limits, SOURCE)
         except Exception as error:
             if isinstance(error, MemoryError) or not self._found_poison(group):
                 raise

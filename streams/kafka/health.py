@@ -29,6 +29,7 @@ class _Backlog:
 class _FailingTask:
     fault: str
     since: float
+    is_vital: bool
     logged: bool = False
 
 
@@ -75,12 +76,15 @@ class WorkerHealth(Collector):
             self.note_progress()
         self.outage = fault
 
-    def note_task(self, task: str, error: Exception | None) -> None:
-        """Record that a task, such as "read reviews", has failed and will retry, or has worked."""
+    def note_task(self, task: str, error: Exception | None, is_vital: bool = True) -> None:
+        """Record that a task, such as "read reviews", has failed and will retry, or has worked.
+
+        A lasting failure is logged, and fails `/healthz` too if the task `is_vital`.
+        """
         if error is None or self.outage:
             self._failing_tasks.pop(task, None)
             return
-        failing = self._failing_tasks.setdefault(task, _FailingTask("", self._clock()))
+        failing = self._failing_tasks.setdefault(task, _FailingTask("", self._clock(), is_vital))
         failing.fault = f"cannot {task} ({error})"
         if not failing.logged and self._clock() - failing.since > GRACE_SECONDS:
             failing.logged = True
@@ -92,7 +96,7 @@ class WorkerHealth(Collector):
         if self.outage:
             return None
         for failing in self._failing_tasks.values():
-            if self._clock() - failing.since > STALLED_SECONDS:
+            if failing.is_vital and self._clock() - failing.since > STALLED_SECONDS:
                 return failing.fault
         if fault := self._stall_detector.fault(self.unready or "records are waiting"):
             return fault

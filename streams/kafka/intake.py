@@ -57,7 +57,7 @@ class Intake:
         self.positions: dict[int, int] = {}
         """By partition: everything before has been packed, or is a dead letter."""
         self._context, self._prepare = context, prepare
-        self._task, self._group = f"read {name}", f"{context.kafka.topic_prefix}.intake"
+        self._task, self._group = f"read {name}", context.kafka.intake_group
         self._most_posts = FEWEST_POSTS
 
     async def run(self) -> None:

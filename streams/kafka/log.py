@@ -1,7 +1,7 @@
 """Direct access to partitions by offset, outside any consumer group."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -52,6 +52,31 @@ class KafkaLog:
                 ends = await _await_answer(self._consumer.end_offsets(places)) if places else {}
                 return {place.partition: end for place, end in ends.items()}
         raise KafkaTimeoutError(f"no offsets of {topic}")
+
+    async def partitions_of(self, topics: Collection[str]) -> list[TopicPartition]:
+        """The partitions of those of the topics that exist."""
+        # Asking for a topic by name may make the broker create it, with its own defaults.
+        return [
+            TopicPartition(topic["topic"], partition["partition"])
+            for topic in await self._admin.describe_topics()
+            if topic["topic"] in topics
+            for partition in topic["partitions"]
+        ]
+
+    async def ends_of_records(self, places: list[TopicPartition]) -> dict[TopicPartition, int]:
+        """The end offset of each of these partitions that holds any record."""
+        if not places:
+            return {}
+        firsts = await self._consumer.beginning_offsets(places)
+        ends = await self._consumer.end_offsets(places)
+        return {place: end for place, end in ends.items() if end > firsts[place]}
+
+    async def committed_offsets(
+        self, group: str, places: Collection[TopicPartition]
+    ) -> dict[TopicPartition, int]:
+        """Where a consumer group will resume each partition, or -1 if it has not said."""
+        committed = await self._admin.list_consumer_group_offsets(group, partitions=list(places))
+        return {place: committed[place].offset if place in committed else -1 for place in places}
 
     async def read(
         self, topic: str, partition: int, start: int, stop: int

@@ -1,4 +1,4 @@
-"""The packed record: many events of one partition in one Kafka record."""
+"""The packed record: many events of one partition in one Kafka record, or a clock entry."""
 
 import struct
 import zlib
@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from crowdshift.jit.decorators import Flags, Integers
+from crowdshift.streams.engine.silences import ClockEntry
 from crowdshift.streams.engine.source_marks import SourceMarks
 from crowdshift.streams.errors import InputError, quote
 from crowdshift.streams.events.batch import EVENT_COLUMNS, REQUIRED_COLUMNS, Batch
@@ -18,6 +19,8 @@ from crowdshift.streams.storage.envelope import DamagedError, Format
 PACKED = Format("packed record", b"CSPK", version=1, largest_part=2**26)
 REPACKED = replace(PACKED, version=2)
 """Adds where in a plain topic each event was. Others stay at 1, which every worker can read."""
+CLOCKED = replace(PACKED, version=3)
+"""Holds what the clock decided in place of events. A worker that cannot apply that stops at it."""
 LARGEST_RECORD = 900_000
 """Under the megabyte that a broker accepts by default."""
 EVENTS_A_RECORD = 8_192
@@ -103,10 +106,16 @@ def pack(
             yield from pack(events.take(half), on_oversized)
 
 
-def unpack(record: bytes) -> Packed:
+def pack_clock_entry(entry: ClockEntry) -> bytes:
+    return CLOCKED.seal({"clock": entry.model_dump()}, [])
+
+
+def unpack(record: bytes) -> Packed | ClockEntry:
     """Decode a packed record. Raises `DamagedError` for anything else, or `NewerFormatError`."""
     try:
-        header, tables = REPACKED.open(record)
+        header, tables = CLOCKED.open(record)
+        if "clock" in header:
+            return ClockEntry.model_validate(header["clock"])
         (table,) = next(tables).to_batches()
         table.validate(full=True)
         _check_columns(table)

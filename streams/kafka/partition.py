@@ -20,6 +20,7 @@ from crowdshift.streams.kafka.alarm_topic import AlarmWriter
 from crowdshift.streams.kafka.applying import ReceivedRecord, RecordApplier, RestoreNeededError
 from crowdshift.streams.kafka.checkpoints import CheckpointStore
 from crowdshift.streams.kafka.context import WorkerContext
+from crowdshift.streams.kafka.packed import CLOCKED
 from crowdshift.streams.kafka.topics import recreated_error, repartitioned_error
 from crowdshift.streams.runtime.checkpoint_timing import CheckpointSchedule, UnsavedChanges
 from crowdshift.streams.runtime.expiry import expire_idle_keys, idle_cutoff
@@ -203,7 +204,9 @@ def _grouped(records: list[ConsumerRecord]) -> Iterator[list[ReceivedRecord]]:
     size = 0
     for record in records:
         group.append(ReceivedRecord(record.offset, record.value or b"", record.timestamp / 1_000))
-        if (size := size + len(group[-1].record)) >= BYTES_AT_ONCE:
+        size += len(group[-1].record)
+        # A clock entry is small, but raises hundreds of alarms.
+        if size >= BYTES_AT_ONCE or CLOCKED.wrote(group[-1].record):
             yield group
             group, size = [], 0
     yield group

@@ -20,6 +20,7 @@ from crowdshift.streams.kafka.health import JOINING, WorkerHealth
 from crowdshift.streams.kafka.intake import Intake
 from crowdshift.streams.kafka.log import open_log
 from crowdshift.streams.kafka.partition import Partition
+from crowdshift.streams.kafka.silences import SilenceWriter
 from crowdshift.streams.kafka.topics import (
     ensure_worker_topics,
     identity_of,
@@ -115,6 +116,9 @@ class Worker:
             self._watch_identity(),
         )
         others = [self._start(work) for work in lasting]
+        if self._context.server.silence_days:
+            writer = SilenceWriter(self._context, lambda: self._partitions if self._joined else {})
+            others.append(self._start(writer.run()))
         try:
             await self._failure
         except BaseException as cause:

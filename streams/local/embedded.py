@@ -10,6 +10,7 @@ from contextlib import ExitStack
 import numpy as np
 
 from crowdshift.streams.engine.engine import Engine, Outcome
+from crowdshift.streams.engine.silences import ClockEntry
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.errors import Rejection
 from crowdshift.streams.events.alarms import Alarm
@@ -52,6 +53,11 @@ class EmbeddedRuntime:
             shards, numbers = self._shard_map.assign(batch), range(len(self._engines))
             outcome = join_outcomes([self._apply_shard(n, batch, shards) for n in numbers])
         self._report(outcome)
+
+    def feed_clock(self, entry: ClockEntry) -> None:
+        """Apply what the caller's clock has decided, and keep the alarms until they are taken."""
+        for engine in self._engines:
+            self._report(engine.apply_clock(entry, time.time()))
 
     def take_alarms(self) -> list[Alarm]:
         """Return the alarms raised since the last call."""

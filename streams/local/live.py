@@ -9,9 +9,11 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any
 
 from crowdshift.streams.engine.engine import Engine, Outcome
+from crowdshift.streams.engine.silences import ClockEntry
 from crowdshift.streams.engine.snapshot import freeze_snapshot, load_snapshot
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.errors import InputError, Rejection, ServiceError
@@ -79,6 +81,11 @@ class LiveRuntime:
         return self._folder is not None
 
     @property
+    def path(self) -> Path | None:
+        """The state folder."""
+        return self._folder.path if self._folder else None
+
+    @property
     def journal_load(self) -> float:
         """The journal's size as a share of that at which a checkpoint is due."""
         if not self._folder:
@@ -110,14 +117,20 @@ class LiveRuntime:
             raise InputError(f"{folder.path}: {error}") from None
 
     def write_entry(
-        self, batch: Batch, source: str, cursor: Any, now: float, limits: Limits | None = None
+        self,
+        batch: Batch,
+        source: str,
+        cursor: Any,
+        now: float,
+        limits: Limits | None = None,
+        clock: ClockEntry | None = None,
     ) -> JournalEntry:
-        """Put a batch in the journal, and return the entry to apply.
+        """Put a batch, or what the `clock` decided, in the journal, and return the entry to apply.
 
         `cursor` is where `source` is to carry on after it, and `now` is the wall clock.
         """
         entry = JournalEntry(
-            self._entries + 1, batch, source, cursor, now, limits, self._expired_before
+            self._entries + 1, batch, source, cursor, now, limits, self._expired_before, clock
         )
         if self._folder:
             with _writing(self._folder.path):
@@ -136,8 +149,11 @@ class LiveRuntime:
         self._mark_unsaved()
         if entry.expired_before is not None:
             self.engine.expire(entry.expired_before)
+        if entry.clock:
+            self.report(outcome := self.engine.apply_clock(entry.clock, entry.accepted_at))
+            yield outcome
         for number, piece in enumerate(entry.batch.pieces(EVENTS_A_STEP)):
-            outcome = self.engine.apply(piece, entry.accepted_at, entry.limits)
+            outcome = self.engine.apply(piece, entry.accepted_at, entry.limits, entry.source)
             outcome.rejected_at = [number * EVENTS_A_STEP + at for at in outcome.rejected_at]
             self.report(outcome)
             yield outcome

@@ -6,22 +6,26 @@ and compilation are left to threads.
 
 import asyncio
 import time
-from collections.abc import Callable, Coroutine, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any
 
 from prometheus_client import Metric
 from prometheus_client.registry import Collector
 
 from crowdshift.streams.engine.engine import Engine, Outcome
+from crowdshift.streams.engine.silences import ClockEntry
 from crowdshift.streams.errors import ServiceError, logger
 from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.local.listening import Hearing, Listening
 from crowdshift.streams.local.live import LiveRuntime, StorageError, combined
+from crowdshift.streams.local.shielding import shielded
 from crowdshift.streams.local.state_folder import JournalEntry
 from crowdshift.streams.runtime.checkpoint_timing import CheckpointSchedule
 from crowdshift.streams.runtime.expiry import idle_cutoff
 from crowdshift.streams.runtime.health import RECOVERING, StallDetector
 from crowdshift.streams.runtime.metrics import checkpoint_age_gauge
+from crowdshift.streams.runtime.silence_check import check_seconds
 from crowdshift.streams.settings import WatchSettings
 
 RETRY_SECONDS = 0.5
@@ -29,8 +33,6 @@ STALLED_SECONDS = 30.0
 FULL_JOURNAL_LOAD = 2.0
 POSTS_A_STEP = 2_048
 WARM_UP_EVENTS = 2_000
-
-Result = TypeVar("Result")
 
 
 class UnavailableError(ServiceError):
@@ -55,7 +57,9 @@ class LiveService(Collector):
         self._failure: Exception | None = None
         self._faults: dict[str, str] = {}
         self._blocked_sources: set[str] = set()
+        self._delivering: set[str] = set()
         self._warmed_up: set[str] = set()
+        self._listening: Listening | None = None
 
     def liveness(self) -> str | None:
         """What is stalled, for `/healthz`, or None."""
@@ -69,8 +73,8 @@ class LiveService(Collector):
     def collect(self) -> Iterator[Metric]:
         yield checkpoint_age_gauge(self.runtime.checkpoint_age)
 
-    async def recover(self) -> None:
-        """Load the snapshot and replay the journal. Events are taken from then on."""
+    async def recover(self, sources: Mapping[str, Hearing]) -> None:
+        """Load the snapshot and replay the journal. Posts and `sources` are taken from then on."""
         entries = self.runtime.restore()
 
         async def replay_next() -> bool:
@@ -82,8 +86,11 @@ class LiveService(Collector):
                 raise
             return entry is not None
 
-        while await _shielded(replay_next()):
+        while await shielded(replay_next()):
             pass
+        if self._settings.silence_days:
+            runtime = self.runtime
+            self._listening = Listening(self._settings, sources, runtime.engine, runtime.path)
         self._recovered = True
 
     async def accept(self, batch: Batch, source: str = "", cursor: Any = None) -> Outcome:
@@ -97,10 +104,12 @@ class LiveService(Collector):
     async def accept_with_retries(self, batch: Batch, source: str, cursor: Any) -> None:
         """Accept events, trying again for as long as the disk is full."""
         with self.stall_detector.waiting():
+            self._delivering.add(source)
             batch = await self._labelled(batch)
             while True:
                 with suppress(StorageError):
                     await self._accept(batch, source, cursor)
+                    self._delivering.remove(source)
                     return
                 self._blocked_sources.add(source)
                 await asyncio.sleep(RETRY_SECONDS)
@@ -116,12 +125,40 @@ class LiveService(Collector):
             if self._failure:
                 raise self._failure
             started = time.monotonic()
-            await _shielded(self._checkpoint())
+            await shielded(self._checkpoint())
             took = time.monotonic() - started
             if "checkpoint" in self._faults:
                 await asyncio.sleep(max(RETRY_SECONDS, took))
             if self.runtime.journal_load < 1 and not self._failure:
                 self._checkpoint_wanted.clear()
+
+    async def keep_checking_silences(self) -> None:
+        """Journal and raise the silences that the clock shows, until cancelled."""
+        while self._listening:
+            with suppress(StorageError):
+                await self.check_silences()
+            await asyncio.sleep(check_seconds(self._settings))
+
+    async def check_silences(self) -> None:
+        """Check once, with a turn for events after each step. Raises `StorageError`."""
+        async with self._engine_lock:
+            if self.readiness() or not (listening := self._listening):
+                return
+            listening.ask_sources(self.runtime.cursors, self._delivering)
+            await shielded(self._commit_outages(listening))
+            heard_until = listening.check.heard_until
+        await shielded(asyncio.to_thread(listening.save, heard_until))
+        entries = listening.check.silence_entries(self.runtime.engine)
+        while True:
+            async with self._engine_lock:
+                # After an outage, what is silent has to be found anew.
+                if self.readiness() or listening.outage_entry():
+                    return
+                if (entry := next(entries, False)) is False:
+                    return
+                if isinstance(entry, ClockEntry):
+                    await shielded(self._commit(Batch.concat([]), "", None, entry))
+            await asyncio.sleep(0)
 
     async def stop(self, tasks: Sequence[asyncio.Task[None]] = ()) -> None:
         """Cancel the tasks that use the service, finish the entry in hand, and save."""
@@ -133,7 +170,11 @@ class LiveService(Collector):
         self._stopping = True
         for task in tasks:
             task.cancel()
-        await _shielded(finish())
+        await shielded(finish())
+
+    async def _commit_outages(self, listening: Listening) -> None:
+        if entry := listening.outage_entry():
+            await self._commit(Batch.concat([]), "", None, entry)
 
     async def _accept(self, batch: Batch, source: str, cursor: Any) -> Outcome:
         try:
@@ -142,13 +183,19 @@ class LiveService(Collector):
                     if fault := self.readiness():
                         raise UnavailableError(fault)
                     if self.runtime.journal_load < FULL_JOURNAL_LOAD:
-                        outcome = await _shielded(self._commit(batch, source, cursor))
+                        if self._listening:
+                            # The first events after an outage must find it in the journal.
+                            self._listening.note_delivery(source, cursor)
+                            await shielded(self._commit_outages(self._listening))
+                        outcome = await shielded(self._commit(batch, source, cursor))
                         break
                 self._checkpoint_wanted.set()
                 if fault := self._faults.get("checkpoint"):
                     raise StorageError(fault)
                 await asyncio.sleep(0.02)
         except StorageError as error:
+            if self._listening:
+                self._listening.note_refusal()
             self._note_fault(
                 "journal", error, "sources wait and posts are refused until there is room"
             )
@@ -159,11 +206,17 @@ class LiveService(Collector):
             self._note_fault("journal", None, "events are taken again")
         return outcome
 
-    async def _commit(self, batch: Batch, source: str, cursor: Any) -> Outcome:
+    async def _commit(
+        self, batch: Batch, source: str, cursor: Any, clock: ClockEntry | None = None
+    ) -> Outcome:
         runtime, now = self.runtime, time.time()
         runtime.print_alarms()
         limits = self._settings.limits(now)
-        entry = await asyncio.to_thread(runtime.write_entry, batch, source, cursor, now, limits)
+        entry = await asyncio.to_thread(
+            runtime.write_entry, batch, source, cursor, now, limits, clock
+        )
+        if self._listening:
+            self._listening.note_written()
         try:
             return await self._apply(entry)
         except Exception as error:
@@ -235,17 +288,3 @@ class LiveService(Collector):
             self._faults[task] = str(error)
         elif self._faults.pop(task, None):
             logger.info(meaning)
-
-
-async def _shielded(work: Coroutine[Any, Any, Result]) -> Result:
-    """Put off a cancellation until the work is done."""
-    task = asyncio.create_task(work)
-    cancelled = False
-    while not task.done():
-        try:
-            await asyncio.wait([task])
-        except asyncio.CancelledError:
-            cancelled = True
-    if cancelled and (task.exception() is None or isinstance(task.exception(), StorageError)):
-        raise asyncio.CancelledError
-    return task.result()

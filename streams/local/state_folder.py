@@ -17,13 +17,14 @@ from typing import Any
 
 import pyarrow as pa
 
+from crowdshift.streams.engine.silences import ClockEntry
 from crowdshift.streams.errors import logger
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.limits import Limits
 from crowdshift.streams.storage.disk import draft_of, replace_file, swap_in, sync_folder
 from crowdshift.streams.storage.envelope import DamagedError, Format
 
-ENTRY = Format("journal entry", b"CSJE", version=2, largest_part=2**32)
+ENTRY = Format("journal entry", b"CSJE", version=3, largest_part=2**32)
 _FRAME = struct.Struct("<II")
 
 
@@ -41,11 +42,14 @@ class JournalEntry:
     """Those in force when it was accepted. Version 1 has neither this nor the next field."""
     expired_before: float | None = None
     """Keys idle since this time were forgotten after the entry before."""
+    clock: ClockEntry | None = None
+    """What the clock decided, in an entry with no events. Added in version 3."""
 
     def framed(self) -> bytes:
         """The entry's bytes in the journal."""
         header = {name: value for name, value in vars(self).items() if name != "batch"}
         header["limits"] = self.limits and asdict(self.limits)
+        header["clock"] = self.clock and self.clock.model_dump()
         sealed = ENTRY.seal(header, [pa.Table.from_batches([self.batch.table])])
         return _FRAME.pack(len(sealed), _checksum(len(sealed))) + sealed
 
@@ -68,8 +72,9 @@ def read_entries(journal: bytes) -> Iterator[tuple[JournalEntry, int]]:
                 raise DamagedError(f"the journal is damaged at byte {start:,}") from None
             return
         batch = Batch.concat([Batch(part) for part in next(tables).to_batches()])
-        limits = header.pop("limits", None)
-        yield JournalEntry(batch=batch, limits=limits and Limits(**limits), **header), end
+        for name, model in (("limits", Limits), ("clock", ClockEntry)):
+            header[name] = model(**header[name]) if header.get(name) else None
+        yield JournalEntry(batch=batch, **header), end
         start = end
 
 

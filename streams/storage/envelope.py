@@ -57,6 +57,10 @@ class Format:
             checksum = zlib.crc32(piece, checksum)
         return b"".join([*pieces, _CHECKSUM.pack(checksum)])
 
+    def wrote(self, content: bytes) -> bool:
+        """Whether the bytes start as those of exactly this version do."""
+        return content.startswith(_START.pack(self.magic, self.version))
+
     def open(self, content: bytes) -> tuple[dict[str, Any], Iterator[pa.Table]]:
         """The header, and the tables, which are unpacked one at a time."""
         if len(content) < _START.size + _CHECKSUM.size or not content.startswith(self.magic):

@@ -1,5 +1,6 @@
 """What the page and a report show of a process, as plain JSON data."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +14,7 @@ from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.monitors import MONITORS
 from crowdshift.streams.monitors.charts import Distributions, Featured
-from crowdshift.streams.times import DAY, format_time
+from crowdshift.streams.times import DAY, SECOND, format_time
 from crowdshift.streams.web.curves import draw, outline
 
 _ALARMED = 2**62
@@ -102,7 +103,20 @@ def key_history(
         if keyed and (row := keyed.keys.find(key)) >= 0:
             if alarms is None:
                 alarms = [a for a in engine.recent_alarms if (a.key, a.monitor) == (key, monitor)]
-            return _history(keyed, key, row, _points(engine, keyed, key), alarms)
+            points, silence = _points(engine, keyed, key), _silence(engine, key)
+            if silence and silence["monitor"] == monitor and len(points):
+                # A point with no events, so that the line runs along zero up to the present.
+                points = np.vstack([points, np.zeros(points.shape[1])])
+                points[-1, TIME] = max(time.time() * SECOND, points[-2, TIME])
+            return _history(keyed, key, row, points, alarms) | {"silence": silence}
+    return None
+
+
+def _silence(engine: Engine, key: str) -> dict[str, str] | None:
+    """The monitor that has found a key silent by the clock, and since when, while that lasts."""
+    for name, keyed in engine.monitors.items():
+        if keyed.silences and (row := keyed.keys.find(key)) >= 0 and keyed.silences.is_silent(row):
+            return {"monitor": name, "since": format_time(keyed.keys.records["last_time"][row])}
     return None
 
 
@@ -134,8 +148,8 @@ def _history(
     line: dict[str, Any] = {"time": [], "value": [], "truth": None}
     if len(points):
         line = draw(points[:, TIME], curve, alarms)
-    measured = {a.event: monitor.curve(row, events, sums, a).headline for a in alarms}
-    alike = [a for a in alarms if measured[a.event] == curve.headline]
+    measured = {a.id: monitor.curve(row, events, sums, a).headline for a in alarms}
+    alike = [a for a in alarms if measured[a.id] == curve.headline]
 
     notes = [curve.note] if curve.note else []
     if len(points) and 0 <= points[-1, TIME] < 365 * DAY:
@@ -164,7 +178,7 @@ def _history(
         "alarms": [
             {
                 **alarm.to_dict(),
-                "headline": measured[alarm.event],
+                "headline": measured[alarm.id],
                 "featured": _fields(monitor.featured(alarm)),
                 "distributions": _fields(monitor.distributions(alarm)),
             }

@@ -2,6 +2,7 @@
 
 import json
 import re
+import time
 from contextlib import contextmanager
 from urllib.parse import urlencode
 
@@ -13,6 +14,7 @@ from tests.browser.chromium import DESKTOP, PHONE, chromium
 from tests.servers.processes import crowdshift
 from tests.servers.service import service
 from tests.streams.feeds import BOMBED
+from tests.streams.silent import DAY, QUICKLY, lines_of, steady
 
 pytestmark = pytest.mark.integration
 expect.set_options(timeout=20_000)
@@ -260,3 +262,17 @@ def test_behind_a_path_prefix_and_after_an_outage(browser, live):
         reachable = True
         expect(page.locator("#chart canvas")).to_be_visible()
         expect(page.locator("#trouble")).to_be_hidden()
+
+
+def test_a_silent_key_is_not_called_calm_and_its_chart_runs_to_the_present(browser, tmp_path):
+    with service(tmp_path, "watch", *QUICKLY) as watch:
+        watch.wait_until_ready()
+        watch.post(lines_of(steady("kettle", (now := time.time()) - 2 * DAY)))
+        with visit(browser, f"http://127.0.0.1:{watch.port}/") as page:
+            expect(names(page, "alarms")).to_have_text(["kettle"])
+            page.locator("#keys").get_by_text("Ratings").last.click()
+            expect(page.locator("#summary")).to_contain_text("Silent since")
+        points = json.loads(watch.get("/api/history?monitor=volume&key=kettle")[1])["points"]
+    assert points["value"][0] == pytest.approx(720, rel=0.05)
+    assert points["value"][-1] == 0
+    assert points["time"][-1] > now - DAY / 4

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from random import Random
 
 from crowdshift.producers.simulators import simulate
-from crowdshift.streams.kafka.packed import unpack
+from crowdshift.streams.kafka.packed import Packed, unpack
 from tests.faults.kafka_fleet import PATIENCE, Fleet
 from tests.faults.kafka_load import LARGE_KEY, KafkaLoad, partition_of
 from tests.faults.kafka_topics import PACKED, PARTITIONS, PLAIN, STATE, TopicInspector
@@ -236,7 +236,8 @@ def kill_file_producer(setup):
     start = setup.topics.ends(PACKED)[partition]
 
     def events_in(records):
-        batches = (unpack(record.value).batch for record in records)
+        contents = (unpack(record.value) for record in records)
+        batches = (content.batch for content in contents if isinstance(content, Packed))
         return sum(len(batch) for batch in batches if key in batch.codes("key")[1])
 
     with setup.topics.tail(PACKED, partition) as news:

@@ -17,6 +17,7 @@ PATIENCE = 180
 """Seconds without the awaited progress that count as a stall."""
 SCALE = ["--scale", "1:5"]
 WORKER = ["--port", 0, "--metric-keys", 0, "--checkpoint-seconds", 1, "--session-seconds", 6]
+WORKER += ["--silence-wait-seconds", 2]
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 Every simulator plays one short run after another, each on a new key and with a change in it, so
 alarms keep coming. One set of keys goes through a followed file, another through the plain topic.
+Silent keys are kept out of the files, since `scan` has no clock.
 """
 
 import json
@@ -9,13 +10,17 @@ import threading
 import time
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from itertools import count, cycle, islice
 
 from kafka import KafkaProducer
 
 from crowdshift.producers.simulators import SIMULATORS, simulate
+from crowdshift.producers.sinks.publisher import Publisher
+from crowdshift.streams.settings import KafkaSettings
 from tests.faults.kafka_fleet import PATIENCE
 from tests.faults.kafka_topics import PARTITIONS, PLAIN
+from tests.streams.silent import DAY, steady
 
 TICK_SECONDS = 0.1
 EVENTS_A_TICK = 15
@@ -61,6 +66,8 @@ class KafkaLoad:
         self.bad_records = []
         """The future of each one's place in the plain topic."""
         self.plain_records = 0
+        self.silent_keys = {}
+        """The time of each one's last event."""
         self.cursors = folder / "follower" / "cursors.json"
         self._folder, self._fleet, self._address, self._seed = folder, fleet, address, seed
         # The graph goes on changing, or it would be saved only once.
@@ -81,6 +88,13 @@ class KafkaLoad:
     def produce(self, file):
         process, log, _ = self._fleet.start("produce", file)
         assert process.wait(PATIENCE * 2) == 0, f"{log.name} failed"
+
+    def add_silent_key(self):
+        """Publish in one record all events of a key that stopped two days ago."""
+        key, until = f"silent-{len(self.silent_keys)}", int(time.time()) - 2 * DAY
+        self.silent_keys[key] = until
+        with closing(Publisher(KafkaSettings(broker=self._address), True)) as publisher:
+            publisher.send(steady(key, until), key, 0)
 
     def start(self):
         self.keep_following()

@@ -73,6 +73,7 @@ def run_trial(folder, faults, seed, nodes, kinds=tuple(FAULTS)):
         for number, kind in enumerate(islice(schedule(Random(seed), kinds), faults)):
             if number and number % len(kinds) == 0:
                 setup.topics.set_state_policy("delete")
+            load.add_silent_key()
             for _ in range(ATTEMPTS):
                 setup.pause(0.5)
                 load.check()
@@ -120,7 +121,7 @@ def main():
         print(*verdict.differences[:SHOWN_DIFFERENCES], sep="\n")
         print(f"FAILED: {len(verdict.differences):,} differences\nThe logs are in {folder}")
         return 1
-    print(f"EXACT after {struck.total()} faults: every state line and alarm equals scan's")
+    print(f"EXACT after {struck.total()} faults: all equals scan's, and each silence alarmed once")
     shutil.rmtree(folder)
     return 0
 

@@ -10,6 +10,7 @@ from tests.faults.kafka_fleet import PATIENCE, SCALE
 from tests.faults.kafka_load import LARGE_KEY
 from tests.faults.kafka_topics import ALARMS, DEAD_LETTERS, PLAIN
 from tests.servers.processes import COMMAND, clean_environment, json_lines
+from tests.streams.silent import silence_differences
 
 OUTPUT_SECONDS = 30
 """Alarms and dead letters may reach their topics after the state shows their events."""
@@ -45,13 +46,15 @@ def judge(setup):
     deadline = time.monotonic() + OUTPUT_SECONDS
     while True:
         verdict.differences = [
-            *_alarm_differences(setup.topics, alarms, verdict.figures),
+            *_alarm_differences(setup, alarms, verdict.figures),
             *_dead_letter_differences(setup.topics, setup.load, verdict.figures),
         ]
         if not verdict.differences or time.monotonic() > deadline:
             break
         time.sleep(1)
-    verdict.differences[:0] = _state_differences(setup.fleet.workers, states)
+    verdict.differences[:0] = _state_differences(
+        setup.fleet.workers, states, setup.load.silent_keys
+    )
     return verdict
 
 
@@ -83,30 +86,39 @@ def _catch_up(setup, states):
         time.sleep(0.3)
 
 
-def _state_differences(workers, states):
+def _state_differences(workers, states, silent_keys):
     for expected in states:
         held, name = _held(workers, expected), f"{expected['monitor']} {expected['key']}"
         if len(held) != 1:
             yield f"state of {name}: held by {len(held)} workers"
         elif held[0] != expected:
             yield f"state of {name}: {_contrast(held[0], expected)}"
-    keys = sum(worker.metric("crowdshift_keys") for worker in workers)
+    # A silent key has a line for its ratings and one for its volume.
+    keys = sum(worker.metric("crowdshift_keys") for worker in workers) - 2 * len(silent_keys)
     if keys != len(states):
         yield f"the workers hold {keys:.0f} state lines, not {len(states)}"
 
 
-def _alarm_differences(topics, alarms, figures):
+def _alarm_differences(setup, alarms, figures):
+    def state_of(monitor, key):
+        return next(iter(_held(setup.fleet.workers, {"monitor": monitor, "key": key})), None)
+
+    silent_keys, silences = setup.load.silent_keys, []
     expected = {alarm["id"]: alarm for alarm in alarms}
     copies = Counter()
-    for record in topics.records(ALARMS):
+    for record in setup.topics.records(ALARMS):
         name, alarm = record.key.decode(), json.loads(record.value)
         copies[name] += 1
-        if name not in expected:
+        if alarm["key"] in silent_keys:
+            silences.append(alarm)
+        elif name not in expected:
             yield f"alarm {name} of {alarm['key']} at event {alarm['event']} is not one of scan's"
         elif alarm != expected[name]:
             yield f"alarm {name} of {alarm['key']}: {_contrast(alarm, expected[name])}"
     for name in expected.keys() - copies.keys():
         yield f"alarm {name} of {expected[name]['key']} is missing"
+    yield from silence_differences(silent_keys, silences, state_of)
+    figures["silences"] = len(silent_keys)
     figures.update({"alarms": len(expected), "repeated alarms": copies.total() - len(copies)})
 
 

@@ -2,6 +2,7 @@
 
     python -m tests.faults.watch_trial --faults 100 --seed 1
 
+Before each fault a key falls silent, and must alarm by the clock exactly once.
 The seed fixes the faults and the data. Where in the work each fault lands is up to the machine.
 """
 
@@ -22,6 +23,7 @@ from crowdshift.producers.simulators import SIMULATORS
 from crowdshift.streams.engine.engine import RECENT_ALARMS
 from tests.faults.watch_load import FileAppender, Poster, ask, events_of
 from tests.servers.processes import COMMAND, clean_environment, crowdshift, free_port, json_lines
+from tests.streams.silent import DAY, QUICKLY, lines_of, silence_differences, steady
 
 SCALE = ("--scale", "1:5")
 PATIENCE = 300
@@ -41,8 +43,10 @@ class WatchTrial:
         self.address = f"http://127.0.0.1:{port}"
         self.file = FileAppender(folder / "grown.csv", seed)
         self.poster = Poster(folder / "posted.jsonl", seed, self.address, kinds)
-        self.command = [*command, "watch", self.file.path, *SCALE, "--json"]
-        self.command += ["--state", self.state, "--port", port]
+        self.silent_file, self.silent_keys = folder / "silent.jsonl", {}
+        self.silent_file.touch()
+        self.command = [*command, "watch", self.file.path, self.silent_file, *SCALE, *QUICKLY]
+        self.command += ["--json", "--state", self.state, "--port", port]
         self.printed, self.log = [], []
         self.stops_in_recovery = self.kills_in_checkpoints = 0
 
@@ -102,6 +106,18 @@ class WatchTrial:
         with suppress(FileNotFoundError):
             return (self.state / name).stat().st_size
         return -1
+
+    def add_silent_key(self):
+        key, until = f"silent-{len(self.silent_keys)}", int(time.time()) - 2 * DAY
+        self.silent_keys[key] = until
+        with self.silent_file.open("ab", buffering=0) as file:
+            file.write(lines_of(steady(key, until)))
+
+    def state_of(self, monitor, key):
+        return json.loads(ask(f"{self.address}/api/keys/{monitor}/{quote(key, safe='')}")[1])
+
+    def has_noticed_silences(self):
+        return all(self.state_of("volume", key).get("alarms") for key in self.silent_keys)
 
     def kill(self):
         self.work()
@@ -177,12 +193,14 @@ class WatchTrial:
             self.poster.start()
             for number, fault in enumerate(plan[:count], start=1):
                 print(f"{number}: {fault.__name__.replace('_', ' ')}", file=sys.stderr)
+                self.add_silent_key()
                 fault()
             self.work()
             self.file.ending.set()
             self.poster.ending.set()
             self.wait(lambda: not self.poster.is_alive(), "the last post")
             self.wait(lambda: events_of(self.address, "last"), "the end of the file")
+            self.wait(self.has_noticed_silences, "the silences", pause=0.1)
             self.restart()
             self.wait(lambda: self.readiness() == 200, "the last recovery")
             return self.compare()
@@ -201,24 +219,30 @@ class WatchTrial:
             alarms |= {alarm["id"] for alarm in json_lines(scan.stdout, "alarm")}
             events += json_lines(scan.stdout, "summary")[0]["events"]
         for state in states:
-            path = f"{state['monitor']}/{quote(state['key'], safe='')}"
-            held = json.loads(ask(f"{self.address}/api/keys/{path}")[1])
+            path = f"{state['monitor']}/{state['key']}"
+            held = self.state_of(state["monitor"], state["key"])
             if names := [name for name in state if held.get(name) != state[name]]:
                 first = names[0]
                 raise TrialError(f"{path} has {first} {held.get(first)}, not {state[first]}")
+        silent = {("volume", key): self.state_of("volume", key) for key in self.silent_keys}
         recent = [alarm["id"] for alarm in json.loads(ask(f"{self.address}/api/alarms")[1])]
-        if not len(recent) == len(alarms.intersection(recent)) == min(len(alarms), RECENT_ALARMS):
-            raise TrialError(f"{len(recent)} recent alarms are not those of scan's {len(alarms)}")
         if status := self.end(gently=True):
             raise TrialError(f"the last stop had status {status}")
         whole_lines = "".join(line for line in self.printed if line.endswith("\n"))
-        printed = {alarm["id"] for alarm in json_lines(whole_lines, "alarm")}
+        lines = json_lines(whole_lines, "alarm")
+        for difference in silence_differences(self.silent_keys, lines, lambda *key: silent[key]):
+            raise TrialError(difference)
+        alarms |= {alarm["id"] for alarm in lines if alarm["key"] in self.silent_keys}
+        if not len(recent) == len(alarms.intersection(recent)) == min(len(alarms), RECENT_ALARMS):
+            raise TrialError(f"{len(recent)} recent alarms are not among the {len(alarms)} due")
+        printed = {alarm["id"] for alarm in lines}
         if printed != alarms or not alarms:
             raise TrialError(f"{len(alarms - printed)} alarms lost, {len(printed - alarms)} extra")
         if any("Traceback" in line for line in self.log):
             raise TrialError(f"a traceback was logged: {''.join(self.log)[-2000:]}")
         return (
-            f"{events:,} events, {len(states):,} states and {len(alarms):,} alarms equal scan's "
+            f"{events:,} events, {len(states):,} states and {len(alarms) - len(silent):,} alarms "
+            f"equal scan's, and {len(silent):,} silences alarmed once "
             f"({self.stops_in_recovery} ends in recovery, {self.kills_in_checkpoints} in a "
             f"checkpoint, {self.poster.answers[507]} answers of 507)"
         )

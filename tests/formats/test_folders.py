@@ -13,11 +13,18 @@ from crowdshift.producers.files import Layout
 from crowdshift.producers.files.follow.follower import Follower
 from crowdshift.producers.listener import Listener
 from crowdshift.producers.sinks.kafka import load_cursors
+from crowdshift.streams.local.listening import Listening
+from crowdshift.streams.runtime.silence_check import overdue_entries
+from crowdshift.streams.settings import ServerSettings
+from crowdshift.streams.times import SECOND
+from tests.streams.silent import DAY, ratings_at
 from tests.streams.stepped import Stepped
 
 SAMPLE = Path(__file__).parent / "folders" / "journal1-cursors1"
 FEEDS = SAMPLE.with_name("bluesky1-x1-file2")
 CURSOR = {"version": 1, "events": 1}
+STOPPED = 1_780_000_000
+"""The last time of the samples' keys that have 720 events a day."""
 
 
 def test_a_journal_of_version_1(tmp_path):
@@ -39,6 +46,27 @@ def test_a_journal_of_version_2_refuses_and_forgets_as_it_did(tmp_path):
     assert [(state["key"], state["events"]) for state in states] == [("toaster", 1)]
     assert runtime.stats.rejected == {"too_many_keys": 2}
     assert runtime.cursors == {"simulate:sample": CURSOR}
+
+
+def test_a_journal_of_version_3_keeps_its_silences_and_outages(tmp_path):
+    """In the snapshot, kettle is silent and posts were lost for a day. Then toaster is silent."""
+    folder = shutil.copytree(SAMPLE.with_name("journal3-silences1-heard1"), tmp_path / "state")
+    runtime = Stepped(folder)
+    runtime.accept(ratings_at("lamp", [STOPPED + DAY]))
+    assert [(alarm.key, alarm.id) for alarm in runtime.engine.recent_alarms] == [
+        ("kettle", "94f539bc69169428640c"),
+        ("toaster", "2c2c31d0448be5dca17c"),
+    ]
+    volume = runtime.engine.monitors["volume"]
+    assert volume.silences.is_silent(volume.keys.find("kettle"))
+    listening = Listening(ServerSettings(), {}, runtime.engine, folder)
+    assert listening.check.heard_until == {"": STOPPED + DAY}
+
+
+def test_a_key_that_was_saved_before_there_were_clock_entries_falls_silent(tmp_path):
+    runtime = Stepped(shutil.copytree(SAMPLE.with_name("snapshot3"), tmp_path / "state"))
+    (entry,) = overdue_entries(runtime.engine, (STOPPED + 2 * DAY) * SECOND)
+    assert [alarm.key for alarm in runtime.engine.apply_clock(entry).alarms] == ["kettle"]
 
 
 def saved_cursor(name):

@@ -3,10 +3,13 @@
 import json
 from pathlib import Path
 
+import pytest
+
 from crowdshift.streams.engine.source_marks import SourceMarks
 from crowdshift.streams.errors import Rejection
 from crowdshift.streams.kafka.dead_letters import RecordLocation, dead_letter
-from crowdshift.streams.kafka.packed import unpack
+from crowdshift.streams.kafka.packed import REPACKED, unpack
+from crowdshift.streams.storage.envelope import NewerFormatError
 
 FOLDER = Path(__file__).parent / "records"
 
@@ -26,6 +29,17 @@ def test_a_record_repacked_from_a_plain_topic_opens():
         "reviews/sample/0": 3,
         "reviews/sample/1": 41,
     }
+
+
+def test_a_clock_entry_opens_and_stops_a_worker_of_an_earlier_release():
+    record = (FOLDER / "packed3.bin").read_bytes()
+    assert unpack(record).model_dump() == {
+        "time": 9,
+        "silences": [{"monitor": "volume", "key": "kettle", "events": 7_200}],
+        "outages": [{"start": 1, "end": 2, "sources": ["kafka"]}],
+    }
+    with pytest.raises(NewerFormatError, match="reads up to 2; upgrade"):
+        REPACKED.open(record)
 
 
 def test_a_dead_letter_keeps_its_fields():

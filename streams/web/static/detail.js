@@ -24,12 +24,13 @@ class Detail {
     const [drawn, change] = inUnitOfSummary(history, alarm && { ...alarm, ...alarm.featured });
 
     const state = history?.state;
+    const latest = history?.silence ? "silent since" : "latest";
     const activity = state
-      ? [plural(state.events, "event"), `latest ${formatTime(secondsOf(state.last_time))}`]
+      ? [plural(state.events, "event"), `${latest} ${formatTime(secondsOf(state.last_time))}`]
       : [];
     setText(byId("about"), [monitor?.title ?? chosen.monitor, ...activity].join(" · "));
     setText(byId("key"), chosen.key);
-    setText(byId("summary"), alarm?.summary ?? (state ? describeCalm(state) : ""));
+    setText(byId("summary"), alarm?.summary ?? (state ? describeCalm(history) : ""));
     setText(byId("note"), history ? history.note ?? "" : absence);
     this.showFacts(change);
     this.showStepper(alarms, alarms.indexOf(alarm));
@@ -88,8 +89,11 @@ class Detail {
   }
 }
 
-const describeCalm = (state) =>
-  state.alarms ? `${plural(state.alarms, "alarm")}, too long ago to be shown.` : "No change noticed.";
+/** What to say of a key that has no alarm to show. */
+function describeCalm({ state, silence }) {
+  if (silence) return `Silent since ${formatTime(secondsOf(silence.since))}, which is unusually long.`;
+  return state.alarms ? `${plural(state.alarms, "alarm")}, too long ago to be shown.` : "No change noticed.";
+}
 
 /** Every field of an alarm or state line, under the name that it has in JSON. */
 function showFields(details, line) {

@@ -1,0 +1,78 @@
+"""How far a followed file or a live service has been heard, which the silence check must know."""
+
+import time
+from collections.abc import AsyncGenerator, Callable
+from contextlib import aclosing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from crowdshift.producers.delivery import Delivery, Feed
+from crowdshift.producers.listener import Listener
+from crowdshift.streams.local.listening import Hearing
+from crowdshift.streams.times import SECOND
+
+LONGEST_LAG_SECONDS = 60.0
+"""A feed whose cursor is further behind the clock is still replaying what we missed."""
+DISCONNECTED, RECONNECTED = "; trying again until it is back", ": connected again"
+"""How the notes end with which a feed's `Reconnector` begins and ends an outage."""
+
+
+class FileProgress:
+    """Says up to what time a followed file has been read, by comparing its cursor with its size."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._asked_at: float | None = None
+        self._cursor: Any = None
+        self._inode = self._size = -1
+
+    def heard_until(self, cursor: Any) -> float | None:
+        """The time of the previous call, if all that the file held then has been read."""
+        asked_at, before, inode, size = self._asked_at, self._cursor, self._inode, self._size
+        self._asked_at, self._cursor = time.time(), cursor
+        try:
+            status = self._path.stat()
+            self._inode, self._size = status.st_ino, status.st_size
+        except OSError:
+            self._inode = self._size = -1
+        if not cursor:
+            return None
+        # A named pipe has no inode in its cursor, and no size to catch up with.
+        if not cursor.get("inode"):
+            return asked_at
+        if cursor.get("events") is not None:
+            return None
+        # A reader that stands still has only an unfinished row before it, or a file that is gone.
+        read = cursor == before or (cursor["inode"] == inode and cursor.get("offset", 0) >= size)
+        return asked_at if read else None
+
+
+def with_hearing(make_feed: Callable[[Listener], Feed], listener: Listener) -> Feed:
+    """A live service's feed, which is heard while it is connected and at the present."""
+    connected = False
+
+    def on_note(text: str) -> None:
+        nonlocal connected
+        if text.endswith((DISCONNECTED, RECONNECTED)):
+            connected = text.endswith(RECONNECTED)
+        listener.on_note(text)
+
+    feed = make_feed(replace(listener, on_note=on_note))
+
+    async def open_feed(cursor: Any) -> AsyncGenerator[Delivery, None]:
+        nonlocal connected
+        connected = True
+        try:
+            async with aclosing(feed.open(cursor)) as deliveries:
+                async for delivery in deliveries:
+                    yield delivery
+        finally:
+            connected = False
+
+    def heard_until(cursor: Any) -> float | None:
+        now, reached = time.time(), (cursor or {}).get("time_us")
+        replaying = reached and now - reached / SECOND > LONGEST_LAG_SECONDS
+        return now if connected and not replaying else None
+
+    return replace(feed, open=open_feed, hearing=Hearing(heard_until))

@@ -1,0 +1,70 @@
+"""A key that stops alarms by the clock, once, in real services that are killed."""
+
+import json
+import time
+from contextlib import closing
+
+import pytest
+from kafka import KafkaProducer
+
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.kafka.topics import ensure_plain_topic
+from crowdshift.streams.settings import KafkaSettings
+from tests.integration.scanned import produce, read_topic
+from tests.servers.processes import json_lines, wait_until
+from tests.servers.service import service
+from tests.streams.silent import DAY, HOUR, QUICKLY, lines_of, silence_differences, steady
+
+pytestmark = pytest.mark.integration
+
+
+def test_workers_raise_a_silence_once_and_none_for_history_or_a_backlog(
+    tmp_path, broker, prefix, on_kafka
+):
+    now, flags = int(time.time()), [*on_kafka, *QUICKLY, "--session-seconds", 6]
+    flags += ["--checkpoint-seconds", 3_600, "--scale", "1:5"]
+    dead = {"dead": now - 2 * DAY, "dead later": now - 2 * DAY}
+    alive = steady("alive", now + HOUR)
+    first = [steady("2014", 1_400_000_000), steady("dead", dead["dead"]), alive.slice(0, 6_000)]
+    (file := tmp_path / "first.jsonl").write_bytes(lines_of(Batch.concat(first)))
+    produce(file, on_kafka)
+    # By the packed topic alone, this key stopped two days ago too.
+    ensure_plain_topic(KafkaSettings(broker=broker, partitions=4), f"{prefix}.events")
+    with closing(KafkaProducer(bootstrap_servers=broker)) as producer:
+        for line in lines_of(alive.slice(6_000, len(alive))).splitlines():
+            producer.send(f"{prefix}.events", line, b"alive")
+
+    def published():
+        return [json.loads(record.value) for record in read_topic(broker, f"{prefix}.alarms")]
+
+    with service(tmp_path, "worker", *flags) as worker:
+        worker.wait_until_ready()
+        wait_until(published, "the first silence")
+        records = len(read_topic(broker, f"{prefix}.packed"))
+        time.sleep(1)
+        assert len(read_topic(broker, f"{prefix}.packed")) == records, "idle checks write nothing"
+        worker.process.kill()
+    file.write_bytes(lines_of(steady("dead later", dead["dead later"])))
+    produce(file, on_kafka)
+    with service(tmp_path, "worker", *flags) as successor:
+        wait_until(lambda: len(published()) > 1, "the silence that began with no worker")
+        alarms = published()
+        assert sorted(alarm["key"] for alarm in alarms) == list(dead)
+        assert list(silence_differences(dead, alarms + successor.alarms(), successor.state)) == []
+
+
+def test_watch_raises_a_silence_that_it_was_killed_before(tmp_path):
+    dead, flags = {"dead": int(time.time()) - 2 * DAY}, ["--state", tmp_path / "state", "--json"]
+    flags += ["--scale", "1:5"]
+    with service(tmp_path, "watch", *flags) as watch:
+        watch.wait_until_ready()
+        assert watch.post(lines_of(steady("dead", dead["dead"])))[1]["alarms"] == 0
+        watch.process.kill()
+    with service(tmp_path, "watch", *flags, *QUICKLY) as watch:
+        watch.wait_until_ready()
+        alarms = wait_until(watch.alarms, "the silence")
+        assert list(silence_differences(dead, alarms, watch.state)) == []
+        assert watch.metric("crowdshift_alarms_total") == 1
+        assert watch.metric("crowdshift_last_alarm_timestamp_seconds") > dead["dead"] + DAY
+    printed = (line for line in watch.log.read_text().splitlines(True) if line.startswith("{"))
+    assert json_lines("".join(printed), "alarm") == alarms
