@@ -5,6 +5,7 @@ They need no model and are not from the monograph.
 Packages:
     categorical: the shares of a few levels, for ratings, sentiment and degrees.
     graph: which of a graph's detections are alarms. It uses `drift` for the mean degree.
+    habits: copying, cycles, wander and repeats, which the categorical detector allows for.
     joint_play: how a game is played.
     sensors: the vector that sensors measure.
     volume: the rate of events.

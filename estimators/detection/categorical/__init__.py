@@ -4,12 +4,13 @@
 `observe`, from Python or from a compiled loop:
 
 >>> import numpy as np
+>>> from crowdshift.estimators.detection.habits import NO_HABITS
 >>> design = make_design(false_alarm_every=100_000)
 >>> states = np.zeros(1000, state_dtype(capacity=21, ordered=True))
->>> report = new_report(capacity=21)
+>>> report, habits = new_report(capacity=21)[0], NO_HABITS[0]
 >>> for time_us, level in enumerate([4, 3] * 50 + [0] * 20):
-...     if observe(design, states, 7, level, 5, time_us, report):
-...         print(report[0]["changed_at_us"], report[0]["before"][:5])
+...     if observe(design, states[7], habits, level, 5, time_us, report):
+...         print(report["changed_at_us"], report["before"][:5])
 100 [0.  0.  0.  0.5 0.5]
 """
 

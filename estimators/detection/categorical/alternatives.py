@@ -7,12 +7,15 @@ The baseline is the plain counts, the event itself included. On a steady key the
 likely to be any of those counted, so no ratio has a mean over 1, whatever the
 distribution and however young the key. A prior on the baseline would not give that: its misfit to
 a lopsided key would count as evidence.
+
+Where a key has habits, its `Forecast` tilts these counts and corrects each ratio.
 """
 
 import math
 
 from crowdshift.estimators.detection.categorical.moments import Moments
 from crowdshift.estimators.detection.categorical.state import State
+from crowdshift.estimators.detection.habits.forecast import Forecast
 from crowdshift.jit.decorators import inline_kernel
 
 # Priors on a scale. With the onsets' share they sum to 1. Falls have more than rises because
@@ -47,7 +50,9 @@ RETENTION = 1.0 - 2.0**-13
 
 
 @inline_kernel
-def weigh_scale(state: State, level: int, moments: Moments, faintest_tilt: float) -> float:
+def weigh_scale(
+    state: State, forecast: Forecast, level: int, moments: Moments, faintest_tilt: float
+) -> float:
     """Update the alternatives of an ordered scale with an event, and return their evidence."""
     # Two levels have no spread apart from their mean, so the others share that prior.
     has_spread = moments.occupied > 2
@@ -55,36 +60,38 @@ def weigh_scale(state: State, level: int, moments: Moments, faintest_tilt: float
     if not has_spread:
         boost /= 1.0 - (_WIDER[0] + _WIDER[1] + _NARROWER) / (1.0 - FREE_FORM_ON_SCALES)
     return (
-        _weigh_tilts(state, level, moments, faintest_tilt, boost)
-        + _weigh_spreads(state, level, moments, boost if has_spread else 0.0)
-        + _weigh_influxes(state, level, moments, boost)
+        _weigh_tilts(state, forecast, level, moments, faintest_tilt, boost)
+        + _weigh_spreads(state, forecast, level, moments, boost if has_spread else 0.0)
+        + _weigh_influxes(state, forecast, level, moments, boost)
     )
 
 
 @inline_kernel
-def weigh_categories(state: State, level: int, moments: Moments) -> float:
+def weigh_categories(state: State, forecast: Forecast, level: int, moments: Moments) -> float:
     """Update each category's influxes and decline with an event, and return their evidence."""
     evidence = state["level_evidence"]
     each = _OVERSHOOT / moments.occupied
-    inverse_share = moments.events / state["counts"][level]
+    inverse_share = moments.events / forecast.counts[level]
     total = 0.0
     for other in range(moments.lowest, moments.highest + 1):
-        count = state["counts"][other]
+        count = forecast.counts[other]
         prior = each if count else 0.0
         hit = inverse_share if other == level else 0.0
         decline_ratio = _DECLINE_ODDS if other == level else 1.0
         decline_ratio *= moments.events / (moments.events - (1.0 - _DECLINE_ODDS) * count)
         small_influx = _step(
+            forecast,
             evidence[0, other],
             prior * _SMALL_INFLUX_ANY_CATEGORY,
             _influx(_SMALL_INFLUX_SHARE, hit),
         )
         large_influx = _step(
+            forecast,
             evidence[1, other],
             prior * _LARGE_INFLUX_ANY_CATEGORY,
             _influx(_LARGE_INFLUX_SHARE, hit),
         )
-        decline = _step(evidence[2, other], prior * _DECLINE_ANY_CATEGORY, decline_ratio)
+        decline = _step(forecast, evidence[2, other], prior * _DECLINE_ANY_CATEGORY, decline_ratio)
         evidence[0, other] = small_influx
         evidence[1, other] = large_influx
         evidence[2, other] = decline
@@ -93,13 +100,13 @@ def weigh_categories(state: State, level: int, moments: Moments) -> float:
 
 
 @inline_kernel
-def _step(evidence: float, prior: float, ratio: float) -> float:
-    return (evidence * RETENTION + prior) * ratio
+def _step(forecast: Forecast, evidence: float, prior: float, ratio: float) -> float:
+    return (evidence * RETENTION + prior) * (forecast.slope * ratio + forecast.floor)
 
 
 @inline_kernel
-def _step_shape(state: State, shape: int, prior: float, ratio: float) -> float:
-    evidence = _step(state["shape_evidence"][shape], prior, ratio)
+def _step_shape(state: State, forecast: Forecast, shape: int, prior: float, ratio: float) -> float:
+    evidence = _step(forecast, state["shape_evidence"][shape], prior, ratio)
     state["shape_evidence"][shape] = evidence
     return evidence
 
@@ -112,7 +119,12 @@ def _influx(share: float, hit: float) -> float:
 
 @inline_kernel
 def _weigh_tilts(
-    state: State, level: int, moments: Moments, faintest_tilt: float, boost: float
+    state: State,
+    forecast: Forecast,
+    level: int,
+    moments: Moments,
+    faintest_tilt: float,
+    boost: float,
 ) -> float:
     """Shifts of the mean: w(k) = exp(θ z(k)), for three sizes of θ each way."""
     # The cap keeps the strong tilt's powers finite on a long scale.
@@ -122,8 +134,8 @@ def _weigh_tilts(
     faint_power = plain_power = faint_here = plain_here = 1.0
     faint_rise = plain_rise = strong_rise = faint_fall = plain_fall = strong_fall = 0.0
     for step in range(moments.highest - moments.lowest + 1):
-        above = float(state["counts"][moments.lowest + step])
-        below = float(state["counts"][moments.highest - step])
+        above = forecast.counts[moments.lowest + step]
+        below = forecast.counts[moments.highest - step]
         strong_power = plain_power * plain_power * plain_power
         faint_rise += above * faint_power
         plain_rise += above * plain_power
@@ -140,53 +152,63 @@ def _weigh_tilts(
     plain_back = plain_power / (plain * plain_here)
     events = float(moments.events)
     return (
-        _step_shape(state, 0, boost * _FALLS[0], events * faint_back / faint_fall)
-        + _step_shape(state, 1, boost * _FALLS[1], events * plain_back / plain_fall)
-        + _step_shape(state, 2, boost * _FALLS[2], events * plain_back**3 / strong_fall)
-        + _step_shape(state, 3, boost * _RISES[0], events * faint_here / faint_rise)
-        + _step_shape(state, 4, boost * _RISES[1], events * plain_here / plain_rise)
-        + _step_shape(state, 5, boost * _RISES[2], events * plain_here**3 / strong_rise)
+        _step_shape(state, forecast, 0, boost * _FALLS[0], events * faint_back / faint_fall)
+        + _step_shape(state, forecast, 1, boost * _FALLS[1], events * plain_back / plain_fall)
+        + _step_shape(state, forecast, 2, boost * _FALLS[2], events * plain_back**3 / strong_fall)
+        + _step_shape(state, forecast, 3, boost * _RISES[0], events * faint_here / faint_rise)
+        + _step_shape(state, forecast, 4, boost * _RISES[1], events * plain_here / plain_rise)
+        + _step_shape(state, forecast, 5, boost * _RISES[2], events * plain_here**3 / strong_rise)
     )
 
 
 @inline_kernel
-def _weigh_spreads(state: State, level: int, moments: Moments, boost: float) -> float:
+def _weigh_spreads(
+    state: State, forecast: Forecast, level: int, moments: Moments, boost: float
+) -> float:
     """Splits and agreements: w(k) = 1 + a u(k) or its inverse, u being distance² from the pivot."""
     mean_distance = narrowed = 0.0
     for other in range(moments.lowest, moments.highest + 1):
         distance = ((other - moments.pivot) * moments.precision) ** 2
-        mean_distance += state["counts"][other] * distance
-        narrowed += state["counts"][other] / (1.0 + _NARROWING * distance)
+        mean_distance += forecast.counts[other] * distance
+        narrowed += forecast.counts[other] / (1.0 + _NARROWING * distance)
     mean_distance /= moments.events
     distance = ((level - moments.pivot) * moments.precision) ** 2
     wider = (1.0 + _WIDENING[0] * distance) / (1.0 + _WIDENING[0] * mean_distance)
     widest = (1.0 + _WIDENING[1] * distance) / (1.0 + _WIDENING[1] * mean_distance)
     narrower = moments.events / ((1.0 + _NARROWING * distance) * narrowed)
     return (
-        _step_shape(state, 6, boost * _WIDER[0], wider)
-        + _step_shape(state, 7, boost * _WIDER[1], widest)
-        + _step_shape(state, 8, boost * _NARROWER, narrower)
+        _step_shape(state, forecast, 6, boost * _WIDER[0], wider)
+        + _step_shape(state, forecast, 7, boost * _WIDER[1], widest)
+        + _step_shape(state, forecast, 8, boost * _NARROWER, narrower)
     )
 
 
 @inline_kernel
-def _weigh_influxes(state: State, level: int, moments: Moments, boost: float) -> float:
+def _weigh_influxes(
+    state: State, forecast: Forecast, level: int, moments: Moments, boost: float
+) -> float:
     """Influxes of one level, above all the lowest or the highest that the key has used."""
-    inverse_share = moments.events / state["counts"][level]
+    inverse_share = moments.events / forecast.counts[level]
     at_lowest = inverse_share if level == moments.lowest else 0.0
     at_highest = inverse_share if level == moments.highest else 0.0
     total = (
-        _step_shape(state, 9, boost * _SMALL_INFLUX[0], _influx(_SMALL_INFLUX_SHARE, at_lowest))
-        + _step_shape(state, 10, boost * _SMALL_INFLUX[1], _influx(_SMALL_INFLUX_SHARE, at_highest))
-        + _step_shape(state, 11, boost * _HUGE_INFLUX, _influx(0.8, at_lowest))
+        _step_shape(
+            state, forecast, 9, boost * _SMALL_INFLUX[0], _influx(_SMALL_INFLUX_SHARE, at_lowest)
+        )
+        + _step_shape(
+            state, forecast, 10, boost * _SMALL_INFLUX[1], _influx(_SMALL_INFLUX_SHARE, at_highest)
+        )
+        + _step_shape(state, forecast, 11, boost * _HUGE_INFLUX, _influx(0.8, at_lowest))
     )
     each = _LARGE_INFLUX_ANY / moments.occupied
     for other in range(moments.lowest, moments.highest + 1):
-        prior = each if state["counts"][other] else 0.0
+        prior = each if forecast.counts[other] else 0.0
         prior += _LARGE_INFLUX_LOWEST if other == moments.lowest else 0.0
         prior += _LARGE_INFLUX_HIGHEST if other == moments.highest else 0.0
-        ratio = _influx(_LARGE_INFLUX_SHARE, inverse_share if other == level else 0.0)
-        evidence = _step(state["level_evidence"][0, other], boost * prior, ratio)
+        # These events come from outside, like a review bomb's, and copy nobody.
+        ratio = (1.0 - _LARGE_INFLUX_SHARE) * (forecast.slope + forecast.floor)
+        ratio += _LARGE_INFLUX_SHARE * forecast.inverse if other == level else 0.0
+        evidence = (state["level_evidence"][0, other] * RETENTION + boost * prior) * ratio
         state["level_evidence"][0, other] = evidence
         total += evidence
     return total

@@ -17,6 +17,7 @@ from crowdshift.estimators.detection.categorical.state import (
     make_design,
     state_dtype,
 )
+from crowdshift.estimators.detection.habits.state import HABITS, LEARNING_FROM
 from crowdshift.jit.decorators import Floats, Integers
 
 # Kernels are compiled anew for each capacity, so all streams share one of two.
@@ -49,7 +50,7 @@ class ChangeDetector:
         levels: how many levels there are, from 2 to 256.
         ordered: whether the levels are a scale or mere categories.
         false_alarm_every: the least mean number of events between false alarms, while events are
-            independent draws from one distribution.
+            independent or copy one of the last few. With no times, it knows of no cycles.
         least_effect: a change that moves a smaller share of the events to other levels is not
             reported.
 
@@ -73,6 +74,8 @@ class ChangeDetector:
         check_levels(levels)
         capacity = _USUAL_CAPACITY if levels <= _USUAL_CAPACITY else MAX_LEVELS
         self._states = np.zeros(1, state_dtype(capacity, bool(ordered)))
+        self._habits = np.zeros(2, HABITS)
+        self._habits["learning"][1] = True
         self._levels = int(levels)
         self._events = 0
 
@@ -117,6 +120,8 @@ class ChangeDetector:
     def _run(self, values: Integers) -> list[Change]:
         first, self._events = self._events, self._events + len(values)
         rows, numbers = np.zeros(len(values), np.int64), np.arange(first, self._events)
+        slots = (numbers + 1 >= LEARNING_FROM).astype(np.int64)
+        events = rows, values, self._levels, numbers
         return [
             Change(
                 detected_at=first + found.event,
@@ -125,5 +130,5 @@ class ChangeDetector:
                 after=tuple(found.after.tolist()),
                 effect=found.effect,
             )
-            for found in detect(self._design, self._states, rows, values, self._levels, numbers)
+            for found in detect(self._design, self._states, *events, self._habits, slots)
         ]

@@ -7,7 +7,7 @@ from crowdshift.estimators.detection.categorical.state import State
 from crowdshift.jit.decorators import inline_kernel
 
 # In squared levels. Without it, the tilts of a nearly unanimous key would all be extreme.
-_VARIANCE_FLOOR = 0.04
+VARIANCE_FLOOR = 0.04
 
 
 class Moments(NamedTuple):
@@ -47,7 +47,7 @@ def summarise(state: State, levels: int) -> Moments:
     variance = second * each - mean * mean
     lean = third * each - mean * (3.0 * variance + mean * mean)
     tails = fourth * each - mean * (4.0 * lean + mean * (6.0 * variance + mean * mean))
-    precision = 1.0 / math.sqrt(variance + _VARIANCE_FLOOR)
+    precision = 1.0 / math.sqrt(variance + VARIANCE_FLOOR)
     inverse = 1.0 / (variance + 1e-6)
     pivot = mean + 0.5 * lean * inverse
     richness = max((tails - lean * lean * inverse - variance * variance) * inverse * inverse, 0.0)

@@ -13,6 +13,7 @@ import math
 from crowdshift.estimators.detection.categorical.alternatives import RETENTION
 from crowdshift.estimators.detection.categorical.moments import Moments
 from crowdshift.estimators.detection.categorical.state import ONSETS, State
+from crowdshift.estimators.detection.habits.forecast import Forecast
 from crowdshift.jit.decorators import inline_kernel, kernel
 
 # Ages are compared by ratio, but those far below the first or above the second count as alike.
@@ -23,7 +24,9 @@ _SHIFT_CREDIT, _SPREAD_COST, _ONE_LEVEL_COST = 1.0, 1.5, 1.5
 
 
 @inline_kernel
-def weigh_onsets(state: State, level: int, moments: Moments, prior: float) -> float:
+def weigh_onsets(
+    state: State, forecast: Forecast, level: int, moments: Moments, prior: float
+) -> float:
     """Update the free-form alternative with a counted event, and return its evidence."""
     strength = _strength(moments)
     # The mean of alike · inverse_share on a steady key, for each event since the onset.
@@ -35,6 +38,7 @@ def weigh_onsets(state: State, level: int, moments: Moments, prior: float) -> fl
         since = moments.events - 1.0 - state["onset_position"][onset]
         alike = count - 1.0 - state["onset_counts"][onset, level]
         ratio = (strength + alike * inverse_share) / (strength + since * expected)
+        ratio = forecast.plain_slope * ratio + forecast.floor
         evidence = state["onset_evidence"][onset] * RETENTION * ratio
         state["onset_evidence"][onset] = evidence
         total += evidence
@@ -133,12 +137,15 @@ def _strength(moments: Moments) -> float:
 
 
 @kernel
-def likeliest_onset(state: State, moments: Moments, scale: bool) -> int:
-    """The onset with the most support. The newest is always in use once a key has two events."""
+def likeliest_onset(state: State, moments: Moments, scale: bool, oldest: int) -> int:
+    """The onset with the most support among those of the last `oldest` events, or else the newest.
+
+    The newest is always in use once a key has two events.
+    """
     best = ONSETS - 1
     most = -math.inf
     for onset in range(ONSETS):
-        if state["onset_position"][onset]:
+        if state["onset_position"][onset] >= max(moments.events - oldest, 1):
             found = support(state, onset, moments, scale)
             if found > most:
                 best, most = onset, found

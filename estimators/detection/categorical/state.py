@@ -27,6 +27,8 @@ class Design(NamedTuple):
     threshold: float
     least_effect: float
     faintest_tilt: float
+    calm: float
+    """Evidence below this is no sign of a change, so habits may be learnt."""
 
 
 def make_design(
@@ -51,7 +53,8 @@ def make_design(
     # A tilt of θ gathers evidence from shifts over θ/2 standard deviations, which on an even
     # yes/no vote move θ/4 of the events.
     faintest_tilt = min(max(4.0 * float(least_effect), 0.05), 0.2)
-    return Design(float(false_alarm_every), float(least_effect), faintest_tilt)
+    calm = max(float(false_alarm_every) ** 0.4, 30.0)
+    return Design(float(false_alarm_every), float(least_effect), faintest_tilt, calm)
 
 
 def state_dtype(capacity: int, ordered: bool = True) -> np.dtype[np.void]:
@@ -96,6 +99,7 @@ def new_report(capacity: int) -> Records:
         ("effect", np.float64),
         ("before", np.float64, (capacity,)),
         ("after", np.float64, (capacity,)),
+        ("scratch", np.float64, (capacity,)),
     ]
     return np.zeros(1, np.dtype(fields, align=True))
 

@@ -8,8 +8,9 @@ from crowdshift.estimators.detection.categorical.alternatives import (
     weigh_categories,
     weigh_scale,
 )
+from crowdshift.estimators.detection.categorical.before import count_before, latest_stretch
 from crowdshift.estimators.detection.categorical.effect import measure_effect
-from crowdshift.estimators.detection.categorical.moments import Moments, summarise
+from crowdshift.estimators.detection.categorical.moments import VARIANCE_FLOOR, Moments, summarise
 from crowdshift.estimators.detection.categorical.onsets import (
     add_onset,
     clear_onset,
@@ -17,7 +18,15 @@ from crowdshift.estimators.detection.categorical.onsets import (
     weigh_onsets,
 )
 from crowdshift.estimators.detection.categorical.state import ONSETS, Design, State, scale_evidence
-from crowdshift.jit.decorators import Records, inline_kernel, kernel
+from crowdshift.estimators.detection.habits.forecast import (
+    Baseline,
+    forecast_event,
+    learn_event,
+    no_forecast,
+    note_change,
+)
+from crowdshift.estimators.detection.habits.state import BLOCK, Habits
+from crowdshift.jit.decorators import kernel
 
 MEMORY = 60_000
 """The most events in a baseline. Counts have 16 bits."""
@@ -27,48 +36,48 @@ MEMORY = 60_000
 _MARGIN, _MARGIN_AFTER_DISMISSAL = 1.75, 3.25
 
 _PAST_AFTER_DISMISSAL = 1000.0
-_DISCOUNT = 4
+_DISCOUNT = 2
+_REACH = 4  # An onset is at most this many times as old as the last calm.
 _FEWEST_CHANGED_EVENTS = 3
 _MOST_EVIDENCE = 1000.0  # In thresholds, while an alarm waits for its size to be clear.
 
 
-@inline_kernel
-def observe(
-    design: Design,
-    states: Records,
-    row: int,
-    level: int,
-    levels: int,
-    time_us: int,
-    report: Records,
-) -> bool:
-    """Give the key at `states[row]` an event. On an alarm, fill in `report[0]` and return True.
-
-    The caller sees to it that `0 <= level < levels <= capacity`, for the capacity of both `states`
-    and `report`; nothing is checked here. A key's `levels` may grow from one call to the next. If
-    its levels change their meaning, call `relevel` first. `time_us` is only handed back in a
-    report, so any clock or counter will do.
-    """
-    return _observe(design, states[row], level, levels, time_us, report[0])
-
-
 @kernel
-def _observe(
-    design: Design, state: State, level: int, levels: int, time_us: int, report: Any
+def observe(
+    design: Design, state: State, habits: Habits, level: int, levels: int, time_us: int, report: Any
 ) -> bool:
+    """Give a key an event. On an alarm, fill in `report` and return True.
+
+    `state`, `habits` and `report` are single records. Habits are learnt only if their record's
+    `learning` is set, and the cycles among them only if `time_us` is a real time.
+
+    The caller sees to it that `0 <= level < levels <= capacity`, for the capacity of both `state`
+    and `report`; nothing is checked here. A key's `levels` may grow from one call to the next. If
+    its levels change their meaning, call `relevel` first, and give it fresh habits.
+    """
     state["counts"][level] += 1
     moments = summarise(state, levels)
-    scale = state["level_evidence"].shape[0] == 1
+    scale, learning = state["level_evidence"].shape[0] == 1, habits["learning"]
+    variance = moments.variance + VARIANCE_FLOOR
+    baseline = Baseline(state["counts"], levels, moments.events, moments.mean, variance, scale)
+    if learning:
+        forecast = forecast_event(habits, baseline, level, time_us, report["scratch"])
+    else:
+        forecast = no_forecast(baseline, level, report["scratch"])
     if scale:
         prior = FREE_FORM_ON_SCALES
-        evidence = weigh_scale(state, level, moments, design.faintest_tilt)
+        evidence = weigh_scale(state, forecast, level, moments, design.faintest_tilt)
     else:
         prior = FREE_FORM_ON_CATEGORIES
-        evidence = weigh_categories(state, level, moments)
-    evidence += weigh_onsets(state, level, moments, prior)
+        evidence = weigh_categories(state, forecast, level, moments)
+    evidence += weigh_onsets(state, forecast, level, moments, prior)
     add_onset(state, level, levels, time_us, moments, prior, scale)
-    if evidence >= design.threshold and _judge(design, state, levels, moments, evidence, report):
-        return True
+    if learning:
+        learn_event(habits, baseline, level, time_us, evidence < design.calm)
+    if evidence >= design.threshold:
+        if _judge(design, state, habits, levels, moments, report):
+            return True
+        scale_evidence(state, min(1.0, _MOST_EVIDENCE * design.threshold / evidence))
     if moments.events >= MEMORY:
         state["dismissed"] = False
         _forget(state, levels)
@@ -77,42 +86,51 @@ def _observe(
 
 @kernel
 def _judge(
-    design: Design, state: State, levels: int, moments: Moments, evidence: float, report: Any
+    design: Design, state: State, habits: Habits, levels: int, moments: Moments, report: Any
 ) -> bool:
     """With enough evidence: alarm, dismiss the change as small, or wait to see its size."""
-    scale = state["level_evidence"].shape[0] == 1
-    onset = likeliest_onset(state, moments, scale)
-    before = state["onset_position"][onset]
-    if before and moments.events - before >= _FEWEST_CHANGED_EVENTS:
-        least = design.least_effect
-        effect, error = measure_effect(state, onset, levels, moments.events, scale, least)
-        margin = _MARGIN_AFTER_DISMISSAL if state["dismissed"] else _MARGIN
-        if effect - margin * error >= least:
-            _describe(state, onset, levels, moments.events, report)
-            _rebase(state, onset, levels)
-            _start_over(state, False)
-            return True
-        if effect + _MARGIN * error < least or error < 0.05 * least:
-            _absorb(state, onset, levels)
-            _start_over(state, True)
-            return False
-    scale_evidence(state, min(1.0, _MOST_EVIDENCE * design.threshold / evidence))
+    scale, learning = state["level_evidence"].shape[0] == 1, habits["learning"]
+    # The evidence has mostly come since all was last calm, so the change is not much older.
+    oldest = _REACH * (habits["seen"] - habits["calm_at"] + BLOCK) if habits["calm_at"] else MEMORY
+    onset = likeliest_onset(state, moments, scale, oldest)
+    since = moments.events - state["onset_position"][onset]
+    variance = moments.variance if scale else 0.0
+    # An old onset has much support even where the alarm is about something later.
+    stretch = latest_stretch(state, habits, onset, since, variance)
+    if stretch:
+        onset = likeliest_onset(state, moments, scale, min(2 * stretch, since - 1))
+        since = moments.events - state["onset_position"][onset]
+    if since == moments.events or since < _FEWEST_CHANGED_EVENTS:
+        return False
+    _describe(state, habits, onset, since, variance, report)
+    least = design.least_effect
+    effect, error = measure_effect(report, levels, scale, least)
+    margin = _MARGIN_AFTER_DISMISSAL if state["dismissed"] else _MARGIN
+    if effect - margin * error >= least:
+        _rebase(state, onset, levels)
+        _start_over(state, False)
+        if learning:
+            note_change(habits, since, since // _DISCOUNT)
+        return True
+    if effect + _MARGIN * error < least or error < 0.05 * least:
+        _absorb(state, onset, levels)
+        _start_over(state, True)
     return False
 
 
 @kernel
-def _describe(state: State, onset: int, levels: int, events: int, report: Any) -> None:
-    before = int(state["onset_position"][onset])
-    since = events - before
+def _describe(
+    state: State, habits: Habits, onset: int, since: int, variance: float, report: Any
+) -> None:
+    before = count_before(state, habits, onset, since, variance, report["before"])
     moved = 0.0
     for level in range(len(report["before"])):
-        earlier = later = 0.0
-        if level < levels:
-            earlier = float(state["onset_counts"][onset, level])
-            later = state["counts"][level] - earlier
-        report["before"][level] = earlier / before
+        later = 0.0
+        if level < len(state["counts"]):
+            later = state["counts"][level] - float(state["onset_counts"][onset, level])
+        report["before"][level] /= before
         report["after"][level] = later / since
-        moved += abs(later / since - earlier / before)
+        moved += abs(later / since - report["before"][level])
     report["changed_at_us"] = state["onset_time_us"][onset]
     report["events_since"] = since
     report["events_before"] = before
@@ -124,7 +142,7 @@ def _rebase(state: State, onset: int, levels: int) -> None:
     """Start the new baseline from the events since the onset, at a fraction of their weight.
 
     They were picked for being extreme. At full weight, the return to their true mean would often
-    raise a second alarm.
+    raise a second alarm. At less than half, the baseline would swallow a change that follows soon.
     """
     carry = _DISCOUNT // 2
     for level in range(levels):

@@ -26,6 +26,7 @@ from crowdshift.streams.keys.hashing import mix
 from crowdshift.streams.monitors.ratings.detector_pools import CAPACITIES
 from crowdshift.streams.monitors.ratings.scales import (
     choose_scale,
+    diffused_level,
     nearest_level,
     value_bits,
 )
@@ -62,6 +63,14 @@ class DetectorPool(NamedTuple):
     pool_index: Records
 
 
+class BatchHabits(NamedTuple):
+    """The keys' habits, and for each rating its key's slot in them and whether it is no repeat."""
+
+    records: Records
+    slots: Integers
+    first_opinions: Flags
+
+
 class LoopSettings(NamedTuple):
     """The settings and scratch arrays that are the same for every key."""
 
@@ -81,6 +90,7 @@ def apply_until_alarm(
     keys: Records,
     ratings: Ratings,
     scales: BatchScales,
+    habits: BatchHabits,
     waiting: Flags,
     first: int,
 ) -> int:
@@ -95,8 +105,16 @@ def apply_until_alarm(
             continue
         # As 32 bits, the place would have every kernel that takes it compiled a second time.
         place = int(np.int64(entry["place"]))
+        learnt, old_scale = (
+            habits.records[habits.slots[event]],
+            (key["low"], key["high"], key["levels"]),
+        )
         if not _update_scale(key, entry, pool, place, tracker, scales, event, value):
             continue
+        if learnt["learning"] and old_scale != (key["low"], key["high"], key["levels"]):
+            # What was learnt is in terms of the old levels.
+            habits.records[habits.slots[event]] = habits.records[0]
+            learnt["learning"] = True
         waiting[event], levels = False, key["levels"]
         _record_scale(ratings.scales, event, key)
         if levels != len(model.costs):
@@ -110,12 +128,18 @@ def apply_until_alarm(
             else:
                 _apply_any_shape(key, tracker, model, work, level, value, ratings.truths[event])
 
+        if not habits.first_opinions[event]:
+            continue
         if discount_herds:
             # Followers come in runs, which the detector would take for changes.
             draw = _uniform(ratings.key_hashes[event], ratings.counts[event])
             if draw >= _chance_independent(settings, pool.detectors, place, level, levels):
                 continue
-        if observe(design, pool.detectors, place, level, levels, ratings.times[event], report):
+        level, key["carried"] = diffused_level(
+            value, key["carried"], key["low"], key["high"], levels
+        )
+        detector = pool.detectors[place]
+        if observe(design, detector, learnt, level, levels, ratings.times[event], report[0]):
             restart_mean(key, report[0]["after"], report[0]["events_since"])
             return event
     return -1

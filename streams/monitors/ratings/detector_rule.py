@@ -1,6 +1,7 @@
 """Alarms from the default detector, on keys whose scale may move."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,9 +17,12 @@ from crowdshift.jit.decorators import (
     Integers,
     Records,
 )
+from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.scale import MOST_LEVELS, Scale
 from crowdshift.streams.keys.records import columns_of
+from crowdshift.streams.monitors.habits import CrowdHabits
 from crowdshift.streams.monitors.ratings.detector_loop import (
+    BatchHabits,
     BatchScales,
     DetectorPool,
     LoopSettings,
@@ -50,7 +54,7 @@ class DetectorRule(AlarmRule):
         models: Mapping[int, SocialLearningModel],
         discount_herds: bool,
     ) -> None:
-        self._detectors = DetectorPools()
+        self._detectors, self._habits = DetectorPools(), CrowdHabits()
         work = models[max(models)].workspace()
         scratch = work, np.empty(len(work.leads_there)), new_report(MOST_LEVELS)
         self._settings = LoopSettings(
@@ -58,13 +62,19 @@ class DetectorRule(AlarmRule):
         )
         self._choices = scale_rows(CHOICES)
 
+    def reserve(self, rows: int) -> None:
+        self._detectors.pool_index.reserve(rows)
+        self._habits.reserve(rows)
+
     def run(
-        self, keys: Records, ratings: Ratings, codes: Integers, scales: list[Scale]
+        self, keys: Records, batch: Batch, ratings: Ratings, codes: Integers, scales: list[Scale]
     ) -> Iterator[RuleAlarm]:
         choices = np.vstack([self._choices, scale_rows(scales)]) if scales else self._choices
         table = BatchScales(codes, choices, ACCEPTED)
         detectors, rows = self._detectors, ratings.rows
-        detectors.pool_index.reserve(len(keys))
+        slots = self._habits.slots(rows, ratings.counts)
+        first_opinions = self._habits.first_opinions(batch, rows, ratings.values)
+        habits = BatchHabits(self._habits.records, slots, first_opinions)
         detectors.allocate(rows[ratings.counts == 1], 0)
         pool_index = detectors.pool_index.array
         # A key's events wait from the one that needs a larger record, and so keep their order.
@@ -77,16 +87,22 @@ class DetectorRule(AlarmRule):
                 if not len(wanting):
                     continue
                 detectors.allocate(np.unique(wanting[pool_index["pool"][wanting] != pool]), pool)
-            yield from self._run_pool(pool, keys, ratings, table, waiting)
+            yield from self._run_pool(pool, keys, ratings, table, habits, waiting)
 
     def _run_pool(
-        self, pool: int, keys: Records, ratings: Ratings, scales: BatchScales, waiting: Flags
+        self,
+        pool: int,
+        keys: Records,
+        ratings: Ratings,
+        scales: BatchScales,
+        habits: BatchHabits,
+        waiting: Flags,
     ) -> Iterator[RuleAlarm]:
         pools, event = self._detectors, -1
         records = DetectorPool(pool, pools.pools[pool].array, pools.pool_index.array)
         while (
             event := apply_until_alarm(
-                self._settings, records, keys, ratings, scales, waiting, event + 1
+                self._settings, records, keys, ratings, scales, habits, waiting, event + 1
             )
         ) >= 0:
             report, levels = self._settings.report[0], keys[ratings.rows[event]]["levels"]
@@ -97,12 +113,19 @@ class DetectorRule(AlarmRule):
         place, pool, _ = self._detectors.pool_index.array[row].item()
         return evidence_share(self._settings.design, self._detectors.pools[pool].array, place)
 
+    def habits(self, keys: Records, row: int) -> dict[str, Any]:
+        key, (place, pool, _) = keys[row], self._detectors.pool_index.array[row].item()
+        counts = self._detectors.pools[pool].array["counts"][place, : key["levels"]]
+        step = float(key["high"] - key["low"]) / int(key["levels"] - 1)
+        return self._habits.describe(row, counts.astype(np.float64), step)
+
     def save(self, rows: Integers) -> dict[str, pa.ChunkedArray]:
-        return columns_of(self._detectors.save(rows))
+        return columns_of(self._detectors.save(rows)) | self._habits.save(rows)
 
     def restore(self, rows: Integers, saved: pa.Table) -> None:
-        self._detectors.pool_index.reserve(int(rows.max()) + 1)
         self._detectors.restore(rows, saved)
+        self._habits.restore(rows, saved)
 
     def drop(self, rows: Integers) -> None:
         self._detectors.drop(rows)
+        self._habits.drop(rows)

@@ -31,6 +31,7 @@ from crowdshift.streams.monitors.base import (
     refuse,
 )
 from crowdshift.streams.monitors.charts import Curve, Distributions, Mean, Tally
+from crowdshift.streams.monitors.habits import habit_readings
 from crowdshift.streams.monitors.ratings.detector_rule import DetectorRule
 from crowdshift.streams.monitors.ratings.learning import learn
 from crowdshift.streams.monitors.ratings.options import RatingsOptions
@@ -45,7 +46,9 @@ from crowdshift.streams.monitors.tuning import Tuning
 DEFAULT_STEP = 0.02
 
 BELIEF = Gauge("crowdshift_belief", "The public belief in each quality, from 1 up.", ("state",))
-HERDING = Gauge("crowdshift_herding", "1 if, by the model, social raters now ignore experience.")
+HERDING = Gauge(
+    "crowdshift_herding", "1 if the key's raters copy each other, or by the policy's model would."
+)
 MEAN_RATING = Gauge("crowdshift_mean_rating", "The mean rating since the last change.")
 
 
@@ -59,7 +62,7 @@ class RatingsMonitor(Monitor):
     name = "ratings"
     kinds = ("rating",)
     options_model = RatingsOptions
-    state_version = 1
+    state_version = 2
     headline = "Mean rating"
     sums = 3
     copies_quickly = True
@@ -141,6 +144,7 @@ class RatingsMonitor(Monitor):
     def reserve(self, rows: int) -> None:
         # A field of a lone record would count as contiguous, and have its kernels compiled again.
         self._keys.reserve(max(rows, 2))
+        self._rule.reserve(max(rows, 2))
         self._reputations.reserve(rows)
 
     def apply(self, arrivals: Arrivals) -> list[Finding]:
@@ -157,7 +161,7 @@ class RatingsMonitor(Monitor):
             scales,
             not self.alarms_only,
         )
-        changes = self._rule.run(self._keys.array, ratings, *self._stated_scales(batch))
+        changes = self._rule.run(self._keys.array, batch, ratings, *self._stated_scales(batch))
         scaled = ((change, self._scale_of(arrivals.rows[change.event])) for change in changes)
         findings = [
             _finding(change, scale)
@@ -178,7 +182,7 @@ class RatingsMonitor(Monitor):
         if not scale.levels:
             return {}
         model = self._models[scale.levels]
-        belief = key["belief"][: model.states]
+        belief, habits = key["belief"][: model.states], self._rule.habits(self._keys.array, row)
         return {
             "scale": str(scale),
             "mean_rating": float(key["mean"]),
@@ -190,7 +194,8 @@ class RatingsMonitor(Monitor):
             **({"truth": float(key["truth"])} if key["has_truth"] else {}),
             "tracking_error": float(key["error"]),
             "tracking_error_against": "truth" if key["has_truth"] else "prediction",
-            "herding": herds(model, belief),
+            "herding": habits["copying"] > 0 if habits else herds(model, belief),
+            **({"habits": habits} if habits else {}),
             "model": "configured" if self._options.model else "assumed",
             "surprises": int(key["surprises"]),
             "evidence": float(self._rule.evidence(self._keys.array, int(row))),
@@ -207,6 +212,8 @@ class RatingsMonitor(Monitor):
         yield Reading(EVIDENCE, state["evidence"])
         yield Reading(MEAN_RATING, state["mean_rating"])
         yield Reading(HERDING, float(state["herding"]))
+        if "habits" in state:
+            yield from habit_readings(state["habits"])
         for number, share in enumerate(state["belief"], start=1):
             yield Reading(BELIEF, share, (str(number),))
         yield from reputation_readings(state)
@@ -232,6 +239,8 @@ class RatingsMonitor(Monitor):
         return table
 
     def restore(self, rows: Integers, saved: pa.Table, version: int) -> None:
+        if version < 2:
+            saved = saved.append_column("carried", pa.array(np.zeros(len(rows), np.float32)))
         self._keys.restore(rows, saved)
         self._rule.restore(rows, saved)
         self._reputations.restore(rows, saved)

@@ -20,6 +20,7 @@ from crowdshift.estimators.social_learning.kernels import ModelArrays, Workspace
 from crowdshift.estimators.social_learning.quickest import policy_stops
 from crowdshift.jit.decorators import Flags, Floats, Integers, Records, inline_kernel, kernel
 from crowdshift.streams.errors import InputError
+from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.scale import MOST_LEVELS, Scale
 from crowdshift.streams.monitors.ratings.rule import AlarmRule, RuleAlarm
 from crowdshift.streams.monitors.ratings.scales import nearest_level
@@ -87,7 +88,7 @@ class PolicyRule(AlarmRule):
         self._work = model.workspace()
 
     def run(
-        self, keys: Records, ratings: Ratings, codes: Integers, scales: list[Scale]
+        self, keys: Records, batch: Batch, ratings: Ratings, codes: Integers, scales: list[Scale]
     ) -> Iterator[RuleAlarm]:
         ends = (float(self._scale.low), float(self._scale.high))
         report = np.zeros(1, _POLICY_STATE)

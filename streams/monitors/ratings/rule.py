@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from crowdshift.jit.decorators import Floats, Integers, Records
+from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.scale import Scale
 from crowdshift.streams.monitors.ratings.tracking import Ratings
 
@@ -33,13 +34,20 @@ class AlarmRule(ABC):
 
     @abstractmethod
     def run(
-        self, keys: Records, ratings: Ratings, codes: Integers, scales: list[Scale]
+        self, keys: Records, batch: Batch, ratings: Ratings, codes: Integers, scales: list[Scale]
     ) -> Iterator[RuleAlarm]:
         """Apply every rating, pausing at each alarm. `codes` index `scales`; -1 is for none."""
 
     @abstractmethod
     def evidence(self, keys: Records, row: int) -> float:
         """A key's evidence of a change, from 0 to 1, where an alarm is due."""
+
+    def reserve(self, rows: int) -> None:
+        return
+
+    def habits(self, keys: Records, row: int) -> dict[str, Any] | None:
+        """What the rule has learnt of a key's raters, if it learns such things."""
+        return None
 
     def save(self, rows: Integers) -> dict[str, pa.ChunkedArray]:
         return {}

@@ -59,6 +59,23 @@ def nearest_level(value: float, low: float, high: float, levels: int) -> int:
     return math.floor(place + 0.5)
 
 
+@inline_kernel
+def diffused_level(
+    value: float, carried: float, low: float, high: float, levels: int
+) -> tuple[int, float]:
+    """A level next to a value, and the rounding error to carry to the key's next value.
+
+    Carrying it keeps the levels' mean at the values' mean. With plain rounding, a step from 4.51 to
+    4.49 could move every rating to another level.
+    """
+    place = (min(max(value, low), high) - low) / (high - low) * (levels - 1)
+    below = math.floor(place + TOLERANCE)
+    if place - below < TOLERANCE:
+        return below, carried
+    owed = carried + place - below
+    return (below + 1, owed - 1.0) if owed >= 0.5 else (below, owed)
+
+
 @kernel
 def nearest_levels(values: Floats, scales: Floats) -> Integers:
     """Each value's level on its own scale, a row of `scale_rows`."""

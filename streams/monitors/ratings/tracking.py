@@ -34,6 +34,7 @@ def key_dtype(rule: str, rule_state: np.dtype[np.void] | None) -> np.dtype[np.vo
         ("levels", np.int64),
         ("scale_is_stated", np.bool_),
         ("has_truth", np.bool_),
+        ("carried", np.float32),
         *([] if rule_state is None else [(rule, rule_state)]),
     ]
     return np.dtype(fields, align=True)

@@ -15,6 +15,7 @@ from crowdshift.estimators.detection.categorical import (
     state_dtype,
 )
 from crowdshift.estimators.detection.categorical.step import MEMORY
+from crowdshift.estimators.detection.habits import NO_HABITS
 
 CAPACITY = 21
 DESIGN = make_design(500)
@@ -30,7 +31,7 @@ def feed(states, values, levels, row=0, design=DESIGN, start=0):
     return [
         (event, report.copy()[0])
         for event, level in enumerate(np.asarray(values).tolist(), start)
-        if observe(design, states, row, level, levels, 10 * event, report)
+        if observe(design, states[row], NO_HABITS[0], level, levels, 10 * event, report[0])
     ]
 
 

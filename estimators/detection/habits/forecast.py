@@ -1,0 +1,216 @@
+"""The chance of the next event on a steady key, given its habits.
+
+Let p be the baseline tilted to the mean that the cycles and the wander lead us to expect, r the
+share of each level among the events that may be copied, and c the chance of a copy. The forecast is
+
+    q(x) = (1 − c) p(x) + c r(x).
+
+An alternative changes what people think for themselves, from p° to p° · ratio, and they go on
+copying. Its likelihood ratio is then
+
+    ((1 − c) p°(x) · ratio + c r(x)) / q(x) = slope · ratio + floor,
+
+whose mean is 1 if the forecast is right, so the threshold needs no change. p° is p with the wander
+as it was when all was last calm. With p itself, an alternative would chase the filters as they
+absorb the very change that it stands for.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from crowdshift.estimators.detection.habits.copying import (
+    copied_share,
+    count_agreements,
+    fit_copying,
+    note_daily_effect,
+    variance_factor,
+)
+from crowdshift.estimators.detection.habits.cycles import (
+    count_in_bin,
+    enter_bin,
+    present_effect,
+    restart_baseline,
+    shift_from_baseline,
+)
+from crowdshift.estimators.detection.habits.state import (
+    BLOCK,
+    DAY_BINS,
+    LAGS,
+    RECENT,
+    WEEK_BINS,
+    Habits,
+)
+from crowdshift.estimators.detection.habits.wander import (
+    credit_scores,
+    expected_offset,
+    filter_block,
+    restart_filters,
+)
+from crowdshift.jit.decorators import Floats, inline_kernel, inner_kernel
+
+_DAY_US = 86_400_000_000
+_DAY_BIN_US = _DAY_US // DAY_BINS
+_FIRST_COMPARISONS = 128
+
+
+class Baseline(NamedTuple):
+    """A key's counts of each level since its last change, and their moments in levels."""
+
+    counts: Any
+    levels: int
+    events: int
+    mean: float
+    variance: float
+    ordered: bool
+    """Mere categories have no mean, so of their habits only copying is learnt."""
+
+
+class Forecast(NamedTuple):
+    """What an event is weighed against."""
+
+    counts: Floats
+    """p°, as counts that sum to the baseline's."""
+    slope: float
+    floor: float
+    plain_slope: float
+    """The slope for a ratio that is taken against the plain baseline."""
+    inverse: float
+    """1 / q(x)."""
+
+
+@inline_kernel
+def no_forecast(baseline: Baseline, level: int, expected: Floats) -> Forecast:
+    """The forecast for independent events, which is the baseline. `expected` is scratch."""
+    for other in range(baseline.levels):
+        expected[other] = baseline.counts[other]
+    return Forecast(expected, 1.0, 0.0, 1.0, baseline.events / expected[level])
+
+
+@inline_kernel
+def forecast_event(
+    habits: Habits, baseline: Baseline, level: int, time_us: int, expected: Floats
+) -> Forecast:
+    """The forecast for an event that the baseline has just counted. `expected` is scratch."""
+    if not habits["seen"]:
+        habits["odds"] = habits["calm_odds"] = 1.0
+        habits["block_began_us"] = time_us
+    if baseline.ordered:
+        day, week, factor = habits["day"], habits["week"], variance_factor(habits)
+        if enter_bin(day, time_us // _DAY_BIN_US, DAY_BINS, baseline.variance, factor) | enter_bin(
+            week, time_us // _DAY_US, WEEK_BINS, baseline.variance, factor
+        ):
+            _retilt(habits, baseline)
+    odds, calm_odds = habits["odds"], habits["calm_odds"]
+    power = calm_power = 1.0
+    total = calm_total = here = 0.0
+    for other in range(baseline.levels):
+        count = baseline.counts[other]
+        expected[other] = count * calm_power
+        here = count * power if other == level else here
+        total += count * power
+        calm_total += count * calm_power
+        power *= odds
+        calm_power *= calm_odds
+    rescale = baseline.events / calm_total
+    for other in range(baseline.levels):
+        expected[other] *= rescale
+    copying = habits["copying"]
+    copied = copying * copied_share(habits, level) if copying else 0.0
+    inverse = 1.0 / ((1.0 - copying) * here / total + copied)
+    own = (1.0 - copying) * inverse / baseline.events
+    return Forecast(
+        expected, own * expected[level], copied * inverse, own * baseline.counts[level], inverse
+    )
+
+
+@inline_kernel
+def learn_event(habits: Habits, baseline: Baseline, level: int, time_us: int, calm: bool) -> None:
+    """Learn from the event just weighed. `calm` says that there is no sign of a change."""
+    habits["recent"][habits["seen"] & (RECENT - 1)] = level
+    habits["seen"] += 1
+    if baseline.ordered:
+        day, week = habits["day"], habits["week"]
+        daily, weekly = present_effect(day), present_effect(week)
+        count_in_bin(day, level)
+        count_in_bin(week, level - daily)
+        habits["block_sum"] += level - daily - weekly
+    if habits["seen"] % BLOCK == 0:
+        _end_block(habits, baseline, time_us, calm)
+
+
+@inner_kernel
+def _end_block(habits: Habits, baseline: Baseline, time_us: int, calm: bool) -> None:
+    if calm:
+        habits["calm_at"] = habits["seen"]
+    # Long-known keys change their habits slowly. A wrong estimate may itself prevent calm, so
+    # learning does not wait for that without end.
+    wait = min(habits["compared"] / 8, RECENT / 4) if calm else RECENT / 2
+    if habits["seen"] - habits["compared_to"] >= wait:
+        count_agreements(habits)
+        fit_copying(habits, baseline.counts, baseline.levels)
+    if not baseline.ordered:
+        return
+    day, week = habits["day"], habits["week"]
+    note_daily_effect(habits, present_effect(day))
+    cycles = present_effect(day) + present_effect(week)
+    centre = baseline.mean + _cycles_shift(habits) - cycles
+    offset = (habits["block_sum"] / BLOCK - centre) / math.sqrt(baseline.variance)
+    days = max(time_us - habits["block_began_us"], 0) / _DAY_US
+    habits["block_sum"], habits["block_began_us"] = 0.0, time_us
+    # A block that began before the last change says nothing of the new baseline.
+    if habits["seen"] - habits["changed_at"] > BLOCK and baseline.events > BLOCK:
+        filter_block(habits, offset, variance_factor(habits) / BLOCK, baseline.events, days)
+    if calm:
+        credit_scores(habits, True)
+    habits["wander"] = expected_offset(habits, days)
+    if calm:
+        habits["calm_wander"] = habits["wander"]
+    _retilt(habits, baseline)
+
+
+@inner_kernel
+def note_change(habits: Habits, events_since: int, baseline_events: int) -> None:
+    """An alarm has started a new baseline. Its events teach little or nothing about habits."""
+    if habits["compared"] < _FIRST_COMPARISONS:
+        # A crowd that copies heavily may never be calm until that is known.
+        count_agreements(habits)
+    else:
+        habits["compared_to"] = max(habits["seen"], habits["seen"] - events_since + LAGS)
+    habits["changed_at"], habits["calm_at"] = habits["seen"] - events_since, habits["seen"]
+    credit_scores(habits, False)
+    restart_filters(habits)
+    restart_baseline(habits["day"], DAY_BINS, baseline_events)
+    restart_baseline(habits["week"], WEEK_BINS, baseline_events)
+    habits["odds"] = habits["calm_odds"] = 1.0
+
+
+@inline_kernel
+def _cycles_shift(habits: Habits) -> float:
+    daily = shift_from_baseline(habits["day"], DAY_BINS)
+    return daily + shift_from_baseline(habits["week"], WEEK_BINS)
+
+
+@inner_kernel
+def _retilt(habits: Habits, baseline: Baseline) -> None:
+    cycles, deviation = _cycles_shift(habits), math.sqrt(baseline.variance)
+    habits["odds"] = habits["calm_odds"] = _odds_for(
+        baseline, cycles + habits["wander"] * deviation
+    )
+    if habits["calm_wander"] != habits["wander"]:
+        habits["calm_odds"] = _odds_for(baseline, cycles + habits["calm_wander"] * deviation)
+
+
+@inner_kernel
+def _odds_for(baseline: Baseline, shift: float) -> float:
+    """e^θ for the tilt θ that moves the baseline's mean by `shift`, by two steps of Newton's."""
+    # The first bound is a shift of about 1.5 standard deviations; the second keeps powers finite.
+    limit = min(1.5 / math.sqrt(baseline.variance), 100.0 / baseline.levels)
+    tilt = min(max(shift / baseline.variance, -limit), limit)
+    odds, power = math.exp(tilt), 1.0
+    total = first = 0.0
+    for level in range(baseline.levels):
+        total += baseline.counts[level] * power
+        first += baseline.counts[level] * power * level
+        power *= odds
+    tilt += (baseline.mean + shift - first / total) / baseline.variance
+    return math.exp(min(max(tilt, -limit), limit))
