@@ -19,6 +19,7 @@ from crowdshift.producers.simulators.base import (
     changing_keys,
     key_names,
 )
+from crowdshift.producers.simulators.habits import HabitOptions, generate_crowds
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.scale import STARS
 from crowdshift.streams.monitors.tuning import Options, ScaleSetting
@@ -58,18 +59,31 @@ class RatersOptions(Options):
     """They are drawn from this many of the product's latest, or from `reads` if that is more."""
     discount: float | None = Field(None, ge=0, le=0.999)
     """If given, social raters delay herding, for a group whose costs have this discount."""
+    habits: HabitOptions | None = None
+    """If given, raters have these habits in place of social learning."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.reads and self.discount is not None:
             raise ValueError("give reads or discount: raters who delay herding read every rating")
+        if self.habits and (self.reads or self.change_every or self.discount is not None):
+            raise ValueError("raters with habits take no reads, change_every or discount")
         return self
 
 
 def generate(run: Run, options: RatersOptions) -> Iterator[Batch]:
     """Yield ratings of `run.keys` products in turn. `truth` is the product's quality."""
-    random = np.random.default_rng(run.seed)
     scale = options.scale
+    # Stars need no label, which keeps the default output short.
+    label = {} if scale == STARS else {"scale": str(scale)}
+    if options.habits:
+        values = scale.values.round(12)
+        for columns, truth in generate_crowds(
+            run, options.habits, values, PRODUCTS, options.changing
+        ):
+            yield Batch.of(kind="rating", truth=truth.round(6), **label, **columns)
+        return
+    random = np.random.default_rng(run.seed)
     # The herding policy is solved for a quality that never changes.
     expected_change = options.change_every or (None if options.discount is None else np.inf)
     model = usual_model(scale.levels, options.independent, expected_change)
@@ -85,8 +99,6 @@ def generate(run: Run, options: RatersOptions) -> Iterator[Batch]:
         if options.change_every
         else _OneChange(run, options.changing, random)
     )
-    # Stars need no label, which keeps the default output short.
-    label = {} if scale == STARS else {"scale": str(scale)}
     for first in range(0, run.events, BATCH_EVENTS):
         events = np.arange(first, min(first + BATCH_EVENTS, run.events))
         products, states = events % run.keys, schedule.states(events)

@@ -17,6 +17,7 @@ from crowdshift.producers.simulators.base import (
     changing_keys,
     key_names,
 )
+from crowdshift.producers.simulators.habits import HabitOptions, generate_crowds
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.monitors.sentiment.options import MOST_REGIMES
@@ -60,6 +61,8 @@ class DiffusionOptions(Options):
     signal_every: int | None = Field(None, ge=2)
     """One in this many of a topic's events is a signal: the regime's number from 1, or another."""
     signal_accuracy: float = Field(0.8, ge=0, le=1)
+    habits: HabitOptions | None = None
+    """If given, posts come from a crowd with these habits, and only `changing` applies besides."""
 
     def model(self) -> DiffusionModel:
         """The model of diffusion that these options describe."""
@@ -87,7 +90,12 @@ class DiffusionOptions(Options):
 
 def generate(run: Run, options: DiffusionOptions) -> Iterator[Batch]:
     """Yield posts, and signals if asked for, about `run.keys` topics in turn."""
-    return (batch for batch, _ in generate_with_regimes(run, options))
+    if options.habits:
+        labels = np.array([-1.0, 0.0, 1.0])
+        for columns, _ in generate_crowds(run, options.habits, labels, TOPICS, options.changing):
+            yield Batch.of(kind="sentiment", **columns)
+    else:
+        yield from (batch for batch, _ in generate_with_regimes(run, options))
 
 
 def generate_with_regimes(run: Run, options: DiffusionOptions) -> Iterator[tuple[Batch, Integers]]:

@@ -65,7 +65,7 @@ class CrowdHabits:
             self.records["learning"][found] = True
         return slots
 
-    def first_opinions(self, batch: Batch, rows: Integers, values: Floats) -> Flags:
+    def first_opinions(self, batch: Batch, rows: Integers, values: Floats | Integers) -> Flags:
         """Flag the events whose `user` has not given the same value lately."""
         if not batch.has("user"):
             return np.ones(len(rows), np.bool_)

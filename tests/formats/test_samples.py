@@ -13,6 +13,16 @@ from tests.formats.samples import FOLDER, POSITION, sample_folder
 from tests.streams.cases import CASES
 
 
+def as_corrected(state):
+    """A saved state line, less a field that release 4de60b3 got wrong.
+
+    With no configured model, its `herding` described the assumed raters and not the key's own.
+    """
+    if state.get("model") == "assumed" and "habits" not in state:
+        return {name: value for name, value in state.items() if name != "herding"}
+    return state
+
+
 def assert_contains(found, expected):
     """A later release may add fields, and another processor may round differently."""
     if isinstance(expected, dict):
@@ -37,7 +47,7 @@ def test_a_sample_opens_and_carries_on(folder):
     assembler.add(expected["chunk_key"].encode(), (folder / "checkpoint.bin").read_bytes())
     engine, position = load_snapshot(assembler.snapshot, EngineSettings.of(expected["settings"]))
     assert position == POSITION
-    assert_contains(list(engine.states()), expected["states"])
+    assert_contains(list(engine.states()), list(map(as_corrected, expected["states"])))
     assert [alarm.to_dict() for alarm in engine.recent_alarms] == expected["alarms"]
 
     packed = unpack((folder / "record.bin").read_bytes())

@@ -44,7 +44,7 @@ def count_before(
 
 @inner_kernel
 def latest_stretch(state: State, habits: Habits, onset: int, since: int, variance: float) -> int:
-    """How many of the latest events share a mean, if that is not the one since the onset; else 0."""
+    """How many of the latest events share a mean other than that since the onset; 0 if none."""
     total = 0.0
     for level in range(len(state["counts"])):
         total += level * (state["counts"][level] - float(state["onset_counts"][onset, level]))

@@ -73,7 +73,7 @@ def observe(
     evidence += weigh_onsets(state, forecast, level, moments, prior)
     add_onset(state, level, levels, time_us, moments, prior, scale)
     if learning:
-        learn_event(habits, baseline, level, time_us, evidence < design.calm)
+        learn_event(habits, baseline, level, evidence < design.calm)
     if evidence >= design.threshold:
         if _judge(design, state, habits, levels, moments, report):
             return True

@@ -30,8 +30,7 @@ def enter_bin(cycle: Cycle, number: int, bins: int, variance: float, factor: flo
 
     `variance` is that of one event, and `factor` what copying multiplies it by in a mean.
     """
-    # An event that is a little late still counts in the open period.
-    if not -bins <= number - cycle["first_bin"] < bins:
+    if not 0 <= number - cycle["first_bin"] < bins:
         _end_period(cycle, bins, variance, factor)
         cycle["first_bin"] = number
     elif number % bins == cycle["bin"]:

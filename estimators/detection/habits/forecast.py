@@ -93,12 +93,12 @@ def forecast_event(
     """The forecast for an event that the baseline has just counted. `expected` is scratch."""
     if not habits["seen"]:
         habits["odds"] = habits["calm_odds"] = 1.0
-        habits["block_began_us"] = time_us
+        habits["block_began_us"] = habits["clock_us"] = time_us
     if baseline.ordered:
-        day, week, factor = habits["day"], habits["week"], variance_factor(habits)
-        if enter_bin(day, time_us // _DAY_BIN_US, DAY_BINS, baseline.variance, factor) | enter_bin(
-            week, time_us // _DAY_US, WEEK_BINS, baseline.variance, factor
-        ):
+        now, factor = _advance_clock(habits, time_us), variance_factor(habits)
+        hour = enter_bin(habits["day"], now // _DAY_BIN_US, DAY_BINS, baseline.variance, factor)
+        day = enter_bin(habits["week"], now // _DAY_US, WEEK_BINS, baseline.variance, factor)
+        if hour or day:
             _retilt(habits, baseline)
     odds, calm_odds = habits["odds"], habits["calm_odds"]
     power = calm_power = 1.0
@@ -123,8 +123,17 @@ def forecast_event(
     )
 
 
+@inner_kernel
+def _advance_clock(habits: Habits, time_us: int) -> int:
+    """A late event counts as of now, unless so many are late that the clock itself was wrong."""
+    habits["behind"] = habits["behind"] + 1 if time_us < habits["clock_us"] - _DAY_US else 0
+    if time_us > habits["clock_us"] or habits["behind"] > RECENT:
+        habits["clock_us"] = time_us
+    return int(habits["clock_us"])
+
+
 @inline_kernel
-def learn_event(habits: Habits, baseline: Baseline, level: int, time_us: int, calm: bool) -> None:
+def learn_event(habits: Habits, baseline: Baseline, level: int, calm: bool) -> None:
     """Learn from the event just weighed. `calm` says that there is no sign of a change."""
     habits["recent"][habits["seen"] & (RECENT - 1)] = level
     habits["seen"] += 1
@@ -135,11 +144,11 @@ def learn_event(habits: Habits, baseline: Baseline, level: int, time_us: int, ca
         count_in_bin(week, level - daily)
         habits["block_sum"] += level - daily - weekly
     if habits["seen"] % BLOCK == 0:
-        _end_block(habits, baseline, time_us, calm)
+        _end_block(habits, baseline, calm)
 
 
 @inner_kernel
-def _end_block(habits: Habits, baseline: Baseline, time_us: int, calm: bool) -> None:
+def _end_block(habits: Habits, baseline: Baseline, calm: bool) -> None:
     if calm:
         habits["calm_at"] = habits["seen"]
     # Long-known keys change their habits slowly. A wrong estimate may itself prevent calm, so
@@ -155,8 +164,9 @@ def _end_block(habits: Habits, baseline: Baseline, time_us: int, calm: bool) -> 
     cycles = present_effect(day) + present_effect(week)
     centre = baseline.mean + _cycles_shift(habits) - cycles
     offset = (habits["block_sum"] / BLOCK - centre) / math.sqrt(baseline.variance)
-    days = max(time_us - habits["block_began_us"], 0) / _DAY_US
-    habits["block_sum"], habits["block_began_us"] = 0.0, time_us
+    days = max(habits["clock_us"] - habits["block_began_us"], 0) / _DAY_US
+    habits["days_seen"] += days
+    habits["block_sum"], habits["block_began_us"] = 0.0, habits["clock_us"]
     # A block that began before the last change says nothing of the new baseline.
     if habits["seen"] - habits["changed_at"] > BLOCK and baseline.events > BLOCK:
         filter_block(habits, offset, variance_factor(habits) / BLOCK, baseline.events, days)

@@ -48,6 +48,8 @@ HABITS = np.dtype(
     [
         ("learning", np.bool_),  # set by whoever gives a key the record
         ("seen", np.int64),
+        ("clock_us", np.int64),  # the latest time
+        ("behind", np.int64),  # events in a row that are over a day earlier
         ("calm_at", np.int64),  # `seen` when there was last no sign of a change
         ("changed_at", np.int64),  # `seen` at the start of the last change
         # The forecast multiplies the count of level k by odds ** k.
@@ -62,6 +64,7 @@ HABITS = np.dtype(
         ("daily_drift", np.float32),  # half the mean square of its change over two blocks
         ("block_sum", np.float64),
         ("block_began_us", np.int64),
+        ("days_seen", np.float64),
         ("usual_block_days", np.float64),
         ("wander", np.float64),
         ("calm_wander", np.float64),

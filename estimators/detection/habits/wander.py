@@ -21,7 +21,7 @@ _FURTHEST = 0.3
 _SURGE = 2.5
 """Events that come this many times as fast as usual suggest an incident, and less is excused."""
 _BLOCKS_REMEMBERED = 64.0
-_EVENTS_TO_EVEN_ODDS = 2048.0
+_EVENTS_TO_EVEN_ODDS, _DAYS_TO_EVEN_ODDS = 2048.0, 3.0
 _MOST_SCORE, _LEAST_SCORE = 25.0, -8.0
 """Bounds on the log likelihood ratio, so that a key whose habits change is learnt anew."""
 _CREDIT_OF_AN_ALARM = 4.0
@@ -81,7 +81,10 @@ def expected_offset(habits: Habits, days: float) -> float:
             odds * habits["wander_means"][index] * math.exp(-days / _DAYS_TO_RETURN[index % 3])
         )
     usual = habits["usual_block_days"]
-    usual += (days - usual) / min(habits["seen"] / BLOCK, _BLOCKS_REMEMBERED)
+    # One long pause must not make all that follows a surge.
+    usual += (min(days, max(8.0 * usual, 1.0)) - usual) / min(
+        habits["seen"] / BLOCK, _BLOCKS_REMEMBERED
+    )
     habits["usual_block_days"] = usual
     if _SURGE * days < usual:
         offset *= _SURGE * days / usual
@@ -95,7 +98,8 @@ def _prior_odds(habits: Habits) -> float:
     Most real crowds wander, but on a young key that cannot be told from a change, and the change
     has the benefit of the doubt. Copying hides a wander, and excuses much of it already.
     """
-    return float(min(habits["seen"] / _EVENTS_TO_EVEN_ODDS, 1.0) / variance_factor(habits)) ** 4
+    age = min(habits["seen"] / _EVENTS_TO_EVEN_ODDS, habits["days_seen"] / _DAYS_TO_EVEN_ODDS, 1.0)
+    return float(age / variance_factor(habits)) ** 4
 
 
 @inner_kernel

@@ -47,7 +47,8 @@ DEFAULT_STEP = 0.02
 
 BELIEF = Gauge("crowdshift_belief", "The public belief in each quality, from 1 up.", ("state",))
 HERDING = Gauge(
-    "crowdshift_herding", "1 if the key's raters copy each other, or by the policy's model would."
+    "crowdshift_herding",
+    "1 if the key's raters copy each other, or by a configured model would now.",
 )
 MEAN_RATING = Gauge("crowdshift_mean_rating", "The mean rating since the last change.")
 
@@ -183,6 +184,8 @@ class RatingsMonitor(Monitor):
             return {}
         model = self._models[scale.levels]
         belief, habits = key["belief"][: model.states], self._rule.habits(self._keys.array, row)
+        # The assumed model says nothing of the key's own raters.
+        by_model = self._options.model is not None and herds(model, belief)
         return {
             "scale": str(scale),
             "mean_rating": float(key["mean"]),
@@ -194,7 +197,7 @@ class RatingsMonitor(Monitor):
             **({"truth": float(key["truth"])} if key["has_truth"] else {}),
             "tracking_error": float(key["error"]),
             "tracking_error_against": "truth" if key["has_truth"] else "prediction",
-            "herding": habits["copying"] > 0 if habits else herds(model, belief),
+            "herding": bool(habits and habits["copying"]) or by_model,
             **({"habits": habits} if habits else {}),
             "model": "configured" if self._options.model else "assumed",
             "surprises": int(key["surprises"]),

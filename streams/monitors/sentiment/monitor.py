@@ -7,18 +7,13 @@ import numpy as np
 import pyarrow as pa
 
 from crowdshift.estimators.detection.categorical import (
-    Detection,
-    detect,
-    evidence_share,
     make_design,
-    state_dtype,
 )
 from crowdshift.estimators.diffusion.bank import BANDS, DEFAULT_STEP, States, label_chances
 from crowdshift.jit.decorators import Flags, Floats, Integers
 from crowdshift.streams.errors import printable
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.events.batch import Batch
-from crowdshift.streams.events.scale import MOST_LEVELS
 from crowdshift.streams.events.sentiment import (
     LABEL_RULE,
     LABEL_WORDS,
@@ -40,6 +35,8 @@ from crowdshift.streams.monitors.base import (
     refuse,
 )
 from crowdshift.streams.monitors.charts import Curve, Distributions, Mean, Tally
+from crowdshift.streams.monitors.habits import habit_readings
+from crowdshift.streams.monitors.sentiment.detector_alarms import DetectorAlarms
 from crowdshift.streams.monitors.sentiment.learning import learn
 from crowdshift.streams.monitors.sentiment.options import SentimentOptions
 from crowdshift.streams.monitors.sentiment.posts import (
@@ -49,7 +46,7 @@ from crowdshift.streams.monitors.sentiment.posts import (
     scorers_of,
 )
 from crowdshift.streams.monitors.sentiment.regime_alarms import RegimeAlarms
-from crowdshift.streams.monitors.sentiment.summary import mean_sentiment, summarise
+from crowdshift.streams.monitors.sentiment.summary import mean_sentiment
 from crowdshift.streams.monitors.tuning import Tuning
 
 INFECTED = Gauge(
@@ -72,7 +69,7 @@ class SentimentMonitor(Monitor):
     name = "sentiment"
     kinds = ("sentiment", "signal")
     options_model = SentimentOptions
-    state_version = 1
+    state_version = 2
     headline = "Mean sentiment"
     sums = 2
     copies_quickly = True
@@ -80,13 +77,12 @@ class SentimentMonitor(Monitor):
     def __init__(self, tuning: Tuning, options: SentimentOptions) -> None:
         self._model, self._messages = options.model, options.messages
         self._bank = options.bank(tuning.step or DEFAULT_STEP)
-        self._design = make_design(tuning.false_alarm_every, options.least_effect)
         self._filters = {name: KeyRecords(dtype) for name, dtype in self._bank.layout.items()}
-        # More levels than are needed, so that the compiled detector is shared with other monitors.
-        self._detectors = KeyRecords([("detector", state_dtype(MOST_LEVELS))])
+        self._detectors = DetectorAlarms(
+            make_design(tuning.false_alarm_every, options.least_effect)
+        )
         self._switches = RegimeAlarms(tuning, options) if options.alarm == "regime" else None
         self._alarm_store = self._switches.records if self._switches else self._detectors
-        self._stores = [*self._filters.values(), self._alarm_store]
 
     @property
     def _states(self) -> States:
@@ -123,7 +119,7 @@ class SentimentMonitor(Monitor):
                 )
 
     def reserve(self, rows: int) -> None:
-        for store in self._stores:
+        for store in (*self._filters.values(), self._alarm_store):
             store.reserve(rows)
 
     def apply(self, arrivals: Arrivals) -> list[Finding]:
@@ -152,21 +148,11 @@ class SentimentMonitor(Monitor):
         if self._switches and regimes is not None:
             return self._switches.apply(posts, batch.times, regimes, kept)
         places = np.flatnonzero(~signals)
-        detectors, labels = self._detectors.array["detector"], posts.labels[places]
-        changes = detect(self._design, detectors, rows[places], labels, 3, batch.times[places])
-        return [_finding(int(kept[places[change.event]]), change) for change in changes]
-
-    def _describe_detector(self, row: int) -> dict[str, Any]:
-        detectors = self._detectors.array["detector"]
-        counts = detectors[row]["counts"][:3].astype(np.float64)
-        return {
-            "mean_sentiment": mean_sentiment(counts / max(counts.sum(), 1)),
-            "evidence": float(evidence_share(self._design, detectors, int(row))),
-        }
+        return self._detectors.apply(arrivals, kept[places], posts.labels[places])
 
     def describe(self, row: int) -> dict[str, Any]:
         key, belief = self._filters["key"].array[row], self._bank.belief(self._states, row)
-        watched = self._switches.describe(row) if self._switches else self._describe_detector(row)
+        watched = self._switches.describe(row) if self._switches else self._detectors.describe(row)
         names = self._model.names if self._model else BANDS
         state = {
             "posts": int(key["posts"]),
@@ -184,6 +170,7 @@ class SentimentMonitor(Monitor):
             "signals": int(key["signals"]),
             **({"last_signal": float(key["last_signal"])} if key["signals"] else {}),
             "evidence": watched["evidence"],
+            **({"habits": watched["habits"]} if "habits" in watched else {}),
             "model": "configured" if self._model else "assumed",
         }
         if self._model:
@@ -205,6 +192,8 @@ class SentimentMonitor(Monitor):
         for gauge, field in ((REGIME, "regime_probabilities"), (LABEL_SHARE, "label_shares")):
             for name, share in state[field].items():
                 yield Reading(gauge, share, (name,))
+        if "habits" in state:
+            yield from habit_readings(state["habits"])
         if self._model:
             yield Reading(MODEL_TRUST, state["model_trust"])
 
@@ -219,7 +208,10 @@ class SentimentMonitor(Monitor):
         return Distributions("Share of posts", list(LABEL_WORDS), *shares)
 
     def save(self, rows: Integers) -> pa.Table:
-        return pa.table(columns_of(*(store.save(rows) for store in self._stores)))
+        filters = columns_of(*(store.save(rows) for store in self._filters.values()))
+        if self._switches:
+            return pa.table(filters | columns_of(self._switches.records.save(rows)))
+        return pa.table(filters | self._detectors.save(rows))
 
     def restore(self, rows: Integers, saved: pa.Table, version: int) -> None:
         for store in self._filters.values():
@@ -229,7 +221,7 @@ class SentimentMonitor(Monitor):
             self._alarm_store.restore(rows, saved)
 
     def drop(self, rows: Integers) -> None:
-        for store in self._stores:
+        for store in (*self._filters.values(), self._alarm_store):
             store.drop(rows)
 
     def state_settings(self) -> dict[str, Any]:
@@ -241,17 +233,3 @@ class SentimentMonitor(Monitor):
     @classmethod
     def fit(cls, history: Batch, tuning: Tuning, options: SentimentOptions) -> Fitted:
         return learn(history, options)
-
-
-def _finding(index: int, change: Detection) -> Finding:
-    return Finding(
-        index=index,
-        change_time=change.change_time,
-        before=mean_sentiment(change.before),
-        after=mean_sentiment(change.after),
-        summary=summarise(change.before, change.after),
-        details={
-            "shares_before": change.before.round(4).tolist(),
-            "shares_after": change.after.round(4).tolist(),
-        },
-    )
