@@ -49,6 +49,8 @@ class SilenceWriter:
                     await self._check(dict(held))
                 health.note_task("check for silences", None)
             except KafkaError as error:
+                # A plain topic may have been deleted.
+                self._plain = []
                 # Only logged, since a restart would not give a user the rights that it lacks.
                 health.note_task("check for silences", error, is_vital=False)
 

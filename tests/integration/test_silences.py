@@ -5,12 +5,14 @@ import time
 from contextlib import closing
 
 import pytest
+from aiohttp import web
 from kafka import KafkaProducer
 
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.kafka.topics import ensure_plain_topic
 from crowdshift.streams.settings import KafkaSettings
 from tests.integration.scanned import produce, read_topic
+from tests.servers.feeds import serving
 from tests.servers.processes import json_lines, wait_until
 from tests.servers.service import service
 from tests.streams.silent import DAY, HOUR, QUICKLY, lines_of, silence_differences, steady
@@ -60,10 +62,24 @@ def test_watch_raises_a_silence_that_it_was_killed_before(tmp_path):
         watch.wait_until_ready()
         assert watch.post(lines_of(steady("dead", dead["dead"])))[1]["alarms"] == 0
         watch.process.kill()
-    with service(tmp_path, "watch", *flags, *QUICKLY) as watch:
+    hooked = []
+
+    async def hook(request):
+        hooked.append(await request.json())
+        return web.Response()
+
+    with (
+        serving([web.post("/hook", hook)]) as address,
+        service(
+            tmp_path, "watch", *flags, *QUICKLY, "--webhook", f"http://{address}/hook"
+        ) as watch,
+    ):
         watch.wait_until_ready()
         alarms = wait_until(watch.alarms, "the silence")
         assert list(silence_differences(dead, alarms, watch.state)) == []
+        assert [call["id"] for call in wait_until(lambda: hooked, "the webhook")] == [
+            alarms[0]["id"]
+        ]
         assert watch.metric("crowdshift_alarms_total") == 1
         assert watch.metric("crowdshift_last_alarm_timestamp_seconds") > dead["dead"] + DAY
     printed = (line for line in watch.log.read_text().splitlines(True) if line.startswith("{"))
