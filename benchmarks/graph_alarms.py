@@ -1,6 +1,6 @@
 """The graph monitor's delays, false alarms and tracking error: `python -m benchmarks.graph_alarms`.
 
-Name `changes`, `steady`, `others` or `steps` to run one study.
+Name `changes`, `steady`, `small`, `others` or `steps` to run one study.
 """
 
 import sys
@@ -56,6 +56,22 @@ def steady():
         print(f"| {feed} | {nodes} | {', '.join(str(len(alarms_of(run))) for run in runs)} |")
 
 
+def small():
+    """Samples of small graphs, with a seed that was not used in tuning."""
+    print("| nodes | degrees a sample | p | alarms in 300,000 events at 1,000 and at 100,000 |")
+    for nodes, size, p in [
+        (25, 5, 0.3),
+        (60, 1, 0.5),
+        (60, 20, 0.1),
+        (150, 5, 0.7),
+        (200, 50, 0.5),
+    ]:
+        options = {"nodes": nodes, "sample_size": size, "p": p, "seed": 202}
+        run = list(simulate_batches("graph", keys=30, events=300_000, **options))
+        counts = [len(alarms_of(run, false_alarm_every=every)) for every in (1_000, 100_000)]
+        print(f"| {nodes} | {size} | {p} | {counts[0]}, {counts[1]} |")
+
+
 def others():
     def grown(random, *links):
         return feeds.preferential_growth(random, np.repeat(links, 2_000))
@@ -95,6 +111,6 @@ def steps():
 
 
 if __name__ == "__main__":
-    for study in (changes, steady, others, steps):
+    for study in (changes, steady, small, others, steps):
         if study.__name__ in (sys.argv[1:] or [study.__name__]):
             study()

@@ -1,7 +1,8 @@
 """Decides which of a graph's detections are alarms, so that each change raises one.
 
-A detection is dropped if it only shows an existing graph being loaded, or repeats the last alarm.
-Where no detection stands, a drift of the mean degree may alarm instead.
+A detection is dropped if it only shows an existing graph being loaded, repeats the last alarm, or
+is a move of sampled degrees that the graph makes by chance. Where no detection stands, a drift of
+the mean degree may alarm instead.
 """
 
 import math
@@ -9,7 +10,8 @@ from typing import Any
 
 from crowdshift.estimators.detection.categorical import Detection
 from crowdshift.estimators.detection.drift import follow, restart, tolerance
-from crowdshift.estimators.detection.graph.levels import mean_of_levels
+from crowdshift.estimators.detection.graph.levels import mean_of_levels, standardised_effect
+from crowdshift.estimators.detection.graph.mean_degree import SAMPLE_SPAN, log_mean
 from crowdshift.estimators.detection.graph.state import (
     CHURNING,
     COPYING,
@@ -19,6 +21,7 @@ from crowdshift.estimators.detection.graph.state import (
     SAMPLES,
     SHRINKING,
 )
+from crowdshift.estimators.detection.graph.wander import forget_level, learn_wander, wander_of
 from crowdshift.jit.decorators import Integers, Records, bare_kernel, inner_kernel
 
 _NO_SIGNAL = 0
@@ -30,14 +33,18 @@ _BARE_UNCOPIED, _BARE_UNLINKED = 0.98, 0.2
 _LOOKS_A_PERIOD = 20.0
 # Samples do not say how large their graph is, or so how long it takes to become steady.
 _SAMPLED_PERIOD = 10_000
-# Keeps the logarithm of an emptied graph finite.
-_LEAST_MEAN = 1e-3
+# A detection compares two stretches, each of which wanders, and picks them for their difference.
+_WANDER_MARGIN = 1.4
+# A small graph's hubs come and go, which stretches of fewer degrees than this make too much of.
+_BRIEF_DEGREES = 100.0
 
 
 def note_detection(traced: Any, signal: int, found: Detection) -> None:
     """Write what a signal's detector found to its event's record of `TRACE`."""
     traced["signal"], traced["since"] = signal, found.events_since
     traced["rose"] = mean_of_levels(found.after) > mean_of_levels(found.before)
+    if signal == SAMPLES:
+        traced["effect"] = standardised_effect(found.before, found.after)
     traced["was_bare"] = found.before[0] > (_BARE_UNCOPIED if signal == COPYING else _BARE_UNLINKED)
 
 
@@ -53,8 +60,10 @@ def decide_alarms(
     """Follow each key's mean degree, and leave a `signal` in `trace` only where an alarm is due."""
     for event in range(len(rows)):
         key, traced = keys[rows[event]], trace[event]
-        level = math.log(max(traced["mean"], _LEAST_MEAN))
-        if traced["stage"] != key["judged_stage"]:
+        level = log_mean(traced["mean"])
+        if traced["sampled"]:
+            _allow_for_wander(key, traced, false_alarm_every)
+        if traced["stage"] != key["judged_stage"] or traced["few_samples"]:
             # A graph that only loses links is measured against what it had grown to.
             key["judged_stage"] = traced["stage"]
             restart(key["drift"], level, traced["clock"], traced["stage"] == SHRINKING, 0)
@@ -65,6 +74,24 @@ def decide_alarms(
             _test_drift(key["drift"], traced, level, false_alarm_every, least_change, lifetime)
         if traced["signal"]:
             _remember_alarm(key, traced, level)
+
+
+@inner_kernel
+def _allow_for_wander(key: Any, traced: Any, false_alarm_every: float) -> None:
+    """Learn from a sample, drop a detection that is only wander, and add that to the noise."""
+    if key["last_signal"] and not key["drift"]["settled"]:
+        forget_level(key["wander"])
+    learn_wander(key["wander"], traced["sampled"], traced["sample_sum"], traced["sample_squares"])
+    wander = wander_of(key["wander"])
+    looks = false_alarm_every * min(_LOOKS_A_PERIOD * traced["sampled"] / SAMPLE_SPAN, 1.0)
+    if traced["signal"] == SAMPLES:
+        margin = _WANDER_MARGIN * math.sqrt(1.0 + _BRIEF_DEGREES / max(traced["since"], 1))
+        if traced["effect"] < tolerance(margin * wander, looks, 0.0):
+            traced["signal"] = _NO_SIGNAL
+    if not traced["keeps_graph"]:
+        # Sampling explains only half of the variance in `noise`: the rest is room for some wander.
+        sampling = traced["noise"] ** 2 / 2.0
+        traced["noise"] = math.sqrt(sampling + max((traced["spread"] * wander) ** 2, sampling))
 
 
 @inner_kernel

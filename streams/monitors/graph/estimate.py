@@ -1,5 +1,7 @@
 """A key's running estimate of its degree distribution, and that estimate's error."""
 
+from typing import Any
+
 from crowdshift.estimators.degrees.tracking import TRACKED_DEGREES, approach, gain
 from crowdshift.estimators.detection.graph.mean_degree import SAMPLE_SPAN
 from crowdshift.jit.decorators import Floats, inner_kernel
@@ -12,9 +14,18 @@ _ERROR_STEP = 0.01
 
 @inner_kernel
 def update_estimate(
-    graphs: Graphs, key: Key, events: GraphEvents, event: int, step: float, observed: Floats
+    graphs: Graphs,
+    key: Key,
+    events: GraphEvents,
+    event: int,
+    step: float,
+    observed: Floats,
+    trace: Any,
 ) -> None:
-    """Observe a sample's degrees, or else those of the whole graph. `observed` is scratch."""
+    """Observe a sample's degrees, or else those of the whole graph. `observed` is scratch.
+
+    A sample's sums are written to `trace`.
+    """
     graph, last = graphs.keys[events.rows[event]], TRACKED_DEGREES - 1
     start, size = graph["start"], key["tracked"]
     if events.ops[event] == SAMPLE:
@@ -28,6 +39,8 @@ def update_estimate(
             observed[min(events.degrees[place], last)] += each
             mean += each * events.degrees[place]
             mean_square += each * events.degrees[place] * events.degrees[place]
+        trace["sampled"] = stop - first
+        trace["sample_sum"], trace["sample_squares"] = mean / each, mean_square / each
         key["sampled"] += stop - first
         weight = min((stop - first) / min(key["sampled"], SAMPLE_SPAN), 1.0)
         key["sample_mean"] += weight * (mean - key["sample_mean"])

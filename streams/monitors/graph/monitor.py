@@ -35,8 +35,10 @@ from crowdshift.streams.monitors.charts import Curve, Distributions
 from crowdshift.streams.monitors.graph import chart
 from crowdshift.streams.monitors.graph.alarms import GraphAlarms
 from crowdshift.streams.monitors.graph.options import GraphOptions
+from crowdshift.streams.monitors.graph.regime_alarms import RegimeAlarms
 from crowdshift.streams.monitors.graph.signals import MOST_BESIDES_SAMPLES, BatchOutput, run_events
 from crowdshift.streams.monitors.graph.state import (
+    DETECTOR_FIELDS,
     KEY,
     LINK,
     OBSERVATION,
@@ -70,13 +72,13 @@ class GraphMonitor(Monitor):
     """Monitors networks, and alarms when the number of links that members have changes.
 
     The monograph's stochastic approximation estimates each key's degree distribution. Alarms come
-    from `estimators.detection.graph`.
+    from `estimators.detection.graph`, whose regime rule reads that estimate.
     """
 
     name = "graph"
     kinds = ("graph",)
     options_model = GraphOptions
-    state_version = 1
+    state_version = 2
     headline = chart.HEADLINE
     sums = chart.SUMS
     copies_quickly = True
@@ -86,7 +88,11 @@ class GraphMonitor(Monitor):
         self._step = float(tuning.step or DEFAULT_STEP)
         self._lifetime = round((tuning.link_lifetime or 0) * SECOND)
         self._keys, self._store = KeyRecords(KEY), GraphStore()
-        self._alarms = GraphAlarms(tuning.false_alarm_every, options, self._lifetime)
+        self._alarms = (
+            RegimeAlarms(tuning.false_alarm_every, options, self._step)
+            if options.alarm == "regime"
+            else GraphAlarms(tuning.false_alarm_every, options, self._lifetime)
+        )
 
     def screen(self, batch: Batch) -> list[Refusal]:
         ops = _ops(batch)
@@ -211,8 +217,16 @@ class GraphMonitor(Monitor):
         )
 
     def restore(self, rows: Integers, saved: pa.Table, version: int) -> None:
-        for part in (self._keys, self._store, self._alarms):
-            part.restore(rows, saved)
+        same_alarm = ("switch.held" in saved.column_names) == isinstance(self._alarms, RegimeAlarms)
+        if not same_alarm:
+            # The graph and its estimate go on, and the watch for a change starts afresh.
+            stale = [name for name in saved.column_names if name.split(".")[0] in DETECTOR_FIELDS]
+            saved = saved.drop_columns(stale)
+        # What is not saved starts as in a fresh key. Version 1 had no wander.
+        self._keys.restore(rows, pa.table(columns_of(self._keys.save(rows), saved)))
+        self._store.restore(rows, saved)
+        if same_alarm:
+            self._alarms.restore(rows, saved)
 
     def drop(self, rows: Integers) -> None:
         for part in (self._keys, self._store, self._alarms):

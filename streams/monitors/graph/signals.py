@@ -82,7 +82,7 @@ def run_events(
             key["first_time"] = key["clock"] = time
         key["clock"] = max(key["clock"], time)
         made, lost, newcomer = update_graph(graphs, key, events, event, lifetime)
-        update_estimate(graphs, key, events, event, step, out.scratch)
+        update_estimate(graphs, key, events, event, step, out.scratch, trace)
 
         if key["stage"] != CHURNING:
             if lost:
@@ -116,9 +116,10 @@ def run_events(
 
         trace["clock"], trace["newcomers"] = key["clock"], key["newcomers"]
         trace["stage"], trace["keeps_graph"] = key["stage"], key["keeps_graph"]
-        trace["copies"] = copies(key)
+        trace["copies"], trace["estimate"] = copies(key), key["mean"]
         if key["keeps_graph"]:
-            measure_graph(trace, graph["nodes"], graph["edges"], graph["squares"], made + lost)
+            p = smoothed_p(key) if trace["copies"] else 0.0
+            measure_graph(trace, graph["nodes"], graph["edges"], graph["squares"], made + lost, p)
         else:
             sampled = events.degree_bounds[event + 1] - events.degree_bounds[event]
             measure_samples(trace, key, sampled)

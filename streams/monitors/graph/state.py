@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crowdshift.estimators.detection.drift import DRIFT
+from crowdshift.estimators.detection.graph.wander import WANDER
 from crowdshift.jit.decorators import Floats, Hashes, Integers
 
 JOIN, LEAVE, LINK, UNLINK, SAMPLE = range(5)
@@ -56,11 +57,15 @@ KEY = np.dtype(
         ("last_signal", np.uint8),
         ("last_rose", np.bool_),
         ("drift", DRIFT),
+        ("wander", WANDER),
     ],
     align=True,
 )
 Key = Any
 """One record of `KEY`."""
+
+DETECTOR_FIELDS = ("judged_stage", "newcomers_at_change", "last_signal", "last_rose", "drift")
+"""The fields of `KEY` that only `alarm = "detector"` keeps up to date."""
 
 OBSERVATION = np.dtype([("event", np.int64), ("signal", np.int8), ("level", np.int8)], align=True)
 

@@ -23,6 +23,16 @@ def describe_drift(event: int, traced: Records, time: int) -> Finding:
     return Finding(event, began, round(before, 6), round(after, 6), summary, {"signal": "drift"})
 
 
+def describe_switch(event: int, traced: Records, time: int, names: list[str]) -> Finding:
+    """The alarm for a switch between the regimes of these names."""
+    before, after = float(traced["before"]), float(traced["estimate"])
+    old, new = names[traced["old_regime"]], names[traced["new_regime"]]
+    summary = f"Regime switched from {old} to {new}: links per member {_moved(before, after)}"
+    details = {"signal": "regime", "regime_before": old, "regime_after": new}
+    began = min(int(traced["change_time"]), time)
+    return Finding(event, began, round(before, 6), round(after, 6), summary, details)
+
+
 def describe_detection(
     event: int, traced: Records, time: int, found: Detection, sample: Integers
 ) -> Finding:

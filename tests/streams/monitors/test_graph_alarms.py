@@ -33,6 +33,18 @@ def test_a_small_steady_graph_keeps_the_promise(p):
     assert len(alarms_of(run, false_alarm_every=5_000)) <= 20
 
 
+@pytest.mark.parametrize(("nodes", "size"), [(40, 3), (100, 20)])
+def test_samples_of_a_small_steady_graph_keep_the_promise(nodes, size):
+    run = simulate_batches("graph", keys=4, events=20_000, nodes=nodes, p=0.5, sample_size=size)
+    assert len(alarms_of(run, false_alarm_every=10_000)) <= 2
+
+
+def test_samples_of_a_small_graph_still_show_a_large_change():
+    run = {"keys": 4, "events": 4 * 3_000, "changing": 1, "change_at": 0.5, "sample_size": 5}
+    alarms = alarms_of(simulate_batches("graph", nodes=100, p=(0.1, 0.7), **run))
+    assert len({alarm.key for alarm in alarms if 1_500 < alarm.event < 2_000}) == 4
+
+
 @pytest.mark.parametrize("form", [list, feeds.as_links])
 def test_loading_a_graph_is_no_change(random, form):
     assert not alarms_of([feeds.batch_of(form(feeds.loaded_as_joins(random, 5_000, 6)))])
