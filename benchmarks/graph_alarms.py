@@ -66,7 +66,7 @@ def small():
         (150, 5, 0.7),
         (200, 50, 0.5),
     ]:
-        options = {"nodes": nodes, "sample_size": size, "p": p, "seed": 202}
+        options = {"nodes": nodes, "sample_size": size, "p": p, "seed": 303}
         run = list(simulate_batches("graph", keys=30, events=300_000, **options))
         counts = [len(alarms_of(run, false_alarm_every=every)) for every in (1_000, 100_000)]
         print(f"| {nodes} | {size} | {p} | {counts[0]}, {counts[1]} |")

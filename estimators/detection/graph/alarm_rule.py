@@ -79,7 +79,8 @@ def decide_alarms(
 @inner_kernel
 def _allow_for_wander(key: Any, traced: Any, false_alarm_every: float) -> None:
     """Learn from a sample, drop a detection that is only wander, and add that to the noise."""
-    if key["last_signal"] and not key["drift"]["settled"]:
+    # A change is not learnt while it goes on. But a level that swings to and fro is wandering.
+    if key["last_signal"] and not key["drift"]["settled"] and not key["last_turned"]:
         forget_level(key["wander"])
     learn_wander(key["wander"], traced["sampled"], traced["sample_sum"], traced["sample_squares"])
     wander = wander_of(key["wander"])
@@ -146,5 +147,6 @@ def _remember_alarm(key: Any, traced: Any, level: float) -> None:
     # A change that took long to show must be given as long to end.
     took = max(drift["work_away"], traced["since"] if traced["signal"] == SAMPLES else 0)
     drift["least_period"] = 2.0 * took + (0 if traced["keeps_graph"] else _SAMPLED_PERIOD)
+    key["last_turned"] = key["last_signal"] != _NO_SIGNAL and not drift["settled"]
     key["last_signal"], key["last_rose"] = traced["signal"], traced["rose"]
     restart(drift, level, traced["clock"], False, 1 if traced["rose"] else -1)

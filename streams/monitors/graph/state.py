@@ -56,6 +56,8 @@ KEY = np.dtype(
         ("newcomers_at_change", np.int64),
         ("last_signal", np.uint8),
         ("last_rose", np.bool_),
+        # The last alarm came before the change of the one before it had ended.
+        ("last_turned", np.bool_),
         ("drift", DRIFT),
         ("wander", WANDER),
     ],
@@ -64,7 +66,14 @@ KEY = np.dtype(
 Key = Any
 """One record of `KEY`."""
 
-DETECTOR_FIELDS = ("judged_stage", "newcomers_at_change", "last_signal", "last_rose", "drift")
+DETECTOR_FIELDS = (
+    "judged_stage",
+    "newcomers_at_change",
+    "last_signal",
+    "last_rose",
+    "last_turned",
+    "drift",
+)
 """The fields of `KEY` that only `alarm = "detector"` keeps up to date."""
 
 OBSERVATION = np.dtype([("event", np.int64), ("signal", np.int8), ("level", np.int8)], align=True)
