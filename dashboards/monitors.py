@@ -49,13 +49,23 @@ def ratings(key: Key) -> MonitorCharts:
             ),
             half(
                 "Herding",
-                "Yes when, by the model, a rater who follows others would now give the same "
-                "rating whatever their own experience.",
+                "Yes when this key's raters have been seen to copy each other, or a configured "
+                "model says that they now would.",
                 {"herding": key.line("herding")},
                 unit="bool_yes_no",
                 limits=(0, 1),
             ),
+            habits(key),
         ],
+    )
+
+
+def habits(key: Key) -> Chart:
+    return wide(
+        "Habits",
+        "What has been learnt of this crowd, and raises no alarm. Copying is a share of events; "
+        "the others are moves of the mean.",
+        {"{{habit}}": key.lines("habit", by="habit")},
     )
 
 
@@ -96,6 +106,7 @@ def sentiment(key: Key) -> MonitorCharts:
                 "model, that of each of its regimes.",
                 {"{{regime}}": key.lines("regime_probability", by="regime")},
             ),
+            habits(key),
         ],
     )
 

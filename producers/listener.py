@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from crowdshift.streams.errors import Rejection
 
@@ -18,3 +19,9 @@ class Listener:
     on_rejection: Callable[[Rejection], None] = _ignore
     on_progress: Callable[[int, int | None], None] = _ignore
     """Given the bytes read, and the total if it is known."""
+    on_connection: Callable[[bool], None] = _ignore
+    """Given False when a live service's outage begins, and True when it ends."""
+
+    def for_files(self) -> dict[str, Any]:
+        """The callbacks that the file readers take, as keyword arguments."""
+        return {name: getattr(self, name) for name in ("on_note", "on_rejection", "on_progress")}

@@ -110,6 +110,7 @@ class Reconnector:
         ):
             del self._failures[stream]
             if not self._failures:
+                self._listener.on_connection(True)
                 self.note("connected again")
 
     async def keep_connected(self, read: Callable[[], Awaitable[None]], stream: str = "") -> None:
@@ -125,6 +126,7 @@ class Reconnector:
                 failure_kind, cause = self._classify(error)
                 asked = error.asked_wait() if isinstance(error, RefusedError) else 0
             if not self._failures:
+                self._listener.on_connection(False)
                 self.note(f"{self._host}: {cause}; trying again until it is back")
             failures = self._failures.setdefault(stream, Counter())
             failures[failure_kind] += 1

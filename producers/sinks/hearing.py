@@ -14,8 +14,6 @@ from crowdshift.streams.times import SECOND
 
 LONGEST_LAG_SECONDS = 60.0
 """A feed whose cursor is further behind the clock is still replaying what we missed."""
-DISCONNECTED, RECONNECTED = "; trying again until it is back", ": connected again"
-"""How the notes end with which a feed's `Reconnector` begins and ends an outage."""
 
 
 class FileProgress:
@@ -52,13 +50,11 @@ def with_hearing(make_feed: Callable[[Listener], Feed], listener: Listener) -> F
     """A live service's feed, which is heard while it is connected and at the present."""
     connected = False
 
-    def on_note(text: str) -> None:
+    def on_connection(is_up: bool) -> None:
         nonlocal connected
-        if text.endswith((DISCONNECTED, RECONNECTED)):
-            connected = text.endswith(RECONNECTED)
-        listener.on_note(text)
+        connected = is_up
 
-    feed = make_feed(replace(listener, on_note=on_note))
+    feed = make_feed(replace(listener, on_connection=on_connection))
 
     async def open_feed(cursor: Any) -> AsyncGenerator[Delivery, None]:
         nonlocal connected

@@ -15,7 +15,7 @@ from crowdshift.estimators.detection.habits.state import RECENT, Habits
 from crowdshift.jit.decorators import inner_kernel
 
 _SHORTEST = 24
-_STANDARD_ERRORS = 2.5
+_STANDARD_ERRORS = 2.75
 
 
 @inner_kernel
@@ -32,7 +32,9 @@ def count_before(
         events += int(counts[level])
         total += counts[level] * level
     end = habits["seen"] - since
-    window = _steady_window(habits, habits["changed_at"], end, total / events, variance)
+    window = _steady_window(
+        habits, habits["changed_at"], end, total / events, _STANDARD_ERRORS * math.sqrt(variance)
+    )
     if not window:
         return events
     for level in range(len(counts)):
@@ -43,22 +45,27 @@ def count_before(
 
 
 @inner_kernel
-def latest_stretch(state: State, habits: Habits, onset: int, since: int, variance: float) -> int:
-    """How many of the latest events share a mean other than that since the onset; 0 if none."""
+def latest_stretch(state: State, habits: Habits, onset: int, since: int, margin: float) -> int:
+    """How many of the latest events share a mean other than that since the onset; 0 if none.
+
+    `margin` is as for `_steady_window`.
+    """
     total = 0.0
     for level in range(len(state["counts"])):
         total += level * (state["counts"][level] - float(state["onset_counts"][onset, level]))
-    return _steady_window(habits, habits["seen"] - since, habits["seen"], total / since, variance)
+    seen = habits["seen"]
+    return _steady_window(habits, seen - since, seen, total / since, margin)
 
 
 @inner_kernel
-def _steady_window(habits: Habits, start: int, end: int, whole_mean: float, variance: float) -> int:
+def _steady_window(habits: Habits, start: int, end: int, whole_mean: float, margin: float) -> int:
     """The longest window up to event `end` in which the mean holds; 0 if `whole_mean` does.
 
-    It reaches back to `start` at most. A `variance` of 0 stands for levels that have no mean.
+    It reaches back to `start` at most. The mean of n independent events is good to `margin` / √n.
+    A `margin` of 0 stands for levels that have no mean.
     """
-    known = end - max(start, habits["seen"] - RECENT, 0) if variance else 0
-    margin = _STANDARD_ERRORS * math.sqrt(variance * variance_factor(habits))
+    known = end - max(start, habits["seen"] - RECENT, 0) if margin else 0
+    margin *= math.sqrt(variance_factor(habits))
     low, high, total, accepted, length = -math.inf, math.inf, 0.0, 0, _SHORTEST
     while accepted < known and known >= _SHORTEST:
         for event in range(end - length, end - accepted):

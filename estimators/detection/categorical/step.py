@@ -1,5 +1,6 @@
 """One event of one key: count it, weigh it, and decide whether to alarm."""
 
+import math
 from typing import Any
 
 from crowdshift.estimators.detection.categorical.alternatives import (
@@ -34,6 +35,10 @@ MEMORY = 60_000
 # In standard errors. A dismissed shift is judged again until the baseline has caught up with it,
 # and must not get through by luck.
 _MARGIN, _MARGIN_AFTER_DISMISSAL = 1.75, 3.25
+
+# In standard errors too. A small shift that waits to be judged has a chance with every event to
+# look like a large, later one. So that must be sure to raise an alarm, but not to describe one.
+_SURELY_LATER, _PROBABLY_LATER = 5.0, 2.75
 
 _PAST_AFTER_DISMISSAL = 1000.0
 _DISCOUNT = 2
@@ -92,36 +97,55 @@ def _judge(
     scale, learning = state["level_evidence"].shape[0] == 1, habits["learning"]
     # The evidence has mostly come since all was last calm, so the change is not much older.
     oldest = _REACH * (habits["seen"] - habits["calm_at"] + BLOCK) if habits["calm_at"] else MEMORY
-    onset = likeliest_onset(state, moments, scale, oldest)
+    supported = likeliest_onset(state, moments, scale, oldest)
+    onset = _latest_change(state, habits, moments, supported, _SURELY_LATER)
     since = moments.events - state["onset_position"][onset]
-    variance = moments.variance if scale else 0.0
-    # An old onset has much support even where the alarm is about something later.
-    stretch = latest_stretch(state, habits, onset, since, variance)
-    if stretch:
-        onset = likeliest_onset(state, moments, scale, min(2 * stretch, since - 1))
-        since = moments.events - state["onset_position"][onset]
     if since == moments.events or since < _FEWEST_CHANGED_EVENTS:
         return False
-    _describe(state, habits, onset, since, variance, report)
+    _describe(state, habits, moments, onset, report)
     least = design.least_effect
     effect, error = measure_effect(report, levels, scale, least)
     margin = _MARGIN_AFTER_DISMISSAL if state["dismissed"] else _MARGIN
+    latest = _latest_change(state, habits, moments, supported, _PROBABLY_LATER)
     if effect - margin * error >= least:
-        _rebase(state, onset, levels)
+        _describe(state, habits, moments, latest, report)
+        if report["effect"] < least:
+            latest = onset
+            _describe(state, habits, moments, onset, report)
+        _rebase(state, latest, levels)
         _start_over(state, False)
         if learning:
-            note_change(habits, since, since // _DISCOUNT)
+            note_change(habits, report["events_since"], report["events_since"] // _DISCOUNT)
         return True
-    if effect + _MARGIN * error < least or error < 0.05 * least:
+    if latest == onset and (effect + _MARGIN * error < least or error < 0.05 * least):
         _absorb(state, onset, levels)
         _start_over(state, True)
     return False
 
 
 @kernel
-def _describe(
-    state: State, habits: Habits, onset: int, since: int, variance: float, report: Any
-) -> None:
+def _latest_change(
+    state: State, habits: Habits, moments: Moments, onset: int, errors: float
+) -> int:
+    """The onset, or a later one if the latest events differ by this many standard errors.
+
+    An old onset has much support even where the evidence is about something that came after it.
+    """
+    since = moments.events - state["onset_position"][onset]
+    if state["level_evidence"].shape[0] != 1:
+        return onset
+    stretch = latest_stretch(state, habits, onset, since, errors * math.sqrt(moments.variance))
+    if not stretch:
+        return onset
+    later = likeliest_onset(state, moments, True, min(2 * stretch, since - 1))
+    enough = moments.events - state["onset_position"][later] >= _FEWEST_CHANGED_EVENTS
+    return later if enough else onset
+
+
+@kernel
+def _describe(state: State, habits: Habits, moments: Moments, onset: int, report: Any) -> None:
+    since = moments.events - state["onset_position"][onset]
+    variance = moments.variance if state["level_evidence"].shape[0] == 1 else 0.0
     before = count_before(state, habits, onset, since, variance, report["before"])
     moved = 0.0
     for level in range(len(report["before"])):

@@ -135,11 +135,13 @@ def _shrink_effects(cycle: Cycle, bins: int, floor: float) -> None:
 
     `floor` is the scatter that sampling alone gives, for each degree of freedom.
     """
-    between = 0.0
+    between, freedom = 0.0, 1.0 * cycle["freedom"]
+    # Faded weights understate how well a long-known bin is known: by half, in the end.
+    known = 1.0 + min(freedom / (bins - 1) / _PERIODS_REMEMBERED, 1.0) ** 2
     for place in range(bins):
         deviation = _confirmed_deviation(cycle, place)
-        between += cycle["weights"][place] * deviation * deviation / (bins - 1)
-    share, freedom = 0.0, 1.0 * cycle["freedom"]
+        between += known * cycle["weights"][place] * deviation * deviation / (bins - 1)
+    share = 0.0
     if freedom >= 0.5 * bins:
         ratio = between / max(cycle["scatter"] / freedom, floor)
         # About 2.5 standard deviations of F.

@@ -81,7 +81,9 @@ class Follower:
             raise self._diagnostics.unusable(source.describe(error)) from None
 
     def _read_pipe(self) -> Steps:
-        batches = read_files([self._path], self._layout, scale=self._scale, **vars(self._listener))
+        batches = read_files(
+            [self._path], self._layout, scale=self._scale, **self._listener.for_files()
+        )
         for batch, count in counted_from(self._at.events or 0, batches):
             yield Delivery(batch, FileCursor(events=count).saved())
 

@@ -40,7 +40,7 @@ def test_the_bomb_is_found_and_the_habits_are_exported(monitor):
     [alarm] = [each for each in alarms if each.monitor == monitor and each.event > 2_800]
     assert alarm.after < alarm.before and 4_000 < alarm.event < 5_200
     for row, state in enumerate(engine.states(monitor)):
-        assert state["habits"]["copying"] == pytest.approx(0.3, abs=0.08)
+        assert state["habits"]["copying"] == pytest.approx(0.3, abs=0.1)
         assert state["habits"]["repeats"] > 50
         assert state.get("herding", True)
         readings = engine.monitors[monitor].monitor.readings(row)

@@ -51,6 +51,9 @@ def median_learnt(**habits):
 )
 def test_a_habit_is_learnt_at_its_strength_and_no_other_is(habits, expected):
     found = median_learnt(**habits)
+    if "weekend_shift" in habits:
+        # The first weekends, before their cycle is known, pass for a wander.
+        assert found.pop("wander") < 0.15
     assert found == pytest.approx(dict.fromkeys(found, 0) | expected, rel=0.25)
 
 
@@ -107,15 +110,14 @@ def test_a_stray_time_neither_ends_nor_stops_the_learning():
 
 
 def test_before_is_the_level_just_before_the_change_and_not_the_long_past():
-    errors = []
+    errors, at_the_bomb = [], 0
     for seed in range(20):
-        times, levels, *_ = crowd(seed, events=3_400, bomb_at=3_300, bomb=0.8)
-        # A slide of two thirds of a star, too faint for this setting, and then the bomb.
-        slid = levels[3_000:3_300]
-        slid[np.random.default_rng(seed).random(300) < 0.22] = 0
-        alarm = watch(levels, times, setting=1e12)[0][-1]
-        if alarm.event > 3_300:
-            errors.append(alarm.before @ STARS - (1 + slid[-100:].mean()))
-            assert alarm.events_since < 150
-    assert len(errors) >= 15
-    assert np.median(np.abs(errors)) < 0.2
+        times, levels, *_ = crowd(seed, events=3_500, bomb_at=3_300, bomb=0.8)
+        # A slide of over half a star, too faint for this setting, and then the bomb.
+        levels[3_000:3_300][np.random.default_rng(seed).random(300) < 0.18] = 0
+        alarm = watch(levels, times, setting=1e18)[0][0]
+        onset = alarm.event + 1 - alarm.events_since
+        errors.append(alarm.before @ STARS - (1 + levels[onset - 100 : onset].mean()))
+        at_the_bomb += abs(onset - 3_300) < 20
+    assert at_the_bomb >= 16
+    assert np.median(np.abs(errors)) < 0.15
