@@ -3,19 +3,27 @@
 Usage: python benchmarks/volume_nab.py FOLDER, which holds the series and their windows.json.
 """
 
+import itertools
 import json
 import math
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from pyarrow import csv
 
-from crowdshift import scan
+from crowdshift.estimators.detection.categorical import DEFAULT_FALSE_ALARM_EVERY
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.monitors.volume.monitor import VolumeMonitor, sensitivity_for
+from crowdshift.streams.settings import EngineSettings
 
 FALSE_POSITIVE = 0.11
 Window = tuple[int, int]
+Setting = tuple[float, float]
+SETTINGS = list(itertools.product((0.3, 0.4, 0.5, 0.6), (0.0, 0.5, 1.0, 1.5)))
 
 
 def scaled_sigmoid(position: float) -> float:
@@ -47,22 +55,53 @@ def normalised(raw: float, windows: int) -> float:
     return 100 * (raw + windows) / (2 * windows)
 
 
+def read_series(path: Path, spans: list[list[str]]) -> tuple[Batch, list[Window]]:
+    table = csv.read_csv(path)
+    times = table["timestamp"].to_numpy().astype("M8[us]")
+    bounds = np.searchsorted(times, np.array(spans, "M8[us]")).tolist()
+    values = table["value"].to_numpy().astype(float)
+    batch = Batch.of(kind="count", key="key", time=times.astype(np.int64), value=values)
+    return batch, [(first, last) for first, last in bounds]
+
+
+def alarm_rows(batch: Batch, setting: Setting | None = None) -> list[int]:
+    """At the defaults, or with another margin and number of deviations."""
+    engine = Engine(EngineSettings.of({}))
+    if setting:
+        monitor = cast(VolumeMonitor, engine.monitors["volume"].monitor)
+        monitor.sensitivity = sensitivity_for(DEFAULT_FALSE_ALARM_EVERY, *setting)
+    return [alarm.event - 1 for alarm in engine.apply(batch).alarms]
+
+
 def main(folder: Path) -> None:
-    total, count = 0.0, 0
-    for name, spans in json.loads((folder / "windows.json").read_text()).items():
-        times = csv.read_csv(folder / name)["timestamp"].to_numpy()
-        bounds = np.searchsorted(times, np.array(spans, "M8[us]")).tolist()
-        windows = [(first, last) for first, last in bounds]
-        alarms = [alarm.event - 1 for alarm in scan(folder / name, kind="count").alarms]
-        raw = raw_score(alarms, windows, len(times))
+    spans = json.loads((folder / "windows.json").read_text())
+    series = {name: read_series(folder / name, spans[name]) for name in spans}
+    total, count = 0.0, sum(map(len, spans.values()))
+    for name, (batch, windows) in series.items():
+        alarms = alarm_rows(batch)
+        raw = raw_score(alarms, windows, len(batch))
         found = sum(any(first <= row <= last for row in alarms) for first, last in windows)
         outside = sum(not any(first <= row <= last for first, last in windows) for row in alarms)
         print(
             f"{name}: {found} of {len(windows)} windows, {outside} alarms outside them, "
             f"score {normalised(raw, len(windows)):.1f}"
         )
-        total, count = total + raw, count + len(windows)
+        total += raw
     print(f"standard profile: {normalised(total, count):.1f}")
+
+    scores = np.array(
+        [
+            [raw_score(alarm_rows(batch, setting), windows, len(batch)) for setting in SETTINGS]
+            for batch, windows in series.values()
+        ]
+    )
+    chosen = (scores.sum(axis=0) - scores).argmax(axis=1)
+    left_out = scores[np.arange(len(series)), chosen].sum()
+    print(
+        f"each series at the setting that is best on the others: {normalised(left_out, count):.1f}"
+    )
+    for setting, raw in zip(SETTINGS, scores.sum(axis=0), strict=True):
+        print(f"  margin and deviations {setting}: {normalised(raw, count):.1f}")
 
 
 if __name__ == "__main__":

@@ -46,7 +46,7 @@ def volume_seconds(batches: list[Batch]) -> float:
     numbers = [keyed.keys.directory.assign(batch.column("key")) for batch in batches]
     began = time.process_time()
     for batch, keys in zip(batches, numbers, strict=True):
-        keyed.apply(batch, keys, np.arange(len(batch)), 0.0)
+        keyed.apply(batch, keys, np.arange(len(batch)), 0.0, None)
     return time.process_time() - began
 
 

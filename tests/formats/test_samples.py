@@ -13,11 +13,19 @@ from tests.formats.samples import FOLDER, POSITION, sample_folder
 from tests.streams.cases import CASES
 
 
+def as_redefined(state):
+    """A line of volume state 1 or 2, whose evidence and silence limit were another detector's."""
+    kept = {name: state[name] for name in state.keys() - {"evidence", "silence_limit_seconds"}}
+    return kept | {"tracking_error": pytest.approx(state["tracking_error"], rel=1e-5)}
+
+
 def as_corrected(state):
     """A saved state line, less a field that release 4de60b3 got wrong.
 
     With no configured model, its `herding` described the assumed raters and not the key's own.
     """
+    if state["monitor"] == "volume" and "silent" not in state:
+        return as_redefined(state)
     if state.get("model") == "assumed" and "habits" not in state:
         return {name: value for name, value in state.items() if name != "herding"}
     return state

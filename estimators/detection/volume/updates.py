@@ -1,32 +1,28 @@
-"""Applies events to keys: closes their bins, runs the tests, and reports each change once."""
+"""Applies events to keys: closes their periods and ticks, and reports each change once."""
 
 from typing import Any
 
-from crowdshift.estimators.detection.volume.binned_counts import (
-    forget,
-    keep_record,
-    learn,
-    update_cusum,
+from crowdshift.estimators.detection.volume.episodes import end_episode, report
+from crowdshift.estimators.detection.volume.forecast import forget
+from crowdshift.estimators.detection.volume.gaps import (
+    is_missed_report,
+    is_regular,
+    learn_gap,
+    silence_limit,
 )
-from crowdshift.estimators.detection.volume.busy import count_busy
-from crowdshift.estimators.detection.volume.reports import (
-    LEAST_HISTORY,
-    MEMORY,
-    bin_of,
-    counts_in,
-    judge_shift,
-    judge_spike,
-    report,
-)
+from crowdshift.estimators.detection.volume.periods import close_periods, judge_open_period
 from crowdshift.estimators.detection.volume.state import (
+    AVERAGE_DAY,
     DAY,
-    FIVE_MINUTES,
     HOUR,
+    LONG_GAP,
     NOTHING,
     SECOND,
     SILENCE,
     WEEK,
+    Sensitivity,
 )
+from crowdshift.estimators.detection.volume.ticks import count_tick
 from crowdshift.jit.decorators import (
     Floats,
     Integers,
@@ -38,10 +34,9 @@ from crowdshift.jit.decorators import (
 from crowdshift.jit.prefetch import AHEAD, prefetch
 
 BUSY_DAY = 48.0
-"""A key is busy from the day on which it has this many events, until it averages a quarter."""
-_LEAST_DAILY = 1.0
-"""Changes among fewer events a day than this are not worth an alarm."""
+"""A key is busy from this many events a day, two an hour, until it has a quarter of that."""
 _FAR_BEHIND, _LOST_AFTER = 30 * DAY, 20
+_LONGEST_INTERVAL = 370 * DAY
 
 
 @bare_kernel
@@ -52,33 +47,37 @@ def run_events(
     times: Integers,
     amounts: Floats,
     start: int,
-    threshold: float,
+    sensitivity: Sensitivity,
     changes: Records,
 ) -> int:
     """Apply events from `start` on, up to one after which the caller must act.
 
     Returns its index, and `changes[0]` says why. At the end it returns the number of events.
     """
-    change = changes[0]
+    change, threshold = changes[0], sensitivity.threshold
     change["cause"], change["became_busy"] = NOTHING, False
     for index in range(start, len(rows)):
         prefetch(keys, rows[min(index + AHEAD, len(rows) - 1)])
         key, time, amount = keys[rows[index]], times[index], amounts[index]
         if not _is_credible(key, time):
             continue
-        if time > key["clock"]:
-            _pass_time(key, time, amount, threshold, change)
-        days = key["days"]
+        gap = time - key["clock"]
+        unobserved = gap > 0 and _pass_time(key, time, threshold, change)
+        if amount > 0:
+            key["active"] = max(key["active"], time)
         if key["busy"]:
-            count_busy(key, pool[key["slot"] - 1], time, amount, threshold, change)
-        day = bin_of(key, time, DAY)
-        if day > days["bin"]:
-            _close_days(key, day, threshold, change)
-        if counts_in(days, day):
-            days["count"] += amount
-            if days["count"] > days["record"] and days["learnt"] >= 14:
-                judge_spike(key, days, DAY, threshold, change)
-            if not key["busy"] and days["count"] >= BUSY_DAY and 0 < key["shortest_gap"] < 2 * HOUR:
+            count_tick(key, pool[key["slot"] - 1], time, amount, unobserved, sensitivity, change)
+        day = (time - key["origin"] + 3 * DAY * SECOND // 2) // (DAY * SECOND)
+        unobserved = unobserved and gap > LONG_GAP * SECOND
+        if day > key["opened"] or unobserved:
+            _pass_days(key, day, unobserved, threshold, change)
+        # An event that just missed its own period counts in this one.
+        if day >= key["opened"] - 1:
+            key["count"] += amount
+            # No weekday's forecast is so low that less would be a spike.
+            if key["count"] > 3 + 0.6 * key["level"] and _may_be_spike(key):
+                judge_open_period(key, threshold, change)
+            if not key["busy"] and key["count"] >= BUSY_DAY and _is_busy(key):
                 key["busy"] = change["became_busy"] = True
                 return index
         if change["cause"] != NOTHING:
@@ -86,11 +85,34 @@ def run_events(
     return len(rows)
 
 
+@bare_kernel
+def find_silence_limits(keys: Records, rows: Integers, threshold: float, limits: Floats) -> None:
+    """Write the seconds without an event that make a silence of each key, or 0 for none."""
+    for index in range(len(rows)):
+        limits[index] = silence_limit(keys[rows[index]], threshold)
+
+
+@bare_kernel
+def report_silence(key: Any, time: int, change: Any) -> None:
+    """Report that a key has had no event up to `time`."""
+    since, gap = (key["clock"] - key["origin"]) / SECOND, (time - key["clock"]) / SECOND
+    report(key, change, SILENCE, since, gap, 1.0 * key["level"], 0.0)
+    key["silent"] = True
+
+
+@inline_kernel
+def _may_be_spike(key: Any) -> bool:
+    """A quick test that spares nearly every event the full one."""
+    factor = min(key["weekdays"][key["opened"] % 7] / AVERAGE_DAY, 1.0)
+    is_far = key["direction"] > 0 or key["count"] > 2 * factor * key["level"]
+    return bool(key["learnt"] >= 4 and is_far)
+
+
 @inline_kernel
 def _is_credible(key: Any, time: int) -> bool:
     """A leap ahead counts once a second event bears it out. A clock left far ahead is reset."""
     ahead = (time - key["clock"]) * 1e-6
-    if not key["started"] or 0 < key["rewound_days"] <= _days_between(key["origin"], time) + 1:
+    if not key["opened"] or 0 < key["rewound_days"] <= _days_between(key["origin"], time) + 1:
         # After a backfill, the way back to the present is no silence.
         _begin(key, time, 0)
     elif ahead < -_FAR_BEHIND and key["strays"] <= -_LOST_AFTER:
@@ -98,11 +120,16 @@ def _is_credible(key: Any, time: int) -> bool:
     elif ahead < -_FAR_BEHIND:
         key["strays"] = min(key["strays"], 0) - 1
         return False
-    elif ahead > WEEK and ahead > 4 * key["longest_gap"] and key["strays"] <= 0:
+    elif ahead > WEEK and key["strays"] <= 0 and ahead > _longest_step(key):
         key["strays"] = 1
         return False
     key["strays"] = 0
     return True
+
+
+@inline_kernel
+def _longest_step(key: Any) -> float:
+    return float(4.0 * key["longest_gap"] if key["gaps"] else 1.0 * _LONGEST_INTERVAL)
 
 
 @inline_kernel
@@ -114,94 +141,61 @@ def _days_between(start: int, end: int) -> int:
 def _begin(key: Any, time: int, rewound_days: int) -> None:
     key["rewound_days"] = rewound_days
     key["origin"] = key["clock"] = key["active"] = time
-    key["started"], key["busy"] = True, False
-    key["usual_gap"] = key["longest_gap"] = key["shortest_gap"] = 0.0
-    key["gaps"] = key["direction"] = 0
-    forget(key["days"])
-    key["days"]["bin"], key["days"]["count"] = 1, 0.0
-
-
-@bare_kernel
-def silence_limit(key: Any, threshold: float) -> float:
-    """The seconds without activity that make a silence; 0 while too little is known."""
-    age = (key["active"] - key["origin"]) / SECOND
-    if key["gaps"] < 30 or age < 26 * HOUR or _usual_rate(key) * DAY < _LEAST_DAILY:
-        return 0.0
-    # A Poisson key's gaps, weighted by length, average twice their plain mean.
-    limit = max(0.75 * threshold * key["usual_gap"], 3.0 * key["longest_gap"], 3.0 * FIVE_MINUTES)
-    # The quietest night of the week may be still to come.
-    return float(limit if age > WEEK else 4 * limit)
-
-
-@bare_kernel
-def find_deadlines(keys: Records, rows: Integers, threshold: float, deadlines: Integers) -> None:
-    """Write the time at which each key will be silent. A key that has none keeps its entry."""
-    for index in range(len(rows)):
-        key = keys[rows[index]]
-        limit = silence_limit(key, threshold)
-        reported = key["direction"] < 0 and key["episode_end"] * 1e6 > key["active"] - key["origin"]
-        if limit > 0 and not reported:
-            deadlines[index] = key["active"] + int(limit * SECOND)
-
-
-@bare_kernel
-def mark_silence(key: Any, time: int, change: Any) -> None:
-    """Report that a key has had no activity up to `time`."""
-    since, gap = (key["active"] - key["origin"]) * 1e-6, (time - key["active"]) * 1e-6
-    report(key, change, SILENCE, since, gap, _usual_rate(key), 0.0)
+    # The first day is half over, and the first of longer periods is often cut short too.
+    key["partial"] = True
+    key["busy"] = key["silent"] = key["explained"] = False
+    key["pace"] = key["usual_gap"] = key["longest_gap"] = 0.0
+    key["gaps"], key["opened"], key["count"] = 0, 1, 0.0
+    end_episode(key)
+    forget(key)
 
 
 @inline_kernel
-def _pass_time(key: Any, time: int, amount: float, threshold: float, change: Any) -> None:
-    step, gap = (time - key["clock"]) * 1e-6, (time - key["active"]) * 1e-6
-    if step < key["shortest_gap"] or key["shortest_gap"] == 0:
-        key["shortest_gap"] = step
+def _pass_time(key: Any, time: int, threshold: float, change: Any) -> bool:
+    """Move the clock on. True if the gap says nothing of the rate: a silence or a missed report."""
+    gap, unobserved = (time - key["clock"]) * 1e-6, False
+    if key["silent"] or gap > key["longest_gap"]:
+        gap, unobserved = _judge_gap(key, time, threshold, change)
+    elif gap * key["pace"] > 1.5 and is_regular(key):
+        unobserved = is_missed_report(key, gap)
+    learn_gap(key, gap)
     key["clock"] = time
-    remembered = gap
-    if gap > key["longest_gap"] and 0 < silence_limit(key, threshold) < gap:
-        since = (key["active"] - key["origin"]) * 1e-6
-        first_weekend = since < WEEK and gap < 80 * HOUR and (gap > 20 * HOUR or amount == 0)
-        if not first_weekend:
-            report(key, change, SILENCE, since, gap, _usual_rate(key), 0.0)
-            remembered = gap / 2
-    if amount > 0:
-        span = min((time - key["origin"]) * 1e-6, max(MEMORY, 100.0 * key["usual_gap"]))
-        weight = min(remembered / span, 1.0)
-        key["usual_gap"] += weight * (remembered - key["usual_gap"])
-        key["longest_gap"] = max(remembered, key["longest_gap"] * (1.0 - weight / 4))
-        key["gaps"] = min(key["gaps"] + 1, 255)
-        key["active"] = time
+    return unobserved
 
 
 @inner_kernel
-def _usual_rate(key: Any) -> float:
-    days = key["days"]
-    return float(days["mean"] if days["learnt"] else days["count"]) / DAY
+def _judge_gap(key: Any, time: int, threshold: float, change: Any) -> tuple[float, bool]:
+    """The length at which to remember a long gap, and whether it went unobserved."""
+    gap, limit = (time - key["clock"]) * 1e-6, silence_limit(key, threshold)
+    if not key["silent"] and not 0 < limit < gap:
+        return gap, is_missed_report(key, gap)
+    is_first_weekend = key["clock"] - key["origin"] < WEEK * SECOND and 20 * HOUR < gap < 80 * HOUR
+    if not key["silent"] and not is_first_weekend:
+        report_silence(key, time, change)
+    key["silent"] = False
+    if is_first_weekend:
+        return gap, False
+    # A silence that keeps coming is learnt, but one outage must not hide the next.
+    return min(gap, 2.0 * key["longest_gap"]), True
 
 
 @inner_kernel
-def _close_days(key: Any, day: int, threshold: float, change: Any) -> None:
-    days = key["days"]
-    # The first bin is only half a day.
-    if days["bin"] > 1:
-        _close_day(key, days["count"], 1.0, threshold, change)
-    empty = day - days["bin"] - 1
-    if empty:
-        days["bin"], days["count"] = day - 1, 0.0
-        _close_day(key, 0.0, float(empty), threshold, change)
-    days["bin"], days["count"] = day, 0.0
-    if days["learnt"] > 0 and days["mean"] < BUSY_DAY / 4:
+def _pass_days(key: Any, day: int, unobserved: bool, threshold: float, change: Any) -> None:
+    # Where a period is made of many events, the gap took a part of those on both sides of it.
+    is_cut = unobserved and key["pace"] * DAY > 1.1
+    key["partial"] = key["partial"] or is_cut
+    close_periods(key, day, unobserved, threshold, change)
+    key["partial"] = key["partial"] or is_cut
+    if key["learnt"] and max(key["level"], key["usual"]) < BUSY_DAY / 4:
         key["busy"] = False
 
 
 @inner_kernel
-def _close_day(key: Any, count: float, bins: float, threshold: float, change: Any) -> None:
-    days = key["days"]
-    mean = float(days["mean"])
-    keep_record(days, count, bins, mean, MEMORY / DAY)
-    if days["learnt"] >= 8 and days["learnt"] * mean >= LEAST_HISTORY:
-        low = mean if mean >= _LEAST_DAILY else 0.0
-        update_cusum(days, count, bins, low, max(mean, _LEAST_DAILY / 3), threshold)
-        if not judge_shift(key, days, DAY, mean, threshold, change):
-            return
-    learn(days, count, bins, mean, MEMORY / DAY)
+def _is_busy(key: Any) -> bool:
+    """Whether events come often enough, and at times fine enough, to be judged by the hour."""
+    age = (key["clock"] - key["origin"]) / SECOND
+    if key["pace"] * HOUR < 0.6 or age < HOUR:
+        return False
+    if key["opened"] == 1:
+        key["level"] = key["count"] * DAY / age
+    return bool(key["level"] >= BUSY_DAY / 2)

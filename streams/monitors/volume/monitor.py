@@ -7,12 +7,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from crowdshift.estimators.detection.volume.state import BUSY, CHANGE, DAY, KEY, NOTHING, SECOND
+from crowdshift.estimators.detection.volume.state import (
+    BUSY,
+    CHANGE,
+    DAY,
+    KEY,
+    NOTHING,
+    SECOND,
+    Sensitivity,
+)
 from crowdshift.estimators.detection.volume.updates import (
-    find_deadlines,
-    mark_silence,
+    find_silence_limits,
+    report_silence,
     run_events,
-    silence_limit,
 )
 from crowdshift.jit.decorators import Floats, Integers
 from crowdshift.streams.events.alarms import Alarm
@@ -33,6 +40,7 @@ from crowdshift.streams.monitors.base import (
 )
 from crowdshift.streams.monitors.charts import Curve, Mean, Tally
 from crowdshift.streams.monitors.tuning import Options, Tuning
+from crowdshift.streams.monitors.volume.migration import migrate
 from crowdshift.streams.monitors.volume.wording import summarise
 from crowdshift.streams.times import format_time
 
@@ -41,9 +49,19 @@ LAST_ACTIVE = Gauge("crowdshift_last_active_timestamp_seconds", "The key's lates
 DAY_EVENTS = Gauge("crowdshift_day_events", "Events so far in the key's latest day.")
 SILENCE_LIMIT = Gauge("crowdshift_silence_limit_seconds", "How long a quiet spell is unusual.")
 _PATTERNS = ("", "spike", "rise", "fall", "silence")
-# Several tests share the allowance of false alarms.
-_MARGIN = 5.0
+_TESTS = 5.0
+"""About this many tests share the allowance of false alarms."""
+_MADE_UP = 365 * DAY * SECOND
+"""Rows with no time are numbered from 1970, which says nothing of their rate."""
 _STEADIEST_REPORT = 30.0
+
+
+def sensitivity_for(
+    false_alarm_every: float, margin: float = 0.4, deviations: float = 1.0
+) -> Sensitivity:
+    """The detector's thresholds. `margin` is that at one false alarm in 100,000 events."""
+    threshold = math.log(_TESTS * false_alarm_every)
+    return Sensitivity(threshold, margin * threshold / math.log(_TESTS * 1e5), deviations)
 
 
 class VolumeOptions(Options):
@@ -65,14 +83,14 @@ class VolumeMonitor(Monitor):
     name = "volume"
     kinds = ("count",)
     options_model = VolumeOptions
-    state_version = 2
+    state_version = 3
     headline = "Activity a day"
     copies_quickly = True
 
     def __init__(self, tuning: Tuning, options: VolumeOptions) -> None:
         self._enabled = options.enabled
         self.follows_others = options.enabled and options.other_kinds
-        self._threshold = math.log(_MARGIN * tuning.false_alarm_every)
+        self.sensitivity = sensitivity_for(tuning.false_alarm_every)
         self._keys, self._pool = KeyRecords(KEY), KeyRecords(BUSY)
         self._slots = Places()
 
@@ -94,7 +112,8 @@ class VolumeMonitor(Monitor):
         changes, index = np.zeros(1, CHANGE), -1
         findings: list[Finding] = []
         while True:
-            index = run_events(keys, self._pool.array, *events, index + 1, self._threshold, changes)
+            pool = self._pool.array
+            index = run_events(keys, pool, *events, index + 1, self.sensitivity, changes)
             if index == len(rows):
                 return findings
             key = keys[rows[index]]
@@ -105,16 +124,22 @@ class VolumeMonitor(Monitor):
                 findings.append(_finding(index, changes[0], int(events[1][index])))
 
     def silence_deadlines(self, rows: Integers) -> Integers:
-        deadlines = np.full(len(rows), NO_DEADLINE, np.int64)
-        find_deadlines(self._keys.array, rows, self._threshold, deadlines)
-        return deadlines
+        keys, limits = self._keys.array, self._silence_limits(rows)
+        clocks = keys["clock"][rows]
+        is_due = (limits > 0) & ~keys["silent"][rows] & ~((clocks >= 0) & (clocks < _MADE_UP))
+        return np.where(is_due, clocks + (limits * SECOND).astype(np.int64), NO_DEADLINE)
 
     def report_silence(self, row: int, time: int) -> Finding | None:
         if time < self.silence_deadlines(np.array([row], np.int64))[0]:
             return None
         change = np.zeros(1, CHANGE)[0]
-        mark_silence(self._keys.array[row], time, change)
+        report_silence(self._keys.array[row], time, change)
         return _finding(0, change, time)
+
+    def _silence_limits(self, rows: Integers) -> Floats:
+        limits = np.zeros(len(rows))
+        find_silence_limits(self._keys.array, rows, self.sensitivity.threshold, limits)
+        return limits
 
     def _amounts(self, batch: Batch) -> Floats:
         codes, kinds = batch.codes("kind")
@@ -129,18 +154,17 @@ class VolumeMonitor(Monitor):
 
     def describe(self, row: int) -> dict[str, Any]:
         key = self._keys.array[row]
-        days = key["days"]
-        evidence = abs(days["evidence"])
-        if key["busy"]:
-            evidence = max(evidence, abs(self._pool.array[key["slot"] - 1]["hours"]["evidence"]))
-        known = days["learnt"] > 0
+        usual = float(key["usual"])
+        # In an episode the key's own evidence is that of its end.
+        evidence = 1.0 if key["direction"] else abs(key["evidence"]) / self.sensitivity.threshold
         return {
-            "daily_rate": float(days["mean"]) if known else None,
+            "daily_rate": usual if key["learnt"] else None,
             "last_active": format_time(key["active"]),
-            "silence_limit_seconds": silence_limit(key, self._threshold) or None,
-            "tracking_error": max(float(days["mean"] + days["excess"]), 0.0),
+            "silence_limit_seconds": float(self._silence_limits(np.array([row]))[0]) or None,
+            "silent": bool(key["silent"]),
+            "tracking_error": max(usual + float(key["dispersion"]) * usual**2, 0.0),
             "tracking_error_against": "prediction",
-            "evidence": float(evidence) / self._threshold,
+            "evidence": float(evidence),
         }
 
     def readings(self, row: int) -> Iterator[Reading]:
@@ -148,7 +172,7 @@ class VolumeMonitor(Monitor):
         yield Reading(TRACKING_ERROR, state["tracking_error"], (state["tracking_error_against"],))
         yield Reading(EVIDENCE, state["evidence"])
         yield Reading(LAST_ACTIVE, self._keys.array[row]["active"] / SECOND)
-        yield Reading(DAY_EVENTS, self._keys.array[row]["days"]["count"])
+        yield Reading(DAY_EVENTS, self._keys.array[row]["count"])
         for name, gauge in (("daily_rate", ESTIMATE), ("silence_limit_seconds", SILENCE_LIMIT)):
             if state[name] is not None:
                 yield Reading(gauge, state[name])
@@ -156,7 +180,7 @@ class VolumeMonitor(Monitor):
     def curve(self, row: int, events: Floats, sums: Floats, alarm: Alarm | None) -> Curve:
         # A report of many things is as steady as many events, but only up to a point.
         weights = sums[0].clip(events, _STEADIEST_REPORT * events)
-        note = "Before is the rate expected from past weeks. A short burst is drawn at its pace."
+        note = "Before is the rate of the days just before. A short burst is drawn at its pace."
         return Curve(
             self.headline, Mean(sums[0], weights), is_rate=True, note=note if alarm else ""
         )
@@ -173,14 +197,17 @@ class VolumeMonitor(Monitor):
         return saved.append_column("detail", pa.ListArray.from_arrays(offsets, items))
 
     def restore(self, rows: Integers, saved: pa.Table, version: int) -> None:
-        if version == 1:
-            saved = saved.append_column("rewound_days", pa.array(np.zeros(len(rows), np.int32)))
         busy = saved["busy"].to_numpy()
         slots = np.zeros(len(rows), np.int64)
         slots[busy] = self._new_slots(int(busy.sum()))
+        details = pa.Table.from_struct_array(saved["detail"].combine_chunks().flatten())
+        if version < 3:
+            keys, self._pool.array[slots[busy] - 1] = migrate(saved, details)
+            keys["slot"] = slots
+            self._keys.array[rows] = keys
+            return
         self._keys.restore(rows, saved.append_column("slot", pa.array(slots)))
         if busy.any():
-            details = pa.Table.from_struct_array(saved["detail"].combine_chunks().flatten())
             self._pool.restore(slots[busy] - 1, details)
 
     def drop(self, rows: Integers) -> None:
@@ -196,13 +223,12 @@ def _counts_among(batch: Batch) -> Integers:
 
 
 def _has_made_up_time(batch: Batch, index: int) -> bool:
-    """Rows with no time are numbered from 1970, which says nothing of their rate."""
     time, kind = (batch.column(name)[index].as_py() for name in ("time", "kind"))
-    return bool(kind != "count" and 0 <= time < 365 * DAY * SECOND)
+    return bool(kind != "count" and 0 <= time < _MADE_UP)
 
 
 def _finding(index: int, change: Any, time: int) -> Finding:
-    before, after = change["before"] * DAY, change["after"] * DAY
+    before, after = float(change["before"]), float(change["after"])
     details = {"pattern": _PATTERNS[change["cause"]]}
     return Finding(
         index, min(int(change["since"]), time), before, after, summarise(change), details

@@ -17,7 +17,7 @@ _LENGTHS = ((DAY, "days"), (HOUR, "hours"), (60, "minutes"))
 
 def summarise(change: Any) -> str:
     """Describe a record of `CHANGE`, in the unit of time that suits its rates."""
-    before, after, seconds = change["before"], change["after"], change["seconds"]
+    before, after, seconds = change["before"] / DAY, change["after"] / DAY, change["seconds"]
     # The longest unit that the measurement covers, or a longer one if the usual rate is tiny.
     covered = max(unit for unit, _ in _RATES if unit <= max(seconds, 60))
     fitting = (rate for rate in _RATES if rate[0] >= covered and (before or after) * rate[0] >= 0.1)

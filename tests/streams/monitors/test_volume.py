@@ -5,7 +5,7 @@ from scipy import stats
 from benchmarks.volume_alarms import clustered, cyclic, flat, noisy, office, poisson
 from benchmarks.volume_nab import normalised, raw_score
 from crowdshift import scan
-from crowdshift.estimators.detection.volume.binned_counts import log_ratio
+from crowdshift.estimators.detection.volume.forecast import log_ratio
 from crowdshift.producers.simulators import simulate_batches
 from crowdshift.streams.engine.snapshot import load_snapshot, save_snapshot
 from crowdshift.streams.events.batch import Batch
@@ -53,7 +53,7 @@ def test_the_likelihood_ratio_is_the_negative_binomials():
     def likelihood(mean):
         return stats.nbinom.logpmf([3, 11, 0], 2.5, 2.5 / (2.5 + mean)).sum()
 
-    assert log_ratio(14.0, 3.0, 2.0, 6.0, 2.5) == pytest.approx(likelihood(6) - likelihood(2))
+    assert log_ratio(14.0, 6.0, 18.0, 7.5) == pytest.approx(likelihood(6) - likelihood(2))
 
 
 @pytest.mark.parametrize("shape", [flat, cyclic, office])
@@ -198,6 +198,7 @@ def test_the_student_networks_june_fall_is_found():
     alarms = scan(path, kind="graph", node="1", other="2", time="4").alarms
     falls = [alarm for alarm in alarms if alarm.monitor == "volume" and alarm.after < alarm.before]
     assert [alarm.time.month for alarm in falls] == [6]
+    assert falls[0].before == pytest.approx(3_536 / 7, rel=0.25)
 
 
 def test_the_benchmarks_score_has_its_published_values():
