@@ -75,7 +75,7 @@ def period_start(key: Any, days_back: int) -> float:
     return float((key["opened"] - days_back - (1.5 if is_timed(key) else 1.0)) * DAY)
 
 
-@inner_kernel
+@inline_kernel
 def is_missed_report(key: Any, gap: float) -> bool:
     """Whether a gap lacks reports that could hardly have been zeros.
 

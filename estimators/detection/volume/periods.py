@@ -38,6 +38,8 @@ from crowdshift.estimators.detection.volume.shifts import judge_shift
 from crowdshift.estimators.detection.volume.state import DAY, FALL, SECOND, SPIKE
 from crowdshift.jit.decorators import inner_kernel
 
+_RARE = 0.1
+
 
 @inner_kernel
 def close_periods(key: Any, day: int, unobserved: bool, threshold: float, change: Any) -> None:
@@ -114,7 +116,9 @@ def _close_period(
     key["learnt"] = min(key["learnt"] + 1, 255)
     if key["explained"] and not key["direction"]:
         return
-    _judge_dip(key, count, low, days, threshold, change)
+    # Where fewer events are expected, even none is not improbable.
+    if level * low >= threshold:
+        _judge_dip(key, count, low, days, threshold, change)
     was_open = key["direction"] != 0
     if key["direction"]:
         follow_episode(key, count, weighted, low, high, days, change)
@@ -123,7 +127,9 @@ def _close_period(
     is_suspect = key["run_periods"] > 1 and abs(key["evidence"]) > threshold / 4
     is_odd = was_open or key["direction"] != 0 or is_suspect
     learn_dispersion(key, count, level * weighted, level * days, is_odd)
-    learn_wander(key, width)
+    # A rare key's levels are too rough to compare, and most keys are rare.
+    if key["usual"] > _RARE:
+        learn_wander(key, width)
 
 
 @inner_kernel
@@ -134,7 +140,7 @@ def _judge_dip(
     if key["direction"] < 0 and (key["held"] < ONSET or FURTHER * count >= key["reported"] * low):
         return
     expected = level * low
-    if count * OUTLIER >= expected or expected < threshold or level < least_level(key):
+    if count * OUTLIER >= expected or level < least_level(key):
         return
     if _is_improbable(key, count, expected, level * days, threshold):
         before, after = 1.0 * key["level"], count / max(low, 1.0 * days)

@@ -179,7 +179,7 @@ def _judge_gap(key: Any, time: int, threshold: float, change: Any) -> tuple[floa
     return min(gap, 2.0 * key["longest_gap"]), True
 
 
-@inner_kernel
+@inline_kernel
 def _pass_days(key: Any, day: int, unobserved: bool, threshold: float, change: Any) -> None:
     # Where a period is made of many events, the gap took a part of those on both sides of it.
     is_cut = unobserved and key["pace"] * DAY > 1.1
