@@ -23,7 +23,7 @@ from numba.core.dispatcher import Dispatcher
 from numpy.typing import NDArray
 
 from crowdshift.jit.prefetch import prefetch
-from crowdshift.jit.values import Array, Single, as_in_kernel, as_returned, single
+from crowdshift.jit.values import Single, as_in_kernel, as_returned, single
 
 MOST_SECONDS = 15.0
 """About what it costs to compile the kernels of a scan."""
@@ -144,10 +144,13 @@ def _power(base: Any, exponent: Any) -> Any:
 
 
 def _widest(choose: Callable[..., Any]) -> Callable[..., Any]:
-    def chosen(*values: Any) -> Any:
-        value = choose(*values)
-        kinds = set(map(type, values))
-        return float(value) if len(kinds) > 1 and not kinds.isdisjoint((float, Single)) else value
+    def chosen(first: Any, second: Any, *more: Any) -> Any:
+        value = choose(first, second)
+        if type(first) is not type(second) and (
+            isinstance(first, float) or isinstance(second, float)
+        ):
+            value = float(value)
+        return chosen(value, *more) if more else value
 
     return chosen
 
@@ -170,8 +173,8 @@ _MATH = SimpleNamespace(
 )
 _NUMPY = SimpleNamespace(
     **{name: getattr(np, name) for name in ("inf", "nan", "bool_", "int64", "uint8", "uint64")},
-    empty=lambda *shape_and_type: Array(np.empty(*shape_and_type)),
-    zeros=lambda *shape_and_type: Array(np.zeros(*shape_and_type)),
+    empty=lambda *shape_and_type: as_in_kernel(np.empty(*shape_and_type)),
+    zeros=lambda *shape_and_type: as_in_kernel(np.zeros(*shape_and_type)),
     float64=float,
     isfinite=math.isfinite,
     isnan=math.isnan,

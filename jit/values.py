@@ -4,7 +4,6 @@ NumPy's own scalars do not: its 16-bit counts overflow where numba widens them, 
 times a constant stays narrow. Whatever is not provided here raises, and the kernel is compiled.
 """
 
-import operator
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -31,14 +30,13 @@ def single(number: float) -> Single:
 
 def _in_single_precision(operate: Callable[[Any, Any], float]) -> Callable[[Single, Any], float]:
     def method(left: Single, right: Any) -> float:
-        result = operate(float(left), right)
-        return single(result) if type(right) is Single else result
+        return single(operate(left, right)) if type(right) is Single else operate(left, right)
 
     return method
 
 
 for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod"):
-    setattr(Single, f"__{_name}__", _in_single_precision(getattr(operator, _name)))
+    setattr(Single, f"__{_name}__", _in_single_precision(getattr(float, f"__{_name}__")))
 
 # Hashes stay NumPy's, whose arithmetic wraps round.
 _SCALARS: dict[np.dtype[Any], Callable[[Any], Any]] = {
@@ -114,7 +112,9 @@ _VIEWS = (Array, Record)
 def as_in_kernel(value: Any) -> Any:
     """An argument or a constant, as an interpreted kernel must see it."""
     if isinstance(value, np.ndarray):
-        return Array(value)
+        # Python's own view gives Python's own numbers, several times as fast.
+        plain = value.ndim == 1 and value.dtype.kind in "biuf" and value.dtype not in _SCALARS
+        return view if plain and len((view := value.data).format) == 1 else Array(value)
     if isinstance(value, np.void):
         return Record(value)
     if isinstance(value, np.generic):
@@ -126,6 +126,8 @@ def as_returned(value: Any) -> Any:
     """An interpreted kernel's result, as the compiled one would return it."""
     if type(value) in _VIEWS:
         return value.array
+    if type(value) is memoryview:
+        return np.asarray(value)
     if isinstance(value, Single | np.generic):
         return np.asarray(value).item()
     return _within_tuple(as_returned, value)
