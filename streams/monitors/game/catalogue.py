@@ -29,6 +29,7 @@ GAME_LAYOUT = np.dtype(
         ("profiles", np.int64),  # 0 without payoffs
         ("counts", np.int64, (MOST_PLAYERS,)),
         ("strides", np.int64, (MOST_PLAYERS,)),
+        ("largest_gains", np.float64, (MOST_PLAYERS,)),  # from changing one's own action
     ]
 )
 
@@ -69,12 +70,15 @@ class Catalogue:
                 record["first_payoff"] = sum(map(len, tables))
                 record["profiles"] = game.payoffs[0].size
                 record["strides"][:players] = strides_of(game.shape)
+                record["largest_gains"][:players] = [
+                    np.ptp(table, axis=player).max() for player, table in enumerate(game.payoffs)
+                ]
                 tables.append(game.payoffs.ravel())
         return layout, np.concatenate(tables)
 
     def interpret(self, batch: Batch) -> MoveNumbers:
         """Number each event's game, player and action, with -1 for one that is not known."""
-        games = self._games_of(batch)
+        games = self.games_of(batch)
         players, actions = np.full((2, len(batch)), UNKNOWN)
         if (games == NO_GAME).all():
             return MoveNumbers(games, players, actions)
@@ -116,7 +120,8 @@ class Catalogue:
             refusals.append(Refusal(index, "bad_value", message))
         return refusals
 
-    def _games_of(self, batch: Batch) -> Integers:
+    def games_of(self, batch: Batch) -> Integers:
+        """Each event's game, as its place in the catalogue or `NO_GAME`."""
         games = np.full(len(batch), self._default)
         if self._default == NO_GAME and batch.has("builtin_game"):
             codes, names = batch.codes("builtin_game")

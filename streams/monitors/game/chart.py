@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from crowdshift.estimators.detection.joint_play import BY_ACTION, BY_PLAYER, COUNTS
+from crowdshift.estimators.detection.joint_play.state import BY_ACTION, BY_PLAYER, COUNTS
 from crowdshift.estimators.games.regret import KEPT_PROFILES
 from crowdshift.jit.decorators import Floats
 from crowdshift.streams.events.alarms import Alarm
-from crowdshift.streams.monitors.charts import Curve, Distributions, Mean, Tally
+from crowdshift.streams.monitors.charts import Curve, Distributions, Featured, Mean, Tally
 from crowdshift.streams.monitors.game.rounds import UNUSED, Moves
 
 HEADLINE = "Share of the commonest joint move"
@@ -48,6 +48,13 @@ def curve(sums: Floats, subjects: dict[int, str], players: int, alarm: Alarm | N
         rounds = sums[BY_ACTION:BY_PLAYER].sum(axis=0) / players
         share = Mean(sums[count] / (players if count < BY_PLAYER else 1), rounds)
     return Curve(f"Share of {subjects[count]}", share)
+
+
+def featured(alarm: Alarm) -> Featured | None:
+    """An equilibrium alarm's regrets, which are not in the units of the chart."""
+    if "in_equilibrium" not in alarm.details:
+        return None
+    return Featured("Share of the largest possible regret", alarm.before, alarm.after)
 
 
 def distributions(alarm: Alarm) -> Distributions | None:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from crowdshift.estimators.detection.joint_play import BY_ACTION, COUNTS, SHIFT_REPORT
+from crowdshift.estimators.detection.categorical import make_design
+from crowdshift.estimators.detection.joint_play.state import COUNTS
 from crowdshift.estimators.games import Game, equilibrium_distance
 from crowdshift.estimators.games.equilibria import SMALL_GAME
 from crowdshift.estimators.games.game import LARGEST_PAYOFF, MOST_PLAYERS
@@ -16,7 +16,6 @@ from crowdshift.jit.decorators import Floats, Integers
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.events.batch import Batch
-from crowdshift.streams.keys.hashing import hash_texts
 from crowdshift.streams.keys.records import KeyRecords, columns_of
 from crowdshift.streams.monitors.base import (
     ESTIMATE,
@@ -30,19 +29,20 @@ from crowdshift.streams.monitors.base import (
     Refusal,
     refuse,
 )
-from crowdshift.streams.monitors.charts import Curve, Distributions
+from crowdshift.streams.monitors.charts import Curve, Distributions, Featured
 from crowdshift.streams.monitors.game import chart
-from crowdshift.streams.monitors.game.catalogue import Catalogue, game_id
+from crowdshift.streams.monitors.game.catalogue import NO_GAME, Catalogue, game_id
+from crowdshift.streams.monitors.game.moves import KeyNames, moves_of
 from crowdshift.streams.monitors.game.options import GameOptions
 from crowdshift.streams.monitors.game.rounds import (
     KEY_STATE,
-    UNUSED,
-    Moves,
     RoundSettings,
     Tables,
     next_alarm,
 )
-from crowdshift.streams.monitors.game.summary import PlayerNames, finding, subjects_of
+from crowdshift.streams.monitors.game.summary import PlayerNames, finding, move_finding, subjects_of
+from crowdshift.streams.monitors.game.watches import KeyWatches
+from crowdshift.streams.monitors.habits import habit_readings
 from crowdshift.streams.monitors.tuning import Tuning
 
 FEWEST_SLOTS = 128
@@ -50,6 +50,7 @@ FEWEST_SLOTS = 128
 MOST_LISTED = 256
 MOST_PLAYERS_WITH_SERIES = 16
 OUTCOMES = ("incomplete_rounds", "late_moves", "repeated_moves", "excess_moves", "restarts")
+NEEDS_PAYOFFS = 'game.alarm = "equilibrium" needs the payoffs'
 
 OBSERVED = Gauge(
     "crowdshift_observed_share", "The commonest joint action's share of up to 63 latest rounds."
@@ -74,7 +75,7 @@ class GameMonitor(Monitor):
     name = "game"
     kinds = ("action",)
     options_model = GameOptions
-    state_version = 1
+    state_version = 2
     headline = chart.HEADLINE
     sums = COUNTS
 
@@ -82,7 +83,8 @@ class GameMonitor(Monitor):
         if options.decreasing_step and tuning.step:
             raise InputError("give either --step or game.decreasing_step, not both")
         self._step = DECREASING if options.decreasing_step else tuning.step or DEFAULT_STEP
-        self._options, self._false_alarm_every = options, float(tuning.false_alarm_every)
+        self._options = options
+        self._design = make_design(tuning.false_alarm_every, options.least_effect)
         self._catalogue = Catalogue(options)
         tables = [game.payoffs for game in self._catalogue.games if game.payoffs is not None]
         slots = max(FEWEST_SLOTS, *(table[0].size for table in tables))
@@ -92,8 +94,11 @@ class GameMonitor(Monitor):
         self._profiles = KeyRecords([("profiles", np.uint8, (slots, MOST_PLAYERS))])
         self._regrets = KeyRecords([("regrets", np.float64, (players, actions, actions))])
         self._stores = (self._keys, self._weights, self._profiles, self._regrets)
-        # Of keys without a game: the names of players and actions, by their numbers.
-        self._names: dict[str, dict[int, list[str]]] = {"player": {}, "action": {}}
+        self._by_regrets = options.alarm == "equilibrium"
+        self._watches = KeyWatches((players, actions, actions) if self._by_regrets else None)
+        if self._by_regrets and any(game.payoffs is None for game in self._catalogue.games):
+            raise InputError(f"{NEEDS_PAYOFFS}, and a configured game has none")
+        self._names = KeyNames()
 
     @property
     def _tables(self) -> Tables:
@@ -107,38 +112,38 @@ class GameMonitor(Monitor):
             missing = whole & np.array(batch.column(field).is_null(), np.bool_)
             refusals += refuse(missing, "bad_value", f"{field}: missing")
             whole &= ~missing
+        if self._by_regrets:
+            unknown = whole & (self._catalogue.games_of(batch) == NO_GAME)
+            refusals += refuse(unknown, "bad_value", f"{NEEDS_PAYOFFS}; give them with --game")
         return refusals + self._catalogue.refusals(batch, whole)
 
     def reserve(self, rows: int) -> None:
         for store in self._stores:
             store.reserve(rows)
+        self._watches.reserve(rows)
 
     def apply(self, arrivals: Arrivals) -> list[Finding]:
         batch, rows = arrivals.batch, np.require(arrivals.rows, np.int64, ["C", "W"])
-        moves = Moves(
-            rows,
-            batch.times,
-            *self._catalogue.interpret(batch),
-            hash_texts(batch.column("player")),
-            hash_texts(batch.column("action")),
-            hash_texts(batch.column("round")),
-            _whole_numbers(batch.column("round")),
-            batch.numbers("payoff"),
-            np.zeros(len(batch), np.int64),
-            np.full(len(batch), UNUSED),
-        )
-        least_effect = float(self._options.least_effect)
-        settings = RoundSettings(
-            *self._catalogue.packed, self._step, self._false_alarm_every, least_effect
-        )
-        keys, tables, report = self._keys.array, self._tables, np.zeros(1, SHIFT_REPORT)
-        findings, start = [], 0
-        while (event := next_alarm(settings, keys, tables, moves, start, report)) >= 0:
-            self._learn_names(batch, moves, start, event + 1)
-            row, start = int(rows[event]), event + 1
-            profiles = tables.profiles[row, : keys[row]["profiles_used"]]
-            findings.append(finding(event, report[0], self._player_names(row), profiles))
-        self._learn_names(batch, moves, start, len(batch))
+        moves = moves_of(batch, rows, self._catalogue)
+        settings = RoundSettings(*self._catalogue.packed, self._step, self._design)
+        keys, tables, findings, start = self._keys.array, self._tables, [], 0
+        while True:
+            watches = self._watches.arrays()
+            event, alarmed = next_alarm(settings, keys, tables, moves, start, watches)
+            if event < 0:
+                break
+            self._names.learn(batch, moves, start, event + alarmed)
+            row, start = int(rows[event]), event + alarmed
+            if not alarmed:
+                self._watches.widen(row)
+            elif self._by_regrets:
+                outside = not self._watches.in_equilibrium(row)
+                names = self._player_names(row)
+                findings.append(move_finding(event, watches.move[0], names, outside))
+            else:
+                names, profiles = self._player_names(row), self._behaviour(row)[1]
+                findings.append(finding(event, watches.shift[0], names, profiles))
+        self._names.learn(batch, moves, start, len(batch))
         if arrivals.tallies is not None:
             arrivals.tallies.append(chart.tally(moves))
         return findings
@@ -171,18 +176,21 @@ class GameMonitor(Monitor):
             **{outcome: int(key[outcome]) for outcome in OUTCOMES},
             "tracking_error": float(key["error"]),
             "tracking_error_against": "prediction",
-            "evidence": float(key["shift"]["evidence"].max()),
+            "evidence": self._watches.evidence(row) if key["steps"] else 0.0,
+            "habits": self._watches.habits(row),
+            **({"in_equilibrium": self._watches.in_equilibrium(row)} if self._by_regrets else {}),
         }
 
     def readings(self, row: int) -> Iterator[Reading]:
         key = self._keys.array[row]
         yield Reading(TRACKING_ERROR, float(key["error"]), ("prediction",))
-        yield Reading(EVIDENCE, float(key["shift"]["evidence"].max()))
+        yield Reading(EVIDENCE, self._watches.evidence(row) if key["steps"] else 0.0)
+        yield from habit_readings(self._watches.habits(row))
         weights, _ = self._behaviour(row)
         if (estimate := _largest_share(weights)) is not None:
             yield Reading(ESTIMATE, estimate)
             commonest = weights.argmax()
-            latest = (key["shift"]["counts"] - key["shift"]["counts_before_held"][0])[:BY_ACTION]
+            latest = self._watches.latest_play(row)
             if latest.any() and commonest < KEPT_PROFILES:
                 yield Reading(OBSERVED, float(latest[commonest] / latest.sum()))
         for outcome in ("rounds", *OUTCOMES):
@@ -206,28 +214,28 @@ class GameMonitor(Monitor):
         note = "The players or the game have changed, and the line is right only since then."
         return curve._replace(note=note) if self._keys.array[row]["restarts"] else curve
 
+    def featured(self, alarm: Alarm) -> Featured | None:
+        return chart.featured(alarm)
+
     def distributions(self, alarm: Alarm) -> Distributions | None:
         return chart.distributions(alarm)
 
     def save(self, rows: Integers) -> pa.Table:
         columns = columns_of(*(store.save(rows) for store in self._stores))
-        for field, names in self._names.items():
-            lists = [names.get(row, []) for row in rows.tolist()]
-            columns[f"{field}_names"] = pa.array(lists, pa.list_(pa.string()))
+        columns |= self._watches.save(rows) | self._names.save(rows)
         return pa.table(columns)
 
     def restore(self, rows: Integers, saved: pa.Table, version: int) -> None:
         for store in self._stores:
             store.restore(rows, saved)
-        for field, names in self._names.items():
-            names.update(zip(rows.tolist(), saved[f"{field}_names"].to_pylist(), strict=True))
+        self._watches.restore(rows, saved, version)
+        self._names.restore(rows, saved)
 
     def drop(self, rows: Integers) -> None:
         for store in self._stores:
             store.drop(rows)
-        for names in self._names.values():
-            for row in rows.tolist():
-                names.pop(row, None)
+        self._watches.drop(rows)
+        self._names.drop(rows)
 
     def state_settings(self) -> dict[str, Any]:
         default, by_key = self._options.default, self._options.by_key
@@ -236,22 +244,11 @@ class GameMonitor(Monitor):
             "game.by_key": {key: f"{game_id(game):x}" for key, game in sorted(by_key.items())},
         }
 
-    def _learn_names(self, batch: Batch, moves: Moves, start: int, stop: int) -> None:
-        events = start + np.flatnonzero(moves.introduces[start:stop])
-        for field, numbers in (("player", moves.players), ("action", moves.actions)):
-            texts = batch.column(field).take(events).to_pylist()
-            places = zip(moves.rows[events].tolist(), numbers[events].tolist(), strict=True)
-            for (row, number), text in zip(places, texts, strict=True):
-                self._names[field].setdefault(row, [])[number : number + 1] = [text]
-
     def _player_names(self, row: int) -> PlayerNames:
         key = self._keys.array[row]
         if game := self._catalogue.by_id.get(int(key["game_id"])):
             return PlayerNames(game.players, game.actions)
-        players = self._names["player"].get(row, [])[: key["players"]]
-        return PlayerNames(
-            players, [self._names["action"].get(row, [])[: key["actions"]]] * len(players)
-        )
+        return self._names.of(row, key["players"], key["actions"])
 
     def _paying_game(self, row: int) -> Game | None:
         """The key's game, if it has payoffs and a round has been played."""
@@ -292,12 +289,6 @@ class GameMonitor(Monitor):
 
 def _largest(regrets: dict[str, Floats]) -> float:
     return max(float(matrix.max()) for matrix in regrets.values())
-
-
-def _whole_numbers(texts: pa.Array) -> Floats:
-    whole = pc.and_(pc.ascii_is_decimal(texts), pc.less_equal(pc.binary_length(texts), 15))
-    numbers = pc.if_else(whole, texts, None).cast(pa.float64())
-    return np.array(numbers.to_numpy(zero_copy_only=False), np.float64)
 
 
 def _largest_share(weights: Floats) -> float | None:

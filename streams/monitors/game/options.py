@@ -1,6 +1,7 @@
 """The [game] table of the configuration."""
 
 from collections.abc import Mapping
+from typing import Literal
 
 from pydantic import Field, model_validator
 
@@ -12,6 +13,8 @@ from crowdshift.streams.monitors.tuning import GameSetting, Options
 class GameOptions(Options):
     """The settings of the game monitor."""
 
+    alarm: Literal["detector", "equilibrium"] = "detector"
+    """Alarm when joint play shifts, or when it leaves or reaches the correlated equilibria."""
     default: GameSetting | None = None
     """The game of every key that `by_key` leaves out. `--game` sets this."""
     by_key: dict[Name, GameSetting] = Field(default_factory=dict)
@@ -20,7 +23,10 @@ class GameOptions(Options):
     decreasing_step: bool = False
     """Step by 1/k in round k, which weighs all rounds alike."""
     least_effect: float = Field(DEFAULT_LEAST_EFFECT, ge=0, lt=1)
-    """By how much some share of play must have moved, for an alarm."""
+    """By how much some share of play must have moved, for an alarm.
+
+    For the equilibrium alarm, the regret that is tolerated, as a share of the largest possible.
+    """
 
     @model_validator(mode="before")
     @classmethod

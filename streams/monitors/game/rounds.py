@@ -4,10 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crowdshift.estimators.detection.joint_play import SHIFT_STATE, forget_play, observe_round
+from crowdshift.estimators.detection.categorical import Design
+from crowdshift.estimators.detection.joint_play.state import is_large
 from crowdshift.estimators.games.game import MOST_ACTIONS, MOST_PLAYERS
 from crowdshift.estimators.games.regret import step_size, toward, update_behaviour, update_regrets
 from crowdshift.jit.decorators import Floats, Hashes, Integers, Records, bare_kernel, inner_kernel
+from crowdshift.streams.monitors.game.judging import Watches, judge_round, restart_watch
 
 RECENT_ROUNDS = 32
 """A round is given up once this many later ones have begun."""
@@ -48,7 +50,6 @@ KEY_STATE = np.dtype(
         ("error", np.float64),
         ("payoff_sums", np.float64, (MOST_PLAYERS,)),
         ("payoff_weights", np.float64, (MOST_PLAYERS,)),
-        ("shift", SHIFT_STATE),
     ],
     align=True,
 )
@@ -88,8 +89,7 @@ class RoundSettings(NamedTuple):
     layout: Records
     payoffs: Floats
     step: float
-    false_alarm_every: float
-    least_effect: float
+    design: Design
 
 
 @bare_kernel
@@ -99,9 +99,12 @@ def next_alarm(
     tables: Tables,
     moves: Moves,
     start: int,
-    report: Records,
-) -> int:
-    """Apply events from `start` up to one that raises an alarm; its index, or -1 at the end."""
+    watches: Watches,
+) -> tuple[int, bool]:
+    """Apply events from `start` up to one that raises an alarm; its index, or -1 at the end.
+
+    With False, that event is not applied yet, as its key first needs the views of a large game.
+    """
     for event in range(start, len(moves.rows)):
         row, game = moves.rows[event], moves.games[event]
         key = keys[row]
@@ -113,6 +116,8 @@ def next_alarm(
             if not _number_names(key, moves, event):
                 key["excess_moves"] += 1
                 continue
+        if not watches.crowd_slots[row] and is_large(key["players"], key["profiles_used"]):
+            return event, False
         player = moves.players[event]
         place = _find_round(key, moves.round_hashes[event], moves.round_numbers[event])
         if place < 0:
@@ -137,12 +142,11 @@ def next_alarm(
                 key["round_applied"][due] = 1
                 played, time = key["round_moves"][due], moves.times[event]
                 slot = moves.slots[event] = _apply(settings, key, tables, row, game, played)
-                limits = settings.false_alarm_every, settings.least_effect
-                if observe_round(
-                    key["shift"], slot, played, key["players"], time, *limits, report[0]
-                ):
-                    return event
-    return -1
+                if key["steps"] == 1:
+                    restart_watch(watches, row)
+                if judge_round(settings, watches, row, game, slot, played, key["players"], time):
+                    return event, True
+    return -1, False
 
 
 @inner_kernel
@@ -267,7 +271,6 @@ def _zero_estimates(key: Any) -> None:
     if key["steps"]:
         key["restarts"] += 1
         key["steps"] = key["profiles_used"] = 0
-        forget_play(key["shift"])
 
 
 @inner_kernel

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crowdshift.estimators.detection.joint_play import BY_ACTION, BY_PLAYER, COUNTS
+from crowdshift.estimators.detection.joint_play.state import BY_ACTION, BY_PLAYER, COUNTS
 from crowdshift.estimators.games.regret import KEPT_PROFILES
 from crowdshift.streams.monitors.base import Finding
 
@@ -33,6 +33,9 @@ def finding(index: int, report: Any, named_players: PlayerNames, profiles: Any) 
     The headline is the share that moved most; of nearly equal ones, a joint action's rise.
     """
     subjects = subjects_of(named_players, profiles)
+    if report["joint_only"]:
+        for shares in (report["before"], report["after"]):
+            _follow_joint_shares(shares, profiles[:KEPT_PROFILES, : len(named_players.players)])
     counts = np.array(list(subjects))
     change = (report["after"] - report["before"])[counts]
     standing = np.abs(change) * np.where(change > 0, 1.1, 1) * np.where(counts < BY_ACTION, 1.2, 1)
@@ -42,6 +45,35 @@ def finding(index: int, report: Any, named_players: PlayerNames, profiles: Any) 
     summary = f"The share of {subjects[count]} {verb} from {before:.0%} to {after:.0%}"
     details = _shares(report, named_players, profiles, count)
     return Finding(index, int(report["change_time"]), before, after, summary, details)
+
+
+def move_finding(index: int, report: Any, named_players: PlayerNames, outside: bool) -> Finding:
+    """The alarm for play that has left the correlated equilibria, or has reached them."""
+    before, after = float(report["before"]), float(report["after"])
+    details: dict[str, Any] = {"in_equilibrium": not outside}
+    summary = f"Play reached a correlated equilibrium: the largest regret fell from {before:.0%}"
+    summary += f" to {after:.0%} of the most possible"
+    if outside:
+        place = int(report["player"])
+        player, actions = named_players.players[place], named_players.actions[place]
+        taken, instead = actions[report["action"]], actions[report["instead"]]
+        details["regret"] = {"player": player, "action": taken, "instead": instead}
+        summary = (
+            f"Play left the correlated equilibria: {_player(_short(player))} would gain by "
+            f"playing {_short(instead)} in place of {_short(taken)}"
+        )
+    return Finding(index, int(report["change_time"]), before, after, summary, details)
+
+
+def _follow_joint_shares(shares: Any, profiles: Any) -> None:
+    """Work out the actions' and players' shares from the joint ones, if those cover all play."""
+    if shares[KEPT_PROFILES]:
+        return
+    joint, players = shares[: len(profiles)], profiles.shape[1]
+    shares[BY_ACTION:] = 0.0
+    for player, moves in enumerate(profiles.T.astype(np.int64)):
+        np.add.at(shares, np.minimum(BY_ACTION + moves - 1, BY_PLAYER - 1), joint / players)
+        shares[min(BY_PLAYER + player, COUNTS - 1)] += joint[moves == 1].sum()
 
 
 def _shares(report: Any, named_players: PlayerNames, profiles: Any, count: int) -> dict[str, Any]:
