@@ -7,7 +7,7 @@ import itertools
 import json
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import cast
 
@@ -15,6 +15,7 @@ import numpy as np
 from pyarrow import csv
 
 from crowdshift.estimators.detection.categorical import DEFAULT_FALSE_ALARM_EVERY
+from crowdshift.jit.decorators import Floats
 from crowdshift.streams.engine.engine import Engine
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.monitors.volume.monitor import VolumeMonitor, sensitivity_for
@@ -23,7 +24,10 @@ from crowdshift.streams.settings import EngineSettings
 FALSE_POSITIVE = 0.11
 Window = tuple[int, int]
 Setting = tuple[float, float]
-SETTINGS = list(itertools.product((0.3, 0.4, 0.5, 0.6), (0.0, 0.5, 1.0, 1.5)))
+MARGINS, DEVIATIONS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7), (0.0, 0.5, 1.0, 1.5, 2.0)
+SETTINGS = list(itertools.product(MARGINS, DEVIATIONS))
+QUIET = np.array([margin >= 0.3 and deviations >= 1 for margin, deviations in SETTINGS])
+"""Lower settings raise many more alarms on steady simulated keys."""
 
 
 def scaled_sigmoid(position: float) -> float:
@@ -73,6 +77,22 @@ def alarm_rows(batch: Batch, setting: Setting | None = None) -> list[int]:
     return [alarm.event - 1 for alarm in engine.apply(batch).alarms]
 
 
+def with_neighbours(scores: Floats) -> Floats:
+    """Each setting's mean score over itself and those around it, which is poor beside a cliff."""
+    grid = scores.reshape(len(MARGINS), len(DEVIATIONS))
+    places = itertools.product(*map(range, grid.shape))
+    return np.array([grid[max(m - 1, 0) : m + 2, max(d - 1, 0) : d + 2].mean() for m, d in places])
+
+
+RULES: dict[str, Callable[[Floats], Floats]] = {
+    "the best": lambda scores: scores,
+    "the best with its neighbours": with_neighbours,
+    "the same, of the quiet settings": lambda scores: np.where(
+        QUIET, with_neighbours(scores), -np.inf
+    ),
+}
+
+
 def main(folder: Path) -> None:
     spans = json.loads((folder / "windows.json").read_text())
     series = {name: read_series(folder / name, spans[name]) for name in spans}
@@ -95,11 +115,12 @@ def main(folder: Path) -> None:
             for batch, windows in series.values()
         ]
     )
-    chosen = (scores.sum(axis=0) - scores).argmax(axis=1)
-    left_out = scores[np.arange(len(series)), chosen].sum()
-    print(
-        f"each series at the setting that is best on the others: {normalised(left_out, count):.1f}"
-    )
+    for name, rule in RULES.items():
+        left_out = sum(own[rule(scores.sum(axis=0) - own).argmax()] for own in scores)
+        print(
+            f"{name}: chooses {SETTINGS[rule(scores.sum(axis=0)).argmax()]}, and scores "
+            f"{normalised(left_out, count):.1f} with each series left out of its own choice"
+        )
     for setting, raw in zip(SETTINGS, scores.sum(axis=0), strict=True):
         print(f"  margin and deviations {setting}: {normalised(raw, count):.1f}")
 

@@ -118,7 +118,8 @@ def volume(key: Key) -> MonitorCharts:
         wide(
             "Events a day",
             "The count starts again every 24 hours, not at midnight, and on a usual day it "
-            "climbs to the usual level. That level is known after one whole day.",
+            "climbs to the usual level, which is known after one whole day. Weekly or monthly "
+            "counts show their whole interval, and so stand above it.",
             {"usual": key.line("estimate"), "so far this day": key.line("day_events")},
             dashed=["usual"],
         ),
@@ -126,7 +127,8 @@ def volume(key: Key) -> MonitorCharts:
             wide(
                 "Silence",
                 "Time since the key's latest activity, and the gap that would be unusual. "
-                "A replay of old events looks silent, and a young or quiet key has no limit.",
+                "Passing it raises no silence if zeros are still reported (they are a fall), in "
+                "a replay, or after our own downtime. A young or quiet key has no limit.",
                 {
                     "quiet for": f"time() - {key.line('last_active_timestamp_seconds')}",
                     "unusual after": key.line("silence_limit_seconds"),

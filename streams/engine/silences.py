@@ -115,6 +115,7 @@ class KeySilences:
             known[:] = [*known[1 - MOST_OUTAGES :], (start, outage.end)]
             self.in_use, rows = True, self._keys.used_rows()
             rows = rows[self.records["source"][rows] == self.sources.index(source)]
+            self._monitor.skip(rows, start, outage.end)
             # By the time that the next event shows the gap, the gap has changed the limit.
             deadlines = self._monitor.silence_deadlines(rows)
             rows, deadlines = rows[deadlines < NO_DEADLINE], deadlines[deadlines < NO_DEADLINE]

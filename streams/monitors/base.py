@@ -158,6 +158,12 @@ class Monitor(ABC):
         """
         return None
 
+    def skip(self, rows: Integers, start: int, end: int) -> None:  # noqa: B027
+        """Learn nothing from these keys' lack of events in a time, in µs, when none could come.
+
+        It is told once of each such time, in the order of the log. Deadlines stay as they were.
+        """
+
     @abstractmethod
     def describe(self, row: int) -> dict[str, Any]:
         """The monitor's part of a state line: plain JSON data, without NaN. Changes nothing."""

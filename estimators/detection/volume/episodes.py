@@ -7,6 +7,7 @@ import math
 from typing import Any
 
 from crowdshift.estimators.detection.volume.forecast import (
+    habitual_shift,
     learn_level,
     log_ratio,
     recent_days,
@@ -19,11 +20,13 @@ from crowdshift.estimators.detection.volume.gaps import (
     period_days,
     period_start,
 )
-from crowdshift.estimators.detection.volume.state import DAY, FALL, NOTHING, RISE, SECOND, SPIKE
+from crowdshift.estimators.detection.volume.state import DAY, FALL, NOTHING, RISE, SECOND
 from crowdshift.jit.decorators import inline_kernel, inner_kernel
 
 OUTLIER = 2.5
 """One period alarms only at this many times its forecast, or this fraction of it."""
+LEAST_SHIFT = 1.8
+"""A smaller move is no change. A CUSUM for threefold gains from (3 − 1) / log 3 on."""
 NEAR = 1.15
 """Two levels within this factor look the same on a chart."""
 FURTHER = 6.0
@@ -42,25 +45,52 @@ _RECOVERED = 3.0
 
 @inner_kernel
 def report(
-    key: Any, change: Any, cause: int, since: float, seconds: float, before: float, after: float
+    key: Any,
+    change: Any,
+    cause: int,
+    since: float,
+    seconds: float,
+    before: float,
+    after: float,
+    cycle: float,
 ) -> None:
-    """Write a change and open its episode. `since` is an age of the key."""
+    """Write a change between two levels, and open its episode. `since` is an age of the key.
+
+    The `seconds` in which `after` was seen usually have `cycle` times the level. What is written
+    is what was counted in them, beside the old level or, if that would mislead, their own usual.
+    """
     if change["cause"] == NOTHING:
-        change["cause"], change["seconds"] = cause, seconds
-        change["before"], change["after"] = before, after
+        counted = after * cycle
+        is_plain = (
+            counted > LEAST_SHIFT * before if cause < FALL else counted * LEAST_SHIFT < before
+        )
+        change["cause"], change["seconds"], change["after"] = cause, seconds, counted
+        change["before"] = before if is_plain and cycle < 2 else before * cycle
         change["since"] = min(key["origin"] + int(max(since, 0.0) * SECOND), key["clock"])
     direction, is_lasting = 1 if cause < FALL else -1, key["held"] >= ONSET
-    if not key["direction"] or (is_lasting and direction != key["direction"]):
-        if key["direction"] or not key["settled"]:
-            # There is no older level to come back to.
-            key["usual"] = before if cause in (RISE, FALL) else 1.0 * key["level"]
+    has_turned = key["direction"] == -direction and is_lasting
+    if has_turned or not (key["direction"] or key["settled"]):
+        # There is no older level to come back to.
+        key["usual"] = before if cause in (RISE, FALL) else 1.0 * key["level"]
+    if not key["direction"] or is_lasting:
         key["mark"] = key["level"]
-    elif is_lasting:
-        key["mark"] = key["usual"]
     key["direction"] = direction
-    # A burst's pace is no level. The periods of the onset will show what it comes to.
-    key["reported"], key["held"] = before if cause == SPIKE else after, 0
+    key["reported"], key["held"] = after, 0
     clear_run(key)
+
+
+@inner_kernel
+def outlier_factor(key: Any) -> float:
+    """How far from its forecast one of this key's periods must be."""
+    return float(max(OUTLIER, habitual_shift(key)))
+
+
+@inner_kernel
+def may_be_brief(key: Any) -> bool:
+    """Whether an episode has just begun, from about the usual level, so that it may end at once."""
+    mark, usual = 1.0 * key["mark"], 1.0 * key["usual"]
+    was_near = mark <= OUTLIER * usual if key["direction"] > 0 else usual <= OUTLIER * mark
+    return bool(key["held"] < ONSET and was_near)
 
 
 @inline_kernel
@@ -68,6 +98,12 @@ def clear_run(key: Any) -> None:
     """Forget the evidence, and the periods that gave it."""
     key["evidence"] = key["run_count"] = key["run_days"] = 0.0
     key["run_periods"] = 0
+
+
+@inline_kernel
+def run_cycle(key: Any, width: int) -> float:
+    """The mean factor of the weekdays of the periods that gave the evidence."""
+    return float(max(1.0 * key["run_days"], 0.1) / (1.0 * key["run_periods"] * width))
 
 
 @inner_kernel
@@ -110,11 +146,14 @@ def follow_episode(
     if weighted < 0.25:
         # A day that is usually dead shows nothing.
         return
+    if key["direction"] > 0 and key["learnt"] <= 21:
+        # A low factor may be a launch's, and would blow the level up.
+        weighted = max(weighted, high)
     width = period_days(key)
     is_rise, rate, reported = key["direction"] > 0, count / weighted, 1.0 * key["reported"]
     periods = _periods_to_alarm(key, rate)
     if key["held"] < ONSET:
-        key["reported"] = max(reported, rate) if is_rise else min(reported, rate)
+        key["reported"] = reported if is_rise else min(reported, rate)
     elif periods:
         key["run_count"] += count
         key["run_days"] += weighted
@@ -123,16 +162,21 @@ def follow_episode(
         events = min(abs(after - before), abs(after - key["usual"])) * key["run_days"]
         if key["run_periods"] >= periods and events > LEAST_HISTORY:
             since, seconds = period_start(key, (key["run_periods"] - 1) * width), 1.0 * width * DAY
-            report(key, change, RISE if after > before else FALL, since, seconds, before, after)
+            cause, cycle = RISE if after > before else FALL, run_cycle(key, width)
+            report(key, change, cause, since, seconds, before, after, cycle)
         return
     key["run_count"] = key["run_days"] = 0.0
     key["run_periods"] = 0
     learn_level(key, count, weighted, width)
     if key["held"] and _is_back(key, count, low if is_rise else high, days):
-        key["level"] = 1.0 * key["mark"] if key["held"] < ONSET else (key["usual"] + rate) / 2
+        key["level"] = 1.0 * key["mark"] if may_be_brief(key) else (key["usual"] + rate) / 2
         end_episode(key)
-    else:
-        settle_if_steady(key, width)
+        return
+    if is_rise and key["held"] == ONSET - 1:
+        # A burst's pace is no level, and what the onset came to is no further change.
+        level = 1.0 * key["level"]
+        key["reported"] = max(min(reported, level), level * OUTLIER / FURTHER)
+    settle_if_steady(key, width)
 
 
 @inner_kernel
@@ -142,12 +186,13 @@ def _periods_to_alarm(key: Any, rate: float) -> int:
     It may be much further on, or have gone straight past the usual level, as a weekend can.
     """
     level, usual, few = 1.0 * key["level"], 1.0 * key["usual"], least_level(key)
+    far = outlier_factor(key)
     if key["direction"] > 0:
         is_further = rate > FURTHER * max(1.0 * key["reported"], least_forecast(key))
-        is_past = rate * OUTLIER < usual and level > OUTLIER * max(usual, few) and usual > few
+        is_past = rate * far < usual and level > OUTLIER * max(usual, few) and usual > few
     else:
         is_further = FURTHER * rate < key["reported"] and level > few
-        is_past = rate > OUTLIER * max(usual, few)
+        is_past = rate > far * max(usual, few)
     return 2 if is_further else 3 if is_past else 0
 
 
@@ -158,7 +203,7 @@ def _is_back(key: Any, count: float, weighted: float, days: int) -> bool:
     expected = usual * weighted
     # The change itself has raised the dispersion. At the onset it may well have been a burst.
     size = max(size_at(key, expected, usual * days), min(expected, 4.0))
-    size = size if key["held"] >= ONSET else expected
+    size = expected if may_be_brief(key) else size
     step = log_ratio(count, expected * 2 if is_rise else expected / 2, expected, size)
     key["evidence"] = max(key["evidence"] + step, 0.0)
     is_near = key["level"] < usual * NEAR if is_rise else key["level"] * NEAR > usual

@@ -12,6 +12,8 @@ from crowdshift.estimators.detection.volume.gaps import period_days
 from crowdshift.estimators.detection.volume.state import AVERAGE_DAY, DAY
 from crowdshift.jit.decorators import bare_kernel, inline_kernel, inner_kernel
 
+ALWAYS_NEWS = 4.0
+"""No habit excuses a move by this factor."""
 _RECENT_DAYS, _RECENT_EVENTS = 4.0, 20.0
 """The memory of `level`, which is whichever takes longer."""
 _USUAL_DAYS, _USUAL_EVENTS, _USUAL_PERIODS = 42.0, 100.0, 8.0
@@ -19,6 +21,9 @@ _USUAL_DAYS, _USUAL_EVENTS, _USUAL_PERIODS = 42.0, 100.0, 8.0
 _TREND_MEMORIES = 4.0
 """The trend remembers this many times longer. Any less, and the forecast would overshoot."""
 _WEEKDAY_WEEKS = 8
+"""The memory of a weekday's factor, in which one odd day moves it by about a tenth."""
+_PEAK_PRIOR = 10.0
+"""A weekday's excess is half believed when it has come to this many events."""
 _WEEKDAY_PRIOR = 4.0
 """Events that are imagined on each day of the week, so that a sparse key's week stays flat."""
 _UNCERTAIN_PERIODS = 8.0
@@ -28,9 +33,13 @@ _LEAST_DISPERSION = 0.01
 _CLIP = 2.0
 """An error is cut to this many times σ + σ²/μ. The second term allows for clusters."""
 _ODD_CLIP = 1.5
+"""An error in a likely change is cut to this many σ, so that only lasting noise is learnt."""
 _CLUSTER = 20.0
 """A new key may turn out to have its events in clusters of this many."""
+_RARE = 0.1
+"""Events a day. Most keys have fewer, and levels that are too rough to compare."""
 _WANDER_PERIODS, _WANDER_UNITS = 120.0, 2.0**15
+"""The habit remembers a few of the memories of `usual`, and is stored in two bytes."""
 
 
 @bare_kernel
@@ -53,11 +62,25 @@ def size_at(key: Any, expected: float, average: float) -> float:
     if key["direction"] > 0 and key["level"] > key["usual"]:
         # Noise that was large beside the usual level came in clusters, and has not grown with it.
         dispersion = max(dispersion * key["usual"] / key["level"], min(dispersion, 0.25))
+    # Nor do the clusters of a rare key grow when it is given the least forecast.
+    known = max(1.0 * key["level"], 1.0 * key["usual"]) * period_days(key)
+    dispersion *= min(max(known, 0.5) / average, 1.0)
     clusters = average / (1.0 + dispersion * average)
     history = min(1.0 * key["learnt"], _USUAL_DAYS * 2) * min(clusters, 1.0)
     uncertainty = _UNCERTAIN_PERIODS / max(history, 1.0)
     dispersion = dispersion * (1.0 + uncertainty) + _LEAST_DISPERSION
-    return float(expected / (dispersion * max(expected, average) + uncertainty))
+    unseen = uncertainty / 2 if key["settled"] else uncertainty
+    size = expected / (dispersion * max(expected, average) + unseen)
+    # The errors of the first week are mostly its cycle, which the forecast's range allows for.
+    # What is left is taken as at most noise of a half, and clusters.
+    return float(size if is_warm(key) else max(size, 1.0 / (0.25 + _CLUSTER / expected)))
+
+
+@inner_kernel
+def level_error(key: Any, width: int) -> float:
+    """The standard error of `level`, as a share of it."""
+    variance = 1.0 / max(key["usual"] * width, 0.1) + max(key["dispersion"], _LEAST_DISPERSION)
+    return math.sqrt(variance / (2.0 * recent_days(key, width) / width + 1.0))
 
 
 @inline_kernel
@@ -82,6 +105,10 @@ def weekday_factor(key: Any, day: int) -> float:
 def weekday_range(key: Any, day: int) -> tuple[float, float]:
     """The least and the most that a day's factor may be. It takes three weeks to trust a cycle."""
     low = high = weekday_factor(key, day)
+    if high > 1.0 and key["learnt"] >= 7:
+        # A small key's peak is partly chance.
+        events = key["usual"] * min(key["learnt"] // 7, _WEEKDAY_WEEKS) * (high - 1.0)
+        high = 1.0 + (high - 1.0) * events / (events + _PEAK_PRIOR)
     if key["learnt"] < 7:
         for other in range(7):
             high = max(high, weekday_factor(key, other))
@@ -146,17 +173,19 @@ def learn_dispersion(key: Any, count: float, expected: float, average: float, od
 
 
 @inner_kernel
-def learn_wander(key: Any, width: int) -> None:
-    """Follow how far `level` usually is from `usual`."""
-    distance = abs(math.log((key["level"] + 0.5 / width) / (key["usual"] + 0.5 / width)))
-    step = (min(distance, 1.0) * _WANDER_UNITS - key["wander"]) / _WANDER_PERIODS
-    key["wander"] = int(key["wander"] + step + 0.5)
+def learn_wander(key: Any, level: float, periods: int, width: int) -> None:
+    """Follow how far the level usually is from `usual`, given its mean over some periods."""
+    if key["usual"] > _RARE:
+        distance = abs(math.log((level + 0.5 / width) / (key["usual"] + 0.5 / width)))
+        memory = min(max(1.0 * key["learnt"], _USUAL_DAYS), _WANDER_PERIODS)
+        error = min(distance, 1.0) * _WANDER_UNITS - key["wander"]
+        key["wander"] = int(key["wander"] + error * periods / (periods + memory) + 0.5)
 
 
 @inner_kernel
 def habitual_shift(key: Any) -> float:
-    """The factor within which a key's level comes and goes by habit. Fourfold is always news."""
-    return min(math.exp(3.0 * key["wander"] / _WANDER_UNITS), 4.0)
+    """The factor within which a key's level comes and goes by habit."""
+    return min(math.exp(3.0 * key["wander"] / _WANDER_UNITS), ALWAYS_NEWS)
 
 
 @inner_kernel

@@ -8,11 +8,13 @@ from crowdshift.jit.decorators import inline_kernel, inner_kernel
 LEAST_HISTORY = 20.0
 """Events. With fewer, a key's rate is not known to within a half."""
 _MEMORY = 4.0 * WEEK
+"""Long enough to hold several weekends."""
 _MEMORY_GAPS = 50.0
 """A sparse key's memory is stretched to hold about this many gaps."""
 _LEAST_GAPS = 30
 """Irregular gaps that must be seen before one is called a silence."""
-_FEW = 3.0
+_FEW, _LEAST_RISE = 3.0, 10.0
+"""Events a day, or in a report. They judge what is worth reading, not what is improbable."""
 _LONGER = 3.0
 """A silence is this many times the longest gap of late, so two missed reports are not one."""
 
@@ -55,6 +57,12 @@ def period_days(key: Any) -> int:
 def least_level(key: Any) -> float:
     """Changes below this level are not worth an alarm: a few events a day, or in each report."""
     return _FEW / period_days(key) if is_regular(key) and key["gaps"] > 2 else _FEW
+
+
+@inline_kernel
+def least_rise(key: Any) -> float:
+    """The level that a rise must reach."""
+    return float(_LEAST_RISE * least_forecast(key))
 
 
 @inline_kernel

@@ -7,18 +7,18 @@ peaks: log bar = mean + deviations · mean deviation + margin, over the logs of 
 import math
 from typing import Any
 
-from crowdshift.estimators.detection.volume.state import Sensitivity
 from crowdshift.jit.decorators import inner_kernel
 
 FIRST_BAR = 20.0
 """Until a whole day is known, the bar is this many times the peak so far, perhaps a night's."""
 _MEMORY_DAYS = 28
+"""Four of each weekday."""
 _UNCERTAINTY = 1.0
 """Added to the log of the bar, over the number of days seen."""
 
 
 @inner_kernel
-def learn_peak(peaks: Any, days: int, sensitivity: Sensitivity) -> None:
+def learn_peak(peaks: Any, days: int, deviations: float, margin: float) -> None:
     """Take in the peak of the day that makes `days` in all, and set the next day's bar."""
     peak = math.log(max(1.0 * peaks["today"], 1.0))
     if days > 2:
@@ -28,5 +28,5 @@ def learn_peak(peaks: Any, days: int, sensitivity: Sensitivity) -> None:
     peaks["mean"] += weight * error
     if days > 1:
         peaks["deviation"] += weight * (abs(error) - peaks["deviation"])
-    bar = peaks["mean"] + sensitivity.deviations * peaks["deviation"] + sensitivity.margin
+    bar = peaks["mean"] + deviations * peaks["deviation"] + margin
     peaks["bar"] = math.exp(min(bar + _UNCERTAINTY / days, 50.0))

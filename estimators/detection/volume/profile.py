@@ -1,5 +1,6 @@
 """A busy key's daily cycle: each hour's share of its day, for each day of the week."""
 
+import math
 from typing import Any
 
 from crowdshift.estimators.detection.volume.forecast import (
@@ -13,6 +14,7 @@ from crowdshift.jit.decorators import inner_kernel
 AVERAGE_HOUR = 2_700
 """A share is two bytes in these units, which leaves room for a day's events in one hour."""
 _WEEKS = 5
+"""The memory of an hour's share, short enough to follow summer time."""
 _PRIOR = 48.0
 """A day of this many events teaches half as much as a very busy one."""
 
@@ -42,6 +44,21 @@ def forecast_hour(key: Any, busy: Any, hour: int) -> None:
     busy["expected"] = level * weekday_factor(key, day) * share
     busy["low"], busy["high"] = low * min(level, usual), high * max(level, usual)
     busy["mean"] = max(level, usual, 1e-3)
+
+
+@inner_kernel
+def learn_hourly_clumping(busy: Any, day: int) -> None:
+    """Take in how far today's hours were from their shares. Noise that lasts shows only here."""
+    total = errors = roots = 0.0
+    for hour in range(24):
+        total += busy["today"][hour]
+    for hour in range(24):
+        expected = total * busy["profile"][day % 7 * 24 + hour] / (24 * AVERAGE_HOUR)
+        errors, roots = errors + abs(busy["today"][hour] - expected), roots + math.sqrt(expected)
+    # The variance is taken from the mean error, and its growth is bounded, to leave bursts out.
+    known = max(1.0 * busy["hourly_clumping"], 1.0 * busy["clumping"])
+    clumping = min(max(math.pi / 2 * (errors / (roots + 1e-9)) ** 2 - 1.0, 0.0), 3 * known + 1)
+    busy["hourly_clumping"] += (clumping - busy["hourly_clumping"]) / min(busy["profiled_days"], 14)
 
 
 @inner_kernel

@@ -7,23 +7,29 @@ got ahead of the trend is not followed down.
 from typing import Any
 
 from crowdshift.estimators.detection.volume.episodes import (
+    LEAST_SHIFT,
     NEAR,
     ONSET,
     OUTLIER,
     clear_run,
     report,
+    run_cycle,
     settle_if_steady,
 )
 from crowdshift.estimators.detection.volume.forecast import (
     habitual_shift,
     learn_level,
     learn_usual,
+    learn_wander,
+    level_error,
     log_ratio,
+    recent_days,
     size_at,
 )
 from crowdshift.estimators.detection.volume.gaps import (
     least_forecast,
     least_level,
+    least_rise,
     period_days,
     period_start,
 )
@@ -32,12 +38,16 @@ from crowdshift.jit.decorators import inner_kernel
 
 _SHIFT = 3.0
 """The factor that the CUSUM looks for."""
-_LEAST_SHIFT = 1.8
-"""The factor from which it gains evidence: (3 − 1) / log 3."""
 _PERIOD_SHARE = 0.501
 """No period gives more than this share of the threshold, so a shift takes two."""
 _ABRUPT = 5
 """Periods within which an abrupt fall shows."""
+_ESTABLISHED = 20
+"""Periods after which a key that shows no drift has a level to fall from."""
+_LEAST_ESTABLISHED = 30.0
+"""Events a period. With fewer, three weeks cannot tell a steady key from one that fades."""
+_LONG_KNOWN, _DEEP = 200, 3.5
+"""After so many periods a small key is no passing novelty, and a fall by this factor is news."""
 _LONGEST_RUN = 90
 """Periods after which a shift too small to report is learnt."""
 
@@ -63,9 +73,30 @@ def judge_shift(
     key["run_periods"] = min(key["run_periods"] + 1, 255)
     learn_level(key, count, weighted, width)
     if abs(key["evidence"]) >= threshold and _is_large(key):
-        _report_shift(key, width, change)
+        _report_shift(key, count / days, width, change)
     elif key["evidence"] == 0 or key["run_periods"] >= _LONGEST_RUN:
         _learn_run(key, width)
+
+
+@inner_kernel
+def surge_so_far(key: Any, threshold: float) -> float:
+    """The evidence of a rise that began in the last few periods, from the level `reported`."""
+    if key["direction"] or key["run_periods"] > _ABRUPT:
+        return 0.0
+    return float(min(max(1.0 * key["evidence"], 0.0), _PERIOD_SHARE * threshold))
+
+
+@inner_kernel
+def settle_if_established(key: Any, width: int) -> None:
+    """Settle a key whose fourth week is within noise of its mean, or is in a surge above it."""
+    usual = 1.0 * key["usual"]
+    is_due = not key["settled"] and _ESTABLISHED <= key["learnt"] < _ESTABLISHED + 7
+    if not is_due or usual * width < _LEAST_ESTABLISHED:
+        return
+    if key["direction"]:
+        key["settled"] = key["direction"] > 0 and key["held"] >= ONSET and key["level"] > usual
+    elif abs(key["level"] - usual) < 1.5 * level_error(key, width) * usual:
+        key["settled"], key["held"] = True, 0
 
 
 @inner_kernel
@@ -85,7 +116,9 @@ def _update_cusum(
     if before > 0 or (before == 0 and count > 1.5 * expected):
         step = log_ratio(count, expected, expected * _SHIFT, size_at(key, expected, level * days))
         rise = before + min(step, most)
-    elif usual >= least and (before < 0 or 1.5 * count < usual * low):
+    elif usual >= least / (2 if key["learnt"] > _LONG_KNOWN else 1) and (
+        before < 0 or 1.5 * count < usual * low
+    ):
         expected = max(usual * low, 1e-3)
         step = log_ratio(count, expected, expected / _SHIFT, size_at(key, expected, usual * days))
         fall = min(step, most) - before
@@ -97,12 +130,18 @@ def _is_large(key: Any) -> bool:
     """Whether the level has moved by more than a few events, and more than it does by habit."""
     usual, level, few = 1.0 * key["usual"], 1.0 * key["level"], least_level(key)
     after = 1.0 * key["run_count"] / max(key["run_days"], 0.1)
+    if not key["settled"]:
+        # With no level to go back to, the move must be large from where it began too.
+        began = 1.0 * key["reported"]
+        usual = min(usual, began) if key["evidence"] < 0 else max(usual, began)
     low, high = usual, max(after, level)
     if key["evidence"] < 0:
         low, high = min(after, level), usual
-    elif high < OUTLIER * few:
+        if key["learnt"] > _LONG_KNOWN and high > _DEEP * low:
+            return True
+    elif high < least_rise(key):
         return False
-    return bool(high + few > _LEAST_SHIFT * (low + few) and high > habitual_shift(key) * low)
+    return bool(high + few > LEAST_SHIFT * (low + few) and high > habitual_shift(key) * low)
 
 
 @inner_kernel
@@ -110,6 +149,9 @@ def _learn_run(key: Any, width: int) -> None:
     """Learn the periods that were held back as evidence, now that it has come to nothing."""
     if key["settled"] and not key["held"]:
         key["mark"] = key["usual"]
+    # Only a move that has come to nothing is a habit, or a slide would excuse itself.
+    mean = key["run_count"] / key["run_days"] if key["run_periods"] > _ABRUPT else key["level"]
+    learn_wander(key, 1.0 * mean, key["run_periods"] + 0, width)
     learn_usual(key, 1.0 * key["run_count"], 1.0 * key["run_days"], width)
     if key["settled"]:
         is_near = key["usual"] / NEAR <= key["level"] <= key["usual"] * NEAR
@@ -121,17 +163,19 @@ def _learn_run(key: Any, width: int) -> None:
 
 
 @inner_kernel
-def _report_shift(key: Any, width: int, change: Any) -> None:
+def _report_shift(key: Any, last: float, width: int, change: Any) -> None:
     before, after = 1.0 * key["reported"], key["run_count"] / max(key["run_days"], 0.1)
     usual, periods = 1.0 * key["usual"], key["run_periods"] + 0
-    seconds = 1.0 * periods * width * DAY
-    is_rise = key["evidence"] > 0
-    after = max(after, 1.0 * key["level"]) if is_rise else min(after, 1.0 * key["level"])
+    is_rise, cycle = key["evidence"] > 0, run_cycle(key, width)
+    # A move that is still going on is told by its last days, as far as the last count bears out.
+    seconds = min(1.0 * periods * width, recent_days(key, width)) * DAY
+    level = 1.0 * key["level"]
+    after = max(after, min(level, last / cycle)) if is_rise else min(after, level)
     had_begun = before > usual if is_rise else before < usual
     is_gentle = before / OUTLIER < after < before * OUTLIER
-    if key["settled"] and key["held"] and had_begun and is_gentle:
+    if key["settled"] and had_begun and is_gentle:
         # No step stands out, so the change began when the level first left the usual one.
-        before, periods = 1.0 * key["mark"], periods + key["held"]
+        before, periods = 1.0 * key["mark"] if key["held"] else usual, periods + key["held"]
     since = period_start(key, (periods - 1) * width)
-    report(key, change, RISE if is_rise else FALL, since, seconds, before, after)
+    report(key, change, RISE if is_rise else FALL, since, seconds, before, after, cycle)
     key["level"] = after

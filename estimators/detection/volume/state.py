@@ -13,6 +13,8 @@ FIVE_MINUTES, HOUR, DAY, WEEK = 300, 3_600, 86_400, 604_800
 WEEK_HOURS = WEEK // HOUR
 AVERAGE_DAY = 36
 """A weekday's factor is a byte in these units, which leaves room for a week's events on one day."""
+MOST_SHORT = 2**16 - 1
+"""The most that a field of two bytes holds."""
 LONG_GAP = 3 * HOUR
 """A day with this much of it unobserved is neither judged nor learnt."""
 
@@ -36,7 +38,6 @@ KEY = np.dtype(
         ("count", np.float64),  # in the open period
         ("opened", np.int32),  # the open period's first day; 0 before any event
         ("slot", np.int32),  # 1 + the place of its BUSY record, if it has one
-        ("rewound_days", np.int32),  # from the origin to a clock that was given up for old events
         ("pace", np.float32),  # distinct times a second: one over the mean gap
         ("usual_gap", np.float32),  # the mean gap, weighted by length
         ("longest_gap", np.float32),  # fading
@@ -49,6 +50,8 @@ KEY = np.dtype(
         ("run_days", np.float32),  # weighted by weekday
         ("reported", np.float32),  # the level that an episode's alarm stands for, or before a run
         ("mark", np.float32),  # the level when `held` began to count
+        ("rewound_days", np.uint16),  # from the origin to a clock that was given up for old events
+        ("unheard_minutes", np.uint16),  # since `clock`, in which no event could have reached us
         ("wander", np.uint16),  # the mean of |log(level / usual)|
         ("weekdays", np.uint8, 7),
         ("learnt", np.uint8),  # periods, up to 255
@@ -84,6 +87,8 @@ WINDOW = np.dtype(
         ("fall", PEAKS),
     ]
 )
+TICK = np.dtype([("count", np.float32), ("high", np.float32), ("rise", PEAKS)])
+"""A window of one tick, which is too short to show a fall."""
 RUN = np.dtype([("ticks", np.float32), ("count", np.float32), ("expected", np.float32)])
 
 BUSY = np.dtype(
@@ -99,8 +104,9 @@ BUSY = np.dtype(
         ("mean", np.float32),
         ("highest", np.float32),  # the highest tick of an episode's onset
         ("clumping", np.float32),  # a tick's variance over its mean, less Poisson's 1
+        ("hourly_clumping", np.float32),  # the same of an hour, about its forecast
         ("squares", np.float32),  # half of today's squared steps from one tick to the next
-        ("short", WINDOW),
+        ("short", TICK),
         ("medium", WINDOW),
         ("long", WINDOW),
         ("rising", RUN),  # the latest stretch that is well above the forecast
@@ -119,6 +125,7 @@ BUSY = np.dtype(
 CHANGE = np.dtype(
     [
         ("became_busy", np.bool_),  # the key has become busy, and needs a fresh BUSY record
+        ("is_open", np.bool_),  # `after` is of a period that may yet get more events
         ("cause", np.int64),
         ("since", np.int64),
         ("seconds", np.float64),  # the stretch over which `after` was measured

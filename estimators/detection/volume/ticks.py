@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from crowdshift.estimators.detection.volume.episodes import ONSET, end_episode
+from crowdshift.estimators.detection.volume.episodes import ONSET, end_episode, may_be_brief
 from crowdshift.estimators.detection.volume.forecast import weekday_factor
 from crowdshift.estimators.detection.volume.gaps import LEAST_HISTORY, is_regular
 from crowdshift.estimators.detection.volume.peaks import FIRST_BAR, learn_peak
 from crowdshift.estimators.detection.volume.profile import (
     AVERAGE_HOUR,
     forecast_hour,
+    learn_hourly_clumping,
     learn_profile,
 )
 from crowdshift.estimators.detection.volume.state import (
@@ -34,6 +35,8 @@ from crowdshift.jit.decorators import inline_kernel, inner_kernel
 
 _LEAST_TICK = 2.0
 """A tick with fewer events than this is not worth a test."""
+_SLOW_DEVIATIONS = 3.0
+"""For falls and the longest window, which noise that lasts for hours would often pass."""
 _FIRST_CLUMPING = 10.0
 """Until a day is known, events are supposed to come in clusters of about this many."""
 
@@ -81,7 +84,8 @@ def _begin(key: Any, busy: Any) -> None:
         for hour in range(WEEK_HOURS):
             busy["profile"][hour] = AVERAGE_HOUR
     _open_hour(key, busy)
-    for window in (busy["short"], busy["medium"], busy["long"]):
+    busy["short"]["count"], busy["short"]["rise"]["bar"] = busy["expected"], 1e30
+    for window in (busy["medium"], busy["long"]):
         window["count"], window["high"] = busy["expected"], busy["high"]
         window["rise"]["bar"] = window["fall"]["bar"] = 1e30
 
@@ -141,7 +145,7 @@ def _close_hour(key: Any, busy: Any) -> None:
     if key["direction"] > 0 and 7 <= key["learnt"] < 21:
         # The weekday's factor may be a launch's.
         expected /= max(weekday_factor(key, busy["tick"] * busy["tick_seconds"] // DAY), 1.0)
-    if expected > max(usual / 4, 2 * LEAST_HISTORY):
+    if expected > max(usual / 4, 2 * LEAST_HISTORY) and (key["learnt"] < 7 or may_be_brief(key)):
         ratio = run["count"] / expected
         if ratio < 1.25 if key["direction"] > 0 else ratio > 0.8:
             if key["learnt"] >= 7:
@@ -156,6 +160,8 @@ def _close_hour(key: Any, busy: Any) -> None:
 @inner_kernel
 def _close_day(key: Any, busy: Any, day: int, sensitivity: Sensitivity) -> None:
     if not busy["partial"]:
+        if busy["profiled_days"] and not (key["direction"] and key["held"]):
+            learn_hourly_clumping(busy, day)
         learn_profile(busy, day)
     total = 1.0
     for hour in range(24):
@@ -175,8 +181,15 @@ def _close_day(key: Any, busy: Any, day: int, sensitivity: Sensitivity) -> None:
     )
     if is_telling:
         busy["peak_days"] = min(busy["peak_days"] + 1, 255)
-    for window in (busy["short"], busy["medium"], busy["long"]):
-        for peaks in (window["rise"], window["fall"]):
-            if is_telling:
-                learn_peak(peaks, busy["peak_days"] + 0, sensitivity)
-            peaks["today"] = 0.0
+    elif key["direction"] and key["held"] > 7:
+        # The peaks of one level say little of another's.
+        busy["peak_days"] = min(busy["peak_days"], 3)
+    days, margin = busy["peak_days"] + 0, sensitivity.margin
+    for peaks in (busy["short"]["rise"], busy["medium"]["rise"]):
+        if is_telling:
+            learn_peak(peaks, days, sensitivity.deviations, margin)
+        peaks["today"] = 0.0
+    for peaks in (busy["long"]["rise"], busy["medium"]["fall"], busy["long"]["fall"]):
+        if is_telling:
+            learn_peak(peaks, days, _SLOW_DEVIATIONS, margin)
+        peaks["today"] = 0.0

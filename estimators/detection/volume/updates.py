@@ -7,6 +7,7 @@ from crowdshift.estimators.detection.volume.forecast import forget
 from crowdshift.estimators.detection.volume.gaps import (
     is_missed_report,
     is_regular,
+    is_timed,
     learn_gap,
     silence_limit,
 )
@@ -16,6 +17,7 @@ from crowdshift.estimators.detection.volume.state import (
     DAY,
     HOUR,
     LONG_GAP,
+    MOST_SHORT,
     NOTHING,
     SECOND,
     SILENCE,
@@ -36,7 +38,9 @@ from crowdshift.jit.prefetch import AHEAD, prefetch
 BUSY_DAY = 48.0
 """A key is busy from this many events a day, two an hour, until it has a quarter of that."""
 _FAR_BEHIND, _LOST_AFTER = 30 * DAY, 20
+"""So many events in a row from so far back show that the clock was wrong, not they."""
 _LONGEST_INTERVAL = 370 * DAY
+"""A key's second event may be a yearly count."""
 
 
 @bare_kernel
@@ -55,7 +59,7 @@ def run_events(
     Returns its index, and `changes[0]` says why. At the end it returns the number of events.
     """
     change, threshold = changes[0], sensitivity.threshold
-    change["cause"], change["became_busy"] = NOTHING, False
+    change["cause"], change["became_busy"], change["is_open"] = NOTHING, False, False
     for index in range(start, len(rows)):
         prefetch(keys, rows[min(index + AHEAD, len(rows) - 1)])
         key, time, amount = keys[rows[index]], times[index], amounts[index]
@@ -77,6 +81,8 @@ def run_events(
             # No weekday's forecast is so low that less would be a spike.
             if key["count"] > 3 + 0.6 * key["level"] and _may_be_spike(key):
                 judge_open_period(key, threshold, change)
+                # One report makes a whole period, unless it is dated more finely.
+                change["is_open"] = change["is_open"] and (amount < key["count"] or is_timed(key))
             if not key["busy"] and key["count"] >= BUSY_DAY and _is_busy(key):
                 key["busy"] = change["became_busy"] = True
                 return index
@@ -96,7 +102,7 @@ def find_silence_limits(keys: Records, rows: Integers, threshold: float, limits:
 def report_silence(key: Any, time: int, change: Any) -> None:
     """Report that a key has had no event up to `time`."""
     since, gap = (key["clock"] - key["origin"]) / SECOND, (time - key["clock"]) / SECOND
-    report(key, change, SILENCE, since, gap, 1.0 * key["level"], 0.0)
+    report(key, change, SILENCE, since, gap, 1.0 * key["level"], 0.0, 1.0)
     key["silent"] = True
 
 
@@ -104,8 +110,7 @@ def report_silence(key: Any, time: int, change: Any) -> None:
 def _may_be_spike(key: Any) -> bool:
     """A quick test that spares nearly every event the full one."""
     factor = min(key["weekdays"][key["opened"] % 7] / AVERAGE_DAY, 1.0)
-    is_far = key["direction"] > 0 or key["count"] > 2 * factor * key["level"]
-    return bool(key["learnt"] >= 4 and is_far)
+    return bool(key["learnt"] >= 2 and key["count"] > 1.5 * factor * key["level"])
 
 
 @inline_kernel
@@ -139,7 +144,7 @@ def _days_between(start: int, end: int) -> int:
 
 @inner_kernel
 def _begin(key: Any, time: int, rewound_days: int) -> None:
-    key["rewound_days"] = rewound_days
+    key["rewound_days"], key["unheard_minutes"] = min(rewound_days, MOST_SHORT), 0
     key["origin"] = key["clock"] = key["active"] = time
     # The first day is half over, and the first of longer periods is often cut short too.
     key["partial"] = True
@@ -154,21 +159,25 @@ def _begin(key: Any, time: int, rewound_days: int) -> None:
 def _pass_time(key: Any, time: int, threshold: float, change: Any) -> bool:
     """Move the clock on. True if the gap says nothing of the rate: a silence or a missed report."""
     gap, unobserved = (time - key["clock"]) * 1e-6, False
-    if key["silent"] or gap > key["longest_gap"]:
+    if key["silent"] or gap > key["longest_gap"] or key["unheard_minutes"]:
         gap, unobserved = _judge_gap(key, time, threshold, change)
     elif gap * key["pace"] > 1.5 and is_regular(key):
         unobserved = is_missed_report(key, gap)
-    learn_gap(key, gap)
+    if gap:
+        learn_gap(key, gap)
     key["clock"] = time
     return unobserved
 
 
 @inner_kernel
 def _judge_gap(key: Any, time: int, threshold: float, change: Any) -> tuple[float, bool]:
-    """The length at which to remember a long gap, and whether it went unobserved."""
+    """The length at which to remember a long gap, or 0, and whether it went unobserved."""
     gap, limit = (time - key["clock"]) * 1e-6, silence_limit(key, threshold)
-    if not key["silent"] and not 0 < limit < gap:
-        return gap, is_missed_report(key, gap)
+    # Events that were on their way when an outage began use up only their own part of it.
+    unheard = min(60.0 * key["unheard_minutes"], gap)
+    key["unheard_minutes"] -= int(unheard / 60 + 0.5)
+    if not key["silent"] and not 0 < limit < gap - unheard:
+        return (0.0, True) if 2 * unheard > gap else (gap, is_missed_report(key, gap))
     is_first_weekend = key["clock"] - key["origin"] < WEEK * SECOND and 20 * HOUR < gap < 80 * HOUR
     if not key["silent"] and not is_first_weekend:
         report_silence(key, time, change)

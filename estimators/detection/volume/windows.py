@@ -99,10 +99,9 @@ def judge_rise(key: Any, busy: Any, elapsed: float, threshold: float, change: An
     """Test each window with the open tick in it, of which `elapsed` seconds have passed."""
     further = 1.0
     if key["direction"] > 0:
-        level = min(2.0 * key["level"], 1.0 * key["reported"]) * (busy["tick_seconds"] / DAY)
-        further = max(level * FURTHER / 2 / busy["mean"], 1.0)
+        further = FURTHER / 2
         if key["held"] < ONSET:
-            further = max(further, 1.0 * busy["highest"] / busy["mean"], FURTHER / 2)
+            further = max(further, 1.0 * busy["highest"] / busy["mean"])
     step, width = busy["tick_seconds"] // FIVE_MINUTES, 1.0 * busy["tick_seconds"]
     if busy["peak_days"] and key["learnt"] < 3:
         further *= _FIRST_MONDAY
@@ -159,7 +158,12 @@ def _is_low(busy: Any, window: Any, kept: float, threshold: float) -> bool:
 @inner_kernel
 def _log_ratio(busy: Any, count: float, expected: float, kept: float) -> float:
     """Of a window's own mean to the forecast. A window holds 1 / (1 − kept) ticks."""
-    size = expected / (busy["clumping"] + 1e-3)
+    # A fading hour averages out as much noise as two plain ones.
+    hours = 0.5 if kept else busy["tick_seconds"] / HOUR
+    if busy["profiled_days"] < 7:
+        # Until the cycle is known, it passes for noise.
+        hours = 0.0
+    size = expected / (max(1.0 * busy["clumping"], hours * busy["hourly_clumping"]) + 1e-3)
     return float(log_ratio(count, expected, max(count, 1e-9), size) / (1.0 - kept))
 
 
@@ -177,12 +181,9 @@ def _report(
     """Report `count` against `expected`, over `seconds` that began `ticks` before the open one."""
     level, pace, forecast = 1.0 * key["level"], count * DAY / seconds, expected * DAY / seconds
     since = (busy["tick"] - ticks - 0.5) * busy["tick_seconds"] - 1.5 * DAY
-    if cause == RISE and seconds <= HOUR:
-        # A burst is told at its own pace, beside the level unless the hour is far from it.
-        before = level if forecast < 2 * level < pace else forecast
-        report(key, change, SPIKE, since, seconds, before, pace)
-    else:
-        # A longer change is told as the level that it would come to, without the cycle.
-        report(key, change, cause, since, seconds, level, level * pace / max(forecast, level / 10))
+    cause = SPIKE if cause == RISE and seconds <= HOUR else cause
+    # An hour that is usually dead still needs a level to be told against.
+    cycle = max(forecast / max(level, 1e-9), 0.01)
+    report(key, change, cause, since, seconds, level, pace / cycle, cycle)
     busy["muted_hours"], busy["highest"] = _MUTED_HOURS, 0.0
     clear(busy["recovery"])

@@ -11,13 +11,14 @@ from crowdshift.estimators.detection.volume.state import (
     BUSY,
     DAY,
     KEY,
+    MOST_SHORT,
     SECOND,
     WEEK_HOURS,
 )
 from crowdshift.jit.decorators import Floats, Records
 
 _UNCHANGED = (
-    *("origin", "clock", "active", "rewound_days", "usual_gap", "longest_gap"),
+    *("origin", "clock", "active", "usual_gap", "longest_gap"),
     *("gaps", "strays", "busy"),
 )
 _HOURS_LATER = 35
@@ -37,6 +38,8 @@ def migrate(saved: pa.Table, details: pa.Table) -> tuple[Records, Records]:
     keys = np.zeros(len(saved), KEY)
     for name in set(_UNCHANGED) & set(saved.column_names):
         keys[name] = old(name)
+    if "rewound_days" in saved.column_names:
+        keys["rewound_days"] = np.minimum(old("rewound_days"), MOST_SHORT)
     mean, learnt = old("days.mean").astype(float), np.minimum(old("days.learnt"), 255)
     keys["count"], keys["opened"] = old("days.count"), old("days.bin")
     keys["level"] = np.where(learnt > 0, mean, keys["count"])

@@ -12,6 +12,7 @@ from crowdshift.estimators.detection.volume.state import (
     CHANGE,
     DAY,
     KEY,
+    MOST_SHORT,
     NOTHING,
     SECOND,
     Sensitivity,
@@ -57,7 +58,7 @@ _STEADIEST_REPORT = 30.0
 
 
 def sensitivity_for(
-    false_alarm_every: float, margin: float = 0.4, deviations: float = 1.0
+    false_alarm_every: float, margin: float = 0.3, deviations: float = 1.0
 ) -> Sensitivity:
     """The detector's thresholds. `margin` is that at one false alarm in 100,000 events."""
     threshold = math.log(_TESTS * false_alarm_every)
@@ -135,6 +136,12 @@ class VolumeMonitor(Monitor):
         change = np.zeros(1, CHANGE)[0]
         report_silence(self._keys.array[row], time, change)
         return _finding(0, change, time)
+
+    def skip(self, rows: Integers, start: int, end: int) -> None:
+        keys = self._keys.array
+        lost = np.maximum(end - np.maximum(keys["clock"][rows], start), 0) / (60 * SECOND)
+        minutes = keys["unheard_minutes"][rows] + lost.round()
+        keys["unheard_minutes"][rows] = np.minimum(minutes, MOST_SHORT)
 
     def _silence_limits(self, rows: Integers) -> Floats:
         limits = np.zeros(len(rows))

@@ -18,19 +18,29 @@ _LENGTHS = ((DAY, "days"), (HOUR, "hours"), (60, "minutes"))
 def summarise(change: Any) -> str:
     """Describe a record of `CHANGE`, in the unit of time that suits its rates."""
     before, after, seconds = change["before"] / DAY, change["after"] / DAY, change["seconds"]
-    # The longest unit that the measurement covers, or a longer one if the usual rate is tiny.
     covered = max(unit for unit, _ in _RATES if unit <= max(seconds, 60))
-    fitting = (rate for rate in _RATES if rate[0] >= covered and (before or after) * rate[0] >= 0.1)
+    # The longest unit that the measurement covers, or a longer one if the usual rate is small.
+    fitting = (
+        (unit, per)
+        for unit, per in _RATES
+        if unit >= covered and (before or after) * unit >= (0.5 if unit < DAY else 0.1)
+    )
     unit, per = next(fitting, _RATES[-1])
+    usual, verb = _number(before * unit), "rose" if after > before else "fell"
     if change["cause"] == SILENCE:
-        usual = _number(before * unit)
         return f"Activity stopped for {_length(seconds)}, from {usual} {per}"
-    verb = "rose" if after > before else "fell"
-    return f"Activity {verb} from {_number(before * unit)} to {_number(after * unit)} {per}"
+    bound = "at least " if change["is_open"] else ""
+    if unit > covered:
+        # A rate in that unit would be of events that have not happened.
+        counted = f"{bound}{_number(after * seconds)} in {_length(seconds)}"
+        return f"Activity {verb} from {usual} {per} to {counted}"
+    return f"Activity {verb} from {usual} to {bound}{_number(after * unit)} {per}"
 
 
 def _length(seconds: float) -> str:
     unit, name = next((pair for pair in _LENGTHS if seconds >= 2 * pair[0]), _LENGTHS[-1])
+    if seconds < 90 or seconds == DAY:
+        return "a minute" if seconds < 90 else "a day"
     return f"{seconds / unit:,.0f} {name}"
 
 

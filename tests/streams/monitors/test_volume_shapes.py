@@ -1,10 +1,15 @@
 """The shapes that a change of volume takes, at each interval that counts come in."""
 
+import re
+
 import numpy as np
 import pytest
 
 from benchmarks.volume_alarms import cyclic, flat, mild, office, ramp
+from crowdshift.api.scanning import Listener, read_files, split_settings
 from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.times import DAY, SECOND
+from tests.shared_data import shared_file
 from tests.streams.monitors.test_volume import (
     alarms_of,
     arrivals,
@@ -61,6 +66,61 @@ def test_a_fivefold_day_alarms_on_any_day_of_the_week(day):
     (alarm,) = alarms_of(daily(means))
     assert day_of(alarm.time) == day
     assert alarm.after == pytest.approx(means[day], rel=0.5)
+
+
+def test_a_fivefold_day_alarms_on_a_small_key():
+    def is_found(seed):
+        means = np.where(np.arange(50) == 40, 50, 10)
+        alarms = alarms_of(counts(np.arange(50), np.random.default_rng(seed).poisson(means) * 1.0))
+        return [day_of(alarm.time) for alarm in alarms] == [40]
+
+    assert sum(map(is_found, range(20))) >= 15
+
+
+@pytest.mark.parametrize("day", [3, 5])
+def test_a_surge_in_the_first_week_alarms(day):
+    (alarm,) = alarms_of(daily(np.where(np.arange(9) < day, 300, 3_600)))
+    assert (day_of(alarm.time), alarm.before) == (day, pytest.approx(300, rel=0.3))
+
+
+def test_a_noisy_key_that_slides_after_three_weeks_alarms_on_the_way():
+    def is_found(seed):
+        noise = np.random.default_rng(seed).gamma(9, 1 / 9, 63)
+        alarms = alarms_of(daily(800 * noise * ramp(0.14, 21, 42)(np.arange(63)), seed))
+        return any(alarm.after < alarm.before for alarm in alarms)
+
+    assert sum(map(is_found, range(20))) >= 17
+
+
+def test_a_climb_straight_after_an_alarm_alarms_again():
+    alarms = alarms_of(daily(np.repeat([100, 400, 4_000], [40, 2, 10])))
+    assert [day_of(alarm.time) for alarm in alarms] == [40, 42]
+
+
+def test_a_short_burst_on_a_slow_key_is_told_as_a_count():
+    days = np.arange(0, 20, 1 / 288)
+    values = np.random.default_rng(0).poisson(0.25, len(days)) * 1.0
+    values[5_000] = 40
+    (alarm,) = alarms_of(counts(days, values))
+    assert re.fullmatch(r"Activity rose from [23](\.\d)? an hour to 40 in 5 minutes", alarm.summary)
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "last"),
+    [
+        ("ratings/steam-spacebase.csv", "2018-07-19", "2018-07-21"),
+        ("reviews/jakone-bank.csv.gz", "2025-04-01", "2025-04-02"),
+        ("reviews/tumblr.csv.gz", "2021-03-23", "2021-03-23"),
+        ("reviews/tumblr.csv.gz", "2023-02-08", "2023-02-09"),
+    ],
+)
+def test_real_surges_alarm_and_no_day_is_overstated(name, first, last):
+    path = shared_file(name)
+    times = np.sort(Batch.concat(list(read_files([path], *split_settings({}), Listener()))).times)
+    alarms = alarms_of(Batch.of(kind="count", key="a", time=times, value=np.ones(len(times))))
+    (alarm,) = [alarm for alarm in alarms if first <= f"{alarm.time:%Y-%m-%d}" <= last]
+    time = alarm.time.timestamp() * SECOND
+    assert 2 * alarm.before < alarm.after <= ((time - DAY < times) & (times <= time)).sum() + 0.01
 
 
 def test_a_surge_after_zeros_alarms_at_once():

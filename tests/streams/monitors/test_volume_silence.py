@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from crowdshift.streams.engine.silences import ClockEntry, Outage
 from crowdshift.streams.monitors.base import NO_DEADLINE
 from tests.streams.feeds import new_engine
 from tests.streams.monitors.test_volume import START, arrivals, counts, ratings, times_of
@@ -58,6 +59,23 @@ def test_a_silence_reported_by_the_clock_does_not_alarm_again_but_a_later_one_do
     assert not engine.apply(feed(35, 45)).alarms
     assert not engine.state("volume", "a")["silent"]
     assert monitor.report_silence(0, int(times_of(52))) is not None
+
+
+@pytest.mark.parametrize("lost", [0.1, 1, 5])
+@pytest.mark.parametrize("daily", [30, 720])
+def test_our_own_downtime_is_not_learnt(daily, lost):
+    days, whole, cut = arrivals(daily, 31 + lost), new_engine(), new_engine()
+    whole.apply(ratings(days))
+    cut.apply(ratings(days[days < 30]), source="feed")
+    start, end = times_of([30, 30 + lost]).tolist()
+    for _ in range(2):
+        cut.apply_clock(
+            ClockEntry(time=end, outages=[Outage(start=start, end=end, sources=["feed"])])
+        )
+    assert not cut.apply(ratings(days[days > 30 + lost]), source="feed").alarms
+    for name in ("silence_limit_seconds", "daily_rate"):
+        expected = whole.state("volume", "a")[name]
+        assert cut.state("volume", "a")[name] == pytest.approx(expected, rel=0.25)
 
 
 def test_zeros_that_are_reported_are_a_fall_and_no_silence():
