@@ -39,6 +39,8 @@ ONSET = 2
 """An alarm stands for the period that raised it, which may be only begun, and for the next."""
 _STEADY, _STEADY_DAYS, _FIRST_STEADY_DAYS = 1.25, 21.0, 14.0
 """A level is steady if it moves by less than this factor in three weeks, or two for a new key."""
+_LEEWAY = 1.5
+"""An onset may add this much to what was told. With `FURTHER`, it stays under tenfold."""
 _RECOVERED = 3.0
 """The log odds, 20 to 1, of the usual level against twice or half of it that end an episode."""
 
@@ -175,7 +177,7 @@ def follow_episode(
     if is_rise and key["held"] == ONSET - 1:
         # A burst's pace is no level, and what the onset came to is no further change.
         level = 1.0 * key["level"]
-        key["reported"] = max(min(reported, level), level * OUTLIER / FURTHER)
+        key["reported"] = max(min(_LEEWAY * reported, level), level * OUTLIER / FURTHER)
     settle_if_steady(key, width)
 
 

@@ -35,7 +35,7 @@ from crowdshift.jit.decorators import inline_kernel, inner_kernel
 
 _LEAST_TICK = 2.0
 """A tick with fewer events than this is not worth a test."""
-_SLOW_DEVIATIONS = 3.0
+_SLOW_DEVIATIONS = 2.5
 """For falls and the longest window, which noise that lasts for hours would often pass."""
 _FIRST_CLUMPING = 10.0
 """Until a day is known, events are supposed to come in clusters of about this many."""
