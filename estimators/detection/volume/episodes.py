@@ -195,7 +195,10 @@ def _periods_to_alarm(key: Any, rate: float) -> int:
     else:
         is_further = FURTHER * rate < key["reported"] and level > few
         is_past = rate > far * max(usual, few)
-    return 2 if is_further else 3 if is_past else 0
+    # One high period is held back, as it may begin a spike, unless it is more of the same climb.
+    is_apart = key["direction"] > 0 and (level < key["reported"] or rate > 2 * FURTHER * usual)
+    is_high = is_apart and not key["run_periods"] and rate > 2 * max(level, few)
+    return 2 if is_further or is_high else 3 if is_past else 0
 
 
 @inner_kernel

@@ -80,7 +80,7 @@ def judge_open_period(key: Any, threshold: float, change: Any) -> None:
     days = weekday_range(key, key["opened"])[1] if width == 1 else 1.0 * width
     # A surge may have begun in the last periods, and have lifted the level already.
     evidence, usual = surge_so_far(key, threshold), 1.0 * key["usual"]
-    before = 1.0 * key["reported"] if evidence else 1.0 * key["level"]
+    before = 1.0 * key["reported"] if evidence and not is_rising else 1.0 * key["level"]
     level = (before + usual) / 2 if key["settled"] and not is_rising else before
     level = max(level, usual, least_forecast(key) / (2 if key["settled"] else 1))
     expected = level * days if is_warm(key) else max(level * days, 1.0 * key["mark"])

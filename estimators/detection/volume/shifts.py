@@ -80,10 +80,15 @@ def judge_shift(
 
 @inner_kernel
 def surge_so_far(key: Any, threshold: float) -> float:
-    """The evidence of a rise that began in the last few periods, from the level `reported`."""
-    if key["direction"] or key["run_periods"] > _ABRUPT:
+    """The evidence of a rise that began in the last few periods, which `run_count` holds."""
+    if key["direction"] < 0 or not 0 < key["run_periods"] <= _ABRUPT:
         return 0.0
-    return float(min(max(1.0 * key["evidence"], 0.0), _PERIOD_SHARE * threshold))
+    evidence = 1.0 * key["evidence"]
+    if key["direction"]:
+        expected = max(1.0 * key["level"], least_forecast(key)) * key["run_days"]
+        size = size_at(key, expected, expected)
+        evidence = log_ratio(1.0 * key["run_count"], expected, expected * _SHIFT, size)
+    return float(min(max(evidence, 0.0), _PERIOD_SHARE * threshold))
 
 
 @inner_kernel
