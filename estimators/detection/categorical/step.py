@@ -38,7 +38,7 @@ _MARGIN, _MARGIN_AFTER_DISMISSAL = 1.75, 3.25
 
 # In standard errors too. A small shift that waits to be judged has a chance with every event to
 # look like a large, later one. So that must be sure to raise an alarm, but not to describe one.
-_SURELY_LATER, _PROBABLY_LATER = 5.0, 2.75
+_SURELY_LATER, _PROBABLY_LATER = 5.0, 3.5
 
 _PAST_AFTER_DISMISSAL = 1000.0
 _DISCOUNT = 2

@@ -3,7 +3,8 @@
 A detector that takes events for independent draws mistakes these for changes:
 
 - `copying`: people repeat one of the last few events. A player's inertia is the same thing.
-- `cycles`: the mean follows the hour of the day, or the day of the week.
+- `cycles`: the mean follows the hour of the day, or the day of the week. `shape` learns
+  which levels that moves.
 - `wander`: the mean strays and comes back.
 - `repeats`: one person gives the same opinion many times.
 

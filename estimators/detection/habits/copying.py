@@ -21,7 +21,9 @@ _FAR_LAGS = 8
 _MEMORY = 16_384.0
 _BLOCKS_REMEMBERED = 64.0
 _SIGNIFICANT = 9.0  # Three standard errors, squared.
-_SMALL_SAMPLE = 128.0  # Below this many events, the estimate has heavier tails than a normal one.
+_SMALL_SAMPLE = (
+    64.0  # Below this many pairs that differ, the estimate has heavier tails than a normal one.
+)
 # More would leave too few fresh opinions to notice anything. Only inertia is plausible beyond it.
 _MOST_COPYING, _MOST_INERTIA = 0.8, 0.995
 
@@ -78,7 +80,8 @@ def fit_copying(habits: Habits, counts: Any, levels: int) -> None:
     for lag in range(LAGS - _FAR_LAGS, LAGS):
         far += agreements[lag] / _FAR_LAGS
     habits["copying"], habits["copy_span"] = 0.0, 0
-    if compared - far < 1.0:
+    # Copies of the last few are copies of the last one too. A repeating pattern is not.
+    if compared - far < 1.0 or agreements[0] <= far:
         return
     free_levels, per_drift = _sensitivities(counts, levels)
     cyclic = per_drift * habits["daily_drift"]
@@ -91,7 +94,9 @@ def fit_copying(habits: Habits, counts: Any, levels: int) -> None:
             best_span, best_excess, most_explained = span, excess, explained
     # The far lags' own error weighs more as the span grows.
     freedom = free_levels / (1.0 + best_span / _FAR_LAGS)
-    if compared * most_explained * freedom > _SIGNIFICANT * (1.0 + _SMALL_SAMPLE / compared):
+    if compared * most_explained * freedom > _SIGNIFICANT * (
+        1.0 + _SMALL_SAMPLE / (compared - far)
+    ):
         most = _MOST_INERTIA if best_span == 1 else _MOST_COPYING
         habits["copying"] = min(_allowing_for_far_copies(best_excess, best_span), most)
         habits["copy_span"] = best_span

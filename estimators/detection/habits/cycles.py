@@ -9,10 +9,11 @@ comes back is believed.
 import math
 from typing import Any
 
+from crowdshift.estimators.detection.habits.state import THIRD_BINS, WEEK_BINS
 from crowdshift.jit.decorators import inline_kernel, inner_kernel
 
 Cycle = Any
-"""One record of `state.CYCLE`."""
+"""One of the cycles in a record of `HABITS`."""
 
 # In standard deviations of one event.
 _LARGEST_EFFECT = 0.8
@@ -31,6 +32,8 @@ def enter_bin(cycle: Cycle, number: int, bins: int, variance: float, factor: flo
     `variance` is that of one event, and `factor` what copying multiplies it by in a mean.
     """
     if not 0 <= number - cycle["first_bin"] < bins:
+        if bins == THIRD_BINS:
+            _keep_interactions(cycle)
         _end_period(cycle, bins, variance, factor)
         cycle["first_bin"] = number
     elif number % bins == cycle["bin"]:
@@ -70,6 +73,26 @@ def restart_baseline(cycle: Cycle, bins: int, events: int) -> None:
     """The baseline now holds this many events, all taken to be of the present bin."""
     for place in range(bins):
         cycle["in_baseline"][place] = events if place == cycle["bin"] else 0
+
+
+@inner_kernel
+def _keep_interactions(cycle: Cycle) -> None:
+    """Take from a week's thirds what the cycles of days and of hours will learn for themselves."""
+    per_day = THIRD_BINS // WEEK_BINS
+    for day in range(WEEK_BINS):
+        _centre(cycle, day * per_day, (day + 1) * per_day, 1)
+    for third in range(per_day):
+        _centre(cycle, third, THIRD_BINS, per_day)
+
+
+@inner_kernel
+def _centre(cycle: Cycle, start: int, stop: int, step: int) -> None:
+    total = events = 0.0
+    for place in range(start, stop, step):
+        total += cycle["sums"][place]
+        events += cycle["events"][place]
+    for place in range(start, stop, step):
+        cycle["sums"][place] -= total / max(events, 1.0) * cycle["events"][place]
 
 
 @inner_kernel

@@ -1,6 +1,6 @@
 """The chance of the next event on a steady key, given its habits.
 
-Let p be the baseline tilted to the mean that the cycles and the wander lead us to expect, r the
+Let p be the baseline moved to the mean that the cycles and the wander lead us to expect, r the
 share of each level among the events that may be copied, and c the chance of a copy. The forecast is
 
     q(x) = (1 − c) p(x) + c r(x).
@@ -32,11 +32,13 @@ from crowdshift.estimators.detection.habits.cycles import (
     restart_baseline,
     shift_from_baseline,
 )
+from crowdshift.estimators.detection.habits.shape import reshape
 from crowdshift.estimators.detection.habits.state import (
     BLOCK,
     DAY_BINS,
     LAGS,
     RECENT,
+    THIRD_BINS,
     WEEK_BINS,
     Habits,
 )
@@ -49,7 +51,7 @@ from crowdshift.estimators.detection.habits.wander import (
 from crowdshift.jit.decorators import Floats, inline_kernel, inner_kernel
 
 _DAY_US = 86_400_000_000
-_DAY_BIN_US = _DAY_US // DAY_BINS
+_DAY_BIN_US, _THIRD_US = _DAY_US // DAY_BINS, WEEK_BINS * _DAY_US // THIRD_BINS
 _FIRST_COMPARISONS = 128
 
 
@@ -98,7 +100,8 @@ def forecast_event(
         now, factor = _advance_clock(habits, time_us), variance_factor(habits)
         hour = enter_bin(habits["day"], now // _DAY_BIN_US, DAY_BINS, baseline.variance, factor)
         day = enter_bin(habits["week"], now // _DAY_US, WEEK_BINS, baseline.variance, factor)
-        if hour or day:
+        third = enter_bin(habits["thirds"], now // _THIRD_US, THIRD_BINS, baseline.variance, factor)
+        if hour or day or third:
             _retilt(habits, baseline)
     odds, calm_odds = habits["odds"], habits["calm_odds"]
     power = calm_power = 1.0
@@ -114,6 +117,7 @@ def forecast_event(
     rescale = baseline.events / calm_total
     for other in range(baseline.levels):
         expected[other] *= rescale
+    here *= reshape(habits, expected, baseline.levels, level, baseline.events)
     copying = habits["copying"]
     copied = copying * copied_share(habits, level) if copying else 0.0
     inverse = 1.0 / ((1.0 - copying) * here / total + copied)
@@ -142,7 +146,8 @@ def learn_event(habits: Habits, baseline: Baseline, level: int, calm: bool) -> N
         daily, weekly = present_effect(day), present_effect(week)
         count_in_bin(day, level)
         count_in_bin(week, level - daily)
-        habits["block_sum"] += level - daily - weekly
+        count_in_bin(habits["thirds"], level - daily)
+        habits["block_sum"] += level - daily - weekly - present_effect(habits["thirds"])
     if habits["seen"] % BLOCK == 0:
         _end_block(habits, baseline, calm)
 
@@ -159,9 +164,9 @@ def _end_block(habits: Habits, baseline: Baseline, calm: bool) -> None:
         fit_copying(habits, baseline.counts, baseline.levels)
     if not baseline.ordered:
         return
-    day, week = habits["day"], habits["week"]
-    note_daily_effect(habits, present_effect(day))
-    cycles = present_effect(day) + present_effect(week)
+    daily = present_effect(habits["day"])
+    note_daily_effect(habits, daily)
+    cycles = daily + present_effect(habits["week"]) + present_effect(habits["thirds"])
     centre = baseline.mean + _cycles_shift(habits) - cycles
     offset = (habits["block_sum"] / BLOCK - centre) / math.sqrt(baseline.variance)
     days = max(habits["clock_us"] - habits["block_began_us"], 0) / _DAY_US
@@ -191,18 +196,21 @@ def note_change(habits: Habits, events_since: int, baseline_events: int) -> None
     restart_filters(habits)
     restart_baseline(habits["day"], DAY_BINS, baseline_events)
     restart_baseline(habits["week"], WEEK_BINS, baseline_events)
-    habits["odds"] = habits["calm_odds"] = 1.0
+    restart_baseline(habits["thirds"], THIRD_BINS, baseline_events)
+    habits["odds"], habits["calm_odds"], habits["cycle_shift"] = 1.0, 1.0, 0.0
 
 
 @inline_kernel
 def _cycles_shift(habits: Habits) -> float:
     daily = shift_from_baseline(habits["day"], DAY_BINS)
-    return daily + shift_from_baseline(habits["week"], WEEK_BINS)
+    weekly = shift_from_baseline(habits["week"], WEEK_BINS)
+    return daily + weekly + shift_from_baseline(habits["thirds"], THIRD_BINS)
 
 
 @inner_kernel
 def _retilt(habits: Habits, baseline: Baseline) -> None:
     cycles, deviation = _cycles_shift(habits), math.sqrt(baseline.variance)
+    habits["cycle_shift"] = cycles
     habits["odds"] = habits["calm_odds"] = _odds_for(
         baseline, cycles + habits["wander"] * deviation
     )

@@ -15,14 +15,16 @@ RECENT = 512
 
 LAGS = 32
 WANDERS = 9
-DAY_BINS, WEEK_BINS = 12, 7
+DAY_BINS, WEEK_BINS, THIRD_BINS = 12, 7, 21
+"""A week is cut into days and also into thirds of a day, as weekends follow a time zone."""
+SHAPED_LEVELS = 21
+"""On a longer scale, a cycle only tilts the shares."""
 
 Habits = Any
 """One record of `HABITS`. Kernels take it by reference."""
 
 
-def _cycle_dtype() -> np.dtype[np.void]:
-    # The week leaves its last bins unused, so that one compiled kernel serves both cycles.
+def _cycle_dtype(bins: int) -> np.dtype[np.void]:
     by_bin = (
         "sums",
         "events",
@@ -37,12 +39,10 @@ def _cycle_dtype() -> np.dtype[np.void]:
         ("bin", np.int64),  # of the latest event, counted from the start of a period
         ("scatter", np.float32),  # the weighted sum of squares among visits to the same bins
         ("freedom", np.float32),  # its degrees of freedom
-        *((name, np.float32, (DAY_BINS,)) for name in by_bin),
+        *((name, np.float32, (bins,)) for name in by_bin),
     ]
     return np.dtype(fields, align=True)
 
-
-CYCLE = _cycle_dtype()
 
 HABITS = np.dtype(
     [
@@ -72,8 +72,12 @@ HABITS = np.dtype(
         ("wander_certainties", np.float32, (WANDERS,)),
         ("wander_scores", np.float32, (WANDERS,)),
         ("pending_scores", np.float32, (WANDERS,)),
-        ("day", CYCLE),
-        ("week", CYCLE),
+        ("day", _cycle_dtype(DAY_BINS)),
+        ("week", _cycle_dtype(DAY_BINS)),  # with bins to spare, so that it shares the day's kernels
+        ("thirds", _cycle_dtype(THIRD_BINS)),
+        ("cycle_shift", np.float64),  # of the mean from the baseline's, by all three
+        ("shape_weight", np.float64),
+        ("shape_sums", np.float32, (SHAPED_LEVELS,)),
         ("recent", np.uint8, (RECENT,)),
     ],
     align=True,

@@ -69,11 +69,15 @@ def diffused_level(
     4.49 could move every rating to another level.
     """
     place = (min(max(value, low), high) - low) / (high - low) * (levels - 1)
-    below = math.floor(place + TOLERANCE)
-    if place - below < TOLERANCE:
-        return below, carried
-    owed = carried + place - below
-    return (below + 1, owed - 1.0) if owed >= 0.5 else (below, owed)
+    nearest = math.floor(place + 0.5)
+    error = place - nearest
+    if abs(error) < TOLERANCE:
+        return nearest, carried
+    # Only a whole level is paid back. At half of one, an error that hovers there would be paid to
+    # and fro, in a burst of both neighbours.
+    away = 1 if error > 0.0 else -1
+    owed = carried + error
+    return (nearest + away, owed - away) if away * owed >= 1.0 else (nearest, owed)
 
 
 @kernel

@@ -82,6 +82,13 @@ def test_averages_that_cross_a_rounding_edge_are_no_change(edge, settings):
     assert opinions(([edge + 0.01] * 40 + [edge - 0.01] * 40) * 3, **settings)[0] == []
 
 
+@pytest.mark.parametrize(("mean", "deviation"), [(4, 0.05), (4, 0.2), (4.3, 0)])
+def test_steady_averages_neither_alarm_nor_herd(mean, deviation):
+    values = np.random.default_rng(0).normal(mean, deviation, 4_000).round(2)
+    alarms, state = opinions(values.tolist(), scale="1:5")
+    assert (alarms, state["herding"]) == ([], False)
+
+
 def test_a_true_fall_of_an_average_has_its_true_levels():
     [alarm], _ = opinions([4.51] * 100 + [4.13] * 100, scale="1:5:0.2")
     assert (alarm.before, alarm.after) == pytest.approx((4.51, 4.13), abs=0.03)

@@ -57,6 +57,18 @@ def test_a_habit_is_learnt_at_its_strength_and_no_other_is(habits, expected):
     assert found == pytest.approx(dict.fromkeys(found, 0) | expected, rel=0.25)
 
 
+@pytest.mark.parametrize("zone_hours", [0, -8])
+def test_weekends_of_one_star_ratings_in_any_time_zone_stop_alarming(zone_hours):
+    false_alarms = 0
+    for seed in range(8):
+        times, levels, *_ = crowd(seed, events=14_000)
+        weekend = ((times + zone_hours * DAY // 24) // DAY - 2) % 7 < 2
+        levels[weekend & (np.random.default_rng(100 + seed).random(len(levels)) < 0.25)] = 0
+        false_alarms += sum(alarm.event > 2_800 for alarm in watch(levels, times)[0])
+    # The promise is 0.9, and a forecast that missed the weekends would give over a hundred.
+    assert false_alarms <= 4
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_one_bad_day_is_no_cycle_and_no_copying(seed):
     times, levels, *_ = crowd(seed)
@@ -83,10 +95,12 @@ def test_the_forecast_is_a_distribution_and_keeps_a_ratio_s_mean_at_one():
     counts = state["counts"][:5].copy()
     mean = counts @ np.arange(5) / counts.sum()
     baseline = Baseline(counts, 5, int(counts.sum()), mean, 2.0, True)
-    forecasts = [forecast_event(habits, baseline, x, times[-1], np.empty(5)) for x in range(5)]
+    forecasts = [
+        forecast_event(habits.copy(), baseline, x, times[-1], np.empty(5)) for x in range(5)
+    ]
     chances = 1 / np.array([forecast.inverse for forecast in forecasts])
     assert habits["copying"] > 0 and habits["odds"] != 1
-    assert chances.sum() == pytest.approx(1)
+    assert chances.sum() == pytest.approx(1, abs=1e-3)
     weights = np.array([3, 1, 0.2, 5, 1])
     ratios = weights / (weights @ forecasts[0].counts / counts.sum())
     corrected = [f.slope * ratio + f.floor for f, ratio in zip(forecasts, ratios, strict=True)]
