@@ -38,7 +38,7 @@ CROWDS = (
     {"repeaters": 0.002},
     {"repeaters": 0.005, "repeats": 40},
     {"copying": 0.2, "daily_swing": 0.5, "weekend_shift": -0.2, "wander": 0.1, "repeaters": 0.001},
-    {"copying": 0.3, "daily_swing": 0.6, "shares": tuple(FILM)},
+    {"copying": 0.3, "daily_swing": 0.6, "shares": tuple(FILM.tolist())},
 )
 
 
@@ -72,7 +72,7 @@ def measure(monitor, options, random):
 def main(monitor="ratings", per_day="200"):
     print("| habits | false alarms over the promise | median delay |\n| --- | --- | --- |")
     per_star = np.ptp(VALUES[monitor]) / 4
-    for seed, habits in enumerate(CROWDS, 2026):
+    for seed, habits in enumerate(CROWDS, 3000):
         if monitor == "ratings" or "shares" not in habits:
             scaled = {name: habits[name] * per_star for name in IN_STARS if name in habits}
             options = HabitOptions(per_day=float(per_day), **habits | scaled)
