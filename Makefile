@@ -5,6 +5,9 @@ LAYERS := estimators jit producers streams
 LAYOUT := .cache/layout
 SOURCES := $(shell find $(LAYERS) -name '*.py')
 
+# The tests start hundreds of processes. With no cached bytecode, each spends two seconds more.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint faults benchmark install kafka layout lock
 
 demo: .venv/compiled

@@ -91,7 +91,9 @@ def test_steady_averages_neither_alarm_nor_herd(mean, deviation):
 
 def test_a_true_fall_of_an_average_has_its_true_levels():
     [alarm], _ = opinions([4.51] * 100 + [4.13] * 100, scale="1:5:0.2")
-    assert (alarm.before, alarm.after) == pytest.approx((4.51, 4.13), abs=0.03)
+    # The carried error is under a level at each end of the ratings since the change.
+    assert alarm.before == pytest.approx(4.51, abs=0.01)
+    assert alarm.after == pytest.approx(4.13, abs=2 * 0.2 / (alarm.event - 100))
 
 
 def test_every_known_incident_of_the_real_reviews_alarms_within_its_dates():

@@ -79,10 +79,11 @@ def test_one_bad_day_is_no_cycle_and_no_copying(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_key_with_an_incident_every_week_is_not_deaf_to_the_next(seed):
-    times, levels, *_ = crowd(seed, events=20_000)
+def test_a_key_with_many_incidents_is_not_deaf_to_the_next(seed):
+    """They are nine or ten days apart. On the same day of each week, they would be a cycle."""
+    times, levels, *_ = crowd(seed, events=24_000)
     random = np.random.default_rng(seed)
-    starts = 1_500 * np.arange(1, 13) + random.integers(500, size=12)
+    starts = 1_900 * np.arange(1, 13) + random.integers(100, size=12)
     for start in starts:
         levels[start : start + 200][random.random(200) < 0.6] = 0
     events = np.array([alarm.event for alarm in watch(levels, times)[0]])
