@@ -33,13 +33,18 @@ class SparseRecords:
         record: np.void = self.array[self._slots.array[row]]
         return record
 
-    def slots(self, rows: Integers) -> Integers:
-        """The slot of each of these keys, which may repeat. One that has no record is given one."""
+    def slots(self, rows: Integers, flag: str | None = None) -> Integers:
+        """The slot of each of these keys, which may repeat.
+
+        One that has no record is given one, in which the field `flag` is set.
+        """
         slots = self._slots.array.take(rows)
         if not slots.all():
             new = np.unique(rows[slots == 0])
             self._slots.array[new] = self._places.take(len(new)) + 1
             self._records.reserve(self._places.size + 1)
+            if flag:
+                self.array[flag][self._slots.array[new]] = True
             slots = self._slots.array.take(rows)
         return slots.astype(np.int64)
 

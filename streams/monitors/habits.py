@@ -61,8 +61,7 @@ class CrowdHabits:
         """The slot for each event, which is number `counts[i]` of its key: 0 if that is early."""
         slots = np.zeros(len(rows), np.int64)
         if len(learning := np.flatnonzero(counts >= self._learning_from)):
-            slots[learning] = found = self._habits.slots(rows[learning])
-            self.records["learning"][found] = True
+            slots[learning] = self._habits.slots(rows[learning], flag="learning")
         return slots
 
     def first_opinions(self, batch: Batch, rows: Integers, values: Floats | Integers) -> Flags:

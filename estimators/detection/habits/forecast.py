@@ -97,12 +97,10 @@ def forecast_event(
         habits["odds"] = habits["calm_odds"] = 1.0
         habits["block_began_us"] = habits["clock_us"] = time_us
     if baseline.ordered:
-        now, factor = _advance_clock(habits, time_us), variance_factor(habits)
-        hour = enter_bin(habits["day"], now // _DAY_BIN_US, DAY_BINS, baseline.variance, factor)
-        day = enter_bin(habits["week"], now // _DAY_US, WEEK_BINS, baseline.variance, factor)
-        third = enter_bin(habits["thirds"], now // _THIRD_US, THIRD_BINS, baseline.variance, factor)
-        if hour or day or third:
-            _retilt(habits, baseline)
+        earlier = habits["clock_us"] // _DAY_BIN_US
+        # The longer bins begin only where one of the day's does.
+        if _advance_clock(habits, time_us) // _DAY_BIN_US != earlier or not habits["seen"]:
+            _enter_bins(habits, baseline)
     odds, calm_odds = habits["odds"], habits["calm_odds"]
     power = calm_power = 1.0
     total = calm_total = here = 0.0
@@ -117,7 +115,8 @@ def forecast_event(
     rescale = baseline.events / calm_total
     for other in range(baseline.levels):
         expected[other] *= rescale
-    here *= reshape(habits, expected, baseline.levels, level, baseline.events)
+    if habits["cycle_shift"]:
+        here *= reshape(habits, expected, baseline.levels, level, baseline.events)
     copying = habits["copying"]
     copied = copying * copied_share(habits, level) if copying else 0.0
     inverse = 1.0 / ((1.0 - copying) * here / total + copied)
@@ -128,6 +127,16 @@ def forecast_event(
 
 
 @inner_kernel
+def _enter_bins(habits: Habits, baseline: Baseline) -> None:
+    now, variance, factor = habits["clock_us"], baseline.variance, variance_factor(habits)
+    hour = enter_bin(habits["day"], now // _DAY_BIN_US, DAY_BINS, variance, factor)
+    day = enter_bin(habits["week"], now // _DAY_US, WEEK_BINS, variance, factor)
+    third = enter_bin(habits["thirds"], now // _THIRD_US, THIRD_BINS, variance, factor)
+    if hour or day or third:
+        _retilt(habits, baseline)
+
+
+@inline_kernel
 def _advance_clock(habits: Habits, time_us: int) -> int:
     """A late event counts as of now, unless so many are late that the clock itself was wrong."""
     habits["behind"] = habits["behind"] + 1 if time_us < habits["clock_us"] - _DAY_US else 0

@@ -21,7 +21,7 @@ def reshape(habits: Habits, expected: Floats, levels: int, level: int, events: i
     Returns the factor by which that level's chance has changed.
     """
     shift, sums = habits["cycle_shift"], habits["shape_sums"]
-    if not shift or levels > SHAPED_LEVELS:
+    if levels > SHAPED_LEVELS:
         return 1.0
     gain = events * shift / (habits["shape_weight"] + _RIDGE)
     fading = min(1.0, _MEMORY / (habits["shape_weight"] + 1.0))
