@@ -41,10 +41,9 @@ SHARED_NAMES = (
 
 
 class CrowdHabits:
-    """What each key has learnt of its crowd, from its event number `learning_from` on."""
+    """What each key has learnt of its crowd, from its event number `LEARNING_FROM` on."""
 
-    def __init__(self, learning_from: int = LEARNING_FROM) -> None:
-        self._learning_from = learning_from
+    def __init__(self) -> None:
         self._habits, self._users = SparseRecords(HABITS), SparseRecords(RECENT_USERS)
         self._stores = {"habits": self._habits, "recent_users": self._users}
 
@@ -60,7 +59,7 @@ class CrowdHabits:
     def slots(self, rows: Integers, counts: Integers) -> Integers:
         """The slot for each event, which is number `counts[i]` of its key: 0 if that is early."""
         slots = np.zeros(len(rows), np.int64)
-        if len(learning := np.flatnonzero(counts >= self._learning_from)):
+        if len(learning := np.flatnonzero(counts >= LEARNING_FROM)):
             slots[learning] = self._habits.slots(rows[learning], flag="learning")
         return slots
 

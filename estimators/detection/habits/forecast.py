@@ -36,6 +36,7 @@ from crowdshift.estimators.detection.habits.shape import reshape
 from crowdshift.estimators.detection.habits.state import (
     BLOCK,
     DAY_BINS,
+    DAY_US,
     LAGS,
     RECENT,
     THIRD_BINS,
@@ -50,8 +51,7 @@ from crowdshift.estimators.detection.habits.wander import (
 )
 from crowdshift.jit.decorators import Floats, inline_kernel, inner_kernel
 
-_DAY_US = 86_400_000_000
-_DAY_BIN_US, _THIRD_US = _DAY_US // DAY_BINS, WEEK_BINS * _DAY_US // THIRD_BINS
+_DAY_BIN_US, _THIRD_US = DAY_US // DAY_BINS, WEEK_BINS * DAY_US // THIRD_BINS
 _FIRST_COMPARISONS = 128
 
 
@@ -130,7 +130,7 @@ def forecast_event(
 def _enter_bins(habits: Habits, baseline: Baseline) -> None:
     now, variance, factor = habits["clock_us"], baseline.variance, variance_factor(habits)
     hour = enter_bin(habits["day"], now // _DAY_BIN_US, DAY_BINS, variance, factor)
-    day = enter_bin(habits["week"], now // _DAY_US, WEEK_BINS, variance, factor)
+    day = enter_bin(habits["week"], now // DAY_US, WEEK_BINS, variance, factor)
     third = enter_bin(habits["thirds"], now // _THIRD_US, THIRD_BINS, variance, factor)
     if hour or day or third:
         _retilt(habits, baseline)
@@ -139,7 +139,7 @@ def _enter_bins(habits: Habits, baseline: Baseline) -> None:
 @inline_kernel
 def _advance_clock(habits: Habits, time_us: int) -> int:
     """A late event counts as of now, unless so many are late that the clock itself was wrong."""
-    habits["behind"] = habits["behind"] + 1 if time_us < habits["clock_us"] - _DAY_US else 0
+    habits["behind"] = habits["behind"] + 1 if time_us < habits["clock_us"] - DAY_US else 0
     if time_us > habits["clock_us"] or habits["behind"] > RECENT:
         habits["clock_us"] = time_us
     return int(habits["clock_us"])
@@ -178,7 +178,7 @@ def _end_block(habits: Habits, baseline: Baseline, calm: bool) -> None:
     cycles = daily + present_effect(habits["week"]) + present_effect(habits["thirds"])
     centre = baseline.mean + _cycles_shift(habits) - cycles
     offset = (habits["block_sum"] / BLOCK - centre) / math.sqrt(baseline.variance)
-    days = max(habits["clock_us"] - habits["block_began_us"], 0) / _DAY_US
+    days = max(habits["clock_us"] - habits["block_began_us"], 0) / DAY_US
     habits["days_seen"] += days
     habits["block_sum"], habits["block_began_us"] = 0.0, habits["clock_us"]
     # A block that began before the last change says nothing of the new baseline.

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from crowdshift.estimators.detection.habits.state import DAY_US
 from crowdshift.jit.decorators import (
     Flags,
     Floats,
@@ -34,7 +35,6 @@ RECENT_USERS = np.dtype(
     align=True,
 )
 
-_DAY_US = 86_400_000_000
 # A name is shared after this many switches, or after the fewer if it is back on another day.
 _SHARED, _SHARED_OVER_DAYS = 50, 8
 _REPRIEVES = 3
@@ -56,7 +56,7 @@ def first_opinions(
             name = max(int(np.int64(users[event] >> np.uint64(48))), 1)
             given = 1 << (math.floor(values[event]) & 7)
             record = records[slots[event]]
-            if _is_repeat(record, name, given, (times_us[event] // _DAY_US) & 0xFFFF):
+            if _is_repeat(record, name, given, (times_us[event] // DAY_US) & 0xFFFF):
                 first[event] = False
                 record["repeats"] += 1
     return first

@@ -13,6 +13,7 @@ BLOCK = 16
 RECENT = 512
 """How many of its latest levels a key remembers. A power of two."""
 
+DAY_US = 86_400_000_000
 LAGS = 32
 WANDERS = 9
 DAY_BINS, WEEK_BINS, THIRD_BINS = 12, 7, 21
