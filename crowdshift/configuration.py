@@ -36,6 +36,7 @@ class CommandSettings(Options):
     """The settings that concern the command line alone."""
 
     as_json: bool = Field(False, alias="json")
+    incidents: bool = False
     states: bool = False
     rejects: Path | None = None
     report: Path | None = None

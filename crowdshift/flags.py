@@ -75,6 +75,12 @@ WORKER = (
     Flag("session-seconds", "N", "a dead worker's partitions move after this long (default 10)"),
 )
 JSON = Flag("json", None, "write JSON Lines")
+INCIDENTS = Flag("incidents", None, "print incidents in place of alarms; with --json, as well")
+TEXT_DAYS = Flag("text-days", "N", "days to keep texts (default 90; 0 keeps and sends none)")
+TEXTS = (
+    TEXT_DAYS,
+    Flag("sample-megabytes", "N", "memory for recent texts and segments (default 128)"),
+)
 STATES = Flag("states", None, "also write the final state of each key")
 REPORT = Flag("report", "FILE.html", "also write the alarms and each key's history as one page")
 SECONDS = Flag("seconds", "N", "stop after this long (default: run until interrupted)")
@@ -93,6 +99,7 @@ LIVE = (
 UPKEEP = (
     Flag("checkpoint-seconds", "N", "time between checkpoints (default 10)"),
     Flag("expire-after-days", "N", "forget a key after this long with no event (default 365)"),
+    Flag("incident-days", "N", "keep an incident this long after its end (default 90)"),
     Flag("max-keys", "N", "reject events of any further keys (default 2000000)"),
     Flag("future-days", "N", "reject an event dated further ahead than this (default 7)"),
     Flag("silence-days", "N", "the clock alarms for keys alive this lately (default 7; 0 is off)"),
@@ -119,7 +126,7 @@ COMMANDS = {
     ),
     "scan": Command(
         "replay files in time order and print the alarms",
-        (JSON, STATES, REPORT, *TUNING, *COLUMNS),
+        (JSON, INCIDENTS, STATES, REPORT, *TUNING, *TEXTS, *COLUMNS),
         "FILE",
         FILES,
     ),
@@ -137,19 +144,19 @@ COMMANDS = {
     ),
     "produce": Command(
         "publish a source to Kafka",
-        (*KAFKA, STATE, FOLLOW, JSON, *LIVE, SCALE, *COLUMNS, *SIMULATION, GAME, STEP),
+        (*KAFKA, STATE, FOLLOW, JSON, *LIVE, SCALE, TEXT_DAYS, *COLUMNS, *SIMULATION, GAME, STEP),
         "SOURCE",
         SOURCES,
     ),
     "watch": Command(
         "follow live sources and POST /events, with no broker",
-        (STATE, WEBHOOK, JSON, *LIVE, *SERVER, *TUNING, *UPKEEP, *COLUMNS, *SIMULATION),
+        (STATE, WEBHOOK, JSON, *LIVE, *SERVER, *TUNING, *TEXTS, *UPKEEP, *COLUMNS, *SIMULATION),
         "SOURCE...",
         SOURCES,
     ),
     "worker": Command(
         "run the monitors on Kafka; start more to scale out",
-        (*KAFKA, *WORKER, JSON, *SERVER, *TUNING, *UPKEEP, SCORER),
+        (*KAFKA, *WORKER, JSON, *SERVER, *TUNING, *TEXTS, *UPKEEP, SCORER),
     ),
     "compile": Command("compile every monitor now, so that no later command waits for it", ()),
     "reproduce": Command(

@@ -31,6 +31,7 @@ EVENT_COLUMNS: dict[str, pa.DataType] = {
     "neighbors": pa.list_(pa.string()),
     "degrees": pa.list_(pa.int64()),
     "text": pa.string(),
+    "segments": pa.string(),
     "language": CATEGORY,
     "scorer_confusion": CATEGORY,
     "scorer_error": CATEGORY,

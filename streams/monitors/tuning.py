@@ -50,3 +50,12 @@ class Tuning(Options):
 
     link_lifetime: Duration | None = None
     """Seconds after which a link of a graph lapses, unless it is repeated."""
+
+    incident_days: float = Field(90, gt=0, le=36_500)
+    """A service keeps an incident for this long after it saw it end."""
+
+    text_days: float = Field(90, ge=0, le=36_500)
+    """No text is kept for longer than this after it came. With 0, none is kept or sent at all."""
+
+    sample_megabytes: float = Field(128, ge=1, le=65_536)
+    """The most memory for the recent texts and segments from which incidents are explained."""

@@ -1,0 +1,1 @@
+"""Incidents: a key's alarms joined into episodes, which are measured, rated, explained, ended."""
