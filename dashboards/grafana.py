@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from dashboards.parts import Chart, Dashboard, Figure, Panel, Table
+from dashboards.queries import CHOSEN_KEY_INFO
 
 Json = dict[str, Any]
 
@@ -42,14 +43,15 @@ def dashboard_json(dashboard: Dashboard) -> Json:
         "time": {"from": "now-30m", "to": "now"},
         "refresh": "10s",
         "links": [_OTHER_DASHBOARDS],
-        "templating": {"list": [_key_selector(dashboard.keys)] if dashboard.keys else []},
+        "templating": {"list": _key_variables(dashboard.keys) if dashboard.keys else []},
         "annotations": {"list": [_alarm_marks(dashboard.alarms)] if dashboard.alarms else []},
         "panels": list(_laid_out(dashboard.panels)),
     }
 
 
-def _key_selector(series: str) -> Json:
-    return {
+def _key_variables(series: str) -> list[Json]:
+    """The list that a key is chosen from, and the chosen key as queries spell it."""
+    chosen = {
         "type": "query",
         "name": "key",
         "label": "Key",
@@ -62,6 +64,15 @@ def _key_selector(series: str) -> Json:
         "multi": False,
         "includeAll": False,
     }
+    literal = {
+        "name": "literal",
+        "label": "Key in queries",
+        "description": "Follows the chosen key.",
+        "query": f"label_values({CHOSEN_KEY_INFO}, literal)",
+        "hide": 2,  # with its label
+        "skipUrlSync": True,
+    }
+    return [chosen, chosen | literal]
 
 
 def _alarm_marks(query: str) -> Json:

@@ -146,8 +146,13 @@ def graph(key: Key) -> MonitorCharts:
         "as a distance between degree distributions",
         wide(
             "Links per member",
-            "The mean degree: counted where the network is kept, estimated from samples otherwise.",
-            {"mean": key.line("estimate"), TRUTH: key.line("truth")},
+            "The estimated mean degree, beside the one observed: an exact count where the network "
+            "is kept, and otherwise the plain mean of recent samples.",
+            {
+                "estimate": key.line("tracked_degree"),
+                "observed": key.line("observed_degree"),
+                TRUTH: key.line("truth"),
+            },
             dashed=[TRUTH],
         ),
         [
@@ -222,9 +227,13 @@ def sensors(key: Key) -> MonitorCharts:
         "in the units of a reading",
         wide(
             "Size of what is measured",
-            "The length of the estimated vector. It can turn and keep its length, "
-            "so see also the effect of each input.",
-            {"estimate": key.line("estimate"), TRUTH: key.line("truth")},
+            "The length of the estimated vector, beside that of a plain least-squares fit to the "
+            "latest readings. It can turn and keep its length, so see also each input's effect.",
+            {
+                "estimate": key.line("estimate"),
+                "observed": key.line("observed_size"),
+                TRUTH: key.line("truth"),
+            },
             dashed=[TRUTH],
         ),
         [

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-# Grafana's default quoting breaks on both kinds of quote. In backticks PromQL reads no escapes,
-# so those of the regex format are the only ones needed.
-CHOSEN_KEY = "key=~`${key:regex}`"
+# None of Grafana's formats makes a PromQL string of every key. Percent-encoding is always safe,
+# so a hidden variable uses that to look up the spelling that the service has escaped.
+CHOSEN_KEY = 'key="${literal:raw}"'
+CHOSEN_KEY_INFO = 'crowdshift_key_info{encoded="${key:percentencode}"}'
 MOST_ALARMS = 200
 _ALARM_LABELS = "monitor, key, id, summary"
 

@@ -16,6 +16,7 @@ from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.monitors import MONITORS
 from crowdshift.streams.monitors.base import Gauge, Reading
 from crowdshift.streams.settings import ServerSettings
+from crowdshift.streams.web.labels import label_value, query_spellings
 
 ALARMED_LATELY_SECONDS = 6 * 3_600
 ALERT_SECONDS = 600
@@ -41,6 +42,7 @@ ALARM_BEFORE = Gauge("crowdshift_last_alarm_before", "The headline number before
 ALARM_AFTER = Gauge("crowdshift_last_alarm_after", "The headline number after the last change.")
 ALARM_INFO = Gauge("crowdshift_last_alarm_info", "The key's last alarm.", ("id", "summary"))
 KEY_EVENTS = Gauge("crowdshift_key_events", "Events that the key has had.")
+KEY_INFO = Gauge("crowdshift_key_info", "Spellings of the key for queries.", ("encoded", "literal"))
 
 
 class StatisticsCollector(Collector):
@@ -80,6 +82,8 @@ class StatisticsCollector(Collector):
         recent = {(a.monitor, a.key): a for engine in engines for a in engine.recent_alarms}
         shown: dict[object, list[tuple[Gauge, Sample]]] = {}
         alarms: dict[object, Alarm | None] = {}
+        # An escaped key may read like another key, and one series must not come twice.
+        labelled: dict[tuple[str, str], list[tuple[Gauge, Sample]]] = {}
         for name in MONITORS:
             shards, fresh, told = [engine.monitors[name] for engine in engines], 0, 0
             for keyed, row in shown_keys(shards, self._settings, now):
@@ -91,6 +95,7 @@ class StatisticsCollector(Collector):
                         fresh, told = fresh + 1, told + bool(alarm)
                 version = name, key, record.tobytes()
                 shown[version] = self._last_shown.get(version) or _samples(keyed, row, key, alarm)
+                labelled.setdefault((name, label_value(key)), shown[version])
             # Only if they fill the shown keys can there be more, and counting reads every key.
             if fresh + len(self._settings.pin) >= self._settings.metric_keys:
                 fresh = sum(int((k.keys.records["alarmed_at"] > since).sum()) for k in shards)
@@ -99,7 +104,7 @@ class StatisticsCollector(Collector):
             alarmed.add_metric([name, "false"], fresh - told)
         self._last_shown, self._last_alarms = shown, alarms
         families: dict[Gauge, GaugeMetricFamily] = {}
-        for gauge, sample in chain.from_iterable(shown.values()):
+        for gauge, sample in chain.from_iterable(labelled.values()):
             if gauge not in families:
                 families[gauge] = GaugeMetricFamily(gauge.name, gauge.help)
             families[gauge].samples.append(sample)
@@ -160,11 +165,12 @@ def _highest(
 def _samples(
     keyed: KeyedMonitor, row: int, key: str, alarm: Alarm | None
 ) -> list[tuple[Gauge, Sample]]:
-    samples = []
-    for gauge, value, own_labels in _readings(keyed, row, alarm):
-        labels = {"monitor": keyed.monitor.name, "key": key}
+    samples, label = [], label_value(key)
+    spellings = Reading(KEY_INFO, 1, query_spellings(key))
+    for gauge, value, own_labels in (spellings, *_readings(keyed, row, alarm)):
+        labels = {"monitor": keyed.monitor.name, "key": label}
         if own_labels:
-            labels.update(zip(gauge.labels, own_labels, strict=True))
+            labels.update(zip(gauge.labels, map(label_value, own_labels), strict=True))
         samples.append((gauge, Sample(gauge.name, labels, float(value))))
     return samples
 

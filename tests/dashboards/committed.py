@@ -2,7 +2,9 @@
 
 import json
 import re
+import string
 
+from crowdshift.streams.web.labels import query_spellings
 from dashboards.files import FOLDER
 
 DASHBOARDS = {path.stem: json.loads(path.read_text()) for path in sorted(FOLDER.glob("*.json"))}
@@ -15,8 +17,15 @@ def panel(dashboard, title):
 
 def key_series(dashboard):
     """The selector whose `key` label fills the dashboard's list of keys."""
-    (variable,) = DASHBOARDS[dashboard]["templating"]["list"]
+    variable, _ = DASHBOARDS[dashboard]["templating"]["list"]
     return re.fullmatch(r"label_values\((.+), key\)", variable["query"])[1]
+
+
+def literal_series(dashboard):
+    """The selector whose `literal` label gives the hidden variable of that name its value."""
+    _, variable = DASHBOARDS[dashboard]["templating"]["list"]
+    assert variable["name"] == "literal"
+    return re.fullmatch(r"label_values\((.+), literal\)", variable["query"])[1]
 
 
 def alarm_marks(dashboard):
@@ -24,13 +33,20 @@ def alarm_marks(dashboard):
     return annotation["expr"]
 
 
-def interpolate(query, key="", *, seconds=120, step=1):
+def interpolate(query, key="", *, literal=None, seconds=120, step=1):
     """A variable or format that is not modelled here is an error."""
+    kept = (string.ascii_letters + string.digits + "-_.~").encode()
     values = {
-        "${key:regex}": "".join(f"\\{c}" if c in "\\^$*+?.()|[]{}/" else c for c in key),
+        "${key:percentencode}": "".join(
+            chr(byte) if byte in kept else f"%{byte:02X}" for byte in key.encode()
+        ),
+        "${literal:raw}": query_spellings(key)[1] if literal is None else literal,
         "$__range": f"{seconds}s",
         "$__range_s": str(seconds),
         "$__interval": f"{step}s",
         "$__rate_interval": f"{4 * step}s",
     }
-    return re.sub(r"\$\{[^}]*\}|\$\w+", lambda variable: values[variable[0]], query)
+    # Grafana goes over a query in the browser and again in its server.
+    for _ in range(2):
+        query = re.sub(r"\$\{[^}]*\}|\$\w+|\[\[\w+\]\]", lambda name: values[name[0]], query)
+    return query

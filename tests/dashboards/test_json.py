@@ -28,7 +28,7 @@ def test_the_committed_json_is_what_the_definition_gives(tmp_path):
 def test_every_monitor_has_a_dashboard_where_its_keys_link_to():
     assert set(DASHBOARDS) == {"overview", *MONITORS}
     for monitor in MONITORS:
-        uid, (variable,) = DASHBOARDS[monitor]["uid"], DASHBOARDS[monitor]["templating"]["list"]
+        uid, (variable, _) = DASHBOARDS[monitor]["uid"], DASHBOARDS[monitor]["templating"]["list"]
         link = KEY_LINK.replace("${__data.fields.monitor}", monitor)
         assert link.startswith(f"/d/{uid}?var-{variable['name']}=${{__value.raw:percentencode}}&")
 

@@ -1,4 +1,4 @@
-"""What the demo never does: awkward keys, several workers, repeated alarms. promtool runs these."""
+"""What the demo never does: several workers, repeated alarms. promtool runs these."""
 
 import json
 import subprocess
@@ -84,16 +84,6 @@ def test_keys_are_counted_when_volume_follows_none(check):
     check(
         {f"crowdshift_keys{braces(monitor=m, instance=i)}": n for (m, i), n in counts.items()},
         [(panel("overview", "Keys followed")["targets"][0]["expr"], 0, {"{}": 7})],
-    )
-
-
-def test_an_awkward_key_selects_itself_alone(check):
-    keys = ["a.c", "abc", "a|abc", ".*", "C++ (2nd) [x]{2}^$?", '12" pan', "Joe's", "C:\\new\\"]
-    keys += ["r/python", "#tag & 50%", "café 茶", 'job="x"', "007"]
-    check(
-        {of_key("estimate", key=key): str(n) for n, key in enumerate(keys)},
-        [(interpolate(ESTIMATE, key), 0, {"{}": n}) for n, key in enumerate(keys)]
-        + [(interpolate(ESTIMATE, "a.."), 0, {})],
     )
 
 

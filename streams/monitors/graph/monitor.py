@@ -61,6 +61,8 @@ GAUGES = {
     "giant_component": Gauge("crowdshift_giant_component", "1 if the degrees lead to expect one."),
     "p": Gauge("crowdshift_connection_probability", "The fitted p of the duplication model."),
 }
+TRACKED = Gauge("crowdshift_tracked_degree", "The mean of the estimated degree distribution.")
+OBSERVED = Gauge("crowdshift_observed_degree", "The mean degree as counted, or of recent samples.")
 DEGREE_SHARE = Gauge("crowdshift_degree_share", "The share of nodes by degree.", ("degree",))
 OUTCOME = Gauge("crowdshift_graph_outcomes", "Counts of irregular events.", ("outcome",))
 REGIME = Gauge("crowdshift_graph_regime", "1 for the likeliest configured regime.", ("regime",))
@@ -145,6 +147,9 @@ class GraphMonitor(Monitor):
         for name, gauge in GAUGES.items():
             if state.get(name) is not None:
                 yield Reading(gauge, float(state[name]))
+        key = self._keys.array[row]
+        yield Reading(TRACKED, state["estimate"])
+        yield Reading(OBSERVED, state["mean_degree"] if key["keeps_graph"] else key["sample_mean"])
         for degree in range(_SHOWN_DEGREES):
             share = float(distribution[degree : degree + 1].sum())
             yield Reading(DEGREE_SHARE, share, (str(degree),))

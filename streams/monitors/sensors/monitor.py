@@ -60,6 +60,7 @@ GAUGES = {
     "active_share": Gauge("crowdshift_active_share", "The share of sensors that report a round."),
     "sensors": Gauge("crowdshift_sensors", "Sensors that have reported."),
 }
+OBSERVED = Gauge("crowdshift_observed_size", "The length of a plain fit to the latest readings.")
 PARAMETER = Gauge("crowdshift_parameter", "The first entries of the estimated vector.", ("entry",))
 OUTCOME = Gauge("crowdshift_sensor_outcomes", "Counts of irregular measurements.", ("outcome",))
 _SHOWN_ENTRIES = 16
@@ -195,6 +196,11 @@ class SensorsMonitor(Monitor):
         for name, gauge in (("estimate", ESTIMATE), ("truth", TRUTH)):
             if name in state:
                 yield Reading(gauge, math.hypot(*state[name]))
+        vectors = self._arrays_of(int(row)).vectors
+        if (held := self._keys.array[row]["used"]) > len(vectors.reference):
+            # Least squares needs no order, so the ring of recent readings serves as it is.
+            fit = np.linalg.lstsq(vectors.recent_regressors[:held], vectors.recent_values[:held])
+            yield Reading(OBSERVED, math.hypot(*fit[0]))
         for name, gauge in GAUGES.items():
             yield Reading(gauge, state[name])
         for entry, value in enumerate(state["estimate"][:_SHOWN_ENTRIES], 1):
