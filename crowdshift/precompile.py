@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 from numba.core import event
 
@@ -20,7 +21,10 @@ from crowdshift.streams.engine.snapshot import load_snapshot, save_snapshot
 from crowdshift.streams.errors import ServiceError
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.decoding.decoder import decode_events
+from crowdshift.streams.events.segments import join_segments
+from crowdshift.streams.incidents.segment_watch import SegmentWatch
 from crowdshift.streams.keys.directory import Directory
+from crowdshift.streams.monitors.tuning import Tuning
 from crowdshift.streams.settings import EngineSettings
 
 # The slowest come first, and the detector that others share is the graph's too.
@@ -58,9 +62,17 @@ def _rehearse_readers() -> None:
             list(FileScan([file], *split_settings({}), lambda batch: batch, Listener()).run())
 
 
+def _rehearse_segments() -> None:
+    # Enough events for the key to count as busy.
+    zeros = np.zeros(100, np.int64)
+    segments = pa.array([join_segments({"version": "1.0"})] * len(zeros))
+    SegmentWatch(Tuning()).apply(zeros, zeros, np.ones(len(zeros)), segments)
+
+
 JOBS: dict[str, Callable[[], None]] = {
     **{name: partial(_rehearse_monitor, name) for name in MONITOR_JOBS},
     "readers": _rehearse_readers,
+    "segments": _rehearse_segments,
     "half stars": partial(_rehearse_monitor, "ratings", scale="0.5:5:0.5"),
     "fine scales": partial(_rehearse_monitor, "ratings", scale="0:20"),
 }
