@@ -44,6 +44,8 @@ class CommandSettings(Options):
     state: Path | None = None
     follow: bool = False
     seconds: float | None = Field(None, gt=0)
+    text_days: float | None = None
+    """With 0, the console shows no value of a rejected event."""
 
 
 @dataclass(frozen=True)

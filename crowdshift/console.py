@@ -27,7 +27,10 @@ class Console:
     Every rejection is also written to `rejects_file`, if there is one.
     """
 
-    def __init__(self, as_json: bool, rejects_file: TextIO | None) -> None:
+    def __init__(
+        self, as_json: bool, rejects_file: TextIO | None, shows_values: bool = True
+    ) -> None:
+        self._shows_values = shows_values
         self.rejected: Counter[str] = Counter()
         self._as_json = as_json
         self._rejects_file = rejects_file
@@ -44,6 +47,7 @@ class Console:
     def rejection(self, rejection: Rejection) -> None:
         """Count a rejection, and show it unless many of its kind have been shown."""
         self.rejected[rejection.reason] += 1
+        rejection = rejection if self._shows_values else rejection.without_values()
         if self._rejects_file:
             print(printable(str(rejection)), file=self._rejects_file, flush=True)
         # A service runs for months, so it still shows one now and then.
@@ -136,7 +140,7 @@ def open_console(settings: CommandSettings, explains_compiling: bool = True) -> 
                 rejects_file = stack.enter_context(settings.rejects.open("a", encoding="utf-8"))
             except OSError as error:
                 raise InputError(f"cannot write {settings.rejects}: {error.strerror}") from None
-        console = Console(settings.as_json, rejects_file)
+        console = Console(settings.as_json, rejects_file, settings.text_days != 0)
         stack.callback(console.clear_progress)
         if explains_compiling:
             stack.enter_context(event.install_listener("numba:compile", _CompileNotice(console)))

@@ -120,13 +120,18 @@ def _rest(run: FiniteSource, cursor: Any) -> Iterator[Delivery]:
 
 
 def _name_by_content(batches: Iterable[Batch]) -> str:
-    """The same for the same events, however the file is saved and its columns are named."""
+    """The same for the same events, however the file is saved and its columns are named.
+
+    A rating's text and the segments do not count, so choosing others does not make new events.
+    """
     digest = hashlib.sha256()
     for batch in batches:
         for name in EVENT_COLUMNS:
-            if name == "scale" or not batch.has(name):
+            if name in ("scale", "segments") or not batch.has(name):
                 continue
-            column = batch.column(name)
+            column = batch.post_texts() if name == "text" else batch.column(name)
+            if column.null_count == len(column):
+                continue
             digest.update(name.encode())
             if pa.types.is_list(column.type):
                 offsets, column = batch.lists(name)

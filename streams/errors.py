@@ -1,11 +1,14 @@
 """What can go wrong with input: one bad event, or something that stops the whole job."""
 
 import logging
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 from pydantic import ValidationError
 
 LONGEST_QUOTE = 60
+# From the first mark that `quote` may open with to the last that it may end with.
+_QUOTED = re.compile(r"""(?:\bb|(?<!\w))['"\[{].*['"\]}…]""", re.DOTALL)
 
 logger = logging.getLogger("crowdshift")
 
@@ -35,10 +38,19 @@ class Rejection:
     def __str__(self) -> str:
         return f"{self.place}: {self.message}" if self.place else self.message
 
+    def without_values(self) -> "Rejection":
+        """A copy that quotes nothing, for where no text may be kept: a bad field may hold some."""
+        return replace(self, message=without_values(self.message))
+
 
 def log_rejection(rejection: Rejection) -> None:
     """Log a rejection as a warning of the `crowdshift` logger."""
     logger.warning("rejected %s", rejection)
+
+
+def log_rejection_without_values(rejection: Rejection) -> None:
+    """Like `log_rejection`, for where no text may be kept."""
+    log_rejection(rejection.without_values())
 
 
 def quote(value: object) -> str:
@@ -49,6 +61,15 @@ def quote(value: object) -> str:
     """
     text = repr(value)
     return text if len(text) <= LONGEST_QUOTE else text[:LONGEST_QUOTE] + "…"
+
+
+def without_values(message: str) -> str:
+    """A message without the texts, lists and objects that it quotes.
+
+    >>> without_values(f"time: {quote('It leaks')} is not a time")
+    'time: … is not a time'
+    """
+    return _QUOTED.sub("…", message)
 
 
 def explain(error: ValidationError) -> str:

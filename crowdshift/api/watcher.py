@@ -9,7 +9,12 @@ from crowdshift.producers.text import make_labeller
 from crowdshift.streams.engine.engine import Engine
 from crowdshift.streams.engine.snapshot import load_snapshot, save_snapshot
 from crowdshift.streams.engine.statistics import Summary
-from crowdshift.streams.errors import InputError, Rejection, log_rejection
+from crowdshift.streams.errors import (
+    InputError,
+    Rejection,
+    log_rejection,
+    log_rejection_without_values,
+)
 from crowdshift.streams.events import parse_event
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.events.base import Event
@@ -61,8 +66,11 @@ class Watcher:
         on_rejection: Callable[[Rejection], None] = log_rejection,
         **settings: Any,
     ) -> None:
-        self._label = make_labeller({"scorer": settings.pop("scorer", None)})
+        self._label = make_labeller(settings)
+        settings.pop("scorer", None)
         checked = EngineSettings.of(settings)
+        if on_rejection is log_rejection and not checked.tuning.text_days:
+            on_rejection = log_rejection_without_values
         if snapshot is None:
             engine = Engine(checked, history_bytes=0)
         else:

@@ -1,4 +1,4 @@
-"""Replaces the text of posts by what the monitor needs: a label, and how far to trust it."""
+"""Gives posts what the monitor needs, a label and how far to trust it, and limits all text."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -10,10 +10,12 @@ import pyarrow.compute as pc
 
 from crowdshift.producers.text import lexicon
 from crowdshift.producers.text.cleaning import CleanedPost, copy_id, read_post
-from crowdshift.producers.text.options import ScorerOptions, load_function
-from crowdshift.streams.errors import logger, quote
-from crowdshift.streams.events.batch import COLUMNS, Batch
+from crowdshift.producers.text.options import DetailOptions, ScorerOptions, load_function
+from crowdshift.streams.errors import logger, quote, without_values
+from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.segments import with_language
 from crowdshift.streams.events.sentiment import LABEL_RULE, read_confusion, read_label
+from crowdshift.streams.events.texts import shortened
 
 POSTS_AT_ONCE = 16_384
 UNCORRECTED = read_confusion(np.eye(3).tolist())
@@ -52,13 +54,13 @@ def make_labeller(
     """Make the function that labels a batch's posts, from the `scorer` table in `settings`.
 
     Every batch passes through it on its way to an engine or a broker. It keeps every event in its
-    place, and what it makes of one depends on no other.
+    place, and what it makes of one depends on no other. It also applies `text_days` and `by`.
     """
     options = ScorerOptions.of(settings)
     if options.ignore_labels is None:
         text_alone = settings.get("text") is not None and settings.get("value") is None
         options = options.model_copy(update={"ignore_labels": text_alone})
-    return Labeller(options, on_note)
+    return Labeller(options, DetailOptions.of(settings), on_note)
 
 
 def choose_scorer(options: ScorerOptions) -> Scorer:
@@ -75,20 +77,30 @@ def choose_scorer(options: ScorerOptions) -> Scorer:
 
 
 class Labeller:
-    """Called with a batch, scores the posts that need a label and drops every post's text."""
+    """Called with a batch, scores the posts that need a label and then cuts or drops all text."""
 
-    def __init__(self, options: ScorerOptions, on_note: Callable[[str], None]) -> None:
+    def __init__(
+        self, options: ScorerOptions, details: DetailOptions, on_note: Callable[[str], None]
+    ) -> None:
+        self._details = details
         self._options, self._scorer, self._on_note = options, choose_scorer(options), on_note
         self._noted: set[str] = set()
         self._originals: dict[tuple[str, str], str | None] = {}
 
     def __call__(self, batch: Batch) -> Batch:
+        if self._details.by_language and batch.has("language"):
+            segments = with_language(batch.column("segments"), batch.column("language"))
+            batch = batch.with_column("segments", segments)
         if not batch.has("text"):
             return batch
-        return Batch.concat([self._label(piece) for piece in batch.pieces(POSTS_AT_ONCE)])
+        if batch.has_post_texts:
+            batch = Batch.concat([self._label(piece) for piece in batch.pieces(POSTS_AT_ONCE)])
+        if not self._details.keeps_text:
+            return batch.without("text")
+        return batch.with_column("text", shortened(batch.column("text")))
 
     def _label(self, batch: Batch) -> Batch:
-        posts = batch.among("kind", ["sentiment"]) & np.array(batch.column("text").is_valid())
+        posts = np.array(batch.post_texts().is_valid())
         labelled = ~np.isnan(batch.numbers("value"))
         chosen = posts if self._options.ignore_labels else posts & ~labelled
         if (chosen & labelled).any():
@@ -105,9 +117,6 @@ class Labeller:
                 column = batch.column(name).cast(kind)
                 merged = pc.replace_with_mask(column, pa.array(chosen), pa.array(values, kind))
                 batch = batch.with_column(name, merged)
-        text = pc.if_else(pa.array(posts), pa.scalar(None, COLUMNS["text"]), batch.column("text"))
-        # Arrow keeps the bytes behind a null, and `take` leaves them behind.
-        batch = batch.with_column("text", text.take(np.arange(len(batch))))
         return Batch(batch.table.select([n for n in batch.table.schema.names if batch.has(n)]))
 
     def _score_post(
@@ -122,7 +131,8 @@ class Labeller:
         except ScorerError as error:
             # Through Kafka the rejection is a worker's, far from whoever can mend the function.
             self._note("the scorer failed on a post; such posts are rejected as scorer_failed")
-            return ScoreFields(scorer_error=str(error))
+            cause = str(error) if self._details.keeps_text else without_values(str(error))
+            return ScoreFields(scorer_error=cause)
         if label is None:
             self._note(
                 "posts that the scorer cannot read are only counted, as unscored in --states"

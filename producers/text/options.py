@@ -1,16 +1,17 @@
-"""The [scorer] table of the configuration."""
+"""The settings of the labeller: the [scorer] table, and what events are to keep."""
 
+import re
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from crowdshift.producers.text.linear import Languages, LinearScorer
 from crowdshift.streams.errors import InputError, quote
 from crowdshift.streams.events.sentiment import Confusion
-from crowdshift.streams.monitors.tuning import Options
-from crowdshift.streams.settings import validated
+from crowdshift.streams.monitors.tuning import Options, Tuning
+from crowdshift.streams.settings import picked, validated
 
 
 class ScorerOptions(Options):
@@ -36,6 +37,20 @@ class ScorerOptions(Options):
         if isinstance(table, str) or callable(table):
             table = {"function": table}
         return validated(cls, {} if table is None else table, "in [scorer], ")
+
+
+class DetailOptions(NamedTuple):
+    """Whether events keep their text, and whether a post's language becomes a segment."""
+
+    keeps_text: bool
+    by_language: bool
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any]) -> Self:
+        """Read `text_days` and `by` from all settings."""
+        days = picked(Tuning, {name: settings[name] for name in settings.keys() & {"text_days"}})
+        by = settings.get("by")
+        return cls(days.text_days > 0, by is None or "language" in re.findall(r"\w+", str(by)))
 
 
 def load_function(name: str) -> Callable[[str], Any]:

@@ -24,6 +24,9 @@ EVENT_MODELS: dict[str, type[Event]] = {
     "measurement": Measurement,
     "count": Count,
 }
+DETAILS: dict[str, tuple[str, ...]] = {"rating": ("text", "segments"), "sentiment": ("segments",)}
+"""By kind, the fields that only explain incidents. They are no part of what identifies an event,
+and never get one rejected."""
 
 
 def parse_event(fields: object, place: str = "") -> Event | Rejection:

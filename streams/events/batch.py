@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from crowdshift.jit.decorators import Flags, Floats, Integers
 from crowdshift.streams.events.base import Event
+from crowdshift.streams.events.segments import split_segments
 from crowdshift.streams.times import format_time
 
 # For text with few distinct values.
@@ -75,12 +76,12 @@ class Batch:
         return cls(pa.RecordBatch.from_pydict(arrays))
 
     @classmethod
-    def from_events(cls, events: Sequence[Event], **places: Any) -> Self:
-        """Build from validated events. `places` are the columns `file` and `line`, if known."""
+    def from_events(cls, events: Sequence[Event], **more: Any) -> Self:
+        """Build from validated events, and `more` columns that they lack, such as `line`."""
         fields = [vars(event) for event in events]
         used = {name for event in fields for name, value in event.items() if value is not None}
         names = [name for name in EVENT_COLUMNS if name in used or name in REQUIRED_COLUMNS]
-        return cls.of(**{name: [event.get(name) for event in fields] for name in names}, **places)
+        return cls.of(**{name: [event.get(name) for event in fields] for name in names}, **more)
 
     @classmethod
     def concat(cls, batches: Sequence["Batch"]) -> Self:
@@ -188,6 +189,23 @@ class Batch:
         )
         return "" if line is None else f"{file}, line {line}" if file else f"event {line}"
 
+    def post_texts(self) -> pa.Array:
+        """The texts that a scorer may read: the column `text` without those of ratings."""
+        posts = self.among("kind", ["sentiment"])
+        if not (posts.any() and self.has("text")):
+            return pa.nulls(len(self), pa.string())
+        texts = self._columns["text"]
+        return texts if posts.all() else pc.if_else(posts, texts, pa.scalar(None, pa.string()))
+
+    @property
+    def has_post_texts(self) -> bool:
+        """Whether a scorer, which is slow, may have anything to read."""
+        return self.has("text") and self.post_texts().null_count < len(self)
+
+    def without(self, *names: str) -> Self:
+        """A copy that lacks these columns."""
+        return type(self)(self.table.select([name for name in self._columns if name not in names]))
+
     def with_column(self, name: str, values: Any) -> Self:
         """A copy with one column added or replaced. `values` are as for `of`."""
         return self.of(**{**self._columns, name: values})
@@ -230,6 +248,8 @@ def _column(values: Any, kind: pa.DataType, size: int) -> pa.Array:
 def _as_json(fields: Mapping[str, Any]) -> dict[str, Any]:
     event = {name: value for name, value in fields.items() if value is not None}
     event["time"] = format_time(event["time"])
+    if "segments" in event:
+        event["segments"] = split_segments(event["segments"])
     if len(event.get("truth", ())) == 1:
         event["truth"] = event["truth"][0]
     if "value" in event and event["value"].is_integer():

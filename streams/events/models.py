@@ -14,6 +14,8 @@ from pydantic import (
 from crowdshift.estimators.games.game import LARGEST_PAYOFF, MOST_PLAYERS
 from crowdshift.streams.events.base import LONGEST_LIST, Event, Name, Names, OptionalName, as_list
 from crowdshift.streams.events.scale import YES_NO, Scale
+from crowdshift.streams.events.segments import SEGMENTS_HELP, Segments
+from crowdshift.streams.events.texts import Review
 
 YES_WORDS = frozenset({"true", "t", "yes", "y", "up", "like", "recommended"})
 NO_WORDS = frozenset({"false", "f", "no", "n", "down", "dislike", "not recommended"})
@@ -37,6 +39,8 @@ class Rating(Event):
     user: OptionalName = None
     seen: Names | None = Field(None, description="Ids of the ratings that the author had read")
     scale: ScaleText | None = Field(None, description="LOW:HIGH[:STEP], if the producer knows it")
+    text: Review = Field(None, description="What the review says; only its start is kept")
+    segments: Segments = Field(None, description=SEGMENTS_HELP)
 
     @model_validator(mode="before")
     @classmethod

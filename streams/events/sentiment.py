@@ -12,6 +12,7 @@ from crowdshift.estimators.diffusion.bank import label_chances
 from crowdshift.jit.decorators import Floats
 from crowdshift.streams.errors import quote
 from crowdshift.streams.events.base import Event, OptionalName
+from crowdshift.streams.events.segments import SEGMENTS_HELP, Segments
 
 LABEL_WORDS = {"negative": -1.0, "neutral": 0.0, "positive": 1.0}
 LABEL_RULE = "-1, 0, 1, negative, neutral or positive"
@@ -135,6 +136,7 @@ class Sentiment(Event):
     weight: FiniteFloat | None = Field(
         None, ge=0, le=HIGHEST_WEIGHT, description="How many people the author stands for"
     )
+    segments: Segments = Field(None, description=SEGMENTS_HELP)
 
     @model_validator(mode="after")
     def _check_content(self) -> Self:

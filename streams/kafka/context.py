@@ -30,6 +30,7 @@ class WorkerContext:
         self, rejection: Rejection, place: RecordLocation, content: bytes, event: int | None = None
     ) -> None:
         """Queue a dead letter; `dead_letters.dead_letter` explains the parameters."""
+        copy = content if self.engine_settings.tuning.text_days else None
         self.write_queue.put(
-            dead_letter(self.topics.dead_letters.name, rejection, place, content, event)
+            dead_letter(self.topics.dead_letters.name, rejection, place, copy, event)
         )

@@ -29,26 +29,31 @@ def dead_letter(
     topic: str,
     rejection: Rejection,
     place: RecordLocation,
-    content: bytes,
+    content: bytes | None,
     event: int | None = None,
 ) -> OutgoingRecord:
     """The record for the dead-letter `topic` about something that was rejected.
 
     `content` is what was rejected and `place` where it was read. `event`, a sequence number, tells
-    apart the letters about one packed record.
+    apart the letters about one packed record. With no `content`, the letter quotes nothing of the
+    record, in any field of which there may be text.
     """
+    rejection = rejection.without_values() if content is None else rejection
     letter: dict[str, Any] = {
         "version": DEAD_LETTER_VERSION,
         "reason": rejection.reason,
         "message": rejection.message,
         **vars(place),
+        **({"withheld": True} if content is None else _copy_of(content)),
     }
-    copy = content[:LONGEST_COPY]
-    try:
-        letter["record"] = copy.decode()
-    except UnicodeDecodeError:
-        letter["record_base64"] = base64.b64encode(copy).decode()
-    if len(copy) < len(content):
-        letter["truncated"] = True
     key = f"{place.topic}/{place.partition}/{place.offset}" + ("" if event is None else f"/{event}")
     return OutgoingRecord(topic, 0, key.encode(), json.dumps(letter).encode())
+
+
+def _copy_of(content: bytes) -> dict[str, Any]:
+    copy = content[:LONGEST_COPY]
+    try:
+        fields = {"record": copy.decode()}
+    except UnicodeDecodeError:
+        fields = {"record_base64": base64.b64encode(copy).decode()}
+    return fields if len(copy) == len(content) else {**fields, "truncated": True}

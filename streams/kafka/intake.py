@@ -47,7 +47,7 @@ RETRY_SECONDS = 1.0
 class Intake:
     """The reader of the plain topic `name`, which moves its events to the packed topic.
 
-    `prepare` labels posts, and is run in a thread.
+    `prepare` labels posts and limits text. It is run in a thread if there are posts to score.
     """
 
     def __init__(
@@ -181,9 +181,9 @@ class Intake:
         )
 
     async def _scored(self, events: FetchedEvents) -> FetchedEvents:
-        if not events.batch.has("text"):
-            return events
-        texts, began = events.batch.column("text"), time.monotonic()
+        if not events.batch.has_post_texts:
+            return replace(events, batch=self._prepare(events.batch))
+        texts, began = events.batch.post_texts(), time.monotonic()
         batch = await asyncio.to_thread(self._prepare, events.batch)
         posts = len(texts) - texts.null_count
         affordable = int(posts * SCORING_SECONDS / (time.monotonic() - began))

@@ -68,7 +68,7 @@ class PartitionMerger:
         """Give out, in order, the events that nothing unread can precede; None if there are none.
 
         `behind` are the partitions with more to read, `now` is the monotonic clock, and
-        `most_posts` bounds the events with text, which are slow to score.
+        `most_posts` bounds the posts with text, which are slow to score.
         """
         held = self._held
         if held is None:
@@ -78,8 +78,8 @@ class PartitionMerger:
         cut = min([due, *(last.get(partition, -1) for partition in behind)])
         order = np.argsort(ranks, kind="stable")
         count = np.count_nonzero(ranks <= cut)
-        if held.batch.has("text"):
-            posts = held.batch.column("text").is_valid().to_numpy(zero_copy_only=False)
+        if held.batch.has_post_texts:
+            posts = held.batch.post_texts().is_valid().to_numpy(zero_copy_only=False)
             count = min(count, np.count_nonzero(posts[order].cumsum() <= most_posts))
         if not count:
             return None

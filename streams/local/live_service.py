@@ -250,8 +250,8 @@ class LiveService(Collector):
                     await asyncio.to_thread(Engine(self.runtime.settings).apply, events)
 
     async def _labelled(self, batch: Batch) -> Batch:
-        if not batch.has("text"):
-            return batch
+        if not batch.has_post_texts:
+            return self._label(batch)
         pieces = []
         for piece in batch.pieces(POSTS_A_STEP):
             async with self._scoring_lock:

@@ -10,6 +10,7 @@ from crowdshift.estimators.games.game import MOST_PLAYERS
 from crowdshift.streams.errors import quote
 from crowdshift.streams.events import EVENT_MODELS
 from crowdshift.streams.events.base import LONGEST_NAME
+from crowdshift.streams.events.segments import MOST_FIELDS
 from crowdshift.streams.monitors.game.options import GameOptions
 from crowdshift.streams.monitors.tuning import Options
 
@@ -32,6 +33,17 @@ def _as_terms(terms: object) -> object:
     return terms
 
 
+def _as_segment_columns(names: object) -> object:
+    if isinstance(names, str):
+        names = [] if names.strip().lower() == "none" else _as_terms(names)
+    return [names] if type(names) is int else names
+
+
+SegmentColumns = Annotated[
+    tuple[ColumnName, ...], BeforeValidator(_as_segment_columns), Field(max_length=MOST_FIELDS)
+]
+
+
 class Layout(Options):
     """The user's settings for reading files: columns, encoding, separator and the like.
 
@@ -47,6 +59,8 @@ class Layout(Options):
     id: ColumnName | None = None
     node: ColumnName | None = None
     other: ColumnName | None = None
+    by: SegmentColumns | None = None
+    """The columns that are segments. None means the usual ones, and "none" or [] means none."""
     players: ColumnNames | None = None
     terms: Annotated[tuple[Term, ...], BeforeValidator(_as_terms), Field(min_length=1)] | None = (
         None

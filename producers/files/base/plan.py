@@ -1,5 +1,6 @@
 """Which column of a table holds which field."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from crowdshift.producers.files.base.diagnostics import listed
@@ -34,15 +35,23 @@ class Plan:
     """The well-known export that the file was recognised as."""
     terms: Terms | None = None
     """Where posts are keyed by the terms in their text."""
+    review: list[Column] = field(default_factory=list)
+    """The ratings' text, after their title if they have one."""
+    segments: dict[str, Column] = field(default_factory=dict)
+    """By the segment's field."""
 
     def __str__(self) -> str:
         ends = {name: f" to {columns[-1]}" for name, columns in self.parts.items() if columns[1:]}
         parts = [f"{name} = {column}{ends.get(name, '')}" for name, column in self.columns.items()]
         if self.clock:
             parts.append(f"time of day = {self.clock}")
+        if self.review:
+            parts.append(f"text = {' + '.join(map(str, self.review))}")
         if self.players:
             parts.append(f"a row is a round of the players {listed(self.players)} (see --players)")
         text = f"kind {self.kind}; {', '.join(parts)}"
+        if self.segments:
+            text += f"; {describe_segments(self.segments)}"
         if self.export:
             text = f"recognised as {self.export}; {text}"
         if self.terms:
@@ -53,3 +62,8 @@ class Plan:
         if "time" not in self.columns:
             text += "; no time column, so row order is used, a second a row (see --time)"
         return text
+
+
+def describe_segments(segments: Mapping[str, Column]) -> str:
+    """The part of a note that names the segments' columns."""
+    return f"segments = {', '.join(map(str, segments.values()))} (see --by)"

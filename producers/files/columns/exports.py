@@ -23,6 +23,8 @@ class Export(NamedTuple):
     user: str = ""
     id: str = ""
     text: str = ""
+    segments: str = ""
+    """Segments that lie inside a list, where no column is looked for."""
 
 
 EXPORTS = (
@@ -88,6 +90,10 @@ EXPORTS = (
         time="comments.0.userComment.lastModified.seconds",
         id="reviewId",
         text="comments.0.userComment.text",
+        segments=" ".join(
+            f"comments.0.userComment.{name}"
+            for name in ("appVersionName", "reviewerLanguage", "device", "androidOsVersion")
+        ),
     ),
     # Google Play shows names that many people share, such as "A Google user", so they are no user.
     Export(
@@ -142,7 +148,7 @@ EXPORTS = (
         text="text",
     ),
 )
-EXPORT_FIELDS = Export._fields[2:]
+EXPORT_FIELDS = ("value", "time", "key", "user", "id", "text")
 
 
 def export_with(columns: Sequence[Column]) -> Export | None:

@@ -3,18 +3,24 @@
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.base.plan import Plan, PlanError
 from crowdshift.producers.files.base.rows import Column, Rows
 from crowdshift.producers.files.columns.chooser import MOVE_FLAGS, ColumnChooser
+from crowdshift.producers.files.columns.details import (
+    named_segments,
+    review_columns,
+    usual_segments,
+)
 from crowdshift.producers.files.columns.exports import EXPORT_FIELDS
 from crowdshift.producers.files.columns.kinds import KINDS, kind_named
 from crowdshift.producers.files.columns.kinds.base import COMMON_NAMES, Names
 from crowdshift.producers.files.columns.names import match, normalise_name
 from crowdshift.producers.files.columns.wide import guess_players, named_after
 from crowdshift.producers.wire import Terms
-from crowdshift.streams.events import EVENT_MODELS, required_fields
+from crowdshift.streams.events import DETAILS, EVENT_MODELS, required_fields
 
 
 class Planner:
@@ -25,6 +31,8 @@ class Planner:
         self._chooser = ColumnChooser(rows, layout)
         self.given = self._chooser.given
         self._export = self._chooser.export
+        self.segments = None if layout.by is None else named_segments(self._chooser, layout.by)
+        """The columns of `--by`, by field, or None if it was not given."""
 
     def kind_column(self) -> Column | None:
         """The column in which each row says its kind, as our own events do."""
@@ -103,7 +111,7 @@ class Planner:
 
         With `check`, a required field that has no column raises `PlanError`.
         """
-        kind, fields = kind_named(name), EVENT_MODELS[name].model_fields
+        kind, fields = kind_named(name), _main_fields(name)
         usual = {**COMMON_NAMES, **kind.names}
         plan = Plan(name, {key: column for key, column in self.given.items() if key in fields})
         own = self._chooser.has_native_columns
@@ -133,12 +141,22 @@ class Planner:
                 raise PlanError(self._chooser.missing(wanted))
         return plan
 
+    def with_details(self, plan: Plan) -> Plan:
+        """The plan with the columns of a rating's text and of the segments, if its kind has any."""
+        details = DETAILS.get(plan.kind, ())
+        review = review_columns(self._chooser, plan) if "text" in details else []
+        segments = self.segments if "segments" in details else {}
+        if segments is None:
+            segments = usual_segments(self._chooser, plan)
+        unused = [column for column in plan.unused if column not in review]
+        return replace(plan, review=review, segments=segments, unused=unused)
+
     def _plan_export(self, plan: Plan) -> set[str]:
         """Fill in a known export's columns. Gives the fields that are then not to be guessed."""
         if self._export is None:
             return set()
         plan.export = self._export.name
-        wanted = set(EXPORT_FIELDS) & EVENT_MODELS[plan.kind].model_fields.keys()
+        wanted = set(EXPORT_FIELDS) & set(_main_fields(plan.kind))
         if plan.kind != "rating":
             wanted.discard("value")
         for name in sorted(wanted):
@@ -185,6 +203,10 @@ class Planner:
                 self._chooser.choose(plan, wanted, usual[wanted])
         plan.unused = self._chooser.free(plan)
         return True
+
+
+def _main_fields(kind: str) -> list[str]:
+    return [name for name in EVENT_MODELS[kind].model_fields if name not in DETAILS.get(kind, ())]
 
 
 def _numbered(columns: Sequence[Column], stems: str) -> list[Column]:

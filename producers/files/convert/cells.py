@@ -19,11 +19,23 @@ from crowdshift.producers.files.columns.kinds import kind_named
 from crowdshift.producers.files.columns.kinds.action import tidy_moves
 from crowdshift.producers.files.columns.kinds.graph import tidy_ops
 from crowdshift.producers.files.columns.wide import moves_of_rounds
+from crowdshift.producers.files.convert.details import (
+    reviews_of_events,
+    reviews_of_table,
+    segments_of_events,
+    segments_of_table,
+)
 from crowdshift.producers.files.formats.objects import JsonRows, JsonValues
 from crowdshift.producers.files.values.fields import CellFormat, Columns
 from crowdshift.producers.wire import Terms
 from crowdshift.streams.errors import Rejection, quote
-from crowdshift.streams.events import EVENT_MODELS, parse_event, rejection_reason, required_fields
+from crowdshift.streams.events import (
+    DETAILS,
+    EVENT_MODELS,
+    parse_event,
+    rejection_reason,
+    required_fields,
+)
 from crowdshift.streams.events.base import Event
 from crowdshift.streams.events.batch import EVENT_COLUMNS, Batch
 from crowdshift.streams.times import format_time
@@ -43,11 +55,15 @@ class Cells:
     kind: str
     lines: Integers
     texts: Columns
-    """By field."""
+    """By field. Those of `DETAILS` are already as a batch holds them."""
     needs_model: Flags
     """Rows that their texts do not describe fully."""
     originals: Mapping[str, JsonValues] | None = None
     """For our own events, the JSON values by field. The model sees these, as they were written."""
+
+    @property
+    def details(self) -> Columns:
+        return {name: self.texts[name] for name in DETAILS.get(self.kind, ()) if name in self.texts}
 
 
 def cells_of_table(rows: Rows, plan: Plan, numbers: Integers, diagnostics: Diagnostics) -> Cells:
@@ -76,6 +92,10 @@ def cells_of_table(rows: Rows, plan: Plan, numbers: Integers, diagnostics: Diagn
         texts["time"] = pc.coalesce(joined, texts["time"])
     if "id" in texts:
         texts["id"] = only(texts["id"], ~matches(texts["id"], _NO_ID))
+    if plan.review:
+        texts["text"] = reviews_of_table(rows, plan.review)
+    if plan.segments:
+        texts["segments"] = segments_of_table(rows, plan.segments)
     lines = rows.lines
     if plan.players:
         moves = {column: rows.texts(column) for column in plan.players}
@@ -99,10 +119,12 @@ def _keyed_by_term(texts: Columns, terms: Terms) -> tuple[Columns, Integers]:
     return {name: each.take(places) for name, each in texts.items()} | {"key": keys}, places
 
 
-def cells_of_events(rows: JsonRows, kind: str, renamed: Mapping[str, Column]) -> Cells:
+def cells_of_events(
+    rows: JsonRows, kind: str, renamed: Mapping[str, Column], segments: Mapping[str, Column] | None
+) -> Cells:
     """Pick each field's cells from JSON objects that are our own events of one kind.
 
-    `renamed` has the fields that go by another name.
+    `renamed` has the fields that go by another name. Any `segments` replace the events' own.
     """
     present = rows.names() | renamed.keys()
     fields = {
@@ -112,6 +134,13 @@ def cells_of_events(rows: JsonRows, kind: str, renamed: Mapping[str, Column]) ->
     }
     readers = kind_named(kind).readers
     texts = {}
+    details = DETAILS.get(kind, ())
+    if "text" in details and "text" in fields:
+        texts["text"] = reviews_of_events(fields.pop("text"))
+    if fields.pop("segments", None) and segments is None:
+        texts["segments"] = segments_of_events(rows)
+    elif segments and "segments" in details:
+        texts["segments"] = segments_of_table(rows, segments)
     needs_model = np.zeros(len(rows.lines), np.bool_)
     for name, values in fields.items():
         if name not in readers:
@@ -137,10 +166,11 @@ def to_batch(cells: Cells, cell_format: CellFormat | None, diagnostics: Diagnost
         return sure
     rows = np.flatnonzero(doubtful)
     if cells.originals is None:
-        values = {name: texts.take(rows).to_pylist() for name, texts in cells.texts.items()}
+        unread = {name: texts for name, texts in cells.texts.items() if name not in cells.details}
+        values = {name: texts.take(rows).to_pylist() for name, texts in unread.items()}
     else:
         values = {name: each.pick(rows) for name, each in cells.originals.items()}
-    events, lines = [], []
+    events, valid = [], np.zeros(len(rows), np.bool_)
     for index, line in enumerate(cells.lines[rows].tolist()):
         fields = {name: each[index] for name, each in values.items() if each[index] is not None}
         event = _validate(cells.kind, fields, cell_format)
@@ -148,8 +178,10 @@ def to_batch(cells: Cells, cell_format: CellFormat | None, diagnostics: Diagnost
             diagnostics.reject(line, event.reason, event.message)
         else:
             events.append(event)
-            lines.append(line)
-    checked = Batch.from_events(events, file=diagnostics.file, line=lines)
+            valid[index] = True
+    details = {name: texts.take(rows[valid]) for name, texts in cells.details.items()}
+    lines = cells.lines[rows[valid]]
+    checked = Batch.from_events(events, **details, file=diagnostics.file, line=lines)
     return in_line_order([sure.filter(~doubtful), checked] if sure else [checked])
 
 
@@ -170,9 +202,11 @@ def read_columns(cells: Cells, cell_format: CellFormat | None) -> tuple[Columns,
     if defaulted or not required <= cells.texts.keys() & kind.readers.keys():
         return {}, np.ones(len(cells.lines), np.bool_)
     doubtful = cells.needs_model.copy()
-    columns: Columns = {}
+    columns = cells.details
     settled: Columns = {}
     for name, texts in cells.texts.items():
+        if name in columns:
+            continue
         if name not in kind.readers:
             doubtful |= flags(texts.is_valid())
             continue

@@ -10,7 +10,7 @@ import numpy as np
 from crowdshift.jit.decorators import Integers
 from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.layout import Layout
-from crowdshift.producers.files.base.plan import Plan, PlanError
+from crowdshift.producers.files.base.plan import Plan, PlanError, describe_segments
 from crowdshift.producers.files.base.rows import Column, Rows
 from crowdshift.producers.files.columns.kinds.sentiment import check_coding
 from crowdshift.producers.files.columns.planner import Planner
@@ -136,7 +136,7 @@ class Converter:
         planner = Planner(rows, self._layout)
         self._kind_column = planner.kind_column()
         if self._kind_column is None:
-            self._adopt(planner.guess())
+            self._adopt(planner.with_details(planner.guess()))
         return planner
 
     def _add(self, rows: Rows, planner: Planner) -> None:
@@ -144,11 +144,12 @@ class Converter:
         for kind, indices in self._kinds(rows):
             part = rows if len(indices) == len(rows.lines) else rows.take(indices)
             if self._kind_column and isinstance(part, JsonRows):
-                cells = cells_of_events(part, kind, self._renaming(kind, part, planner.given))
+                renamed = self._renaming(kind, part, planner)
+                cells = cells_of_events(part, kind, renamed, planner.segments)
                 batches.append(to_batch(cells, None, self._diagnostics))
                 continue
             if kind not in self._plans:
-                self._adopt(planner.plan(kind, check=False))
+                self._adopt(planner.with_details(planner.plan(kind, check=False)))
             numbers = self.rows_seen + 1 + indices
             waiting.append(cells_of_table(part, self._plans[kind], numbers, self._diagnostics))
         if batches:
@@ -181,10 +182,10 @@ class Converter:
         self._plans[plan.kind] = plan
         self._diagnostics.note(str(plan))
 
-    def _renaming(self, kind: str, rows: JsonRows, given: dict[str, Column]) -> dict[str, Column]:
+    def _renaming(self, kind: str, rows: JsonRows, planner: Planner) -> dict[str, Column]:
         """Our own events need no guesses, unless a required field goes by another name."""
         if kind not in self._renamed:
-            fields = EVENT_MODELS[kind].model_fields
+            fields, given = EVENT_MODELS[kind].model_fields, planner.given
             required = set(required_fields(kind))
             renamed = {name: column for name, column in given.items() if name in fields}
             if absent := required - rows.names() - given.keys():
@@ -192,9 +193,11 @@ class Converter:
                     guesses = Planner(rows, Layout()).plan(kind, check=False).columns
                     renamed |= {name: each for name, each in guesses.items() if name in absent}
             self._renamed[kind] = renamed
-            if renamed:
-                parts = ", ".join(f"{name} = {column}" for name, column in renamed.items())
-                self._diagnostics.note(f"kind {kind}; {parts}")
+            parts = [f"{name} = {column}" for name, column in renamed.items()]
+            if planner.segments and "segments" in fields:
+                parts.append(describe_segments(planner.segments))
+            if parts:
+                self._diagnostics.note(f"kind {kind}; {', '.join(parts)}")
         return self._renamed[kind]
 
     def _infer_cell_format(self, pending: PendingRows) -> CellFormat:

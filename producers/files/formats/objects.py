@@ -43,6 +43,12 @@ class JsonValues:
             return np.array([type(item) in types for item in self._items], np.bool_)
         return flags(self._items.is_valid())
 
+    def shared_names(self) -> list[str]:
+        """The fields of values that Arrow holds as objects of one shape; otherwise none."""
+        if isinstance(self._items, list) or not pa.types.is_struct(self._items.type):
+            return []
+        return list(self._items.type.names)
+
     def pick(self, rows: Integers) -> list[Any]:
         """The values at these rows, as Python's."""
         if isinstance(self._items, list):

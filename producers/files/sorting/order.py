@@ -133,24 +133,39 @@ def _shuffled(batch: Batch, keys_with_seen: Collection[str]) -> Flags:
 
 def _draws(batch: Batch, rows: Integers) -> Hashes:
     """A hash of each row's content, and of how many identical rows come before it."""
-    content = _blend(_hash_columns(batch, rows, "key", "text"), batch.times[rows].view(np.uint64))
+    said = _hash_columns(rows, batch.column("key"), batch.post_texts())
+    content = _blend(said, batch.times[rows].view(np.uint64))
     # Adding zero turns -0.0 into 0.0.
     content = _blend(content, (batch.numbers("value")[rows] + 0.0).view(np.uint64))
     order = np.argsort(content)
     tied, groups = _ties(content[order])
     twins = order[tied]
-    twins = twins[_sort_within(groups, _hash_columns(batch, rows[twins], "id", "user"))]
+    twins = twins[_twin_order(batch, rows[twins], groups)]
     occurrence = np.zeros(len(rows), np.uint64)
     occurrence[twins] = np.arange(len(twins)) - np.searchsorted(groups, groups)
     return _blend(content, occurrence)
 
 
-def _hash_columns(batch: Batch, rows: Integers, *names: str) -> Hashes:
+def _twin_order(batch: Batch, rows: Integers, groups: Integers) -> Integers:
+    """Sort rows of the same content by who wrote them, and anonymous ratings by their details."""
+    authors = _hash_columns(rows, batch.column("id"), batch.column("user"))
+    order = _sort_within(groups, authors)
+    if batch.has("text") or batch.has("segments"):
+        # These only swap places with each other, so no monitor sees a difference.
+        alike = np.flatnonzero(((authors == 0) & batch.among("kind", ["rating"])[rows])[order])
+        details = _hash_columns(rows[order[alike]], batch.column("text"), batch.column("segments"))
+        order[alike] = order[alike][_sort_within(groups[alike], details)]
+    return order
+
+
+def _hash_columns(rows: Integers, *columns: pa.Array) -> Hashes:
     """A null counts for nothing, so that one file's columns do not reorder another's rows."""
     hashes = np.zeros(len(rows), np.uint64)
-    for place, name in enumerate(names):
-        if batch.has(name) and len(rows):
-            hashes += hash_texts(batch.column(name))[rows] * np.uint64(2 * place + 1)
+    for place, column in enumerate(columns):
+        if column.null_count < len(column) and len(rows):
+            few = 2 * len(rows) < len(column)
+            own = hash_texts(column.take(rows)) if few else hash_texts(column)[rows]
+            hashes += own * np.uint64(2 * place + 1)
     return hashes
 
 

@@ -4,6 +4,7 @@ Types and limits come from the model's schema. A field with a validator that has
 here is checked by the model's own validator, once for each distinct value.
 """
 
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
@@ -15,7 +16,9 @@ from pydantic_core import SchemaValidator
 
 from crowdshift.streams.events import EVENT_MODELS
 from crowdshift.streams.events.base import as_list, as_name, as_optional_name
+from crowdshift.streams.events.segments import read_segments
 from crowdshift.streams.events.sentiment import as_text
+from crowdshift.streams.events.texts import LONGEST_KEPT_TEXT, as_review
 
 ValueList = list[Any]
 ColumnValidator = Callable[[ValueList, set[int]], ValueList]
@@ -28,6 +31,7 @@ _LIMITS = ("ge", "le", "gt", "lt", "min_length", "max_length")
 # msgspec reads no NaN or infinity, so `allow_inf_nan` needs no check.
 _UNDERSTOOD = {*_LIMITS, "type", "items_schema", "allow_inf_nan", "metadata"}
 _REFUSED = object()
+_LONGEST_REMEMBERED = 400
 
 # The validators of whole events, each with the fields of which one is enough to satisfy it.
 # A vote is not a number, so it is never plain. A kind with any other validator has no plain form.
@@ -65,7 +69,9 @@ def plain_form(kind: str) -> PlainForm | None:
             return None
         inner = field["schema"]["schema"] if optional else field["schema"]
         written, validators[name] = _derive(inner) or (_Word, _by_validator(inner))
-        fields.append((name, written | None, None) if optional else (name, written))
+        # `Raw` takes any JSON, null too, and cannot be part of a union.
+        nullable = written if written is msgspec.Raw else written | None
+        fields.append((name, nullable, None) if optional else (name, written))
     struct = msgspec.defstruct(kind, fields, tag_field="kind", tag=kind, kw_only=True, gc=False)
     return PlainForm(struct, validators, needs_one_of)
 
@@ -81,6 +87,10 @@ def _derive(schema: Schema) -> tuple[Any, ColumnValidator] | None:
             return written | _Int64, _names
         if validator is as_text:
             return written, _texts
+        if validator is as_review:
+            return written, _reviews
+        if validator is read_segments:
+            return msgspec.Raw, _segments
         if validator is as_list and validate_column is _unchanged:
             return written | float, _lists
     if not schema.keys() <= _UNDERSTOOD:
@@ -110,6 +120,33 @@ def _names(values: ValueList, fallback_rows: set[int]) -> ValueList:
 
 def _texts(values: ValueList, _: set[int]) -> ValueList:
     return [text if text and not text.isspace() else None for text in values]
+
+
+def _reviews(values: ValueList, fallback_rows: set[int]) -> ValueList:
+    return _texts([text and text[:LONGEST_KEPT_TEXT] for text in values], fallback_rows)
+
+
+def _segments(values: ValueList, fallback_rows: set[int]) -> ValueList:
+    """Events share a few combinations of segments, so each is read once, from its JSON."""
+    written = [b"null" if value is None else bytes(value) for value in values]
+    joined: dict[bytes, str | None] = {}
+    unread = set()
+    for each in set(written):
+        read = _remembered_segments if len(each) <= _LONGEST_REMEMBERED else _segments_of
+        try:
+            joined[each] = read(each)
+        except (ValueError, RecursionError):
+            unread.add(each)
+    if unread:
+        fallback_rows.update(row for row, each in enumerate(written) if each in unread)
+    return list(map(joined.get, written))
+
+
+def _segments_of(written: bytes) -> str | None:
+    return read_segments(json.loads(written))
+
+
+_remembered_segments = lru_cache(maxsize=8_192)(_segments_of)
 
 
 def _lists(values: ValueList, _: set[int]) -> ValueList:

@@ -79,7 +79,7 @@ def saved(path, events):
 def test_the_default_scorer(text, label):
     [event] = scored([text])
     assert event["value"] == label
-    assert "text" not in event
+    assert event["text"] == text
 
 
 @settings(derandomize=True, deadline=None)
@@ -127,7 +127,7 @@ def test_cuts_restarts_and_packing_change_nothing():
         watcher = crowdshift.Watcher(snapshot=snapshot)
         watcher.update(events[start : start + 37])
         snapshot = watcher.snapshot()
-        batch = make_labeller({})(batch_of(events[start : start + 37]))
+        batch = make_labeller({"text_days": 0})(batch_of(events[start : start + 37]))
         assert not batch.has("text")
         assert batch_of(batch.events()).column("value").equals(batch.column("value"))
         [record] = pack(Packed("feed", np.arange(len(batch)), batch))

@@ -12,6 +12,8 @@ from crowdshift.streams.events.decoding.decoder import decode_events
 
 USUAL = [
     {"kind": "rating", "value": 4, "user": "ann", "seen": ["a", 2], "scale": "1:5"},
+    {"kind": "rating", "value": 1, "text": "漏水 " * 400, "segments": {"os": 27.0, "a\n": " b"}},
+    {"kind": "sentiment", "value": 0, "segments": {"beta": True, "region": None}},
     {"kind": "graph", "op": "join", "node": 1, "neighbors": [2, "b"], "degrees": [0, 3]},
     {"kind": "sentiment", "value": "Positive", "language": "en-GB", "degree": 3, "weight": 0.5},
     {"kind": "sentiment", "text": "très bon 😀", "scorer_confusion": "1 0 0; 0 1 0; 0 0 1"},
@@ -32,6 +34,8 @@ ODD = [
             *("4", "yes", "JOIN ", "neutral", "empty", "1:10", "und", "20140918", "1411031520"),
             *("0001-01-01T00:00:00Z", "9999-12-31T00:00:00Z", "1900-02-29T00:00:00", "2014-09-18"),
             *([], [""], [" a", 1], [1.5], [None], [-1], [True], ["en"], [0] * 65, [[1]], {}),
+            *({"a": [1], "": "b", "c": "\ud83d\x1e"}, dict.fromkeys("jihgfedcba", 1.5)),
+            *(" " * 1000 + "late", {"a": float("nan"), "b": 10**400, "c": "x" * 500}),
             *EVENT_MODELS,
         ]
     ),

@@ -1,0 +1,36 @@
+"""The text of ratings and posts, as it is kept to explain incidents."""
+
+from typing import Annotated
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pydantic import BeforeValidator
+
+LONGEST_KEPT_TEXT = 1_000
+"""Characters. Few reviews are longer, and those name their subject early."""
+
+
+def as_review(value: object) -> str | None:
+    """The start of a rating's text. What is blank or is no text gives None, and is never an error.
+
+    >>> as_review("Leaks"), as_review(" "), as_review({"en": "Leaks"})
+    ('Leaks', None, None)
+    """
+    if not isinstance(value, str) or not (start := value[:LONGEST_KEPT_TEXT]).strip():
+        return None
+    return start.encode(errors="replace").decode()
+
+
+Review = Annotated[str | None, BeforeValidator(as_review)]
+
+
+def shortened(texts: pa.Array) -> pa.Array:
+    """A column of texts, each cut to `LONGEST_KEPT_TEXT`. It is copied only if one is longer."""
+    # Bytes are counted at no cost, and characters are not.
+    long = np.array(pc.binary_length(texts).fill_null(0)) > LONGEST_KEPT_TEXT
+    if not long.any():
+        return texts
+    whole = texts.filter(long)
+    starts = pc.utf8_slice_codeunits(whole, 0, LONGEST_KEPT_TEXT)
+    return texts if starts.equals(whole) else pc.replace_with_mask(texts, pa.array(long), starts)
