@@ -20,6 +20,7 @@ from crowdshift.producers.simulators.base import (
     key_names,
 )
 from crowdshift.producers.simulators.habits import HabitOptions, generate_crowds
+from crowdshift.producers.simulators.reviews import generate_reviews
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.scale import STARS
 from crowdshift.streams.monitors.tuning import Options, ScaleSetting
@@ -61,6 +62,8 @@ class RatersOptions(Options):
     """If given, social raters delay herding, for a group whose costs have this discount."""
     habits: HabitOptions | None = None
     """If given, raters have these habits in place of social learning."""
+    reviews: bool = False
+    """Instead, write a month of app reviews, with text and segments."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -68,11 +71,16 @@ class RatersOptions(Options):
             raise ValueError("give reads or discount: raters who delay herding read every rating")
         if self.habits and (self.reads or self.change_every or self.discount is not None):
             raise ValueError("raters with habits take no reads, change_every or discount")
+        if self.reviews and self.model_fields_set - {"reviews", "changing"}:
+            raise ValueError("reviews take no other option than changing")
         return self
 
 
 def generate(run: Run, options: RatersOptions) -> Iterator[Batch]:
     """Yield ratings of `run.keys` products in turn. `truth` is the product's quality."""
+    if options.reviews:
+        yield from generate_reviews(run, options.changing)
+        return
     scale = options.scale
     # Stars need no label, which keeps the default output short.
     label = {} if scale == STARS else {"scale": str(scale)}
