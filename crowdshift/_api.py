@@ -65,6 +65,7 @@ from crowdshift.streams.engine.statistics import Summary
 from crowdshift.streams.errors import InputError, Rejection
 from crowdshift.streams.events import event_schema
 from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.incidents.incident import Incident
 from crowdshift.streams.monitors.game_files import load_game
 
 __all__ = [
@@ -78,6 +79,7 @@ __all__ = [
     "FairReputation",
     "Game",
     "HerdingPolicy",
+    "Incident",
     "InputError",
     "RegretMatchers",
     "Rejection",

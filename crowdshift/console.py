@@ -4,7 +4,7 @@ import json
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any, TextIO
 
@@ -14,6 +14,8 @@ from crowdshift.configuration import CommandSettings
 from crowdshift.streams.engine.statistics import Summary
 from crowdshift.streams.errors import InputError, Rejection, printable
 from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.incidents import wording
+from crowdshift.streams.incidents.incident import Incident
 
 REJECTIONS_SHOWN = 100
 """Of each reason, so that a flood of one kind cannot hide another."""
@@ -96,6 +98,20 @@ class Console:
             f"{alarm.time:%Y-%m-%d %H:%M}  {alarm.key}: {alarm.summary} "
             f"(since {alarm.change_time:%Y-%m-%d %H:%M})",
         )
+
+    def incident(self, incident: Incident, name: str | None = None) -> None:
+        """Print an incident. As text it is a paragraph, which shows its key as `name`."""
+        if self._as_json:
+            self.result(incident.to_dict(), "")
+            return
+        title = f"{incident.severity.upper()}  {name or incident.key}  {wording.span(incident)}"
+        examples = (f'"{example}"' for example in incident.examples)
+        self.paragraph([title, incident.summary, *wording.reasons(incident), *examples])
+
+    def paragraph(self, lines: Sequence[str]) -> None:
+        """Print lines of text, and an empty one after them."""
+        self.clear_progress()
+        print(*map(printable, lines), "", sep="\n")
 
     def state(self, state: Mapping[str, Any]) -> None:
         shown = () if self._as_json else state.items()

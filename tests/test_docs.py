@@ -22,7 +22,6 @@ PAGES = [*MANUAL, *sorted(ROOT.glob("benchmarks/*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 SOURCE_FOLDERS = "benchmarks|crowdshift|dashboards|deploy|estimators|jit|producers|streams|tests"
-KEPT_PLACES = {"streams/incidents/"}
 
 
 @each_page
@@ -64,7 +63,7 @@ def test_command_lines_use_real_flags(page):
 @each_page
 def test_source_paths_and_modules_exist(page):
     text = page.read_text()
-    paths = set(re.findall(rf"[` ]((?:{SOURCE_FOLDERS})/[\w./-]*)", text)) - KEPT_PLACES
+    paths = set(re.findall(rf"[` ]((?:{SOURCE_FOLDERS})/[\w./-]*)", text))
     assert [path for path in paths if not (ROOT / path).exists()] == []
     for module in re.findall(rf"python -m ((?:{SOURCE_FOLDERS})[\w.]*)", text):
         path = ROOT / module.replace(".", "/")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,7 @@ from crowdshift.streams.engine.statistics import ProcessStatistics, Summary
 from crowdshift.streams.errors import InputError, Rejection
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.incidents.incident import Incident
 from crowdshift.streams.local.embedded import EmbeddedRuntime, sharded_engines
 from crowdshift.streams.settings import EngineSettings, picked
 
@@ -135,6 +137,11 @@ class ScanResult:
     rejections: list[Rejection]
     notes: list[str]
     _stats: ProcessStatistics
+
+    @cached_property
+    def incidents(self) -> list[Incident]:
+        """Every incident with its explanation, in the order in which they were noticed."""
+        return self._stats.incidents(explained=True)[::-1]
 
     def state(self, monitor: str, key: str) -> dict[str, Any] | None:
         """The final state line of `key` in a monitor, such as "ratings"; None if it has none."""

@@ -19,8 +19,9 @@ from crowdshift.streams.events import parse_event
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.events.base import Event
 from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.incidents.incident import Incident
 from crowdshift.streams.local.embedded import EmbeddedRuntime
-from crowdshift.streams.runtime.expiry import idle_cutoff
+from crowdshift.streams.runtime.expiry import expire_incidents, idle_cutoff
 from crowdshift.streams.runtime.silence_check import overdue_entries
 from crowdshift.streams.settings import EngineSettings
 from crowdshift.streams.times import parse_time
@@ -40,6 +41,8 @@ class Watcher:
             `false_alarm_every`: the events of a steady key to aim for between false alarms.
             `step`: the step size of the running estimates; smaller is smoother.
             `link_lifetime`: how long a graph's links last, such as "14d".
+            `incident_days`, `text_days`: how long to keep ended incidents, and people's words.
+            `sample_megabytes`: the memory for recent texts and segments.
             `scorer`: the options of the text scorer, such as those that `fit` returns.
             `ratings`, `sentiment`, `volume`, `graph`, `game`, `sensors`: a dictionary of that
             monitor's options.
@@ -86,6 +89,7 @@ class Watcher:
         """
         if isinstance(events, Mapping | str | bytes):
             raise InputError("update takes a list of events; pass one event as [event]")
+        expire_incidents(self._engine)
         numbered = enumerate(events, 1)
         while chunk := list(islice(numbered, EVENTS_A_BATCH)):
             valid: dict[int, Event] = {}
@@ -118,6 +122,14 @@ class Watcher:
             self._runtime.feed_clock(entry)
         return self._runtime.take_alarms()
 
+    def incidents(self) -> list[Incident]:
+        """The open and ended incidents, with explanations, in the order in which they were noticed.
+
+        An ended one is kept for `incident_days` of the wall clock.
+        """
+        expire_incidents(self._engine)
+        return self._runtime.stats.incidents(explained=True)[::-1]
+
     def state(self, monitor: str, key: str) -> dict[str, Any] | None:
         """The state line of `key` in a monitor, such as "ratings"; None if it has none."""
         return self._engine.state(monitor, str(key))
@@ -136,8 +148,9 @@ class Watcher:
 
         Returns their number.
         """
-        return self._engine.expire(idle_cutoff(days))
+        return self._runtime.expire(idle_cutoff(days))
 
     def snapshot(self) -> bytes:
         """All state, in a form that every later release can restore."""
+        expire_incidents(self._engine)
         return save_snapshot(self._engine, {})

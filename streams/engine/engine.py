@@ -21,6 +21,8 @@ from crowdshift.streams.engine.source_marks import SourceMarks
 from crowdshift.streams.errors import Rejection, quote
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.incidents.intake import Applied
+from crowdshift.streams.incidents.tracker import IncidentTracker
 from crowdshift.streams.keys.directory import ABSENT, TOO_MANY_KEYS, Directory
 from crowdshift.streams.limits import Limits
 from crowdshift.streams.monitors import MONITORS
@@ -82,10 +84,13 @@ class _Routing(NamedTuple):
 class Engine:
     """The monitors, with all the state of one stream of events: a process's or a partition's.
 
-    `history_bytes` is the most that each monitor may spend on its keys' past.
+    `history_bytes` is the most that each monitor may spend on its keys' past, and `share` is
+    its part of a service's room for incidents and their samples.
     """
 
-    def __init__(self, settings: EngineSettings, history_bytes: int = HISTORY_BYTES) -> None:
+    def __init__(
+        self, settings: EngineSettings, history_bytes: int = HISTORY_BYTES, share: float = 1.0
+    ) -> None:
         self.directory = Directory()
         self.monitors = {
             name: KeyedMonitor(
@@ -94,6 +99,7 @@ class Engine:
             for name, options in settings.monitors.items()
         }
         self._followers = [name for name, k in self.monitors.items() if k.monitor.follows_others]
+        self.incidents = IncidentTracker(settings.tuning, self.directory, share)
         self.sources = SourceMarks()
         self.recent_alarms: deque[Alarm] = deque(maxlen=RECENT_ALARMS)
 
@@ -122,6 +128,12 @@ class Engine:
         outcome.add_alarms(results.values())
         outcome.sort_rejections()
         self.recent_alarms.extend(outcome.alarms)
+        shares = [
+            Applied(self.monitors[name].monitor, applied, arrivals, alarms)
+            for name, (applied, alarms, arrivals) in results.items()
+            if arrivals
+        ]
+        self.incidents.apply(batch, routing.key_numbers, shares, now)
         # Last, since a follower's past is read from the others', which must be fine at its alarms.
         self._add_to_histories(results, len(batch), outcome.raised_at, now)
         return outcome
@@ -138,6 +150,9 @@ class Engine:
                     None, (keyed.raise_silence(s, entry.time, now) for s in own)
                 )
         self.recent_alarms.extend(outcome.alarms)
+        for alarm in outcome.alarms:
+            keyed = self.monitors[alarm.monitor]
+            self.incidents.apply_silence(alarm, keyed.monitor, keyed.keys.find(alarm.key), now)
         for keyed in self.monitors.values():
             if keyed.history:
                 rows = np.array([keyed.keys.find(alarm.key) for alarm in outcome.alarms], np.int64)
@@ -224,15 +239,16 @@ class Engine:
         """Keys, each counted once for every monitor that holds it."""
         return sum(len(keyed.keys) for keyed in self.monitors.values())
 
-    def expire(self, touched_before: float) -> int:
+    def expire(self, touched_before: float, now: float = 0.0) -> int:
         """Forget the keys and sources that have been idle since a wall-clock time.
 
-        Returns the number of keys that no monitor has now.
+        Returns the number of keys that no monitor has now. Their open incidents end at `now`.
         """
         self.sources.expire(touched_before)
         before = self.distinct_keys()
-        for keyed in self.monitors.values():
-            keyed.expire(touched_before)
+        released = np.concatenate([k.expire(touched_before) for k in self.monitors.values()])
+        if len(gone := np.unique(released[self.directory.entries["holders"][released] == 0])):
+            self.incidents.drop(gone, now)
         return before - self.distinct_keys()
 
 

@@ -17,7 +17,6 @@ from crowdshift.streams.keys.hashing import hash_texts
 from crowdshift.streams.keys.recent_ids import RecentIds
 from crowdshift.streams.keys.table import KeyTable
 from crowdshift.streams.monitors.base import Arrivals, Finding, Monitor
-from crowdshift.streams.monitors.charts import Tally
 from crowdshift.streams.times import DAY, format_time, to_datetime
 
 KEYS_A_TABLE = 8_192
@@ -71,9 +70,8 @@ class KeyedMonitor:
         counts = self.keys.count(rows, batch.times, now)
         if self.silences and source is not None:
             self.silences.note_arrivals(rows, batch.times, source)
-        tallies: list[Tally] | None = [] if self.history else None
         hashes = self.keys.directory.entries["hash"]
-        arrivals = Arrivals(batch, rows, counts, lambda: hashes[numbers], tallies)
+        arrivals = Arrivals(batch, rows, counts, lambda: hashes[numbers], [])
         alarms = {}
         for finding in self.monitor.apply(arrivals):
             index = int(finding.index)
@@ -122,9 +120,10 @@ class KeyedMonitor:
             **self.monitor.describe(row),
         }
 
-    def expire(self, touched_before: float) -> None:
-        """Forget the keys that have been idle since a wall-clock time."""
+    def expire(self, touched_before: float) -> Integers:
+        """Forget the keys that have been idle since a wall-clock time, and return their numbers."""
         idle = self.keys.idle_rows(touched_before)
+        numbers = self.keys.numbers(idle)
         if len(idle):
             self.monitor.drop(idle)
             self._recent_ids.drop(idle)
@@ -133,6 +132,7 @@ class KeyedMonitor:
                 self.silences.drop(idle)
             if self.history:
                 self.history.drop(idle)
+        return numbers
 
     @property
     def saved_tables(self) -> int:

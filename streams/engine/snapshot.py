@@ -16,6 +16,7 @@ from crowdshift.streams.engine.silences import SILENCES_VERSION, KeySilences
 from crowdshift.streams.engine.source_marks import SourceMark
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.incidents.saving import restore_incidents, save_incidents
 from crowdshift.streams.monitors.base import Monitor
 from crowdshift.streams.settings import EngineSettings
 from crowdshift.streams.storage.envelope import Format, NewerFormatError
@@ -27,9 +28,9 @@ SNAPSHOT = Format("snapshot", b"CSSN", version=3, largest_part=2**36)
 def save_snapshot(engine: Engine, position: Mapping[str, Any]) -> bytes:
     """An engine's state as bytes, with `position`: any JSON object that says where to carry on."""
     parts: list[Iterable[pa.Table]] = [keyed.save() for keyed in _in_use(engine).values()]
-    return _seal(
-        _header(engine, position), [*parts, _histories(engine), *_silence_tables(_in_use(engine))]
-    )
+    about, incidents = save_incidents(engine.incidents)
+    parts += [_histories(engine), *_silence_tables(_in_use(engine)), incidents]
+    return _seal({**_header(engine, position), "incidents": about}, parts)
 
 
 def freeze_snapshot(engine: Engine, position: Mapping[str, Any]) -> Callable[[], bytes]:
@@ -47,7 +48,8 @@ def freeze_snapshot(engine: Engine, position: Mapping[str, Any]) -> Callable[[],
         else:
             parts.append(list(keyed.save()))
             silences += map(list, _silence_tables({name: keyed}))
-    waiting = [[*parts, _histories(engine), *silences]]
+    header["incidents"], incidents = save_incidents(engine.incidents)
+    waiting = [[*parts, _histories(engine), *silences, incidents]]
     # Handed over, so that the copy is freed even if the caller keeps the function.
     return lambda: _seal(header, waiting.pop())
 
@@ -100,11 +102,11 @@ def _header(engine: Engine, position: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def load_snapshot(
-    content: bytes, settings: EngineSettings, history_bytes: int = HISTORY_BYTES
+    content: bytes, settings: EngineSettings, history_bytes: int = HISTORY_BYTES, share: float = 1.0
 ) -> tuple[Engine, dict[str, Any]]:
     """A new engine and the saved position. Raises `InputError` rather than restore a part."""
     header, tables = SNAPSHOT.open(content)
-    engine = Engine(settings, history_bytes)
+    engine = Engine(settings, history_bytes, share)
     for saved in header["monitors"]:
         keyed = engine.monitors.get(saved["name"])
         if keyed is None or saved["version"] > keyed.monitor.state_version:
@@ -119,11 +121,13 @@ def load_snapshot(
         keyed = engine.monitors[saved["monitor"]]
         if keyed.history and saved["sums"] == keyed.monitor.sums:
             keyed.history.restore(table)
-    # An optional last part, with a version of its own.
+    # Two optional last parts, with versions of their own.
     for name, saved in header.get("silences", {}).items():
         if not (silences := engine.monitors[name].silences) or saved["version"] > SILENCES_VERSION:
             raise NewerFormatError("a later release saved the keys' silences; upgrade Crowdshift")
         silences.restore(saved, tables)
+    if "incidents" in header:
+        restore_incidents(engine.incidents, header["incidents"], tables)
     engine.sources.update((name, SourceMark(**mark)) for name, mark in header["sources"].items())
     engine.recent_alarms.extend(map(Alarm.from_dict, header["alarms"]))
     release_spare_memory(len(content))

@@ -1,6 +1,7 @@
 """What one process has done and holds: the source of its metrics, pages and summary."""
 
 import heapq
+import time
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
@@ -9,6 +10,7 @@ from typing import Any
 
 from crowdshift.streams.engine.engine import RECENT_ALARMS, Engine, Outcome
 from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.incidents.incident import Incident
 from crowdshift.streams.monitors import MONITORS
 
 
@@ -79,3 +81,27 @@ class ProcessStatistics:
         """The latest alarms of all engines, oldest first by event time."""
         alarms = [alarm for engine in self.engines.values() for alarm in engine.recent_alarms]
         return sorted(alarms, key=lambda alarm: alarm.time)[-RECENT_ALARMS:]
+
+    def incidents(self, explained: bool = False) -> list[Incident]:
+        """The open and ended incidents of all engines, the latest to be noticed first.
+
+        They have no course, and terms, segments and examples only if `explained`, which takes time.
+        """
+        now = time.time()
+        found = [
+            engine.incidents.explained(incident) if explained else incident
+            for engine in self.engines.values()
+            for incident in engine.incidents.incidents(now)
+        ]
+        return sorted(found, key=lambda incident: (incident.noticed, incident.id), reverse=True)
+
+    def open_incidents(self) -> list[Incident]:
+        """The ongoing incidents, in no order, without course or explanation."""
+        now = time.time()
+        held = (i for engine in self.engines.values() for i in engine.incidents.open_incidents(now))
+        return [incident for incident in held if incident.status == "ongoing"]
+
+    def incident(self, name: str) -> Incident | None:
+        """The incident of this id, with its course and explanation."""
+        found = (engine.incidents.find(name, time.time()) for engine in self.engines.values())
+        return next(filter(None, found), None)

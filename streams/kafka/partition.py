@@ -23,7 +23,7 @@ from crowdshift.streams.kafka.context import WorkerContext
 from crowdshift.streams.kafka.packed import CLOCKED
 from crowdshift.streams.kafka.topics import recreated_error, repartitioned_error
 from crowdshift.streams.runtime.checkpoint_timing import CheckpointSchedule, UnsavedChanges
-from crowdshift.streams.runtime.expiry import expire_idle_keys, idle_cutoff
+from crowdshift.streams.runtime.expiry import expire_idle_keys, expire_incidents, idle_cutoff
 
 LONGEST_SPACING_SECONDS = 60.0
 EXPIRY_SECONDS = 60.0
@@ -96,14 +96,15 @@ class Partition:
                 self.position = max(self.position, reached)
 
     def expire_if_due(self) -> None:
-        """Forget idle keys, at most once a minute.
+        """Forget idle keys and old incidents, at most once a minute.
 
         Call it only when no backlog waits, in which an idle key might have events.
         """
         if not self.engine or time.monotonic() < self._next_expiry:
             return
         self._next_expiry = time.monotonic() + EXPIRY_SECONDS
-        if expire_idle_keys(self.engine, idle_cutoff(self._context.server.expire_after_days)):
+        cutoff = idle_cutoff(self._context.server.expire_after_days)
+        if expire_idle_keys(self.engine, cutoff) | expire_incidents(self.engine):
             # The log does not record it, so only a checkpoint makes it last.
             self._unsaved.note_change()
             self._schedule.make_due()
@@ -152,12 +153,12 @@ class Partition:
         snapshot = await self._checkpoints.load()
         end = await context.log.end_offset(self._topic, self.number)
         partitions = context.topics.packed.partitions
-        settings, memory = context.engine_settings, HISTORY_BYTES // partitions
-        engine = Engine(settings, memory)
+        settings, room = context.engine_settings, (HISTORY_BYTES // partitions, 1 / partitions)
+        engine = Engine(settings, *room)
         place: dict[str, Any] = {"offset": 0, "partitions": partitions}
         try:
             if snapshot is not None:
-                engine, place = await asyncio.to_thread(load_snapshot, snapshot, settings, memory)
+                engine, place = await asyncio.to_thread(load_snapshot, snapshot, settings, *room)
         except InputError as error:
             where = f"{context.kafka.state_topic}, partition {self.number}"
             raise InputError(f"{where}: {error}") from None

@@ -33,6 +33,10 @@ class SparseRecords:
         record: np.void = self.array[self._slots.array[row]]
         return record
 
+    def holders(self) -> Integers:
+        """The keys that have a record."""
+        return np.flatnonzero(self._slots.array)
+
     def slots(self, rows: Integers, flag: str | None = None) -> Integers:
         """The slot of each of these keys, which may repeat.
 

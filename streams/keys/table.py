@@ -54,8 +54,12 @@ class KeyTable:
     def name(self, row: int) -> str:
         return self.directory.name(int(self._numbers.array[row]))
 
+    def numbers(self, rows: Integers) -> Integers:
+        """These rows' keys in the directory."""
+        return self._numbers.array[rows].astype(np.int64)
+
     def names(self, rows: Integers) -> pa.Array:
-        return self.directory.names(self._numbers.array[rows].astype(np.int64))
+        return self.directory.names(self.numbers(rows))
 
     def find(self, name: str) -> int:
         """The key's row, or -1."""

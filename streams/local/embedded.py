@@ -1,5 +1,6 @@
 """The runtime of `scan`, `Watcher` and the demo: engines in the caller's own process."""
 
+import math
 import os
 import time
 from collections import deque
@@ -15,6 +16,7 @@ from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.errors import Rejection
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.incidents.archive import Archive
 from crowdshift.streams.local.sharding import ShardMap, ShardNumbers, ShardOutcome, join_outcomes
 from crowdshift.streams.settings import EngineSettings
 
@@ -87,7 +89,7 @@ class EmbeddedRuntime:
 
     def expire(self, touched_before: float) -> int:
         """Forget the keys that have been idle since a wall-clock time, and return their number."""
-        return sum(engine.expire(touched_before) for engine in self._engines)
+        return sum(engine.expire(touched_before, time.time()) for engine in self._engines)
 
     def _apply_shard(self, number: int, batch: Batch, shards: ShardNumbers) -> ShardOutcome:
         indices = np.flatnonzero(shards == number)
@@ -114,11 +116,12 @@ def sharded_engines(
 ) -> list[Engine]:
     """New engines for `EmbeddedRuntime.replay`, by default one for each core.
 
-    They divide `history_bytes` among them. With `alarms_only` they skip whatever no alarm depends
-    on, and their keys' states are unfit to read.
+    They divide `history_bytes` among them, and keep every incident. With `alarms_only` they skip
+    whatever no alarm depends on, and their keys' states are unfit to read.
     """
-    engines = [Engine(settings, history_bytes // shards) for _ in range(shards)]
+    engines = [Engine(settings, history_bytes // shards, 1 / shards) for _ in range(shards)]
     for engine in engines:
+        engine.incidents.archive = Archive(math.inf)
         for keyed in engine.monitors.values():
             keyed.monitor.alarms_only = alarms_only
     return engines

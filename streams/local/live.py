@@ -22,7 +22,7 @@ from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.limits import Limits
 from crowdshift.streams.local.state_folder import JournalEntry, StateFolder
 from crowdshift.streams.runtime.checkpoint_timing import UnsavedChanges
-from crowdshift.streams.runtime.expiry import expire_idle_keys
+from crowdshift.streams.runtime.expiry import expire_idle_keys, expire_incidents
 from crowdshift.streams.settings import EngineSettings
 
 EVENTS_A_STEP = 8_192
@@ -148,7 +148,7 @@ class LiveRuntime:
         consistent, self.consistent = self.consistent, False
         self._mark_unsaved()
         if entry.expired_before is not None:
-            self.engine.expire(entry.expired_before)
+            self.engine.expire(entry.expired_before, entry.accepted_at)
         if entry.clock:
             self.report(outcome := self.engine.apply_clock(entry.clock, entry.accepted_at))
             yield outcome
@@ -163,10 +163,12 @@ class LiveRuntime:
         self.consistent, self._entries = consistent, entry.number
 
     def expire(self, touched_before: float) -> None:
-        """Forget the keys that have been idle since a wall-clock time.
+        """Forget the keys that have been idle since a wall-clock time, and old incidents.
 
         The next entry says so, in case no snapshot does: a replay must forget the same keys.
         """
+        if expire_incidents(self.engine):
+            self._mark_unsaved()
         if expire_idle_keys(self.engine, touched_before):
             self._expired_before = max(touched_before, self._expired_before or touched_before)
             self._mark_unsaved()

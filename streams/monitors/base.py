@@ -8,7 +8,7 @@ where batches are cut, on other keys, on the row number, or on a clock.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -34,7 +34,7 @@ class Arrivals:
     key_hashes: Callable[[], Hashes]
     """With `counts`, the only seed for random draws. Few monitors need it, and it takes time."""
     tallies: list[Tally] | None = None
-    """Where a history is kept, `apply` appends one tally, of the events of its own kinds."""
+    """If given, `apply` appends one tally, of the events of its own kinds."""
 
 
 @dataclass(frozen=True)
@@ -114,6 +114,10 @@ class Monitor(ABC):
     """Raised whenever `save` changes; `restore` then migrates each earlier version."""
     headline: ClassVar[str] = "Estimate"
     """What an alarm's `before` and `after` measure, in a user's words."""
+    measures: ClassVar[Literal["opinion", "activity", "quantity"]] = "quantity"
+    """What that is. An opinion is the `value` of its first kind of event, and more is better."""
+    noun: ClassVar[str] = "events"
+    """What people call its events."""
     sums: ClassVar[int] = 1
     """How many sums its tallies add to."""
     copies_quickly: ClassVar[bool] = False
@@ -179,6 +183,10 @@ class Monitor(ABC):
     def curve(self, row: int, events: Floats, sums: Floats, alarm: Alarm | None) -> Curve:
         """A key's past in the units of `alarm`, from each point's events and `sums[n]`."""
         return Curve(self.headline, Mean(sums[0], events))
+
+    def span(self, alarm: Alarm) -> float:
+        """The width of the scale on which an alarm's before and after are small or large."""
+        return max(abs(alarm.before), abs(alarm.after))
 
     def featured(self, alarm: Alarm) -> Featured | None:
         """Numbers to show in place of an alarm's before and after, where those would mislead."""

@@ -14,5 +14,10 @@ def idle_cutoff(days: float) -> float:
 def expire_idle_keys(engine: Engine, cutoff: float) -> bool:
     """Forget idle keys, and say whether any monitor lost one: a change that has to be saved."""
     before = engine.rows()
-    engine.expire(cutoff)
+    engine.expire(cutoff, time.time())
     return engine.rows() < before
+
+
+def expire_incidents(engine: Engine) -> bool:
+    """Forget the ended incidents and the texts whose time is up, and say if there were any."""
+    return engine.incidents.expire(time.time())

@@ -65,6 +65,8 @@ class RatingsMonitor(Monitor):
     options_model = RatingsOptions
     state_version = 2
     headline = "Mean rating"
+    measures = "opinion"
+    noun = "ratings"
     sums = 3
     copies_quickly = True
 
@@ -228,6 +230,10 @@ class RatingsMonitor(Monitor):
     def curve(self, row: int, events: Floats, sums: Floats, alarm: Alarm | None) -> Curve:
         headline = "Share of positive ratings" if self._scale_of(row) == YES_NO else self.headline
         return Curve(headline, Mean(sums[0], events), Mean(sums[1], sums[2]))
+
+    def span(self, alarm: Alarm) -> float:
+        scale = Scale.parse(alarm.details["scale"])
+        return scale.high - scale.low
 
     def distributions(self, alarm: Alarm) -> Distributions:
         details = alarm.details

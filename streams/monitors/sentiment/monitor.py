@@ -71,6 +71,8 @@ class SentimentMonitor(Monitor):
     options_model = SentimentOptions
     state_version = 2
     headline = "Mean sentiment"
+    measures = "opinion"
+    noun = "posts"
     sums = 2
     copies_quickly = True
 
@@ -202,6 +204,9 @@ class SentimentMonitor(Monitor):
 
     def curve(self, row: int, events: Floats, sums: Floats, alarm: Alarm | None) -> Curve:
         return Curve(self.headline, Mean(sums[0], sums[1]))
+
+    def span(self, alarm: Alarm) -> float:
+        return max(LABEL_WORDS.values()) - min(LABEL_WORDS.values())
 
     def distributions(self, alarm: Alarm) -> Distributions:
         shares = alarm.details["shares_before"], alarm.details["shares_after"]

@@ -86,6 +86,7 @@ class VolumeMonitor(Monitor):
     options_model = VolumeOptions
     state_version = 3
     headline = "Activity a day"
+    measures = "activity"
     copies_quickly = True
 
     def __init__(self, tuning: Tuning, options: VolumeOptions) -> None:

@@ -1,0 +1,113 @@
+"""The course of a key's rate of events through an incident."""
+
+import math
+from dataclasses import dataclass, field
+
+from crowdshift.estimators.incidents.steps import DAY, Step, window_starts
+
+_NEAR, _FURTHEST_NEAR = math.log(1.5), math.log(2.5)
+"""A rate is back within a third of its move in logarithms, but between these two."""
+_FEWEST_BACK = 10
+
+
+@dataclass
+class Activity:
+    """Activity step by step from a change, against `before` a day. The amounts are running sums.
+
+    Rates are taken over at least `shortest` µs, which is a day where the key has a daily rhythm.
+    `sign` is the way that an alarm has said it went, or 0 if none has.
+    """
+
+    before: float
+    shortest: int
+    times: list[int]
+    amounts: list[float] = field(default_factory=lambda: [0.0])
+    sign: int = 0
+    highest: float = 0.0
+    lowest: float | None = None
+    sure_rise: float = 0.0
+    """The greatest ratio to `before` that is left after three standard errors of a count."""
+    excess: float = 0.0
+    """The most events that there have been over, or short of, the usual number."""
+    back_from: int = 0
+    """The number of steps after which it seems to be back."""
+
+    @property
+    def peak(self) -> float:
+        if self.sign >= 0:
+            return max(self.highest, self.before)
+        return self.before if self.lowest is None else min(self.lowest, self.before)
+
+    @property
+    def distance(self) -> float:
+        """|ln(peak/before)|, where a ratio of 1,000 stands for any greater one."""
+        return abs(self._log_ratio(self.peak))
+
+    def add(self, step: Step) -> None:
+        self.times.append(max(step.end, self.times[-1]))
+        self.amounts.append(self.amounts[-1] + step.amount)
+        last = len(self.times) - 1
+        for start in window_starts(last):
+            if (rate := self._rate(start, last, self.shortest)) is not None:
+                self._weigh(rate, self.amounts[last] - self.amounts[start])
+        usual = self.before * (self.times[last] - self.times[0]) / DAY
+        self.excess = max(self.excess, (self.sign or 1) * (self.amounts[last] - usual))
+        rate = self._rate(self.back_from, last, 1)
+        if not self.sign or (rate is not None and self._offset(rate) > 1.5 * self._near()):
+            self.back_from = last
+
+    def leave(self, sign: int, before: float, after: float, lasted: int) -> None:
+        """Note an alarm: the rate has been `after` for this many µs, in place of `before`."""
+        if not self.sign:
+            self.sign, self.before, self.excess = sign, before, 0.0
+            self.lowest = None
+        self._weigh(after, after * lasted / DAY)
+        self.excess = max(self.excess, abs(after - self.before) * lasted / DAY)
+        self.back_from = len(self.times) - 1
+
+    def is_back(self) -> bool:
+        """Whether the rate since `back_from` is near `before`, in enough time to tell."""
+        last = len(self.times) - 1
+        if (rate := self._rate(self.back_from, last, 1)) is None:
+            return False
+        days = (self.times[last] - self.times[self.back_from]) / DAY
+        enough = max(rate, self.before, self.peak / 3) * days >= _FEWEST_BACK
+        return enough and self._offset(rate) <= self._near()
+
+    def latest(self, first: int = 0) -> float:
+        """The rate of the last steps since step `first` that have a few dozen events."""
+        last, rate = len(self.times) - 1, None
+        for start in window_starts(last, first):
+            rate = self._rate(start, last, 1)
+            steady = self.amounts[last] - self.amounts[start] >= 3 * _FEWEST_BACK
+            if steady and self.times[last] - self.times[start] >= self.shortest:
+                break
+        return self.peak if rate is None else rate
+
+    def _weigh(self, rate: float, amount: float) -> None:
+        if amount >= _FEWEST_BACK:
+            self.highest = max(self.highest, rate)
+        if self.before and amount:
+            sure = rate / self.before * (1 - 3 / math.sqrt(amount))
+            self.sure_rise = max(self.sure_rise, sure)
+        if not rate or amount * self.before / rate >= 3 * _FEWEST_BACK or self.lowest is None:
+            self.lowest = rate if self.lowest is None else min(self.lowest, rate)
+
+    def _rate(self, start: int, last: int, shortest: int) -> float | None:
+        lasted = self.times[last] - self.times[start]
+        # With dates alone, a window that starts within a day would count part of it for nothing.
+        if lasted < max(shortest, 1) or (
+            shortest > 1 and self.times[start + 1] == self.times[start]
+        ):
+            return None
+        return (self.amounts[last] - self.amounts[start]) / lasted * DAY
+
+    def _near(self) -> float:
+        return min(max(self.distance / 3, _NEAR), _FURTHEST_NEAR, self.distance / 2)
+
+    def _offset(self, rate: float) -> float:
+        return self.sign * self._log_ratio(rate)
+
+    def _log_ratio(self, rate: float) -> float:
+        floor = max(self.before, self.highest, 1e-300) / 1_000
+        return math.log(max(rate, floor) / max(self.before, floor))

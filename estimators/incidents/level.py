@@ -1,0 +1,152 @@
+"""The course of a mean through an incident: how far it went, and whether it is back."""
+
+import math
+from dataclasses import dataclass, field
+
+from crowdshift.estimators.incidents.steps import Step, Sums, window_starts
+
+PEAK_ERRORS = 3.0
+"""The peak is the window whose distance is greatest after taking off this many standard errors.
+
+The furthest of many short windows would be mostly noise.
+"""
+_NEAR_SPAN, _NEAR_SWINGS = 0.08, 1.0
+"""A level is back within this share of the scale or the key's swing, but a third of its depth."""
+_FEWEST_BACK = 16
+_STEADY_WEIGHT = 40
+
+
+@dataclass
+class Level:
+    """A mean, step by step from where it left `before`. The lists are running sums from there.
+
+    `sign` is the way that it left, or 0 while it has not. `span` is the width of its scale, `noise`
+    the variance of one observation, and `swing` the standard deviation of its usual moves.
+    """
+
+    before: float
+    span: float
+    noise: float
+    swing: float
+    peak: float
+    sign: int = 0
+    error: float = 0.0
+    """The standard error of `peak`."""
+    bound: float = 0.0
+    """How far it has surely gone."""
+    certainty: float = 0.0
+    """The most standard errors by which any window has been away."""
+    excess: float = 0.0
+    """The greatest sum of the observations' distances."""
+    fades: bool = False
+    """Whether it is also over when its observations cease, as those of an old version do."""
+    greatest_share: float = 0.0
+    back_from: int = 0
+    """The number of steps after which it seems to be back."""
+    amounts: list[float] = field(default_factory=lambda: [0.0])
+    weights: list[float] = field(default_factory=lambda: [0.0])
+    totals: list[float] = field(default_factory=lambda: [0.0])
+    squares: list[float] = field(default_factory=lambda: [0.0])
+
+    @property
+    def steps(self) -> int:
+        return len(self.weights) - 1
+
+    @property
+    def distance(self) -> float:
+        """From `before` to `peak`."""
+        return abs(self.peak - self.before)
+
+    @property
+    def depth(self) -> float:
+        """The distance, less what an alarm's first few events are apt to overstate."""
+        return max(self.distance - 2 * self.error, self.distance / 3)
+
+    def add(self, step: Step, sums: Sums) -> None:
+        """Add a step, in which these were the observations."""
+        self.amounts.append(self.amounts[-1] + step.amount)
+        self.weights.append(self.weights[-1] + sums.weight)
+        self.totals.append(self.totals[-1] + sums.total)
+        self.squares.append(self.squares[-1] + sums.squares)
+        if self.sign:
+            self._measure(self.steps, self.sign)
+
+    def leave(self, sign: int, before: float, after: float) -> None:
+        """Note that it has gone from `before` to `after`, and measure the steps so far anew."""
+        self.sign, self.before, self.peak = sign, before, after
+        self.error = self.bound = self.certainty = self.excess = 0.0
+        self.back_from = 0
+        for last in range(1, self.steps + 1):
+            self._measure(last, sign)
+
+    def clear_departure(self, doubt: float) -> tuple[int, float] | None:
+        """The sign and mean of a recent window that is surely further than `doubt` from before."""
+        found, best = None, doubt
+        for start in window_starts(self.steps):
+            if window := self._window(start, self.steps):
+                offset, error = window
+                if (sure := abs(offset) - PEAK_ERRORS * error) > best:
+                    found, best = (1 if offset > 0 else -1, self.before + offset), sure
+        return found
+
+    def is_back(self) -> bool:
+        """Whether the steps since `back_from` are near `before`, and surely not near the peak."""
+        window = self._window(self.back_from, self.steps, counts_absence=True)
+        if not window or self._weight(self.back_from, self.steps, True) < _FEWEST_BACK:
+            return False
+        offset, error = self.sign * window[0], window[1]
+        return offset <= self._near() and offset + 2 * error <= self.depth / 2
+
+    def latest(self, filling: Sums, first: int = 0) -> float:
+        """The mean of the last few dozen observations since step `first`, with `filling`."""
+        weight, total = filling.weight, filling.total
+        for start in window_starts(self.steps, first):
+            weight = self.weights[-1] - self.weights[start] + filling.weight
+            total = self.totals[-1] - self.totals[start] + filling.total
+            if weight >= _STEADY_WEIGHT:
+                break
+        return total / weight if weight else self.peak
+
+    def _near(self) -> float:
+        return min(self.depth / 3, max(_NEAR_SPAN * self.span, _NEAR_SWINGS * self.swing))
+
+    def _measure(self, last: int, sign: int) -> None:
+        if self.weights[last] > self.weights[last - 1]:
+            for start in window_starts(last):
+                if window := self._window(start, last):
+                    self._weigh(window[0], window[1], start, last)
+        # A one-sided CUSUM, which restarts whenever the steps since its start are still away.
+        window = self._window(self.back_from, last, counts_absence=True)
+        if window and sign * window[0] > 1.5 * self._near():
+            self.back_from = last
+
+    def _weigh(self, offset: float, error: float, start: int, last: int) -> None:
+        away, weight = self.sign * offset, self.weights[last] - self.weights[start]
+        if away - PEAK_ERRORS * error > self.bound or (not self.error and not start and away > 0):
+            self.peak, self.error = self.before + offset, error
+            self.bound = max(away - PEAK_ERRORS * error, 0.0)
+        self.certainty = max(self.certainty, away / error)
+        self.excess = max(self.excess, away * weight)
+        if self.fades and weight >= _FEWEST_BACK:
+            share = weight / max(self.amounts[last] - self.amounts[start], weight)
+            self.greatest_share = max(self.greatest_share, share)
+
+    def _weight(self, start: int, last: int, counts_absence: bool) -> float:
+        weight = self.weights[last] - self.weights[start]
+        absent = counts_absence * self.greatest_share * (self.amounts[last] - self.amounts[start])
+        return max(weight, absent)
+
+    def _window(
+        self, start: int, last: int, counts_absence: bool = False
+    ) -> tuple[float, float] | None:
+        """The mean's offset from `before` between two steps, and its standard error."""
+        if (counted := self._weight(start, last, counts_absence)) <= 0:
+            return None
+        weight, total = (sums[last] - sums[start] for sums in (self.weights, self.totals))
+        squares, variance = self.squares[last] - self.squares[start], self.noise
+        if weight > 0:
+            variance = max((squares - total * total / weight) / weight, variance)
+        # An event that carries many observations, such as a sample of degrees, counts once.
+        events = min(counted, max(self.amounts[last] - self.amounts[start], 1.0))
+        error = max(math.sqrt(variance / events), self.span * 1e-6, 1e-300)
+        return (total - weight * self.before) / counted, error

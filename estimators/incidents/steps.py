@@ -1,0 +1,142 @@
+"""The steps in which an incident is measured, and those that a track recalls from before it."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from crowdshift.estimators.incidents.track import BLOCK_OPINIONS, MOST_BLOCKS
+
+HOUR = 3_600_000_000
+DAY = 24 * HOUR
+"""Times are in µs."""
+
+_USUAL_OPINIONS = 150
+_USUAL_DAYS, _USUAL_EVENTS = 14, 30
+"""The level before a change rests on this many opinions, and the rate on these days or events."""
+_PRIOR_SWING, _PRIOR_BLOCKS = 0.05, 2
+"""Until a key shows otherwise, it is taken to swing by this share of its scale."""
+_WINDOWS = (1, 2, 3, 5, 8, 13, 21, 34)
+
+
+class Sums(NamedTuple):
+    """Some observations' weight, with their weighted sum and sum of squares."""
+
+    weight: float = 0.0
+    total: float = 0.0
+    squares: float = 0.0
+
+    @classmethod
+    def alike(cls, weight: float, mean: float, variance: float = 0.0) -> "Sums":
+        """The sums of observations that have this mean and variance."""
+        return cls(weight, weight * mean, weight * (mean * mean + variance))
+
+
+class Step(NamedTuple):
+    """A key's events up to the time `end`: their number, activity, opinions and focus."""
+
+    end: int
+    events: int
+    amount: float
+    whole: Sums
+    focus: Sums = Sums()
+
+    @classmethod
+    def filling(cls, track: np.void) -> "Step":
+        """The step that a track is filling."""
+        fields = track.item()
+        return cls(fields[0], fields[3], fields[4], Sums(*fields[5:8]), Sums(*fields[16:19]))
+
+
+def window_starts(last: int, first: int = 0) -> Iterator[int]:
+    """Where some windows begin that all end at `last`, from the shortest to the whole."""
+    yield from (last - size for size in _WINDOWS if last - size > first)
+    if last > first:
+        yield first
+
+
+class Past:
+    """What a track, whose step has just ended, recalls from either side of a change."""
+
+    def __init__(self, track: np.void, change_time: int) -> None:
+        used = int(track["used"])
+        self.noise, self.first = float(track["noise"]), int(track["first"])
+        self.span = float(track["highest"] - track["lowest"])
+        self.clock = int(track["clock"])
+        self._times = [self.first - 1, *track["times"][:used].tolist()]
+        self._amounts, self._weights, self._totals = (
+            [0.0, *np.cumsum(track[name][:used], dtype=np.float64).tolist()]
+            for name in ("amounts", "weights", "totals")
+        )
+        # A date stands for a whole day, which is counted as if it led up to its midnight.
+        dated = not change_time % DAY and not self.clock % DAY
+        self.cut = change_time - (DAY if dated else 1)
+        """The events after this time are of the change."""
+        self._whole = max(sum(time <= self.cut for time in self._times) - 1, 0)
+        """The number of points that are wholly before it."""
+        self._swing = float(track["swings"][self._whole - 1]) if self._whole else 0.0
+        self.rate = self._usual_rate()
+        """Activity a day before the change; 0 if that is not known."""
+        self.level = self._usual_level()
+        """The mean opinion before it, if there were any."""
+
+    @property
+    def amount_before(self) -> float:
+        return self._amounts[self._whole]
+
+    @property
+    def opinions_before(self) -> float:
+        """How many opinions `level` rests on."""
+        return min(self._weights[self._whole], _USUAL_OPINIONS)
+
+    def swing(self, span: float) -> float:
+        """The standard deviation of the key's true level before the change, on a scale so wide."""
+        blocks = min(self._weights[self._whole] / BLOCK_OPINIONS, MOST_BLOCKS)
+        prior = _PRIOR_BLOCKS * (_PRIOR_SWING * span) ** 2
+        return math.sqrt((prior + blocks * max(self._swing, 0.0)) / (_PRIOR_BLOCKS + blocks))
+
+    def steps_after(self) -> list[Step]:
+        """The points since the change, of which the first loses what is likely to be earlier."""
+        steps = []
+        for point in range(self._whole + 1, len(self._times)):
+            amount, weight, total = (
+                sums[point] - sums[point - 1]
+                for sums in (self._amounts, self._weights, self._totals)
+            )
+            start, end = self._times[point - 1], self._times[point]
+            if start < self.cut and amount:
+                # Had events come faster since the change, fewer would be earlier than time says.
+                earlier = (self.cut - start) / max(end - start, 1)
+                if self.rate:
+                    earlier = min(earlier, self.rate * (self.cut - start) / DAY / amount)
+                kept = 1 - min(earlier, 1.0)
+                amount, weight, total = kept * amount, kept * weight, kept * total
+            sums = Sums.alike(weight, total / weight, self.noise) if weight else Sums()
+            steps.append(Step(max(end, self.cut), 0, amount, sums))
+        return steps
+
+    def steps_before(self) -> list[tuple[int, Step]]:
+        """The points before the change, each with the time of its start."""
+        steps = []
+        for point in range(1, self._whole + 1):
+            amount, weight, total = (
+                sums[point] - sums[point - 1]
+                for sums in (self._amounts, self._weights, self._totals)
+            )
+            step = Step(self._times[point], 0, amount, Sums(weight, total))
+            steps.append((self._times[point - 1], step))
+        return steps
+
+    def _usual_rate(self) -> float:
+        times, amounts = self._times[: self._whole + 1], self._amounts[: self._whole + 1]
+        enough = float(np.interp(amounts[-1] - _USUAL_EVENTS, amounts, times))
+        start = max(min(times[-1] - _USUAL_DAYS * DAY, enough), times[0])
+        amount = amounts[-1] - float(np.interp(start, times, amounts))
+        return amount / (times[-1] - start) * DAY if times[-1] > start + 1 else 0.0
+
+    def _usual_level(self) -> float | None:
+        weights, totals = self._weights[: self._whole + 1], self._totals[: self._whole + 1]
+        if not (count := self.opinions_before):
+            return None
+        return (totals[-1] - float(np.interp(weights[-1] - count, weights, totals))) / count

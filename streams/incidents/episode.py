@@ -1,0 +1,283 @@
+"""An incident while it lasts: its evidence, and what has been measured since it began."""
+
+import hashlib
+import math
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from typing import Self
+
+from crowdshift.estimators.incidents.activity import Activity
+from crowdshift.estimators.incidents.level import Level
+from crowdshift.estimators.incidents.severity import (
+    SMALLEST,
+    activity_score,
+    opinion_score,
+    quantity_score,
+    shape_score,
+)
+from crowdshift.estimators.incidents.steps import Past, Step, Sums
+from crowdshift.streams.incidents.evidence import Evidence, Focus
+from crowdshift.streams.times import DAY, HOUR
+
+LONGEST_HOLD = 21 * DAY
+"""A new level has settled after this long, or after three times the key's earlier life."""
+_FEWEST_HELD = 30
+"""Events at the new level, without which it is not known to have held."""
+_MOST_STEPS, _MOST_ALARMS = 400, 200
+_STEP_GROWTH, _LEAST_STEP = 6, 16
+"""A step is a sixth of the incident so far, in events or in time, so that steps stay few."""
+_SURE_SURGE = 1.5
+_BACK_WITHIN = 0.4
+
+
+@dataclass
+class Shape:
+    """A change that only alarms measure, such as a split of opinion or a turn of a vector."""
+
+    monitor: str
+    headline: str
+    summary: str
+    before: float
+    peak: float
+    now: float
+    origin: tuple[float, ...]
+    furthest: float = 0.0
+    size: float = 0.0
+    returned: int | None = None
+
+    def add(self, evidence: Evidence) -> None:
+        after = evidence.shapes[1]
+        distance = math.dist(*zip(*zip_longest(self.origin, after, fillvalue=0.0), strict=True))
+        same = evidence.headline == self.headline
+        if distance <= _BACK_WITHIN * self.furthest:
+            self.returned = evidence.change_time
+        elif distance > self.furthest:
+            self.furthest = distance
+            self.size = distance / max(math.hypot(*self.origin), math.hypot(*after), distance)
+        if same:
+            self.now = evidence.after
+            self.peak = max(self.peak, self.now, key=lambda level: abs(level - self.before))
+
+
+@dataclass
+class Episode:
+    """The state of one incident. Its levels have a step for each of those of `activity`."""
+
+    id: str
+    began: int
+    noticed: int
+    life: int
+    """How long the key had been followed before, with the activity of that time."""
+    amount_before: float
+    activity: Activity
+    precedents: list[float]
+    """The signed distances of the key's recent moves of activity."""
+    lead_in: list[tuple[int, int, float, float, float]]
+    """Points from before it: start, end, amount, and the weight and total of opinions."""
+    last_blow: int
+    """The time of the latest evidence that it is going on."""
+    alarms: list[str] = field(default_factory=list)
+    monitors: list[str] = field(default_factory=list)
+    whole: Level | None = None
+    whole_of: tuple[str, str] = "", ""
+    """The monitor and headline of `whole`."""
+    doubt: float = 0.0
+    """How far `whole` must surely go, for it to have moved with no alarm of its own."""
+    focus: Focus | None = None
+    focused: Level | None = None
+    shape: Shape | None = None
+    score: float = 0.0
+    events: int = 0
+    events_at_blow: int = 0
+    amount_at_blow: float = 0.0
+    turned_at: int | None = None
+    """Where an alarm has put the start of its return."""
+    activity_summary: str = ""
+
+    @classmethod
+    def open(
+        cls, evidence: Evidence, past: Past, whole_of: tuple[str, str], precedents: list[float]
+    ) -> Self:
+        """The episode that `evidence` opens, with the steps that the key's track recalls."""
+        life = max(past.cut - past.first, 0)
+        episode = cls(
+            id=hashlib.sha256(f"incident\n{evidence.name}".encode()).hexdigest()[:20],
+            began=evidence.change_time,
+            noticed=evidence.time,
+            life=life,
+            amount_before=past.amount_before,
+            activity=Activity(past.rate, min(DAY, life // 3), [past.cut]),
+            precedents=precedents,
+            lead_in=[(at, s.end, s.amount, *s.whole[:2]) for at, s in past.steps_before()],
+            last_blow=evidence.time,
+            whole_of=whole_of,
+        )
+        before = evidence.before if evidence.measure == "whole" else past.level
+        span = max(past.span, evidence.span if evidence.monitor == whole_of[0] else 0.0)
+        if before is not None and span:
+            episode.whole = Level(before, span, past.noise, past.swing(span), before)
+            unsure = math.sqrt(past.noise / max(past.opinions_before, 1.0))
+            episode.doubt = max(unsure, SMALLEST * span / 2)
+        for step in past.steps_after() or [Step(max(past.cut, past.clock), 0, 0.0, Sums())]:
+            episode._measure(step)
+        episode.join(evidence, past)
+        return episode
+
+    @property
+    def clock(self) -> int:
+        return self.activity.times[-1]
+
+    @property
+    def lead(self) -> Level | None:
+        """The level that tells its story, if any has moved."""
+        whole = self.whole if self.whole and self.whole.sign else None
+        if not (whole and self.focused and self.focus):
+            return whole or self.focused
+        if self.focus.segment:
+            # Once the whole key has gone half as far, the trouble is no longer a segment's.
+            return whole if whole.distance >= self.focused.distance / 2 else self.focused
+        return min(
+            (self.whole_of[0], whole),
+            (self.focus.monitor, self.focused),
+            key=lambda pair: self.monitors.index(pair[0]),
+        )[1]
+
+    @property
+    def is_opinion(self) -> bool:
+        lead = self.lead
+        return bool(lead and (lead is self.whole or (self.focus and self.focus.is_opinion)))
+
+    @property
+    def surged(self) -> bool:
+        """Whether activity has surely risen."""
+        return self.activity.sign > 0 or self.activity.sure_rise >= _SURE_SURGE
+
+    @property
+    def hold(self) -> int:
+        """How long a level must hold to have settled, which also sets what counts as soon."""
+        return min(LONGEST_HOLD, max(3 * self.life, HOUR))
+
+    def level_of(self, evidence: Evidence) -> Level | None:
+        """The level that `evidence` is about, if this episode has it."""
+        if evidence.measure == "focus":
+            return self.focused if self.focus == evidence.focus else None
+        return self.whole if evidence.measure == "whole" else None
+
+    def note(self, alarms: list[str], monitors: list[str]) -> None:
+        """List alarms and their monitors, which changes no level."""
+        self.alarms = list(dict.fromkeys(self.alarms + alarms))
+        self.monitors = list(dict.fromkeys(self.monitors + monitors))
+
+    def join(self, evidence: Evidence, past: Past) -> None:
+        """Take in evidence that this episode goes on, or has spread to another measure."""
+        self.note([evidence.name] if evidence.is_alarm else [], [evidence.monitor])
+        self.last_blow = max(self.last_blow, evidence.time)
+        self.events_at_blow, self.amount_at_blow = self.events, self.activity.amounts[-1]
+        self.turned_at = None
+        change = evidence.sign, evidence.before, evidence.after
+        if evidence.measure == "activity":
+            self.activity.leave(*change, max(evidence.time - past.cut, 1))
+            self.activity_summary = self.activity_summary or evidence.summary
+        elif evidence.measure == "whole" and self.whole:
+            self.whole.span = max(self.whole.span, evidence.span)
+            if not self.whole.sign:
+                self.whole.leave(*change)
+        elif evidence.measure == "focus" and not self.focus:
+            self._take_focus(evidence, past)
+        elif evidence.measure == "shape":
+            levels = evidence.before, evidence.after, evidence.after
+            about = evidence.monitor, evidence.headline, evidence.summary
+            self.shape = self.shape or Shape(*about, *levels, evidence.shapes[0])
+            if self.shape.monitor == evidence.monitor:
+                self.shape.add(evidence)
+        self._rate()
+
+    def add(self, step: Step) -> None:
+        """Measure one more step."""
+        self.events += step.events
+        self._measure(step)
+        self._rate()
+
+    def rate_anew(self) -> None:
+        """Forget the score so far, which only an episode that nobody has seen may do."""
+        self.score = 0.0
+        self._rate()
+
+    def next_step(self) -> tuple[int, int]:
+        """The most events in the next step, and the time before which it ends."""
+        lasted = (self.clock - self.began) // _STEP_GROWTH
+        due = self.clock + min(max(lasted, 3 * HOUR), 2 * DAY)
+        # The first event after a silence is a step of its own, which dates the end.
+        silent = self.activity.sign < 0 and not self.activity.peak and not self.events
+        return 1 if silent else max(self.events // _STEP_GROWTH, _LEAST_STEP), due
+
+    def recovered_at(self) -> int | None:
+        """When it came back, if it has and has stayed back for a while."""
+        measure = self.lead or (None if self.shape else self.activity)
+        if not measure:
+            return self.shape.returned if self.shape else None
+        times, step = self.activity.times, measure.back_from
+        lasted = times[step] - self.activity.times[0]
+        # Trouble that flickers is one incident, so the wait is up to a day even for a short one.
+        wait = min(max(lasted // 4, min(DAY, self.life // 8, 3 * lasted)), 2 * DAY)
+        if self.clock - times[step] < wait or not measure.is_back():
+            return None
+        turned = self.turned_at
+        close = turned is not None and times[max(step - 1, 0)] <= turned <= times[step + 1]
+        return max(turned if close and turned is not None else times[step], self.began)
+
+    def has_settled(self) -> bool:
+        """Whether it has held for long, with no sign of a return in its latest steps."""
+        if len(self.activity.times) > _MOST_STEPS or len(self.alarms) > _MOST_ALARMS:
+            return True
+        held, events = self.clock - self.last_blow, self.events - self.events_at_blow
+        measure = self.lead or self.activity
+        if measure.sign and measure.back_from < len(self.activity.times) - 1:
+            held //= 2
+        if held >= LONGEST_HOLD:
+            return events >= _FEWEST_HELD or held >= 8 * LONGEST_HOLD
+        outweighs = self.activity.amounts[-1] - self.amount_at_blow >= 3 * self.amount_before
+        return held >= self.hold and outweighs and events >= 10 * _FEWEST_HELD
+
+    def _measure(self, step: Step) -> None:
+        self.activity.add(step)
+        if self.whole:
+            self.whole.add(step, step.whole)
+        if self.focused:
+            self.focused.add(step, step.focus)
+
+    def _take_focus(self, evidence: Evidence, past: Past) -> None:
+        """Nothing was measured until now, so the evidence stands for all since its change."""
+        is_opinion = bool(evidence.focus and evidence.focus.is_opinion)
+        span = evidence.span or past.span or abs(evidence.after - evidence.before)
+        noise = past.noise if evidence.events else 0.0
+        swing = past.swing(span) if is_opinion else 0.0
+        level = Level(evidence.before, span, noise, swing, evidence.after, fades=evidence.fades)
+        amount = max(sum(step.amount for step in past.steps_after()), evidence.events, 1.0)
+        for _ in self.activity.times[2:]:
+            level.add(Step(0, 0, 0.0, Sums()), Sums())
+        # A curve's weights are not known yet, so its alarm counts for little.
+        seed = Sums.alike(evidence.events or 1.0, evidence.after, noise or span * span)
+        level.add(Step(0, 0, amount, Sums()), seed)
+        level.leave(evidence.sign, evidence.before, evidence.after)
+        self.focus, self.focused = evidence.focus, level
+
+    def _rate(self) -> None:
+        whole = self.whole
+        if whole and not whole.sign and (departure := whole.clear_departure(self.doubt)):
+            whole.leave(departure[0], whole.before, departure[1])
+            self.note([], [self.whole_of[0]])
+        activity, scores = self.activity, [self.score]
+        surge = activity.highest / activity.before if self.surged and activity.before else 1.0
+        if whole and whole.sign:
+            # An alarm on activity is separate evidence that something has happened.
+            certainty = whole.certainty + (2.5 if activity.sign > 0 else 0.0)
+            scores.append(opinion_score(whole, surge, certainty))
+        if self.focused and self.focus:
+            rate = opinion_score if self.focus.is_opinion else quantity_score
+            scores.append(rate(self.focused))
+        if self.shape:
+            scores.append(shape_score(self.shape.size, self.events))
+        if activity.sign:
+            scores.append(activity_score(activity, self.precedents))
+        self.score = max(scores)
