@@ -14,6 +14,7 @@ from crowdshift.producers.files.follow.follower import Follower
 from crowdshift.producers.listener import Listener
 from crowdshift.producers.sinks.kafka import load_cursors
 from crowdshift.streams.local.listening import Listening
+from crowdshift.streams.local.state_folder import read_entries
 from crowdshift.streams.runtime.silence_check import overdue_entries
 from crowdshift.streams.settings import ServerSettings
 from crowdshift.streams.times import SECOND
@@ -61,6 +62,14 @@ def test_a_journal_of_version_3_keeps_its_silences_and_outages(tmp_path):
     assert volume.silences.is_silent(volume.keys.find("kettle"))
     listening = Listening(ServerSettings(), {}, runtime.engine, folder)
     assert listening.check.heard_until == {"": STOPPED + DAY}
+
+
+def test_a_journal_with_text_and_segments(tmp_path):
+    folder = shutil.copytree(SAMPLE.with_name("journal3-segments"), tmp_path / "state")
+    [(entry, _)] = read_entries((folder / "journal").read_bytes())
+    event = next(entry.batch.events())
+    assert (event["text"], event["segments"]) == ("It leaks", {"country": "DE", "version": "2.10"})
+    assert Stepped(folder).stats.state("ratings", "kettle")["events"] == 2
 
 
 def test_a_key_that_was_saved_before_there_were_clock_entries_falls_silent(tmp_path):

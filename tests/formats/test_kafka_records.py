@@ -31,6 +31,12 @@ def test_a_record_repacked_from_a_plain_topic_opens():
     }
 
 
+def test_a_record_with_text_and_segments_opens():
+    first, second = unpack((FOLDER / "packed1-segments.bin").read_bytes()).batch.events()
+    assert (first["text"], first["segments"]) == ("It leaks", {"country": "DE", "version": "2.10"})
+    assert not second.keys() & {"text", "segments"}
+
+
 def test_a_clock_entry_opens_and_stops_a_worker_of_an_earlier_release():
     record = (FOLDER / "packed3.bin").read_bytes()
     assert unpack(record).model_dump() == {

@@ -38,7 +38,7 @@ _NOT_A_REVIEW = re.compile(
     r"|author|autor|reviewer|profile|name|user(?!comment|review|feedback)|mail|address|url|link"
 )
 _ABOUT_THE_PRODUCT = re.compile(r"title|description|synopsis|overview|plot|genre|categor|tags")
-_NO_WORDS = re.compile(r"(https?://|www\.)\S*|\S+@\S+|[\[{].*[\]}]|[!-~]*\d[!-~]*|[\W\d_]*", re.S)
+_NO_WORDS = re.compile(r"(https?://|www\.)\S*|\S+@\S+|[\[{].*[\]}]|[!-~]*\d[!-~]*|[ -@]*", re.S)
 # A column of an unknown name is taken for reviews if its texts have this many bytes on average.
 SENTENCE_BYTES = 40
 NEARLY_UNIQUE = 0.9
