@@ -24,7 +24,7 @@ CHANCE = 0.01
 FEWEST_EVENTS = 5
 LEAST_CONTRIBUTION = 0.1
 """The part of the change that a segment must carry to be worth naming."""
-MOST_LEFT = 0.5
+MOST_LEFT = 0.65
 """Without the named segments, the change must shrink to this part of itself."""
 LEAST_EXCESS = 0.4
 """The part of a surge's events that a segment must have beyond its usual proportion to the rest."""

@@ -39,8 +39,10 @@ SEGMENT = np.dtype(
         ("paired_weight", np.float32),
         ("paired_sum", np.float32),
         ("paired_variance", np.float32),
-        # The others' latest mean, own events since, and a fading sum of own less others' residuals.
+        # The others' mean in their latest turn and at its very end, own events since that turn,
+        # and a fading sum of own residuals less the others'.
         ("rest_latest", np.float32),
+        ("preceding", np.float32),
         ("unpaired", np.float32),
         ("echo", np.float32),
         ("state", np.int32),
@@ -53,7 +55,7 @@ FEWEST_BASELINE, FULL_BASELINE, MEMORY = 20, 200, 7 * DAY
 """A baseline is used from 20 events on. Beyond 200 events, it forgets in about a week."""
 SLACK = 0.14
 """The CUSUM's reference, as a part of the range: about half of the smallest fall of interest."""
-WANDER, VERSION_WANDER = 0.025, 0.035
+WANDER, VERSION_WANDER = 0.025, 0.03
 """The deviation by which a sound segment strays, as a part of the range. Early adopters of any
 version rate it lower, so a new version may stray further."""
 LEAST_DISPERSION = 0.25
@@ -71,6 +73,7 @@ def observe(field: Any, segment: Any, time: int, value: float, threshold: float)
     others = field["events"] - segment["field_events"]
     if others > 0:
         _pair(segment, others, (field["sum"] - segment["field_sum"]) / others)
+        segment["preceding"] = field["recent"]
     segment["field_events"], segment["field_sum"] = field["events"] + 1, field["sum"] + value
     if segment["state"] == FALLEN and _is_over(field, segment, time, value, threshold):
         segment["state"] = ORDINARY
@@ -108,7 +111,7 @@ def _pair(segment: Any, others: int, rest: float) -> None:
     own, level = min(segment["unpaired"], segment["events"]) * 1.0, rest
     if own >= CLUMP and others >= CLUMP:
         # Whether the others' bad day comes before or after its own is an accident of sorting.
-        level = min(rest, segment["rest_latest"])
+        level = min(rest, segment["preceding"])
     if segment["rest_weight"] == 0 and segment["paired_weight"] == 0:
         segment["rest_mean"] = level
     weight = own * others / (own + others)  # Mantel and Haenszel's.
@@ -166,9 +169,9 @@ def _has_fallen(field: Any, segment: Any, threshold: float) -> bool:
         if rest_fall * rest_fall > 2 * rest_variance:
             segment["score"] = 0.0
         return False
-    # φ is the variance over the most that this mean allows, drawn towards 1 by ten events.
-    most = max(usual * (1 - usual), 1e-6) * span * span
-    dispersion = (weight * min(segment["variance"] / most, 1.0) + 10) / (weight + 10)
+    # The variance over the most that this mean allows, drawn towards 1 by eight extreme values.
+    spread, most = segment["variance"] / (span * span), max(usual * (1 - usual), 0.0)
+    dispersion = min((weight * spread + 2) / (weight * most + 2), 1.0)
     dispersion = max(dispersion, LEAST_DISPERSION) * _inflation(field)
     wander = WANDER if segment["state"] == ORDINARY else VERSION_WANDER
     known = 1 / (1 / weight + rest_variance)

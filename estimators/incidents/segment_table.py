@@ -32,8 +32,12 @@ FADE_EVENTS, FADE_TIME = 512, 2 * DAY
 """Counts are halved when both have passed. A country is then not forgotten while it sleeps."""
 SUCCESSOR_AFTER, UNORDERED_AFTER = 100, 300
 """A version is new if the field had this many events without it."""
+MOST_INHERITED = 1_000
+"""The weight of a new version's first baseline. It is new until its own events outweigh that."""
 UNORDERED_SHARE = 0.05
 """The share of the feed that shows an unordered version to be a release, and not a rare old one."""
+RETESTS = 0.4
+"""A steady segment passes a threshold h at most once in e^h / RETESTS events, as simulated."""
 
 ACTIVITY = np.dtype([("since", np.int64), ("events", np.int32)])
 FIELD = np.dtype(
@@ -48,6 +52,8 @@ FIELD = np.dtype(
         ("weight", np.float64),
         ("mean", np.float64),
         ("variance", np.float64),
+        # The mean of about the last 16 values.
+        ("recent", np.float64),
         # Sums over the segments' residuals, which measure copying.
         ("residuals", np.float64),
         ("squares", np.float64),
@@ -127,7 +133,7 @@ def watch_segments(
         if tested != spans[event, 1] - spans[event, 0]:
             # An event tests one segment of each field, however many segments there are.
             tested = spans[event, 1] - spans[event, 0]
-            threshold = math.log(false_alarm_every * max(tested, 1))
+            threshold = math.log(RETESTS * false_alarm_every * max(tested, 1))
         shift, found, fallen_since = shifts[progress[FOUND]], False, -(2**62)
         for member in range(spans[event, 0], spans[event, 1]):
             label, column = labels[members[member]], 0
@@ -181,13 +187,17 @@ def _is_credible(field: Any, segment: Any) -> bool:
 def _place_of(field: Any, label: Any, time: int) -> int:
     """Count a value, and give its place in the table, which may be taken from another."""
     values, counts = field["values"], field["counts"]
+    # With no branch, the whole table is compared in a few instructions.
+    match, wanted = 0, label["value"]
     for place in range(MOST_VALUES):
-        if values[place] == label["value"]:
-            counts[place] += 1
-            segment = field["segments"][place]
-            if segment["state"] != FALLEN and segment["seen"] >= FULL_BASELINE:
-                segment["state"] = ORDINARY
-            return place
+        match += (values[place] == wanted) * (place + 1)
+    if match:
+        counts[match - 1] += 1
+        segment = field["segments"][match - 1]
+        is_new = segment["state"] == SUCCESSOR or segment["state"] == UNORDERED
+        if is_new and segment["seen"] >= max(0.75 * segment["weight"], FULL_BASELINE):
+            segment["state"] = ORDINARY
+        return match - 1
     rarest = busiest = 0
     for place in range(1, MOST_VALUES):
         if counts[place] < counts[rarest]:
@@ -207,8 +217,9 @@ def _place_of(field: Any, label: Any, time: int) -> int:
     segment["score"] = segment["events"] = segment["unpaired"] = 0.0
     segment["echo"] = segment["seen"] = 0.0
     segment["mean"] = segment["rest_mean"] = segment["rest_latest"] = field["mean"]
+    segment["preceding"] = field["mean"]
     segment["variance"] = field["variance"]
-    inherited = 0.0 if state == ORDINARY else min(field["weight"], FULL_BASELINE)
+    inherited = 0.0 if state == ORDINARY else min(field["weight"], MOST_INHERITED)
     segment["weight"] = segment["rest_weight"] = inherited
     return rarest
 
@@ -217,6 +228,7 @@ def _place_of(field: Any, label: Any, time: int) -> int:
 def _add_to_field(field: Any, time: int, value: float) -> None:
     field["events"] += 1
     field["sum"] += value
+    field["recent"] += (value - field["recent"]) / 16
     if time > field["latest"]:
         kept = field["weight"] * (1 - (time - field["latest"]) / MEMORY)
         field["weight"], field["latest"] = max(kept, min(field["weight"], FULL_BASELINE)), time
