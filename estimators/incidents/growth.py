@@ -14,7 +14,7 @@ from crowdshift.jit.decorators import Flags, Floats, Integers
 _LEAST_GROWTH = 2.0
 _LEAST_SHARE = 0.02
 """Of the texts that lean the incident's way. Rarer words drift all the time."""
-_MARGIN, _LIKE_MARGIN = 2.0, 2.5
+_MARGIN = 1.5
 """Evidence in nats, beyond the logarithm of the number of phrases that were tried."""
 _FEWEST_LIKE = 20
 """With fewer earlier texts of like rating than this, all earlier texts stand in for them."""
@@ -42,9 +42,13 @@ class Comparison:
 
 
 class Candidate(NamedTuple):
-    """A phrase that grew: the evidence, its tokens' number, where it starts, and who holds it."""
+    """A phrase of `size` tokens that grew, with its first tokens and the texts that hold it.
+
+    It is `clear` if the evidence would stand with no other phrase beside it.
+    """
 
     score: float
+    clear: bool
     size: int
     places: Integers
     holders: Integers
@@ -81,9 +85,10 @@ def grown_phrases(texts: Comparison) -> list[Candidate]:
     overall, grew = _compare(held.sum(1, keepdims=True), numbers.sum(0)[None], tokens.sum(0)[None])
     alike, grew_alike = _compare(held[:, 1:], numbers[1:], tokens[1:])
     common = held[:, 1:, 1].sum(1) >= max(FEWEST_TEXTS, _LEAST_SHARE * telling.sum())
-    passed = grew & common & (np.maximum(overall, alike) >= math.log(1 + common.sum()) + _MARGIN)
-    passed &= grew_alike & (alike >= math.log(1 + passed.sum()) + _LIKE_MARGIN)
-    passed &= overall >= _LIKE_MARGIN + _MARGIN
+    tried = math.log(1 + common.sum())
+    passed = grew & common & (overall >= tried)
+    passed &= grew_alike & (alike >= math.log(1 + passed.sum()) + 2 * _MARGIN)
+    clear = np.minimum(overall, alike) >= tried + _MARGIN
 
     scores = np.sqrt(overall * alike)
     best = np.flatnonzero(passed)
@@ -94,7 +99,8 @@ def grown_phrases(texts: Comparison) -> list[Candidate]:
         phrases, number = sizes[level], index - firsts[level]
         uses = slice(*phrases.numbers.searchsorted((number, number + 1)))
         holders = phrases.texts[uses][phrases.fresh[uses]]
-        candidates.append(Candidate(scores[index], phrases.size, phrases.places[uses], holders))
+        places = phrases.places[uses]
+        candidates.append(Candidate(scores[index], clear[index], phrases.size, places, holders))
     return candidates
 
 
@@ -102,12 +108,12 @@ def _strata(texts: Comparison) -> Integers:
     """1 for texts that lean, or 2 if they have the value that is commonest among those."""
     earlier = texts.counted & ~texts.during
     if (earlier & texts.leaning).sum() < _FEWEST_LIKE:
-        return np.where(texts.leaning | ~texts.during, 1, 0)
+        return np.asarray(texts.leaning | ~texts.during, np.int64)
     values, counts = np.unique(texts.values[texts.leaning & texts.during], return_counts=True)
     commonest = texts.leaning & (texts.values == values[counts.argmax()])
     if (earlier & commonest).sum() < _FEWEST_LIKE:
         return texts.leaning.astype(np.int64)
-    return texts.leaning.astype(np.int64) + commonest
+    return np.where(commonest, 2, texts.leaning.astype(np.int64))
 
 
 def _holders_by_cell(phrases: Phrases, cells: Integers) -> Floats:

@@ -1,31 +1,59 @@
 """Texts made fit to save and show: no addresses, handles, long numbers or hidden characters."""
 
+import re
+from collections.abc import Callable
+
 import pyarrow as pa
 import pyarrow.compute as pc
 
-# The patterns are RE2's, which takes linear time on any text.
-_LINE_BREAKS = r"[\t-\r\x{85}\x{2028}\x{2029}]+"
+_LINE_BREAKS = "\t-\r\x85\u2028\u2029"
 # Controls, and what is unseen or reorders text. Joiners stay: Persian and emoji need them.
 _HIDDEN = (
-    r"[\x00-\x1f\x7f-\x9f\x{ad}\x{61c}\x{200b}\x{200e}\x{200f}\x{202a}-\x{202e}"
-    r"\x{2060}-\x{206f}\x{feff}\x{fff9}-\x{fffb}\x{e0000}-\x{e007f}]+"
+    "\x00-\x1f\x7f-\x9f\xad\u061c\u200b\u200e\u200f\u202a-\u202e\u2060-\u206f\ufeff\ufff9-\ufffb"
+    "\U000e0000-\U000e007f"
 )
 # Chinese puts no space round an address, so a name takes only letters of scripts that do.
-_NAME = r"[0-9A-Za-z_\x{c0}-\x{24f}\x{370}-\x{52f}\x{ff10}-\x{ff19}\x{ff21}-\x{ff5a}]"
-_ENDINGS = "com|net|org|edu|gov|info|biz|xyz|io|ly|gg|ru|cn|jp|kr|uk|br|fr|nl|pl|co\\.[a-z]{2}"
-_HOST = r"\b[a-z0-9-]+(?:\.[a-z0-9-]+)*\."
-_RULES = (
-    (_LINE_BREAKS, " "),
-    (_HIDDEN, ""),
-    (r"(?i:(?:https?|ftp)://|\bwww\.)[!-~]+", "[link]"),
-    (rf"{_NAME}(?:{_NAME}|[.+%'-])*(?:[@＠]| ?[(\[]at[)\]] ?| @ )(?:{_NAME}|[.-])+", "[email]"),
-    (rf"(?i:{_HOST}(?:[a-z]{{2,6}}/[!-~]+|(?:{_ENDINGS})\b))", "[link]"),
-    (r"[@＠][\pL\pN_](?:[\pL\pM\pN_.-]{0,28}[\pL\pM\pN_])?", "[handle]"),
-    # Wallets, account numbers and tickets mix letters with digits.
-    (r"\b(?:[A-Za-z]*[0-9]){6}[A-Za-z0-9]*\b|\b[A-Za-z]*[0-9][A-Za-z0-9]{24,}\b", "[number]"),
-    (r"[+(]{0,2}\p{Nd}(?:[ ().\x{a0}\x{2010}-\x{2015}\x{ff0d}-]{0,3}\p{Nd}){6,}", "[number]"),
+_NAME = "0-9A-Za-z_\xc0-\u024f\u0370-\u052f０-９Ａ-ｚ"
+_AT = r"[@＠]|[(\[]at[)\]]"
+_LABEL = f"[{_NAME}-]+"
+_SPACED_AT = rf" ?(?:{_AT}) ?(?={_LABEL}\.[A-Za-z])"
+_ENDINGS = r"com|net|org|edu|gov|info|biz|xyz|io|ly|gg|ru|cn|jp|kr|uk|br|fr|nl|pl|co\.[a-z]{2}"
+_DIGIT = "[0-9０-９٠-٩۰-۹०-९০-৯๐-๙]"
+_GAP = "[ ().\xa0\u2010-\u2015－-]{0,3}"
+_NUMBER = f"{_DIGIT}(?:{_GAP}{_DIGIT}){{6}}"
+"""Seven digits, as in the shortest telephone numbers."""
+_CODE = "(?:[0-9][A-Za-z]*){5}[0-9]|[A-Za-z0-9]{25}"
+"""Wallets, accounts and tickets mix letters with digits."""
+_DATE = re.compile(r"\(?(?:20\d\d[.-][01]?\d[.-][0-3]?\d|[0-3]?\d[.-][0-3]?\d[.-]20\d\d)")
+
+
+def _unless_date(number: re.Match[str]) -> str:
+    return number[0] if _DATE.fullmatch(number[0]) else "[number]"
+
+
+# Each rule has a clue, which is in whatever it matches and is far quicker to look for.
+_RULES: tuple[tuple[str, str, str | Callable[[re.Match[str]], str]], ...] = (
+    (f"[{_HIDDEN}]", f"[{_HIDDEN}]+", ""),
+    (r"://|(?i:www\.)", r"(?i:(?:https?|ftp)://|\bwww\.)[!-~]+", "[link]"),
+    (
+        _AT,
+        rf"[{_NAME}][{_NAME}.+%'-]{{0,63}}(?:[@＠]|{_SPACED_AT}){_LABEL}(?:\.{_LABEL})*",
+        "[email]",
+    ),
+    ("[@＠]", r"[@＠]\w(?:[\w.-]{0,40}\w)?", "[handle]"),
+    (
+        rf"(?i:\.(?:(?:{_ENDINGS})\b|[a-z]{{2,6}}/))",
+        rf"(?i:\b(?:[a-z0-9-]{{1,63}}\.){{1,5}}(?:[a-z]{{2,6}}/[!-~]+|(?:{_ENDINGS})\b))",
+        "[link]",
+    ),
+    (_CODE, rf"\b(?=[0-9]*[A-Za-z])(?=[A-Za-z]*[0-9])(?=[A-Za-z]*(?:{_CODE}))\w+", "[number]"),
+    (_NUMBER, f"[+(]{{0,2}}{_NUMBER}(?:{_GAP}{_DIGIT})*", _unless_date),
 )
-_ANY_RULE = "|".join(f"(?:{pattern})" for pattern, _ in _RULES)
+_ANY_CLUE = "|".join(clue for clue, _, _ in _RULES)
+_COMPILED = [
+    (re.compile(clue, re.ASCII), re.compile(rule, 0 if mark == "[handle]" else re.ASCII), mark)
+    for clue, rule, mark in _RULES
+]
 
 
 def mask(texts: pa.Array) -> pa.Array:
@@ -34,11 +62,18 @@ def mask(texts: pa.Array) -> pa.Array:
     >>> mask(pa.array(["Ask ann@example.org\\nor ring +44 20 7946 0000"])).to_pylist()
     ['Ask [email] or ring [number]']
     """
-    found = pc.match_substring_regex(texts, _ANY_RULE).fill_null(False)
+    texts = pc.replace_substring_regex(texts, f"[{_LINE_BREAKS}]+", " ")
+    found = pc.match_substring_regex(texts, _ANY_CLUE).fill_null(False)
     if not found.true_count:
         return texts
-    masked = texts.filter(found)
-    for pattern, replacement in _RULES:
-        masked = pc.replace_substring_regex(masked, pattern, replacement)
+    masked = [_mask_one(text) for text in texts.filter(found).to_pylist()]
+    return pc.replace_with_mask(texts, found, pa.array(masked, texts.type))
+
+
+def _mask_one(text: str) -> str:
+    masked = text
+    for clue, rule, mark in _COMPILED:
+        if clue.search(masked):
+            masked = rule.sub(mark, masked)
     # A replacement can lay bare the start of another address.
-    return pc.replace_with_mask(texts, found, mask(masked))
+    return text if masked == text else _mask_one(masked)

@@ -102,6 +102,7 @@ def _choose(texts: Comparison, fewest_wordings: int) -> list[GrownTerm]:
             )
 
     terms: list[GrownTerm] = []
+    clear = False
     said: list[str] = []
     covered = np.zeros(len(tokens.words), np.bool_)
     for part in phrases:
@@ -115,13 +116,14 @@ def _choose(texts: Comparison, fewest_wordings: int) -> list[GrownTerm]:
             continue
         if _wordings(whole.during, texts) < fewest_wordings:
             continue
+        clear |= part.candidate.clear
         said += _stems(whole, tokens)
         covered[_spans(whole.candidate)] = True
         holders = whole.candidate.holders
         terms.append(
             GrownTerm(whole.spelling, score, holders[holders < first], whole.during - first)
         )
-    return terms
+    return terms if clear else []
 
 
 def _whole(part: _Phrase, phrases: list[_Phrase], tokens: Tokens) -> _Phrase:

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -131,6 +131,7 @@ def are_forms(one: str, other: str) -> bool:
     return shared >= 3 and short[shared:] in ("e", "s", "y", "ed", "es") and endings[1] <= 4
 
 
+@lru_cache(1_024)
 def _bare(word: str) -> str:
     """A word without accents, and with Korean syllables as their letters."""
     parts = unicodedata.normalize("NFD", word.replace("'", ""))

@@ -10,6 +10,7 @@ import numpy as np
 from crowdshift.estimators.incidents.examples import typical_examples
 from crowdshift.estimators.incidents.masking import mask
 from crowdshift.estimators.incidents.terms import compare, grown_terms
+from crowdshift.streams.incidents.attribution import attribute
 from crowdshift.streams.incidents.incident import Explanation, Segment, SegmentChange, Term
 from crowdshift.streams.incidents.sample_log import SampleLog
 from crowdshift.streams.incidents.sample_window import Sample, Window, choose_sample
@@ -128,4 +129,15 @@ def _read_texts(
 
 
 def _attribute(log: SampleLog, sample: Sample, window: Window) -> tuple[SegmentChange, ...]:
-    return ()
+    before, during = sample.segments_before, sample.segments_during
+    if not len(before) or not len(during):
+        return ()
+    values = log.rows["value"]
+    return attribute(
+        log.segments(before),
+        values[before],
+        log.segments(during),
+        values[during],
+        window.sign,
+        window.segment,
+    )
