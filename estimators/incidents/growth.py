@@ -86,9 +86,9 @@ def grown_phrases(texts: Comparison) -> list[Candidate]:
     alike, grew_alike = _compare(held[:, 1:], numbers[1:], tokens[1:])
     common = held[:, 1:, 1].sum(1) >= max(FEWEST_TEXTS, _LEAST_SHARE * telling.sum())
     tried = math.log(1 + common.sum())
-    passed = grew & common & (overall >= tried)
+    passed = grew & common & (overall >= tried + _MARGIN)
     passed &= grew_alike & (alike >= math.log(1 + passed.sum()) + 2 * _MARGIN)
-    clear = np.minimum(overall, alike) >= tried + _MARGIN
+    clear = (overall >= tried + 2 * _MARGIN) & (alike >= tried + _MARGIN)
 
     scores = np.sqrt(overall * alike)
     best = np.flatnonzero(passed)

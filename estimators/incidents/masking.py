@@ -16,7 +16,7 @@ _HIDDEN = (
 _NAME = "0-9A-Za-z_\xc0-\u024f\u0370-\u052f０-９Ａ-ｚ"
 _AT = r"[@＠]|[(\[]at[)\]]"
 _LABEL = f"[{_NAME}-]+"
-_SPACED_AT = rf" ?(?:{_AT}) ?(?={_LABEL}\.[A-Za-z])"
+_SPACED_AT = rf"(?: ?[(\[]at[)\]] ?| ?[@＠] )(?={_LABEL}\.[A-Za-z])"
 _ENDINGS = r"com|net|org|edu|gov|info|biz|xyz|io|ly|gg|ru|cn|jp|kr|uk|br|fr|nl|pl|co\.[a-z]{2}"
 _DIGIT = "[0-9０-９٠-٩۰-۹०-९০-৯๐-๙]"
 _GAP = "[ ().\xa0\u2010-\u2015－-]{0,3}"

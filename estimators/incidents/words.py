@@ -88,6 +88,7 @@ def tokenize(texts: Sequence[str]) -> Tokens:
 
     edge = (kinds[1:] != kinds[:-1]) | (kinds[1:] >= IDEOGRAPH)
     edge[marks - 1] = False
+    edge[-1] = True
     edges = np.flatnonzero(edge) + 1
     runs = kinds[edges]
     chosen = np.flatnonzero(runs >= LETTER)
@@ -125,6 +126,10 @@ def are_forms(one: str, other: str) -> bool:
         return short == long or (shared >= 3 and len(long) - shared <= max(4, shared))
     if len(short) >= 4 and short in long:
         return len(long) - len(short) <= 6
+    # One has a prefix and the other an ending.
+    pairs = (short, long), (long, short)
+    if any(len(a) >= 6 + cut and b.startswith(a[cut:]) for a, b in pairs for cut in (2, 3)):
+        return True
     endings = len(short) - shared, len(long) - shared
     if shared >= 5:
         return endings[0] <= 3 and endings[1] <= 6
