@@ -13,7 +13,7 @@ from aiohttp import web
 
 STATIC = Path(__file__).with_name("static")
 CHART_LIBRARY = "uplot-1.6.32"
-STYLES = (f"{CHART_LIBRARY}/uPlot.min.css", "page.css", "detail.css")
+STYLES = (f"{CHART_LIBRARY}/uPlot.min.css", "page.css", "detail.css", "incidents.css")
 # Plain scripts, in the order of their use: modules cannot import each other inside one file.
 SCRIPTS = (
     f"{CHART_LIBRARY}/uPlot.iife.min.js",
@@ -21,11 +21,19 @@ SCRIPTS = (
     "dom.js",
     "sources.js",
     "header.js",
+    "filters.js",
+    "csv.js",
     "lists.js",
+    "incident-list.js",
     "marks.js",
     "chart.js",
+    "history.js",
+    "course.js",
     "distributions.js",
     "detail.js",
+    "reasons.js",
+    "incident.js",
+    "group.js",
     "app.js",
 )
 NOTHING_ELSE = "default-src 'none'; base-uri 'none'; form-action 'none'; img-src data:"

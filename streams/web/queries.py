@@ -1,27 +1,30 @@
-"""The routes that the page reads."""
+"""The routes about totals, alarms and keys."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
 from crowdshift.streams.engine.statistics import ProcessStatistics
-from crowdshift.streams.errors import quote
+from crowdshift.streams.errors import InputError, quote
 from crowdshift.streams.monitors import MONITORS
+from crowdshift.streams.web.filters import alarm_filters
 from crowdshift.streams.web.views import key_history, list_keys, overview
 
 USUAL_KEYS, MOST_KEYS = 100, 1_000
 
 
 def query_routes(
-    stats: ProcessStatistics, notice: str, readiness: Callable[[], str | None]
+    stats: ProcessStatistics, notice: str, readiness: Callable[[], str | None], files: Sequence[str]
 ) -> list[web.RouteDef]:
     """The routes under `/api/`. While `readiness` gives a fault, an unknown key is a 503."""
 
     async def totals(_: web.Request) -> web.Response:
-        return web.json_response(overview(stats, notice, readiness()))
+        return web.json_response(overview(stats, notice, readiness(), files))
 
-    async def alarms(_: web.Request) -> web.Response:
-        return web.json_response([alarm.to_dict() for alarm in stats.recent_alarms()])
+    async def alarms(request: web.Request) -> web.Response:
+        latest = alarm_filters(request.query.items()).latest_alarms(stats.recent_alarms())
+        return web.json_response([alarm.to_dict() for alarm in latest])
 
     async def keys(request: web.Request) -> web.Response:
         monitor = request.query.get("monitor") or None
@@ -54,11 +57,23 @@ def query_routes(
 
     return [
         web.get("/api/overview", totals),
-        web.get("/api/alarms", alarms),
+        web.get("/api/alarms", refusing_bad_queries(alarms)),
         web.get("/api/keys", keys),
         web.get("/api/history", history),
         web.get(r"/api/keys/{monitor}/{key:[\s\S]+}", state),
     ]
+
+
+def refusing_bad_queries(handler: Handler) -> Handler:
+    """The handler, with its `InputError` answered as a 400."""
+
+    async def answer(request: web.Request) -> web.StreamResponse:
+        try:
+            return await handler(request)
+        except InputError as error:
+            return error_response(400, str(error))
+
+    return answer
 
 
 def error_response(status: int, message: str) -> web.Response:

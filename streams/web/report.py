@@ -7,22 +7,26 @@ import sys
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.errors import InputError, printable
 from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.incidents.incident import Incident
+from crowdshift.streams.web.incident_views import Ranking, group_line, incident_in_full
 from crowdshift.streams.web.page import render_report
 from crowdshift.streams.web.views import key_history, list_keys, overview
 
+MOST_INCIDENTS, MOST_INCIDENT_BYTES = 2_000, 4_000_000
 MOST_KEYS = 1_000
 MOST_HISTORY_BYTES = 3_000_000
 MOST_ALARMS, MOST_ALARMS_A_KEY = 2_000, 100
 
 
 class HtmlReport:
-    """The page of `scan --report`: collects a scan's alarms, and writes them with their charts.
+    """The page of `scan --report`: a scan's incidents, alarms and keys, with their charts.
 
     `files` are the scan's inputs. If `path` cannot or must not be used, `InputError` is raised at
     once and not after a long scan.
@@ -58,7 +62,7 @@ class HtmlReport:
         for line in listed["keys"]:
             own = list(self._alarms.get((line["monitor"], line["key"]), ()))
             history = key_history(stats, line["monitor"], line["key"], own)
-            if (size := len(json.dumps(history, separators=(",", ":")))) <= room:
+            if (size := _size(history)) <= room:
                 room -= size
                 keys.append(line)
                 histories.append(history)
@@ -66,12 +70,34 @@ class HtmlReport:
         alarms = sorted(alarms, key=lambda alarm: (alarm.time, alarm.key))[-MOST_ALARMS:]
         names = ["standard input" if file == "-" else Path(file).name for file in self._files]
         notice = _left_out(keys, listed["total"], len(self._alarms), len(alarms), stats)
+        ranking = Ranking(stats.incidents(), stats.summary().keys)
+        incidents = self._incidents(stats, ranking)
+        notice = f"{_incidents_left_out(incidents, ranking)} {notice}".strip()
+        totals = overview(stats, notice, files=list(map(printable, self._files)))
         return {
-            "overview": {**overview(stats, notice), "source": list(map(printable, names))},
+            "overview": {**totals, "source": list(map(printable, names))},
+            "incidents": incidents,
             "alarms": [alarm.to_dict() for alarm in alarms],
             "keys": {"total": listed["total"], "keys": keys},
             "histories": histories,
         }
+
+    def _incidents(self, stats: ProcessStatistics, ranking: Ranking) -> list[dict[str, Any]]:
+        """Those that fit, worst first. The many keys of one group crowd out no other entry."""
+
+        def claim(incident: Incident) -> tuple[bool, bool]:
+            return incident.severity != "major", ranking.groups[incident.id].worst is not incident
+
+        lines, room = {}, MOST_INCIDENT_BYTES
+        for listed in sorted(ranking.incidents, key=claim)[:MOST_INCIDENTS]:
+            incident = stats.incident(listed.id) or listed
+            own = (self._alarms.get((name, incident.key), ()) for name in incident.monitors)
+            line = incident_in_full(incident, chain.from_iterable(own))
+            line["group"] = group_line(ranking.groups[incident.id])
+            if (room := room - _size(line)) < 0:
+                break
+            lines[incident.id] = line
+        return [lines[incident.id] for incident in ranking.incidents if incident.id in lines]
 
     @contextmanager
     def _draft(self) -> Iterator[Path]:
@@ -101,6 +127,21 @@ def _why_kept(path: Path, files: Sequence[str]) -> str | None:
     if status.st_size and path.suffix.lower() not in (".html", ".htm"):
         return "it exists, and only a file whose name ends in .html is replaced"
     return None if os.access(path, os.W_OK) else "it is read-only"
+
+
+def _size(data: object) -> int:
+    return len(json.dumps(data, separators=(",", ":")))
+
+
+def _incidents_left_out(lines: list[dict[str, Any]], ranking: Ranking) -> str:
+    if len(lines) == len(ranking.incidents):
+        return ""
+    major = sum(incident.severity == "major" for incident in ranking.incidents)
+    which = "every major one" if len(lines) >= major else f"the worst of the {major:,} major ones"
+    return (
+        f"This report holds {len(lines):,} of {len(ranking.incidents):,} incidents, with {which}; "
+        "scan --incidents --json gives all."
+    )
 
 
 def _left_out(

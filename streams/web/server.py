@@ -1,7 +1,7 @@
 """The routes. They run on the engine's own event loop, so they never see half a batch."""
 
 import os
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import asynccontextmanager
 
 from aiohttp import web
@@ -11,6 +11,7 @@ from prometheus_client.registry import Collector
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.errors import ServiceError
 from crowdshift.streams.settings import ServerSettings
+from crowdshift.streams.web.incident_queries import IncidentQueries
 from crowdshift.streams.web.metrics import ProbeCollector, StatisticsCollector
 from crowdshift.streams.web.page import page_routes
 from crowdshift.streams.web.queries import query_routes
@@ -35,11 +36,12 @@ async def serving(
     collectors: Iterable[Collector] = (),
     routes: Iterable[web.RouteDef] = (),
     notice: str = "",
+    files: Sequence[str] = (),
 ) -> AsyncIterator[str]:
     """Serve a process's statistics for the length of the block, which is given the address.
 
     `health` and `readiness` answer the probes, `collectors` add metrics, `routes` add routes, and
-    `notice` is shown at the top of the page.
+    `notice` is shown at the top of the page. `files` are those followed, to name a keyless one.
     """
     registry = CollectorRegistry(auto_describe=False)
     for collector in (
@@ -64,7 +66,8 @@ async def serving(
             web.get("/metrics", metrics),
             web.get("/healthz", probe),
             web.get("/readyz", probe),
-            *query_routes(stats, notice, readiness),
+            *query_routes(stats, notice, readiness, files),
+            *IncidentQueries(stats, readiness, files).routes(),
             *routes,
         ]
     )

@@ -12,6 +12,7 @@ from crowdshift.streams.engine.history_points import EVENTS, SUMS, TIME
 from crowdshift.streams.engine.keyed_monitor import KeyedMonitor
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.incidents.names import shown_names
 from crowdshift.streams.monitors import MONITORS
 from crowdshift.streams.monitors.charts import Distributions, Featured
 from crowdshift.streams.times import DAY, SECOND, format_time
@@ -21,7 +22,10 @@ _ALARMED = 2**62
 
 
 def overview(
-    stats: ProcessStatistics, notice: str = "", unready: str | None = None
+    stats: ProcessStatistics,
+    notice: str = "",
+    unready: str | None = None,
+    files: Sequence[str] = (),
 ) -> dict[str, Any]:
     """The totals and monitors at the top of the page. `unready` is why the process is not ready."""
     summary = stats.summary()
@@ -32,6 +36,7 @@ def overview(
         "alarms": summary.alarms,
         "rejected": summary.rejected,
         "keys": summary.keys,
+        "names": shown_names(files, summary.keys),
         "monitors": [
             {
                 "name": name,

@@ -3,7 +3,6 @@
 import json
 import re
 import time
-from contextlib import contextmanager
 from urllib.parse import urlencode
 
 import pytest
@@ -11,34 +10,17 @@ from playwright.sync_api import expect
 
 from crowdshift.streams.web.page import render_report
 from tests.browser.chromium import DESKTOP, PHONE, chromium
+from tests.browser.visiting import AWKWARD, COUNT_PIXELS, names, visit
 from tests.servers.processes import crowdshift
 from tests.servers.service import service
 from tests.streams.feeds import BOMBED
 from tests.streams.silent import DAY, QUICKLY, lines_of, steady
 
 pytestmark = pytest.mark.integration
-expect.set_options(timeout=20_000)
 
 START = 1_772_355_600  # 1 March 2026, 09:00 UTC
 STEADY = BOMBED[:200]
-AWKWARD = [
-    '</script><img src=x onerror="window.ran=1">',
-    "<!--<script> $head ${tail} &amp; 'a' \\",
-    "\u202egnp.exe \u200fשלום 🫖",
-    "W" * 512,
-    "..",
-    "a/b?c=d&e#f+g %2F",
-]
-COUNT_PIXELS = """(canvas, name) => {
-    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-    const wanted = getComputedStyle(canvas).getPropertyValue(name);
-    let count = 0;
-    for (let at = 0; at < data.length; at += 4) {
-        const code = (1 << 24) + (data[at] << 16) + (data[at + 1] << 8) + data[at + 2];
-        count += `#${code.toString(16).slice(1)}` === wanted;
-    }
-    return count;
-}"""
+KETTLE = "#monitor=ratings&key=kettle"
 
 
 def ratings(key, values, start=START):
@@ -91,34 +73,25 @@ def address(request):
     return request.getfixturevalue(request.param)
 
 
-@contextmanager
-def visit(browser, address, fragment="", *, failing_requests=False, **options):
-    """A visit in which nothing may go wrong, and no request may leave `address`."""
-    faults, requests = [], []
-
-    def log(message):
-        expected = failing_requests and message.text.startswith("Failed to load resource")
-        if message.type == "error" and not expected:
-            faults.append(message.text)
-
-    with browser.new_context(**{"viewport": DESKTOP, "timezone_id": "UTC", **options}) as context:
-        page = context.new_page()
-        page.on("console", log)
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(address + fragment)
-        yield page
-    assert faults == []
-    assert [url for url in requests if not url.startswith(address)] == []
+def show_keys(page):
+    page.get_by_role("button", name="Alarms and keys").click()
 
 
-def names(page, section):
-    return page.locator(f"#{section} .name")
+def test_the_page_opens_on_an_incident_that_leads_to_its_alarm(browser, address):
+    with visit(browser, address) as page:
+        expect(page.locator("#incident-summary")).to_contain_text("Mean rating fell")
+        for mark in ("--line", "--before", "--worse"):
+            assert page.locator("#course-chart canvas").evaluate(COUNT_PIXELS, mark) > 30, mark
+        key = page.locator("#incident-key").text_content()
+        page.get_by_text("Its 1 alarm").click()
+        page.locator("#incident-alarms a").click()
+        expect(page.locator("#key")).to_have_js_property("textContent", key)
+        expect(page.locator("#distributions")).to_be_visible()
 
 
-def test_the_latest_alarm_is_drawn_at_once(browser, address):
+def test_a_keys_latest_alarm_is_drawn_at_once(browser, address):
     scheme = "dark" if address.startswith("file:") else "light"
-    with visit(browser, address, color_scheme=scheme) as page:
+    with visit(browser, address, KETTLE, color_scheme=scheme) as page:
         expect(page.locator("#key")).to_have_text("kettle")
         expect(page.locator("#summary")).to_contain_text("Mean rating fell")
         expect(page.locator("#before")).to_have_text(re.compile(r"^4\.[56]"))
@@ -136,7 +109,7 @@ def test_the_latest_alarm_is_drawn_at_once(browser, address):
 
 
 def test_search_filter_and_keyboard(browser, address):
-    with visit(browser, address) as page:
+    with visit(browser, address, KETTLE) as page:
         page.get_by_label("Monitor", exact=True).select_option("ratings")
         expect(page.locator("#keys .count")).to_have_text("67")
         page.locator("#keys").get_by_text("Show more").click()
@@ -169,7 +142,7 @@ def test_any_key_stays_text_has_an_address_and_fits_a_phone(browser, address):
 
 
 def test_times_carry_their_zone_and_the_chart_zooms(browser, live):
-    with visit(browser, live, timezone_id="Asia/Tokyo") as page:
+    with visit(browser, live, KETTLE, timezone_id="Asia/Tokyo") as page:
         expect(page.locator("#began")).to_have_text(re.compile(r"21:\d\d:00 GMT\+9"))
         page.get_by_label("Time zone").select_option("UTC")
         expect(page.locator("#began")).to_have_text(re.compile(r"12:\d\d:00 UTC"))
@@ -204,6 +177,7 @@ def test_rates_agree_with_the_summary_and_effects_keep_their_sign(browser, tmp_p
     with visit(browser, (tmp_path / "report.html").as_uri()) as page:
         expect(page.locator("#facts")).to_contain_text("After200 an hour")
         expect(page.locator("#headline")).to_have_text("Activity an hour")
+        show_keys(page)
         page.locator("#alarms").get_by_text("It moved").click()
         expect(page.locator(".amount")).to_have_text(["−2", "1"])
         down, up = (bar.bounding_box() for bar in page.locator(".bar").all())
@@ -212,7 +186,7 @@ def test_rates_agree_with_the_summary_and_effects_keep_their_sign(browser, tmp_p
 
 
 def test_a_new_alarm_arrives_without_disturbing_the_reader(browser, watch, live):
-    with visit(browser, live, viewport={**DESKTOP, "height": 600}) as page:
+    with visit(browser, live, KETTLE, viewport={**DESKTOP, "height": 600}) as page:
         row = page.locator("#alarms a").nth(4)
         row.focus()
         focused = row.element_handle()
@@ -260,7 +234,7 @@ def test_behind_a_path_prefix_and_after_an_outage(browser, live):
         page.goto(f"{live}crowds/")
         expect(page.locator("#status")).to_have_text("Disconnected")
         reachable = True
-        expect(page.locator("#chart canvas")).to_be_visible()
+        expect(page.locator("#course-chart canvas")).to_be_visible()
         expect(page.locator("#trouble")).to_be_hidden()
 
 
@@ -269,7 +243,8 @@ def test_a_silent_key_is_not_called_calm_and_its_chart_runs_to_the_present(brows
         watch.wait_until_ready()
         watch.post(lines_of(steady("kettle", (now := time.time()) - 2 * DAY)))
         with visit(browser, f"http://127.0.0.1:{watch.port}/") as page:
-            expect(names(page, "alarms")).to_have_text(["kettle"])
+            expect(names(page, "incidents")).to_have_text(["kettle"])
+            show_keys(page)
             page.locator("#keys").get_by_text("Ratings").last.click()
             expect(page.locator("#summary")).to_contain_text("Silent since")
         points = json.loads(watch.get("/api/history?monitor=volume&key=kettle")[1])["points"]

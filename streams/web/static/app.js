@@ -7,8 +7,10 @@ const TYPING_PAUSE_MS = 150;
 const REST_PER_WORK = 5;
 const LONGEST_REST_MS = 10_000;
 
+const PANES = ["welcome", "incident", "group", "detail"];
+
 class App {
-  /** The key on show, and its alarm's id. Until the reader picks one, the page does. */
+  /** The incident, the group, or the key and alarm on show. Until the reader picks, the page does. */
   chosen = readAddress();
   turn = 0;
 
@@ -16,29 +18,50 @@ class App {
     this.source = source;
     const refresh = () => this.refresh();
     const titleOf = (name) => this.monitor(name)?.title ?? name;
+    this.incidentList = new IncidentList(byId("incidents"), refresh);
     this.alarmList = new LinkList(byId("alarms"), alarmRow(titleOf), refresh);
     this.keyList = new LinkList(byId("keys"), keyRow(titleOf), refresh);
+    this.incidentPane = new IncidentPane();
+    this.groupPane = new GroupPane(refresh);
     this.detail = new Detail();
     offerZones(source.live, refresh);
-    byId("filters").addEventListener("input", () => {
-      clearTimeout(this.timer);
-      this.turn++;
-      this.lists = null;
-      this.alarmList.reset();
-      this.keyList.reset();
-      this.timer = setTimeout(refresh, TYPING_PAUSE_MS);
-    });
+    showTab(this.chosen?.key ? "keys" : "incidents");
+    byId("incidents-tab").addEventListener("click", () => showTab("incidents"));
+    byId("keys-tab").addEventListener("click", () => showTab("keys"));
+    byId("export").addEventListener("click", () => this.export());
+    for (const type of ["input", "reset"]) {
+      document.querySelector("nav").addEventListener(type, () => this.filterAgain());
+    }
     addEventListener("hashchange", () => {
       this.chosen = readAddress();
+      if (!this.chosen?.key) showTab("incidents");
       this.refresh(this.lists);
     });
     // On a narrow screen the chart is above the lists.
-    document.querySelector("nav").addEventListener("click", ({ target }) => {
-      if (target.closest("a") && byId("detail").getBoundingClientRect().top < 0) {
-        byId("detail").scrollIntoView();
-      }
+    document.querySelector("main").addEventListener("click", ({ target }) => {
+      if (target.closest("a")) scrollTo(0, 0);
     });
     document.addEventListener("visibilitychange", refresh);
+  }
+
+  filterAgain() {
+    clearTimeout(this.timer);
+    this.turn++;
+    this.lists = null;
+    // The page's own pick follows the filters.
+    if (!this.chosen?.key) this.chosen = readAddress();
+    for (const list of [this.incidentList, this.alarmList, this.keyList]) list.reset();
+    this.timer = setTimeout(() => this.refresh(), TYPING_PAUSE_MS);
+  }
+
+  async export() {
+    const button = byId("export");
+    button.disabled = true;
+    setText(button, "Exporting…");
+    const incidents = await this.source.incidents(readFilters()).catch(() => null);
+    if (incidents) saveAsCsv(incidents);
+    button.disabled = false;
+    setText(button, incidents ? "Export CSV" : "Failed; try again");
   }
 
   monitor(name) {
@@ -47,7 +70,7 @@ class App {
 
   /**
    * Only the latest call shows its answers, so a slow one cannot undo a later choice.
-   * With `lists` at hand, only the chosen key is asked for.
+   * With `lists` at hand, only what is chosen is asked for.
    */
   async refresh(lists) {
     clearTimeout(this.timer);
@@ -65,42 +88,67 @@ class App {
 
   async askForLists() {
     const { source } = this;
-    const filter = { search: byId("search").value.trim(), monitor: byId("monitor").value };
-    const [overview, alarms, keys] = await Promise.all([
-      source.overview(), source.alarms(), source.keys({ ...filter, limit: this.keyList.limit }),
+    const filter = readKeyFilter();
+    const [overview, entries, alarms, keys] = await Promise.all([
+      source.overview(),
+      source.entries({ ...readFilters(), limit: this.incidentList.limit }),
+      source.alarms(),
+      source.keys({ ...filter, limit: this.keyList.limit }),
     ]);
-    return { filter, overview, alarms, keys };
+    return { filter, overview, entries, alarms, keys };
   }
 
   async ask(known) {
-    const { source } = this;
     const lists = known ?? (await this.askForLists());
-    const { alarms, keys } = lists;
     let { chosen } = this;
-    let history = chosen && (await source.history(chosen));
-    // The page's own pick gives way to the first alarm, and when its key is forgotten.
-    if (!readAddress() && !(history && (chosen.id || !alarms.length))) {
-      const best = alarms.at(-1) ?? keys.keys[0];
-      if (best) [chosen, history] = [best, await source.history(best)];
+    let subject = chosen && (await this.askAbout(chosen));
+    // The page's own pick gives way to one of a better sort, and when it is forgotten.
+    const best = !readAddress() && bestPick(lists);
+    if (best && !(subject && (chosen.sort ?? 0) >= best.sort)) {
+      [chosen, subject] = [best, await this.askAbout(best)];
     }
-    return { lists, chosen, history };
+    return { lists, chosen, subject };
   }
 
-  show({ lists, chosen, history }) {
-    const { overview, alarms } = lists;
-    this.lists = lists;
-    this.lastHeard = Date.now() / 1000;
-    showOverview(overview, this.source.live);
-    byId("welcome").hidden = Boolean(chosen);
-    byId("detail").hidden = !chosen;
-    if (chosen) this.showChosen(chosen, history, alarms);
-    else showWelcome(overview, this.source.live);
+  /** A key's history, or an incident or a group; null if the source does not hold it. */
+  async askAbout(chosen) {
+    const { source } = this;
+    if (chosen.key) return source.history(chosen);
+    const id = chosen.incident ?? chosen.group;
+    const limit = chosen.group ? this.groupPane.list.limit : 1;
+    const together = await source.group(id, { ...readFilters(), limit });
+    if (chosen.group && together?.group) return { together };
+    const incident = await source.incident(id);
+    return incident && { incident, together };
+  }
+
+  show({ lists, chosen, subject }) {
+    const { overview, entries, alarms } = lists;
+    const { live } = this.source;
+    const { incident, together } = subject ?? {};
+    Object.assign(this, { lists, chosen, lastHeard: Date.now() / 1000 });
+    showOverview(overview, live);
+    const pane = chosen?.key ? "detail" : incident ? "incident" : together ? "group" : "welcome";
+    for (const id of PANES) byId(id).hidden = id !== pane;
+    document.body.classList.toggle("linked", Boolean(readAddress()));
+
+    if (chosen?.key) this.showKey(chosen, subject, alarms);
+    else if (incident) this.incidentPane.show(incident, together?.group);
+    else if (together) this.groupPane.show(together);
+    else if (chosen) showNoSuchIncident(live);
+    else showWelcome(overview, live);
+    const key = chosen?.key ?? incident?.key;
+    document.title = key ? `${nameOf(key)} · Crowdshift` : "Crowdshift";
+
+    const filters = Object.values(readIncidentFilter()).filter(Boolean).length;
+    setText(byId("incident-filters").querySelector(".count"), filters ? `${filters} set` : "");
+    this.incidentList.showEntries(entries, { chosenId: (together?.group ?? incident)?.id, live });
     this.showAlarms(lists);
     this.showKeys(lists);
     this.announce(alarms);
   }
 
-  showChosen(chosen, history, recent) {
+  showKey(chosen, history, recent) {
     const monitor = this.monitor(chosen.monitor);
     const own = recent.filter((alarm) => keyIdentity(alarm) === keyIdentity(chosen));
     const byIdentity = new Map([...own, ...(history?.alarms ?? [])].map((line) => [line.id, line]));
@@ -111,9 +159,8 @@ class App {
     const absence = this.source.live
       ? "This process holds no such key. It may have been forgotten, or belong to another worker."
       : "This report holds no history of this key.";
-    this.chosen = { monitor: chosen.monitor, key: chosen.key, id: alarm?.id };
+    this.chosen = { ...chosen, id: alarm?.id };
     this.detail.show({ chosen, monitor, history, alarms, alarm, absence });
-    document.title = `${chosen.key} · Crowdshift`;
   }
 
   showAlarms({ alarms, filter, overview }) {
@@ -136,7 +183,7 @@ class App {
     this.keyList.show(keys, {
       total,
       remark: keys.length ? rest : `${none} ${rest}`,
-      isChosen: (line) => Boolean(this.chosen) && keyIdentity(line) === keyIdentity(this.chosen),
+      isChosen: (line) => Boolean(this.chosen?.key) && keyIdentity(line) === keyIdentity(this.chosen),
     });
   }
 
@@ -148,6 +195,16 @@ class App {
     const { key, summary } = fresh.at(-1);
     setText(byId("announcer"), `${plural(fresh.length, "new alarm")}. ${key}: ${summary}`);
   }
+}
+
+/** What to show until the reader chooses. A higher `sort` is more worth seeing. */
+function bestPick({ entries: { entries: [entry] }, alarms, keys }) {
+  if (entry) {
+    const sort = entry.lead.severity === "major" ? 4 : 3;
+    return { [entry.group ? "group" : "incident"]: entry.lead.id, sort };
+  }
+  const line = alarms.at(-1) ?? keys.keys[0];
+  return line && { monitor: line.monitor, key: line.key, id: line.id, sort: line.id ? 2 : 1 };
 }
 
 const report = byId("report");

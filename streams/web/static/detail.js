@@ -29,7 +29,7 @@ class Detail {
       ? [plural(state.events, "event"), `${latest} ${formatTime(secondsOf(state.last_time))}`]
       : [];
     setText(byId("about"), [monitor?.title ?? chosen.monitor, ...activity].join(" · "));
-    setText(byId("key"), chosen.key);
+    setText(byId("key"), nameOf(chosen.key));
     setText(byId("summary"), alarm?.summary ?? (state ? describeCalm(history) : ""));
     setText(byId("note"), history ? history.note ?? "" : absence);
     this.showFacts(change);
@@ -95,10 +95,10 @@ function describeCalm({ state, silence }) {
   return state.alarms ? `${plural(state.alarms, "alarm")}, too long ago to be shown.` : "No change noticed.";
 }
 
-/** Every field of an alarm or state line, under the name that it has in JSON. */
+/** Every field of an incident, alarm or state line, under the name that it has in JSON. */
 function showFields(details, line) {
   details.hidden = !line;
-  const { type, headline, distributions, featured, ...fields } = line ?? {};
+  const { type, headline, distributions, featured, course, alarm_lines, group, ...fields } = line ?? {};
   const rounded = (_, value) =>
     typeof value === "number" && !Number.isInteger(value) ? Number(value.toPrecision(6)) : value;
   syncChildren(details.querySelector("dl"), Object.entries(fields), {

@@ -15,6 +15,13 @@ function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
+/** Rebuild a node's children only when `data` has changed, for the same reason. */
+function fill(node, data, makeChildren) {
+  const signature = JSON.stringify([data, clock.zone]);
+  if (node.signature !== signature) node.replaceChildren(...makeChildren(data));
+  node.signature = signature;
+}
+
 /** Make a parent's children follow `items`, reusing the child that each had before. */
 function syncChildren(parent, items, { identify, create, update }) {
   const old = new Map([...parent.children].map((child) => [child.identity, child]));
@@ -36,9 +43,16 @@ function addressOf({ monitor, key, id }) {
   return `#${new URLSearchParams({ monitor, key, ...(id && { alarm: id }) })}`;
 }
 
+const incidentAddress = ({ id }) => `#${new URLSearchParams({ incident: id })}`;
+const groupAddress = ({ id }) => `#${new URLSearchParams({ group: id })}`;
+
+/** What the address chooses: an incident, the group of one, a key, or nothing. */
 function readAddress() {
   const fields = new URLSearchParams(location.hash.slice(1));
-  const [monitor, key, id] = ["monitor", "key", "alarm"].map((name) => fields.get(name));
+  const [incident, group, monitor, key, id] =
+    ["incident", "group", "monitor", "key", "alarm"].map((name) => fields.get(name));
+  if (incident) return { incident };
+  if (group) return { group };
   return monitor && key ? { monitor, key, id } : null;
 }
 

@@ -14,11 +14,21 @@ const clock = {
       timeZone, timeZoneName: "short", day: "numeric", month: "short", year: "numeric",
       hour: "2-digit", minute: "2-digit", second: "2-digit",
     });
+    const day = { timeZone, day: "numeric", month: "short", year: "numeric" };
+    this.days = new Intl.DateTimeFormat("en-GB", day);
+    this.minutes = new Intl.DateTimeFormat("en-GB", { ...day, hour: "2-digit", minute: "2-digit" });
   },
 };
 
+/** Keys that are shown under another name, as that of a keyless file is. */
+const shownNames = new Map();
+const nameOf = (key) => shownNames.get(key) ?? key;
+
 const secondsOf = (iso) => Date.parse(iso) / 1000;
 const formatTime = (seconds) => clock.format.format(seconds * 1000);
+const formatDay = (seconds) => clock.days.format(seconds * 1000);
+const formatMinute = (seconds) => clock.minutes.format(seconds * 1000);
+const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 const formatCount = (count) => count.toLocaleString("en");
 const plural = (count, noun) => `${formatCount(count)} ${noun}${count === 1 ? "" : "s"}`;
 
@@ -66,6 +76,13 @@ function formatLevels({ headline, before, after }) {
   const digits = Number.isFinite(ratio) ? Math.ceil(Math.log10(ratio)) + 1 : 0;
   const shown = Math.min(Math.max(digits, 3), 15);
   return [before, after].map((value) => formatMeasure(headline, value, shown));
+}
+
+/** A level of a move between two others. Means have fixed decimals, enough to show the move. */
+function formatLevel(title, value, from, to) {
+  if (!title.startsWith("Mean") || value == null) return formatMeasure(title, value, 3);
+  const showsMove = Math.abs(to - from) >= 0.2 && Math.max(Math.abs(from), Math.abs(to)) > 1;
+  return value.toFixed(showsMove ? 1 : 2).replace("-", "−");
 }
 
 const formatShare = (share) => (share > 0 && share < 0.005 ? "<1%" : `${Math.round(100 * share)}%`);

@@ -3,6 +3,8 @@
 
 function showOverview(overview, live) {
   const { events, keys, alarms, rejected, unready, source } = overview;
+  shownNames.clear();
+  for (const [key, name] of Object.entries(overview.names ?? {})) shownNames.set(key, name);
   const totals = [plural(keys, "key"), plural(events, "event"), plural(alarms, "alarm")];
   if (rejected) totals.push(`${formatCount(rejected)} rejected`);
   setText(byId("totals"), totals.join(" · ") + (live ? " since the start" : ""));
@@ -19,6 +21,15 @@ function showOverview(overview, live) {
     create: ({ name, title }) => new Option(title, name),
     update() {},
   });
+}
+
+const TABS = { incidents: ["incident-filters", "incidents"], keys: ["alarms", "keys"] };
+
+function showTab(chosen) {
+  for (const [name, parts] of Object.entries(TABS)) {
+    byId(`${name}-tab`).setAttribute("aria-pressed", name === chosen);
+    for (const id of parts) byId(id).hidden = name !== chosen;
+  }
 }
 
 function showLostConnection(lastHeard) {
@@ -45,6 +56,14 @@ function showWelcome({ notice, rejected }, live) {
   setText(byId("welcome-text"), text);
   byId("how-to-send").hidden = !live || Boolean(notice);
   if (live) setText(byId("example"), `curl ${new URL("events", location)} \\\n  -d '${event}'`);
+}
+
+function showNoSuchIncident(live) {
+  setText(byId("welcome-title"), "No such incident");
+  setText(byId("welcome-text"), live
+    ? "It may have ended too long ago, or belong to another worker."
+    : "This report does not hold it.");
+  byId("how-to-send").hidden = true;
 }
 
 /** A service starts in the reader's zone; a report in UTC, like the scan that wrote it. */

@@ -1,4 +1,4 @@
-// The lists of alarms and of keys.
+// A list of links, and the rows of alarms and of keys.
 "use strict";
 
 const PAGE_SIZE = 50;
@@ -12,7 +12,7 @@ class LinkList {
   constructor(section, row, onMore) {
     this.row = row;
     [this.count, this.scroller, this.list, this.empty, this.more] =
-      [".count", ".scroller", "ol", ".empty", "button"].map((part) => section.querySelector(part));
+      [".count", ".scroller", "ol", ".empty", ".scroller button"].map((part) => section.querySelector(part));
     this.list.addEventListener("keydown", (event) => this.walk(event));
     this.more.addEventListener("click", () => {
       this.limit = Math.min(2 * this.limit, MOST_ROWS);
@@ -26,30 +26,26 @@ class LinkList {
     this.stale = true;
   }
 
-  show(items, { total, remark, isChosen }) {
+  /** `unfold` is the button's text, if the rest is held back for another reason than its length. */
+  show(items, { total, remark, isChosen, count = formatCount(total), unfold }) {
     if (this.stale) this.list.replaceChildren();
     this.stale = false;
     syncChildren(this.list, this.steadied(items), {
       identify: this.row.identify,
-      create: (item) => {
-        const link = element("a", "", ...this.row.parts.map((part) => element("span", part)));
-        link.href = addressOf(item);
-        link.firstChild.dir = "auto";
-        link.firstChild.title = item.key;
-        return element("li", "", link);
-      },
+      create: () => element("li", "", element("a")),
       update: (child, item) => {
         const link = child.firstChild;
         child.item = item;
-        this.row.texts(item).forEach((text, index) => setText(link.children[index], text));
+        this.row.update(link, item);
         link.setAttribute("aria-current", isChosen(item));
       },
     });
     this.keepOneTabStop();
-    setText(this.count, formatCount(total));
+    setText(this.count, count);
+    setText(this.more, unfold ?? "Show more");
     const [cut, full] = [items.length < total, items.length >= MOST_ROWS];
     setText(this.empty, cut && full ? "Search to find the others." : remark);
-    this.more.hidden = !cut || full || items.length < this.limit;
+    this.more.hidden = !cut || full || (items.length < this.limit && !unfold);
   }
 
   /** While someone is using the list, its rows keep their order and the focused one stays. */
@@ -88,19 +84,33 @@ class LinkList {
   }
 }
 
-const alarmRow = (titleOf) => ({
+/** A row of plain texts, of which the first is the key. */
+const textRow = ({ identify, parts, texts }) => ({
+  identify,
+  update(link, item) {
+    if (!link.firstChild) {
+      link.append(...parts.map((part) => element("span", part)));
+      link.href = addressOf(item);
+      link.firstChild.dir = "auto";
+      link.firstChild.title = item.key;
+    }
+    texts(item).forEach((text, index) => setText(link.children[index], text));
+  },
+});
+
+const alarmRow = (titleOf) => textRow({
   identify: (alarm) => alarm.id,
   parts: ["name", "tag", "what", "quiet"],
   texts: (alarm) => [
-    alarm.key, titleOf(alarm.monitor), alarm.summary, formatTime(secondsOf(alarm.time)),
+    nameOf(alarm.key), titleOf(alarm.monitor), alarm.summary, formatTime(secondsOf(alarm.time)),
   ],
 });
 
-const keyRow = (titleOf) => ({
+const keyRow = (titleOf) => textRow({
   identify: keyIdentity,
   parts: ["name", "tag", "quiet", "alarmed"],
   texts: (line) => [
-    line.key,
+    nameOf(line.key),
     titleOf(line.monitor),
     plural(line.events, "event"),
     line.alarms ? plural(line.alarms, "alarm") : "",

@@ -1,58 +1,20 @@
-// What is drawn over a history: the chosen change, and a flag for each other alarm.
+// What charts draw their marks with.
 "use strict";
 
-function drawBehind(pen, { change, levels, others }) {
-  if (change) pen.band(pen.x(change.began), pen.x(change.noticed));
-  if (levels) drawLevels(pen, levels, others);
-}
-
-function drawInFront(pen, { change, levels, others }) {
-  for (const other of others) if (pen.shows(other.noticed)) pen.flag(pen.x(other.noticed));
-  if (change) drawMoments(pen, change);
-  if (levels) labelLevels(pen, levels);
-}
-
-function drawMoments(pen, { began, noticed }) {
-  const [start, end] = [pen.x(began), pen.x(noticed)];
+/** Two moments, each a time and its label. The first is an estimate, and so is dashed. */
+function drawMoments(pen, [from, fromText], [until, untilText], name) {
   // The two labels face away from each other, and move together to stay on the canvas.
-  const [first, second] = [pen.width("Began") + 5, pen.width("Noticed") + 5];
-  const secondAt = Math.min(Math.max(end, first) + 5, pen.edge - second + 5);
-  const firstAt = Math.max(Math.min(start, secondAt - 5) - first, 0);
+  const [first, second] = [pen.width(fromText) + 5, pen.width(untilText) + 5];
+  const secondAt = Math.min(Math.max(pen.x(until), first) + 5, pen.edge - second + 5);
+  const firstAt = Math.max(Math.min(pen.x(from), secondAt - 5) - first, 0);
   for (const [time, text, at, dash] of [
-    [began, "Began", firstAt, [4, 3]],
-    [noticed, "Noticed", secondAt, []],
+    [from, fromText, firstAt, [4, 3]],
+    [until, untilText, secondAt, []],
   ]) {
     if (!pen.shows(time)) continue;
-    pen.line([pen.x(time), pen.top - 4], [pen.x(time), pen.bottom], "alarm", 1.25, dash);
-    pen.label(text, at, pen.top - 12, "alarm");
+    pen.line([pen.x(time), pen.top - 4], [pen.x(time), pen.bottom], name, 1.25, dash);
+    pen.label(text, at, pen.top - 12, name);
   }
-}
-
-/** Each level reaches to the neighbouring change. Beyond its alarm, the new one is only a guide. */
-function drawLevels(pen, { began, noticed, before, after }, others) {
-  const earlier = others.filter((other) => other.noticed < began).map((other) => other.began);
-  const later = others.filter((other) => other.noticed > noticed).map((other) => other.began);
-  const stretch = (from, until, level, ...style) =>
-    pen.line([pen.x(from), pen.y(level)], [pen.x(until), pen.y(level)], ...style);
-  stretch(Math.max(...earlier), began, before, "before", 3);
-  stretch(began, noticed, after, "after", 3);
-  stretch(noticed, Math.max(Math.min(...later), noticed), after, "after", 2, [2, 3]);
-}
-
-/** The labels are on the outer sides of the step, where the line seldom is. */
-function labelLevels(pen, levels) {
-  const { began, noticed, before, after } = levels;
-  const [old, now] = formatLevels(levels);
-  const outward = after >= before ? -14 : 14;
-  const put = (name, text, x, y) => {
-    const inside = Math.min(Math.max(x, pen.left + 4), pen.right - pen.width(text) - 4);
-    pen.label(text, inside, y, name);
-  };
-  if (pen.shows(began)) {
-    const text = `Before ${old}`;
-    put("before", text, pen.x(began) - pen.width(text) - 8, pen.y(before) - outward);
-  }
-  if (pen.shows(noticed)) put("after", `After ${now}`, pen.x(noticed) + 8, pen.y(after) + outward);
 }
 
 /** Draws on a plot in CSS pixels. */
@@ -98,13 +60,18 @@ class Pen {
     this.context.stroke(new Path2D(`M${from} L${to}`));
   }
 
-  band(start, end) {
-    this.context.fillStyle = colour("band");
+  band(start, end, name = "alarm") {
+    this.context.fillStyle = `${colour(name)}1a`;
     this.context.fillRect(start, this.top, end - start, this.bottom - this.top);
   }
 
-  flag(x) {
-    this.context.fillStyle = colour("alarm");
+  dot(x, y, name) {
+    this.context.fillStyle = colour(name);
+    this.context.fill(new Path2D(`M${x - 4},${y} a4,4 0 1 0 8,0 a4,4 0 1 0 -8,0`));
+  }
+
+  flag(x, name = "alarm") {
+    this.context.fillStyle = colour(name);
     this.context.fill(new Path2D(`M${x},${this.bottom - 7} l4,7 h-8 z`));
   }
 

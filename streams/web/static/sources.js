@@ -3,18 +3,15 @@
 
 const PATIENCE_MS = 10_000;
 
-const matches = (line, { search, monitor }) =>
-  (!monitor || line.monitor === monitor) && line.key.toLowerCase().includes(search.toLowerCase());
-
 function serviceSource() {
-  async function get(name, query = {}) {
+  async function get(path, query = {}, { mayLack = false, patient = false } = {}) {
     const given = new URLSearchParams(Object.entries(query).filter(([, value]) => value));
-    const response = await fetch(`api/${name}?${given}`, {
+    const response = await fetch(`api/${path}?${given}`, {
       cache: "no-store",
-      signal: AbortSignal.timeout(PATIENCE_MS),
+      signal: patient ? null : AbortSignal.timeout(PATIENCE_MS),
     });
-    // A key may have been forgotten, or its process may still be recovering.
-    if (name === "history" && [404, 503].includes(response.status)) return null;
+    // A key or an incident may have been forgotten, or its process may still be recovering.
+    if (mayLack && [404, 503].includes(response.status)) return null;
     if (!response.ok) throw new Error(`status ${response.status}`);
     return response.json();
   }
@@ -22,17 +19,45 @@ function serviceSource() {
   return {
     live: true,
     overview: () => get("overview"),
+    entries: (query) => get("entries", query),
+    incidents: (query) => get("incidents", query, { patient: true }),
+    incident: (id) => get(`incidents/${encodeURIComponent(id)}`, {}, { mayLack: true }),
+    group: (id, query) => get(`groups/${encodeURIComponent(id)}`, query, { mayLack: true }),
     alarms: () => get("alarms"),
     keys: (query) => get("keys", query),
-    history: ({ monitor, key }) => get("history", { monitor, key }),
+    history: ({ monitor, key }) => get("history", { monitor, key }, { mayLack: true }),
   };
 }
 
 function reportSource(report) {
   const histories = new Map(report.histories.map((history) => [keyIdentity(history), history]));
+  const held = new Map((report.incidents ?? []).map((incident) => [incident.id, incident]));
+  const matching = (query) => [...held.values()].filter((one) => incidentMatches(one, query));
+  const entryOf = (incident) => incident.group?.id ?? incident.id;
   return {
     live: false,
     overview: async () => report.overview,
+    async entries(query) {
+      const found = new Map();
+      for (const lead of matching(query)) {
+        const entry = found.get(entryOf(lead)) ?? { lead, group: lead.group, matching: 0, open: 0 };
+        found.set(entryOf(lead), entry);
+        entry.matching += 1;
+        entry.open += lead.status === "ongoing";
+      }
+      const entries = [...found.values()];
+      const major = entries.filter(({ lead }) => lead.severity === "major").length;
+      const minor = entries.length - major;
+      return { held: held.size, major, minor, entries: entries.slice(0, query.limit) };
+    },
+    incidents: async (query) => matching(query),
+    incident: async (id) => held.get(id) ?? null,
+    async group(id, query) {
+      if (!held.has(id)) return null;
+      const found = matching(query).filter((one) => entryOf(one) === entryOf(held.get(id)));
+      const { group } = held.get(id);
+      return { group, matching: found.length, incidents: found.slice(0, query.limit) };
+    },
     alarms: async () => report.alarms,
     async keys(query) {
       const found = report.keys.keys.filter((line) => matches(line, query));

@@ -1,0 +1,126 @@
+"""The routes about incidents.
+
+They share the engine's event loop, and explaining an incident takes milliseconds. So they give way
+after each explanation, and leave the ranking of thousands, which reads no state, to a thread.
+"""
+
+import asyncio
+import json
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from aiohttp import web
+
+from crowdshift.streams.engine.statistics import ProcessStatistics
+from crowdshift.streams.incidents.incident import SEVERITIES, Incident
+from crowdshift.streams.incidents.names import shown_names
+from crowdshift.streams.web.filters import Filters, incident_filters
+from crowdshift.streams.web.incident_views import (
+    Ranking,
+    entry_line,
+    group_line,
+    incident_in_full,
+)
+from crowdshift.streams.web.queries import error_response, refusing_bad_queries
+
+USUAL_ROWS, MOST_ROWS = 100, 1_000
+REUSE_PER_WORK = 10
+"""The page's ranking is reused for this many times as long as it took to make."""
+
+
+class IncidentQueries:
+    """Answers about a process's incidents. `files` are those that it reads, if any."""
+
+    def __init__(
+        self, stats: ProcessStatistics, readiness: Callable[[], str | None], files: Sequence[str]
+    ) -> None:
+        self._stats, self._readiness, self._files = stats, readiness, files
+        self._ranking, self._stale_at = Ranking([], 0), 0.0
+        self._ranking_lock = asyncio.Lock()
+
+    def routes(self) -> list[web.RouteDef]:
+        """The routes to serve."""
+        return [
+            web.get("/api/incidents", refusing_bad_queries(self._incidents)),
+            web.get("/api/incidents/{id}", self._incident),
+            web.get("/api/entries", refusing_bad_queries(self._entries)),
+            web.get("/api/groups/{id}", refusing_bad_queries(self._group)),
+        ]
+
+    async def _incidents(self, request: web.Request) -> web.StreamResponse:
+        filters = self._filters(request)
+        found = [*filter(filters.admits_incident, self._stats.incidents())][: filters.limit]
+        response = web.StreamResponse(headers={"Content-Type": "application/json; charset=utf-8"})
+        # Sent as it is made, so that the work ends when the client leaves.
+        with suppress(ConnectionError):
+            await response.prepare(request)
+            if request.method != "HEAD":
+                await self._write_list(response, found, filters)
+        return response
+
+    async def _write_list(
+        self, response: web.StreamResponse, incidents: list[Incident], filters: Filters
+    ) -> None:
+        await response.write(b"[")
+        separator = ""
+        for listed in incidents:
+            incident = await self._explained(listed)
+            # It may have ended since the request came.
+            if filters.admits_incident(incident):
+                await response.write(f"{separator}{json.dumps(incident.to_dict())}".encode())
+                separator = ", "
+        await response.write(b"]")
+
+    async def _incident(self, request: web.Request) -> web.Response:
+        if incident := self._stats.incident(request.match_info["id"]):
+            return web.json_response(incident_in_full(incident, self._stats.recent_alarms()))
+        return self._unknown()
+
+    async def _entries(self, request: web.Request) -> web.Response:
+        filters, ranking = self._filters(request), await self._ranked()
+        entries = await asyncio.to_thread(ranking.entries, filters)
+        lines = []
+        for entry in entries[: _rows(filters)]:
+            lead = entry.matching[0]
+            shows_terms = lead.severity == "major" and len(entry.group.incidents) == 1
+            lines.append(entry_line(entry, await self._explained(lead) if shows_terms else lead))
+        counts = Counter(entry.matching[0].severity for entry in entries)
+        totals = {severity: counts[severity] for severity in SEVERITIES}
+        return web.json_response({"held": len(ranking.incidents), **totals, "entries": lines})
+
+    async def _group(self, request: web.Request) -> web.Response:
+        filters, ranking = self._filters(request), await self._ranked()
+        if not (group := ranking.groups.get(request.match_info["id"])):
+            return self._unknown()
+        matching = [*filter(filters.admits_incident, group.incidents)]
+        lines = [incident.to_dict() for incident in matching[: _rows(filters)]]
+        return web.json_response(
+            {"group": group_line(group), "matching": len(matching), "incidents": lines}
+        )
+
+    def _filters(self, request: web.Request) -> Filters:
+        names = shown_names(self._files, self._stats.summary().keys) if self._files else {}
+        return incident_filters(request.query.items(), names)
+
+    async def _explained(self, incident: Incident) -> Incident:
+        await asyncio.sleep(0)
+        return self._stats.incident(incident.id) or incident
+
+    async def _ranked(self) -> Ranking:
+        async with self._ranking_lock:
+            if (began := time.monotonic()) >= self._stale_at:
+                incidents, keys = self._stats.incidents(), self._stats.summary().keys
+                self._ranking = await asyncio.to_thread(Ranking, incidents, keys)
+                self._stale_at = began + REUSE_PER_WORK * (time.monotonic() - began)
+            return self._ranking
+
+    def _unknown(self) -> web.Response:
+        if fault := self._readiness():
+            return error_response(503, fault)
+        return error_response(404, "this process holds no such incident")
+
+
+def _rows(filters: Filters) -> int:
+    return USUAL_ROWS if filters.limit is None else min(filters.limit, MOST_ROWS)
