@@ -118,7 +118,16 @@ def carriers_of_fall(
         ):
             kept = len(found)
     first = int(known is not None)
-    return found[:first] + sorted(found[first:kept], key=lambda each: -each.share_of_change)
+    others = found[first:kept]
+    if known is not None and before.within(known).any():
+        # It may have been found by way of a part of it, as a language by one of its countries.
+        inside = before.where(before.within(known)), during.where(during.within(known))
+        others += [
+            part._replace(share_of_change=part.share_of_change * found[0].share_of_change)
+            for part in carriers_of_fall(*inside, is_version)
+            if part.segment not in {each.segment for each in found[:kept]}
+        ]
+    return (found[:first] + sorted(others, key=lambda each: -each.share_of_change))[:MOST_NAMED]
 
 
 def carrier_of_surge(before: Sample, during: Sample, is_version: Flags) -> int | None:

@@ -98,11 +98,14 @@ def observe(field: Any, segment: Any, time: int, value: float, threshold: float)
     segment["echo"] = 0.8 * segment["echo"] + residual - rest_residual
     segment["score"] += -residual - SLACK * span
     # Only just after the others have spoken is it known whether they fell too.
-    if others == 0 or segment["score"] <= span or segment["paired_weight"] == 0:
+    if others == 0 or segment["score"] <= span:
         return False
     if time - segment["began"] < SHORTEST_RUN and segment["events"] < MANY_EVENTS:
         return False
-    return _has_fallen(field, segment, threshold)
+    found = run_evidence(field, segment)
+    if found < 0:
+        segment["score"] = 0.0
+    return found >= threshold
 
 
 @inner_kernel
@@ -156,8 +159,10 @@ def _clear_run(segment: Any) -> None:
 
 
 @inner_kernel
-def _has_fallen(field: Any, segment: Any, threshold: float) -> bool:
-    """Whether the run is a fall of the segment alone. One that proves to be shared is ended."""
+def run_evidence(field: Any, segment: Any) -> float:
+    """The evidence that a run is a fall of its segment alone, or −1 if it proves to be shared."""
+    if segment["score"] <= field["high"] - field["low"] or segment["paired_weight"] == 0:
+        return 0.0
     low, span, events = field["low"], field["high"] - field["low"], segment["events"] * 1.0
     usual, weight = (segment["mean"] - low) / span, segment["weight"] * 1.0
     fall = -segment["sum"] / events / span
@@ -166,17 +171,14 @@ def _has_fallen(field: Any, segment: Any, threshold: float) -> bool:
     rest_fall *= max(usual / max((segment["rest_mean"] - low) / span, 0.05), 1.0)
     rest_variance = segment["paired_variance"] / segment["paired_weight"] / segment["paired_weight"]
     if rest_fall > fall / 2:
-        if rest_fall * rest_fall > 2 * rest_variance:
-            segment["score"] = 0.0
-        return False
+        return -1.0 if rest_fall * rest_fall > 2 * rest_variance else 0.0
     # The variance over the most that this mean allows, drawn towards 1 by eight extreme values.
     spread, most = segment["variance"] / (span * span), max(usual * (1 - usual), 0.0)
     dispersion = min((weight * spread + 2) / (weight * most + 2), 1.0)
     dispersion = max(dispersion, LEAST_DISPERSION) * _inflation(field)
     wander = WANDER if segment["state"] == ORDINARY else VERSION_WANDER
     known = 1 / (1 / weight + rest_variance)
-    found = evidence(usual - fall, events, usual - rest_fall, known, dispersion, wander)
-    return found >= threshold
+    return evidence(usual - fall, events, usual - rest_fall, known, dispersion, wander)
 
 
 @inner_kernel

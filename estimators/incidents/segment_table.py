@@ -22,6 +22,7 @@ from crowdshift.estimators.incidents.segment_falls import (
     SUCCESSOR,
     UNORDERED,
     observe,
+    run_evidence,
 )
 from crowdshift.jit.decorators import Flags, Floats, Integers, Records, bare_kernel, inner_kernel
 
@@ -80,6 +81,7 @@ SHIFT = np.dtype(
     ]
 )
 DONE, FOUND, SPARE = range(3)
+_NONE, _STRONGER, _REPORTED = range(3)
 
 
 @bare_kernel
@@ -134,7 +136,7 @@ def watch_segments(
             # An event tests one segment of each field, however many segments there are.
             tested = spans[event, 1] - spans[event, 0]
             threshold = math.log(RETESTS * false_alarm_every * max(tested, 1))
-        shift, found, fallen_since = shifts[progress[FOUND]], False, -(2**62)
+        found = False
         for member in range(spans[event, 0], spans[event, 1]):
             label, column = labels[members[member]], 0
             while column < most_fields and places[key, column]:
@@ -151,22 +153,47 @@ def watch_segments(
                 field["name"], field["low"], field["high"] = label["field"], value, value
                 field["latest"] = field["faded_time"] = time
             field["low"], field["high"] = min(field["low"], value), max(field["high"], value)
-            place = _place_of(field, label, time)
-            segment = field["segments"][place]
-            if segment["state"] == FALLEN:
-                fallen_since = max(fallen_since, segment["began"])
+            segment = field["segments"][_place_of(field, label, time)]
             if observe(field, segment, time, value, threshold) and _is_credible(field, segment):
-                if not found:
-                    found, shift["event"], shift["label"] = True, event, members[member]
-                    shift["began"], shift["events"] = segment["began"], int(segment["events"])
-                    shift["before"], shift["is_new"] = segment["mean"], segment["state"] != ORDINARY
-                    shift["after"] = shift["before"] + segment["sum"] / (segment["events"] * 1.0)
-                segment["state"], segment["score"] = FALLEN, 0.0
+                rival = _rival(fields, places[key], column, segment, time)
+                if rival == _NONE and not found:
+                    found = True
+                    _describe(shifts[progress[FOUND]], segment, event, members[member])
+                if rival != _STRONGER:
+                    segment["state"], segment["score"] = FALLEN, 0.0
             _add_to_field(field, time, value)
-        # A language that falls with its country is the same episode.
-        if found and shift["began"] - fallen_since > SHORTEST_EPISODE:
-            progress[FOUND] += 1
+        progress[FOUND] += found
         progress[DONE] = event + 1
+
+
+@inner_kernel
+def _rival(fields: Records, places: NDArray[np.int32], column: int, segment: Any, time: int) -> int:
+    """Whether a segment of another field accounts for this fall, as a country does for a language.
+
+    If one was reported at about the same time, this is the same episode. If one has more
+    evidence, it is left to that one's next event.
+    """
+    own, rival = run_evidence(fields[places[column]], segment), _NONE
+    for other in range(len(places)):
+        if other == column or places[other] == 0:
+            continue
+        field = fields[places[other]]
+        for place in range(MOST_VALUES):
+            each = field["segments"][place]
+            if each["state"] == FALLEN:
+                if abs(each["began"] - segment["began"]) <= SHORTEST_EPISODE:
+                    return _REPORTED
+            elif time - each["began"] <= SHORTEST_EPISODE and run_evidence(field, each) > own:
+                rival = _STRONGER
+    return rival
+
+
+@inner_kernel
+def _describe(shift: Any, segment: Any, event: int, label: int) -> None:
+    shift["event"], shift["label"] = event, label
+    shift["began"], shift["events"] = segment["began"], int(segment["events"])
+    shift["before"], shift["is_new"] = segment["mean"], segment["state"] != ORDINARY
+    shift["after"] = shift["before"] + segment["sum"] / (segment["events"] * 1.0)
 
 
 @inner_kernel
