@@ -90,7 +90,7 @@ FORMS = {
 
 
 def read(path):
-    return sum(map(len, read_files([path], Layout(), scale=None, **vars(Listener()))))
+    return sum(map(len, read_files([path], Layout(), scale=None, **Listener().for_files())))
 
 
 def read_with_arrow(path):

@@ -79,7 +79,8 @@ def write_pair(reviews: pa.Table, folder: Path, events: int, keys: int) -> tuple
     bare, full = (folder / f"{name}-{events}-{keys}.csv" for name in ("bare", "full"))
     with bare.open("wb") as bare_file, full.open("wb") as full_file:
         for first in range(0, events, ROWS_AT_ONCE):
-            rows, header = rows_of(reviews, first, events, keys), csv.WriteOptions(not first)
+            rows = rows_of(reviews, first, events, keys)
+            header = csv.WriteOptions(include_header=not first)
             csv.write_csv(rows.drop_columns(DETAILS), bare_file, header)
             csv.write_csv(rows, full_file, header)
     return bare, full

@@ -10,6 +10,7 @@ ByteArray = NDArray[np.uint8]
 Bounds = NDArray[np.int32]
 
 MOST_DIGITS = 18
+LONG_TEXT = 16
 ZERO, SPACE, DELETE = b"0 \x7f"
 
 
@@ -103,6 +104,12 @@ def _copy_texts(
     """content[ends[i]:ends[i + 1]] = the bytes of text places[i]."""
     for row in range(len(places)):
         source, at, stop = bounds[places[row]], ends[row], ends[row + 1]
+        if stop - at > LONG_TEXT:
+            # In this form the compiler copies many bytes at a time.
+            first, target = np.uint64(source), np.uint64(at)
+            for step in range(np.uint64(stop - at)):
+                content[target + np.uint64(step)] = data[first + np.uint64(step)]
+            continue
         while at < stop:
             content[np.uint64(at)] = data[np.uint64(source)]
             source += 1

@@ -1,7 +1,7 @@
 """From cells to a rating's text and an event's segments. No cell of theirs can spoil its row."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 import pyarrow as pa
@@ -50,6 +50,7 @@ def segments_of_events(rows: JsonRows) -> pa.Array:
     return pa.array(map(read_segments, values.pick(np.arange(len(rows.lines)))), pa.string())
 
 
+@lru_cache(maxsize=4_096)
 def _pair(name: str, value: str) -> str | None:
     return read_segments({name: value})
 

@@ -64,6 +64,18 @@ def split(block: Block, separator: str, *, width: int = 0, last: bool = True) ->
 
 
 @inner_kernel
+def _copy_plain(data: ByteArray, at: int, text: ByteArray, size: int) -> int:
+    """Copy from `data[at]` to `text[size]` up to a quote or a line's end. Returns the count."""
+    count = 0
+    while True:
+        byte = data[np.uint64(at + count)]
+        if byte in (QUOTE, NEWLINE):
+            return count
+        text[np.uint64(size + count)] = byte
+        count += 1
+
+
+@inner_kernel
 def _closing_quote(
     data: ByteArray, opening: int, separator_byte: int, width: int, last: bool
 ) -> int:
@@ -122,7 +134,16 @@ def _split(
         while True:
             while data[at] == SPACE or (data[at] == TAB and separator_byte != TAB):
                 at += 1
-            if data[at] == QUOTE:
+            # Most quoted cells hold no quote and no line break, and take one pass.
+            length = _copy_plain(data, at + 1, text, size) if data[at] == QUOTE else LONGEST_LINE
+            end = at + 1 + length
+            if (
+                length < LONGEST_LINE
+                and data[end] == QUOTE
+                and (data[end + 1] == separator_byte or data[end + 1] == NEWLINE)
+            ):
+                at, size = end + 1, size + length
+            elif data[at] == QUOTE:
                 closing = _closing_quote(data, at, separator_byte, width, last)
                 if closing == UNFINISHED:
                     return rows, row_at, lines[rows]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
+import pyarrow as pa
 
 from crowdshift.producers.files.base.diagnostics import Diagnostics
 
@@ -176,10 +177,25 @@ def _repair_utf8(content: bytes) -> tuple[bytes, int | None]:
     Deciding byte by byte serves a legacy file, a stray byte and a mixture of encodings alike.
     Files that were joined end to end have byte-order marks in the middle.
     """
-    content = content.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
+    content = content.removeprefix(codecs.BOM_UTF8)
+    # Both checks are several times as fast as the work that they spare.
+    data = np.frombuffer(content, np.uint8)
+    if (data[np.flatnonzero(data[:-1] == ord("\n")) + 1] == codecs.BOM_UTF8[0]).any():
+        content = content.replace(b"\n" + codecs.BOM_UTF8, b"\n")
+    if _is_utf8(content):
+        return content, None
     try:
         content.decode()
     except UnicodeDecodeError as error:
         text = content.decode(errors="surrogateescape").translate(_ESCAPED_AS_1252)
         return text.encode(), content.count(b"\n", 0, error.start)
     return content, None
+
+
+def _is_utf8(content: bytes) -> bool:
+    bounds = pa.py_buffer(np.array([0, len(content)], np.int32))
+    try:
+        pa.StringArray.from_buffers(1, bounds, pa.py_buffer(content)).validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
