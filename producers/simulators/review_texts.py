@@ -49,8 +49,7 @@ COLD_ENDINGS = (
     "Please fix this.",
     "Really disappointed.",
     "I expected better.",
-    "Looking for something else now.",
-    "Will change my rating if it improves.",
+    "Uninstalling.",
     "Not good enough.",
     "Such a shame.",
 )
@@ -99,7 +98,7 @@ def write_review(random: np.random.Generator, stars: int, complaints: Sequence[s
     sentences = [_pick(remarks, first)]
     if second < 0.3 and not complaints:
         sentences.append(_pick(remarks, second / 0.3))
-    if ending < 0.4 and stars != 3:
+    if ending < 0.4 and stars != 3 and not complaints:
         sentences.append(_pick(endings, ending / 0.4))
     return " ".join(dict.fromkeys(sentences))
 

@@ -1,4 +1,5 @@
 import asyncio
+import time
 from collections import Counter
 
 import numpy as np
@@ -6,10 +7,12 @@ import pytest
 
 from crowdshift.producers.simulators import Simulation, real_time, simulate_batches
 from crowdshift.producers.simulators.base import START
+from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.segments import split_segments
 from crowdshift.streams.times import DAY
+from tests.streams.feeds import new_engine
 
 
 def reviews(**options):
@@ -60,3 +63,20 @@ def test_the_first_reviews_outlast_their_cycle_and_none_is_lost(monkeypatch):
     assert [bool(keys["recipe-box"]) for keys in ticks] == [True] * 4 + [False] * 2
     whole = sum(ticks, Counter())
     assert whole["recipe-box"] == whole["recipe-box-2"] == 4_000
+
+
+@pytest.mark.parametrize("seed", [0, 11])
+def test_the_demos_fault_is_explained_within_half_a_minute_and_recovers_soon_after(seed):
+    stats, seconds = ProcessStatistics(), round(real_time.REVIEW_SECONDS)
+    stats.engines[0] = new_engine()
+    run = Batch.concat(list(Simulation(seed=seed, **real_time.REVIEWS).batches("ratings")))
+    story = {}
+    for second, batch in enumerate(run.pieces(len(run) // seconds), start=1):
+        stats.engines[0].apply(batch, time.time())
+        if second in (25, 40):
+            major = [each for each in stats.incidents(explained=True) if each.severity == "major"]
+            (story[second],) = (each for each in major if each.key == "night-reader")
+    assert (story[25].status, story[40].status) == ("ongoing", "recovered")
+    assert "dark mode" in [term.term for term in story[25].terms[:3]]
+    assert story[25].examples
+    assert story[25].segments[0].field == "version"
