@@ -1,12 +1,14 @@
 """What each dashboard shows. After a change, run `python -m dashboards`."""
 
 from dashboards.monitors import MONITOR_CHARTS
-from dashboards.parts import Chart, Dashboard, Figure, Table
+from dashboards.parts import Chart, Dashboard, Figure, Panel, Table
 from dashboards.queries import (
     MOST_ALARMS,
     Key,
     alarm_times,
     latency,
+    major_incident_values,
+    open_incidents,
     per_second,
     recent_alarm_times,
     recent_alarm_values,
@@ -15,7 +17,7 @@ from dashboards.queries import (
 RUNNING = 'up{job="crowdshift"}'
 STARTED = 'process_start_time_seconds{job="crowdshift"}'
 SOME_KEYS = (
-    "Only pinned, lately alarmed and busy keys have series (--metric-keys); "
+    "Only pinned, lately changed and busy keys have series (--metric-keys); "
     "--pin KEY keeps one's history unbroken."
 )
 
@@ -32,10 +34,54 @@ def recent_alarms(title: str, matchers: str = "") -> Table:
     )
 
 
+INCIDENT_COUNTS = {
+    "Major, for the worse": ("Opinion fell.", 'severity="major", direction="worse"'),
+    "Major, neither way": (
+        "Activity or something else changed that is not good or bad in itself.",
+        'severity="major", direction="neutral"',
+    ),
+    "Major, for the better": ("Opinion rose.", 'severity="major", direction="better"'),
+    "Minor": ("Small, or not unusual for their keys.", 'severity="minor"'),
+}
+INCIDENTS: list[Panel] = [
+    *(
+        Figure(title, f"Ongoing incidents, on all keys. {meaning}", open_incidents(matchers))
+        for title, (meaning, matchers) in INCIDENT_COUNTS.items()
+    ),
+    Table(
+        "Ongoing major incidents",
+        "Falls come first. Click a key to see its history; Crowdshift's own page has the words and "
+        "segments behind each. --metric-keys bounds the list. No data means none.",
+        when=f"1000 * {major_incident_values('began_timestamp_seconds')}",
+        when_heading="Since",
+        labels={
+            "Key": "key",
+            "Direction": "direction",
+            "What changed": "headline",
+            "Only in one": "field",
+            "Monitor": "monitor",
+        },
+        numbers={
+            heading: major_incident_values(name)
+            for heading, name in {"Before": "before", "Furthest": "peak", "Now": "now"}.items()
+        },
+        first_by=["Direction"],
+    ),
+    Chart(
+        "Ongoing incidents",
+        "On all keys. The count dips while a worker restarts or hands over its keys.",
+        {title.lower(): open_incidents(which) for title, (_, which) in INCIDENT_COUNTS.items()},
+        width=24,
+        limits=(0, 4),
+        stacked=True,
+    ),
+]
+
 OVERVIEW = Dashboard(
     "overview",
-    "What changed lately, and whether Crowdshift is keeping up.",
+    "Ongoing incidents, the alarms behind them, and whether Crowdshift is keeping up.",
     [
+        *INCIDENTS,
         Figure(
             "Alarms in this time range",
             "On all keys, with or without series. Prometheus estimates it from a counter.",
@@ -51,9 +97,10 @@ OVERVIEW = Dashboard(
         recent_alarms("Recent alarms"),
         Table(
             "Firing alerts",
-            "What Prometheus is alerting on: changed crowds and faults. No data means none.",
+            "What Prometheus is alerting on besides the incidents above. No data means none.",
             when="1000 * max by (alertname, monitor, key, instance) "
-            '(ALERTS_FOR_STATE and ignoring (alertstate) ALERTS{alertstate="firing"})',
+            "(ALERTS_FOR_STATE and ignoring (alertstate) "
+            'ALERTS{alertstate="firing", alertname!="MajorIncident"})',
             labels={
                 "Alert": "alertname",
                 "Monitor": "monitor",

@@ -55,7 +55,7 @@ def _key_variables(series: str) -> list[Json]:
         "type": "query",
         "name": "key",
         "label": "Key",
-        "description": "Only pinned, lately alarmed and busy keys are listed. "
+        "description": "Only pinned, lately changed and busy keys are listed. "
         "Start Crowdshift with --pin KEY to keep one here.",
         "datasource": SOURCE,
         "query": f"label_values({series}, key)",
@@ -164,7 +164,7 @@ def _table(table: Table) -> Json:
     # Grafana names a query's column after the query only when there are several.
     when, *numbers = (f"Value #{name}" if table.numbers else "Value" for name in queries)
     columns: dict[str, Json] = {
-        when: {"displayName": "When", "unit": "dateTimeAsIso", "custom.width": 170}
+        when: {"displayName": table.when_heading, "unit": "dateTimeAsIso", "custom.width": 170}
     }
     for heading, label in table.labels.items():
         # As a string, the key 007 is not shown as 7.
@@ -173,6 +173,7 @@ def _table(table: Table) -> Json:
         columns[name] = {"displayName": heading, "custom.width": _NARROW}
     columns["monitor"]["custom.width"] = _NARROW
     columns["key"] |= {"custom.width": 220, "links": [{"title": "Show this key", "url": KEY_LINK}]}
+    order = [{"displayName": name, "desc": True} for name in (*table.first_by, table.when_heading)]
     arrangement = {
         "excludeByName": {"Time": True, "id": True},
         "indexByName": {name: index for index, name in enumerate(columns)},
@@ -187,7 +188,7 @@ def _table(table: Table) -> Json:
             {"id": "merge", "options": {}},
             {"id": "organize", "options": arrangement},
         ],
-        "options": {"showHeader": True, "sortBy": [{"displayName": "When", "desc": True}]},
+        "options": {"showHeader": True, "sortBy": order},
         "fieldConfig": {
             "defaults": {"custom": {"filterable": True, "inspect": True}},
             "overrides": [_override(name, settings) for name, settings in columns.items()],

@@ -34,7 +34,7 @@ class Chart:
 
 @dataclass(frozen=True)
 class Table:
-    """A table with a row for each set of labels, latest first. A key links to its dashboard."""
+    """A table with a row for each set of labels. A key links to its dashboard."""
 
     title: str
     description: str
@@ -44,6 +44,9 @@ class Table:
     """From a heading to the label under it."""
     numbers: Mapping[str, str] = field(default_factory=dict)
     """From a heading to a query with the same labels as `when`."""
+    when_heading: str = "When"
+    first_by: Sequence[str] = ()
+    """Headings to sort by, downwards, before the latest comes first."""
     width: int = 24
 
 

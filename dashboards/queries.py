@@ -74,3 +74,14 @@ def recent_alarm_values(side: str, matchers: str) -> str:
     """The `before` or `after` of the alarms in `recent_alarm_times`."""
     values = f"last_over_time(alarm:crowdshift_{side}:max[$__range])"
     return f"{values} + on (id) group_right () 0 * {recent_alarm_times(matchers)}"
+
+
+def open_incidents(matchers: str) -> str:
+    """How many ongoing incidents match, on all keys."""
+    return f"sum(crowdshift_open_incidents{{{matchers}}})"
+
+
+def major_incident_values(name: str) -> str:
+    """A number of each ongoing major incident, of those that deploy/rules.yml alerts on."""
+    values = f"max by (id, monitor) (last_over_time(crowdshift_major_incident_{name}[10m]))"
+    return f"{values} * on (id, monitor) group_right () incident:crowdshift_major:ongoing"

@@ -14,16 +14,20 @@ receivers:
         # Keys are other people's text. Escaped, and with no markup, <!channel> calls nobody.
         text: &text |-
           {{ range .Alerts -}}
-          {{ .Annotations.summary | reReplaceAll "&" "&amp;" | reReplaceAll "<" "&lt;" | reReplaceAll ">" "&gt;" }}
+          {{ if ne .Status $.Status }}Over: {{ end }}{{ .Annotations.summary | reReplaceAll "&" "&amp;" | reReplaceAll "<" "&lt;" | reReplaceAll ">" "&gt;" }}
           {{ if .Annotations.after }}Before: {{ .Annotations.before }}, after: {{ .Annotations.after }}
           {{ end }}{{ end }}{{ .CommonAnnotations.description }}
         fallback: *text
         mrkdwn_in: [pretext]
+  - name: incidents
+    slack_configs:
+      - <<: *message
   # A change is a moment, so it has no end to announce.
   - name: changes
     slack_configs:
       - <<: *message
         send_resolved: false
+  - name: nobody
 
 route:
   receiver: faults
@@ -32,13 +36,21 @@ route:
   group_interval: 5m
   repeat_interval: 12h
   routes:
+    # One message for all the keys that have a major incident, sent again when the list changes.
+    - matchers: [alertname =~ "MajorIncident|ManyMajorIncidents", severity = warning]
+      receiver: incidents
+    # Changes for the better. Name `incidents` here to hear of them.
+    - matchers: [alertname =~ "MajorIncident|ManyMajorIncidents"]
+      receiver: nobody
+      group_by: [alertname, severity]
+    # Alarms are the evidence behind incidents. Name `changes` in both routes to be sent each one.
     # Waits long enough to learn whether the alarm is part of a burst.
     - matchers: [alertname = CrowdChanged]
-      receiver: changes
+      receiver: nobody
       group_by: [alertname, monitor, key, id]
       group_wait: 45s
     - matchers: [alertname = ManyCrowdsChanged]
-      receiver: changes
+      receiver: nobody
       group_by: [alertname, monitor, digits]
       group_wait: 1s
       repeat_interval: 1h

@@ -1,5 +1,69 @@
 # docs/deployment.md describes each alert. They expect the scrape job to be named `crowdshift`.
 groups:
+  - name: crowdshift-incidents
+    rules:
+      # While no process is ready, or one is recovering, a missing incident proves nothing.
+      - record: job:crowdshift_incidents_unknown:bool
+        expr: absent(crowdshift_ready == 1) or group(crowdshift_ready == 0)
+
+      # One series for each shown major incident, whichever process has it. It ends when a process
+      # says so with a 0, even if a replay then shows it again. One that just goes missing, as in
+      # a restart or a move, is held for ten minutes, and for as long as nothing can be known.
+      - record: incident:crowdshift_major:ongoing
+        expr: |
+          (
+            topk by (id) (1,
+              max by (key, id, monitor, direction, headline, field) (crowdshift_major_incident)
+            )
+            or on (id) (
+              incident:crowdshift_major:ongoing and on (id) last_over_time(crowdshift_major_incident[10m])
+              or incident:crowdshift_major:ongoing and on () last_over_time(job:crowdshift_incidents_unknown:bool[5m])
+            )
+          )
+          unless on (id) min_over_time(crowdshift_major_incident[10m]) == 0
+
+      - alert: MajorIncident
+        expr: incident:crowdshift_major:ongoing
+        labels:
+          # Good news wakes nobody.
+          severity: &by-direction '{{ if eq $labels.direction "better" }}info{{ else }}warning{{ end }}'
+          # A surge that turns out to come with a fall is the same alert. Empty labels are dropped.
+          monitor: ""
+          direction: ""
+          headline: ""
+          field: ""
+        annotations:
+          summary: >-
+            {{ $labels.key }}: {{ $labels.headline }}{{ with $labels.field }} in one {{ . }}{{ end }}
+            {{- range printf "max(last_over_time(crowdshift_major_incident_before{id=%q,monitor=%q}[10m]))" $labels.id $labels.monitor | query
+            }} went from {{ humanize .Value }}{{ end }}
+            {{- range printf "max(last_over_time(crowdshift_major_incident_peak{id=%q,monitor=%q}[10m]))" $labels.id $labels.monitor | query
+            }} as far as {{ humanize .Value }}{{ end }}
+          monitor: "{{ $labels.monitor }}"
+          direction: "{{ $labels.direction }}"
+          description: Crowdshift's page, or /api/incidents, has the words and segments behind each.
+
+      - record: direction:crowdshift_burst_incidents:sum
+        expr: |
+          sum by (direction) (crowdshift_open_incidents{severity="major"})
+          and sum by (direction) (crowdshift_unshown_major_incidents) > 0
+
+      # Held across a restart, as a single incident is.
+      - record: direction:crowdshift_burst_incidents:held
+        expr: |
+          max_over_time(direction:crowdshift_burst_incidents:sum[10m])
+          or direction:crowdshift_burst_incidents:held and on () last_over_time(job:crowdshift_incidents_unknown:bool[5m])
+
+      - alert: ManyMajorIncidents
+        expr: direction:crowdshift_burst_incidents:held
+        labels:
+          severity: *by-direction
+        annotations:
+          summary: '{{ printf "%.0f" $value }} major incidents ({{ $labels.direction }}) at once'
+          incidents: '{{ printf "%.0f" $value }}'
+          description: >-
+            Some have no alert of their own, since --metric-keys bounds those. Crowdshift's page has them all.
+
   - name: crowdshift-changes
     rules:
       # When each shown alarm of the last ten minutes was raised, by process. An alarm that was

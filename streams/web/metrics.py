@@ -13,9 +13,11 @@ from prometheus_client.samples import Sample
 from crowdshift.streams.engine.keyed_monitor import KeyedMonitor
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.incidents.incident import worst_first
 from crowdshift.streams.monitors import MONITORS
 from crowdshift.streams.monitors.base import Gauge, Reading
 from crowdshift.streams.settings import ServerSettings
+from crowdshift.streams.web.incident_metrics import IncidentSeries
 from crowdshift.streams.web.labels import label_value, query_spellings
 
 ALARMED_LATELY_SECONDS = 6 * 3_600
@@ -51,6 +53,7 @@ class StatisticsCollector(Collector):
     def __init__(self, stats: ProcessStatistics, settings: ServerSettings) -> None:
         self._stats = stats
         self._settings = settings
+        self._incidents = IncidentSeries(stats, settings)
         self._last_shown: dict[object, list[tuple[Gauge, Sample]]] = {}
         """A key that has had no event since the last scrape has the same series."""
         self._last_alarms: dict[object, Alarm | None] = {}
@@ -69,7 +72,10 @@ class StatisticsCollector(Collector):
         yield CounterMetricFamily(
             "crowdshift_late_events", "Events applied after a later one of their key.", stats.late
         )
-        yield from self._collect_keys(time.time())
+        now = time.time()
+        self._incidents.refresh(now)
+        yield from self._incidents.collect()
+        yield from self._collect_keys(now)
 
     def _collect_keys(self, now: float) -> Iterator[Metric]:
         keys = GaugeMetricFamily("crowdshift_keys", "Keys being followed.", labels=["monitor"])
@@ -80,13 +86,15 @@ class StatisticsCollector(Collector):
         )
         engines, since = self._stats.engines.values(), now - ALERT_SECONDS
         recent = {(a.monitor, a.key): a for engine in engines for a in engine.recent_alarms}
+        incidents = worst_first(self._incidents.shown.values())
         shown: dict[object, list[tuple[Gauge, Sample]]] = {}
         alarms: dict[object, Alarm | None] = {}
         # An escaped key may read like another key, and one series must not come twice.
         labelled: dict[tuple[str, str], list[tuple[Gauge, Sample]]] = {}
         for name in MONITORS:
             shards, fresh, told = [engine.monitors[name] for engine in engines], 0, 0
-            for keyed, row in shown_keys(shards, self._settings, now):
+            major = [each.key for each in incidents if name in each.monitors]
+            for keyed, row in shown_keys(shards, self._settings, now, major):
                 key, record, alarm = keyed.keys.name(row), keyed.keys.records[row], None
                 if record["alarms"]:
                     which = name, key, record["alarms"], record["alarmed_at"]
@@ -126,23 +134,27 @@ class ProbeCollector(Collector):
 
 
 def shown_keys(
-    shards: Sequence[KeyedMonitor], settings: ServerSettings, now: float
+    shards: Sequence[KeyedMonitor], settings: ServerSettings, now: float, major: Sequence[str] = ()
 ) -> list[tuple[KeyedMonitor, int]]:
     """The keys of one monitor that get series, each as its shard and row.
 
-    Pinned keys, then those that alarmed lately, latest first, then the busiest.
+    Pinned keys come first, then those whose alarm is still news, those with a `major` incident,
+    those that alarmed lately, and the busiest.
     """
-    pinned = [
-        (keyed, row)
-        for key in settings.pin
-        for keyed in shards
-        if (row := keyed.keys.find(key)) >= 0
+    pinned, most = _found(shards, settings.pin), settings.metric_keys
+    alarmed = _highest(shards, "alarmed_at", now - ALARMED_LATELY_SECONDS, most)
+    since = now - ALERT_SECONDS
+    ranked = [
+        (keyed, row) for keyed, row in alarmed if keyed.keys.records[row]["alarmed_at"] > since
     ]
-    most, lately = settings.metric_keys, now - ALARMED_LATELY_SECONDS
-    ranked = _highest(shards, "alarmed_at", lately, most)
-    if len(ranked) < most:
+    ranked += _found(shards, major[:most]) + alarmed
+    if len(alarmed) < most:
         ranked += _highest(shards, "events", 0, most)
-    return list(dict.fromkeys(pinned + ranked))[: max(settings.metric_keys, len(set(pinned)))]
+    return list(dict.fromkeys(pinned + ranked))[: max(most, len(set(pinned)))]
+
+
+def _found(shards: Sequence[KeyedMonitor], keys: Iterable[str]) -> list[tuple[KeyedMonitor, int]]:
+    return [(keyed, row) for key in keys for keyed in shards if (row := keyed.keys.find(key)) >= 0]
 
 
 def _highest(

@@ -28,6 +28,7 @@ def query(demo):
     firing = 'count by (monitor) (ALERTS{alertname="CrowdChanged", alertstate="firing"})'
     with prometheus(demo.log.parent, demo.port) as query:
         wait_until(lambda: len(query(firing)) == len(MONITORS), "an alert from each monitor", 600)
+        wait_until(lambda: query('ALERTS{alertname="MajorIncident"}'), "an incident's alert")
         yield query
 
 
@@ -96,6 +97,21 @@ def test_the_table_of_alarms_says_what_the_demo_said(demo, query):
         alarm = alarms[row["id"]]
         assert (row["key"], row["summary"]) == (alarm["key"], alarm["summary"])
         assert (row["Before"], row["After"]) == pytest.approx((alarm["before"], alarm["after"]))
+
+
+def test_the_overview_leads_with_the_demos_incidents(demo, query):
+    titles = [each["title"] for each in DASHBOARDS["overview"]["panels"] if each["type"] == "table"]
+    since, before, *_ = (target["expr"] for target in panel("overview", titles[0])["targets"])
+
+    def agree():
+        lines = [each for each in demo.incidents() if each["severity"] == "major"]
+        expected = {(e["id"], e["key"], e["before"]) for e in lines if e["status"] == "ongoing"}
+        rows = {(row["id"], row["key"], value) for row, (value,) in present(query, before)}
+        return rows and rows == expected
+
+    wait_until(agree, "the table to list the ongoing major incidents", 60)
+    for _, (milliseconds,) in present(query, since):
+        assert 0 < time.time() - milliseconds / 1000 < 40 * 86_400
 
 
 def test_every_metric_that_is_named_exists(query):

@@ -16,6 +16,7 @@ from tests.servers.processes import COMMAND, free_port, need, running
 
 SERVICES = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
 SHORTER_WAITS = {"_interval: 5s": "_interval: 1s", "offset 30s": "offset 5s"}
+SHORTER_WAITS |= {"group_wait: 30s": "group_wait: 2s", "group_interval: 5m": "group_interval: 2s"}
 
 
 def instructions(name):

@@ -1,6 +1,7 @@
 import json
 import re
 import subprocess
+import time
 from pathlib import Path
 from urllib.request import Request
 
@@ -38,7 +39,7 @@ def test_prometheus_accepts_its_configurations():
 def test_the_rules_read_series_that_a_worker_has():
     stats = ProcessStatistics()
     stats.engines[0] = new_engine()
-    stats.engines[0].apply(ratings("kettle", BOMBED))
+    stats.engines[0].apply(ratings("kettle", BOMBED), time.time())
     collectors = (
         StatisticsCollector(stats, ServerSettings()),
         ProbeCollector(str, str),
@@ -56,17 +57,59 @@ def test_every_alert_has_a_case_and_is_in_the_manual():
 
 
 @pytest.mark.parametrize("name", ["alertmanager.yml", "alertmanager.slack.yml"])
-def test_only_faults_are_announced_as_resolved(name):
+def test_incidents_and_faults_are_sent_and_resolved_but_no_alarm_or_good_news(name):
     file = DEPLOY / name
     output("amtool", "check-config", file)
     resolves = {
-        receiver["name"]: (receiver.get("webhook_configs") or receiver["slack_configs"])[0]
+        receiver["name"]: [
+            way["send_resolved"]
+            for way in receiver.get("webhook_configs") or receiver.get("slack_configs", [])
+        ]
         for receiver in yaml.safe_load(file.read_text())["receivers"]
     }
+
+    def sent(alert, severity):
+        labels = f"alertname={alert}", f"severity={severity}"
+        route = output("amtool", "config", "routes", "test", f"--config.file={file}", *labels)
+        return resolves[route.strip()]
+
     for alert in ALERTS:
-        route = ["config", "routes", "test", f"--config.file={file}", f"alertname={alert}"]
-        receiver = resolves[output("amtool", *route).strip()]
-        assert receiver["send_resolved"] is alert.startswith("Crowdshift"), alert
+        assert sent(alert, "warning") == ([] if alert.endswith("Changed") else [True]), alert
+    assert sent("MajorIncident", "info") == sent("ManyMajorIncidents", "info") == []
+    assert resolves["changes"] == [False]
+
+
+def send(address, alerts):
+    body, headers = json.dumps(alerts).encode(), {"Content-Type": "application/json"}
+    assert fetch(Request(f"http://{address}/api/v2/alerts", body, headers))[0] == 200
+
+
+@pytest.mark.integration
+def test_slack_gets_many_keys_incidents_in_one_message_and_hears_of_their_ends(tmp_path):
+    log, secret = tmp_path / "inbox.log", tmp_path / "slack-url"
+    shipped = (DEPLOY / "alertmanager.slack.yml").read_text()
+    local = re.sub(": (30s|5m)", ": 1s", shipped.replace("/run/secrets/slack-url", str(secret)))
+    first, second = (
+        {
+            "labels": {"alertname": "MajorIncident", "key": key, "severity": "warning"},
+            "annotations": {"summary": f"{key} fell"},
+            "startsAt": "2020-01-01T00:00:00Z",
+        }
+        for key in ("<a>", "b")
+    )
+    over = {"endsAt": "2020-01-02T00:00:00Z"}
+    with inbox(log) as slack:
+        secret.write_text(f"http://{slack}/")
+        with alertmanager(tmp_path, local) as address:
+            for number, alerts in enumerate([[first, second], [first | over], [second | over]]):
+                send(address, alerts)
+                wait_until(lambda n=number: len(messages(log)) > n, "a message", 30)
+    parts = [message["attachments"][0] for message in messages(log)]
+    assert [(part["title"], part["text"].strip()) for part in parts] == [
+        ("MajorIncident", "&lt;a&gt; fell\nb fell"),
+        ("MajorIncident", "Over: &lt;a&gt; fell\nb fell"),
+        ("Resolved: MajorIncident", "b fell"),
+    ]
 
 
 @pytest.mark.integration
@@ -74,6 +117,7 @@ def test_slack_gets_text_as_text_and_one_message_for_a_burst(tmp_path):
     log, secret = tmp_path / "inbox.log", tmp_path / "slack-url"
     shipped = (DEPLOY / "alertmanager.slack.yml").read_text()
     local = shipped.replace("/run/secrets/slack-url", str(secret)).replace(": 45s", ": 2s")
+    local = local.replace("receiver: nobody", "receiver: changes")
     alerts = [
         {
             "labels": {"alertname": "CrowdChanged", "monitor": "volume", "key": "hidden"},
@@ -91,8 +135,7 @@ def test_slack_gets_text_as_text_and_one_message_for_a_burst(tmp_path):
     with inbox(log) as slack:
         secret.write_text(f"http://{slack}/")
         with alertmanager(tmp_path, local) as address:
-            body, headers = json.dumps(alerts).encode(), {"Content-Type": "application/json"}
-            assert fetch(Request(f"http://{address}/api/v2/alerts", body, headers))[0] == 200
+            send(address, alerts)
             wait_until(lambda: "Before" in log.read_text(), "the change", 30)
             muted = fetch(f"http://{address}/api/v2/alerts?active=false")[1]
     assert [alert["labels"]["key"] for alert in json.loads(muted)] == ["hidden"]

@@ -39,6 +39,9 @@ class Service:
     def alarms(self):
         return json.loads(self.get("/api/alarms")[1])
 
+    def incidents(self):
+        return json.loads(self.get("/api/incidents")[1])
+
     def metric(self, name):
         """The sum over a metric's series."""
         lines = self.get("/metrics")[1].split("\n")
