@@ -42,6 +42,8 @@ def typical_examples(
     examples: list[tuple[int, str]] = []
     while len(examples) < MOST_EXAMPLES:
         scores = merit * (0.1 + np.sqrt((holds * weights).sum(1)))
+        if terms and not examples and (merit * holds[:, 0]).any():
+            scores *= holds[:, 0]
         for index in np.argsort(-scores, kind="stable")[:_SHORTLIST].tolist():
             if not merit[index]:
                 return examples

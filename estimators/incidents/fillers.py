@@ -1,29 +1,31 @@
 """Words that say nothing alone. Statistics remove most; this list backs them up."""
 
+import re
+
 from crowdshift.estimators.incidents.words import HIRAGANA, IDEOGRAPH, LETTER, THAI
 
 _BY_LANGUAGE = {
-    "English": """about after again ago all almost already also always am an and another any
-        anymore anything app application apps are arent as at back be because been before being
-        both but by can cannot cant could couldnt did didnt do does doesnt doing done dont
-        either else even ever every everything for from get gets getting give go goes going
-        gonna got had has hasnt have havent having he her here him his how however id if ill im
-        in instead into is isnt it its itself ive just keep keeps know let lets like literally
-        longer lot made make makes making many may me might more most much must my need never no
-        nor not nothing now of off oh ok on once one only or other our out over own please pls
-        plz put really said same say saying says she should since so some something still such
-        take than that thats the their them then there theres these they theyre thing things
-        think this those though through to too tried try trying until up us use used using very
-        want was wasnt way we well were what whats when whenever where whether which while who
-        why will with without wont would yet you your youre youve able unable due show showing
-        shows today yesterday day days time times""",
-    "Indonesian": """ada adalah aja akan aku apa apakah apk aplikasi atau bagi banget baru belum
-        bgt bisa blm bs buat dah dalam dan dari dengan dgn di dong dr ga gak gk gimana harus
-        hari ini itu jadi jd jg juga kalau kalo kami kan kapan karena ke kenapa kita klo kok
-        lagi lah lain lebih lg malah mana masa masih mau melakukan mohon nggak ngga nih nya pada
-        padahal pun saat saja sama sampai sampe sangat saya sdh sejak sekali sekarang selalu
-        semua sih sudah sy tak tapi tdk telah terus tidak tolong tp udah udh untuk utk ya yang
-        yg""",
+    "English": """able about after again ago all almost already also always am an and another
+        any anymore anything app application apps are arent as at back be because been before
+        being both but by can cannot cant could couldnt day days did didnt do does doesnt doing
+        done dont due either else even ever every everything for from get gets getting give go
+        goes going gonna got had has hasnt have havent having he her here him his how however id
+        if ill im in instead into is isnt it its itself ive just keep keeps know later let lets
+        like literally longer lot made make makes making many may me might more most much must
+        my need never no nor not nothing now of off oh ok on once one only or other our out over
+        own please pls plz put really said same say saying says she should show showing shows
+        since so some something still such take than that thats the their them then there theres
+        these they theyre thing things think this those though through time times to today too
+        tried try trying unable until up us use used using very want was wasnt way we well were
+        what whats when whenever where whether which while who why will with without wont would
+        yesterday yet you your youre youve""",
+    "Indonesian": """ada adalah aja akan aku apa apakah apalagi apk aplikasi atau bagi banget
+        banyak baru belum berbagai bgt bisa blm bs buat dah dalam dan dari dengan dgn di dong dr
+        ga gak gimana gk hari harus ini itu jadi jd jg juga kalau kalo kami kan kapan karena ke
+        kenapa kita klo kok lagi lah lain lebih lg makin malah mana masa masih mau melakukan
+        mohon ngga nggak nih nya pada padahal perlu pun saat saja sama sampai sampe sangat saya
+        sdh sejak sekali sekarang selalu semakin semua sih sudah sy tak tapi tdk telah terus
+        tetap tetep tidak tolong tp udah udh untuk utk ya yang yg""",
     "Spanish and Portuguese": """ahora al aplicación aplicativo com como con da de del desde do
         el ela ele em en es esa ese esta estoy está este eu foi ha isso la las le lo los mais
         mas meu mi minha muito muy más na nada nem não os para pero por porque pra puedo que se
@@ -81,6 +83,7 @@ def is_filler(phrase: str, first_script: int) -> bool:
 
 
 def _is_empty(word: str) -> bool:
+    word = re.sub(r"(.)\1\1+", r"\1", word)
     letters = word.lstrip("0123456789")
     one_letter = len(letters) < 2 and not "가" <= letters <= "힣"
     return one_letter or word in FILLERS or letters in ("st", "nd", "rd", "th")

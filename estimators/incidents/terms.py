@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from crowdshift.estimators.incidents.fillers import is_filler
+from crowdshift.estimators.incidents.forms import are_forms, pool_forms
 from crowdshift.estimators.incidents.growth import Candidate, Comparison, grown_phrases
 from crowdshift.estimators.incidents.phrases import FEWEST_TEXTS
-from crowdshift.estimators.incidents.words import LETTER, Tokens, are_forms, tokenize
+from crowdshift.estimators.incidents.words import LETTER, Tokens, tokenize
 from crowdshift.jit.decorators import Flags, Floats, Integers
 
 MOST_TERMS = 8
@@ -43,7 +44,7 @@ def compare(before: Sequence[str], during: Sequence[str], values: Floats, sign: 
         values: The rating or sentiment of each, the earlier first; NaN where there is none.
         sign: -1 if the incident is a fall, 1 if it is a rise, and 0 if neither.
     """
-    tokens = tokenize([*before, *during])
+    tokens = pool_forms(tokenize([*before, *during]))
     is_during = np.arange(len(values)) >= len(before)
     lengths = np.bincount(tokens.texts, minlength=len(values))
     earlier = values[~is_during & ~np.isnan(values)]
@@ -85,7 +86,10 @@ def _originals(tokens: Tokens, lengths: Integers, during: Flags) -> Flags:
 
 
 class _Phrase(NamedTuple):
+    """A candidate with its spelling, its words' numbers, and its holders in the incident."""
+
     spelling: str
+    numbers: str
     candidate: Candidate
     during: Integers
 
@@ -94,12 +98,12 @@ def _choose(texts: Comparison, fewest_wordings: int) -> list[GrownTerm]:
     tokens, first = texts.tokens, int(texts.during.argmax())
     phrases = []
     for candidate in grown_phrases(texts):
-        spellings = Counter(tokens.spell(place, candidate.size) for place in candidate.places[-5:])
-        spelling = spellings.most_common(1)[0][0]
+        spelling = _spelling(candidate, tokens)
         if not is_filler(spelling, tokens.scripts[candidate.places[-1]]):
-            phrases.append(
-                _Phrase(spelling, candidate, candidate.holders[candidate.holders >= first])
-            )
+            words = tokens.words[candidate.places[0] :][: candidate.size]
+            numbers = "".join(f"({word})" for word in words.tolist())
+            during = candidate.holders[candidate.holders >= first]
+            phrases.append(_Phrase(spelling, numbers, candidate, during))
 
     terms: list[GrownTerm] = []
     clear = False
@@ -111,7 +115,7 @@ def _choose(texts: Comparison, fewest_wordings: int) -> list[GrownTerm]:
             break
         if _repeats(part, said, covered, tokens):
             continue
-        whole = _whole(part, phrases, tokens)
+        whole = _whole(part, phrases)
         if _repeats(whole, said, covered, tokens):
             continue
         if _wordings(whole.during, texts) < fewest_wordings:
@@ -126,16 +130,20 @@ def _choose(texts: Comparison, fewest_wordings: int) -> list[GrownTerm]:
     return terms if clear else []
 
 
-def _whole(part: _Phrase, phrases: list[_Phrase], tokens: Tokens) -> _Phrase:
+def _spelling(candidate: Candidate, tokens: Tokens) -> str:
+    """The shortest of a phrase's usual spellings in the latest texts."""
+    uses = Counter(tokens.spell(place, candidate.size) for place in candidate.places[-24:].tolist())
+    most = max(uses.values())
+    usual = [each for each, count in uses.most_common() if count >= min(most, max(3, most / 4))]
+    return min(usual, key=len)
+
+
+def _whole(part: _Phrase, phrases: list[_Phrase]) -> _Phrase:
     """The longest phrase in which this one usually stands, or itself."""
-    spaced = tokens.scripts[part.candidate.places[0]] == LETTER
-    pad = " " if spaced else ""
-    inner = f"{pad}{part.spelling}{pad}".replace("-", " ")
     wholes = [
         phrase
         for phrase in phrases
-        if len(phrase.during) >= _TOGETHER * len(part.during)
-        and inner in f"{pad}{phrase.spelling}{pad}".replace("-", " ")
+        if len(phrase.during) >= _TOGETHER * len(part.during) and part.numbers in phrase.numbers
     ]
     return max(wholes, key=lambda phrase: phrase.candidate.size)
 

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
@@ -25,7 +25,7 @@ _SCRIPTS = {
     **dict.fromkeys(("THAI", "LAO", "KHMER", "MYANMAR"), THAI),
 }
 # Letters that writers use for one another. Turkish ı has the capital I.
-_SAME_LETTERS = dict(zip("ıёςأإآىیک", "iеσاااييك", strict=True))
+SAME_LETTERS = dict(zip("ıёςأإآىیک", "iеσاااييك", strict=True))
 _PLACEHOLDER = re.compile(r"\[/?[a-z0-9]{1,10}\]|<[a-z]{1,10}>|&[a-z]{2,5};")
 
 
@@ -112,37 +112,6 @@ def tokenize(texts: Sequence[str]) -> Tokens:
     return Tokens(written, starts, stops, words, scripts, owners, joined)
 
 
-def are_forms(one: str, other: str) -> bool:
-    """Whether two words look like forms of one: they share a stem and differ in short affixes.
-
-    >>> are_forms("crashes", "crashing"), are_forms("transfer", "ditransfer")
-    (True, True)
-    >>> are_forms("server", "service"), are_forms("ban", "bankrupt")
-    (False, False)
-    """
-    short, long = sorted((_bare(one), _bare(other)), key=len)
-    shared = next((i for i, letter in enumerate(short) if letter != long[i]), len(short))
-    if shared == len(short):
-        return short == long or (shared >= 3 and len(long) - shared <= max(4, shared))
-    if len(short) >= 4 and short in long:
-        return len(long) - len(short) <= 6
-    # One has a prefix and the other an ending.
-    pairs = (short, long), (long, short)
-    if any(len(a) >= 6 + cut and b.startswith(a[cut:]) for a, b in pairs for cut in (2, 3)):
-        return True
-    endings = len(short) - shared, len(long) - shared
-    if shared >= 5:
-        return endings[0] <= 3 and endings[1] <= 6
-    return shared >= 3 and short[shared:] in ("e", "s", "y", "ed", "es") and endings[1] <= 4
-
-
-@lru_cache(1_024)
-def _bare(word: str) -> str:
-    """A word without accents, and with Korean syllables as their letters."""
-    parts = unicodedata.normalize("NFD", word.replace("'", ""))
-    return "".join(_SAME_LETTERS.get(part, part) for part in parts if not "̀" <= part <= "ͯ")
-
-
 @cache
 def _tables() -> tuple[NDArray[np.uint8], NDArray[np.uint32]]:
     """Each code point's kind and letter, filled in as they are met."""
@@ -157,7 +126,7 @@ def _look_up(points: NDArray[np.uint32]) -> tuple[NDArray[np.uint8], NDArray[np.
         for point in np.flatnonzero(np.bincount(indices[found == _UNSEEN])).tolist():
             character = chr(point)
             silent = character in "'’ـ\u200c\u200d\ufe0f" or "\u064b" <= character <= "\u0652"
-            letters[point] = 0 if silent else ord(_SAME_LETTERS.get(character, character))
+            letters[point] = 0 if silent else ord(SAME_LETTERS.get(character, character))
             kinds[point] = _kind(character)
         found = kinds.take(indices)
     return found, letters.take(indices)

@@ -66,7 +66,7 @@ def choose_sample(log: SampleLog, number: int, window: Window) -> Sample:
     has_text, has_segments = middles > bounds[2 * rows], bounds[2 * rows + 2] > middles
     own = _in_segment(log, rows, window.segment)
 
-    telling = own & has_text if (own & has_text).any() else own
+    telling = own & has_text if (own & has_text & (times <= window.noticed)).any() else own
     first, last, cut = _span(times, telling, window)
     arrived = np.arange(len(rows)) < cut
     before, during = arrived & (times < window.began), arrived & (times >= first) & (times <= last)

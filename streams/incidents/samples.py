@@ -200,7 +200,8 @@ class Samples:
         if not (useful := (sizes > 0) & (rows["number"] >= 0)).all():
             rows, sizes = rows[useful], sizes[useful]
             texts, segments = texts.filter(useful), segments.filter(useful)
-        self._oldest = float(rows["arrived"].min(initial=self._oldest))
+        if self._lifetime:
+            self._oldest = float(rows["arrived"].min(initial=self._oldest))
         ends, start = np.cumsum(sizes + ROW_BYTES, dtype=np.int64), 0
         while start < len(rows):
             others = self._log.keys.nbytes + _EXPLANATION_BYTES * len(self._incidents)
@@ -235,12 +236,16 @@ class Samples:
         return rows_to_keep(self._log, room, needed, followed)
 
     def _worth_saving(self) -> Iterator[tuple[str, Explained]]:
-        """Open incidents, then ended ones that have something to say; the larger first in each."""
+        """Incidents with something to say: open ones, then ended ones, the larger first."""
 
         def rank(item: tuple[str, Explained]) -> tuple[bool, int, int]:
             incident = item[1]
             during = max(incident.sizes[1], incident.sizes[3])
             return incident.window.ended is not None, -during, -self._log.events_of(incident.number)
 
-        useful = (i for i in self._incidents.items() if not i[1].finished or any(i[1].explanation))
+        useful = (
+            (name, each)
+            for name, each in self._incidents.items()
+            if any(each.explanation) or (not each.finished and self._log.events_of(each.number))
+        )
         return iter(sorted(useful, key=rank))
