@@ -23,10 +23,10 @@ class Activity:
     times: list[int]
     amounts: list[float] = field(default_factory=lambda: [0.0])
     sign: int = 0
+    alarmed: float = 0.0
+    """The highest rate that an alarm has given."""
     highest: float = 0.0
     lowest: float | None = None
-    sure_rise: float = 0.0
-    """The greatest ratio to `before` that is left after three standard errors of a count."""
     excess: float = 0.0
     """The most events that there have been over, or short of, the usual number."""
     back_from: int = 0
@@ -47,9 +47,7 @@ class Activity:
         self.times.append(max(step.end, self.times[-1]))
         self.amounts.append(self.amounts[-1] + step.amount)
         last = len(self.times) - 1
-        for start in window_starts(last):
-            if (rate := self._rate(start, last, self.shortest)) is not None:
-                self._weigh(rate, self.amounts[last] - self.amounts[start])
+        self._weigh_windows(last)
         usual = self.before * (self.times[last] - self.times[0]) / DAY
         self.excess = max(self.excess, (self.sign or 1) * (self.amounts[last] - usual))
         rate = self._rate(self.back_from, last, 1)
@@ -62,8 +60,27 @@ class Activity:
             self.sign, self.before, self.excess = sign, before, 0.0
             self.lowest = None
         self._weigh(after, after * lasted / DAY)
+        self.alarmed = max(self.alarmed, after)
+        self.highest = max(self.highest, after)
         self.excess = max(self.excess, abs(after - self.before) * lasted / DAY)
         self.back_from = len(self.times) - 1
+
+    def keep(self, first: int, last: int) -> None:
+        """Forget all but the steps between these two."""
+        self.times = self.times[first : last + 1]
+        self.amounts = [total - self.amounts[first] for total in self.amounts[first : last + 1]]
+        self.back_from = min(max(self.back_from - first, 0), last - first)
+        self.highest = self.alarmed
+        for step in range(1, len(self.times)):
+            self._weigh_windows(step)
+
+    def surge(self, start: int, last: int) -> float:
+        """How many times as fast events came between two steps; 1 unless they surely did."""
+        while start and self.times[last] - self.times[start] < self.shortest:
+            start -= 1
+        amount = self.amounts[last] - self.amounts[start]
+        usual = self.before * max(self.times[last] - self.times[start], self.shortest, 1) / DAY
+        return amount / usual if usual and amount - 3 * math.sqrt(amount) > 1.5 * usual else 1.0
 
     def is_back(self) -> bool:
         """Whether the rate since `back_from` is near `before`, in enough time to tell."""
@@ -84,12 +101,14 @@ class Activity:
                 break
         return self.peak if rate is None else rate
 
+    def _weigh_windows(self, last: int) -> None:
+        for start in window_starts(last):
+            if (rate := self._rate(start, last, self.shortest)) is not None:
+                self._weigh(rate, self.amounts[last] - self.amounts[start])
+
     def _weigh(self, rate: float, amount: float) -> None:
         if amount >= _FEWEST_BACK:
             self.highest = max(self.highest, rate)
-        if self.before and amount:
-            sure = rate / self.before * (1 - 3 / math.sqrt(amount))
-            self.sure_rise = max(self.sure_rise, sure)
         if not rate or amount * self.before / rate >= 3 * _FEWEST_BACK or self.lowest is None:
             self.lowest = rate if self.lowest is None else min(self.lowest, rate)
 

@@ -13,6 +13,8 @@ The furthest of many short windows would be mostly noise.
 _NEAR_SPAN, _NEAR_SWINGS = 0.08, 1.0
 """A level is back within this share of the scale or the key's swing, but a third of its depth."""
 _FEWEST_BACK = 16
+_FEWEST_AT_PEAK = 24
+"""Observations in a peak, unless the incident has fewer in all."""
 _STEADY_WEIGHT = 40
 
 
@@ -38,6 +40,8 @@ class Level:
     """The most standard errors by which any window has been away."""
     excess: float = 0.0
     """The greatest sum of the observations' distances."""
+    peak_steps: tuple[int, int] = 0, 0
+    """The steps between which it was at `peak`."""
     fades: bool = False
     """Whether it is also over when its observations cease, as those of an old version do."""
     greatest_share: float = 0.0
@@ -79,15 +83,31 @@ class Level:
         for last in range(1, self.steps + 1):
             self._measure(last, sign)
 
-    def clear_departure(self, doubt: float) -> tuple[int, float] | None:
-        """The sign and mean of a recent window that is surely further than `doubt` from before."""
+    def keep(self, first: int, last: int) -> None:
+        """Forget all but the steps between these two, and measure those anew."""
+        self.amounts, self.weights, self.totals, self.squares = (
+            [total - sums[first] for total in sums[first : last + 1]]
+            for sums in (self.amounts, self.weights, self.totals, self.squares)
+        )
+        if self.sign:
+            self.leave(self.sign, self.before, self.peak)
+
+    def departure(self, errors: float, doubt: float) -> tuple[int, float] | None:
+        """The sign and mean of a recent window that is away by `doubt` and so many errors."""
         found, best = None, doubt
         for start in window_starts(self.steps):
-            if window := self._window(start, self.steps):
+            window = self._window(start, self.steps)
+            if window and self._weight(start, self.steps, False) >= _FEWEST_AT_PEAK:
                 offset, error = window
-                if (sure := abs(offset) - PEAK_ERRORS * error) > best:
+                if (sure := abs(offset) - errors * error) > best:
                     found, best = (1 if offset > 0 else -1, self.before + offset), sure
         return found
+
+    def passed(self, level: float) -> int:
+        """The number of steps after which it went on past another level."""
+        sums = zip(self.weights[:-1], self.totals[:-1], strict=True)
+        beyond = [self.sign * (total - weight * level) for weight, total in sums]
+        return beyond.index(min(beyond))
 
     def is_back(self) -> bool:
         """Whether the steps since `back_from` are near `before`, and surely not near the peak."""
@@ -122,12 +142,16 @@ class Level:
 
     def _weigh(self, offset: float, error: float, start: int, last: int) -> None:
         away, weight = self.sign * offset, self.weights[last] - self.weights[start]
-        if away - PEAK_ERRORS * error > self.bound or (not self.error and not start and away > 0):
-            self.peak, self.error = self.before + offset, error
+        if weight < _FEWEST_AT_PEAK and (start or last < self.steps):
+            return
+        # Until a window is surely away, the peak is the one that is most likely to be.
+        likeliest = not self.bound and away > self.certainty * error
+        if likeliest or away - PEAK_ERRORS * error > self.bound:
+            self.peak, self.error, self.peak_steps = self.before + offset, error, (start, last)
             self.bound = max(away - PEAK_ERRORS * error, 0.0)
         self.certainty = max(self.certainty, away / error)
         self.excess = max(self.excess, away * weight)
-        if self.fades and weight >= _FEWEST_BACK:
+        if self.fades:
             share = weight / max(self.amounts[last] - self.amounts[start], weight)
             self.greatest_share = max(self.greatest_share, share)
 

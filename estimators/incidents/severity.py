@@ -14,38 +14,58 @@ SMALLEST = 0.05
 """As a share of the scale: a fifth of a star."""
 UNUSUAL_SWINGS = 3.0
 """A move of this many times the key's own swing is large for that key."""
-LARGE_FALL = 0.3
-"""A fall of this share of the scale is large for any key."""
+LARGE_FALL, LARGE_RISE = 0.35, 0.2
+"""A fall is also large from √(LARGE_FALL · scale · swing), so a restless key can still have one.
+
+A rise needs LARGE_RISE of the scale besides being unusual, since nobody has to act on it.
+"""
 GREAT_SURGE = 16.0
-"""This much more activity would make any clear fall large, and less counts in proportion."""
+"""This much more activity makes any clear fall large, and less counts in proportion."""
 FEWEST_TURNED = 12.0
 """The events affected, as the number that would have crossed the whole scale."""
-SURE_ERRORS = 6.5
-"""An alarm is about 5 standard errors, so a false one very seldom gets this far."""
+SURE_ERRORS, ALARM_ERRORS = 6.5, 5.0
+"""A false alarm very seldom reaches the first, or the second if it is also deep and wide."""
+DEEP, WIDE = 0.2, 25.0
+"""As a share of the scale, and as events turned."""
 LARGE_SHIFT = 0.2
 """Of a number with no scale, such as links per member: a share of the greater of its levels."""
 
-LARGE_RISE, LARGE_DROP = math.log(5.0), math.log(4.0)
-FEWEST_EXTRA = 300.0
+LARGE_SURGE, LARGE_DROP = math.log(5.0), math.log(4.0)
+FEWEST_EXTRA, FEWEST_COMPLAINTS = 300.0, 50.0
+"""The events more or fewer than usual, and the same for a surge of bad opinions."""
 BUSY_A_DAY = 10.0
 """The silence of a key that had this many events a day is major at once."""
-USUAL_AFTER = 3
-"""A move of activity is usual for a key that has lately had this many of nearly its size."""
+USUAL_AFTER, USUAL_DAYS, _ALIKE = 3, 90, 0.75
+"""A move is usual for a key that has had this many in these days, of at least this share of it.
+
+A rise of opinion is usual after two such moves either way.
+"""
+
+Precedents = Sequence[tuple[float, float]]
+"""The days since each of a key's moves in the last year, and its signed distance."""
 
 
-def opinion_score(level: Level, surge: float = 1.0, certainty: float = 0.0) -> float:
-    """The score of a move of opinion, in which activity rose by the factor `surge`.
-
-    `certainty` is in standard errors, and stands in for the level's own if it is greater.
-    """
+def opinion_score(level: Level, surge: float, precedents: Precedents) -> float:
+    """The score of a move of opinion, in which activity rose by the factor `surge`."""
     size, turned = level.depth / level.span, level.excess / level.span
-    magnitude = level.distance / (UNUSUAL_SWINGS * level.swing)
+    large = UNUSUAL_SWINGS * level.swing
     if level.sign < 0:
-        rush = math.log(max(surge, 1.0)) / math.log(GREAT_SURGE)
-        magnitude = max(magnitude, level.distance / level.span / LARGE_FALL) + rush
-    sure = max(level.certainty, certainty) / SURE_ERRORS
-    tests = size / SMALLEST, magnitude, turned / FEWEST_TURNED, sure
+        large = min(large, math.sqrt(LARGE_FALL * level.span * level.swing))
+        magnitude = min(level.distance / large, _rarity(-level.distance, precedents))
+        magnitude += math.log(surge) / math.log(GREAT_SURGE)
+    else:
+        sizes = [abs(distance) for _, distance in precedents]
+        rare = 1.5 / max(sum(size >= _ALIKE * level.distance for size in sizes), 1)
+        magnitude = min(level.distance / max(large, LARGE_RISE * level.span), rare)
+    errors = ALARM_ERRORS if level.distance >= DEEP * level.span and turned >= WIDE else SURE_ERRORS
+    tests = size / SMALLEST, magnitude, turned / FEWEST_TURNED, level.certainty / errors
     return _score(tests, size, turned)
+
+
+def complaint_score(level: Level, surge: float, extra: float) -> float:
+    """The score of an alarmed surge whose opinions are worse than before, if only by a little."""
+    tests = math.log(surge) / LARGE_SURGE, extra / FEWEST_COMPLAINTS
+    return _score(tests, level.depth / level.span, extra / 10)
 
 
 def quantity_score(level: Level) -> float:
@@ -60,16 +80,21 @@ def shape_score(size: float, events: float) -> float:
     return _score((size / LARGE_SHIFT, size * events / (4 * FEWEST_TURNED)), size, size * events)
 
 
-def activity_score(activity: Activity, precedents: Sequence[float]) -> float:
-    """The score of a move of activity. `precedents` are the signed distances of earlier ones."""
+def activity_score(activity: Activity, precedents: Precedents) -> float:
+    """The score of a move of activity."""
     distance = activity.distance
     extent = activity.excess / FEWEST_EXTRA
     if not activity.peak:
         extent = max(extent, activity.before / BUSY_A_DAY)
-    alike = sum(activity.sign * earlier >= 0.75 * distance for earlier in precedents)
-    large = LARGE_RISE if activity.sign > 0 else LARGE_DROP
-    tests = distance / large, extent, (USUAL_AFTER - 0.5) / max(alike, 1)
+    large = LARGE_SURGE if activity.sign > 0 else LARGE_DROP
+    tests = distance / large, extent, _rarity(activity.sign * distance, precedents)
     return _score(tests, min(distance, 4.0) / 10, activity.excess / 10)
+
+
+def _rarity(move: float, precedents: Precedents) -> float:
+    """Under 1 if the move is usual for its key."""
+    alike = sum(days <= USUAL_DAYS and past * move >= _ALIKE * move**2 for days, past in precedents)
+    return (USUAL_AFTER - 0.5) / max(alike, 0.5)
 
 
 def _score(tests: Sequence[float], size: float, events: float) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -62,33 +63,41 @@ class Past:
     def __init__(self, track: np.void, change_time: int) -> None:
         used = int(track["used"])
         self.noise, self.first = float(track["noise"]), int(track["first"])
-        self.span = float(track["highest"] - track["lowest"])
+        self.lowest, self.span = float(track["lowest"]), float(track["highest"] - track["lowest"])
         self.clock = int(track["clock"])
-        self._times = [self.first - 1, *track["times"][:used].tolist()]
+        self._times: list[int] = [self.first - 1, *track["times"][:used].tolist()]
         self._amounts, self._weights, self._totals = (
-            [0.0, *np.cumsum(track[name][:used], dtype=np.float64).tolist()]
+            list(accumulate(map(float, track[name][:used].tolist()), initial=0.0))
             for name in ("amounts", "weights", "totals")
         )
         # A date stands for a whole day, which is counted as if it led up to its midnight.
-        dated = not change_time % DAY and not self.clock % DAY
-        self.cut = change_time - (DAY if dated else 1)
+        self.instant = DAY if not change_time % DAY and not self.clock % DAY else 1
+        self.cut = change_time - self.instant
         """The events after this time are of the change."""
         self._whole = max(sum(time <= self.cut for time in self._times) - 1, 0)
         """The number of points that are wholly before it."""
         self._swing = float(track["swings"][self._whole - 1]) if self._whole else 0.0
-        self.rate = self._usual_rate()
-        """Activity a day before the change; 0 if that is not known."""
-        self.level = self._usual_level()
-        """The mean opinion before it, if there were any."""
 
     @property
     def amount_before(self) -> float:
         return self._amounts[self._whole]
 
-    @property
-    def opinions_before(self) -> float:
-        """How many opinions `level` rests on."""
-        return min(self._weights[self._whole], _USUAL_OPINIONS)
+    def rate(self, since: int | None = None) -> float:
+        """Activity a day just before the change, but not before `since`; 0 if it is not known."""
+        times, amounts = self._times[: self._whole + 1], self._amounts[: self._whole + 1]
+        enough = float(np.interp(amounts[-1] - _USUAL_EVENTS, amounts, times))
+        start = max(min(times[-1] - _USUAL_DAYS * DAY, enough), times[0], since or times[0])
+        amount = amounts[-1] - float(np.interp(start, times, amounts))
+        return amount / (times[-1] - start) * DAY if times[-1] > start + 1 else 0.0
+
+    def opinions(self, since: int | None = None) -> Sums:
+        """The weight and total of those just before the change, but not before `since`."""
+        times, weights, totals = (
+            sums[: self._whole + 1] for sums in (self._times, self._weights, self._totals)
+        )
+        earliest = 0.0 if since is None else float(np.interp(since, times, weights))
+        start = max(weights[-1] - _USUAL_OPINIONS, earliest)
+        return Sums(weights[-1] - start, totals[-1] - float(np.interp(start, weights, totals)))
 
     def swing(self, span: float) -> float:
         """The standard deviation of the key's true level before the change, on a scale so wide."""
@@ -108,8 +117,8 @@ class Past:
             if start < self.cut and amount:
                 # Had events come faster since the change, fewer would be earlier than time says.
                 earlier = (self.cut - start) / max(end - start, 1)
-                if self.rate:
-                    earlier = min(earlier, self.rate * (self.cut - start) / DAY / amount)
+                if rate := self.rate():
+                    earlier = min(earlier, rate * (self.cut - start) / DAY / amount)
                 kept = 1 - min(earlier, 1.0)
                 amount, weight, total = kept * amount, kept * weight, kept * total
             sums = Sums.alike(weight, total / weight, self.noise) if weight else Sums()
@@ -127,16 +136,3 @@ class Past:
             step = Step(self._times[point], 0, amount, Sums(weight, total))
             steps.append((self._times[point - 1], step))
         return steps
-
-    def _usual_rate(self) -> float:
-        times, amounts = self._times[: self._whole + 1], self._amounts[: self._whole + 1]
-        enough = float(np.interp(amounts[-1] - _USUAL_EVENTS, amounts, times))
-        start = max(min(times[-1] - _USUAL_DAYS * DAY, enough), times[0])
-        amount = amounts[-1] - float(np.interp(start, times, amounts))
-        return amount / (times[-1] - start) * DAY if times[-1] > start + 1 else 0.0
-
-    def _usual_level(self) -> float | None:
-        weights, totals = self._weights[: self._whole + 1], self._totals[: self._whole + 1]
-        if not (count := self.opinions_before):
-            return None
-        return (totals[-1] - float(np.interp(weights[-1] - count, weights, totals))) / count

@@ -2,15 +2,17 @@
 
 import hashlib
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import zip_longest
-from typing import Self
+from itertools import pairwise, zip_longest
+from typing import NamedTuple, Self
 
 from crowdshift.estimators.incidents.activity import Activity
-from crowdshift.estimators.incidents.level import Level
+from crowdshift.estimators.incidents.level import PEAK_ERRORS, Level
 from crowdshift.estimators.incidents.severity import (
     SMALLEST,
     activity_score,
+    complaint_score,
     opinion_score,
     quantity_score,
     shape_score,
@@ -26,7 +28,8 @@ _FEWEST_HELD = 30
 _MOST_STEPS, _MOST_ALARMS = 400, 200
 _STEP_GROWTH, _LEAST_STEP = 6, 16
 """A step is a sixth of the incident so far, in events or in time, so that steps stay few."""
-_SURE_SURGE = 1.5
+_BAD_UP_TO = 0.35
+"""A surge of opinions in this lowest part of the scale is one of complaints."""
 _BACK_WITHIN = 0.4
 
 
@@ -59,6 +62,17 @@ class Shape:
             self.peak = max(self.peak, self.now, key=lambda level: abs(level - self.before))
 
 
+class Setting(NamedTuple):
+    """What an episode is measured against, from the time before it."""
+
+    whole_of: tuple[str, str]
+    """The monitor and headline of the key's opinions."""
+    opinions: Sums
+    rate: float
+    precedents: dict[str, list[tuple[float, float]]]
+    """By measure: the days since each of the key's recent moves, and its signed distance."""
+
+
 @dataclass
 class Episode:
     """The state of one incident. Its levels have a step for each of those of `activity`."""
@@ -70,8 +84,9 @@ class Episode:
     """How long the key had been followed before, with the activity of that time."""
     amount_before: float
     activity: Activity
-    precedents: list[float]
-    """The signed distances of the key's recent moves of activity."""
+    instant: int
+    """How long a time stands for: a day, where events have dates alone."""
+    precedents: dict[str, list[tuple[float, float]]]
     lead_in: list[tuple[int, int, float, float, float]]
     """Points from before it: start, end, amount, and the weight and total of opinions."""
     last_blow: int
@@ -83,6 +98,7 @@ class Episode:
     """The monitor and headline of `whole`."""
     doubt: float = 0.0
     """How far `whole` must surely go, for it to have moved with no alarm of its own."""
+    bad_below: float = 0.0
     focus: Focus | None = None
     focused: Level | None = None
     shape: Shape | None = None
@@ -92,32 +108,33 @@ class Episode:
     amount_at_blow: float = 0.0
     turned_at: int | None = None
     """Where an alarm has put the start of its return."""
-    activity_summary: str = ""
 
     @classmethod
-    def open(
-        cls, evidence: Evidence, past: Past, whole_of: tuple[str, str], precedents: list[float]
-    ) -> Self:
+    def open(cls, evidence: Evidence, past: Past, setting: Setting) -> Self:
         """The episode that `evidence` opens, with the steps that the key's track recalls."""
         life = max(past.cut - past.first, 0)
+        whole_of, (count, total, _), rate, precedents = setting
         episode = cls(
             id=hashlib.sha256(f"incident\n{evidence.name}".encode()).hexdigest()[:20],
             began=evidence.change_time,
             noticed=evidence.time,
             life=life,
             amount_before=past.amount_before,
-            activity=Activity(past.rate, min(DAY, life // 3), [past.cut]),
+            activity=Activity(rate, min(DAY, life // 3), [past.cut]),
+            instant=past.instant,
             precedents=precedents,
             lead_in=[(at, s.end, s.amount, *s.whole[:2]) for at, s in past.steps_before()],
             last_blow=evidence.time,
             whole_of=whole_of,
         )
-        before = evidence.before if evidence.measure == "whole" else past.level
+        before = (
+            evidence.before if evidence.measure == "whole" else total / count if count else None
+        )
         span = max(past.span, evidence.span if evidence.monitor == whole_of[0] else 0.0)
         if before is not None and span:
             episode.whole = Level(before, span, past.noise, past.swing(span), before)
-            unsure = math.sqrt(past.noise / max(past.opinions_before, 1.0))
-            episode.doubt = max(unsure, SMALLEST * span / 2)
+            episode.doubt = max(math.sqrt(past.noise / max(count, 1.0)), SMALLEST * span / 2)
+            episode.bad_below = past.lowest + _BAD_UP_TO * span
         for step in past.steps_after() or [Step(max(past.cut, past.clock), 0, 0.0, Sums())]:
             episode._measure(step)
         episode.join(evidence, past)
@@ -148,14 +165,19 @@ class Episode:
         return bool(lead and (lead is self.whole or (self.focus and self.focus.is_opinion)))
 
     @property
-    def surged(self) -> bool:
-        """Whether activity has surely risen."""
-        return self.activity.sign > 0 or self.activity.sure_rise >= _SURE_SURGE
+    def surge(self) -> float:
+        """How many times as fast as before events came while its level was at the peak."""
+        return self.activity.surge(*lead.peak_steps) if (lead := self.lead) else 1.0
 
     @property
     def hold(self) -> int:
         """How long a level must hold to have settled, which also sets what counts as soon."""
         return min(LONGEST_HOLD, max(3 * self.life, HOUR))
+
+    @property
+    def is_full(self) -> bool:
+        """Whether it has grown as large as one may, as that of a key that never rests would."""
+        return len(self.activity.times) > _MOST_STEPS or len(self.alarms) > _MOST_ALARMS
 
     def level_of(self, evidence: Evidence) -> Level | None:
         """The level that `evidence` is about, if this episode has it."""
@@ -177,7 +199,6 @@ class Episode:
         change = evidence.sign, evidence.before, evidence.after
         if evidence.measure == "activity":
             self.activity.leave(*change, max(evidence.time - past.cut, 1))
-            self.activity_summary = self.activity_summary or evidence.summary
         elif evidence.measure == "whole" and self.whole:
             self.whole.span = max(self.whole.span, evidence.span)
             if not self.whole.sign:
@@ -190,18 +211,32 @@ class Episode:
             self.shape = self.shape or Shape(*about, *levels, evidence.shapes[0])
             if self.shape.monitor == evidence.monitor:
                 self.shape.add(evidence)
-        self._rate()
 
     def add(self, step: Step) -> None:
         """Measure one more step."""
         self.events += step.events
         self._measure(step)
-        self._rate()
 
-    def rate_anew(self) -> None:
-        """Forget the score so far, which only an episode that nobody has seen may do."""
+    def start_from(self, level: Level, normal: float) -> None:
+        """Begin where `level` passed `normal`. Only an episode that nobody has seen may do so."""
+        if first := level.passed(normal):
+            self.began = min(self.activity.times[first] + self.instant, self.noticed)
+            self.lead_in += list(self.steps(self.whole))[:first]
+        level.before = normal
+        self._keep(first, level.steps)
         self.score = 0.0
-        self._rate()
+
+    def end_before(self, time: int) -> None:
+        """Give up the steps that end from `time` on, which are the next incident's."""
+        self._keep(0, max(sum(end < time for end in self.activity.times[1:]), 1))
+
+    def steps(self, level: Level | None) -> Iterator[tuple[int, int, float, float, float]]:
+        """Each step's start, end and amount, and its weight and total in `level`."""
+        amounts = self.activity.amounts
+        for step, (start, end) in enumerate(pairwise(self.activity.times)):
+            weight = level.weights[step + 1] - level.weights[step] if level else 0.0
+            total = level.totals[step + 1] - level.totals[step] if level else 0.0
+            yield start, end, amounts[step + 1] - amounts[step], weight, total
 
     def next_step(self) -> tuple[int, int]:
         """The most events in the next step, and the time before which it ends."""
@@ -223,13 +258,12 @@ class Episode:
         if self.clock - times[step] < wait or not measure.is_back():
             return None
         turned = self.turned_at
-        close = turned is not None and times[max(step - 1, 0)] <= turned <= times[step + 1]
-        return max(turned if close and turned is not None else times[step], self.began)
+        if turned is None or not times[max(step - 1, 0)] < turned <= times[step + 1]:
+            turned = times[step] + (DAY if self.instant == DAY else 0)
+        return max(turned, self.began)
 
     def has_settled(self) -> bool:
         """Whether it has held for long, with no sign of a return in its latest steps."""
-        if len(self.activity.times) > _MOST_STEPS or len(self.alarms) > _MOST_ALARMS:
-            return True
         held, events = self.clock - self.last_blow, self.events - self.events_at_blow
         measure = self.lead or self.activity
         if measure.sign and measure.back_from < len(self.activity.times) - 1:
@@ -245,6 +279,11 @@ class Episode:
             self.whole.add(step, step.whole)
         if self.focused:
             self.focused.add(step, step.focus)
+
+    def _keep(self, first: int, last: int) -> None:
+        for measure in (self.activity, self.whole, self.focused):
+            if measure:
+                measure.keep(first, last)
 
     def _take_focus(self, evidence: Evidence, past: Past) -> None:
         """Nothing was measured until now, so the evidence stands for all since its change."""
@@ -262,22 +301,35 @@ class Episode:
         level.leave(evidence.sign, evidence.before, evidence.after)
         self.focus, self.focused = evidence.focus, level
 
-    def _rate(self) -> None:
-        whole = self.whole
-        if whole and not whole.sign and (departure := whole.clear_departure(self.doubt)):
-            whole.leave(departure[0], whole.before, departure[1])
-            self.note([], [self.whole_of[0]])
-        activity, scores = self.activity, [self.score]
-        surge = activity.highest / activity.before if self.surged and activity.before else 1.0
+    def rate(self) -> None:
+        """Raise the score to what has been measured so far."""
+        whole, activity, scores = self.whole, self.activity, [self.score]
+        if whole and not whole.sign:
+            self._look_for_departure(whole)
         if whole and whole.sign:
-            # An alarm on activity is separate evidence that something has happened.
-            certainty = whole.certainty + (2.5 if activity.sign > 0 else 0.0)
-            scores.append(opinion_score(whole, surge, certainty))
-        if self.focused and self.focus:
-            rate = opinion_score if self.focus.is_opinion else quantity_score
-            scores.append(rate(self.focused))
+            surge = activity.surge(*whole.peak_steps)
+            scores.append(opinion_score(whole, surge, self.precedents.get("whole", ())))
+            if whole.sign < 0 < activity.sign and whole.peak < self.bad_below:
+                scores.append(complaint_score(whole, surge, activity.excess))
+        if self.focused and self.focus and self.focus.is_opinion:
+            scores.append(opinion_score(self.focused, 1.0, ()))
+        elif self.focused:
+            scores.append(quantity_score(self.focused))
         if self.shape:
             scores.append(shape_score(self.shape.size, self.events))
         if activity.sign:
-            scores.append(activity_score(activity, self.precedents))
+            scores.append(activity_score(activity, self.precedents.get("activity", ())))
         self.score = max(scores)
+
+    def _look_for_departure(self, whole: Level) -> None:
+        """Opinions may have moved with no alarm of their own. Complaints need less proof."""
+        departure = whole.departure(PEAK_ERRORS, self.doubt)
+        if not departure and self.activity.sign > 0:
+            # Each further look would be one more chance of finding it in noise.
+            early = self.clock - self.noticed <= DAY
+            departure = whole.departure(1.0, self.doubt) if early else None
+            if departure and (departure[0] > 0 or departure[1] >= self.bad_below):
+                return
+        if departure:
+            whole.leave(departure[0], whole.before, departure[1])
+            self.note([], [self.whole_of[0]])

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 
 from crowdshift.estimators.incidents.steps import Step, Sums
 from crowdshift.streams.incidents import wording
@@ -36,8 +35,10 @@ def read_episode(
         latest = lead.latest(filling.whole if lead is episode.whole else filling.focus, first)
         levels = lead.before, lead.peak, latest
         summary = wording.describe_move(headline, *levels[:2], episode.is_opinion, segment)
-        if activity.sign or episode.surged:
-            summary += wording.describe_pace(MONITORS[monitor].noun, activity.before, activity.peak)
+        pace = (
+            activity.peak / activity.before if activity.sign and activity.before else episode.surge
+        )
+        summary += wording.describe_pace(MONITORS[monitor].noun, pace)
     elif shape:
         monitor, headline, summary = shape.monitor, shape.headline, shape.summary
         levels = shape.before, shape.peak, shape.now
@@ -102,22 +103,19 @@ def read_course(episode: Episode) -> tuple[CoursePoint, ...]:
 
 def _steps(episode: Episode) -> Iterator[tuple[int, int, float, float, float]]:
     """Each one's start, end and amount, and the weight and total of the leading level."""
-    lead, activity = episode.lead, episode.activity
+    lead = episode.lead
     for start, end, amount, weight, total in episode.lead_in:
         # Of a focus, only the level before is known.
         own = (weight, total) if lead is episode.whole or not lead else (1.0, lead.before)
         yield start, end, amount, *own
-    for step, (start, end) in enumerate(pairwise(activity.times)):
-        amount = activity.amounts[step + 1] - activity.amounts[step]
-        weight = lead.weights[step + 1] - lead.weights[step] if lead else 0.0
-        total = lead.totals[step + 1] - lead.totals[step] if lead else 0.0
-        yield start, end, amount, weight, total
+    yield from episode.steps(lead)
 
 
 def _amount_until(episode: Episode, ended: int | None) -> float:
     times, amounts = episode.activity.times, episode.activity.amounts
     if ended is None or ended >= times[-1]:
         return amounts[-1]
+    ended -= episode.instant
     step = max(sum(time <= ended for time in times), 1)
     share = max(ended - times[step - 1], 0) / max(times[step] - times[step - 1], 1)
     return amounts[step - 1] + share * (amounts[step] - amounts[step - 1])

@@ -1,19 +1,22 @@
 """One key's incidents in turn: which evidence opens one, which joins it, and what ends it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from crowdshift.estimators.incidents.level import PEAK_ERRORS
 from crowdshift.estimators.incidents.severity import SMALLEST
-from crowdshift.estimators.incidents.steps import Past, Step
-from crowdshift.streams.incidents.episode import LONGEST_HOLD, Episode
+from crowdshift.estimators.incidents.steps import Past, Step, Sums
+from crowdshift.streams.incidents.episode import LONGEST_HOLD, Episode, Setting
 from crowdshift.streams.incidents.evidence import Evidence, Focus
 from crowdshift.streams.incidents.incident import Status
 from crowdshift.streams.times import DAY
 
 _REMEMBERED = 60 * DAY
 """For this long after an incident, or three times its length, a move back is its return."""
-_PRECEDENT_DAYS, _MOST_PRECEDENTS = 90, 8
+_PRECEDENT_DAYS, _MOST_PRECEDENTS = 365, 12
+_FRESH_AFTER = 7
+"""A blow is fresh if it comes a seventh of the time to settle after the last: three days."""
+_FEWEST_BEFORE = 30
 
 
 class Ending(NamedTuple):
@@ -41,7 +44,9 @@ class Normal:
     incident: str
     level: float
     sign: int
+    began: int
     until: int
+    recovered: int | None = None
 
 
 @dataclass
@@ -56,12 +61,12 @@ class Timeline:
     current: Episode | None = None
     candidate: Episode | None = None
     host: str = ""
-    returns_to: float | None = None
+    returns_to: Normal | None = None
     """The normal level, if the candidate is a move back."""
     normals: dict[str, Normal] = field(default_factory=dict)
     """By what was measured."""
-    precedents: list[tuple[int, float]] = field(default_factory=list)
-    """The end and signed distance of recent moves of activity."""
+    precedents: list[tuple[str, int, float]] = field(default_factory=list)
+    """Recent moves: what was measured, their end, and their signed distance."""
 
     @property
     def episodes(self) -> list[Episode]:
@@ -80,12 +85,15 @@ class Timeline:
         return Sequel(self.host, candidate.alarms, candidate.monitors, candidate.id)
 
     def add_step(self, step: Step, next_time: int | None) -> list[Ending | Sequel]:
-        """Measure a step, after which the key's next event comes at `next_time`, if known."""
+        """Measure a step, which an event at `next_time` follows, or else evidence."""
         if step.events:
             for episode in self.episodes:
                 episode.add(step)
+        # The step of an alarm may belong to the next incident, so it waits for that to be known.
+        if next_time is None:
+            return []
         changes = self._review()
-        if self.episodes and next_time is not None and next_time >= self.lapses_at(step.end):
+        if self.episodes and next_time >= self.lapses_at(step.end):
             changes += self.abandon(self.lapses_at(step.end))
         return changes
 
@@ -107,20 +115,37 @@ class Timeline:
             return self._review()
         changes += self._dismiss()
         current, normal = self.current, self._normal_for(evidence)
-        if current and not normal and self._continues(current, evidence):
+        setting = self._setting(evidence, past, whole_of)
+        blow = _from_where_it_stood(evidence, setting, current) if current else evidence
+        if current and not normal and (not blow or self._continues(current, evidence)):
             current.join(evidence, past)
         elif normal and evidence.measure == "activity":
             changes += self._file(Sequel(normal.incident, [evidence.name], [evidence.monitor]))
         else:
-            recent = evidence.time - _PRECEDENT_DAYS * DAY
-            precedents = [distance for end, distance in self.precedents if end >= recent]
-            changes += self._open(Episode.open(evidence, past, whole_of, precedents), normal)
+            changes += self._open(Episode.open(blow or evidence, past, setting), normal)
         return changes + self._review()
+
+    def _setting(self, evidence: Evidence, past: Past, whole_of: tuple[str, str]) -> Setting:
+        """The level and rate just before the evidence, which an earlier incident must not skew."""
+        opinions, rate = past.opinions(), past.rate()
+        if current := self.current:
+            rate = max(rate, past.rate(current.began))
+            if current.whole and current.whole.sign:
+                opinions = past.opinions(current.began)
+        elif (normal := self.normals.get("whole")) and normal.recovered is not None:
+            count, total, _ = past.opinions(normal.recovered)
+            missing = opinions.weight - count
+            opinions = Sums(opinions.weight, total + missing * normal.level)
+        precedents: dict[str, list[tuple[float, float]]] = {}
+        for measure, end, distance in self.precedents:
+            if (days := (evidence.time - end) / DAY) <= _PRECEDENT_DAYS:
+                precedents.setdefault(measure, []).append((days, distance))
+        return Setting(whole_of, opinions, rate, precedents)
 
     def _open(self, episode: Episode, normal: Normal | None) -> list[Ending]:
         current = self.current
         if normal:
-            self.candidate, self.host, self.returns_to = episode, normal.incident, normal.level
+            self.candidate, self.host, self.returns_to = episode, normal.incident, normal
             if current and current.id == normal.incident:
                 current.turned_at = episode.began
         elif current:
@@ -145,11 +170,7 @@ class Timeline:
                 return False
         if evidence.measure == "shape" and episode.shape:
             return True
-        # Activity that has not moved in all of a long change does not start to for the same cause.
-        since = episode.last_blow
-        if evidence.measure == "activity" and not activity.sign:
-            since = episode.began
-        return evidence.change_time - since < episode.hold // 4
+        return evidence.change_time - episode.last_blow < episode.hold // _FRESH_AFTER
 
     def _normal_for(self, evidence: Evidence) -> Normal | None:
         """The normal level towards which the evidence is a move, if it is one."""
@@ -167,14 +188,18 @@ class Timeline:
     def _review(self) -> list[Ending | Sequel]:
         changes: list[Ending | Sequel] = []
         if candidate := self.candidate:
+            candidate.rate()
+            trial = candidate.hold if self.returns_to else candidate.hold // 3
+            stale = candidate.clock - candidate.last_blow > trial
             if self._is_new(candidate):
                 changes += self._promote()
-            elif candidate.recovered_at() is not None or candidate.has_settled():
+            elif stale or candidate.recovered_at() is not None or candidate.is_full:
                 changes += self._dismiss()
         if current := self.current:
+            current.rate()
             if (time := current.recovered_at()) is not None:
                 changes += self._end("recovered", time)
-            elif current.has_settled():
+            elif current.is_full or (current.has_settled() and not self.candidate):
                 changes += self._end("settled", current.clock)
         if self.candidate and not self.current and self.returns_to is None:
             changes += self._promote()
@@ -185,14 +210,15 @@ class Timeline:
             return candidate.score >= 1 or not self.current or self.current.score < 1
         if not (level := candidate.lead):
             return False
+        overshoot = level.sign * (level.peak - self.returns_to.level) - PEAK_ERRORS * level.error
+        had_held = candidate.began - self.returns_to.began >= candidate.hold // _FRESH_AFTER
         # A campaign of praise ends with fewer events. A fall that brings more is news.
-        if candidate.is_opinion and level.sign < 0 and candidate.surged and candidate.score >= 1:
+        is_rush = candidate.is_opinion and level.sign < 0 and candidate.surge > 1
+        if had_held and is_rush and candidate.score >= 1:
             return True
-        overshoot = level.sign * (level.peak - self.returns_to) - PEAK_ERRORS * level.error
         if not level.bound or overshoot < max(SMALLEST * level.span, level.swing / 2):
             return False
-        level.leave(level.sign, self.returns_to, level.peak)
-        candidate.rate_anew()
+        candidate.start_from(level, self.returns_to.level)
         return True
 
     def _promote(self) -> list[Ending]:
@@ -202,6 +228,10 @@ class Timeline:
         if current:
             turned = self.returns_to is not None and self.host == current.id
             time = max(candidate.began, current.began)
+            if not turned:
+                current.end_before(time)
+            elif current.turned_at is not None:
+                time = max(current.turned_at, current.began)
             endings = self._end("recovered" if turned else "settled", time)
         self.current = candidate
         return endings
@@ -219,25 +249,45 @@ class Timeline:
         episode, self.current = self.current, None
         if not episode:
             return []
-        self.normals |= _normals(episode, time + max(_REMEMBERED, 3 * (time - episode.noticed)))
-        if (activity := episode.activity).sign:
-            moved = time, activity.sign * activity.distance
-            self.precedents = [*self.precedents[1 - _MOST_PRECEDENTS :], moved]
+        time = max(time, episode.noticed)
+        until = time + max(_REMEMBERED, 3 * (time - episode.noticed))
+        self.normals = {name: n for name, n in self.normals.items() if n.until >= time}
+        self.normals |= _normals(episode, until, time if status == "recovered" else None)
+        for name, move in (("activity", episode.activity), ("whole", episode.whole)):
+            if move and move.sign:
+                self.precedents.append((name, time, move.sign * move.distance))
+        del self.precedents[:-_MOST_PRECEDENTS]
         return [Ending(episode, status, time)]
+
+
+def _from_where_it_stood(evidence: Evidence, setting: Setting, current: Episode) -> Evidence | None:
+    """Evidence as a move from where an open episode had taken the key; None if it is no further.
+
+    A detector may be late to see what the episode has measured already.
+    """
+    count, total, _ = setting.opinions
+    if evidence.measure == "activity" and evidence.sign == current.activity.sign > 0:
+        before = max(evidence.before, setting.rate)
+    elif evidence.measure == "whole" and current.whole and current.whole.sign == evidence.sign:
+        before = total / count if count >= _FEWEST_BEFORE else evidence.before
+    else:
+        return evidence
+    further = evidence.sign * (evidence.after - before) > abs(evidence.after - evidence.before) / 2
+    return replace(evidence, before=before) if further else None
 
 
 def _measured(measure: str, focus: Focus | None) -> str:
     return f"{focus.monitor} {focus.headline} {focus.segment}" if focus else measure
 
 
-def _normals(episode: Episode, until: int) -> dict[str, Normal]:
+def _normals(episode: Episode, until: int, recovered: int | None = None) -> dict[str, Normal]:
     moves = {
         "activity": episode.activity,
         "whole": episode.whole,
         _measured("focus", episode.focus): episode.focused,
     }
     return {
-        name: Normal(episode.id, move.before, move.sign, until)
+        name: Normal(episode.id, move.before, move.sign, episode.began, until, recovered)
         for name, move in moves.items()
         if move and move.sign
     }

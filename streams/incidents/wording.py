@@ -51,19 +51,18 @@ def describe_move(
     return f"{subject} {verb} from {old} to {new} {extreme[peak >= before]}"
 
 
-def describe_pace(noun: str, before: float, peak: float) -> str:
-    """A clause on how activity moved beside a level; empty if it hardly did.
+def describe_pace(noun: str, ratio: float) -> str:
+    """A clause on how many times as fast events came; empty if that hardly changed.
 
-    >>> describe_pace("ratings", 10, 62), describe_pace("posts", 40, 10)
+    >>> describe_pace("ratings", 6.2), describe_pace("posts", 0.25)
     (', and ratings came 6 times as fast', ', and posts fell to 25% of their usual rate')
     """
-    if not before or 1 / _NOTABLE_RATIO < peak / before < _NOTABLE_RATIO:
+    if 1 / _NOTABLE_RATIO < ratio < _NOTABLE_RATIO:
         return ""
-    if not peak:
+    if ratio < 0.005:
         return f", and {noun} stopped for a time"
-    if peak < before:
-        return f", and {noun} fell to {peak / before:.0%} of their usual rate"
-    ratio = peak / before
+    if ratio < 1:
+        return f", and {noun} fell to {ratio:.0%} of their usual rate"
     return f", and {noun} came {_figures(ratio, 1 if 3 <= ratio < 10 else 2)} times as fast"
 
 
