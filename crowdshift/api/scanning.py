@@ -160,7 +160,7 @@ def scan(*files: File, report: File | None = None, **settings: Any) -> ScanResul
         report: Where to write the alarms and the keys' histories as one HTML page.
         settings: The flags of `crowdshift scan`, with `_` for `-`. Each is optional.
             Columns, by name, number from 1 or dotted JSON path: `key`, `time`, `value`, `text`,
-            `user`, `id`, `node`, `other` and `players`.
+            `user`, `id`, `node`, `other`, `players` and `by` (the segments, or "none").
             How to read the files: `kind`, `terms`, `member`, `sheet`, `encoding`, `separator`,
             `date_order` and `decimal`.
             The monitors: `scale`, `false_alarm_every`, `step`, `link_lifetime`, `scorer` and a

@@ -7,6 +7,7 @@ import numpy as np
 
 from crowdshift.streams.engine.engine import Engine
 from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.events.segments import join_segments
 from crowdshift.streams.kafka.applying import ReceivedRecord, RecordApplier
 from crowdshift.streams.kafka.context import WorkerContext
 from crowdshift.streams.kafka.packed import Packed, pack
@@ -15,8 +16,8 @@ from crowdshift.streams.settings import EngineSettings, KafkaSettings, ServerSet
 from crowdshift.streams.times import DAY, SECOND
 
 
-def applied_in(groups):
-    settings, letters = EngineSettings.of({"scale": "1:5"}), []
+def applied_in(groups, **tuning):
+    settings, letters = EngineSettings.of({"scale": "1:5", **tuning}), []
     topic = Topic("any", 1, "")
     context = WorkerContext(
         log=None,
@@ -51,3 +52,13 @@ def test_records_applied_together_give_what_they_give_one_by_one():
     reasons = {json.loads(letter)["reason"] for letter in alone[1]}
     assert reasons == {"malformed", "bad_value", "future_time", "too_many_keys"}
     assert alone[2] > 0
+
+
+def test_a_dead_letter_has_the_events_text_and_segments_unless_no_text_is_kept():
+    details = {"text": "It leaks", "segments": join_segments({"version": "2.10"})}
+    batch = Batch.of(kind="rating", key="a", time=[0], value=[9], **details)
+    groups = [[ReceivedRecord(0, next(pack(Packed("s", np.arange(1), batch))), 0)]]
+    [kept], [withheld] = applied_in(groups)[1], applied_in(groups, text_days=0)[1]
+    event = json.loads(json.loads(kept)["record"])
+    assert (event["text"], event["segments"]) == ("It leaks", {"version": "2.10"})
+    assert b"leaks" not in withheld and json.loads(withheld)["withheld"]

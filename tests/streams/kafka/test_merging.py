@@ -68,7 +68,8 @@ def test_one_wrong_clock_holds_up_nothing_behind_it():
 
 def test_posts_are_released_a_few_at_a_time_and_in_order():
     merger, events = PartitionMerger(), fetched(0, range(10), range(10))
-    texts = [None if offset % 2 else "tea" for offset in range(10)]
-    merger.add(replace(events, batch=events.batch.with_column("text", texts)))
+    # A rating's text is not scored, so it does not count.
+    batch = events.batch.with_column("kind", ["sentiment", "rating"] * 5).with_column("text", "tea")
+    merger.add(replace(events, batch=batch))
     turns = [merger.release(set(), now=1, most_posts=2).offsets.tolist() for _ in range(3)]
     assert turns == [[0, 1, 2, 3], [4, 5, 6, 7], [8, 9]]
