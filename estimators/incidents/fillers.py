@@ -49,6 +49,7 @@ _BY_LANGUAGE = {
     "Chinese": """一个 一下 一些 一直 一样 不会 不能 不过 为什么 什么 今天 他们 但是 你们 可以
         可能 因为 如果 已经 怎么 我们 所以 时候 有点 然后 现在 真的 知道 自己 虽然 觉得 而且
         非常 這個 什麼 現在 已經""",
+    "Chinese, in opinions": """来说 比较 目前 感觉 其实 毕竟 确实 应该 來說 比較 感覺""",
     "Thai": """ครับ ค่ะ มาก ไม่ ได้ ไม่ได้ แล้ว เลย ที่ และ แต่ ให้ เป็น""",
 }
 FILLERS = frozenset(word for words in _BY_LANGUAGE.values() for word in words.split())

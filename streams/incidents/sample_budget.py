@@ -36,8 +36,8 @@ def rows_to_keep(
     if log.nbytes <= room:
         return np.ones(len(log), np.bool_)
     kept = np.zeros(len(log), np.bool_)
-    kept[pinned := _thin(log, list(needed), int(_INCIDENTS_SHARE * room))] = True
-    room -= int(_sizes(log, np.unique(pinned)).sum())
+    kept[_thin(log, list(needed), int(_INCIDENTS_SHARE * room))] = True
+    room -= int(_sizes(log, np.flatnonzero(kept)).sum())
 
     claims = np.minimum(log.keys["events"], _BUSY)
     claims[followed[followed < len(claims)]] = _BUSY

@@ -6,6 +6,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from crowdshift.jit.decorators import Flags, Integers, Records, bare_kernel
+from crowdshift.streams.keys.hashing import spans_of
 from crowdshift.streams.keys.records import KeyRecords
 
 ROW = np.dtype(
@@ -23,6 +24,7 @@ KEY = np.dtype([("latest", np.int32), ("rows", np.int32), ("events", np.int64)])
 ROW_BYTES = ROW.itemsize + 16
 """What a row takes beside its text and segments."""
 _BLOCK = 8_192
+_ELLIPSIS = list("…".encode())
 
 
 class SampleLog:
@@ -60,7 +62,7 @@ class SampleLog:
 
     def events_of(self, number: int) -> int:
         """How many events of this key were ever added."""
-        return int(self._keys.array[number]["events"]) if 0 <= number < self._key_count else 0
+        return int(self._keys.array["events"][number]) if 0 <= number < self._key_count else 0
 
     def append(self, rows: Records, texts: pa.Array, segments: pa.Array) -> None:
         """Add events, whose strings are not null. An `ordinal` of 0 stands for the next one."""
@@ -123,6 +125,30 @@ class SampleLog:
         self._bounds.array[2 * self._size + 1 : 2 * size + 1] = ends
         self._rows.array[self._size : size].view(np.uint8)[:] = rows.view(np.uint8)
         self._size = size
+
+
+def clipped(texts: pa.Array, longest: int) -> pa.Array:
+    """Texts cut to at most `longest` bytes, with "…" at the cut. Null ones become empty.
+
+    >>> clipped(pa.array(["café au lait", None, "teapot"]), 7).to_pylist()
+    ['caf…', '', 'teapot']
+    """
+    texts = texts.fill_null("")
+    bounds, utf8 = spans_of(texts)
+    long = np.flatnonzero(np.diff(bounds) > longest)
+    if not len(long):
+        return texts
+    cuts = bounds[long] + longest - len(_ELLIPSIS)
+    # Step back to the first byte of a character.
+    for _ in range(3):
+        cuts -= utf8[cuts] >> 6 == 0b10
+    # Each text becomes a head and a tail, and Arrow copies the heads.
+    halves = np.repeat(bounds, 2)[1:].astype(np.int64)
+    halves[2 * long + 1] = cuts + len(_ELLIPSIS)
+    heads = _view(halves, utf8).take(2 * np.arange(len(texts)))
+    ends = np.frombuffer(heads.buffers()[1], np.int64)[long + 1]
+    np.frombuffer(heads.buffers()[2], np.uint8)[ends[:, None] + np.arange(-3, 0)] = _ELLIPSIS
+    return heads.cast(pa.string())
 
 
 def _view(bounds: Integers, utf8: NDArray[np.uint8]) -> pa.Array:

@@ -14,15 +14,15 @@ from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.incidents.explained import NO_KEY, Explained
 from crowdshift.streams.incidents.incident import Explanation, Segment
 from crowdshift.streams.incidents.sample_budget import rows_to_keep
-from crowdshift.streams.incidents.sample_log import ROW, ROW_BYTES, SampleLog
+from crowdshift.streams.incidents.sample_log import ROW, ROW_BYTES, SampleLog, clipped
 from crowdshift.streams.incidents.sample_window import Window, choose_sample
 from crowdshift.streams.keys.directory import Directory
 from crowdshift.streams.monitors.tuning import Tuning
 from crowdshift.streams.storage.envelope import NewerFormatError
 
 SAMPLES_VERSION = 1
-LONGEST_TEXT = 600
-"""Characters kept of each text."""
+LONGEST_TEXT = 800
+"""Bytes kept of each text."""
 
 _MEGABYTE = 2**20
 _LOG_SHARE = 0.7
@@ -31,7 +31,7 @@ _AFTER_TRIM = 0.6
 _EXPLANATION_BYTES = 2_000
 _SAVED_MEGABYTES = 4
 _MOST_SAVED = 2_000
-_PINNED_IN_MEMORY, _PINNED_IN_SNAPSHOT = 500, 32
+_PINNED_IN_MEMORY, _PINNED_IN_SNAPSHOT = 200, 16
 """The incidents whose own samples are picked out. The others rely on their keys' latest events."""
 _EXPLAINED_AT_ONCE = 6_000
 """Upkeep explains incidents ahead of need, until it has read about this many events."""
@@ -59,10 +59,7 @@ class Samples:
         rows = np.zeros(len(batch), ROW)
         rows["number"], rows["time"], rows["value"] = numbers, batch.times, values
         rows["arrived"] = now
-        texts = batch.column("text")
-        if (pc.max(pc.binary_length(texts)).as_py() or 0) > LONGEST_TEXT:
-            texts = pc.utf8_slice_codeunits(texts, 0, LONGEST_TEXT)
-        self._append(rows, texts, batch.column("segments"))
+        self._append(rows, clipped(batch.column("text"), LONGEST_TEXT), batch.column("segments"))
 
     def follow(
         self,
@@ -127,7 +124,7 @@ class Samples:
         cutoff, log = now - 0.99 * self._lifetime, self._log
         lengths = np.diff(log.bounds).reshape(-1, 2)
         due = (log.rows["arrived"] <= cutoff) & (lengths[:, 0] > 0)
-        losing = set(np.unique(log.rows["number"][due]).tolist())
+        losing = set(np.flatnonzero(np.bincount(log.rows["number"][due])).tolist())
         affected = (each for each in self._unfinished() if each.number in losing)
         self._explain_ahead(affected, 20 * _EXPLAINED_AT_ONCE)
         staying = log.rows["arrived"][~due & (lengths[:, 0] > 0)]
@@ -142,7 +139,7 @@ class Samples:
     def save(self, directory: Directory) -> list[pa.Table]:
         """A few megabytes that matter most, with texts masked: tables of incidents and events."""
         log = self._log
-        self._explain_ahead(each for each in self._unfinished() if each.window.ended is not None)
+        self._explain_ended()
         names, numbers, states, room = [], [], [], self._saved_room
         for name, incident in islice(self._worth_saving(), _MOST_SAVED):
             state = incident.to_json()
@@ -210,19 +207,23 @@ class Samples:
             stop = max(int(ends.searchsorted(free, "right")), start + 1)
             self._log.append(rows[start:stop], texts[start:stop], segments[start:stop])
             if self._log.nbytes > room:
-                self._explain_ahead(e for e in self._unfinished() if e.window.ended is not None)
+                self._explain_ended()
                 self._log.keep(self._most_needed(int(_AFTER_TRIM * room), _PINNED_IN_MEMORY))
             start = stop
 
     def _unfinished(self) -> list[Explained]:
         """The incidents that have events and may yet need them, those of busier keys first."""
-        events = self._log.events_of
-        found = [each for each in self._incidents.values() if not each.finished]
-        return sorted((e for e in found if events(e.number)), key=lambda e: -events(e.number))
+        known = len(self._log.keys)
+        found = [e for e in self._incidents.values() if e.number < known and not e.finished]
+        events = self._log.keys["events"][[each.number for each in found]]
+        return [found[i] for i in np.argsort(-events, kind="stable")[: np.count_nonzero(events)]]
 
-    def _explain_ahead(
-        self, incidents: Iterable[Explained], work: int = _EXPLAINED_AT_ONCE
-    ) -> None:
+    def _explain_ended(self) -> None:
+        """Explain a few ended incidents, which then let go of their events."""
+        ended = (each for each in self._unfinished() if each.window.ended is not None)
+        self._explain_ahead(ended, _EXPLAINED_AT_ONCE)
+
+    def _explain_ahead(self, incidents: Iterable[Explained], work: int) -> None:
         for incident in incidents:
             if work > 0 and incident.is_stale(self._log):
                 incident.refresh(self._log)

@@ -1,5 +1,6 @@
 import csv
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.segments import join_segments
 from crowdshift.streams.incidents.incident import Explanation, Segment
-from crowdshift.streams.incidents.sample_log import ROW, SampleLog
+from crowdshift.streams.incidents.sample_log import ROW, SampleLog, clipped
 from crowdshift.streams.incidents.samples import SAMPLES_VERSION, Samples
 from crowdshift.streams.keys.directory import Directory
 from crowdshift.streams.monitors.tuning import Tuning
@@ -241,3 +242,20 @@ def test_known_incidents_of_real_reviews_are_named():
         first_five = " ".join(terms(store.explain())[:5])
         named += any(word in first_five for word in incident["words"].split())
     assert named >= 6
+
+
+def test_long_texts_are_cut_between_characters():
+    texts = pa.array(["skipped", None, *("x" * lead + "😡闪é" * 9 for lead in range(9))])[1:]
+    heads = [text.encode()[:17].decode(errors="ignore") for text in texts[1:].to_pylist()]
+    assert clipped(texts, 20).to_pylist() == ["", *(f"{head}…" for head in heads)]
+    assert clipped(texts[:0], 20).to_pylist() == []
+
+
+def test_samples_of_the_first_format_open():
+    store = Store()
+    store.directory.assign(pa.array(["kettle"]))
+    tables = CONTAINER.open((Path(__file__).parent / "samples1.bin").read_bytes())[1]
+    store.samples.restore(store.directory, list(tables), 1)
+    for name in ("leak", "ended"):
+        explanation = store.samples.explain(name)
+        assert (terms(explanation), explanation.segments[0].value) == (["leaking lid"], "2")
