@@ -1,6 +1,7 @@
 """The course of a key's rate of events through an incident."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass, field
 
 from crowdshift.estimators.incidents.steps import DAY, Step, window_starts
@@ -75,12 +76,16 @@ class Activity:
             self._weigh_windows(step)
 
     def surge(self, start: int, last: int) -> float:
-        """How many times as fast events came between two steps; 1 unless they surely did."""
-        while start and self.times[last] - self.times[start] < self.shortest:
+        """How many times as fast events came between two steps, or a little on; 1 if in doubt."""
+        times, greatest = self.times, 1.0
+        while start and times[last] - times[start] < self.shortest:
             start -= 1
-        amount = self.amounts[last] - self.amounts[start]
-        usual = self.before * max(self.times[last] - self.times[start], self.shortest, 1) / DAY
-        return amount / usual if usual and amount - 3 * math.sqrt(amount) > 1.5 * usual else 1.0
+        for end in range(last, bisect_right(times, times[last] + self.shortest)):
+            amount = self.amounts[end] - self.amounts[start]
+            usual = self.before * max(times[end] - times[start], self.shortest, 1) / DAY
+            if usual and amount - 3 * math.sqrt(amount) > 1.5 * usual:
+                greatest = max(greatest, amount / usual)
+        return greatest
 
     def is_back(self) -> bool:
         """Whether the rate since `back_from` is near `before`, in enough time to tell."""

@@ -4,18 +4,25 @@ import math
 from dataclasses import dataclass, field
 
 from crowdshift.estimators.incidents.steps import Step, Sums, window_starts
+from crowdshift.estimators.incidents.track import BLOCK_OPINIONS
 
-PEAK_ERRORS = 3.0
+CLEAR_ERRORS = 3.0
+"""A mean is clearly away from a level at this many standard errors."""
+PEAK_ERRORS = 4.0
 """The peak is the window whose distance is greatest after taking off this many standard errors.
 
 The furthest of many short windows would be mostly noise.
 """
-_NEAR_SPAN, _NEAR_SWINGS = 0.08, 1.0
+_NEAR_SPAN = 0.08
 """A level is back within this share of the scale or the key's swing, but a third of its depth."""
 _FEWEST_BACK = 16
 _FEWEST_AT_PEAK = 24
 """Observations in a peak, unless the incident has fewer in all."""
 _STEADY_WEIGHT = 40
+_WILDEST_SWING = 0.05
+"""A key's swing counts up to this share of the scale, so that a deep fall is rare for any key."""
+_DOUBTED_EVENTS = 12
+"""A few like observations say little of their variance, so this many of the greatest are added."""
 
 
 @dataclass
@@ -31,6 +38,10 @@ class Level:
     noise: float
     swing: float
     peak: float
+    doubt: float = 0.0
+    """The standard error of `before`."""
+    overstated: float = 0.0
+    """How much of any move only undoes the chance by which `before` was off its usual level."""
     sign: int = 0
     error: float = 0.0
     """The standard error of `peak`."""
@@ -38,6 +49,8 @@ class Level:
     """How far it has surely gone."""
     certainty: float = 0.0
     """The most standard errors by which any window has been away."""
+    rarity: float = 0.0
+    """The same, where the errors include the key's swing and the doubt about `before`."""
     excess: float = 0.0
     """The greatest sum of the observations' distances."""
     peak_steps: tuple[int, int] = 0, 0
@@ -78,7 +91,7 @@ class Level:
     def leave(self, sign: int, before: float, after: float) -> None:
         """Note that it has gone from `before` to `after`, and measure the steps so far anew."""
         self.sign, self.before, self.peak = sign, before, after
-        self.error = self.bound = self.certainty = self.excess = 0.0
+        self.error = self.bound = self.certainty = self.rarity = self.excess = 0.0
         self.back_from = 0
         for last in range(1, self.steps + 1):
             self._measure(last, sign)
@@ -92,9 +105,9 @@ class Level:
         if self.sign:
             self.leave(self.sign, self.before, self.peak)
 
-    def departure(self, errors: float, doubt: float) -> tuple[int, float] | None:
-        """The sign and mean of a recent window that is away by `doubt` and so many errors."""
-        found, best = None, doubt
+    def departure(self, errors: float, least: float) -> tuple[int, float] | None:
+        """The sign and mean of a recent window that is away by so many errors, and `least`."""
+        found, best = None, max(self.doubt, least)
         for start in window_starts(self.steps):
             window = self._window(start, self.steps)
             if window and self._weight(start, self.steps, False) >= _FEWEST_AT_PEAK:
@@ -128,7 +141,7 @@ class Level:
         return total / weight if weight else self.peak
 
     def _near(self) -> float:
-        return min(self.depth / 3, max(_NEAR_SPAN * self.span, _NEAR_SWINGS * self.swing))
+        return min(self.depth / 3, max(_NEAR_SPAN * self.span, self.swing, self.overstated))
 
     def _measure(self, last: int, sign: int) -> None:
         if self.weights[last] > self.weights[last - 1]:
@@ -150,6 +163,12 @@ class Level:
             self.peak, self.error, self.peak_steps = self.before + offset, error, (start, last)
             self.bound = max(away - PEAK_ERRORS * error, 0.0)
         self.certainty = max(self.certainty, away / error)
+        # The swing is that of a block's mean. If it is due to copying, fewer events have more.
+        swing = min(self.swing, _WILDEST_SWING * self.span)
+        swing *= math.sqrt(max(BLOCK_OPINIONS / weight, 1.0))
+        self.rarity = max(
+            self.rarity, (away - self.overstated) / math.hypot(error, self.doubt, swing)
+        )
         self.excess = max(self.excess, away * weight)
         if self.fades:
             share = weight / max(self.amounts[last] - self.amounts[start], weight)
@@ -172,5 +191,7 @@ class Level:
             variance = max((squares - total * total / weight) / weight, variance)
         # An event that carries many observations, such as a sample of degrees, counts once.
         events = min(counted, max(self.amounts[last] - self.amounts[start], 1.0))
-        error = max(math.sqrt(variance / events), self.span * 1e-6, 1e-300)
+        widest = max(self.span * self.span / 4, variance)
+        variance += (widest - variance) * _DOUBTED_EVENTS / (_DOUBTED_EVENTS + events)
+        error = max(math.sqrt(variance / events), 1e-300)
         return (total - weight * self.before) / counted, error

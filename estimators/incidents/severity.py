@@ -10,28 +10,23 @@ from collections.abc import Sequence
 from crowdshift.estimators.incidents.activity import Activity
 from crowdshift.estimators.incidents.level import Level
 
-SMALLEST = 0.05
-"""As a share of the scale: a fifth of a star."""
-UNUSUAL_SWINGS = 3.0
-"""A move of this many times the key's own swing is large for that key."""
-LARGE_FALL, LARGE_RISE = 0.35, 0.2
-"""A fall is also large from √(LARGE_FALL · scale · swing), so a restless key can still have one.
-
-A rise needs LARGE_RISE of the scale besides being unusual, since nobody has to act on it.
-"""
+SMALLEST = 0.04
+"""As a share of the scale: a sixth of a star."""
+RARE_ERRORS = 4.0
+"""A move is rare for its key from this many standard errors, with the key's own swing in them."""
+LARGE_RISE = 0.2
+"""A rise must also be this share of the scale, since nobody has to act on it."""
 GREAT_SURGE = 16.0
-"""This much more activity makes any clear fall large, and less counts in proportion."""
+"""With this much more activity a fall need not be rare, and less counts in proportion."""
 FEWEST_TURNED = 12.0
 """The events affected, as the number that would have crossed the whole scale."""
-SURE_ERRORS, ALARM_ERRORS = 6.5, 5.0
-"""A false alarm very seldom reaches the first, or the second if it is also deep and wide."""
-DEEP, WIDE = 0.2, 25.0
-"""As a share of the scale, and as events turned."""
+SURE_ERRORS = 6.0
+"""An alarm is about 5 standard errors, so a false one seldom gets this far."""
 LARGE_SHIFT = 0.2
 """Of a number with no scale, such as links per member: a share of the greater of its levels."""
 
 LARGE_SURGE, LARGE_DROP = math.log(5.0), math.log(4.0)
-FEWEST_EXTRA, FEWEST_COMPLAINTS = 300.0, 50.0
+FEWEST_EXTRA, FEWEST_COMPLAINTS = 300.0, 40.0
 """The events more or fewer than usual, and the same for a surge of bad opinions."""
 BUSY_A_DAY = 10.0
 """The silence of a key that had this many events a day is major at once."""
@@ -48,17 +43,16 @@ Precedents = Sequence[tuple[float, float]]
 def opinion_score(level: Level, surge: float, precedents: Precedents) -> float:
     """The score of a move of opinion, in which activity rose by the factor `surge`."""
     size, turned = level.depth / level.span, level.excess / level.span
-    large = UNUSUAL_SWINGS * level.swing
+    rare, sure = level.rarity / RARE_ERRORS, level.certainty / SURE_ERRORS
     if level.sign < 0:
-        large = min(large, math.sqrt(LARGE_FALL * level.span * level.swing))
-        magnitude = min(level.distance / large, _rarity(-level.distance, precedents))
-        magnitude += math.log(surge) / math.log(GREAT_SURGE)
+        rush = math.log(surge) / math.log(GREAT_SURGE)
+        rare, sure = min(rare, _novelty(-level.distance, precedents)) + rush, sure + rush / 2
     else:
-        sizes = [abs(distance) for _, distance in precedents]
-        rare = 1.5 / max(sum(size >= _ALIKE * level.distance for size in sizes), 1)
-        magnitude = min(level.distance / max(large, LARGE_RISE * level.span), rare)
-    errors = ALARM_ERRORS if level.distance >= DEEP * level.span and turned >= WIDE else SURE_ERRORS
-    tests = size / SMALLEST, magnitude, turned / FEWEST_TURNED, level.certainty / errors
+        alike = sum(abs(distance) >= _ALIKE * level.distance for _, distance in precedents)
+        rare = min(
+            rare, size / LARGE_RISE, level.distance / (2.5 * level.swing), 1.5 / max(alike, 1)
+        )
+    tests = size / SMALLEST, rare, turned / FEWEST_TURNED, sure
     return _score(tests, size, turned)
 
 
@@ -87,11 +81,11 @@ def activity_score(activity: Activity, precedents: Precedents) -> float:
     if not activity.peak:
         extent = max(extent, activity.before / BUSY_A_DAY)
     large = LARGE_SURGE if activity.sign > 0 else LARGE_DROP
-    tests = distance / large, extent, _rarity(activity.sign * distance, precedents)
+    tests = distance / large, extent, _novelty(activity.sign * distance, precedents)
     return _score(tests, min(distance, 4.0) / 10, activity.excess / 10)
 
 
-def _rarity(move: float, precedents: Precedents) -> float:
+def _novelty(move: float, precedents: Precedents) -> float:
     """Under 1 if the move is usual for its key."""
     alike = sum(days <= USUAL_DAYS and past * move >= _ALIKE * move**2 for days, past in precedents)
     return (USUAL_AFTER - 0.5) / max(alike, 0.5)

@@ -16,7 +16,7 @@ DAY = 24 * HOUR
 _USUAL_OPINIONS = 150
 _USUAL_DAYS, _USUAL_EVENTS = 14, 30
 """The level before a change rests on this many opinions, and the rate on these days or events."""
-_PRIOR_SWING, _PRIOR_BLOCKS = 0.05, 2
+_PRIOR_SWING, _PRIOR_BLOCKS = 0.05, 8
 """Until a key shows otherwise, it is taken to swing by this share of its scale."""
 _WINDOWS = (1, 2, 3, 5, 8, 13, 21, 34)
 
@@ -90,23 +90,26 @@ class Past:
         amount = amounts[-1] - float(np.interp(start, times, amounts))
         return amount / (times[-1] - start) * DAY if times[-1] > start + 1 else 0.0
 
-    def opinions(self, since: int | None = None) -> Sums:
-        """The weight and total of those just before the change, but not before `since`."""
+    def opinions(self, since: int | None = None, most: float = _USUAL_OPINIONS) -> Sums:
+        """The weight and total of the last before the change, but not before `since`."""
         times, weights, totals = (
             sums[: self._whole + 1] for sums in (self._times, self._weights, self._totals)
         )
         earliest = 0.0 if since is None else float(np.interp(since, times, weights))
-        start = max(weights[-1] - _USUAL_OPINIONS, earliest)
+        start = max(weights[-1] - most, earliest)
         return Sums(weights[-1] - start, totals[-1] - float(np.interp(start, weights, totals)))
 
     def swing(self, span: float) -> float:
         """The standard deviation of the key's true level before the change, on a scale so wide."""
         blocks = min(self._weights[self._whole] / BLOCK_OPINIONS, MOST_BLOCKS)
-        prior = _PRIOR_BLOCKS * (_PRIOR_SWING * span) ** 2
-        return math.sqrt((prior + blocks * max(self._swing, 0.0)) / (_PRIOR_BLOCKS + blocks))
+        young = _PRIOR_BLOCKS / (_PRIOR_BLOCKS + blocks)
+        return math.sqrt((young * _PRIOR_SWING * span) ** 2 + (1 - young) * max(self._swing, 0.0))
 
-    def steps_after(self) -> list[Step]:
-        """The points since the change, of which the first loses what is likely to be earlier."""
+    def steps_after(self, mean: float | None = None) -> list[Step]:
+        """The points since the change, of which the first loses what is likely to be earlier.
+
+        What is left of it is given the `mean` opinion since the change, if an alarm has told it.
+        """
         steps = []
         for point in range(self._whole + 1, len(self._times)):
             amount, weight, total = (
@@ -120,7 +123,8 @@ class Past:
                 if rate := self.rate():
                     earlier = min(earlier, rate * (self.cut - start) / DAY / amount)
                 kept = 1 - min(earlier, 1.0)
-                amount, weight, total = kept * amount, kept * weight, kept * total
+                amount, weight = kept * amount, kept * weight
+                total = kept * total if mean is None else weight * mean
             sums = Sums.alike(weight, total / weight, self.noise) if weight else Sums()
             steps.append(Step(max(end, self.cut), 0, amount, sums))
         return steps

@@ -8,7 +8,7 @@ from itertools import pairwise, zip_longest
 from typing import NamedTuple, Self
 
 from crowdshift.estimators.incidents.activity import Activity
-from crowdshift.estimators.incidents.level import PEAK_ERRORS, Level
+from crowdshift.estimators.incidents.level import CLEAR_ERRORS, Level
 from crowdshift.estimators.incidents.severity import (
     SMALLEST,
     activity_score,
@@ -31,6 +31,7 @@ _STEP_GROWTH, _LEAST_STEP = 6, 16
 _BAD_UP_TO = 0.35
 """A surge of opinions in this lowest part of the scale is one of complaints."""
 _BACK_WITHIN = 0.4
+_LONG_RUN = 2_000
 
 
 @dataclass
@@ -71,6 +72,8 @@ class Setting(NamedTuple):
     rate: float
     precedents: dict[str, list[tuple[float, float]]]
     """By measure: the days since each of the key's recent moves, and its signed distance."""
+    is_first: bool
+    """Whether the key has had no recent move of opinion."""
 
 
 @dataclass
@@ -89,6 +92,7 @@ class Episode:
     precedents: dict[str, list[tuple[float, float]]]
     lead_in: list[tuple[int, int, float, float, float]]
     """Points from before it: start, end, amount, and the weight and total of opinions."""
+    is_first: bool
     last_blow: int
     """The time of the latest evidence that it is going on."""
     alarms: list[str] = field(default_factory=list)
@@ -96,8 +100,6 @@ class Episode:
     whole: Level | None = None
     whole_of: tuple[str, str] = "", ""
     """The monitor and headline of `whole`."""
-    doubt: float = 0.0
-    """How far `whole` must surely go, for it to have moved with no alarm of its own."""
     bad_below: float = 0.0
     focus: Focus | None = None
     focused: Level | None = None
@@ -113,7 +115,7 @@ class Episode:
     def open(cls, evidence: Evidence, past: Past, setting: Setting) -> Self:
         """The episode that `evidence` opens, with the steps that the key's track recalls."""
         life = max(past.cut - past.first, 0)
-        whole_of, (count, total, _), rate, precedents = setting
+        whole_of, (count, total, _), rate, precedents, is_first = setting
         episode = cls(
             id=hashlib.sha256(f"incident\n{evidence.name}".encode()).hexdigest()[:20],
             began=evidence.change_time,
@@ -124,18 +126,17 @@ class Episode:
             instant=past.instant,
             precedents=precedents,
             lead_in=[(at, s.end, s.amount, *s.whole[:2]) for at, s in past.steps_before()],
+            is_first=is_first,
             last_blow=evidence.time,
             whole_of=whole_of,
         )
-        before = (
-            evidence.before if evidence.measure == "whole" else total / count if count else None
-        )
         span = max(past.span, evidence.span if evidence.monitor == whole_of[0] else 0.0)
-        if before is not None and span:
-            episode.whole = Level(before, span, past.noise, past.swing(span), before)
-            episode.doubt = max(math.sqrt(past.noise / max(count, 1.0)), SMALLEST * span / 2)
+        if span and (count or evidence.measure == "whole"):
+            before, doubt = total / (count or 1.0), math.sqrt(past.noise / max(count, _FEWEST_HELD))
+            episode.whole = Level(before, span, past.noise, past.swing(span), before, doubt)
             episode.bad_below = past.lowest + _BAD_UP_TO * span
-        for step in past.steps_after() or [Step(max(past.cut, past.clock), 0, 0.0, Sums())]:
+        steps = past.steps_after(evidence.after if evidence.measure == "whole" else None)
+        for step in steps or [Step(max(past.cut, past.clock), 0, 0.0, Sums())]:
             episode._measure(step)
         episode.join(evidence, past)
         return episode
@@ -196,13 +197,13 @@ class Episode:
         self.last_blow = max(self.last_blow, evidence.time)
         self.events_at_blow, self.amount_at_blow = self.events, self.activity.amounts[-1]
         self.turned_at = None
-        change = evidence.sign, evidence.before, evidence.after
         if evidence.measure == "activity":
-            self.activity.leave(*change, max(evidence.time - past.cut, 1))
+            lasted = max(evidence.time - past.cut, 1)
+            self.activity.leave(evidence.sign, evidence.before, evidence.after, lasted)
         elif evidence.measure == "whole" and self.whole:
             self.whole.span = max(self.whole.span, evidence.span)
             if not self.whole.sign:
-                self.whole.leave(*change)
+                self._leave(self.whole, evidence, past)
         elif evidence.measure == "focus" and not self.focus:
             self._take_focus(evidence, past)
         elif evidence.measure == "shape":
@@ -222,7 +223,7 @@ class Episode:
         if first := level.passed(normal):
             self.began = min(self.activity.times[first] + self.instant, self.noticed)
             self.lead_in += list(self.steps(self.whole))[:first]
-        level.before = normal
+        level.before, level.overstated = normal, 0.0
         self._keep(first, level.steps)
         self.score = 0.0
 
@@ -251,6 +252,8 @@ class Episode:
         measure = self.lead or (None if self.shape else self.activity)
         if not measure:
             return self.shape.returned if self.shape else None
+        if self.events == self.events_at_blow:
+            return None
         times, step = self.activity.times, measure.back_from
         lasted = times[step] - self.activity.times[0]
         # Trouble that flickers is one incident, so the wait is up to a day even for a short one.
@@ -285,6 +288,18 @@ class Episode:
             if measure:
                 measure.keep(first, last)
 
+    def _leave(self, whole: Level, evidence: Evidence, past: Past) -> None:
+        """An alarm is likeliest where chance had the level the other way, so `before` overstates.
+
+        The way back to the long-run level is no news, unless earlier incidents have skewed that.
+        """
+        count, total, _ = past.opinions(most=_LONG_RUN)
+        whole.doubt = whole.span / 2 / math.sqrt(max(count, _FEWEST_HELD))
+        overstated = evidence.sign * (total / count - evidence.before) if count else 0.0
+        if overstated > 0 and (self.is_first or overstated <= whole.swing):
+            whole.overstated = overstated
+        whole.leave(evidence.sign, evidence.before, evidence.after)
+
     def _take_focus(self, evidence: Evidence, past: Past) -> None:
         """Nothing was measured until now, so the evidence stands for all since its change."""
         is_opinion = bool(evidence.focus and evidence.focus.is_opinion)
@@ -296,7 +311,7 @@ class Episode:
         for _ in self.activity.times[2:]:
             level.add(Step(0, 0, 0.0, Sums()), Sums())
         # A curve's weights are not known yet, so its alarm counts for little.
-        seed = Sums.alike(evidence.events or 1.0, evidence.after, noise or span * span)
+        seed = Sums.alike(evidence.events or 1.0, evidence.after, noise)
         level.add(Step(0, 0, amount, Sums()), seed)
         level.leave(evidence.sign, evidence.before, evidence.after)
         self.focus, self.focused = evidence.focus, level
@@ -316,18 +331,20 @@ class Episode:
         elif self.focused:
             scores.append(quantity_score(self.focused))
         if self.shape:
-            scores.append(shape_score(self.shape.size, self.events))
+            score = shape_score(self.shape.size, self.events)
+            # Opinions whose mean holds are neither better nor worse.
+            scores.append(min(score, 0.5) if self.shape.monitor == self.whole_of[0] else score)
         if activity.sign:
             scores.append(activity_score(activity, self.precedents.get("activity", ())))
         self.score = max(scores)
 
     def _look_for_departure(self, whole: Level) -> None:
         """Opinions may have moved with no alarm of their own. Complaints need less proof."""
-        departure = whole.departure(PEAK_ERRORS, self.doubt)
+        departure = whole.departure(CLEAR_ERRORS, SMALLEST * whole.span / 2)
         if not departure and self.activity.sign > 0:
             # Each further look would be one more chance of finding it in noise.
             early = self.clock - self.noticed <= DAY
-            departure = whole.departure(1.0, self.doubt) if early else None
+            departure = whole.departure(1.0, SMALLEST * whole.span / 2) if early else None
             if departure and (departure[0] > 0 or departure[1] >= self.bad_below):
                 return
         if departure:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from crowdshift.estimators.incidents.level import PEAK_ERRORS
+from crowdshift.estimators.incidents.level import CLEAR_ERRORS
 from crowdshift.estimators.incidents.severity import SMALLEST
 from crowdshift.estimators.incidents.steps import Past, Step, Sums
 from crowdshift.streams.incidents.episode import LONGEST_HOLD, Episode, Setting
@@ -140,7 +140,8 @@ class Timeline:
         for measure, end, distance in self.precedents:
             if (days := (evidence.time - end) / DAY) <= _PRECEDENT_DAYS:
                 precedents.setdefault(measure, []).append((days, distance))
-        return Setting(whole_of, opinions, rate, precedents)
+        is_first = "whole" not in precedents and not (current and current.lead)
+        return Setting(whole_of, opinions, rate, precedents, is_first)
 
     def _open(self, episode: Episode, normal: Normal | None) -> list[Ending]:
         current = self.current
@@ -210,13 +211,13 @@ class Timeline:
             return candidate.score >= 1 or not self.current or self.current.score < 1
         if not (level := candidate.lead):
             return False
-        overshoot = level.sign * (level.peak - self.returns_to.level) - PEAK_ERRORS * level.error
+        overshoot = level.sign * (level.peak - self.returns_to.level) - CLEAR_ERRORS * level.error
         had_held = candidate.began - self.returns_to.began >= candidate.hold // _FRESH_AFTER
         # A campaign of praise ends with fewer events. A fall that brings more is news.
         is_rush = candidate.is_opinion and level.sign < 0 and candidate.surge > 1
         if had_held and is_rush and candidate.score >= 1:
             return True
-        if not level.bound or overshoot < max(SMALLEST * level.span, level.swing / 2):
+        if overshoot < max(SMALLEST * level.span, level.swing / 2):
             return False
         candidate.start_from(level, self.returns_to.level)
         return True
