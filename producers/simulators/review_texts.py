@@ -1,5 +1,6 @@
 """Made-up app reviews: everyday remarks for each mood, and complaints about particular faults."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -46,7 +47,6 @@ GRUMBLES = (
 )
 WARM_ENDINGS = ("Thank you!", "Recommended.", "Keep it up.", "Love it.", "No complaints so far.")
 COLD_ENDINGS = (
-    "Please fix this.",
     "Really disappointed.",
     "I expected better.",
     "Uninstalling.",
@@ -54,51 +54,77 @@ COLD_ENDINGS = (
     "Such a shame.",
 )
 
+# Each pair of braces is a choice. Copies of one text would count as one person's campaign.
 NO_DARK_MODE = (
-    "Where did dark mode go? I can't find it anywhere in the settings.",
-    "The update removed dark mode, and now it is blinding at night.",
-    "Bring back dark mode.",
-    "Everything is bright white now and it gives me a headache.",
-    "No dark mode any more? I mostly use this in bed.",
-    "Dark mode was the reason I chose this app, and it's gone.",
-    "Opened it last night and got a face full of white.",
-    "Who asked for this white theme? My eyes hurt.",
-    "I have light-sensitive eyes and need dark mode to use this at all.",
-    "My phone is set to dark mode but the app ignores it since yesterday.",
-    "The new white background is blinding.",
-    "Three years a happy user, until you took away dark mode.",
+    "Where {did|on earth did|exactly did} dark mode go? {I can't find it|It is nowhere|No sign of "
+    "it} {in the settings|in any menu|since I updated|on my phone|on my tablet}.",
+    "{The update|This version|Your redesign} {removed|dropped|killed|took away} dark mode, and "
+    "now it is {blinding|unusable|far too bright|painful} {at night|in bed|after sunset}.",
+    "{Please|Just|Seriously,|For goodness' sake,} {bring back|give us back|restore} dark "
+    "mode{.|!|, I miss it.|, it was perfect.}",
+    "{Everything|Every page|The whole app} is {bright|plain|glaring} white now and it {gives me a "
+    "headache|hurts my eyes|wakes my partner|lights up the room}.",
+    "No dark mode {any more|now|at all}? I {mostly|only|always} {use this|open it|read} {in "
+    "bed|at night|on the late train|with the lights off}.",
+    "Dark mode was {the reason|half the reason|why} I {chose|bought|kept|paid for} {this app|this|"
+    "it}, and {it's gone|now it has vanished|you removed it}.",
+    "Opened it {last night|at 2 am|before dawn|in bed} and got {a face full|a wall|a blast} of "
+    "white{.|!|. Ouch.}",
+    "Who {asked for|wanted|approved} this {white|blinding|bright} {theme|look|background}? My "
+    "{eyes hurt|head is pounding|eyes are watering}.",
+    "I {have sensitive eyes|get migraines|work nights} and {need|rely on|depend on} dark mode "
+    "{to use this at all|every day|for reading}.",
+    "My {phone|tablet} is {set to|in|always in} dark mode but {the app|this} {ignores it|stays "
+    "white} {now|since the update|these days}.",
+    "{Two|Three|Four|Five} years a {happy|loyal|paying} {user|customer|fan}, until you {took "
+    "away|removed|scrapped} dark mode.",
 )
 CARD_DECLINED = (
-    "My card is declined at checkout, though it works everywhere else.",
-    "Payment fails every time I try to renew.",
-    "Card declined three times today. The bank says it is not them.",
-    "Can't get past checkout, so my subscription has lapsed.",
-    "It says payment failed, but the money left my account.",
-    "Tried two cards and both were declined.",
-    "I am trying to give you money and checkout won't let me.",
-    "Locked out of premium because the payment will not go through.",
+    "My {card|debit card|credit card} {is|gets|keeps being} declined at checkout, though it works "
+    "{everywhere else|in the shops|in other apps}.",
+    "{Payment|The payment|My payment} {fails|is refused|times out} {every time|whenever} I try to "
+    "{renew|subscribe|upgrade}.",
+    "Card declined {twice|three times|five times} {today|this week|in a row}. {The|My} bank says "
+    "{it is not them|all is well|to ask you}.",
+    "{Can't|Cannot|Unable to} get {past|through} checkout, so my {subscription|plan|membership} "
+    "has {lapsed|run out|expired}.",
+    "{It says|I was told|The screen said} payment failed, {but|yet} {the money left my account|I "
+    "was still charged|my bank shows it}.",
+    "{Tried|Entered|Used} {two|three|all my} cards and {each was|every one was|they were all} "
+    "declined{.|!}",
+    "I {am trying|want|would love} to {give you money|pay|renew} and checkout {won't let me|just "
+    "spins|throws an error}.",
 )
 LOGIN_LOOP = (
-    "It logged me out and now the login page just reloads.",
-    "Stuck in a login loop since the update.",
-    "The verification code never arrives, so I can't get in.",
-    "Reset my password twice and the login still fails.",
-    "I enter the verification code and land back on the login page.",
-    "All my things are in there and I can't get past the login.",
-    "Asks for my password every single time, then rejects it.",
-    "Reinstalled, cleared the cache, still no verification code.",
+    "It {logged|signed|threw} me out {today|overnight|for no reason} and now the login page {just "
+    "reloads|hangs|goes blank}.",
+    "{Stuck|Trapped|Caught} in {a|an endless|some} login loop {since the update|for two days|all "
+    "morning|on both my phones}.",
+    "{The|My|Your} verification code {never arrives|comes too late|is always wrong}, so I {can't "
+    "get in|am locked out|gave up}.",
+    "{Reset|Changed|Retyped} my password {twice|three times|again} and the login {still fails|"
+    "does nothing|won't work}.",
+    "I {enter|type|paste} the verification code and {land|end up|find myself} back {on the login "
+    "page|at the start|where I began}.",
+    "All my {things|notes|saved items} are {in there|inside} and I {can't|cannot} get "
+    "{past|beyond} the login.",
+    "{Reinstalled|Restarted my phone|Cleared the cache}, {waited a day|tried wifi|checked spam}, "
+    "{still|and yet} no verification code.",
 )
 
 
 def write_review(random: np.random.Generator, stars: int, complaints: Sequence[str] = ()) -> str:
-    """A review of one to three sentences that suits its stars, or makes one of `complaints`."""
-    remarks = complaints or (PRAISE if stars > 3 else DOUBTS if stars == 3 else GRUMBLES)
-    endings = WARM_ENDINGS if stars > 3 else COLD_ENDINGS
+    """A short review that suits its stars, or that makes one of `complaints`."""
     first, second, ending = random.random(3)
+    if complaints:
+        template = _pick(complaints, first)
+        return re.sub("{(.*?)}", lambda ways: _pick(ways[1].split("|"), random.random()), template)
+    remarks = PRAISE if stars > 3 else DOUBTS if stars == 3 else GRUMBLES
+    endings = WARM_ENDINGS if stars > 3 else COLD_ENDINGS
     sentences = [_pick(remarks, first)]
-    if second < 0.3 and not complaints:
+    if second < 0.3:
         sentences.append(_pick(remarks, second / 0.3))
-    if ending < 0.4 and stars != 3 and not complaints:
+    if ending < 0.4 and stars != 3:
         sentences.append(_pick(endings, ending / 0.4))
     return " ".join(dict.fromkeys(sentences))
 
