@@ -88,11 +88,15 @@ class SegmentWatch:
         spans, members, pairs = _split(busy)
         labels = np.array([_label(pair) for pair in pairs], LABEL)
         keys = self._busy.slots(numbers[events])
+        # A key's events are taken together, while its tables are in the processor's cache.
+        # NumPy sorts 16 bits by radix, and keys that share those bits merely stay interleaved.
+        order = np.argsort(keys.astype(np.uint16), kind="stable")
+        events, keys, spans = events[order], keys[order], spans.take(order, axis=0)
         found = self._watch(keys, times[events], values[events], spans, members, labels)
-        return [
+        return sorted(
             SegmentShift(int(events[event]), Segment(*pairs[label].split(NAME_END, 1)), *rest)
             for event, label, *rest in found.tolist()
-        ]
+        )
 
     def keys_in_use(self) -> Integers:
         """The numbers of the keys that have any state here."""
