@@ -25,7 +25,8 @@ class Activity:
     amounts: list[float] = field(default_factory=lambda: [0.0])
     sign: int = 0
     alarmed: float = 0.0
-    """The highest rate that an alarm has given."""
+    """The highest rate that an alarm has given, often from a few events in a short time."""
+    surely_reached: float = 0.0
     highest: float = 0.0
     lowest: float | None = None
     excess: float = 0.0
@@ -36,7 +37,8 @@ class Activity:
     @property
     def peak(self) -> float:
         if self.sign >= 0:
-            return max(self.highest, self.before)
+            is_borne_out = self.highest >= self.surely_reached
+            return max(self.highest if is_borne_out else self.alarmed, self.before)
         return self.before if self.lowest is None else min(self.lowest, self.before)
 
     @property
@@ -60,9 +62,12 @@ class Activity:
         if not self.sign:
             self.sign, self.before, self.excess = sign, before, 0.0
             self.lowest = None
-        self._weigh(after, after * lasted / DAY)
-        self.alarmed = max(self.alarmed, after)
-        self.highest = max(self.highest, after)
+        amount = after * lasted / DAY
+        if sign < 0:
+            self._weigh(after, amount)
+        elif after > self.alarmed:
+            sure = after * (1 - 3 / math.sqrt(max(amount, 1.0)))
+            self.alarmed, self.surely_reached = after, max(sure, math.sqrt(before * after))
         self.excess = max(self.excess, abs(after - self.before) * lasted / DAY)
         self.back_from = len(self.times) - 1
 
@@ -71,7 +76,7 @@ class Activity:
         self.times = self.times[first : last + 1]
         self.amounts = [total - self.amounts[first] for total in self.amounts[first : last + 1]]
         self.back_from = min(max(self.back_from - first, 0), last - first)
-        self.highest = self.alarmed
+        self.highest = 0.0
         for step in range(1, len(self.times)):
             self._weigh_windows(step)
 
@@ -133,5 +138,5 @@ class Activity:
         return self.sign * self._log_ratio(rate)
 
     def _log_ratio(self, rate: float) -> float:
-        floor = max(self.before, self.highest, 1e-300) / 1_000
+        floor = max(self.before, self.peak, 1e-300) / 1_000
         return math.log(max(rate, floor) / max(self.before, floor))

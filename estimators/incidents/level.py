@@ -13,6 +13,8 @@ PEAK_ERRORS = 4.0
 
 The furthest of many short windows would be mostly noise.
 """
+_SELECTION_ERRORS = 1.5
+"""The events that raised an alarm are apt to overstate by this much more."""
 _NEAR_SPAN = 0.08
 """A level is back within this share of the scale or the key's swing, but a third of its depth."""
 _FEWEST_BACK = 16
@@ -55,6 +57,8 @@ class Level:
     """The greatest sum of the observations' distances."""
     peak_steps: tuple[int, int] = 0, 0
     """The steps between which it was at `peak`."""
+    selected: int = 0
+    """The steps that there were when it was found to have left."""
     fades: bool = False
     """Whether it is also over when its observations cease, as those of an old version do."""
     greatest_share: float = 0.0
@@ -90,6 +94,7 @@ class Level:
 
     def leave(self, sign: int, before: float, after: float) -> None:
         """Note that it has gone from `before` to `after`, and measure the steps so far anew."""
+        self.selected = self.selected if self.sign else self.steps
         self.sign, self.before, self.peak = sign, before, after
         self.error = self.bound = self.certainty = self.rarity = self.excess = 0.0
         self.back_from = 0
@@ -103,6 +108,7 @@ class Level:
             for sums in (self.amounts, self.weights, self.totals, self.squares)
         )
         if self.sign:
+            self.selected -= first
             self.leave(self.sign, self.before, self.peak)
 
     def departure(self, errors: float, least: float) -> tuple[int, float] | None:
@@ -129,6 +135,12 @@ class Level:
             return False
         offset, error = self.sign * window[0], window[1]
         return offset <= self._near() and offset + 2 * error <= self.depth / 2
+
+    def ends_near(self) -> bool:
+        """Whether a few dozen latest observations are near `before`, if not yet surely."""
+        since = self.weights[-1] - self.weights[self.back_from]
+        offset = self.sign * (self.latest(Sums()) - self.before)
+        return since >= _STEADY_WEIGHT and offset <= self._near()
 
     def latest(self, filling: Sums, first: int = 0) -> float:
         """The mean of the last few dozen observations since step `first`, with `filling`."""
@@ -159,9 +171,10 @@ class Level:
             return
         # Until a window is surely away, the peak is the one that is most likely to be.
         likeliest = not self.bound and away > self.certainty * error
-        if likeliest or away - PEAK_ERRORS * error > self.bound:
+        bound = away - (PEAK_ERRORS + _SELECTION_ERRORS * (last <= self.selected)) * error
+        if likeliest or bound > self.bound:
             self.peak, self.error, self.peak_steps = self.before + offset, error, (start, last)
-            self.bound = max(away - PEAK_ERRORS * error, 0.0)
+            self.bound = max(bound, 0.0)
         self.certainty = max(self.certainty, away / error)
         # The swing is that of a block's mean. If it is due to copying, fewer events have more.
         swing = min(self.swing, _WILDEST_SWING * self.span)

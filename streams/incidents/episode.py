@@ -161,6 +161,13 @@ class Episode:
         )[1]
 
     @property
+    def gauge(self) -> Level | Activity:
+        """What says whether it is over. A surge of complaints that hardly differ ends with it."""
+        lead = self.lead
+        is_faint = lead and lead.certainty < CLEAR_ERRORS and self.activity.sign > 0
+        return lead if lead and not is_faint else self.activity
+
+    @property
     def is_opinion(self) -> bool:
         lead = self.lead
         return bool(lead and (lead is self.whole or (self.focus and self.focus.is_opinion)))
@@ -249,9 +256,9 @@ class Episode:
 
     def recovered_at(self) -> int | None:
         """When it came back, if it has and has stayed back for a while."""
-        measure = self.lead or (None if self.shape else self.activity)
-        if not measure:
-            return self.shape.returned if self.shape else None
+        if self.shape and not self.lead:
+            return self.shape.returned
+        measure = self.gauge
         if self.events == self.events_at_blow:
             return None
         times, step = self.activity.times, measure.back_from
@@ -261,14 +268,16 @@ class Episode:
         if self.clock - times[step] < wait or not measure.is_back():
             return None
         turned = self.turned_at
-        if turned is None or not times[max(step - 1, 0)] < turned <= times[step + 1]:
-            turned = times[step] + (DAY if self.instant == DAY else 0)
+        if self.instant == DAY:
+            turned = times[step] + DAY
+        elif turned is None or not times[max(step - 1, 0)] < turned <= times[step + 1]:
+            turned = times[step]
         return max(turned, self.began)
 
     def has_settled(self) -> bool:
         """Whether it has held for long, with no sign of a return in its latest steps."""
         held, events = self.clock - self.last_blow, self.events - self.events_at_blow
-        measure = self.lead or self.activity
+        measure = self.gauge
         if measure.sign and measure.back_from < len(self.activity.times) - 1:
             held //= 2
         if held >= LONGEST_HOLD:

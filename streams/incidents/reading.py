@@ -26,7 +26,7 @@ def read_episode(
     activity, lead, shape = episode.activity, episode.lead, episode.shape
     first = 0
     if status == "recovered":
-        first = min((lead or activity).back_from, len(activity.times) - 2)
+        first = min(episode.gauge.back_from, len(activity.times) - 2)
     segment = None
     if lead:
         monitor, headline = episode.whole_of
@@ -45,7 +45,7 @@ def read_episode(
     else:
         monitor, headline = _ACTIVITY.name, _ACTIVITY.headline
         levels = activity.before, activity.peak, activity.latest(first)
-        summary = wording.describe_activity(*levels[:2])
+        summary = wording.describe_activity(*levels[:2], not episode.noticed % DAY)
     before, peak, now = (float(f"{level:.6g}") for level in levels)
     return Incident(
         id=episode.id,

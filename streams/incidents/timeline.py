@@ -207,20 +207,22 @@ class Timeline:
         return changes
 
     def _is_new(self, candidate: Episode) -> bool:
-        if self.returns_to is None:
+        if not (normal := self.returns_to):
             return candidate.score >= 1 or not self.current or self.current.score < 1
         if not (level := candidate.lead):
             return False
-        overshoot = level.sign * (level.peak - self.returns_to.level) - CLEAR_ERRORS * level.error
-        had_held = candidate.began - self.returns_to.began >= candidate.hold // _FRESH_AFTER
+        overshoot = level.sign * (level.peak - normal.level) - CLEAR_ERRORS * level.error
+        held, is_fall = candidate.began - normal.began, candidate.is_opinion and level.sign < 0
+        overshoots = overshoot >= max(SMALLEST * level.span, level.swing / 2)
         # A campaign of praise ends with fewer events. A fall that brings more is news.
-        is_rush = candidate.is_opinion and level.sign < 0 and candidate.surge > 1
-        if had_held and is_rush and candidate.score >= 1:
+        is_rush = candidate.surge > 1 and held >= candidate.hold // _FRESH_AFTER
+        # So is one past the old level, from a new one that has lasted as long as that did.
+        is_outdated = overshoot > 0 and 2 * held >= candidate.life
+        if is_fall and candidate.score >= 1 and (is_rush or is_outdated):
             return True
-        if overshoot < max(SMALLEST * level.span, level.swing / 2):
-            return False
-        candidate.start_from(level, self.returns_to.level)
-        return True
+        if overshoots:
+            candidate.start_from(level, normal.level)
+        return overshoots
 
     def _promote(self) -> list[Ending]:
         candidate, current, self.candidate = self.candidate, self.current, None
@@ -251,6 +253,8 @@ class Timeline:
         if not episode:
             return []
         time = max(time, episode.noticed)
+        if (lead := episode.lead) and lead.ends_near():
+            status = "recovered"
         until = time + max(_REMEMBERED, 3 * (time - episode.noticed))
         self.normals = {name: n for name, n in self.normals.items() if n.until >= time}
         self.normals |= _normals(episode, until, time if status == "recovered" else None)

@@ -6,7 +6,6 @@ from datetime import datetime
 from crowdshift.streams.incidents.incident import Incident, Segment, SegmentChange, Term
 
 _LENGTHS = ((86_400, "day"), (3_600, "hour"), (60, "minute"), (1, "second"))
-_RATES = ((1 / 1_440, "a minute"), (1 / 24, "an hour"), (1, "a day"), (7, "a week"))
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _NOTABLE_RATIO = 1.5
 
@@ -66,14 +65,13 @@ def describe_pace(noun: str, ratio: float) -> str:
     return f", and {noun} came {_figures(ratio, 1 if 3 <= ratio < 10 else 2)} times as fast"
 
 
-def describe_activity(before: float, peak: float) -> str:
-    """How far a rate went, from rates a day.
+def describe_activity(before: float, peak: float, dated: bool = False) -> str:
+    """How far a rate went, from rates a day. With `dated`, its events have dates alone.
 
     >>> describe_activity(2_400, 31_000), describe_activity(0.4, 0)
     ('Activity rose from 100 to 1,300 an hour at the most', 'Activity stopped, from 2.8 a week')
     """
-    fitting = (rate for rate in _RATES if (before or peak) * rate[0] >= (5 if rate[0] < 1 else 0.5))
-    days, per = next(fitting, _RATES[-1])
+    days, per = _rate_unit(before, peak, dated)
     old, new = _figures(before * days), _figures(peak * days)
     if not peak:
         return f"Activity stopped, from {old} {per}"
@@ -84,7 +82,9 @@ def describe_activity(before: float, peak: float) -> str:
 def written(level: float, incident: Incident) -> str:
     """A level as precisely as the incident's summary has its own."""
     if incident.headline.endswith(" a day"):
-        return f"{_figures(level)} a day"
+        dated = not incident.noticed.timestamp() % 86_400
+        days, per = _rate_unit(incident.before, incident.peak, dated)
+        return f"{_figures(level * days)} {per}"
     return _level(
         level, _decimals(incident.before, incident.peak, incident.headline), incident.headline
     )
@@ -105,6 +105,14 @@ def length(seconds: float) -> str:
         if seconds >= 2 * unit or seconds == unit:
             return f"{seconds / unit:,.0f} {name}{'s' * (seconds != unit)}"
     return "an instant"
+
+
+def _rate_unit(before: float, peak: float, dated: bool) -> tuple[float, str]:
+    """Its length in days, and its name."""
+    for days, per in ((1 / 1_440, "a minute"), (1 / 24, "an hour")):
+        if before * days >= 5 and not dated:
+            return days, per
+    return (1, "a day") if max(before, peak) >= 1 else (7, "a week")
 
 
 def _first_term(term: Term) -> str:
