@@ -53,6 +53,8 @@ class Level:
     """The most standard errors by which any window has been away."""
     rarity: float = 0.0
     """The same, where the errors include the key's swing and the doubt about `before`."""
+    confirmation: float = 0.0
+    """The same as `rarity`, of all that has come since it was found to have left."""
     excess: float = 0.0
     """The greatest sum of the observations' distances."""
     peak_steps: tuple[int, int] = 0, 0
@@ -96,7 +98,9 @@ class Level:
         """Note that it has gone from `before` to `after`, and measure the steps so far anew."""
         self.selected = self.selected if self.sign else self.steps
         self.sign, self.before, self.peak = sign, before, after
-        self.error = self.bound = self.certainty = self.rarity = self.excess = 0.0
+        self.error = self.bound = self.certainty = self.rarity = self.confirmation = self.excess = (
+            0.0
+        )
         self.back_from = 0
         for last in range(1, self.steps + 1):
             self._measure(last, sign)
@@ -160,6 +164,10 @@ class Level:
             for start in window_starts(last):
                 if window := self._window(start, last):
                     self._weigh(window[0], window[1], start, last)
+            since = max(self.selected, 0)
+            if last > since and (window := self._window(since, last)):
+                rarity = self._rarity(*window, self._weight(since, last, False))
+                self.confirmation = max(self.confirmation, rarity)
         # A one-sided CUSUM, which restarts whenever the steps since its start are still away.
         window = self._window(self.back_from, last, counts_absence=True)
         if window and sign * window[0] > 1.5 * self._near():
@@ -176,16 +184,17 @@ class Level:
             self.peak, self.error, self.peak_steps = self.before + offset, error, (start, last)
             self.bound = max(bound, 0.0)
         self.certainty = max(self.certainty, away / error)
-        # The swing is that of a block's mean. If it is due to copying, fewer events have more.
-        swing = min(self.swing, _WILDEST_SWING * self.span)
-        swing *= math.sqrt(max(BLOCK_OPINIONS / weight, 1.0))
-        self.rarity = max(
-            self.rarity, (away - self.overstated) / math.hypot(error, self.doubt, swing)
-        )
+        self.rarity = max(self.rarity, self._rarity(offset, error, weight))
         self.excess = max(self.excess, away * weight)
         if self.fades:
             share = weight / max(self.amounts[last] - self.amounts[start], weight)
             self.greatest_share = max(self.greatest_share, share)
+
+    def _rarity(self, offset: float, error: float, weight: float) -> float:
+        # The swing is that of a block's mean. If it is due to copying, fewer events have more.
+        swing = min(self.swing, _WILDEST_SWING * self.span)
+        swing *= math.sqrt(max(BLOCK_OPINIONS / weight, 1.0))
+        return (self.sign * offset - self.overstated) / math.hypot(error, self.doubt, swing)
 
     def _weight(self, start: int, last: int, counts_absence: bool) -> float:
         weight = self.weights[last] - self.weights[start]

@@ -12,14 +12,17 @@ from crowdshift.estimators.incidents.level import Level
 
 SMALLEST = 0.04
 """As a share of the scale: a sixth of a star."""
-RARE_ERRORS = 4.0
-"""A move is rare for its key from this many standard errors, with the key's own swing in them."""
-LARGE_RISE = 0.2
-"""A rise must also be this share of the scale, since nobody has to act on it."""
+RARE_ERRORS, CONFIRMED_ERRORS = 5.5, (4.0, 2.75)
+"""A move is rare for its key from this many standard errors, with the key's own swing in them.
+
+Fewer will do if the events since the alarm, which had no part in raising it, show a move too.
+"""
+LARGE_RISE, LONG_RISE = 0.2, 64
+"""Nobody has to act on a rise, so it must also be this share of the scale, for this many events."""
 GREAT_SURGE = 16.0
 """With this much more activity a fall need not be rare, and less counts in proportion."""
 FEWEST_TURNED = 12.0
-"""The events affected, as the number that would have crossed the whole scale."""
+"""The events affected, as the number that have crossed the whole scale; half in a segment."""
 SURE_ERRORS = 6.0
 """An alarm is about 5 standard errors, so a false one seldom gets this far."""
 LARGE_SHIFT = 0.2
@@ -40,19 +43,27 @@ Precedents = Sequence[tuple[float, float]]
 """The days since each of a key's moves in the last year, and its signed distance."""
 
 
-def opinion_score(level: Level, surge: float, precedents: Precedents) -> float:
+def opinion_score(
+    level: Level, surge: float, precedents: Precedents, is_segment: bool = False
+) -> float:
     """The score of a move of opinion, in which activity rose by the factor `surge`."""
     size, turned = level.depth / level.span, level.excess / level.span
-    rare, sure = level.rarity / RARE_ERRORS, level.certainty / SURE_ERRORS
+    confirmed = min(level.rarity / CONFIRMED_ERRORS[0], level.confirmation / CONFIRMED_ERRORS[1])
+    if is_segment:
+        # Its detector has compared it with the rest of the key, which has the same swings.
+        confirmed = level.rarity / CONFIRMED_ERRORS[0]
+    rare, sure = max(level.rarity / RARE_ERRORS, confirmed), level.certainty / SURE_ERRORS
     if level.sign < 0:
         rush = math.log(surge) / math.log(GREAT_SURGE)
         rare, sure = min(rare, _novelty(-level.distance, precedents)) + rush, sure + rush / 2
     else:
+        first, last = level.peak_steps
+        rare = min(rare, (level.weights[last] - level.weights[first]) / LONG_RISE)
         alike = sum(abs(distance) >= _ALIKE * level.distance for _, distance in precedents)
         rare = min(
             rare, size / LARGE_RISE, level.distance / (2.5 * level.swing), 1.5 / max(alike, 1)
         )
-    tests = size / SMALLEST, rare, turned / FEWEST_TURNED, sure
+    tests = size / SMALLEST, rare, turned / FEWEST_TURNED * (1 + is_segment), sure
     return _score(tests, size, turned)
 
 

@@ -336,7 +336,7 @@ class Episode:
             if whole.sign < 0 < activity.sign and whole.peak < self.bad_below:
                 scores.append(complaint_score(whole, surge, activity.excess))
         if self.focused and self.focus and self.focus.is_opinion:
-            scores.append(opinion_score(self.focused, 1.0, ()))
+            scores.append(opinion_score(self.focused, 1.0, (), bool(self.focus.segment)))
         elif self.focused:
             scores.append(quantity_score(self.focused))
         if self.shape:

@@ -126,6 +126,9 @@ class IncidentTracker:
 
     def explained(self, incident: Incident) -> Incident:
         """One of its incidents with the terms, segments and examples."""
+        if incident.direction == "neutral" and incident.peak < incident.before:
+            # When events cease, those that are left are not the cause.
+            return incident
         return replace(incident, **self.samples.explain(incident.id)._asdict())
 
     def expire(self, now: float) -> bool:
