@@ -28,6 +28,7 @@ SCRIPTS = (
     "marks.js",
     "chart.js",
     "history.js",
+    "steps.js",
     "course.js",
     "distributions.js",
     "detail.js",

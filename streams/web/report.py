@@ -72,8 +72,8 @@ class HtmlReport:
         notice = _left_out(keys, listed["total"], len(self._alarms), len(alarms), stats)
         ranking = Ranking(stats.incidents(), stats.summary().keys)
         incidents = self._incidents(stats, ranking)
-        notice = f"{_incidents_left_out(incidents, ranking)} {notice}".strip()
         totals = overview(stats, notice, files=list(map(printable, self._files)))
+        totals["incidents_notice"] = _incidents_left_out(incidents, ranking)
         return {
             "overview": {**totals, "source": list(map(printable, names))},
             "incidents": incidents,

@@ -243,8 +243,9 @@ def test_a_silent_key_is_not_called_calm_and_its_chart_runs_to_the_present(brows
         watch.wait_until_ready()
         watch.post(lines_of(steady("kettle", (now := time.time()) - 2 * DAY)))
         with visit(browser, f"http://127.0.0.1:{watch.port}/") as page:
-            expect(names(page, "incidents")).to_have_text(["kettle"])
+            expect(page.locator("#incident-key")).to_have_text("kettle")
             show_keys(page)
+            expect(names(page, "alarms")).to_have_text(["kettle"])
             page.locator("#keys").get_by_text("Ratings").last.click()
             expect(page.locator("#summary")).to_contain_text("Silent since")
         points = json.loads(watch.get("/api/history?monitor=volume&key=kettle")[1])["points"]

@@ -119,7 +119,11 @@ class App {
     const together = await source.group(id, { ...readFilters(), limit });
     if (chosen.group && together?.group) return { together };
     const incident = await source.incident(id);
-    return incident && { incident, together };
+    if (!incident) return null;
+    // A change that only alarms measure, such as a split of opinion, has no levels of its own.
+    const hasLevels = incident.course.some(({ level }) => level != null);
+    const history = hasLevels ? null : await source.history({ ...incident, monitor: incident.monitors[0] });
+    return { incident, together, history };
   }
 
   show({ lists, chosen, subject }) {
@@ -133,7 +137,7 @@ class App {
     document.body.classList.toggle("linked", Boolean(readAddress()));
 
     if (chosen?.key) this.showKey(chosen, subject, alarms);
-    else if (incident) this.incidentPane.show(incident, together?.group);
+    else if (incident) this.incidentPane.show(incident, together?.group, subject.history);
     else if (together) this.groupPane.show(together);
     else if (chosen) showNoSuchIncident(live);
     else showWelcome(overview, live);
@@ -142,7 +146,8 @@ class App {
 
     const filters = Object.values(readIncidentFilter()).filter(Boolean).length;
     setText(byId("incident-filters").querySelector(".count"), filters ? `${filters} set` : "");
-    this.incidentList.showEntries(entries, { chosenId: (together?.group ?? incident)?.id, live });
+    const chosenId = (together?.group ?? incident)?.id;
+    this.incidentList.showEntries(entries, { chosenId, live, isOneKey: overview.keys === 1 });
     this.showAlarms(lists);
     this.showKeys(lists);
     this.announce(alarms);

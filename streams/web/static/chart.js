@@ -36,7 +36,7 @@ class TimeChart {
   zoomTo(span) {
     this.zoom = span;
     this.draw();
-    this.onZoom();
+    this.onZoom(span);
   }
 
   size() {

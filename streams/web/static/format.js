@@ -27,8 +27,9 @@ const nameOf = (key) => shownNames.get(key) ?? key;
 const secondsOf = (iso) => Date.parse(iso) / 1000;
 const formatTime = (seconds) => clock.format.format(seconds * 1000);
 const formatDay = (seconds) => clock.days.format(seconds * 1000);
-const formatMinute = (seconds) => clock.minutes.format(seconds * 1000);
+const formatMinute = (seconds) => clock.minutes.format(seconds * 1000).replace(", 00:00", "");
 const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
+const formatCompact = (value) => value.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 3 });
 const formatCount = (count) => count.toLocaleString("en");
 const plural = (count, noun) => `${formatCount(count)} ${noun}${count === 1 ? "" : "s"}`;
 
@@ -78,11 +79,17 @@ function formatLevels({ headline, before, after }) {
   return [before, after].map((value) => formatMeasure(headline, value, shown));
 }
 
-/** A level of a move between two others. Means have fixed decimals, enough to show the move. */
+/** A level of a move between two others, as precisely as an incident's summary writes it. */
 function formatLevel(title, value, from, to) {
-  if (!title.startsWith("Mean") || value == null) return formatMeasure(title, value, 3);
-  const showsMove = Math.abs(to - from) >= 0.2 && Math.max(Math.abs(from), Math.abs(to)) > 1;
-  return value.toFixed(showsMove ? 1 : 2).replace("-", "−");
+  if (value == null || unitOf(title) || Math.abs(value) >= 1e12) return formatNumber(value, 2);
+  const scale = areShares(title) ? 100 : 1;
+  const least = scale > 1 || Math.min(Math.abs(from), Math.abs(to)) >= 20 ? 0 : 1;
+  const needed = from === to ? least : Math.ceil(-Math.log10((scale * Math.abs(to - from)) / 2));
+  const digits = Math.min(Math.max(least, needed), 4);
+  const text = (scale * value).toLocaleString("en", {
+    minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative",
+  });
+  return text.replace("-", "−") + (scale > 1 ? "%" : "");
 }
 
 const formatShare = (share) => (share > 0 && share < 0.005 ? "<1%" : `${Math.round(100 * share)}%`);

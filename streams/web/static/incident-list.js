@@ -27,8 +27,10 @@ function formatBeginning({ began }) {
   return (isRecent ? formatMinute : formatDay)(secondsOf(began));
 }
 
-function entryParts({ lead, group, matching, open }) {
-  const name = element("span", "name", group ? group.summary : nameOf(lead.key));
+function entryParts({ lead, group, matching, open, isOneKey }) {
+  // With one key, it is the date that tells entries apart.
+  const date = formatBeginning(lead);
+  const name = element("span", "name", group?.summary ?? (isOneKey ? date : nameOf(lead.key)));
   Object.assign(name, { dir: "auto", title: name.textContent });
   const part = matching < group?.size ? `; ${formatCount(matching)} of them are listed` : "";
   const what = group
@@ -42,7 +44,7 @@ function entryParts({ lead, group, matching, open }) {
     element("span", "what", ...what),
     element("span", "terms", ...terms.map(({ term }) => element("bdi", "", term))),
     element(
-      "span", "quiet when", `${capitalised(lead.severity)} · ${formatBeginning(lead)} · `,
+      "span", "quiet when", `${capitalised(lead.severity)} · ${isOneKey ? "" : `${date} · `}`,
       element("span", open ? "ongoing" : "", status),
     ),
   ];
@@ -68,14 +70,15 @@ class IncidentList extends LinkList {
   }
 
   /** Minor entries wait behind a button, unless there is little else to read. */
-  showEntries({ held, major, minor, entries }, { chosenId, live }) {
+  showEntries({ held, major, minor, entries }, { chosenId, live, isOneKey }) {
     const isChosen = (entry) => entryIdentity(entry) === chosenId;
     this.unfolded ||= major > 0 && entries.slice(major).some(isChosen);
     this.folded = !this.unfolded && major > 0 && major <= this.limit && major + minor > SHORT_LIST;
     const none = held ? "No incident matches."
       : live ? "No incident yet. When a key changes, it appears here."
       : "No incident was found.";
-    this.show(this.folded ? entries.slice(0, major) : entries, {
+    const listed = this.folded ? entries.slice(0, major) : entries;
+    this.show(listed.map((entry) => ({ ...entry, isOneKey })), {
       total: major + minor,
       count: held ? `${formatCount(major)} major, ${formatCount(minor)} minor` : "",
       unfold: this.folded ? `Show ${plural(minor, "minor incident")}` : undefined,

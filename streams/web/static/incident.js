@@ -2,24 +2,24 @@
 "use strict";
 
 const PEAK_NAMES = { worse: "Worst", better: "Best" };
+const LATEST_NAMES = { ongoing: "Now", recovered: "Back at", settled: "Settled at" };
 // Activity is charted beside the level once it has moved by this factor, even with no alarm.
-const MOVED_ACTIVITY = 2;
+const MOVED_ACTIVITY = 1.5;
 
 class IncidentPane {
   constructor() {
-    const chart = (id, other) => new CourseChart(byId(id), {
-      onReading: (point, { headline }) => this.showReading(point, headline),
-      onZoom: () => {
-        this[other].zoom = this[other === "levels" ? "activity" : "levels"].zoom;
-        this[other].draw();
+    const listeners = {
+      onReading: (step, { headline }) => this.showReading(step, headline),
+      onZoom: (zoom) => {
+        for (const chart of [this.levels, this.activity]) Object.assign(chart, { zoom }).draw();
       },
-    });
-    this.levels = chart("course-chart", "activity");
-    this.activity = chart("activity-chart", "levels");
+    };
+    this.levels = new CourseChart(byId("course-chart"), listeners);
+    this.activity = new ActivityChart(byId("activity-chart"), listeners);
   }
 
-  /** `group` names the many keys that it moved with, if it did. */
-  show(incident, group) {
+  /** `group` names the many keys that it moved with, if it did. `history` stands in for its course. */
+  show(incident, group, history) {
     const isNew = incident.id !== this.id;
     this.id = incident.id;
     if (isNew) byId("incident").scrollTop = 0;
@@ -40,7 +40,7 @@ class IncidentPane {
     const measure = measureOf(incident);
     this.showFacts(incident, measure);
     showReasons(incident);
-    this.showCourse(incident, measure, isNew);
+    this.showCourse(incident, history, measure, isNew);
     this.showAlarms(incident);
     showFields(byId("incident-line"), incident);
   }
@@ -66,42 +66,58 @@ class IncidentPane {
     ]);
   }
 
-  showCourse(incident, { headline, scale, levels }, isNew) {
-    const { course, segment, status, summary } = incident;
+  showCourse(incident, history, { headline, scale, levels }, isNew) {
+    const { course, monitors, segment, status, summary } = incident;
     byId("course").hidden = !course.length;
     if (!course.length) return;
-    const [began, last] = [secondsOf(incident.began), course.at(-1).end];
-    const ended = incident.ended ? secondsOf(incident.ended) : Math.max(last, secondsOf(incident.noticed));
-    const shared = { span: { began, ended, ending: capitalised(status) }, tone: incident.direction };
-    const pointsOf = (name, factor) =>
-      course.map((point) => ({ ...point, value: point[name] == null ? null : point[name] * factor }));
+    const began = secondsOf(incident.began);
+    const ended = incident.ended
+      ? secondsOf(incident.ended)
+      : Math.max(course.at(-1).end, secondsOf(incident.noticed));
+    const [view, cuts] = [viewOf(course, began, ended), [began, ended]];
     const alarms = incident.alarm_lines.map(({ time }) => secondsOf(time));
+    const span = { began, ended, ending: capitalised(status) };
+    const shared = { view, span, tone: incident.direction, alarms };
 
-    const withActivity = hasActivityMoved(incident, began);
+    const isOfActivity = monitors[0] === "volume";
+    const main = history
+      ? {
+        headline: history.headline,
+        steps: historySteps(history.points),
+        levels: history.headline === headline ? levels : null,
+      }
+      : {
+        headline,
+        steps: isOfActivity ? rateSteps(incident, view, cuts, scale) : levelSteps(incident, view, cuts),
+        levels,
+      };
     byId("course").className = incident.direction;
-    byId("activity").hidden = !withActivity;
     byId("legend-alarms").hidden = !alarms.length;
-    fill(byId("course-title"), [headline, segment], () =>
-      segment ? [`${headline}, in `, element("bdi", "", segmentName(segment))] : [headline]);
-    byId("course-chart").setAttribute("aria-label", `${headline} over time. ${summary}`);
-    this.levels.show({ ...shared, headline, points: pointsOf("level", scale), levels, alarms }, isNew);
-    if (withActivity) {
-      const days = (last - course[0].start) / 86400;
-      const unit = days < 0.1 ? "a minute" : days < 3 ? "an hour" : "a day";
-      const [title, points] = [`Events ${unit}`, pointsOf("rate", DAYS_IN[unit])];
-      setText(byId("activity-title"), title);
-      byId("activity-chart").setAttribute("aria-label", `${title} over time`);
-      this.activity.show({ ...shared, headline: title, points, levels: null }, isNew);
-    }
-    this.showReading(...(isNew ? [] : this.reading));
+    fill(byId("course-title"), [main.headline, segment], () =>
+      [main.headline, ...(segment ? [", in ", element("bdi", "", segmentName(segment))] : [])]);
+    byId("course-chart").setAttribute("aria-label", `${main.headline} over time. ${summary}`);
+
+    const days = (view[1] - view[0]) / 86400;
+    const unit = days < 0.1 ? "a minute" : days < 3 ? "an hour" : "a day";
+    const [title, steps] = [`Events ${unit}`, rateSteps(incident, view, cuts, DAYS_IN[unit])];
+    const rates = steps.map(({ value }) => value);
+    const hasMoved = rates.length > 1 && Math.max(...rates) >= MOVED_ACTIVITY * Math.min(...rates);
+    byId("activity").hidden = isOfActivity || !(hasMoved || monitors.includes("volume"));
+    setText(byId("activity-title"), title);
+    byId("activity-chart").setAttribute("aria-label", `${title} over time`);
+
+    this.levels.show({ ...shared, ...main }, isNew);
+    if (!byId("activity").hidden) this.activity.show({ ...shared, headline: title, steps }, isNew);
+    this.showReading(...(isNew ? [] : this.reading ?? []));
   }
 
   showReading(point, headline) {
     this.reading = [point, headline];
-    const write = point?.end - point?.start < 120 ? formatTime : formatMinute;
+    const length = point?.end - point?.start;
+    const write = length < 120 ? formatTime : formatMinute;
     setText(byId("course-reading"), point?.value == null
       ? `Times in ${clock.zone}`
-      : `${formatMeasure(headline, point.value, 3)} from ${write(point.start)}, for ${formatLength(point.end - point.start)}`);
+      : `${formatMeasure(headline, point.value, 3)} from ${write(point.start)}, for ${formatLength(length)}`);
   }
 
   showAlarms({ alarms, alarm_lines: lines }) {
@@ -125,23 +141,12 @@ function measureOf(incident) {
   const names = {
     before: "Before",
     peak: PEAK_NAMES[incident.direction] ?? (hasFallen(incident) ? "Lowest" : "Highest"),
-    now: incident.ended ? "At the end" : "Now",
+    now: LATEST_NAMES[incident.status],
   };
   const levels = Object.entries(names).map(([field, name]) => {
     const value = incident[field] * scale;
     const figure = formatLevel(headline, value, incident.before, incident.peak);
-    return [field, { name, value, figure, text: `${name} ${figure}` }];
+    return [field, { name, value, figure }];
   });
   return { headline, scale, levels: Object.fromEntries(levels) };
-}
-
-function hasActivityMoved({ monitors, course }, began) {
-  const rated = course.filter(({ rate }) => rate != null);
-  if (monitors[0] === "volume" || !rated.length) return false;
-  const meanRate = (points) =>
-    points.reduce((sum, { start, end, rate }) => sum + rate * (end - start), 0)
-    / points.reduce((sum, { start, end }) => sum + end - start, 0);
-  const ratio = meanRate(rated.filter(({ end }) => end > began))
-    / meanRate(rated.filter(({ end }) => end <= began));
-  return monitors.includes("volume") || ratio >= MOVED_ACTIVITY || ratio <= 1 / MOVED_ACTIVITY;
 }

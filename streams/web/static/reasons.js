@@ -1,12 +1,15 @@
 // Why an incident happened: the words that grew, the segments that carry it, and typical texts.
 "use strict";
 
+// The bars span at least this share, so that a rare word looks rare.
+const SHORTEST_SCALE = 0.2;
+
 function showReasons({ headline, terms, segments, examples }) {
   const show = (id, items, makeRow) => {
     byId(id).hidden = !items.length;
     fill(byId(id).querySelector("ol"), items, () => items.map(makeRow));
   };
-  const largest = Math.max(...terms.map(({ share }) => share));
+  const largest = Math.max(SHORTEST_SCALE, ...terms.map(({ share }) => share));
   show("terms", terms, (term) => termRow(term, largest));
   show("segments", segments, (segment) => segmentRow(segment, headline));
   show("examples", examples, (text) => Object.assign(element("li", "", text), { dir: "auto" }));

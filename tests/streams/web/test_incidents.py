@@ -153,7 +153,7 @@ def test_a_full_report_keeps_each_major_entry_before_the_rest_of_a_group(tmp_pat
     def held(most):
         monkeypatch.setattr("crowdshift.streams.web.report.MOST_INCIDENTS", most)
         data = HtmlReport(tmp_path / "report.html", []).data(Holding([*FOUR, *OUTAGE]))
-        return [line["key"] for line in data["incidents"]], data["overview"]["notice"]
+        return [line["key"] for line in data["incidents"]], data["overview"]["incidents_notice"]
 
     keys, notice = held(4)
     assert keys == ["Kettle", "lamp", "key-0", "a/b é"]
