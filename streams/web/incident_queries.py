@@ -57,20 +57,14 @@ class IncidentQueries:
         with suppress(ConnectionError):
             await response.prepare(request)
             if request.method != "HEAD":
-                await self._write_list(response, found, filters)
+                await self._write_list(response, found)
         return response
 
-    async def _write_list(
-        self, response: web.StreamResponse, incidents: list[Incident], filters: Filters
-    ) -> None:
+    async def _write_list(self, response: web.StreamResponse, incidents: list[Incident]) -> None:
         await response.write(b"[")
-        separator = ""
-        for listed in incidents:
-            incident = await self._explained(listed)
-            # It may have ended since the request came.
-            if filters.admits_incident(incident):
-                await response.write(f"{separator}{json.dumps(incident.to_dict())}".encode())
-                separator = ", "
+        for place, incident in enumerate(incidents):
+            line = json.dumps((await self._explained(incident)).to_dict())
+            await response.write(f"{', ' if place else ''}{line}".encode())
         await response.write(b"]")
 
     async def _incident(self, request: web.Request) -> web.Response:
@@ -106,7 +100,9 @@ class IncidentQueries:
 
     async def _explained(self, incident: Incident) -> Incident:
         await asyncio.sleep(0)
-        return self._stats.incident(incident.id) or incident
+        # Only the engine that holds it adds anything. Reading it anew would take far longer.
+        tried = (engine.incidents.explained(incident) for engine in self._stats.engines.values())
+        return next((one for one in tried if one.terms or one.segments or one.examples), incident)
 
     async def _ranked(self) -> Ranking:
         async with self._ranking_lock:

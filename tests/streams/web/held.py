@@ -8,6 +8,7 @@ from dataclasses import replace
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.settings import ServerSettings
 from crowdshift.streams.web.server import serving
+from tests.streams.feeds import new_engine
 
 
 class Holding(ProcessStatistics):
@@ -17,6 +18,8 @@ class Holding(ProcessStatistics):
         super().__init__()
         self.held = {incident.id: incident for incident in incidents}
         self.explained = []
+        self.engines[0] = new_engine()
+        self.engines[0].incidents.explained = lambda incident: self.incident(incident.id)
 
     def incidents(self):
         bare = {"terms": (), "segments": (), "examples": (), "course": ()}
