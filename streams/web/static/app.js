@@ -120,9 +120,8 @@ class App {
     if (chosen.group && together?.group) return { together };
     const incident = await source.incident(id);
     if (!incident) return null;
-    // A change that only alarms measure, such as a split of opinion, has no levels of its own.
-    const hasLevels = incident.course.some(({ level }) => level != null);
-    const history = hasLevels ? null : await source.history({ ...incident, monitor: incident.monitors[0] });
+    const { key, monitors: [monitor] } = incident;
+    const history = lacksPast(incident) ? await source.history({ monitor, key }) : null;
     return { incident, together, history };
   }
 

@@ -18,7 +18,7 @@ class IncidentPane {
     this.activity = new ActivityChart(byId("activity-chart"), listeners);
   }
 
-  /** `group` names the many keys that it moved with, if it did. `history` stands in for its course. */
+  /** `group` names the many keys that it moved with, if it did. `history` fills out its course. */
   show(incident, group, history) {
     const isNew = incident.id !== this.id;
     this.id = incident.id;
@@ -69,28 +69,27 @@ class IncidentPane {
   showCourse(incident, history, { headline, scale, levels }, isNew) {
     const { course, monitors, segment, status, summary } = incident;
     byId("course").hidden = !course.length;
-    if (!course.length) return;
+    if (!course.length) return setText(byId("incident-measure"), "");
     const began = secondsOf(incident.began);
     const ended = incident.ended
       ? secondsOf(incident.ended)
       : Math.max(course.at(-1).end, secondsOf(incident.noticed));
-    const [view, cuts] = [viewOf(course, began, ended), [began, ended]];
+    const first = Math.min(course[0].start, history?.points.time[0] ?? Infinity);
+    const [view, cuts] = [viewOf(first, began, Math.max(course.at(-1).end, ended)), [began, ended]];
     const alarms = incident.alarm_lines.map(({ time }) => secondsOf(time));
     const span = { began, ended, ending: capitalised(status) };
     const shared = { view, span, tone: incident.direction, alarms };
 
     const isOfActivity = monitors[0] === "volume";
-    const main = history
-      ? {
-        headline: history.headline,
-        steps: historySteps(history.points),
-        levels: history.headline === headline ? levels : null,
-      }
-      : {
-        headline,
-        steps: isOfActivity ? rateSteps(incident, view, cuts, scale) : levelSteps(incident, view, cuts),
-        levels,
-      };
+    const own = isOfActivity ? rateSteps(incident, view, cuts, scale) : levelSteps(incident, view, cuts);
+    let main = { headline, steps: own, levels };
+    if (history?.headline === incident.headline) {
+      main.steps = afterHistory(own, history.points, began, scale);
+    } else if (history && !own.length) {
+      // Only alarms measure this change, so the chart shows what else is known of the key.
+      main = { headline: history.headline, steps: afterHistory([], history.points, began, 1) };
+    }
+    setText(byId("incident-measure"), main.levels ? "" : `${headline}:`);
     byId("course").className = incident.direction;
     byId("legend-alarms").hidden = !alarms.length;
     fill(byId("course-title"), [main.headline, segment], () =>

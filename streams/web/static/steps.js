@@ -9,22 +9,30 @@ const STEADY_EVENTS = [10, 40];
 const MOST_LEVEL_STEPS = 30;
 const MOST_RATE_STEPS = 60;
 
-/** The times to show, of a course that may reach years back. */
-function viewOf(course, began, ended) {
-  const until = Math.max(course.at(-1).end, ended);
-  const length = until - began || began - course[0].start || 60;
-  const lead = Math.max(Math.min(began - course[0].start, LONGEST_LEAD * length), SHORTEST_LEAD * length);
-  return [began - lead, until + length / 100];
+/** The times to show, of what is known from `first` to `last`, which may be years. */
+function viewOf(first, began, last) {
+  const length = last - began || began - first || 60;
+  const lead = Math.max(Math.min(began - first, LONGEST_LEAD * length), SHORTEST_LEAD * length);
+  return [began - lead, last + length / 100];
 }
 
+/** The points with a measured level. Of some measures the course only repeats the level before. */
+function measuredPoints({ course, began, before }) {
+  const past = course.filter(({ end }) => end <= secondsOf(began));
+  const isRepeated = past.every(({ level }) => Math.abs(level - before) <= 1e-5 * Math.abs(before));
+  return course.slice(isRepeated ? past.length : 0).filter(({ level }) => level != null);
+}
+
+/** Whether the key's history must supply what came before. It knows nothing of segments. */
+const lacksPast = (incident) =>
+  !incident.segment && !(measuredPoints(incident)[0]?.start < secondsOf(incident.began) - 1e-3);
+
 /** The mean level, in steps with enough events. No step is joined across one of `cuts`. */
-function levelSteps({ course, events, before, segment, segments }, [from], cuts) {
-  // Of some measures only the level before is known, and the course repeats it.
-  const past = course.filter(({ end }) => end <= cuts[0]);
-  const isRepeated = past.length > 1 && past.every(({ level }) => Math.abs(level - before) <= 1e-5 * Math.abs(before));
+function levelSteps(incident, [from], cuts) {
+  const { events, segment, segments } = incident;
   const own = segment && segments.find((one) => segmentName(one) === segmentName(segment));
-  const steps = course.slice(isRepeated ? past.length : 0)
-    .filter(({ end, level }) => end > from && level != null)
+  const steps = measuredPoints(incident)
+    .filter(({ end }) => end > from)
     .map(({ start, end, level, rate }) => {
       const weight = rate == null ? STEADY_EVENTS[0] : (rate * (end - start)) / 86400;
       return { start, end, value: level, weight: Math.max(weight * (own?.share_after ?? 1), 1) };
@@ -42,10 +50,17 @@ function rateSteps({ course }, [from, until], cuts, days) {
   return joinSteps(steps, (until - from) / MOST_RATE_STEPS, cuts);
 }
 
-/** A key's history as steps, each reaching halfway to its neighbours. */
-function historySteps({ time, value }) {
-  const between = (index, other) => (time[index] + (time[other] ?? time[index])) / 2;
-  return value.map((level, at) => ({ start: between(at, at - 1), end: between(at, at + 1), value: level }));
+/** `steps`, after those of a key's history. Its points meet halfway, or where the incident `began`. */
+function afterHistory(steps, { time, value }, began, scale) {
+  const edge = (at) => {
+    const [earlier, later] = [time[at - 1] ?? time[at], time[at] ?? time[at - 1]];
+    return earlier < began && began <= later ? began : (earlier + later) / 2;
+  };
+  const until = steps[0]?.start ?? Infinity;
+  const earlier = value.map((level, at) => ({
+    start: edge(at), end: Math.min(edge(at + 1), until), value: level == null ? null : level * scale,
+  }));
+  return [...earlier.filter(({ start }) => start < until), ...steps];
 }
 
 /** Join each step that weighs under `least` to a neighbour, most alike first, which keeps jumps sharp. */
