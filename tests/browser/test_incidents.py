@@ -6,6 +6,7 @@ import re
 from datetime import timedelta
 from urllib.parse import urlencode
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -136,6 +137,18 @@ def test_a_link_opens_on_a_phone_and_users_text_stays_text(browser, address):
         expect(names(page, "incidents").first).to_be_in_viewport()
         page.goto(f"{address}#incident=absent")
         expect(page.locator("#welcome-title")).to_have_text("No such incident")
+
+
+def test_thin_steps_are_joined_without_losing_a_dip(browser, address):
+    random = np.random.default_rng(0)
+    values = np.repeat([4.5, 1.5, 4.5], [100, 25, 100]) + random.uniform(-0.5, 0.5, 225)
+    thin = [{"start": n, "end": n + 1, "value": v, "weight": 1} for n, v in enumerate(values)]
+    with visit(browser, address) as page:
+        steps = page.evaluate("(steps) => joinSteps(steps, 10, [60])", thin)
+    for step in steps:
+        assert step["value"] == pytest.approx(values[step["start"] : step["end"]].mean())
+        assert 5 <= step["weight"] <= 30
+    assert {60, 100, 125} <= {step["start"] for step in steps}
 
 
 def test_a_keyless_file_is_shown_under_its_name(browser, tmp_path):

@@ -85,5 +85,16 @@ class IncidentList extends LinkList {
       remark: entries.length ? "" : none,
       isChosen,
     });
+    if (chosenId !== this.revealed) this.reveal();
+    this.revealed = chosenId;
+  }
+
+  /** Scroll the list, and never the page, to an entry that a link has chosen. */
+  reveal() {
+    const row = this.list.querySelector("[aria-current=true]")?.getBoundingClientRect();
+    const frame = this.scroller.getBoundingClientRect();
+    if (row && (row.top > frame.bottom || row.bottom < frame.top)) {
+      this.scroller.scrollTop += row.bottom - frame.bottom;
+    }
   }
 }

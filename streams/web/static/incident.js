@@ -4,7 +4,7 @@
 const PEAK_NAMES = { worse: "Worst", better: "Best" };
 const LATEST_NAMES = { ongoing: "Now", recovered: "Back at", settled: "Settled at" };
 // Activity is charted beside the level once it has moved by this factor, even with no alarm.
-const MOVED_ACTIVITY = 1.5;
+const MOVED_ACTIVITY = 2;
 
 class IncidentPane {
   constructor() {

@@ -38,8 +38,8 @@ function segmentRow(segment, headline) {
   const [before, after] = levels.map((level) => formatLevel(headline, level, ...levels));
   const [was, is] = [segment.share_before, segment.share_after].map(formatShare);
   const how = {
-    own: `It went from ${before} to ${after}, and has ${is} of the events.`,
-    new: `It is new, at ${after} against ${before} before, and has ${is} of the events.`,
+    own: `From ${before} to ${after}, with ${is} of the events.`,
+    new: `New, at ${after} against ${before} before, with ${is} of the events.`,
     mix: `A change of mix: it went from ${was} to ${is} of the events, and is at ${after}.`,
   }[cause];
   return element(

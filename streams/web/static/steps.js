@@ -8,6 +8,8 @@ const SHORTEST_LEAD = 0.15;
 const STEADY_EVENTS = [10, 40];
 const MOST_LEVEL_STEPS = 30;
 const MOST_RATE_STEPS = 60;
+// Neighbours that differ by three standard errors are a jump. This is the square of that.
+const JUMP = 9;
 
 /** The times to show, of what is known from `first` to `last`, which may be years. */
 function viewOf(first, began, last) {
@@ -25,19 +27,21 @@ function measuredPoints({ course, began, before }) {
 
 /** Whether the key's history must supply what came before. It knows nothing of segments. */
 const lacksPast = (incident) =>
-  !incident.segment && !(measuredPoints(incident)[0]?.start < secondsOf(incident.began) - 1e-3);
+  incident.course.length > 0 && !incident.segment
+  && !(measuredPoints(incident)[0]?.start < secondsOf(incident.began) - 1e-3);
 
 /** The mean level, in steps with enough events. No step is joined across one of `cuts`. */
 function levelSteps(incident, [from], cuts) {
-  const { events, segment, segments } = incident;
+  const { segment, segments } = incident;
   const own = segment && segments.find((one) => segmentName(one) === segmentName(segment));
+  const share = own?.share_after ?? 1;
   const steps = measuredPoints(incident)
     .filter(({ end }) => end > from)
     .map(({ start, end, level, rate }) => {
       const weight = rate == null ? STEADY_EVENTS[0] : (rate * (end - start)) / 86400;
-      return { start, end, value: level, weight: Math.max(weight * (own?.share_after ?? 1), 1) };
+      return { start, end, value: level, weight: Math.max(weight * share, 1) };
     });
-  const [fewest, most] = STEADY_EVENTS;
+  const [[fewest, most], events] = [STEADY_EVENTS, incident.events * share];
   const least = Math.min(Math.max(events / MOST_LEVEL_STEPS, fewest), most, events / 3);
   return joinSteps(steps, least, cuts);
 }
@@ -66,12 +70,21 @@ function afterHistory(steps, { time, value }, began, scale) {
 /** Join each step that weighs under `least` to a neighbour, most alike first, which keeps jumps sharp. */
 function joinSteps(steps, least, cuts) {
   const side = ({ start, end }) => cuts.filter((cut) => cut < (start + end) / 2).length;
-  const cost = (one, next) => {
-    if (Math.min(one.weight, next.weight) >= least || side(one) !== side(next)) return Infinity;
-    return ((one.weight * next.weight) / (one.weight + next.weight)) * (one.value - next.value) ** 2;
-  };
+  const under = (weight, one, next) => Math.min(one.weight, next.weight) < weight && side(one) === side(next);
+  const noise = steps.slice(1).reduce((sum, next, at) => sum + detailLost(steps[at], next), 0) / steps.length;
+  // Without a cap on its weight, one step would swallow its light neighbours one after another.
+  const even = joinWhile(steps, (one, next) =>
+    under(least, one, next) && one.weight + next.weight <= 2 * least && detailLost(one, next) <= JUMP * noise);
+  return joinWhile(even, (one, next) => under(least / 2, one, next));
+}
+
+/** What joining two steps adds to the squared error: Ward's criterion. */
+const detailLost = (one, next) =>
+  ((one.weight * next.weight) / (one.weight + next.weight)) * (one.value - next.value) ** 2;
+
+function joinWhile(steps, mayJoin) {
   for (;;) {
-    const costs = steps.slice(1).map((next, index) => cost(steps[index], next));
+    const costs = steps.slice(1).map((next, at) => (mayJoin(steps[at], next) ? detailLost(steps[at], next) : Infinity));
     const cheapest = Math.min(...costs);
     if (!Number.isFinite(cheapest)) return steps;
     const at = costs.indexOf(cheapest);
