@@ -22,6 +22,7 @@ from crowdshift.streams.errors import ServiceError
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.decoding.decoder import decode_events
 from crowdshift.streams.events.segments import join_segments
+from crowdshift.streams.incidents.samples import Samples
 from crowdshift.streams.incidents.segment_watch import SegmentWatch
 from crowdshift.streams.keys.directory import Directory
 from crowdshift.streams.monitors.tuning import Tuning
@@ -62,17 +63,23 @@ def _rehearse_readers() -> None:
             list(FileScan([file], *split_settings({}), lambda batch: batch, Listener()).run())
 
 
-def _rehearse_segments() -> None:
-    # Enough events for the key to count as busy.
-    zeros = np.zeros(100, np.int64)
-    segments = pa.array([join_segments({"version": "1.0"})] * len(zeros))
-    SegmentWatch(Tuning()).apply(zeros, zeros, np.ones(len(zeros)), segments)
+def _rehearse_incidents() -> None:
+    """Enough events for the key to count as busy, and for its texts to be trimmed and explained."""
+    events, tuning = np.zeros(20_000, np.int64), Tuning(sample_megabytes=1)
+    times, values = np.arange(len(events)), np.ones(len(events))
+    segments = join_segments({"version": "1.0"})
+    batch = Batch.of(kind="rating", key="kettle", time=times, text="too slow", segments=segments)
+    SegmentWatch(tuning).apply(events, times, values, batch.column("segments"))
+    samples = Samples(tuning)
+    samples.follow("incident", 0, began=19_000, noticed=19_100, sign=-1)
+    samples.add(events, batch, values, 0.0)
+    samples.explain("incident")
 
 
 JOBS: dict[str, Callable[[], None]] = {
     **{name: partial(_rehearse_monitor, name) for name in MONITOR_JOBS},
     "readers": _rehearse_readers,
-    "segments": _rehearse_segments,
+    "incidents": _rehearse_incidents,
     "half stars": partial(_rehearse_monitor, "ratings", scale="0.5:5:0.5"),
     "fine scales": partial(_rehearse_monitor, "ratings", scale="0:20"),
 }

@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise, zip_longest
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 from crowdshift.estimators.incidents.activity import Activity
@@ -19,6 +19,7 @@ from crowdshift.estimators.incidents.severity import (
 )
 from crowdshift.estimators.incidents.steps import Past, Step, Sums
 from crowdshift.streams.incidents.evidence import Evidence, Focus
+from crowdshift.streams.incidents.shape import Shape
 from crowdshift.streams.times import DAY, HOUR
 
 LONGEST_HOLD = 21 * DAY
@@ -30,37 +31,8 @@ _STEP_GROWTH, _LEAST_STEP = 6, 16
 """A step is a sixth of the incident so far, in events or in time, so that steps stay few."""
 _BAD_UP_TO = 0.35
 """A surge of opinions in this lowest part of the scale is one of complaints."""
-_BACK_WITHIN = 0.4
 _LONG_RUN = 2_000
-
-
-@dataclass
-class Shape:
-    """A change that only alarms measure, such as a split of opinion or a turn of a vector."""
-
-    monitor: str
-    headline: str
-    summary: str
-    before: float
-    peak: float
-    now: float
-    origin: tuple[float, ...]
-    furthest: float = 0.0
-    size: float = 0.0
-    returned: int | None = None
-
-    def add(self, evidence: Evidence) -> None:
-        after = evidence.shapes[1]
-        distance = math.dist(*zip(*zip_longest(self.origin, after, fillvalue=0.0), strict=True))
-        same = evidence.headline == self.headline
-        if distance <= _BACK_WITHIN * self.furthest:
-            self.returned = evidence.change_time
-        elif distance > self.furthest:
-            self.furthest = distance
-            self.size = distance / max(math.hypot(*self.origin), math.hypot(*after), distance)
-        if same:
-            self.now = evidence.after
-            self.peak = max(self.peak, self.now, key=lambda level: abs(level - self.before))
+"""Opinions in the long-run level."""
 
 
 class Setting(NamedTuple):
@@ -214,9 +186,7 @@ class Episode:
         elif evidence.measure == "focus" and not self.focus:
             self._take_focus(evidence, past)
         elif evidence.measure == "shape":
-            levels = evidence.before, evidence.after, evidence.after
-            about = evidence.monitor, evidence.headline, evidence.summary
-            self.shape = self.shape or Shape(*about, *levels, evidence.shapes[0])
+            self.shape = self.shape or Shape.of(evidence)
             if self.shape.monitor == evidence.monitor:
                 self.shape.add(evidence)
 

@@ -116,10 +116,13 @@ class Samples:
             self._log.keep(~np.isin(self._log.rows["number"], known))
         keys["events"][known] = 0
 
-    def expire(self, now: float) -> None:
-        """Remove the texts and examples whose time is up by the wall clock. Terms stay."""
+    def expire(self, now: float) -> bool:
+        """Remove the texts and examples whose time is up by the wall clock, and say if any was.
+
+        Terms stay.
+        """
         if self._oldest > now - self._lifetime:
-            return
+            return False
         # Those that are nearly due go too, so that the log is seldom rewritten.
         cutoff, log = now - 0.99 * self._lifetime, self._log
         lengths = np.diff(log.bounds).reshape(-1, 2)
@@ -135,6 +138,7 @@ class Samples:
             if incident.arrived <= cutoff:
                 incident.drop_examples()
             self._oldest = min(self._oldest, incident.arrived)
+        return True
 
     def save(self, directory: Directory) -> list[pa.Table]:
         """A few megabytes that matter most, with texts masked: tables of incidents and events."""

@@ -136,8 +136,7 @@ class IncidentTracker:
         names = self.archive.expire(now - self._kept_seconds)
         for name in names:
             self.samples.forget(name)
-        self.samples.expire(now)
-        return bool(names)
+        return self.samples.expire(now) or bool(names)
 
     def drop(self, numbers: Integers, now: float) -> None:
         """Forget keys that have left the directory. An open incident of theirs ends as settled."""
