@@ -59,7 +59,7 @@ def test_a_keyless_file_is_shown_by_its_name_and_many_keys_as_one(tmp_path, caps
 
     keys = (ratings((20, 0), (2, 0, 0), (3, 0), seed=n, key=f"k{n}") for n in range(12))
     lines = printed(capsys, written(tmp_path / "feed.jsonl", merged(*keys)), "--incidents")
-    assert sum("  since " in line for line in lines) == 1
+    assert sum(line.startswith("MAJOR") for line in lines) == 1
     assert "12 keys fell silent together" in lines[0]
 
 
