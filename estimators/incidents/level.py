@@ -205,14 +205,19 @@ class Level:
         self, start: int, last: int, counts_absence: bool = False
     ) -> tuple[float, float] | None:
         """The mean's offset from `before` between two steps, and its standard error."""
-        if (counted := self._weight(start, last, counts_absence)) <= 0:
+        weight, amount = (
+            self.weights[last] - self.weights[start],
+            self.amounts[last] - self.amounts[start],
+        )
+        counted = max(weight, self.greatest_share * amount) if counts_absence else weight
+        if counted <= 0:
             return None
-        weight, total = (sums[last] - sums[start] for sums in (self.weights, self.totals))
-        squares, variance = self.squares[last] - self.squares[start], self.noise
+        total, variance = self.totals[last] - self.totals[start], self.noise
         if weight > 0:
+            squares = self.squares[last] - self.squares[start]
             variance = max((squares - total * total / weight) / weight, variance)
         # An event that carries many observations, such as a sample of degrees, counts once.
-        events = min(counted, max(self.amounts[last] - self.amounts[start], 1.0))
+        events = min(counted, max(amount, 1.0))
         widest = max(self.span * self.span / 4, variance)
         variance += (widest - variance) * _DOUBTED_EVENTS / (_DOUBTED_EVENTS + events)
         error = max(math.sqrt(variance / events), 1e-300)

@@ -1,7 +1,6 @@
 """The steps in which an incident is measured, and those that a track recalls from before it."""
 
 import math
-from collections.abc import Iterator
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -18,7 +17,7 @@ _USUAL_DAYS, _USUAL_EVENTS = 14, 30
 """The level before a change rests on this many opinions, and the rate on these days or events."""
 _PRIOR_SWING, _PRIOR_BLOCKS = 0.05, 8
 """Until a key shows otherwise, it is taken to swing by this share of its scale."""
-_WINDOWS = (1, 2, 3, 5, 8, 13, 21, 34)
+_WINDOWS = (1, 2, 4, 8, 16, 32)
 
 
 class Sums(NamedTuple):
@@ -50,11 +49,9 @@ class Step(NamedTuple):
         return cls(fields[0], fields[3], fields[4], Sums(*fields[5:8]), Sums(*fields[16:19]))
 
 
-def window_starts(last: int, first: int = 0) -> Iterator[int]:
+def window_starts(last: int, first: int = 0) -> list[int]:
     """Where some windows begin that all end at `last`, from the shortest to the whole."""
-    yield from (last - size for size in _WINDOWS if last - size > first)
-    if last > first:
-        yield first
+    return [last - size for size in _WINDOWS if last - size > first] + [first] * (last > first)
 
 
 class Past:
