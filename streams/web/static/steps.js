@@ -25,6 +25,14 @@ function measuredPoints({ course, began, before }) {
   return course.slice(isRepeated ? past.length : 0).filter(({ level }) => level != null);
 }
 
+/** A segment's past is one mean, and its first measured level covers all since the beginning. */
+function segmentPoints({ course, began }) {
+  const first = course.find(({ end, level }) => end > secondsOf(began) && level != null);
+  return course
+    .filter(({ level }) => level != null)
+    .map((point) => (point === first ? { ...point, start: Math.min(point.start, secondsOf(began)) } : point));
+}
+
 /** Whether the key's history must supply what came before. It knows nothing of segments. */
 const lacksPast = (incident) =>
   incident.course.length > 0 && !incident.segment
@@ -35,7 +43,7 @@ function levelSteps(incident, [from], cuts) {
   const { segment, segments } = incident;
   const own = segment && segments.find((one) => segmentName(one) === segmentName(segment));
   const share = own?.share_after ?? 1;
-  const steps = measuredPoints(incident)
+  const steps = (segment ? segmentPoints(incident) : measuredPoints(incident))
     .filter(({ end }) => end > from)
     .map(({ start, end, level, rate }) => {
       const weight = rate == null ? STEADY_EVENTS[0] : (rate * (end - start)) / 86400;
