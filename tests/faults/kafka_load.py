@@ -1,7 +1,8 @@
 """Load that lasts as long as a trial does, with a copy in files for `scan`.
 
 Every simulator plays one short run after another, each on a new key and with a change in it, so
-alarms keep coming. One set of keys goes through a followed file, another through the plain topic.
+alarms keep coming, and so do reviews with text and segments. One set of keys goes through a
+followed file, another through the plain topic.
 Silent keys are kept out of the files, since `scan` has no clock.
 """
 
@@ -18,6 +19,7 @@ from kafka import KafkaProducer
 from crowdshift.producers.simulators import SIMULATORS, simulate
 from crowdshift.producers.sinks.publisher import Publisher
 from crowdshift.streams.settings import KafkaSettings
+from tests.faults.incidents import ReviewFeed
 from tests.faults.kafka_fleet import PATIENCE
 from tests.faults.kafka_topics import PARTITIONS, PLAIN
 from tests.streams.silent import DAY, steady
@@ -25,6 +27,8 @@ from tests.streams.silent import DAY, steady
 TICK_SECONDS = 0.1
 EVENTS_A_TICK = 15
 """Of each simulator, on each route."""
+REVIEW_SHARES = 2
+"""Reviews come this many times as fast, since their runs are long."""
 TICKS_A_BAD_RECORD = 5
 BAD_RECORDS = (
     b"not JSON",
@@ -134,6 +138,9 @@ class KafkaLoad:
     def _send(self):
         followed = [endless(name, "followed", self._seed) for name in SIMULATORS] + [self._graph]
         plain = [endless(name, "plain", self._seed) for name in SIMULATORS]
+        reviews = [ReviewFeed(f"{route}-reviews", self._seed) for route in ("followed", "plain")]
+        followed += [reviews[0]] * REVIEW_SHARES
+        plain += [reviews[1]] * REVIEW_SHARES
         bad = cycle(BAD_RECORDS)
         # Idempotent and patient, so that a broker's restart neither drops nor repeats a record.
         producer = KafkaProducer(
@@ -162,6 +169,7 @@ class KafkaLoad:
                 if self._ending.wait(max(0, due - time.monotonic())):
                     break
                 self.keep_following()
+            file.write(b"".join(map(line_of, reviews[0].rest_of_run())))
         # After a failure the broker is gone, and there is nothing to wait for.
         producer.close(timeout=0 if self._closed else PATIENCE)
 

@@ -6,6 +6,7 @@ import time
 from collections import Counter
 from dataclasses import dataclass, field
 
+from tests.faults.incidents import incident_differences, incident_figures
 from tests.faults.kafka_fleet import PATIENCE, SCALE
 from tests.faults.kafka_load import LARGE_KEY
 from tests.faults.kafka_topics import ALARMS, DEAD_LETTERS, PLAIN
@@ -27,7 +28,7 @@ class Comparison:
 def judge(setup):
     """Compare what the workers hold and published with a scan of the events that were sent."""
     # With no time limit, since a long trial leaves millions of events.
-    command = [*COMMAND, "scan", *setup.load.files, *SCALE, "--json", "--states"]
+    command = [*COMMAND, "scan", *setup.load.files, *SCALE, "--json", "--states", "--incidents"]
     scan = subprocess.run(command, capture_output=True, text=True, env=clean_environment())
     assert scan.returncode == 0, scan.stderr
     states, alarms = json_lines(scan.stdout, "state"), json_lines(scan.stdout, "alarm")
@@ -55,7 +56,20 @@ def judge(setup):
     verdict.differences[:0] = _state_differences(
         setup.fleet.workers, states, setup.load.silent_keys
     )
+    incidents = json_lines(scan.stdout, "incident")
+    verdict.figures.update(incident_figures(incidents))
+    verdict.differences += _incident_differences(setup, incidents)
     return verdict
+
+
+def _incident_differences(setup, expected):
+    held = [incident for worker in setup.fleet.workers for incident in worker.incidents()]
+    silences = Counter(incident["key"] for incident in held)
+    for key in setup.load.silent_keys:
+        if silences[key] != 1:
+            yield f"{key} has {silences[key]} incidents"
+    scanned = [incident for incident in held if incident["key"] not in setup.load.silent_keys]
+    yield from incident_differences(expected, scanned)
 
 
 def _held(workers, expected):

@@ -9,6 +9,7 @@ from http.client import HTTPException
 from urllib.request import Request
 
 from crowdshift.producers.simulators import simulate_batches
+from tests.faults.incidents import ReviewFeed
 from tests.servers.processes import fetch
 
 START = 1_600_000_000
@@ -92,7 +93,8 @@ class Poster(LoadThread):
     def __init__(self, path, seed, address, kinds):
         super().__init__(path, seed)
         self.answers, self._taken, self._address = Counter(), 0, address
-        self._feeds = [self._endless(kind, seed) for kind in kinds]
+        self._reviews = ReviewFeed("reviews", seed)
+        self._feeds = [self._reviews, *(self._endless(kind, seed) for kind in kinds)]
 
     @staticmethod
     def _endless(kind, seed):
@@ -103,6 +105,14 @@ class Poster(LoadThread):
 
     def step(self, file):
         events = list(itertools.islice(self.rng.choice(self._feeds), self.rng.randrange(300)))
+        self._send(events, file)
+
+    def finish(self, file):
+        rest = self._reviews.rest_of_run()
+        for first in range(0, len(rest), 1_000):
+            self._send(rest[first : first + 1_000], file)
+
+    def _send(self, events, file):
         events.append({"kind": "rating", "key": TALLY, "time": START + self._taken, "value": 3})
         body = "".join(f"{json.dumps(event)}\n" for event in events).encode()
         while not self._post(body):

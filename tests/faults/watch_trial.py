@@ -21,6 +21,7 @@ from urllib.parse import quote
 
 from crowdshift.producers.simulators import SIMULATORS
 from crowdshift.streams.engine.engine import RECENT_ALARMS
+from tests.faults.incidents import incident_differences, incident_figures
 from tests.faults.watch_load import FileAppender, Poster, ask, events_of
 from tests.servers.processes import COMMAND, clean_environment, crowdshift, free_port, json_lines
 from tests.streams.silent import DAY, QUICKLY, lines_of, silence_differences, steady
@@ -210,12 +211,13 @@ class WatchTrial:
             self.end()
 
     def compare(self):
-        states, alarms, events = [], set(), 0
+        states, incidents, alarms, events = [], [], set(), 0
         for load in (self.file, self.poster):
-            scan = crowdshift("scan", load.path, *SCALE, "--json", "--states")
+            scan = crowdshift("scan", load.path, *SCALE, "--json", "--states", "--incidents")
             if scan.returncode:
                 raise TrialError(f"scan failed: {scan.stderr}")
             states += json_lines(scan.stdout, "state")
+            incidents += json_lines(scan.stdout, "incident")
             alarms |= {alarm["id"] for alarm in json_lines(scan.stdout, "alarm")}
             events += json_lines(scan.stdout, "summary")[0]["events"]
         for state in states:
@@ -224,6 +226,7 @@ class WatchTrial:
             if names := [name for name in state if held.get(name) != state[name]]:
                 first = names[0]
                 raise TrialError(f"{path} has {first} {held.get(first)}, not {state[first]}")
+        self._compare_incidents(incidents)
         silent = {("volume", key): self.state_of("volume", key) for key in self.silent_keys}
         recent = [alarm["id"] for alarm in json.loads(ask(f"{self.address}/api/alarms")[1])]
         if status := self.end(gently=True):
@@ -241,11 +244,23 @@ class WatchTrial:
         if any("Traceback" in line for line in self.log):
             raise TrialError(f"a traceback was logged: {''.join(self.log)[-2000:]}")
         return (
-            f"{events:,} events, {len(states):,} states and {len(alarms) - len(silent):,} alarms "
-            f"equal scan's, and {len(silent):,} silences alarmed once "
+            f"{events:,} events, {len(states):,} states, {len(alarms) - len(silent):,} alarms "
+            f"and {len(incidents):,} incidents equal scan's, "
+            f"and {len(silent):,} silences alarmed once "
             f"({self.stops_in_recovery} ends in recovery, {self.kills_in_checkpoints} in a "
             f"checkpoint, {self.poster.answers[507]} answers of 507)"
         )
+
+    def _compare_incidents(self, expected):
+        held = json.loads(ask(f"{self.address}/api/incidents")[1])
+        silences = [each["key"] for each in held if each["key"] in self.silent_keys]
+        if sorted(silences) != sorted(self.silent_keys):
+            raise TrialError(f"the silent keys' incidents are those of {silences}")
+        held = [each for each in held if each["key"] not in self.silent_keys]
+        for difference in incident_differences(expected, held):
+            raise TrialError(difference)
+        if not all((figures := incident_figures(expected)).values()):
+            raise TrialError(f"the load lacks a kind of incident: {figures}")
 
 
 def main(arguments=None, command=COMMAND):

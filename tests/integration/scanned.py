@@ -10,6 +10,7 @@ from unittest.mock import patch
 from kafka import KafkaConsumer, TopicPartition
 
 from crowdshift.cli import main
+from tests.faults.incidents import incident_differences
 from tests.servers.processes import clean_environment, json_lines, wait_until
 
 
@@ -29,11 +30,12 @@ class Scanned:
 
     alarms: list
     states: list
+    incidents: list
 
     @classmethod
     def of(cls, *files):
-        output = in_this_process("scan", *files, "--json", "--states")
-        scanned = cls(json_lines(output, "alarm"), json_lines(output, "state"))
+        output = in_this_process("scan", *files, "--json", "--states", "--incidents")
+        scanned = cls(*(json_lines(output, kind) for kind in ("alarm", "state", "incident")))
         assert scanned.alarms
         return scanned
 
@@ -49,6 +51,8 @@ class Scanned:
         assert [state_among_workers(one) for one in self.states] == self.states
         alarms = [alarm for worker in workers for alarm in worker.alarms()]
         assert sorted(alarms, key=itemgetter("id")) == sorted(self.alarms, key=itemgetter("id"))
+        incidents = [incident for worker in workers for incident in worker.incidents()]
+        assert list(incident_differences(self.incidents, incidents)) == []
 
 
 def produce(source, on_kafka):

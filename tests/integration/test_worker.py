@@ -9,6 +9,7 @@ from kafka import KafkaAdminClient, KafkaProducer
 
 from crowdshift.producers.simulators import SIMULATORS
 from crowdshift.streams.kafka.checkpoints import chunks_of
+from tests.faults.incidents import incident_figures, reviews
 from tests.integration.scanned import Scanned, applied, in_this_process, produce, read_topic
 from tests.servers.kafka import kafka_broker
 from tests.servers.processes import COMMAND, crowdshift, free_port, running, wait_until
@@ -50,7 +51,11 @@ def test_every_monitor_gives_the_same_on_both_runtimes(tmp_path, on_kafka):
         for file in files:
             file.write_text(in_this_process("simulate", file.stem))
             produce(f"simulate:{file.stem}", on_kafka)
+        files.append(tmp_path / "reviews.jsonl")
+        files[-1].write_text("".join(f"{json.dumps(event)}\n" for event in reviews(seed=0)))
+        produce(files[-1], on_kafka)
         scanned = Scanned.of(*files)
+        assert all(incident_figures(scanned.incidents).values())
         scanned.assert_reached_by(worker)
         wait_until(lambda: not worker.metric("crowdshift_checkpoint_age_seconds"), "checkpoints")
         assert worker.stop() == 0
