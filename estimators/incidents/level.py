@@ -42,6 +42,8 @@ class Level:
     peak: float
     doubt: float = 0.0
     """The standard error of `before`."""
+    lowest: float = 0.0
+    """The bottom of its scale."""
     overstated: float = 0.0
     """How much of any move only undoes the chance by which `before` was off its usual level."""
     sign: int = 0
@@ -147,12 +149,13 @@ class Level:
         return since >= _STEADY_WEIGHT and offset <= self._near()
 
     def latest(self, filling: Sums, first: int = 0) -> float:
-        """The mean of the last few dozen observations since step `first`, with `filling`."""
+        """The mean of the latest observations since step `first`, with `filling`."""
         weight, total = filling.weight, filling.total
+        steady = max(_STEADY_WEIGHT, (self.weights[-1] - self.weights[first]) / 8)
         for start in window_starts(self.steps, first):
             weight = self.weights[-1] - self.weights[start] + filling.weight
             total = self.totals[-1] - self.totals[start] + filling.total
-            if weight >= _STEADY_WEIGHT:
+            if weight >= steady:
                 break
         return total / weight if weight else self.peak
 

@@ -64,7 +64,9 @@ def opinion_score(
             rare, size / LARGE_RISE, level.distance / (2.5 * level.swing), 1.5 / max(alike, 1)
         )
     tests = size / SMALLEST, rare, turned / FEWEST_TURNED * (1 + is_segment), sure
-    return _score(tests, size, turned)
+    # From 40% to none at all is worse than from 80% to 40%.
+    lost = level.depth / max(level.before - level.lowest, level.depth, 1e-300)
+    return _score(tests, math.sqrt(size * lost) if level.sign < 0 else size, turned)
 
 
 def complaint_score(level: Level, surge: float, extra: float) -> float:
@@ -104,4 +106,4 @@ def _novelty(move: float, precedents: Precedents) -> float:
 
 def _score(tests: Sequence[float], size: float, events: float) -> float:
     least = min(tests)
-    return max(least, 0.0) if least < 1 else 1 + size * math.log10(10 + events)
+    return max(least, 0.0) if least < 1 else 1 + size * math.cbrt(events)

@@ -72,7 +72,6 @@ class Episode:
     whole: Level | None = None
     whole_of: tuple[str, str] = "", ""
     """The monitor and headline of `whole`."""
-    bad_below: float = 0.0
     focus: Focus | None = None
     focused: Level | None = None
     shape: Shape | None = None
@@ -106,7 +105,7 @@ class Episode:
         if span and (count or evidence.measure == "whole"):
             before, doubt = total / (count or 1.0), math.sqrt(past.noise / max(count, _FEWEST_HELD))
             episode.whole = Level(before, span, past.noise, past.swing(span), before, doubt)
-            episode.bad_below = past.lowest + _BAD_UP_TO * span
+            episode.whole.lowest = past.lowest
         steps = past.steps_after(evidence.after if evidence.measure == "whole" else None)
         for step in steps or [Step(max(past.cut, past.clock), 0, 0.0, Sums())]:
             episode._measure(step)
@@ -286,6 +285,7 @@ class Episode:
         noise = past.noise if evidence.events else 0.0
         swing = past.swing(span) if is_opinion else 0.0
         level = Level(evidence.before, span, noise, swing, evidence.after, fades=evidence.fades)
+        level.lowest = past.lowest
         amount = max(sum(step.amount for step in past.steps_after()), evidence.events, 1.0)
         for _ in self.activity.times[2:]:
             level.add(Step(0, 0, 0.0, Sums()), Sums())
@@ -303,7 +303,7 @@ class Episode:
         if whole and whole.sign:
             surge = activity.surge(*whole.peak_steps)
             scores.append(opinion_score(whole, surge, self.precedents.get("whole", ())))
-            if whole.sign < 0 < activity.sign and whole.peak < self.bad_below:
+            if whole.sign < 0 < activity.sign and _is_bad(whole.peak, whole):
                 scores.append(complaint_score(whole, surge, activity.excess))
         if self.focused and self.focus and self.focus.is_opinion:
             scores.append(opinion_score(self.focused, 1.0, (), bool(self.focus.segment)))
@@ -324,8 +324,12 @@ class Episode:
             # Each further look would be one more chance of finding it in noise.
             early = self.clock - self.noticed <= DAY
             departure = whole.departure(1.0, SMALLEST * whole.span / 2) if early else None
-            if departure and (departure[0] > 0 or departure[1] >= self.bad_below):
+            if departure and (departure[0] > 0 or not _is_bad(departure[1], whole)):
                 return
         if departure:
             whole.leave(departure[0], whole.before, departure[1])
             self.note([], [self.whole_of[0]])
+
+
+def _is_bad(mean: float, level: Level) -> bool:
+    return mean < level.lowest + _BAD_UP_TO * level.span

@@ -33,7 +33,7 @@ def read_episode(
         if lead is episode.focused and (focus := episode.focus):
             monitor, headline, segment = focus.monitor, focus.headline, focus.segment
         latest = lead.latest(filling.whole if lead is episode.whole else filling.focus, first)
-        levels = lead.before, lead.peak, latest
+        levels = _in_order(lead.before, lead.peak, latest)
         summary = wording.describe_move(headline, *levels[:2], episode.is_opinion, segment)
         pace = (
             activity.peak / activity.before if activity.sign and activity.before else episode.surge
@@ -44,7 +44,7 @@ def read_episode(
         levels = shape.before, shape.peak, shape.now
     else:
         monitor, headline = _ACTIVITY.name, _ACTIVITY.headline
-        levels = activity.before, activity.peak, activity.latest(first)
+        levels = _in_order(activity.before, activity.peak, activity.latest(first))
         summary = wording.describe_activity(*levels[:2], not episode.noticed % DAY)
     before, peak, now = (float(f"{level:.6g}") for level in levels)
     return Incident(
@@ -87,18 +87,25 @@ def with_sequel(incident: Incident, sequel: Sequel) -> Incident:
 def read_course(episode: Episode) -> tuple[CoursePoint, ...]:
     """The episode's steps, after those from before it. Steps of one instant are joined."""
     lead, points = episode.lead, list[CoursePoint]()
+    dated = DAY if episode.instant == DAY else 0
     steps, instant = list(_steps(episode)), [0.0, 0.0, 0.0]
     for (start, end, *sums), following in zip(steps, [*steps[1:], None], strict=True):
         if points and instant[0]:
-            start = round(points[-1].end * SECOND)
+            start = round(points[-1].end * SECOND) - dated
         instant = [held + more for held, more in zip(instant, sums, strict=True)]
         if following and following[1] == end:
             continue
         (amount, weight, total), instant = instant, [0.0, 0.0, 0.0]
         rate = amount / (end - start) * DAY if end > start + 1 else None
         level = total / weight if lead and weight else None if lead or episode.shape else rate
-        points.append(CoursePoint(start / SECOND, end / SECOND, level, rate))
+        # A date's events are counted up to its midnight, but they came in the day after that.
+        points.append(CoursePoint((start + dated) / SECOND, (end + dated) / SECOND, level, rate))
     return tuple(points)
+
+
+def _in_order(before: float, peak: float, latest: float) -> tuple[float, float, float]:
+    """The latest level rests on fewer events than the peak, so it is not taken to be beyond it."""
+    return before, peak, max(latest, peak) if peak < before else min(latest, peak)
 
 
 def _steps(episode: Episode) -> Iterator[tuple[int, int, float, float, float]]:

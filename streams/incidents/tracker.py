@@ -59,6 +59,8 @@ class IncidentTracker:
         self.segments, self.samples = SegmentWatch(tuning), Samples(tuning, share)
         self._kept_seconds = tuning.incident_days * (DAY // SECOND)
         self._open: dict[int, KeyIncidents] = {}
+        self._owners: dict[str, int] = {}
+        """The key of each open incident."""
         self._focused: set[int] = set()
 
     def apply(self, batch: Batch, numbers: Integers, shares: Sequence[Applied], now: float) -> None:
@@ -114,11 +116,10 @@ class IncidentTracker:
         if incident := self.archive.find(name):
             held = self._open.get(self.directory.find(incident.key))
         else:
-            episodes = ((n, held, held.timeline.current) for n, held in self._open.items())
-            if not (found := next((e for e in episodes if e[2] and e[2].id == name), None)):
+            number = self._owners.get(name, -1)
+            held = self._open.get(number)
+            if not (held and (episode := held.timeline.current) and episode.id == name):
                 return None
-            number, held, episode = found
-            assert episode
             incident = replace(self._read(number, held, episode, now), course=read_course(episode))
         if held and (sequel := held.timeline.pending) and sequel.incident == name:
             incident = with_sequel(incident, sequel)
@@ -163,6 +164,8 @@ class IncidentTracker:
         else:
             self._open.pop(number, None)
             track["most"] = track["due"] = 0
+        if timeline.current:
+            self._owners[timeline.current.id] = number
         (self._focused.add if timeline.focus else self._focused.discard)(number)
 
     def follow_samples(self, number: int) -> None:
@@ -268,6 +271,7 @@ class IncidentTracker:
                 self.samples.forget(change.candidate)
                 continue
             episode, status, time = change
+            self._owners.pop(episode.id, None)
             self._follow(number, episode, time)
             incident = read_episode(held.key, episode, status, time)
             for name in self.archive.add(incident, read_course(episode), now):
