@@ -1,6 +1,7 @@
 """`crowdshift watch` follows live sources and `POST /events`, with no broker."""
 
 from contextlib import nullcontext, suppress
+from pathlib import Path
 
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
@@ -22,6 +23,7 @@ def run(names: list[str], configuration: Configuration) -> None:
     command, settings = configuration.group(CommandSettings), configuration.group(WatchSettings)
     check_exposure(settings.host, settings.token)
     label = make_labeller(configuration.values)
+    files = [name for name in names if Path(name).is_file()]
     start_logging()
     with (
         open_console(command) as console,
@@ -46,7 +48,8 @@ def run(names: list[str], configuration: Configuration) -> None:
         async def serve() -> None:
             sources = configuration.sources(Listener(note, on_this_loop(runtime.reject)))
             feeds = {feed.name: feed for feed in map(sources.feed, names)}
-            await watch(LiveService(runtime, settings, label), feeds.values(), settings, webhook)
+            service = LiveService(runtime, settings, label)
+            await watch(service, feeds.values(), settings, webhook, files)
 
         run_service(serve())
         console.summary(runtime.stats.summary())

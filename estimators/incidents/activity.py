@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 from crowdshift.estimators.incidents.steps import DAY, Step, window_starts
 
-_NEAR, _FURTHEST_NEAR = math.log(1.5), math.log(2.5)
-"""A rate is back within a third of its move in logarithms, but between these two."""
-_FEWEST_BACK = 10
+_NEAR, _NEAR_ABOVE = math.log(1.5), math.log(2.0)
+"""A rate is back within the first factor, or the second on its way down from a great surge."""
+_FEWEST_BACK, _FEWEST_IN_SPIKE = 10, 200
+_BEYOND_RHYTHM = 4.0
 
 
 @dataclass
@@ -115,6 +116,17 @@ class Activity:
         for start in window_starts(last):
             if (rate := self._rate(start, last, self.shortest)) is not None:
                 self._weigh(rate, self.amounts[last] - self.amounts[start])
+            elif self._is_spike(start, last):
+                self.highest = max(self.highest, self._rate(start, last, 1) or 0.0)
+
+    def _is_spike(self, start: int, last: int) -> bool:
+        """Whether a short window is much of the incident, and busier than any usual hour."""
+        lasted, amount = (
+            self.times[last] - self.times[start],
+            self.amounts[last] - self.amounts[start],
+        )
+        is_much = 4 * lasted >= self.times[last] - self.times[0] and amount >= _FEWEST_IN_SPIKE
+        return is_much and amount * DAY >= _BEYOND_RHYTHM * self.before * lasted
 
     def _weigh(self, rate: float, amount: float) -> None:
         if amount >= _FEWEST_BACK:
@@ -132,7 +144,8 @@ class Activity:
         return (self.amounts[last] - self.amounts[start]) / lasted * DAY
 
     def _near(self) -> float:
-        return min(max(self.distance / 3, _NEAR), _FURTHEST_NEAR, self.distance / 2)
+        furthest = _NEAR_ABOVE if self.sign > 0 else _NEAR
+        return min(max(self.distance / 3, _NEAR), furthest, self.distance / 2)
 
     def _offset(self, rate: float) -> float:
         return self.sign * self._log_ratio(rate)

@@ -103,7 +103,7 @@ class Level:
         self.error = self.bound = self.certainty = self.rarity = self.confirmation = self.excess = (
             0.0
         )
-        self.back_from = 0
+        self.back_from, self.peak_steps = 0, (0, self.steps)
         for last in range(1, self.steps + 1):
             self._measure(last, sign)
 
@@ -194,9 +194,9 @@ class Level:
             self.greatest_share = max(self.greatest_share, share)
 
     def _rarity(self, offset: float, error: float, weight: float) -> float:
-        # The swing is that of a block's mean. If it is due to copying, fewer events have more.
+        # The swing is that of a block's mean. Fewer events have more, and more events have less.
         swing = min(self.swing, _WILDEST_SWING * self.span)
-        swing *= math.sqrt(max(BLOCK_OPINIONS / weight, 1.0))
+        swing *= min(max(math.sqrt(BLOCK_OPINIONS / weight), 0.8), 1.5)
         return (self.sign * offset - self.overstated) / math.hypot(error, self.doubt, swing)
 
     def _weight(self, start: int, last: int, counts_absence: bool) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crowdshift.estimators.incidents.track import BLOCK_OPINIONS, MOST_BLOCKS
+from crowdshift.estimators.incidents.track import BLOCK_OPINIONS, MOST_BLOCKS, STEP_EVENTS
 
 HOUR = 3_600_000_000
 DAY = 24 * HOUR
@@ -45,8 +45,11 @@ class Step(NamedTuple):
     @classmethod
     def filling(cls, track: np.void) -> "Step":
         """The step that a track is filling."""
-        fields = track.item()
-        return cls(fields[0], fields[3], fields[4], Sums(*fields[5:8]), Sums(*fields[16:19]))
+        whole, focus = (
+            Sums(*(float(track[prefix + name]) for name in Sums._fields))
+            for prefix in ("", "focus_")
+        )
+        return cls(int(track["clock"]), int(track["events"]), float(track["amount"]), whole, focus)
 
 
 def window_starts(last: int, first: int = 0) -> list[int]:
@@ -73,6 +76,8 @@ class Past:
         """The events after this time are of the change."""
         self._whole = max(sum(time <= self.cut for time in self._times) - 1, 0)
         """The number of points that are wholly before it."""
+        if self._splits_a_count():
+            self.cut = self._times[self._whole]
         self._swing = float(track["swings"][self._whole - 1]) if self._whole else 0.0
 
     @property
@@ -125,6 +130,14 @@ class Past:
             sums = Sums.alike(weight, total / weight, self.noise) if weight else Sums()
             steps.append(Step(max(end, self.cut), 0, amount, sums))
         return steps
+
+    def _splits_a_count(self) -> bool:
+        """Whether the change falls in a point that is one report of a count, as the latest is."""
+        point, times = self._whole + 1, self._times
+        if not 1 < point < len(times) or self._weights[-1]:
+            return False
+        is_large = self._amounts[point] - self._amounts[point - 1] > STEP_EVENTS
+        return is_large and times[point] - times[point - 1] <= 1.5 * (times[-1] - times[-2])
 
     def steps_before(self) -> list[tuple[int, Step]]:
         """The points before the change, each with the time of its start."""

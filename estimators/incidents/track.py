@@ -20,6 +20,7 @@ MOST_BLOCKS = 256
 """The swing forgets older ones, and the noise forgets after as many opinions."""
 _LEVEL_BLOCKS = 8
 _LARGEST_SURPRISE = 9.0
+_MOST_BEHIND, _WELL_BEFORE = 12, 3_600_000_000
 _ONE_INSTANT = 8
 """A step ends within one instant, such as a date, only at this many times its size."""
 
@@ -40,7 +41,8 @@ TRACK = np.dtype(
         ("heard_at", np.float64),  # by the wall clock
         ("opinions", np.int32),  # so far, up to MOST_BLOCKS
         ("source", np.int16),  # the kind of opinion that is followed, from 1
-        ("used", np.int16),  # points
+        ("used", np.int8),  # points
+        ("behind", np.int8),  # events in a row that were well before the clock
         ("focus_weight", np.float64),  # the same sums of what the caller has put in focus
         ("focus_total", np.float64),
         ("focus_squares", np.float64),
@@ -92,6 +94,9 @@ def run_events(tracks: Records, events: TrackedEvents, start: int, now: float) -
             if track["most"]:
                 return 2 * index
             _end_step(track)
+        track["behind"] = track["behind"] + 1 if time < track["clock"] - _WELL_BEFORE else 0
+        if track["behind"] >= _MOST_BEHIND:
+            _set_back(track, time)
         track["clock"], track["heard_at"] = max(track["clock"], time), now
         track["events"] += 1
         track["amount"] += events.amounts[index]
@@ -121,6 +126,14 @@ def _ends_step(track: np.void, time: int) -> bool:
     if track["most"]:
         return bool(track["events"] >= size or time >= track["due"])
     return bool(track["events"] >= size or track["amount"] >= size)
+
+
+@inline_kernel
+def _set_back(track: np.void, time: int) -> None:
+    """The clock was set by a misdated event, and would stand still until its date."""
+    track["clock"], track["first"], track["behind"] = time, min(track["first"], time), 0
+    for point in range(track["used"]):
+        track["times"][point] = min(track["times"][point], time)
 
 
 @inline_kernel

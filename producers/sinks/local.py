@@ -2,7 +2,7 @@
 
 import asyncio
 import errno
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import aclosing
 
 from crowdshift.producers.delivery import Feed
@@ -22,8 +22,12 @@ async def watch(
     feeds: Collection[Feed],
     settings: WatchSettings,
     webhook: Webhook | None = None,
+    files: Sequence[str] = (),
 ) -> None:
-    """Serve HTTP, recover the service and follow the feeds until cancelled; then save."""
+    """Serve HTTP, recover the service and follow the feeds until cancelled; then save.
+
+    `files` are those among the feeds, whose names stand for a keyless one's key.
+    """
     runtime = service.runtime
     tasks: list[asyncio.Task[None]] = []
     async with serving(
@@ -33,6 +37,7 @@ async def watch(
         readiness=service.readiness,
         collectors=[service, webhook] if webhook else [service],
         routes=[events_route(service, settings.token)],
+        files=files,
     ) as address:
         try:
             await service.recover({feed.name: feed.hearing for feed in feeds})

@@ -179,6 +179,7 @@ class Episode:
             lasted = max(evidence.time - past.cut, 1)
             self.activity.leave(evidence.sign, evidence.before, evidence.after, lasted)
         elif evidence.measure == "whole" and self.whole:
+            self.whole_of = evidence.monitor, evidence.headline
             self.whole.span = max(self.whole.span, evidence.span)
             if not self.whole.sign:
                 self._leave(self.whole, evidence, past)

@@ -32,7 +32,8 @@ def read_episode(
         monitor, headline = episode.whole_of
         if lead is episode.focused and (focus := episode.focus):
             monitor, headline, segment = focus.monitor, focus.headline, focus.segment
-        latest = lead.latest(filling.whole if lead is episode.whole else filling.focus, first)
+        latest_sums = filling.whole if lead is episode.whole else filling.focus
+        latest = lead.latest(latest_sums, first if lead is episode.gauge else 0)
         levels = _in_order(lead.before, lead.peak, latest)
         summary = wording.describe_move(headline, *levels[:2], episode.is_opinion, segment)
         pace = (

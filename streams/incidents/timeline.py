@@ -161,6 +161,8 @@ class Timeline:
         level, activity = episode.level_of(evidence), episode.activity
         if level and level.sign == -evidence.sign:
             return False
+        if evidence.measure == "whole" and not level:
+            return False
         if evidence.measure == "activity" and activity.sign == -evidence.sign:
             return False
         if evidence.measure == "focus" and not level:
@@ -217,10 +219,10 @@ class Timeline:
         # A campaign of praise ends with fewer events. A fall that brings more is news.
         is_rush = candidate.surge > 1 and held >= candidate.hold // _FRESH_AFTER
         # So is one past the old level, from a new one that has lasted as long as that did.
-        is_outdated = overshoot > 0 and 2 * held >= candidate.life
-        if is_fall and candidate.score >= 1 and (is_rush or is_outdated):
+        is_outdated = is_fall and 2 * held >= candidate.life
+        if is_fall and candidate.score >= 1 and (is_rush or (is_outdated and overshoot > 0)):
             return True
-        if overshoots:
+        if overshoots and not is_outdated:
             candidate.start_from(level, normal.level)
         return overshoots
 

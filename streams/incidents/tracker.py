@@ -28,6 +28,7 @@ from crowdshift.streams.incidents.segment_watch import SegmentShift, SegmentWatc
 from crowdshift.streams.incidents.timeline import Ending, Sequel, Timeline
 from crowdshift.streams.keys.directory import Directory
 from crowdshift.streams.keys.sparse_records import SparseRecords
+from crowdshift.streams.monitors import MONITORS
 from crowdshift.streams.monitors.base import Monitor
 from crowdshift.streams.monitors.tuning import Tuning
 from crowdshift.streams.times import DAY, SECOND, parse_time
@@ -92,7 +93,7 @@ class IncidentTracker:
             track["first"] = track["clock"] = parse_time(alarm.change_time)
         track["heard_at"] = now
         self._end_step(number, slot, None, now)
-        self._weigh(number, slot, read_alarm(alarm, monitor, row, False), ("", ""), now)
+        self._weigh(number, slot, read_alarm(alarm, monitor, row, False), self._whole_of(slot), now)
 
     def open_incidents(self, now: float) -> Iterator[Incident]:
         """Those that were ongoing at their keys' last events, without course or explanation.
@@ -236,8 +237,8 @@ class IncidentTracker:
         now: float,
     ) -> None:
         """Weigh the alarms that an event raised, and then any shift that it showed."""
-        source = SOURCES[self.tracks.array[slot]["source"]]
-        whole_of, rows = ("", ""), {}
+        whole_of, rows = self._whole_of(slot), {}
+        source = whole_of[0]
         for share in shares:
             place = int(np.searchsorted(share.indices, index))
             if place < len(share.indices) and share.indices[place] == index:
@@ -252,6 +253,11 @@ class IncidentTracker:
         if shift:
             key, time = self.directory.name(number), batch.column("time")[index].as_py()
             self._weigh(number, slot, read_shift(shift, key, time, *whole_of), whole_of, now)
+
+    def _whole_of(self, slot: int) -> tuple[str, str]:
+        """The monitor whose opinions a track follows, if any, and its usual headline."""
+        source = SOURCES[self.tracks.array[slot]["source"]]
+        return source, MONITORS[source].headline if source else ""
 
     def _weigh(
         self, number: int, slot: int, evidence: Evidence, whole_of: tuple[str, str], now: float

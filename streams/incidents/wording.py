@@ -12,12 +12,19 @@ _NOTABLE_RATIO = 1.5
 
 def span(incident: Incident) -> str:
     """When it began and how it stands, as in "since 15 Nov 2022, recovered after 9 days"."""
-    since = f"since {day(incident.began)}"
+    # Rows that have no time are dated a second apart, from the start of 1970.
+    is_untimed = incident.began.year == 1970
+    since = (
+        f"since row {incident.began.timestamp() + 1:,.0f}"
+        if is_untimed
+        else f"since {day(incident.began)}"
+    )
     if not incident.ended:
         return f"{since}, ongoing"
     if incident.status == "settled":
         return f"{since}, settled at {written(incident.now, incident)}"
-    return f"{since}, recovered after {length((incident.ended - incident.began).total_seconds())}"
+    seconds = (incident.ended - incident.began).total_seconds()
+    return f"{since}, recovered after {f'{seconds:,.0f} rows' if is_untimed else length(seconds)}"
 
 
 def reasons(incident: Incident) -> list[str]:
@@ -110,7 +117,7 @@ def length(seconds: float) -> str:
 def _rate_unit(before: float, peak: float, dated: bool) -> tuple[float, str]:
     """Its length in days, and its name."""
     for days, per in ((1 / 1_440, "a minute"), (1 / 24, "an hour")):
-        if before * days >= 5 and not dated:
+        if before * days >= 5 and not 0 < peak * days < 1 and not dated:
             return days, per
     return (1, "a day") if max(before, peak) >= 1 else (7, "a week")
 

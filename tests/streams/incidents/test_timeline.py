@@ -173,3 +173,24 @@ def test_steady_keys_with_habits_have_almost_no_major_incident():
         )
     assert len(found) >= 10
     assert sum(each.severity == "major" for each in found) <= 2
+
+
+def test_an_event_dated_a_year_ahead_spoils_no_later_incident():
+    batch = ratings((40, 0), (3, -2), (10, 0))
+    times = batch.times + 365 * DAY * (np.arange(len(batch)) == 1_000)
+    (incident,) = major(batch.with_column("time", times))
+    assert day_of(incident.ended) == pytest.approx(43, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("step", "lasts"), [(DAY // 1_440, 120), (DAY, 9)], ids=["minutes", "days"]
+)
+def test_a_surge_of_counts_has_its_true_peak(step, lasts):
+    usual = 20 * DAY // step + 80
+    counts = np.random.default_rng(0).poisson(np.repeat([50, 600, 50], [usual, lasts, 4 * lasts]))
+    times = START + DAY // 3 + step * np.arange(len(counts))
+    (incident,) = major(Batch.of(kind="count", key="k", time=times, value=counts * 1.0))
+    assert (incident.status, incident.peak) == (
+        "recovered",
+        pytest.approx(600 * DAY / step, rel=0.15),
+    )

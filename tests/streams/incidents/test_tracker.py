@@ -140,3 +140,42 @@ def test_a_burst_pushes_out_no_incident_that_matters_more():
     archive.amend(Sequel(worst.id, ["late"], ["ratings"]))
     assert len(archive) <= 25
     assert archive.find(worst.id) == replace(worst, alarms=(*worst.alarms, "late"))
+
+
+def unruly_events(seed):
+    """One key of several kinds, with wild values, long gaps, and events that are late."""
+    random, now, events = np.random.default_rng(seed), 1.7e9, []
+    kinds = random.permutation(["rating", "rating", "sentiment", "count", "graph", "measurement"])
+    kinds, lateness = kinds[: random.integers(1, 4)], random.choice([0, 0.05, 0.4])
+    for _ in range(6):
+        liking, gap = random.choice([0, 0.1, 0.9, 1]), random.choice([0, 1, 600, 20_000])
+        size, now = random.choice([0, 10, 1e9]), now + random.choice([0, 0, 1e5, 3e7])
+        for _ in range(random.choice([5, 40, 250])):
+            now += gap * random.exponential()
+            stars, kind = random.binomial(4, liking), random.choice(kinds)
+            value = {"rating": 1 + stars, "sentiment": np.sign(stars - 2)}.get(kind, size * liking)
+            events.append(
+                {
+                    "kind": str(kind),
+                    "key": "k",
+                    "time": now - (random.random() < lateness) * random.exponential(4e5),
+                    "value": float(value),
+                    "segments": {"country": "ab"[int(random.random() < 0.3)]},
+                    "op": "sample",
+                    "degrees": random.poisson(10 * liking, 10).tolist(),
+                    "sensor": "s",
+                    "regressor": [1.0, random.normal()],
+                }
+            )
+    return events
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_no_log_breaks_the_tracker(seed):
+    events, watcher, alarms = unruly_events(seed), crowdshift.Watcher(scale="1:5"), []
+    for start in range(0, len(events), 100):
+        alarms += watcher.update(events[start : start + 100])
+        alarms += watcher.check_silences(events[start]["time"] + 1e6)
+    found = crowdshift.Watcher(snapshot=watcher.snapshot(), scale="1:5").incidents()
+    assert sorted(name for each in found for name in each.alarms) == sorted(a.id for a in alarms)
+    assert np.isfinite([(each.before, each.peak, each.now, each.score) for each in found]).all()
