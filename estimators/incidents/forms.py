@@ -27,7 +27,10 @@ def pool_forms(tokens: Tokens) -> Tokens:
     spans = zip(long.tolist(), starts[long].tolist(), stops[long].tolist(), strict=True)
     numbers = {tokens.written[start:stop]: number for number, start, stop in spans}
     stems, counts = np.arange(len(uses)), np.bincount(tokens.words).tolist()
-    for word in sorted(numbers, key=len):
+    # Few words have a stem, and this finds them faster than the loop below.
+    cuts = range(1, _LONGEST_ENDING + 1)
+    extended = {word for cut in cuts for word in numbers if word[:-cut] in numbers}
+    for word in sorted(filter(extended.__contains__, numbers), key=len):
         for cut in range(1, min(_LONGEST_ENDING, len(word) - _SHORTEST_STEM) + 1):
             stem = numbers.get(word[:-cut])
             # A stem that is far rarer is a slip of the finger, or another word.

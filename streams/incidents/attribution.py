@@ -65,12 +65,9 @@ def _numbered(columns: list[pa.Array]) -> tuple[list[Segment], Integers]:
     encoded = pc.dictionary_encode(joined.combine_chunks().fill_null(""))
     distinct = [split_segments(text) for text in encoded.dictionary.to_pylist()]
     names = [Segment(*pair) for pair in sorted({p for each in distinct for p in each.items()})]
-    places = {name: place for place, name in enumerate(names)}
+    places: dict[tuple[str, str | None], int] = {name: place for place, name in enumerate(names)}
     fields = sorted({name.field for name in names})
-    table = [
-        [places[Segment(field, each[field])] if field in each else -1 for each in distinct]
-        for field in fields
-    ]
+    table = [[places.get((field, each.get(field)), -1) for each in distinct] for field in fields]
     numbers = np.array(table, np.int64).reshape(len(fields), len(distinct))
     return names, numbers[:, encoded.indices.to_numpy()]
 

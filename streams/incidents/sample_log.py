@@ -2,10 +2,9 @@
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from crowdshift.jit.decorators import Flags, Integers, Records, bare_kernel
+from crowdshift.jit.decorators import Flags, Integers, Records, bare_kernel, inner_kernel
 from crowdshift.streams.keys.hashing import spans_of
 from crowdshift.streams.keys.records import KeyRecords
 
@@ -23,8 +22,9 @@ ROW = np.dtype(
 KEY = np.dtype([("latest", np.int32), ("rows", np.int32), ("events", np.int64)])
 ROW_BYTES = ROW.itemsize + 16
 """What a row takes beside its text and segments."""
-_BLOCK = 8_192
-_ELLIPSIS = list("…".encode())
+_ELLIPSIS = tuple("…".encode())
+
+Bytes = NDArray[np.uint8]
 
 
 class SampleLog:
@@ -64,12 +64,27 @@ class SampleLog:
         """How many events of this key were ever added."""
         return int(self._keys.array["events"][number]) if 0 <= number < self._key_count else 0
 
-    def append(self, rows: Records, texts: pa.Array, segments: pa.Array) -> None:
-        """Add events, whose strings are not null. An `ordinal` of 0 stands for the next one."""
-        start = self._size
+    def append(
+        self, rows: Records, texts: pa.Array, segments: pa.Array, longest: int = 2**30
+    ) -> None:
+        """Add events, whose strings are not null. An `ordinal` of 0 stands for the next one.
+
+        A text of over `longest` bytes is cut to at most that many, with "…" at the cut.
+        """
+        if not len(rows):
+            return
+        start, size = self._size, self._size + len(rows)
         self._key_count = max(self._key_count, int(rows["number"].max(initial=0)) + 1)
         self._keys.reserve(self._key_count)
-        self._write(rows, texts, segments)
+        text_spans, segment_spans = spans_of(texts), spans_of(segments)
+        most = np.minimum(np.diff(text_spans[0]), longest).sum() + np.diff(segment_spans[0]).sum()
+        _reserve(self._utf8, int(self.bounds[-1] + most), self._room)
+        _reserve(self._rows, size, self._room // ROW_BYTES)
+        _reserve(self._bounds, 2 * size + 1, 2 * self._room // ROW_BYTES)
+        bounds = self._bounds.array[2 * start : 2 * size + 1]
+        _interleave(*text_spans, *segment_spans, longest, bounds, self._utf8.array)
+        self._rows.array[start:size].view(np.uint8)[:] = rows.view(np.uint8)
+        self._size = size
         _chain(self.rows, start, self._keys.array)
 
     def rows_of(self, number: int) -> Integers:
@@ -90,75 +105,83 @@ class SampleLog:
 
     def keep(self, kept: Flags, without_text: Flags | None = None) -> None:
         """Remove all rows but the `kept`, and the text of those `without_text`."""
-        size, bounds, end = self._size, self.bounds, 0
-        self._size = 0
-        for start in range(0, size, _BLOCK):
-            stop = min(start + _BLOCK, size)
-            block = bounds[2 * start : 2 * stop + 1].copy()
-            # The block before may have been written over the bound that they share.
-            block[0], end = end, int(block[-1])
-            chosen, strings = np.flatnonzero(kept[start:stop]), _view(block, self._utf8.array)
-            texts, segments = strings.take(2 * chosen), strings.take(2 * chosen + 1)
-            if without_text is not None:
-                texts = pc.if_else(without_text[start + chosen], "", texts)
-            self._write(self._rows.array[start:stop].take(chosen), texts, segments)
+        end, with_text = int(self.bounds[-1]), kept if without_text is None else ~without_text
+        self._size = _close_up(self.rows, self.bounds, self._utf8.array, kept, with_text)
         self._utf8.array[self.bounds[-1] : end] = 0
         self.keys["latest"] = self.keys["rows"] = 0
         _chain(self.rows, 0, self._keys.array)
 
     def _strings(self, indices: Integers) -> pa.Array:
-        return _view(self.bounds, self._utf8.array).take(indices).cast(pa.string())
-
-    def _write(self, rows: Records, texts: pa.Array, segments: pa.Array) -> None:
-        if not len(rows):
-            return
-        joined = pc.binary_join_element_wise(texts, segments, pa.scalar("", texts.type))
-        lengths = np.stack([pc.binary_length(part).to_numpy() for part in (texts, segments)], 1)
-        start, size = int(self.bounds[-1]), self._size + len(rows)
-        ends = start + np.cumsum(lengths.ravel(), dtype=np.int64)
-        _reserve(self._utf8, int(ends[-1]), self._room)
-        _reserve(self._rows, size, self._room // ROW_BYTES)
-        _reserve(self._bounds, 2 * size + 1, 2 * self._room // ROW_BYTES)
-        self._utf8.array[start : ends[-1]] = np.frombuffer(
-            joined.buffers()[2], np.uint8, ends[-1] - start
-        )
-        self._bounds.array[2 * self._size + 1 : 2 * size + 1] = ends
-        self._rows.array[self._size : size].view(np.uint8)[:] = rows.view(np.uint8)
-        self._size = size
-
-
-def clipped(texts: pa.Array, longest: int) -> pa.Array:
-    """Texts cut to at most `longest` bytes, with "…" at the cut. Null ones become empty.
-
-    >>> clipped(pa.array(["café au lait", None, "teapot"]), 7).to_pylist()
-    ['caf…', '', 'teapot']
-    """
-    texts = texts.fill_null("")
-    bounds, utf8 = spans_of(texts)
-    long = np.flatnonzero(np.diff(bounds) > longest)
-    if not len(long):
-        return texts
-    cuts = bounds[long] + longest - len(_ELLIPSIS)
-    # Step back to the first byte of a character.
-    for _ in range(3):
-        cuts -= utf8[cuts] >> 6 == 0b10
-    # Each text becomes a head and a tail, and Arrow copies the heads.
-    halves = np.repeat(bounds, 2)[1:].astype(np.int64)
-    halves[2 * long + 1] = cuts + len(_ELLIPSIS)
-    heads = _view(halves, utf8).take(2 * np.arange(len(texts)))
-    ends = np.frombuffer(heads.buffers()[1], np.int64)[long + 1]
-    np.frombuffer(heads.buffers()[2], np.uint8)[ends[:, None] + np.arange(-3, 0)] = _ELLIPSIS
-    return heads.cast(pa.string())
-
-
-def _view(bounds: Integers, utf8: NDArray[np.uint8]) -> pa.Array:
-    buffers = [None, pa.py_buffer(bounds), pa.py_buffer(utf8)]
-    return pa.Array.from_buffers(pa.large_string(), len(bounds) - 1, buffers)
+        buffers = [None, pa.py_buffer(self.bounds), pa.py_buffer(self._utf8.array)]
+        strings = pa.Array.from_buffers(pa.large_string(), 2 * self._size, buffers)
+        return strings.take(indices).cast(pa.string())
 
 
 def _reserve(records: KeyRecords, needed: int, most: int) -> None:
     # Doubling holds two copies for a moment, which only a small array can afford.
     records.reserve(max(needed, most) if needed > most // 8 else needed)
+
+
+@inner_kernel
+def _copy(source: Bytes, start: int, stop: int, target: Bytes, at: int) -> int:
+    """Copy `source[start:stop]` to `target[at:]`, first byte first. Returns where it ends."""
+    # With unsigned indices the compiler copies many bytes at a time.
+    first, place = np.uint64(start), np.uint64(at)
+    for step in range(np.uint64(stop - start)):
+        target[place + np.uint64(step)] = source[first + np.uint64(step)]
+    return at + stop - start
+
+
+@bare_kernel
+def _interleave(
+    text_bounds: NDArray[np.int32],
+    texts: Bytes,
+    segment_bounds: NDArray[np.int32],
+    segments: Bytes,
+    longest: int,
+    bounds: Integers,
+    utf8: Bytes,
+) -> None:
+    """Write each text and its segments to `utf8` from `bounds[0]` on, and fill in `bounds`."""
+    at = bounds[0]
+    for row in range(len(text_bounds) - 1):
+        start, stop = int(text_bounds[row]), int(text_bounds[row + 1])
+        is_long = stop - start > longest
+        if is_long:
+            stop = start + longest - len(_ELLIPSIS)
+            # Step back to the first byte of a character.
+            while stop > start and texts[stop] >> 6 == 0b10:
+                stop -= 1
+        at = _copy(texts, start, stop, utf8, at)
+        if is_long:
+            for byte in _ELLIPSIS:
+                utf8[at] = byte
+                at += 1
+        bounds[2 * row + 1] = at
+        at = _copy(segments, segment_bounds[row], segment_bounds[row + 1], utf8, at)
+        bounds[2 * row + 2] = at
+
+
+@bare_kernel
+def _close_up(rows: Records, bounds: Integers, utf8: Bytes, kept: Flags, with_text: Flags) -> int:
+    """Move the kept rows and their strings to the front. Returns how many they are."""
+    # Neighbours move together: the bytes from `first` to `last` wait to be copied to `at`.
+    size = at = first = last = stop = 0
+    for row in range(len(rows)):
+        start, middle, stop = stop, bounds[2 * row + 1], bounds[2 * row + 2]
+        if not kept[row]:
+            continue
+        if not with_text[row]:
+            start = middle
+        if start != last:
+            at = _copy(utf8, first, last, utf8, at)
+            first = start
+        last = stop
+        rows[size] = rows[row]
+        bounds[2 * size + 1], bounds[2 * size + 2] = at + middle - first, at + stop - first
+        size += 1
+    _copy(utf8, first, last, utf8, at)
+    return size
 
 
 @bare_kernel

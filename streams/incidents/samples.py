@@ -14,7 +14,7 @@ from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.incidents.explained import NO_KEY, Explained
 from crowdshift.streams.incidents.incident import Explanation, Segment
 from crowdshift.streams.incidents.sample_budget import rows_to_keep
-from crowdshift.streams.incidents.sample_log import ROW, ROW_BYTES, SampleLog, clipped
+from crowdshift.streams.incidents.sample_log import ROW, ROW_BYTES, SampleLog
 from crowdshift.streams.incidents.sample_window import Window, choose_sample
 from crowdshift.streams.keys.directory import Directory
 from crowdshift.streams.monitors.tuning import Tuning
@@ -33,6 +33,8 @@ _SAVED_MEGABYTES = 4
 _MOST_SAVED = 2_000
 _PINNED_IN_MEMORY, _PINNED_IN_SNAPSHOT = 200, 16
 """The incidents whose own samples are picked out. The others rely on their keys' latest events."""
+_SAMPLE_ROOM = 4 * _MEGABYTE
+"""While the log has this much for each incident, all their samples fit and none need be read."""
 _EXPLAINED_AT_ONCE = 6_000
 """Upkeep explains incidents ahead of need, until it has read about this many events."""
 _SAVED_FIELDS = ("ordinal", "time", "value", "arrived")
@@ -59,7 +61,7 @@ class Samples:
         rows = np.zeros(len(batch), ROW)
         rows["number"], rows["time"], rows["value"] = numbers, batch.times, values
         rows["arrived"] = now
-        self._append(rows, clipped(batch.column("text"), LONGEST_TEXT), batch.column("segments"))
+        self._append(rows, batch.column("text"), batch.column("segments"), LONGEST_TEXT)
 
     def follow(
         self,
@@ -192,12 +194,15 @@ class Samples:
         rows["number"] = numbers[keys.indices.to_numpy()]
         for field in _SAVED_FIELDS:
             rows[field] = events[field].to_numpy()
-        self._append(rows, events["text"].combine_chunks(), events["segments"].combine_chunks())
+        # Masking can lengthen a text, which must not be cut for that.
+        texts, segments = events["text"].combine_chunks(), events["segments"].combine_chunks()
+        self._append(rows, texts, segments, self._saved_room)
 
-    def _append(self, rows: Records, texts: pa.Array, segments: pa.Array) -> None:
+    def _append(self, rows: Records, texts: pa.Array, segments: pa.Array, longest: int) -> None:
         texts = texts if self._lifetime else pa.nulls(len(rows), pa.string())
         texts, segments = texts.fill_null(""), segments.fill_null("")
-        sizes = pc.binary_length(texts).to_numpy() + pc.binary_length(segments).to_numpy()
+        sizes = np.minimum(pc.binary_length(texts).to_numpy(), longest)
+        sizes += pc.binary_length(segments).to_numpy()
         if not (useful := (sizes > 0) & (rows["number"] >= 0)).all():
             rows, sizes = rows[useful], sizes[useful]
             texts, segments = texts.filter(useful), segments.filter(useful)
@@ -209,9 +214,10 @@ class Samples:
             room = max(self._room - others, self._room // 4)
             free = room - self._log.nbytes + (int(ends[start - 1]) if start else 0)
             stop = max(int(ends.searchsorted(free, "right")), start + 1)
-            self._log.append(rows[start:stop], texts[start:stop], segments[start:stop])
+            self._log.append(rows[start:stop], texts[start:stop], segments[start:stop], longest)
             if self._log.nbytes > room:
-                self._explain_ended()
+                if len(self._unfinished()) > min(room // _SAMPLE_ROOM, _PINNED_IN_MEMORY):
+                    self._explain_ended()
                 self._log.keep(self._most_needed(int(_AFTER_TRIM * room), _PINNED_IN_MEMORY))
             start = stop
 

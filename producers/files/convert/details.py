@@ -1,13 +1,13 @@
 """From cells to a rating's text and an event's segments. No cell of theirs can spoil its row."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from crowdshift.producers.files.base.arrays import flags, map_distinct, only, without_empty
+from crowdshift.producers.files.base.arrays import flags, only, without_empty
 from crowdshift.producers.files.base.rows import Column, Rows
 from crowdshift.producers.files.formats.objects import JsonRows, JsonValues
 from crowdshift.streams.events.segments import MOST_FIELDS, clean_segment, read_segments
@@ -32,13 +32,17 @@ def reviews_of_events(values: JsonValues) -> pa.Array:
 
 def segments_of_table(rows: Rows, columns: Mapping[str, Column]) -> pa.Array:
     """Each row's segments as `join_segments` writes them, from the column of each field."""
-    pairs = [
-        map_distinct(_plain_cells(rows, columns[name]), partial(_pair, name), pa.string())
-        for name in sorted(columns)
-    ]
-    if len(pairs) < 2:
-        return pairs[0] if pairs else pa.nulls(len(rows.lines), pa.string())
-    return without_empty(pc.binary_join_element_wise(*pairs, "", null_handling="replace"))
+    # Only the distinct combinations are written out, as they are far fewer than the rows.
+    joined, codes = pa.array([""]), np.zeros(len(rows.lines), np.int64)
+    for name in sorted(columns):
+        cells = _plain_cells(rows, columns[name]).dictionary_encode("encode")
+        values = cells.dictionary.to_pylist()
+        pairs = pa.array([_pair(name, value) or "" for value in values], pa.string())
+        both = pa.array(codes * len(values) + cells.indices.to_numpy()).dictionary_encode()
+        earlier, own = np.divmod(both.dictionary.to_numpy(), max(len(values), 1))
+        joined = pc.binary_join_element_wise(joined.take(earlier), pairs.take(own), "")
+        codes = both.indices.to_numpy().astype(np.int64)
+    return without_empty(joined).take(codes)
 
 
 def segments_of_events(rows: JsonRows) -> pa.Array:
@@ -51,7 +55,7 @@ def segments_of_events(rows: JsonRows) -> pa.Array:
 
 
 @lru_cache(maxsize=4_096)
-def _pair(name: str, value: str) -> str | None:
+def _pair(name: str, value: str | None) -> str | None:
     return read_segments({name: value})
 
 

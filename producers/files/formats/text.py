@@ -65,7 +65,7 @@ def read_blocks(
             )
             rest, dropped, piece = b"", 0, piece[end:]
         cut = piece.rfind(b"\n") + 1
-        content, rest = rest + piece[:cut], piece[cut:]
+        content, rest = rest + memoryview(piece)[:cut], piece[cut:]
         if not content.isascii():
             content, bad_line = _repair_utf8(content)
             if bad_line is not None and not warned:
@@ -180,7 +180,7 @@ def _repair_utf8(content: bytes) -> tuple[bytes, int | None]:
     content = content.removeprefix(codecs.BOM_UTF8)
     # Both checks are several times as fast as the work that they spare.
     data = np.frombuffer(content, np.uint8)
-    if (data[np.flatnonzero(data[:-1] == ord("\n")) + 1] == codecs.BOM_UTF8[0]).any():
+    if ((data[:-1] == ord("\n")) & (data[1:] == codecs.BOM_UTF8[0])).any():
         content = content.replace(b"\n" + codecs.BOM_UTF8, b"\n")
     if _is_utf8(content):
         return content, None

@@ -52,11 +52,17 @@ def swept(
     for start in range(0, len(queue), step):
         held += map(fetch, queue[start : start + step])
         if start + step >= len(queue):
-            yield Batch.concat(held)
+            yield _joined(held)
         elif (bound := lowest[queue[start + step]]) > lowest[queue[start]]:
             parts = [_parted(piece, column, bound) for piece in held]
             held = [later for _, later in parts if len(later)]
-            yield Batch.concat([ready for ready, _ in parts])
+            yield _joined([ready for ready, _ in parts])
+
+
+def _joined(pieces: Sequence[Batch]) -> Batch:
+    """The pieces end to end. A lone one, as is usual in a file that is in order, is not copied."""
+    filled = [piece for piece in pieces if len(piece)]
+    return filled[0] if len(filled) == 1 else Batch.concat(filled)
 
 
 def _parted(piece: Batch, column: str, bound: int) -> tuple[Batch, Batch]:

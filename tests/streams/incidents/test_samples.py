@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.segments import join_segments
 from crowdshift.streams.incidents.incident import Explanation, Segment
-from crowdshift.streams.incidents.sample_log import ROW, SampleLog, clipped
+from crowdshift.streams.incidents.sample_log import ROW, SampleLog
 from crowdshift.streams.incidents.samples import SAMPLES_VERSION, Samples
 from crowdshift.streams.keys.directory import Directory
 from crowdshift.streams.monitors.tuning import Tuning
@@ -245,10 +245,13 @@ def test_known_incidents_of_real_reviews_are_named():
 
 
 def test_long_texts_are_cut_between_characters():
-    texts = pa.array(["skipped", None, *("x" * lead + "😡闪é" * 9 for lead in range(9))])[1:]
+    texts = pa.array(["skipped", "", *("x" * lead + "😡闪é" * 9 for lead in range(9))])[1:]
     heads = [text.encode()[:17].decode(errors="ignore") for text in texts[1:].to_pylist()]
-    assert clipped(texts, 20).to_pylist() == ["", *(f"{head}…" for head in heads)]
-    assert clipped(texts[:0], 20).to_pylist() == []
+    log = SampleLog(2**20)
+    log.append(np.zeros(0, ROW), texts[:0], texts[:0], 20)
+    log.append(np.zeros(len(texts), ROW), texts, texts, 20)
+    assert log.texts(log.rows_of(0)).to_pylist() == ["", *(f"{head}…" for head in heads)]
+    assert log.segments(log.rows_of(0)).equals(texts)
 
 
 def test_samples_of_the_first_format_open():
