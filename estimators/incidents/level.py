@@ -21,7 +21,7 @@ _FEWEST_BACK = 16
 _FEWEST_AT_PEAK = 24
 """Observations in a peak, unless the incident has fewer in all."""
 _STEADY_WEIGHT = 40
-_WILDEST_SWING = 0.05
+_WILDEST_SWING = 0.04
 """A key's swing counts up to this share of the scale, so that a deep fall is rare for any key."""
 _DOUBTED_EVENTS = 12
 """A few like observations say little of their variance, so this many of the greatest are added."""

@@ -12,11 +12,12 @@ from crowdshift.estimators.incidents.level import Level
 
 SMALLEST = 0.04
 """As a share of the scale: a sixth of a star."""
-RARE_ERRORS, CONFIRMED_ERRORS = 5.5, (4.0, 2.75)
+RARE_ERRORS, CONFIRMED_ERRORS = 5.5, (4.5, 3.0)
 """A move is rare for its key from this many standard errors, with the key's own swing in them.
 
 Fewer will do if the events since the alarm, which had no part in raising it, show a move too.
 """
+SEGMENT_ERRORS = 4.0
 LARGE_RISE, LONG_RISE = 0.2, 64
 """Nobody has to act on a rise, so it must also be this share of the scale, for this many events."""
 GREAT_SURGE = 16.0
@@ -51,7 +52,7 @@ def opinion_score(
     confirmed = min(level.rarity / CONFIRMED_ERRORS[0], level.confirmation / CONFIRMED_ERRORS[1])
     if is_segment:
         # Its detector has compared it with the rest of the key, which has the same swings.
-        confirmed = level.rarity / CONFIRMED_ERRORS[0]
+        confirmed = level.rarity / SEGMENT_ERRORS
     rare, sure = max(level.rarity / RARE_ERRORS, confirmed), level.certainty / SURE_ERRORS
     if level.sign < 0:
         rush = math.log(surge) / math.log(GREAT_SURGE)

@@ -4,16 +4,18 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from crowdshift.estimators.incidents.level import CLEAR_ERRORS
-from crowdshift.estimators.incidents.severity import SMALLEST
+from crowdshift.estimators.incidents.severity import SMALLEST, SURE_ERRORS
 from crowdshift.estimators.incidents.steps import Past, Step, Sums
 from crowdshift.streams.incidents.episode import LONGEST_HOLD, Episode, Setting
 from crowdshift.streams.incidents.evidence import Evidence, Focus
 from crowdshift.streams.incidents.incident import Status
+from crowdshift.streams.incidents.normals import Normal, measure_name, normals_of
 from crowdshift.streams.times import DAY
 
 _REMEMBERED = 60 * DAY
 """For this long after an incident, or three times its length, a move back is its return."""
 _PRECEDENT_DAYS, _MOST_PRECEDENTS = 365, 12
+_MOST_NORMALS = 6
 _FRESH_AFTER = 7
 """A blow is fresh if it comes a seventh of the time to settle after the last: three days."""
 _FEWEST_BEFORE = 30
@@ -38,18 +40,6 @@ class Sequel(NamedTuple):
 
 
 @dataclass
-class Normal:
-    """The level that one measure had before the last incident that moved it."""
-
-    incident: str
-    level: float
-    sign: int
-    began: int
-    until: int
-    recovered: int | None = None
-
-
-@dataclass
 class Timeline:
     """A key's open episode, and what it must remember of earlier ones.
 
@@ -63,8 +53,8 @@ class Timeline:
     host: str = ""
     returns_to: Normal | None = None
     """The normal level, if the candidate is a move back."""
-    normals: dict[str, Normal] = field(default_factory=dict)
-    """By what was measured."""
+    normals: list[Normal] = field(default_factory=list)
+    """The latest first."""
     precedents: list[tuple[str, int, float]] = field(default_factory=list)
     """Recent moves: what was measured, their end, and their signed distance."""
 
@@ -128,11 +118,12 @@ class Timeline:
     def _setting(self, evidence: Evidence, past: Past, whole_of: tuple[str, str]) -> Setting:
         """The level and rate just before the evidence, which an earlier incident must not skew."""
         opinions, rate = past.opinions(), past.rate()
+        normal = next((each for each in self.normals if each.measured == "whole"), None)
         if current := self.current:
             rate = max(rate, past.rate(current.began))
             if current.whole and current.whole.sign:
                 opinions = past.opinions(current.began)
-        elif (normal := self.normals.get("whole")) and normal.recovered is not None:
+        elif normal and normal.recovered is not None:
             count, total, _ = past.opinions(normal.recovered)
             missing = opinions.weight - count
             opinions = Sums(opinions.weight, total + missing * normal.level)
@@ -177,16 +168,14 @@ class Timeline:
 
     def _normal_for(self, evidence: Evidence) -> Normal | None:
         """The normal level towards which the evidence is a move, if it is one."""
-        normals = self.normals | (_normals(self.current, evidence.time) if self.current else {})
-        normal = normals.get(_measured(evidence.measure, evidence.focus))
-        if not normal or normal.sign == evidence.sign or evidence.change_time > normal.until:
-            return None
-        away = normal.sign * (evidence.before - normal.level)
-        if evidence.measure == "activity":
-            beyond = evidence.sign * (evidence.after - normal.level * 2.0**evidence.sign) > 0
-            return normal if away > 0 and not beyond else None
-        is_current = self.current and self.current.id == normal.incident
-        return normal if is_current or away >= abs(evidence.after - evidence.before) / 3 else None
+        own = normals_of(self.current, evidence.time) if self.current else []
+        measured = measure_name(evidence.measure, evidence.focus)
+        for normal in (*own, *self.normals):
+            if normal.measured == measured and normal.is_neared_by(evidence, normal in own):
+                return normal
+            if normal.measured == measured and normal in own:
+                break
+        return None
 
     def _review(self) -> list[Ending | Sequel]:
         changes: list[Ending | Sequel] = []
@@ -258,11 +247,17 @@ class Timeline:
         if (lead := episode.lead) and lead.ends_near():
             status = "recovered"
         until = time + max(_REMEMBERED, 3 * (time - episode.noticed))
-        self.normals = {name: n for name, n in self.normals.items() if n.until >= time}
-        self.normals |= _normals(episode, until, time if status == "recovered" else None)
-        for name, move in (("activity", episode.activity), ("whole", episode.whole)):
-            if move and move.sign:
-                self.precedents.append((name, time, move.sign * move.distance))
+        normals = normals_of(episode, until, time if status == "recovered" else None)
+        # A passing move leaves the key where it was, and so leaves the earlier normals standing.
+        is_passing = status == "recovered" and episode.score < 1
+        replaced = set() if is_passing else {each.measured for each in normals}
+        normals += (n for n in self.normals if n.until >= time and n.measured not in replaced)
+        self.normals = normals[:_MOST_NORMALS]
+        if (activity := episode.activity).sign:
+            self.precedents.append(("activity", time, activity.sign * activity.distance))
+        # A false alarm says nothing of how a key really moves.
+        if (whole := episode.whole) and whole.certainty >= SURE_ERRORS:
+            self.precedents.append(("whole", time, whole.sign * whole.distance))
         del self.precedents[:-_MOST_PRECEDENTS]
         return [Ending(episode, status, time)]
 
@@ -281,20 +276,3 @@ def _from_where_it_stood(evidence: Evidence, setting: Setting, current: Episode)
         return evidence
     further = evidence.sign * (evidence.after - before) > abs(evidence.after - evidence.before) / 2
     return replace(evidence, before=before) if further else None
-
-
-def _measured(measure: str, focus: Focus | None) -> str:
-    return f"{focus.monitor} {focus.headline} {focus.segment}" if focus else measure
-
-
-def _normals(episode: Episode, until: int, recovered: int | None = None) -> dict[str, Normal]:
-    moves = {
-        "activity": episode.activity,
-        "whole": episode.whole,
-        _measured("focus", episode.focus): episode.focused,
-    }
-    return {
-        name: Normal(episode.id, move.before, move.sign, episode.began, until, recovered)
-        for name, move in moves.items()
-        if move and move.sign
-    }

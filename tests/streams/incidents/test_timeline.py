@@ -187,7 +187,7 @@ def test_an_event_dated_a_year_ahead_spoils_no_later_incident():
 )
 def test_a_surge_of_counts_has_its_true_peak(step, lasts):
     usual = 20 * DAY // step + 80
-    counts = np.random.default_rng(0).poisson(np.repeat([50, 600, 50], [usual, lasts, 4 * lasts]))
+    counts = np.random.default_rng(0).poisson(np.repeat([50, 600, 50], [usual, lasts, 6 * lasts]))
     times = START + DAY // 3 + step * np.arange(len(counts))
     (incident,) = major(Batch.of(kind="count", key="k", time=times, value=counts * 1.0))
     assert (incident.status, incident.peak) == (
