@@ -46,6 +46,8 @@ class Setting(NamedTuple):
     """By measure: the days since each of the key's recent moves, and its signed distance."""
     is_first: bool
     """Whether the key has had no recent move of opinion."""
+    displaced: int
+    """The way in which an open incident has moved its opinions, or 0."""
 
 
 @dataclass
@@ -65,6 +67,7 @@ class Episode:
     lead_in: list[tuple[int, int, float, float, float]]
     """Points from before it: start, end, amount, and the weight and total of opinions."""
     is_first: bool
+    displaced: int
     last_blow: int
     """The time of the latest evidence that it is going on."""
     alarms: list[str] = field(default_factory=list)
@@ -86,7 +89,7 @@ class Episode:
     def open(cls, evidence: Evidence, past: Past, setting: Setting) -> Self:
         """The episode that `evidence` opens, with the steps that the key's track recalls."""
         life = max(past.cut - past.first, 0)
-        whole_of, (count, total, _), rate, precedents, is_first = setting
+        whole_of, (count, total, _), rate, precedents, is_first, displaced = setting
         episode = cls(
             id=hashlib.sha256(f"incident\n{evidence.name}".encode()).hexdigest()[:20],
             began=evidence.change_time,
@@ -98,6 +101,7 @@ class Episode:
             precedents=precedents,
             lead_in=[(at, s.end, s.amount, *s.whole[:2]) for at, s in past.steps_before()],
             is_first=is_first,
+            displaced=displaced,
             last_blow=evidence.time,
             whole_of=whole_of,
         )
@@ -327,7 +331,8 @@ class Episode:
             departure = whole.departure(1.0, SMALLEST * whole.span / 2) if early else None
             if departure and (departure[0] > 0 or not _is_bad(departure[1], whole)):
                 return
-        if departure:
+        # A move back is only the end of the earlier incident.
+        if departure and departure[0] != -self.displaced:
             whole.leave(departure[0], whole.before, departure[1])
             self.note([], [self.whole_of[0]])
 

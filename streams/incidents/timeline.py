@@ -132,7 +132,8 @@ class Timeline:
             if (days := (evidence.time - end) / DAY) <= _PRECEDENT_DAYS:
                 precedents.setdefault(measure, []).append((days, distance))
         is_first = "whole" not in precedents and not (current and current.lead)
-        return Setting(whole_of, opinions, rate, precedents, is_first)
+        displaced = current.whole.sign if current and current.whole else 0
+        return Setting(whole_of, opinions, rate, precedents, is_first, displaced)
 
     def _open(self, episode: Episode, normal: Normal | None) -> list[Ending]:
         current = self.current
@@ -162,7 +163,11 @@ class Timeline:
                 return False
             if episode.is_opinion and lead and lead.sign != evidence.sign:
                 return False
-        if evidence.measure == "shape" and episode.shape:
+        # A lull does not end trouble, which may well have caused it.
+        is_lull = evidence.measure == "activity" and evidence.sign < 0
+        if (is_lull and episode.lead and episode.score >= 1) or (
+            evidence.measure == "shape" and episode.shape
+        ):
             return True
         return evidence.change_time - episode.last_blow < episode.hold // _FRESH_AFTER
 

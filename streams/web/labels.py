@@ -3,9 +3,10 @@
 import re
 from urllib.parse import quote
 
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+# The text format has its own escape for a line feed.
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 # What would end a quoted string, or be read by Grafana as a variable.
-_UNSAFE_IN_A_QUERY = re.compile(r"""["'`\\$\[]""")
+_UNSAFE_IN_A_QUERY = re.compile(r"""["'`\\$\[\n]""")
 
 
 def label_value(text: str) -> str:

@@ -194,3 +194,8 @@ def test_a_surge_of_counts_has_its_true_peak(step, lasts):
         "recovered",
         pytest.approx(600 * DAY / step, rel=0.15),
     )
+
+
+def test_an_outage_during_a_fall_neither_ends_it_nor_makes_its_return_a_rise():
+    (incident,) = incidents(ratings((30, 0), (6, -2), (1, 0, 0), (8, 0)))
+    assert (incident.direction, incident.status) == ("worse", "recovered")
