@@ -19,16 +19,20 @@ from crowdshift.producers.files.formats.delimited import read_delimited
 from crowdshift.producers.files.formats.documents import is_document, read_document
 from crowdshift.producers.files.formats.headerless import with_known_names
 from crowdshift.producers.files.formats.jsonlines import is_json_lines, read_json_lines
+from crowdshift.producers.files.formats.tables import NamedTable, read_table
 from crowdshift.producers.files.formats.text import read_blocks
 
 # Enough for a workbook in an archive.
 DEEPEST_ARCHIVE = 2
 
+Contents = Iterator[bytes] | NamedTable
+"""A file's bytes in order, or a table that is already in memory."""
 
-def read_contents(
-    pieces: Iterator[bytes], layout: Layout, diagnostics: Diagnostics
-) -> Iterator[Rows]:
-    """Read the rows of a file of any format, compressed or not. `pieces` are its bytes in order."""
+
+def read_contents(pieces: Contents, layout: Layout, diagnostics: Diagnostics) -> Iterator[Rows]:
+    """Read the rows of a file of any format, compressed or not."""
+    if isinstance(pieces, NamedTable):
+        return read_table(pieces.table, diagnostics)
     budget = source.UnpackingBudget(diagnostics)
     return _read_any(budget.count_packed(pieces), budget, layout, depth=0)
 

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from crowdshift.jit.decorators import Integers
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.base.spool import Spool
+from crowdshift.producers.files.formats.tables import NamedTable
 from crowdshift.producers.files.reader import read_files
 from crowdshift.producers.listener import Listener
 from crowdshift.streams.errors import InputError
@@ -28,7 +29,7 @@ def game_options(settings: EngineSettings) -> GameOptions:
 
 
 def read_with_games(
-    paths: Sequence[str],
+    paths: Sequence[str | NamedTable],
     layout: Layout,
     scale: Scale | None,
     games: GameOptions,

@@ -19,11 +19,12 @@ from crowdshift.producers.files.convert.cells import ONLY_KEY
 from crowdshift.producers.files.convert.converter import Converter
 from crowdshift.producers.files.convert.identity import ids_clash, without_ids
 from crowdshift.producers.files.convert.scaling import Scaling, infer_scaling, needs_a_scale
-from crowdshift.producers.files.dispatch import read_contents
+from crowdshift.producers.files.dispatch import Contents, read_contents
 from crowdshift.producers.files.formats import source
 from crowdshift.producers.files.formats.captures import is_event_stream
 from crowdshift.producers.files.formats.documents import is_document
 from crowdshift.producers.files.formats.jsonlines import read_json_lines
+from crowdshift.producers.files.formats.tables import NamedTable
 from crowdshift.producers.files.formats.text import read_blocks
 from crowdshift.producers.files.sorting.chunks import BatchSpool, coalesced
 from crowdshift.producers.files.sorting.order import BATCH_SIZE, in_time_order, rebatched
@@ -38,7 +39,7 @@ STANDARD_INPUT = "standard input"
 
 
 def read_files(
-    paths: Sequence[str | Path],
+    paths: Sequence[str | Path | NamedTable],
     layout: Layout,
     *,
     scale: Scale | None,
@@ -51,11 +52,13 @@ def read_files(
     `on_note` hears what was guessed, `on_rejection` each bad row, and `on_progress` the bytes read
     and their total, if that is known. An unusable file raises `InputError` before the first batch.
     """
-    paths = list({os.path.realpath(path): path for path in paths}.values())
+    paths = list(
+        {p if isinstance(p, NamedTable) else os.path.realpath(p): p for p in paths}.values()
+    )
     names = [STANDARD_INPUT if path == "-" else printable(str(path)) for path in paths]
     all_diagnostics = [Diagnostics(name, on_note, on_rejection) for name in names]
     sizes = [
-        _checked_size(path, diagnostics)
+        None if isinstance(path, NamedTable) else _checked_size(path, diagnostics)
         for path, diagnostics in zip(paths, all_diagnostics, strict=True)
     ]
     total = None if None in sizes else sum(size or 0 for size in sizes)
@@ -67,8 +70,8 @@ def read_files(
         on_progress(done, total)
 
     files = [
-        (source.read_path(path, diagnostics, on_read), diagnostics)
-        for path, diagnostics in zip(paths, all_diagnostics, strict=True)
+        (path if isinstance(path, NamedTable) else source.read_path(path, own, on_read), own)
+        for path, own in zip(paths, all_diagnostics, strict=True)
     ]
     yield from read_whole(files, layout, scale, on_note, on_rejection)
 
@@ -144,7 +147,7 @@ class WholeFileInference:
 
 
 def read_whole(
-    files: Sequence[tuple[Iterator[bytes], Diagnostics]],
+    files: Sequence[tuple[Contents, Diagnostics]],
     layout: Layout,
     scale: Scale | None,
     on_note: Callable[[str], None],
@@ -210,7 +213,7 @@ def _in_chunks(batches: Iterable[Batch]) -> Sequence[Batch]:
 
 
 def _convert_all(
-    files: Sequence[tuple[Iterator[bytes], Diagnostics]],
+    files: Sequence[tuple[Contents, Diagnostics]],
     layout: Layout,
     converters: list[Converter],
 ) -> Iterator[Batch]:

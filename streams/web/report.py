@@ -29,20 +29,21 @@ class HtmlReport:
     """The page of `scan --report`: a scan's incidents, alarms and keys, with their charts.
 
     `files` are the scan's inputs. If `path` cannot or must not be used, `InputError` is raised at
-    once and not after a long scan.
+    once and not after a long scan. With no `path`, it only gives its `data`.
     """
 
     history_bytes = 256 * 2**20
     """For each monitor. More than a service spends, since a scan ends."""
 
-    def __init__(self, path: Path, files: Sequence[str]) -> None:
+    def __init__(self, path: Path | None, files: Sequence[str]) -> None:
         self._path, self._files = path, files
         self._alarms: dict[tuple[str, str], deque[Alarm]] = defaultdict(
             lambda: deque(maxlen=MOST_ALARMS_A_KEY)
         )
-        with self._draft():
-            if path.exists() and (fault := _why_kept(path, files)):
-                raise InputError(f"cannot write the report to {path}: {fault}")
+        if path:
+            with _draft(path):
+                if path.exists() and (fault := _why_kept(path, files)):
+                    raise InputError(f"cannot write the report to {path}: {fault}")
 
     def add(self, alarms: Iterable[Alarm]) -> None:
         for alarm in alarms:
@@ -50,8 +51,9 @@ class HtmlReport:
 
     def write(self, stats: ProcessStatistics) -> None:
         """Write the page. An earlier report stays whole until this one is."""
+        assert self._path
         html = render_report(self.data(stats))
-        with self._draft() as draft:
+        with _draft(self._path) as draft:
             draft.write_text(html, encoding="utf-8", errors="replace", newline="")
             draft.replace(os.path.realpath(self._path))
 
@@ -99,17 +101,18 @@ class HtmlReport:
             lines[incident.id] = line
         return [lines[incident.id] for incident in ranking.incidents if incident.id in lines]
 
-    @contextmanager
-    def _draft(self) -> Iterator[Path]:
+
+@contextmanager
+def _draft(path: Path) -> Iterator[Path]:
+    try:
+        draft = Path(os.path.realpath(path)).parent / f".{secrets.token_hex(8)}.tmp"
+        draft.touch(exist_ok=False)
         try:
-            draft = Path(os.path.realpath(self._path)).parent / f".{secrets.token_hex(8)}.tmp"
-            draft.touch(exist_ok=False)
-            try:
-                yield draft
-            finally:
-                draft.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot write the report to {self._path}: {error.strerror}") from None
+            yield draft
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write the report to {path}: {error.strerror}") from None
 
 
 def _why_kept(path: Path, files: Sequence[str]) -> str | None:
