@@ -2,6 +2,7 @@
 
 from crowdshift.api.fitting import fit
 from crowdshift.api.scanning import ScanResult, scan
+from crowdshift.api.settings import Settings, WatcherSettings
 from crowdshift.api.watcher import Watcher
 from crowdshift.estimators.degree_sequences import (
     all_realisations,
@@ -85,11 +86,13 @@ __all__ = [
     "Rejection",
     "ScanResult",
     "SensorRun",
+    "Settings",
     "SocialLearningFilter",
     "SocialLearningModel",
     "StoppingPolicy",
     "Summary",
     "Watcher",
+    "WatcherSettings",
     "all_realisations",
     "best_equilibrium",
     "degree_generator",

@@ -1,9 +1,10 @@
 """Learns the monitors' models, and a text scorer, from whole files."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Unpack
 
-from crowdshift.api.scanning import File, read_files, split_settings
+from crowdshift.api.scanning import Source, read_files, split_settings
+from crowdshift.api.settings import Settings
 from crowdshift.producers.listener import Listener
 from crowdshift.producers.text import make_labeller
 from crowdshift.producers.text.options import ScorerOptions
@@ -62,13 +63,13 @@ def learn(
     return configuration | ({"scorer": scorer} if scorer else {})
 
 
-def fit(*files: File, **settings: Any) -> dict[str, Any]:
+def fit(*files: Source, **settings: Unpack[Settings]) -> dict[str, Any]:
     """Learn models from files, as settings to pass on: `scan(file, **fit(file))`.
 
     Bad rows are logged as warnings, and remarks on the fit as information.
 
     Args:
-        files: The path of each file of ratings or posts.
+        files: The path of each file of ratings or posts, or a table as for `scan`.
         settings: Those of `scan`: the columns, how to read the files, and the monitors' options.
 
     Returns:

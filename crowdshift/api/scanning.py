@@ -1,4 +1,4 @@
-"""Whole files through the monitors, for their alarms."""
+"""Whole files and tables through the monitors, for their alarms."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -6,13 +6,17 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike, fspath
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
+from crowdshift.api.results import Results
+from crowdshift.api.settings import Settings
 from crowdshift.jit.interpreter import INTERPRETER
 from crowdshift.producers.files import Layout
+from crowdshift.producers.files.formats.tables import NamedTable, Table, is_table
 from crowdshift.producers.files.numbering import game_options, read_with_games
 from crowdshift.producers.listener import Listener
 from crowdshift.producers.text import make_labeller
+from crowdshift.streams.engine.history import HISTORY_BYTES
 from crowdshift.streams.engine.statistics import ProcessStatistics, Summary
 from crowdshift.streams.errors import InputError, Rejection
 from crowdshift.streams.events.alarms import Alarm
@@ -25,6 +29,7 @@ if TYPE_CHECKING:
     from crowdshift.streams.web.report import HtmlReport
 
 File = str | PathLike[str]
+Source = File | Table
 
 # Up to these sizes, interpreting takes well under the time of compiling.
 SMALL_EVENTS = 15_000
@@ -32,20 +37,34 @@ SMALL_BYTES = 8 * 2**20
 
 
 def read_files(
-    files: Sequence[File], layout: Layout, settings: EngineSettings, listener: Listener
+    files: Sequence[Source], layout: Layout, settings: EngineSettings, listener: Listener
 ) -> Iterator[Batch]:
     """The files' events in time order, a batch at a time."""
-    paths, games = _paths(files), game_options(settings)
+    paths, games = _named(files), game_options(settings)
     return read_with_games(paths, layout, settings.tuning.scale, games, listener)
 
 
-def _paths(files: Sequence[File]) -> list[str]:
-    if not files or not all(isinstance(file, str | PathLike) for file in files):
-        raise InputError("give the path of each file as an argument of its own")
-    return [fspath(file) for file in files]
+def _named(sources: Sequence[Source]) -> list[str | NamedTable]:
+    """Each file's path. A table is called by its place among the arguments."""
+    named: list[str | NamedTable] = []
+    for number, source in enumerate(sources, 1):
+        if is_table(source):
+            named.append(NamedTable(f"table {number}" if sources[1:] else "table", source))
+        elif isinstance(source, str | PathLike):
+            named.append(fspath(source))
+    if not named or len(named) < len(sources):
+        raise InputError(
+            "give the path of each file, or each pandas, polars or Arrow table, "
+            "as an argument of its own"
+        )
+    return named
 
 
-def _open_report(path: File, files: Sequence[File]) -> "HtmlReport":
+def _paths(sources: Sequence[Source]) -> list[str]:
+    return list(map(str, _named(sources)))
+
+
+def _open_report(path: File, files: Sequence[Source]) -> "HtmlReport":
     # Imported late, so that a scan with no report does not wait for the web server's library.
     from crowdshift.streams.web.report import HtmlReport
 
@@ -72,23 +91,25 @@ class FileScan:
 
     `label` gives posts their sentiment, `listener` hears of notes, rejections and progress, and
     `report` is where to write the HTML page. Without `needs_states` or a report, the scan is faster
-    and the keys' states in `stats` are unfit to read.
+    and the keys' states in `stats` are unfit to read. With no report, each monitor spends
+    `history_bytes` on its keys' past.
     """
 
     def __init__(
         self,
-        files: Sequence[File],
+        files: Sequence[Source],
         layout: Layout,
         settings: EngineSettings,
         label: Callable[[Batch], Batch],
         listener: Listener,
         report: File | None = None,
         needs_states: bool = True,
+        history_bytes: int = 0,
     ) -> None:
         self._report = None if report is None else _open_report(report, files)
         engines = sharded_engines(
             settings,
-            history_bytes=self._report.history_bytes if self._report else 0,
+            history_bytes=self._report.history_bytes if self._report else history_bytes,
             alarms_only=not (self._report or needs_states),
         )
         self._runtime = EmbeddedRuntime(engines, listener.on_rejection)
@@ -121,9 +142,9 @@ class FileScan:
             self._report.write(self.stats)
 
 
-@dataclass(frozen=True)
-class ScanResult:
-    """What `scan` found.
+@dataclass(frozen=True, repr=False)
+class ScanResult(Results):
+    """What `scan` found. A notebook shows it as the report.
 
     Attributes:
         alarms: Every alarm, in the order of the events that raised them.
@@ -137,26 +158,26 @@ class ScanResult:
     rejections: list[Rejection]
     notes: list[str]
     _stats: ProcessStatistics
+    _sources: Sequence[str] = ()
 
     @cached_property
     def incidents(self) -> list[Incident]:
         """Every incident with its explanation, in the order in which they were noticed."""
         return self._stats.incidents(explained=True)[::-1]
 
-    def state(self, monitor: str, key: str) -> dict[str, Any] | None:
-        """The final state line of `key` in a monitor, such as "ratings"; None if it has none."""
-        return self._stats.state(monitor, str(key))
+    def _alarms(self) -> list[Alarm]:
+        return self.alarms
 
-    def states(self, monitor: str | None = None) -> Iterator[dict[str, Any]]:
-        """A state line for each key of `monitor`, or of every monitor in turn, in key order."""
-        return self._stats.states(monitor)
+    def _incidents(self) -> list[Incident]:
+        return self.incidents
 
 
-def scan(*files: File, report: File | None = None, **settings: Any) -> ScanResult:
-    """Replay files through the monitors in time order, and return their alarms and final states.
+def scan(*files: Source, report: File | None = None, **settings: Unpack[Settings]) -> ScanResult:
+    """Replay files or tables through the monitors in time order, and return what they found.
 
     Args:
         files: The path of each file: a table, JSON or a known export, compressed or not.
+            A table of pandas, polars or Arrow may stand in place of any.
         report: Where to write the alarms and the keys' histories as one HTML page.
         settings: The flags of `crowdshift scan`, with `_` for `-`. Each is optional.
             Columns, by name, number from 1 or dotted JSON path: `key`, `time`, `value`, `text`,
@@ -174,11 +195,11 @@ def scan(*files: File, report: File | None = None, **settings: Any) -> ScanResul
     rejections: list[Rejection] = []
     label = make_labeller(settings, notes.append)
     listener = Listener(notes.append, rejections.append)
-    job = FileScan(files, layout, engine_settings, label, listener, report)
+    job = FileScan(files, layout, engine_settings, label, listener, report, True, HISTORY_BYTES)
     with job.sparing_the_compiler():
         alarms = [alarm for raised in job.run() for alarm in raised]
         job.write_report()
-    return ScanResult(alarms, job.stats.summary(), rejections, notes, job.stats)
+    return ScanResult(alarms, job.stats.summary(), rejections, notes, job.stats, _paths(files))
 
 
 def split_settings(settings: Mapping[str, Any]) -> tuple[Layout, EngineSettings]:
