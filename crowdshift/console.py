@@ -40,11 +40,22 @@ class Console:
         self._next_progress = time.monotonic() + QUIET_SECONDS
         self._progress_width = 0
         self._next_rejection = 0.0
+        self._warnings: list[str] = []
 
     def note(self, text: str) -> None:
         """Print a remark on standard error."""
         self.clear_progress()
         print(printable(text), file=sys.stderr)
+
+    def warning(self, text: str) -> None:
+        """Keep a warning for the end of the output, where it cannot scroll out of sight."""
+        self._warnings.append(text)
+
+    def show_warnings(self) -> None:
+        """Print the warnings that were kept, on standard error."""
+        while self._warnings:
+            sys.stdout.flush()
+            self.note(f"WARNING: {self._warnings.pop(0)}")
 
     def rejection(self, rejection: Rejection) -> None:
         """Count a rejection, and show it unless many of its kind have been shown."""
@@ -119,6 +130,7 @@ class Console:
         self.result(state, f"{state['key']}: {', '.join(facts)}")
 
     def summary(self, summary: Summary) -> None:
+        self.show_warnings()
         self.result(
             summary.to_dict(),
             f"{counted(summary.alarms, 'alarm')} in {counted(summary.events, 'event')} of "
@@ -158,6 +170,7 @@ def open_console(settings: CommandSettings, explains_compiling: bool = True) -> 
                 raise InputError(f"cannot write {settings.rejects}: {error.strerror}") from None
         console = Console(settings.as_json, rejects_file, settings.text_days != 0)
         stack.callback(console.clear_progress)
+        stack.callback(console.show_warnings)
         if explains_compiling:
             stack.enter_context(event.install_listener("numba:compile", _CompileNotice(console)))
         yield console

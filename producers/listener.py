@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from crowdshift.streams.errors import Rejection
+from crowdshift.streams.errors import Rejection, logger
 
 
 def _ignore(*_: object) -> None:
@@ -21,6 +21,16 @@ class Listener:
     """Given the bytes read, and the total if it is known."""
     on_connection: Callable[[bool], None] = _ignore
     """Given False when a live service's outage begins, and True when it ends."""
+    on_warning: Callable[[str], None] | None = None
+    """Given each sign that the input was misread."""
+
+    def warn(self, message: str) -> None:
+        """Pass on a warning. With no `on_warning`, it is both a note and logged."""
+        if self.on_warning:
+            self.on_warning(message)
+        else:
+            self.on_note(f"warning: {message}")
+            logger.warning(message)
 
     def for_files(self) -> dict[str, Any]:
         """The callbacks that the file readers take, as keyword arguments."""

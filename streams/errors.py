@@ -2,13 +2,40 @@
 
 import logging
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from pydantic import ValidationError
 
 LONGEST_QUOTE = 60
+LONGEST_FIELD = 200
 # From the first mark that `quote` may open with to the last that it may end with.
 _QUOTED = re.compile(r"""(?:\bb|(?<!\w))['"\[{].*['"\]}…]""", re.DOTALL)
+# What the validator adds to a field's path, to say which of several types it tried.
+_TYPE_LABEL = re.compile(r"(constrained-)?(int|float|str|bool)|[\w-]*\[.*\]")
+# By the validator's name for a fault, or else by the first word of that.
+_WANTED = {
+    "float": "a number",
+    "finite": "a finite number",
+    "int": "a whole number",
+    "bool": "true or false",
+    "string": "text",
+    "string_too_short": "text of {min_length} or more characters",
+    "string_too_long": "text of at most {max_length} characters",
+    "string_pattern_mismatch": "text of the form {pattern}",
+    "string_unicode": "text in valid Unicode",
+    "too_short": "a list of {min_length} or more items",
+    "too_long": "a list of at most {max_length} items",
+    "greater_than": "more than {gt}",
+    "greater_than_equal": "at least {ge}",
+    "less_than": "less than {lt}",
+    "less_than_equal": "at most {le}",
+    "literal": "{expected}",
+    "path": "a path",
+    "callable": "a function",
+    **dict.fromkeys(("list", "tuple", "set", "frozen_set_type"), "a list"),
+    **dict.fromkeys(("dict", "model", "mapping"), "a table of names and values"),
+}
 
 logger = logging.getLogger("crowdshift")
 
@@ -73,10 +100,14 @@ def without_values(message: str) -> str:
 
 
 def explain(error: ValidationError) -> str:
-    """Name each faulty field and its cause on one line."""
+    """Name each faulty field and its cause on one line, in plain words."""
     causes = []
     for fault in error.errors()[:3]:
-        path = ".".join(printable(str(part))[:LONGEST_QUOTE] for part in fault["loc"])
+        path = ".".join(
+            printable(str(part)[:LONGEST_FIELD])
+            for part in fault["loc"]
+            if not _TYPE_LABEL.fullmatch(str(part))
+        )
         if fault["type"] == "missing":
             cause = "missing"
         elif fault["type"] == "extra_forbidden":
@@ -84,9 +115,18 @@ def explain(error: ValidationError) -> str:
         elif fault["type"] == "value_error":
             cause = fault["msg"].removeprefix("Value error, ")
         else:
-            cause = f"{fault['msg'][0].lower()}{fault['msg'][1:]}, not {quote(fault['input'])}"
+            cause = f"{_wanted(fault['type'], fault.get('ctx', {}), fault['msg'])}, "
+            cause += f"not {quote(fault['input'])}"
         causes.append(f"{path}: {cause}" if path else cause)
-    return "; ".join(causes)
+    return "; ".join(dict.fromkeys(causes))
+
+
+def _wanted(fault: str, limits: Mapping[str, object], message: str) -> str:
+    """What a field must be, from the validator's name for its fault."""
+    if wanted := _WANTED.get(fault) or _WANTED.get(fault.partition("_")[0]):
+        shown = {name: str(limit).removesuffix(".0") for name, limit in limits.items()}
+        return f"must be {wanted.format_map(shown)}"
+    return re.sub(r"^\w+ should (be|have) (a valid )?", r"must \1 ", message)
 
 
 def printable(text: str) -> str:

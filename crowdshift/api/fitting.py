@@ -5,6 +5,7 @@ from typing import Any, Unpack
 
 from crowdshift.api.scanning import Source, read_files, split_settings
 from crowdshift.api.settings import Settings
+from crowdshift.producers.checking import SourceCheck
 from crowdshift.producers.listener import Listener
 from crowdshift.producers.text import make_labeller
 from crowdshift.producers.text.options import ScorerOptions
@@ -80,5 +81,6 @@ def fit(*files: Source, **settings: Unpack[Settings]) -> dict[str, Any]:
     """
     layout, engine_settings = split_settings(settings)
     listener = Listener(logger.info, log_rejection)
-    batches = read_files(files, layout, engine_settings, listener)
+    check = SourceCheck(listener)
+    batches = check.whole(read_files(files, layout, engine_settings, check.listener))
     return learn(batches, engine_settings, ScorerOptions.of(settings), listener)

@@ -16,6 +16,7 @@ from crowdshift.producers.files.formats.tables import NamedTable, Table, is_tabl
 from crowdshift.producers.files.numbering import game_options, read_with_games
 from crowdshift.producers.listener import Listener
 from crowdshift.producers.text import make_labeller
+from crowdshift.streams.engine.doubts import check_reading
 from crowdshift.streams.engine.history import HISTORY_BYTES
 from crowdshift.streams.engine.statistics import ProcessStatistics, Summary
 from crowdshift.streams.errors import InputError, Rejection
@@ -113,7 +114,7 @@ class FileScan:
             alarms_only=not (self._report or needs_states),
         )
         self._runtime = EmbeddedRuntime(engines, listener.on_rejection)
-        self.stats = self._runtime.stats
+        self.stats, self._warn = self._runtime.stats, listener.warn
         counting = replace(listener, on_rejection=self._runtime.reject)
         self._paths = _paths(files)
         self._batches: Iterator[Batch] = map(label, read_files(files, layout, settings, counting))
@@ -135,6 +136,7 @@ class FileScan:
             yield alarms
         if not self.stats.events.total():
             raise InputError(f"no event could be used; {self.stats.rejected.total():,} rejected")
+        check_reading(self.stats.reading(), self._warn)
 
     def write_report(self) -> None:
         """Write the HTML page, if one was asked for, once `run` has ended."""

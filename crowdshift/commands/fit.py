@@ -10,6 +10,7 @@ from crowdshift.api.fitting import learn
 from crowdshift.api.scanning import read_files
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
+from crowdshift.producers.checking import SourceCheck
 from crowdshift.producers.files import Layout
 from crowdshift.producers.listener import Listener
 from crowdshift.producers.text.options import ScorerOptions
@@ -22,8 +23,13 @@ def run(files: list[str], configuration: Configuration) -> None:
         raise InputError(f"--output would overwrite {command.output}, which is to be read")
     scoring = ScorerOptions.of(configuration.values)
     with open_console(command) as console:
-        listener = Listener(console.note, console.rejection, console.reading)
-        batches = read_files(files, configuration.group(Layout), settings, listener)
+        listener = Listener(
+            console.note, console.rejection, console.reading, on_warning=console.warning
+        )
+        check = SourceCheck(listener)
+        batches = check.whole(
+            read_files(files, configuration.group(Layout), settings, check.listener)
+        )
         text = tomli_w.dumps(learn(batches, settings, scoring, listener))
         if command.output is None:
             # TOML is UTF-8, whereas Windows writes redirected output in a local code page.

@@ -25,7 +25,9 @@ def run(files: list[str], configuration: Configuration) -> None:
     with open_console(command) as console:
         label = make_labeller(configuration.values, console.note)
         layout = configuration.group(Layout)
-        listener = Listener(console.note, console.rejection, console.reading)
+        listener = Listener(
+            console.note, console.rejection, console.reading, on_warning=console.warning
+        )
         job = FileScan(files, layout, settings, label, listener, command.report, command.states)
         with job.sparing_the_compiler():
             for alarms in job.run():

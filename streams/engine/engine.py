@@ -27,6 +27,7 @@ from crowdshift.streams.keys.directory import ABSENT, TOO_MANY_KEYS, Directory
 from crowdshift.streams.limits import Limits
 from crowdshift.streams.monitors import MONITORS
 from crowdshift.streams.monitors.base import Monitor
+from crowdshift.streams.monitors.sentiment.posts import are_unscored
 from crowdshift.streams.settings import EngineSettings
 from crowdshift.streams.times import DAY, format_time
 
@@ -45,6 +46,8 @@ class Outcome:
     duplicates: int = 0
     late: int = 0
     """Applied events that are dated before an earlier event of their key."""
+    unscored: int = 0
+    """Applied posts that the scorer gave no label."""
     alarms: list[Alarm] = field(default_factory=list)
     """In the order of the events that raised them."""
     raised_at: list[int] = field(default_factory=list)
@@ -125,6 +128,8 @@ class Engine:
             name: self._run_monitor(name, batch, routing, now, source, outcome) for name in order
         }
         outcome.late = int(np.count_nonzero(routing.late & routing.accepted))
+        if batch.has("unscored"):
+            outcome.unscored = int(np.count_nonzero(are_unscored(batch) & routing.accepted))
         outcome.add_alarms(results.values())
         outcome.sort_rejections()
         self.recent_alarms.extend(outcome.alarms)

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 from operator import itemgetter
 from typing import Any
 
+from crowdshift.streams.engine.doubts import ReadingCounts
 from crowdshift.streams.engine.engine import RECENT_ALARMS, Engine, Outcome
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.incidents.incident import Incident
@@ -48,6 +49,7 @@ class ProcessStatistics:
         self.rejected: Counter[str] = Counter()
         self.duplicates = 0
         self.late = 0
+        self.unscored = 0
 
     def record(self, outcome: Outcome) -> None:
         """Add an outcome to the counts."""
@@ -56,6 +58,15 @@ class ProcessStatistics:
         self.rejected.update(rejection.reason for rejection in outcome.rejections)
         self.duplicates += outcome.duplicates
         self.late += outcome.late
+        self.unscored += outcome.unscored
+
+    def reading(self) -> ReadingCounts:
+        """The counts by which the reading of the input is judged."""
+        keys = sum(engine.distinct_keys() for engine in self.engines.values())
+        events, alarms = self.events.total(), self.alarms.total()
+        return ReadingCounts(
+            events, self.rejected, self.duplicates, self.late, self.unscored, keys, alarms
+        )
 
     def summary(self) -> Summary:
         return Summary(

@@ -10,10 +10,11 @@ from contextlib import ExitStack
 
 import numpy as np
 
+from crowdshift.streams.engine.doubts import LiveCheck
 from crowdshift.streams.engine.engine import Engine, Outcome
 from crowdshift.streams.engine.silences import ClockEntry
 from crowdshift.streams.engine.statistics import ProcessStatistics
-from crowdshift.streams.errors import Rejection
+from crowdshift.streams.errors import Rejection, logger
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.incidents.archive import Archive
@@ -41,6 +42,7 @@ class EmbeddedRuntime:
         self._engines, self._shard_map = engines, ShardMap(len(engines))
         self._on_rejection = on_rejection
         self._alarms: list[Alarm] = []
+        self._check = LiveCheck(logger.warning)
 
     def apply(self, batch: Batch) -> list[Alarm]:
         """Apply events, and return the alarms that have not been taken yet."""
@@ -48,13 +50,14 @@ class EmbeddedRuntime:
         return self.take_alarms()
 
     def feed(self, batch: Batch) -> None:
-        """Apply events in this thread, and keep their alarms until they are taken."""
+        """Apply events in this thread, keep their alarms for taking, and log any new doubt."""
         if len(self._engines) == 1:
             outcome = self._engines[0].apply(batch, time.time())
         else:
             shards, numbers = self._shard_map.assign(batch), range(len(self._engines))
             outcome = join_outcomes([self._apply_shard(n, batch, shards) for n in numbers])
         self._report(outcome)
+        self._check(self.stats.reading())
 
     def feed_clock(self, entry: ClockEntry) -> None:
         """Apply what the caller's clock has decided, and keep the alarms until they are taken."""

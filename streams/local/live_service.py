@@ -13,6 +13,7 @@ from typing import Any
 from prometheus_client import Metric
 from prometheus_client.registry import Collector
 
+from crowdshift.streams.engine.doubts import LiveCheck
 from crowdshift.streams.engine.engine import Engine, Outcome
 from crowdshift.streams.engine.silences import ClockEntry
 from crowdshift.streams.errors import ServiceError, logger
@@ -60,6 +61,11 @@ class LiveService(Collector):
         self._delivering: set[str] = set()
         self._warmed_up: set[str] = set()
         self._listening: Listening | None = None
+        self._check = LiveCheck(logger.warning)
+
+    def check_reading(self) -> None:
+        """Log any new sign that the input is misread."""
+        self._check(self.runtime.stats.reading())
 
     def liveness(self) -> str | None:
         """What is stalled, for `/healthz`, or None."""
@@ -110,6 +116,7 @@ class LiveService(Collector):
                 with suppress(StorageError):
                     await self._accept(batch, source, cursor)
                     self._delivering.remove(source)
+                    self.check_reading()
                     return
                 self._blocked_sources.add(source)
                 await asyncio.sleep(RETRY_SECONDS)

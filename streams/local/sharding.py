@@ -55,6 +55,7 @@ def join_outcomes(parts: list[ShardOutcome]) -> Outcome:
         whole.applied.update(part.applied)
         whole.duplicates += part.duplicates
         whole.late += part.late
+        whole.unscored += part.unscored
         alarms += list(zip(indices[part.raised_at].tolist(), part.alarms, strict=True))
         rejections += list(zip(indices[part.rejected_at].tolist(), part.rejections, strict=True))
     whole.alarms = [alarm for _, alarm in sorted(alarms, key=itemgetter(0))]

@@ -18,7 +18,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 from yarl import URL
 
-from crowdshift.streams.errors import logger
+from crowdshift.streams.errors import logger, printable
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.storage.disk import read_versioned, write_versioned
 
@@ -128,7 +128,7 @@ class Webhook(Collector):
         """The status, or 0; the same in words; and the seconds that the receiver asks for."""
         # Chat services show `text`, and would take <...> in it for a link or a mention.
         since = f"{alarm.change_time:%Y-%m-%d %H:%M} UTC"
-        text = html.escape(f"{alarm.key}: {alarm.summary} (since {since})", quote=False)
+        text = html.escape(printable(f"{alarm.key}: {alarm.summary} (since {since})"), quote=False)
         try:
             async with session.post(
                 self._url,

@@ -23,11 +23,11 @@ SENDING_SECONDS = 120.0
 
 
 class TooLargeError(InputError):
-    """A request's body has too many bytes or lines."""
+    """A request's body has too many bytes, lines or items."""
 
     def __init__(self) -> None:
         super().__init__(
-            f"send at most {LARGEST_BODY // 2**20} MiB and {MOST_LINES:,} lines at once"
+            f"send at most {LARGEST_BODY // 2**20} MiB and {MOST_LINES:,} lines or items at once"
         )
 
 
@@ -74,8 +74,6 @@ class BodyReader:
                     self._held += len(piece)
                     if len(body) > LARGEST_BODY:
                         raise TooLargeError
-                if max(body.count(b"\n"), body.count(b"\r")) > MOST_LINES:
-                    raise TooLargeError
                 yield body
         finally:
             self._requests[size] -= 1

@@ -1,13 +1,13 @@
-"""`POST /events`: JSON Lines in, and a verdict on each bad line out."""
+"""`POST /events`: JSON in, and a verdict on the events out."""
 
 import asyncio
-import codecs
 import hmac
 from dataclasses import replace
 
 import numpy as np
 from aiohttp import web
 
+from crowdshift.streams.engine.doubts import ReadingCounts, find_doubts
 from crowdshift.streams.engine.engine import Outcome
 from crowdshift.streams.errors import InputError, Rejection
 from crowdshift.streams.events.batch import Batch
@@ -16,18 +16,20 @@ from crowdshift.streams.local.live import EVENTS_A_STEP, StorageError
 from crowdshift.streams.local.live_service import LiveService, UnavailableError
 from crowdshift.streams.settings import is_loopback
 from crowdshift.streams.web.bodies import BodyReader, TooLargeError
+from crowdshift.streams.web.documents import BrokenArrayError, numbered_records
 from crowdshift.streams.web.queries import error_response
 
 PLACE = "POST /events"
+MOST_ERRORS = 100
 
 
-def parse_lines(body: bytes) -> tuple[Batch, dict[int, Rejection]]:
-    """Decode a body of JSON Lines into events, and rejections by line number."""
-    if body.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        body = body.decode("utf-16", "replace").encode()
-    lines = body.removeprefix(codecs.BOM_UTF8).splitlines()
-    numbers = [number for number, line in enumerate(lines, start=1) if line.strip()]
-    decoded = decode_events([lines[number - 1] for number in numbers])
+def parse_body(body: bytes) -> tuple[Batch, dict[int, Rejection]]:
+    """Decode a body into events, and rejections by their line or their position in an array."""
+    try:
+        records = numbered_records(body)
+    except BrokenArrayError as error:
+        return Batch.concat([]), {1: Rejection("malformed", str(error), PLACE)}
+    numbers, decoded = list(records), decode_events(list(records.values()))
     rejections = {
         numbers[index]: replace(rejection, place=f"{PLACE}, line {numbers[index]}")
         for index, rejection in decoded.rejections.items()
@@ -76,7 +78,7 @@ def events_route(service: LiveService, token: str | None) -> web.RouteDef:
 
 async def _take(service: LiveService, body: bytes) -> web.Response:
     with service.stall_detector.waiting():
-        batch, unread = await asyncio.to_thread(parse_lines, body)
+        batch, unread = await asyncio.to_thread(parse_body, body)
     outcome = await service.accept(batch) if len(batch) else Outcome()
     rejections = list(unread.values())
     for start in range(0, len(rejections), EVENTS_A_STEP):
@@ -85,20 +87,24 @@ async def _take(service: LiveService, body: bytes) -> web.Response:
     refused = batch.integers("line")[outcome.rejected_at].tolist()
     faults = unread | dict(zip(refused, outcome.rejections, strict=True))
     events = outcome.applied.total()
-    return web.json_response(
-        {
-            "events": events,
-            "duplicates": outcome.duplicates,
-            "rejected": len(faults),
-            "alarms": len(outcome.alarms),
-            "durable": service.runtime.durable,
-            "errors": [
-                {"line": line, "reason": faults[line].reason, "message": faults[line].message}
-                for line in sorted(faults)
-            ],
-        },
-        status=400 if faults and not events + outcome.duplicates else 200,
-    )
+    reply = {
+        "events": events,
+        "duplicates": outcome.duplicates,
+        "rejected": len(faults),
+        "alarms": len(outcome.alarms),
+        "durable": service.runtime.durable,
+        "errors": [
+            {"line": line, "reason": faults[line].reason, "message": faults[line].message}
+            for line in sorted(faults)[:MOST_ERRORS]
+        ],
+    }
+    # Rejections and duplicates have their own fields.
+    counts = ReadingCounts(events, late=outcome.late, unscored=outcome.unscored)
+    if warnings := [doubt.message for doubt in find_doubts(counts, live=True)]:
+        reply["warnings"] = warnings
+    service.check_reading()
+    unusable = faults and not events + outcome.duplicates
+    return web.json_response(reply, status=400 if unusable else 200)
 
 
 def _unauthorised(request: web.Request, token: str | None) -> web.Response | None:

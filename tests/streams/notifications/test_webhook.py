@@ -108,3 +108,9 @@ def test_an_address_that_is_no_url_is_refused_and_not_shown():
     assert refused.returncode == 2
     assert "http://" in refused.stderr
     assert "secret" not in refused.stderr
+
+
+def test_control_characters_in_a_key_are_escaped_in_the_text():
+    with receiver(lambda _: 200) as (url, accepted):
+        deliver(url, None, [], [alarm("\x1b[1mloud\x07\n")])
+    assert accepted[0]["text"].startswith(r"\x1b[1mloud\x07\n: It fell")
