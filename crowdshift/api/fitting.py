@@ -8,8 +8,9 @@ from crowdshift.api.settings import Settings
 from crowdshift.producers.checking import SourceCheck
 from crowdshift.producers.listener import Listener
 from crowdshift.producers.text import make_labeller
+from crowdshift.producers.text.examples import labelled_texts
 from crowdshift.producers.text.options import ScorerOptions
-from crowdshift.producers.text.training import labelled_texts, train_scorer
+from crowdshift.producers.text.training import train_scorer
 from crowdshift.streams.engine.engine import Engine, Outcome, screened
 from crowdshift.streams.errors import InputError, log_rejection, logger
 from crowdshift.streams.events.batch import Batch
@@ -21,12 +22,16 @@ def learn(
 ) -> dict[str, Any]:
     """Fit the events of `batches`, and return options for each monitor with a model to learn.
 
-    If posts have both text and labels, and `scoring` names no function, a scorer is trained too.
+    Reviews and labelled posts also train a scorer, unless `scoring` names a function or no text
+    is to be kept.
     """
     all_events = Batch.concat(list(batches))
     scorer = scoring.model_dump(exclude_defaults=True)
     trained: Mapping[str, Any] = {}
-    if scoring.function is None and len(examples := labelled_texts(all_events)):
+    examples = labelled_texts(all_events, settings.tuning.scale)
+    if len(examples) and not settings.tuning.text_days:
+        listener.on_note("scorer: None was trained, since text_days is 0.")
+    elif len(examples) and scoring.function is None:
         result = train_scorer(examples)
         if trained := result.options:
             # A matrix that was given describes the scorer that this one replaces.

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from crowdshift.producers.text import lexicon
 from crowdshift.producers.text.cleaning import CleanedPost, copy_id, read_post
 from crowdshift.producers.text.options import DetailOptions, ScorerOptions, load_function
+from crowdshift.producers.text.placeholders import is_placeholder
 from crowdshift.streams.errors import logger, quote, without_values
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.segments import with_language
@@ -36,6 +37,8 @@ class Scorer(NamedTuple):
     score: Callable[[CleanedPost], float | None]
     confusion: str
     languages: tuple[str, ...]
+    skips_placeholders: bool = True
+    """Not a user's function or a model of version 1, whose labels must stay as they are."""
 
 
 class ScoreFields(NamedTuple):
@@ -67,13 +70,13 @@ def choose_scorer(options: ScorerOptions) -> Scorer:
     """The user's function if there is one, or else the trained model, or else the lexicon."""
     if (function := options.function) is not None:
         function = load_function(function) if isinstance(function, str) else function
-        scorer = Scorer(partial(_call_scorer, function), UNCORRECTED, ())
-    elif options.model:
-        scorer = Scorer(options.model.score, options.model.confusion, options.model.languages)
+        scorer = Scorer(partial(_call_scorer, function), UNCORRECTED, (), False)
+    elif model := options.model:
+        scorer = Scorer(model.score, model.confusion, model.languages, model.version > 1)
     else:
         scorer = Scorer(lexicon.score_by_lexicon, UNCORRECTED, ("en",))
     languages = scorer.languages if options.languages is None else options.languages
-    return Scorer(scorer.score, options.confusion or scorer.confusion, languages)
+    return scorer._replace(confusion=options.confusion or scorer.confusion, languages=languages)
 
 
 class Labeller:
@@ -123,7 +126,7 @@ class Labeller:
         self, text: str, language: str | None, user: str | None, time: int
     ) -> ScoreFields:
         scorer, post = self._scorer, read_post(text)
-        if not post.words:
+        if not post.words or (scorer.skips_placeholders and is_placeholder(post)):
             return ScoreFields(unscored="empty")
         readable = not language or not scorer.languages or language in scorer.languages
         try:

@@ -1,21 +1,22 @@
-"""A trained scorer: a weight for each word and pair of words, kept as plain data."""
+"""A trained scorer: two weights for each feature of a post, kept as plain data."""
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from crowdshift.producers.text.cleaning import CleanedPost
+from crowdshift.producers.text.features import Features, features_of
 from crowdshift.streams.errors import quote
 from crowdshift.streams.events.sentiment import Confusion, read_language
 from crowdshift.streams.monitors.tuning import Options
 
-VERSION = 1
-"""Of the saved form, and so of `terms_of` and of the tokens that it is given."""
-_LEAST_KNOWN = 0.3
+VERSION = 2
+"""Of the saved form. A term is a hash from `features_of`; in version 1, a word or a pair."""
+_FEW_WORDS = 3
+"""So short a post is scored if anything in it is known."""
 
 
 def _as_languages(names: object) -> object:
@@ -32,16 +33,6 @@ def _as_languages(names: object) -> object:
 Languages = Annotated[tuple[str, ...], BeforeValidator(_as_languages)]
 
 
-def terms_of(tokens: Sequence[str]) -> list[str]:
-    """Each distinct token and pair of neighbours, in a fixed order."""
-    return list(dict.fromkeys([*tokens, *map("_".join, pairwise(tokens))]))
-
-
-def term_value(terms: int) -> float:
-    """What each term of a post counts for, so that long posts do not outweigh short ones."""
-    return 1 / math.sqrt(max(terms, 1))
-
-
 def likeliest(negative: float, positive: float) -> float:
     """The label, from the log odds of each extreme against neutral."""
     return 0.0 if max(negative, positive) <= 0 else -1.0 if negative >= positive else 1.0
@@ -54,18 +45,21 @@ class LinearScorer(Options):
     languages: Languages = ()
     """Those of the posts that it learnt from, if they said."""
     confusion: Confusion
+    least_known: float = Field(0.3, ge=0, le=1)
+    """A post with a smaller share of known terms must be in another language."""
     bias: tuple[float, float]
     terms: tuple[str, ...]
     """Each is a term and its two weights, negative and positive, with spaces between."""
 
     @cached_property
-    def weights(self) -> dict[str, complex]:
+    def weights(self) -> dict[str | int, complex]:
         """Both weights of a term as one number, so that one `sum` adds up both."""
-        weights = {}
+        weights: dict[str | int, complex] = {}
         for line in self.terms:
             try:
                 term, negative, positive = line.split(" ")
-                weights[term] = weight = complex(float(negative), float(positive))
+                weight = complex(float(negative), float(positive))
+                weights[term if self.version == 1 else int(term)] = weight
                 if not abs(weight) < 1e6:
                     raise ValueError
             except (ValueError, OverflowError):
@@ -78,19 +72,32 @@ class LinearScorer(Options):
         With n known terms, the log odds against neutral are bias + Σ weight / √n.
         """
         weights, words = self.weights, post.words
-        known = sum(map(weights.__contains__, words))
-        if known < _LEAST_KNOWN * len(words) and (len(words) > 3 or not known):
+        if self.version == 1:
+            known = sum(map(weights.__contains__, words))
+            foreign = known < self.least_known * len(words)
+            terms = dict.fromkeys([*post.tokens, *map("_".join, pairwise(post.tokens))])
+            found = [weights[term] for term in terms if term in weights]
+        else:
+            features = features_of(post)
+            known = bool(share := self.known_share(features))
+            foreign = share < self.least_known
+            found = [weights[term] for term in features.every if term in weights]
+        if not known or (foreign and len(words) > _FEW_WORDS):
             return None
-        found = [weights[term] for term in terms_of(post.tokens) if term in weights]
-        odds = complex(*self.bias) + sum(found) * term_value(len(found))
+        odds = complex(*self.bias) + sum(found) * (1 / math.sqrt(len(found)))
         return likeliest(odds.real, odds.imag)
+
+    def known_share(self, features: Features) -> float:
+        """The share of a post's words and their pieces that have weights."""
+        spelling = features.spelling
+        return sum(map(self.weights.__contains__, spelling)) / max(len(spelling), 1)
 
     @model_validator(mode="before")
     @classmethod
     def _check_version(cls, saved: Any) -> Any:
-        if isinstance(saved, dict) and saved.get("version", VERSION) != VERSION:
+        if isinstance(saved, dict) and saved.get("version", VERSION) not in (1, VERSION):
             raise ValueError(
-                f"this release reads version {VERSION}, not {quote(saved['version'])}; "
+                f"this release reads versions 1 and {VERSION}, not {quote(saved['version'])}; "
                 "upgrade Crowdshift, or run fit again"
             )
         return saved

@@ -74,6 +74,15 @@ def saved(path, events):
         ("this &lt;3", 1),
         ("ask @love or see https://example.com/great", 0),
         ("ＧＲＥＡＴ", 1),
+        ("🔥🔥🔥", 1),
+        ("this album is fire", 1),
+        ("it's the bomb", 1),
+        ("crazy good", 1),
+        ("you are killing it 💪", 1),
+        ("that was sick 💀💣⏰", 0),
+        ("the kettle caught fire", -1),
+        ("so sick of this", -1),
+        ("💔", -1),
     ],
 )
 def test_the_default_scorer(text, label):
@@ -115,6 +124,38 @@ def test_unreadable_posts_are_counted_apart_with_one_note(caplog):
     assert state["infected_link_probability"] == pytest.approx(0.5)
     state = watched(posts([*odd, {"text": "great", "language": "und"}, {**odd[0], "value": 1}]))
     assert (state["posts"], state["mean_sentiment"]) == (2, 1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[deleted]",
+        "[removed]\n\n[deleted]",
+        "[ Removed by Reddit ]",
+        "<Media omitted>",
+        "This message was deleted.",
+        "This Tweet is no longer available",
+        "(no comment)",
+        "N/A",
+        "![gif](giphy|3o7aCT|downsized)",
+        "[View Poll](https://example.com/poll/1)",
+        "[已删除]",
+        "https://example.com/great",
+        "HTTPS://EXAMPLE.COM",
+        "example.com",
+    ],
+)
+def test_a_placeholder_is_no_opinion(text):
+    [event] = scored([text])
+    assert (event.get("value"), event["unscored"]) == (None, "empty")
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["I deleted it", "[terrible]", "no video", "Bad kettle [removed]", "no", "account suspended"],
+)
+def test_an_opinion_is_no_placeholder(text):
+    assert scored([text])[0]["value"] in (-1, 0)
 
 
 def test_cuts_restarts_and_packing_change_nothing():
@@ -173,7 +214,7 @@ def test_a_failing_function_costs_one_post_each_time():
         ("math:pi", "not a function"),
         ({"confusion": [[1, 0, 0]]}, "3 rows of 3"),
         ({"languages": "en,7"}, "language tag"),
-        ({"model": {"version": 2}}, "upgrade"),
+        ({"model": {"version": 3}}, "upgrade"),
         (
             {"model": {"version": 1, "confusion": np.eye(3), "bias": [0, 0], "terms": ["a 1"]}},
             "two",
