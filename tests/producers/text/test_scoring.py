@@ -120,7 +120,9 @@ def test_unreadable_posts_are_counted_apart_with_one_note(caplog):
         "@ann https://t.co/x",
     ]
     state = watched(posts(odd * 30))
-    assert (state["posts"], state["unscored"], len(caplog.records)) == (0, 120, 1)
+    assert (state["posts"], state["unscored"]) == (0, 120)
+    [note, doubt] = caplog.messages
+    assert "cannot read" in note and doubt.startswith("120 of 120")
     assert state["infected_link_probability"] == pytest.approx(0.5)
     state = watched(posts([*odd, {"text": "great", "language": "und"}, {**odd[0], "value": 1}]))
     assert (state["posts"], state["mean_sentiment"]) == (2, 1)
