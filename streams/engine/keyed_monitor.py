@@ -14,13 +14,16 @@ from crowdshift.streams.events.alarms import BY_THE_CLOCK, Alarm
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.keys.directory import Directory
 from crowdshift.streams.keys.hashing import hash_texts
-from crowdshift.streams.keys.recent_ids import RecentIds
+from crowdshift.streams.keys.recent_ids import RecentIds, versions_of
 from crowdshift.streams.keys.table import KeyTable
 from crowdshift.streams.monitors.base import Arrivals, Finding, Monitor
 from crowdshift.streams.times import DAY, format_time, to_datetime
 
 KEYS_A_TABLE = 8_192
 """State is saved this many keys at a time, so that saving needs little extra memory."""
+
+EDITABLE_KINDS = ("rating", "sentiment")
+"""Opinions: the same id with a new value and a later time is an edit, and counts again."""
 
 
 class MonitorResult(NamedTuple):
@@ -155,16 +158,20 @@ class KeyedMonitor:
             rows = self.keys.restore(next(tables))
             self.monitor.reserve(self.keys.size)
             self.monitor.restore(rows, next(tables), version)
-        self._recent_ids.restore(self.keys.used_rows(), next(tables))
+        self._recent_ids.restore(self.keys.used_rows(), next(tables), self.keys.records)
 
     def _admit(self, batch: Batch, numbers: Integers) -> tuple[Integers, Flags]:
         """Each event's row, and whether it is no duplicate."""
         rows = self.keys.assign(numbers)
-        names = [name for name in ("id", "copy_id") if batch.has(name)]
-        if not names:
+        if not (batch.has("id") or batch.has("copy_id") or self._recent_ids.in_use):
             return rows, np.ones(len(batch), np.bool_)
-        hashes = np.column_stack([hash_texts(batch.column(name)) for name in names])
-        return rows, self._recent_ids.admit(rows, hashes, self.keys.records)
+        ids, copies = (
+            hash_texts(batch.column(name)) if batch.has(name) else np.zeros(len(batch), np.uint64)
+            for name in ("id", "copy_id")
+        )
+        editable = batch.among("kind", EDITABLE_KINDS)
+        versions = versions_of(batch.numbers("value"), batch.times, editable)
+        return rows, self._recent_ids.admit(rows, ids, copies, versions)
 
     def _repeats_last_alarm(self, finding: Finding, row: int, time: int) -> bool:
         """Whether a finding is the rest of the change that the key's last alarm reported.

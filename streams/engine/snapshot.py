@@ -22,7 +22,7 @@ from crowdshift.streams.settings import EngineSettings
 from crowdshift.streams.storage.envelope import Format, NewerFormatError
 from crowdshift.streams.storage.memory import release_spare_memory
 
-SNAPSHOT = Format("snapshot", b"CSSN", version=3, largest_part=2**36)
+SNAPSHOT = Format("snapshot", b"CSSN", version=4, largest_part=2**36)
 
 
 def save_snapshot(engine: Engine, position: Mapping[str, Any]) -> bytes:
