@@ -37,6 +37,8 @@ COLUMNS = (
     Flag("separator", "MARK", "what separates columns: a character, ::, tab or space"),
     Flag("date-order", "ORDER", "how to read 01/02/03: dmy, mdy or ymd"),
     Flag("decimal", "MARK", "the decimal mark, for a number such as 1,234: point or comma"),
+    Flag("zone", "ZONE", "the zone of times with none or an unclear one: Asia/Tokyo or +09:00"),
+    Flag("map", "WORD=N,...", "what your own words are worth, such as awful=1,great=5,0=skip"),
     Flag("rejects", "FILE", "write every bad row's place and cause here"),
 )
 SCALE = Flag("scale", "LOW:HIGH[:STEP]", "the rating scale (default: inferred)")

@@ -7,8 +7,9 @@ pass it all others. `producers.files.values.dates` adds the dates that only peop
 
 import math
 import re
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -91,6 +92,21 @@ def format_time(time: int) -> str:
 
 def to_datetime(time: int) -> datetime:
     return EPOCH + timedelta(microseconds=int(time))
+
+
+def parse_zone(name: str) -> tzinfo:
+    """Read a time zone: a place such as Asia/Tokyo, or an offset such as +09:00 or UTC-6.
+
+    >>> str(parse_zone("UTC+5:30")), str(parse_zone("Asia/Tokyo"))
+    ('UTC+05:30', 'Asia/Tokyo')
+    """
+    if found := re.fullmatch(r"(?i:utc|gmt)?([-+])([01]?\d)(?::?([0-5]\d))?", name):
+        offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+        return timezone(-offset if found[1] == "-" else offset)
+    try:
+        return ZoneInfo(name)
+    except (LookupError, ValueError, OSError):
+        raise ValueError(f"{quote(name)} is not a zone such as Asia/Tokyo or +09:00") from None
 
 
 def _from_text(text: str) -> int | None:

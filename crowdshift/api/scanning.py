@@ -185,7 +185,7 @@ def scan(*files: Source, report: File | None = None, **settings: Unpack[Settings
             Columns, by name, number from 1 or dotted JSON path: `key`, `time`, `value`, `text`,
             `user`, `id`, `node`, `other`, `players` and `by` (the segments, or "none").
             How to read the files: `kind`, `terms`, `member`, `sheet`, `encoding`, `separator`,
-            `date_order` and `decimal`.
+            `date_order`, `decimal`, `zone` and `map`.
             The monitors: `scale`, `false_alarm_every`, `step`, `link_lifetime`, `scorer` and a
             dictionary for any monitor, as for `Watcher`.
 

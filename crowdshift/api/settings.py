@@ -102,6 +102,8 @@ class ColumnSettings(TypedDict, total=False):
     terms: Sequence[str] | None
     date_order: Literal["dmy", "mdy", "ymd"] | None
     decimal: Literal["point", "comma"] | None
+    zone: str | None
+    map: str | Mapping[Any, float | str | None] | None
 
 
 class WatcherSettings(ColumnSettings, total=False):

@@ -7,12 +7,14 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, PrivateAttr, field_validator
 
 from crowdshift.estimators.games.game import MOST_PLAYERS
+from crowdshift.producers.files.base.word_map import WordMap
 from crowdshift.streams.errors import quote
 from crowdshift.streams.events import EVENT_MODELS
 from crowdshift.streams.events.base import LONGEST_NAME
 from crowdshift.streams.events.segments import MOST_FIELDS
 from crowdshift.streams.monitors.game.options import GameOptions
 from crowdshift.streams.monitors.tuning import Options
+from crowdshift.streams.times import parse_zone
 
 COLUMN_FLAGS = ("key", "time", "value", "text", "user", "id", "node", "other")
 
@@ -71,6 +73,8 @@ class Layout(Options):
     separator: str | None = None
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
+    zone: str | None = None
+    map: WordMap | None = None
 
     _player_lists: tuple[tuple[str, ...], ...] = PrivateAttr(())
 
@@ -106,6 +110,13 @@ class Layout(Options):
         except (LookupError, ValueError):
             raise ValueError(f"{quote(name)} is not a text encoding, such as cp1252") from None
         return codecs.lookup(name).name
+
+    @field_validator("zone")
+    @classmethod
+    def _check_zone(cls, name: str | None) -> str | None:
+        if name is not None:
+            parse_zone(name)
+        return name
 
     @field_validator("separator")
     @classmethod

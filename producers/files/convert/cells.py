@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,10 @@ from crowdshift.producers.files.convert.details import (
     segments_of_events,
     segments_of_table,
 )
+from crowdshift.producers.files.formats.delimited import DelimitedRows
+from crowdshift.producers.files.formats.headerless import NamedRows
 from crowdshift.producers.files.formats.objects import JsonRows, JsonValues
+from crowdshift.producers.files.formats.text import LONGEST_LINE, TOO_LONG
 from crowdshift.producers.files.values.fields import CellFormat, Columns
 from crowdshift.producers.wire import Terms
 from crowdshift.streams.errors import Rejection, quote
@@ -44,6 +47,7 @@ ONLY_KEY = "all"
 # Taken for ids, these would make different ratings look like repeats. The last is what a
 # spreadsheet leaves of a long number.
 _NO_ID = r"(?i)^(null|none|nan|n/?a|#n/a|#name\?|\\n|-|\d[.,]\d+e\+\d+)$"
+_MAP_ADVICE = "; --map can say what a word is worth"
 # JSON types that the model treats otherwise than their text. For other fields, booleans.
 _MISREAD_AS_TEXT: dict[str, set[type]] = {"value": set(), "truth": {bool, str}}
 
@@ -71,6 +75,10 @@ def cells_of_table(rows: Rows, plan: Plan, numbers: Integers, diagnostics: Diagn
 
     The rows' `numbers`, from 1, stand for any times or rounds that the table lacks.
     """
+    if (overlong := _overlong(rows)).any():
+        for line in rows.lines[overlong].tolist():
+            diagnostics.reject(line, "malformed", TOO_LONG)
+        rows, numbers = rows.take(np.flatnonzero(~overlong)), numbers[~overlong]
     for name, column in (*plan.columns.items(), *(("action", each) for each in plan.players)):
         if not _is_list(name) and (nested := rows.nested(column)).any():
             reason = rejection_reason(name)
@@ -109,6 +117,16 @@ def cells_of_table(rows: Rows, plan: Plan, numbers: Integers, diagnostics: Diagn
     if plan.kind == "action":
         texts = tidy_moves(texts)
     return Cells(plan.kind, lines, texts, np.zeros(len(lines), np.bool_))
+
+
+def _overlong(rows: Rows) -> Flags:
+    """The rows whose quoted cells, over many lines, pass the limit of one."""
+    table = rows.rows if isinstance(rows, NamedRows) else rows
+    if not isinstance(table, DelimitedRows) or table.cells.nbytes <= LONGEST_LINE:
+        return np.zeros(len(rows.lines), np.bool_)
+    ends = np.append(0, np.cumsum(pc.binary_length(table.cells).to_numpy()))
+    sizes: Integers = ends[table.starts + table.widths] - ends[table.starts]
+    return sizes > LONGEST_LINE
 
 
 def _keyed_by_term(texts: Columns, terms: Terms) -> tuple[Columns, Integers]:
@@ -159,6 +177,9 @@ def to_batch(cells: Cells, cell_format: CellFormat | None, diagnostics: Diagnost
 
     `cell_format` is None for our own events.
     """
+    if cell_format and "value" in cells.texts:
+        recoded = cell_format.values(cells.kind, cells.texts["value"])
+        cells = replace(cells, texts=cells.texts | {"value": recoded})
     columns, doubtful = read_columns(cells, cell_format)
     places = {"file": diagnostics.file, "line": cells.lines}
     sure = Batch.of(kind=cells.kind, **columns, **places) if columns else None
@@ -232,7 +253,11 @@ def _validate(
             except ValueError as error:
                 return Rejection(rejection_reason(name), f"{name}: {error}")
         fields = {**kind_named(kind).defaults, **fields}
-    return parse_event({**fields, "kind": kind})
+    event = parse_event({**fields, "kind": kind})
+    if isinstance(event, Rejection) and cell_format and event.reason == "bad_value":
+        word = str(fields.get("value", ""))[:1].isalpha()
+        return Rejection(event.reason, event.message + _MAP_ADVICE) if word else event
+    return event
 
 
 def _as_json_value(name: str, text: str, cell_format: CellFormat) -> object:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
@@ -12,7 +11,6 @@ from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.base.plan import Plan, PlanError, describe_segments
 from crowdshift.producers.files.base.rows import Column, Rows
-from crowdshift.producers.files.columns.kinds.sentiment import check_coding
 from crowdshift.producers.files.columns.planner import Planner
 from crowdshift.producers.files.convert.cells import (
     cells_of_events,
@@ -20,13 +18,14 @@ from crowdshift.producers.files.convert.cells import (
     in_line_order,
     to_batch,
 )
+from crowdshift.producers.files.convert.inference import infer_cell_format
+from crowdshift.producers.files.convert.mapping import ValueMapper
 from crowdshift.producers.files.convert.pending_rows import PendingRows
 from crowdshift.producers.files.convert.sanity_checks import SanityChecks
 from crowdshift.producers.files.formats.objects import JsonRows
 from crowdshift.producers.files.sorting.chunks import BatchSpool
-from crowdshift.producers.files.values.dates import ORDER_NAMES, counts_days, date_order
 from crowdshift.producers.files.values.fields import CellFormat
-from crowdshift.producers.files.values.numbers import decimal_mark, denominators
+from crowdshift.producers.files.values.numbers import denominators
 from crowdshift.producers.files.values.scales import scale_up_to
 from crowdshift.streams.errors import quote
 from crowdshift.streams.events import EVENT_MODELS, required_fields
@@ -48,7 +47,7 @@ class Converter:
         self, layout: Layout, diagnostics: Diagnostics, *, rows_before: int = 0, live: bool = False
     ) -> None:
         self.rows_seen = rows_before
-        self.cell_format = CellFormat(layout.date_order, layout.decimal)
+        self.cell_format = CellFormat(layout.date_order, layout.decimal, zone=layout.zone)
         self.written_scale: str | None = None
         """The scale of ratings that are written like `8/10`."""
         self.keeps_unsure_id = not live
@@ -60,7 +59,8 @@ class Converter:
         self._kind_column: Column | None = None
         self._plans: dict[str, Plan] = {}
         self._renamed: dict[str, dict[str, Column]] = {}
-        self._pending = PendingRows(diagnostics.file, live=live)
+        self._pending = self._new_pending()
+        self._mapper = ValueMapper(layout.map or ())
 
     @property
     def unsure_id(self) -> bool:
@@ -106,11 +106,11 @@ class Converter:
 
     def drain_in_chunks(self) -> Iterator[Batch]:
         """Like `drain`, a chunk at a time, for more events than fit in memory."""
-        pending, self._pending = self._pending, PendingRows(self._diagnostics.file, live=self._live)
+        pending, self._pending = self._pending, self._new_pending()
         pending.close()
         if not self._live and pending.has_cells:
             self.cell_format = self._infer_cell_format(pending)
-            self._check_labels(pending)
+            self._mapper.report(self._diagnostics.note)
         tops = sorted(denominators(pending.texts("value")))
         if tops and self.written_scale:
             tops = sorted({*tops, int(Scale.parse(self.written_scale).high)})
@@ -124,11 +124,13 @@ class Converter:
         if tops and tops[0] > 5 and not self.written_scale:
             batches = BatchSpool.of(batches)
             self.written_scale = scale_up_to(tops[0], batches)
+        coding = self.cell_format.coding
+        scale = self.written_scale or (coding and coding.scale)
         checks = SanityChecks(self._timed)
         for batch in batches:
             if not self._live:
                 checks.add(batch)
-            yield batch.with_column("scale", self.written_scale) if self.written_scale else batch
+            yield batch.with_column("scale", scale) if scale else batch
         for note in checks.notes():
             self._diagnostics.note(note)
 
@@ -151,7 +153,8 @@ class Converter:
             if kind not in self._plans:
                 self._adopt(planner.with_details(planner.plan(kind, check=False)))
             numbers = self.rows_seen + 1 + indices
-            waiting.append(cells_of_table(part, self._plans[kind], numbers, self._diagnostics))
+            cells = cells_of_table(part, self._plans[kind], numbers, self._diagnostics)
+            waiting.append(self._mapper.apply(cells, self._plans[kind]))
         if batches:
             self._pending.add_events(in_line_order(batches))
         if waiting:
@@ -201,26 +204,11 @@ class Converter:
         return self._renamed[kind]
 
     def _infer_cell_format(self, pending: PendingRows) -> CellFormat:
-        order, decimal = self._layout.date_order, self._layout.decimal
-        times = pending.texts("time") if self._timed else []
-        if serial_days := pending.may_count_days and counts_days(times):
-            self._diagnostics.note("times look like a spreadsheet's day numbers, and are read so")
+        layout, note = self._layout, self._diagnostics.note
         try:
-            if order is None and (order := date_order(times)):
-                self._diagnostics.note(f"dates are read {ORDER_NAMES[order]} (see --date-order)")
-        except ValueError as error:
-            raise self._diagnostics.unusable(
-                f"{error}; give --date-order dmy, mdy or ymd"
-            ) from None
-        numbers = chain(pending.texts("value"), pending.texts("payoff"), [pending.numbers_read()])
-        return CellFormat(order, decimal or decimal_mark(numbers), serial_days)
-
-    def _check_labels(self, pending: PendingRows) -> None:
-        if "sentiment" not in self._plans:
-            return
-        posts = (cells.texts for cells in pending.cells() if cells.kind == "sentiment")
-        try:
-            if note := check_coding(texts["value"] for texts in posts if "value" in texts):
-                self._diagnostics.note(note)
+            return infer_cell_format(pending, layout, self._plans, note, timed=self._timed)
         except ValueError as error:
             raise self._diagnostics.unusable(str(error)) from None
+
+    def _new_pending(self) -> PendingRows:
+        return PendingRows(self._diagnostics.file, live=self._live, zone=self._layout.zone)

@@ -17,7 +17,7 @@ from crowdshift.producers.files.base.spool import Spool
 from crowdshift.producers.files.base.threads import BackgroundThread
 from crowdshift.producers.files.convert.cells import Cells, in_line_order, read_columns, to_batch
 from crowdshift.producers.files.sorting.chunks import BatchSpool, Coalescer
-from crowdshift.producers.files.values.dates import SERIAL_DAY
+from crowdshift.producers.files.values.dates import SERIAL_DAY, runs_together
 from crowdshift.producers.files.values.fields import CellFormat
 from crowdshift.streams.events.batch import Batch
 
@@ -51,11 +51,11 @@ class PendingRows:
     A `live` one is soon emptied, so it converts nothing early.
     """
 
-    def __init__(self, file: str, *, live: bool) -> None:
+    def __init__(self, file: str, *, live: bool, zone: str | None = None) -> None:
         self._file = file
         self._early = not live
         self._background = None if live else BackgroundThread()
-        self._unambiguous = _UnambiguousFormat()
+        self._unambiguous = _UnambiguousFormat(zone=zone)
         self._last_line = 0
         self._coalescer = Coalescer()
         self._converted = BatchSpool()
@@ -101,6 +101,11 @@ class PendingRows:
         """One field of the rows that wait."""
         return _Texts(self._waiting, name)
 
+    def values(self, kind: str) -> Iterator[pa.Array]:
+        """The value column of the rows of one kind that wait."""
+        of_kind = (cells.texts for cells in self.cells() if cells.kind == kind)
+        return (texts["value"] for texts in of_kind if "value" in texts)
+
     def numbers_read(self) -> pa.Array:
         """One value of the converted rows, to stand for them in the choice of the decimal mark."""
         return pa.array([self._unambiguous.shows_point])
@@ -132,7 +137,8 @@ class PendingRows:
         in_order = len(lines) and lines[0] > self._last_line and (lines[1:] > lines[:-1]).all()
         if cells.kind != "rating" or "truth" in cells.texts or not in_order:
             return False
-        if self.may_count_days and matches(cells.texts["time"], SERIAL_DAY).any():
+        times = cells.texts["time"]
+        if self.may_count_days and (matches(times, SERIAL_DAY).any() or runs_together([times])):
             return False
         columns, doubtful = read_columns(cells, self._unambiguous)
         if doubtful.mean() > MOST_DOUBTFUL:

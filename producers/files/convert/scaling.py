@@ -97,6 +97,11 @@ def infer_scaling(chunks: Iterable[Batch], on_note: Callable[[str], None]) -> Sc
         return Scaling(voting=voting)
     scale = infer_scale(values, counts)
     on_note(f"ratings look like the scale {scale} (--scale sets another)")
+    if _zero_may_be_unrated(scale, values, counts):
+        on_note(
+            f"{counts[values == 0].sum():,} of {counts.sum():,} ratings are 0, which often means "
+            "unrated, and would then cause false alarms; --map 0=skip leaves them out"
+        )
     wider = (
         _keys_beyond(scale, numbers)
         if counts[_outside(scale, values)].sum() >= STREAK_WINDOW / 2
@@ -105,6 +110,13 @@ def infer_scaling(chunks: Iterable[Batch], on_note: Callable[[str], None]) -> Sc
     for key, own in wider.items():
         on_note(f"the ratings of {quote(key)} look like the scale {own}")
     return Scaling(scale, True, wider, voting)
+
+
+def _zero_may_be_unrated(scale: Scale, values: Floats, counts: Integers) -> bool:
+    """Few sites allow 0 stars. Out of ten many do, so there the zeros must outnumber the ones."""
+    zeros, ones = counts[values == 0].sum(), counts[values == 1].sum()
+    common = scale.high == 5 or (scale.high == 10 and zeros > max(3 * ones, counts.sum() / 20))
+    return bool(scale.low == 0 and zeros and common)
 
 
 def needs_a_scale(batch: Batch) -> bool:

@@ -7,12 +7,13 @@ from pydantic import BaseModel, ValidationError
 from crowdshift.producers.files.base.layout import DateOrder, DecimalMark, Layout
 from crowdshift.producers.files.convert.scaling import Scaling
 from crowdshift.producers.files.reader import WholeFileInference
+from crowdshift.producers.files.values.coding import Coding
 from crowdshift.producers.files.values.fields import CellFormat
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.events.scale import YES_NO, Scale
 from crowdshift.streams.storage.envelope import NewerFormatError
 
-VERSION = 2
+VERSION = 3
 MOST_KEYS = 100
 # In fewer rows, a product's or a user's id may not have come twice yet.
 FEWEST_FOR_IDS = 100
@@ -24,6 +25,12 @@ class InferredFormat(BaseModel, frozen=True):
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     serial_days: bool = False
+    run_together: bool = False
+    zone: str | None = None
+    coding: Coding | None = None
+    """As a file's first rows suggest."""
+    whole_coding: Coding | None = None
+    """As all the rows that were there at the start show. It comes first."""
     scale: str | None = None
     written_scale: str | None = None
     key_scales: dict[str, str] = {}
@@ -40,7 +47,8 @@ class InferredFormat(BaseModel, frozen=True):
         scales = {**scaling.wider, **dict.fromkeys(voting, YES_NO)}
         unusual = [(key, str(own)) for key, own in scales.items() if own != scale]
         return cls(
-            **vars(inference.cell_format),
+            **vars(inference.cell_format) | {"coding": None},
+            whole_coding=inference.cell_format.coding,
             scale=str(scale) if scale else None,
             written_scale=inference.written_scale,
             key_scales=dict(unusual[:MOST_KEYS]),
@@ -50,7 +58,8 @@ class InferredFormat(BaseModel, frozen=True):
     def cell_format(self, layout: Layout) -> CellFormat:
         """How to read cells. What the user says in `layout` comes first."""
         order, decimal = layout.date_order or self.date_order, layout.decimal or self.decimal
-        return CellFormat(order, decimal, self.serial_days)
+        coding = self.whole_coding or self.coding
+        return CellFormat(order, decimal, self.serial_days, self.run_together, layout.zone, coding)
 
     def scaling(self, given: Scale | None) -> Scaling:
         """The scales of later ratings. One that the user has `given` comes first."""
@@ -99,7 +108,10 @@ class FileCursor(BaseModel, frozen=True):
 
     @classmethod
     def restored(cls, saved: Any, file: str) -> Self:
-        """Read what `saved` wrote; `file` is for messages. Version 1 has only `events`."""
+        """Read what `saved` wrote; `file` is for messages. Version 1 has only `events`.
+
+        Version 2 knows no zone, coding or dates that are run together.
+        """
         try:
             if saved["version"] > VERSION:
                 raise NewerFormatError(f"a later release followed {file}; upgrade Crowdshift")

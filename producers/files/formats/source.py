@@ -30,11 +30,14 @@ LARGEST_FILE = 64 * 2**30
 LARGEST_RATIO = 200
 UNCHECKED_SIZE = 64 * 2**20
 MOST_LAYERS = 2
+# How far back Arrow's zstd lets data refer, as a power of two. Reddit's dumps ask for 31.
+LARGEST_WINDOW_LOG = 27
 
 GZIP = b"\x1f\x8b"
+ZSTD = b"\x28\xb5\x2f\xfd"
 PACKINGS = {
     GZIP: "gzip",
-    b"\x28\xb5\x2f\xfd": "zstd",
+    ZSTD: "zstd",
     b"\x50\x2a\x4d\x18": "zstd",
     b"\xfd7zXZ": "xz",
     **{b"BZh%d1AY" % level: "bzip2" for level in range(1, 10)},
@@ -211,6 +214,24 @@ class _Joined(io.RawIOBase):
         return size
 
 
+_LONG_WINDOW = (
+    "packed with a long window, which takes too much memory; "
+    "pipe it in, as in: zstd -dc --long=31 FILE | crowdshift scan -"
+)
+
+
+def _with_usual_window(head: bytes) -> bytes:
+    """A file's start, with a zstd frame's window cut down to the largest that can be read.
+
+    That changes nothing until as much has been unpacked, since no data refers to before the start.
+    """
+    # The sixth byte is 8 · (log₂ window − 10), unless the fifth marks a single segment (RFC 8878).
+    largest = 8 * (LARGEST_WINDOW_LOG - 10)
+    if head.startswith(ZSTD) and len(head) > 5 and not head[4] & 0x20 and head[5] > largest:
+        return head[:5] + bytes([largest]) + head[6:]
+    return head
+
+
 def _decompress(pieces: Iterator[bytes], packing: str, diagnostics: Diagnostics) -> Iterator[bytes]:
     openers: dict[str, Callable[[Any], Any]] = {
         "gzip": gzip.open,
@@ -218,13 +239,19 @@ def _decompress(pieces: Iterator[bytes], packing: str, diagnostics: Diagnostics)
         "xz": lzma.open,
         "zstd": lambda file: pa.CompressedInputStream(pa.PythonFile(file, "r"), "zstd"),
     }
+    head, size = next(pieces), 0
+    narrowed = _with_usual_window(head)
     try:
-        with openers[packing](io.BufferedReader(_Joined(pieces))) as stream:
+        with openers[packing](io.BufferedReader(_Joined(chain([narrowed], pieces)))) as stream:
             while content := stream.read(BLOCK):
+                if narrowed is not head and (size := size + len(content)) > 2**LARGEST_WINDOW_LOG:
+                    raise diagnostics.unusable(f"the zstd data is {_LONG_WINDOW}")
                 yield content
     except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
         if isinstance(error, EOFError) or "Truncated" in str(error):
             cause = "cut short; fetch the file again"
+        elif "too much memory" in str(error):
+            cause = _LONG_WINDOW
         else:
             cause = f"corrupt ({printable(str(error))})"
         raise diagnostics.unusable(f"the {packing} data is {cause}") from None

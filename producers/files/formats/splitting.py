@@ -11,11 +11,14 @@ from numpy.typing import NDArray
 
 from crowdshift.jit.decorators import Flags, Integers, bare_kernel, inner_kernel
 from crowdshift.producers.files.base.text_bytes import ByteArray
-from crowdshift.producers.files.formats.text import LONGEST_LINE, Block
+from crowdshift.producers.files.formats.text import ENDLESS_LINE, LONGEST_LINE, Block
+from crowdshift.streams.errors import InputError
 
 QUOTE, NEWLINE, SPACE, TAB = b'"\n \t'
 # What the search for a closing quote can find instead.
 UNCLOSED, LITERAL, UNFINISHED = -1, -2, -3
+# A cell with so many lines that are not rows may go on past the end of a sample.
+MANY_LINES = 100
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ def split(block: Block, separator: str, *, width: int = 0, last: bool = True) ->
     """Split a block into rows of unquoted, trimmed cells.
 
     `width` is the number of columns, if that is known. Unless the block is the `last`, a row whose
-    quote is still open is left in `rest`.
+    quote is still open is left in `rest`. So is one that a sample, of no known `width`, cuts off.
 
     >>> split(Block(b'a, "b,""c"\\n', 1), ",").cells.to_pylist()
     ['a', 'b,"c']
@@ -53,6 +56,11 @@ def split(block: Block, separator: str, *, width: int = 0, last: bool = True) ->
     rows, used, lines_used = _split(
         data, ord(separator[0]), len(separator), width, last, text, ends, starts, lines, unclosed
     )
+    if size - used > ENDLESS_LINE:
+        raise InputError(
+            f"a quote on line {block.first_line + lines_used} is still open after "
+            f"{ENDLESS_LINE >> 20} MiB"
+        )
     return SplitRows(
         pa.StringArray.from_buffers(starts[rows], pa.py_buffer(ends), pa.py_buffer(text)),
         starts[: rows + 1],
@@ -77,14 +85,15 @@ def _copy_plain(data: ByteArray, at: int, text: ByteArray, size: int) -> int:
 
 @inner_kernel
 def _closing_quote(
-    data: ByteArray, opening: int, separator_byte: int, width: int, last: bool
+    data: ByteArray, opening: int, separator_byte: int, width: int, last: bool, sample: bool
 ) -> int:
-    """Where the quoted cell ends, or why it does not."""
+    """Where the quoted cell ends, or why it does not. In a `sample`, the `width` is a guess."""
     inner_quote = False
     breaks = separators = whole_rows = 0
     at = opening + 1
     while at < len(data):
-        if at - opening > LONGEST_LINE:
+        # So long a text that is mostly rows is no cell. Any other is followed to its end.
+        if at - opening > LONGEST_LINE and 2 * whole_rows > breaks:
             return UNCLOSED
         if data[at] == QUOTE and data[at + 1] == QUOTE:
             at += 1
@@ -94,7 +103,8 @@ def _closing_quote(
                 after += 1
             if data[after] == separator_byte or data[after] == NEWLINE:
                 # Two stray quotes can enclose good rows, which show by their number of cells.
-                return UNCLOSED if whole_rows >= 2 and whole_rows == breaks - 1 else at
+                strays = whole_rows >= 2 and whole_rows == breaks - 1 and not sample
+                return UNCLOSED if strays else at
             if breaks > 0 or (data[at - 1] == separator_byte and separator_byte != SPACE):
                 return LITERAL if inner_quote else UNCLOSED
             inner_quote = True
@@ -108,7 +118,8 @@ def _closing_quote(
             breaks += 1
             separators = 0
         at += 1
-    return UNCLOSED if last else UNFINISHED
+    cut_off = sample and width > 1 and breaks > MANY_LINES and 2 * whole_rows < breaks
+    return UNCLOSED if last and not cut_off else UNFINISHED
 
 
 @bare_kernel
@@ -144,7 +155,8 @@ def _split(
             ):
                 at, size = end + 1, size + length
             elif data[at] == QUOTE:
-                closing = _closing_quote(data, at, separator_byte, width, last)
+                usual = width if width or not rows else starts[rows] - starts[rows - 1]
+                closing = _closing_quote(data, at, separator_byte, usual, last, not width)
                 if closing == UNFINISHED:
                     return rows, row_at, lines[rows]
                 if closing == UNCLOSED:

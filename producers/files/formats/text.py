@@ -13,6 +13,7 @@ from crowdshift.producers.files.base.diagnostics import Diagnostics
 
 LONGEST_LINE = 4 * 2**20
 ENDLESS_LINE = 64 * 2**20
+TOO_LONG = f"longer than the limit of {LONGEST_LINE >> 20} MiB"
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 BYTE_ORDER_MARKS = {
@@ -60,9 +61,7 @@ def read_blocks(
             rest, dropped = (b"", length) if length > LONGEST_LINE else (rest + piece, 0)
             continue
         if length > LONGEST_LINE:
-            diagnostics.reject(
-                line, "malformed", f"longer than the limit of {LONGEST_LINE >> 20} MiB"
-            )
+            diagnostics.reject(line, "malformed", TOO_LONG)
             rest, dropped, piece = b"", 0, piece[end:]
         cut = piece.rfind(b"\n") + 1
         content, rest = rest + memoryview(piece)[:cut], piece[cut:]

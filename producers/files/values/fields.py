@@ -17,7 +17,8 @@ from crowdshift.jit.decorators import Flags, Floats, Integers
 from crowdshift.producers.files.base.arrays import flags, map_distinct, matches, only
 from crowdshift.producers.files.base.layout import DateOrder, DecimalMark
 from crowdshift.producers.files.base.text_bytes import are_trimmed, whole_numbers
-from crowdshift.producers.files.values.dates import COMPACT_DATE, read_clock, read_time
+from crowdshift.producers.files.values.coding import Coding
+from crowdshift.producers.files.values.dates import COMPACT_DATE, read_clock, read_time, spelled_out
 from crowdshift.producers.files.values.numbers import PLAIN_NUMBER, plain_number
 from crowdshift.streams.events.base import LONGEST_NAME
 from crowdshift.streams.events.models import yes_or_no
@@ -42,10 +43,19 @@ class CellFormat:
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     serial_days: bool = False
+    run_together: bool = False
+    """Whether times such as 2024031209 are dates."""
+    zone: str | None = None
+    coding: Coding | None = None
+
+    def values(self, kind: str, texts: pa.Array) -> pa.Array:
+        """The value column of one kind of event, with numbers for its words and scores."""
+        return (self.coding or Coding()).recode(kind, texts, self.decimal)
 
     def time(self, text: str) -> int:
         """Read a cell as microseconds since 1970, or raise `ValueError`."""
-        return read_time(text, self.date_order, serial=self.serial_days)
+        text = spelled_out(text) if self.run_together else text
+        return read_time(text, self.date_order, serial=self.serial_days, zone=self.zone)
 
     def number(self, text: str) -> str:
         """Rewrite a cell's number for `float` to read. Other text comes back as it is."""
@@ -102,14 +112,15 @@ def read_scales(field: str, texts: pa.Array, cell_format: CellFormat | None) -> 
 
 def read_times(field: str, texts: pa.Array, cell_format: CellFormat | None) -> Columns:
     """Read times: the common forms a column at once, and each other distinct text by itself."""
-    if not (cell_format and cell_format.serial_days) and (plain := _all_unix(texts)) is not None:
+    days = cell_format is not None and (cell_format.serial_days or cell_format.run_together)
+    if not days and (plain := _all_unix(texts)) is not None:
         return {field: pa.array(plain)}
     read_one = cell_format.time if cell_format else parse_time
     shortcuts: list[TimeShortcut] = [_whole_unix, _iso, _fractional_unix]
-    if cell_format:
-        shortcuts = (
-            [] if cell_format.serial_days else [*shortcuts, partial(_date_and_clock, read_one)]
-        )
+    if days or (cell_format and cell_format.zone):
+        shortcuts = []
+    elif cell_format:
+        shortcuts.append(partial(_date_and_clock, read_one))
     times = np.full(len(texts), UNREAD)
     left = flags(texts.is_valid())
     for shortcut in shortcuts:

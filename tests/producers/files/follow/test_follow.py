@@ -198,7 +198,7 @@ def test_cursors_of_other_versions(path):
     append(path, HEADER + rows(3, 2, 1))
     assert Following(path, {"version": 1, "events": 1}).poll() == [2, 3]
     with pytest.raises(InputError, match="upgrade"):
-        Following(path, {"version": 3}).poll()
+        Following(path, {"version": 4}).poll()
 
 
 def test_watch_survives_a_kill_and_a_rotation(path, tmp_path):
