@@ -99,3 +99,14 @@ def test_a_file_cursor_of_version_2(tmp_path):
     steps = Follower(file, Layout(), None, Listener()).steps(saved_cursor("file"))
     events = [event for step in takewhile(bool, steps) for event in step.batch.events()]
     assert [(event["time"], event["value"]) for event in events] == [("2024-02-01T00:00:00Z", 2)]
+
+
+def test_a_file_cursor_of_version_3(tmp_path):
+    """It knows that the times are hours run together, and that Good is the middle of five steps."""
+    folder = SAMPLE.with_name("file3")
+    file = shutil.copy(folder / "survey.csv", tmp_path / "survey.csv")
+    os.utime(file, (0, 0))
+    saved = json.loads((folder / "file.json").read_text())
+    steps = Follower(file, Layout(), None, Listener()).steps(saved)
+    (event,) = [event for step in takewhile(bool, steps) for event in step.batch.events()]
+    assert (event["time"], event["value"], event["scale"]) == ("2024-03-12T12:00:00Z", 3, "1:5")

@@ -16,8 +16,8 @@ from crowdshift.streams.errors import InputError
 
 QUOTE, NEWLINE, SPACE, TAB = b'"\n \t'
 # What the search for a closing quote can find instead.
-UNCLOSED, LITERAL, UNFINISHED = -1, -2, -3
-# A cell with so many lines that are not rows may go on past the end of a sample.
+UNCLOSED, LITERAL, UNFINISHED, TO_THE_END = -1, -2, -3, -4
+# So many lines that are not rows, after a quote that is never closed, are a cell cut short.
 MANY_LINES = 100
 
 
@@ -42,7 +42,7 @@ def split(block: Block, separator: str, *, width: int = 0, last: bool = True) ->
     """Split a block into rows of unquoted, trimmed cells.
 
     `width` is the number of columns, if that is known. Unless the block is the `last`, a row whose
-    quote is still open is left in `rest`. So is one that a sample, of no known `width`, cuts off.
+    quote is still open is left in `rest`.
 
     >>> split(Block(b'a, "b,""c"\\n', 1), ",").cells.to_pylist()
     ['a', 'b,"c']
@@ -89,7 +89,7 @@ def _closing_quote(
 ) -> int:
     """Where the quoted cell ends, or why it does not. In a `sample`, the `width` is a guess."""
     inner_quote = False
-    breaks = separators = whole_rows = 0
+    breaks = separators = whole_rows = bare_lines = 0
     at = opening + 1
     while at < len(data):
         # So long a text that is mostly rows is no cell. Any other is followed to its end.
@@ -115,11 +115,15 @@ def _closing_quote(
                 return LITERAL
             if breaks > 0 and width > 1 and separators == width - 1:
                 whole_rows += 1
+            bare_lines += separators == 0 and data[at - 1] != NEWLINE
             breaks += 1
             separators = 0
         at += 1
-    cut_off = sample and width > 1 and breaks > MANY_LINES and 2 * whole_rows < breaks
-    return UNCLOSED if last and not cut_off else UNFINISHED
+    if not last:
+        return UNFINISHED
+    # Rows may lack cells, so where they would be lost, only lines of one cell count as text.
+    is_text = 2 * whole_rows < breaks if sample else bare_lines > 0.99 * breaks
+    return TO_THE_END if is_text and width > 1 and breaks > MANY_LINES else UNCLOSED
 
 
 @bare_kernel
@@ -159,8 +163,11 @@ def _split(
                 closing = _closing_quote(data, at, separator_byte, usual, last, not width)
                 if closing == UNFINISHED:
                     return rows, row_at, lines[rows]
-                if closing == UNCLOSED:
+                if closing in (UNCLOSED, TO_THE_END):
                     unclosed[rows] = True
+                if closing == TO_THE_END:
+                    text[size] = QUOTE
+                    at, size = len(data) - 1, size + 1
                 if closing >= 0:
                     at += 1
                     while at < closing:

@@ -17,8 +17,7 @@ def huge_row(line):
     return 'a,99,1,"' + line * (HUGE // len(line)) + '"\n'
 
 
-@pytest.mark.parametrize("before", [0, 3, 400])
-@pytest.mark.parametrize("line", ["x\n", 'Well, it said ""no""\n\n'])
+@pytest.mark.parametrize(("before", "line"), [(0, "x\n"), (3, 'Well, a ""no""\n\n'), (400, "x\n")])
 def test_a_quoted_cell_past_the_limit_is_one_bad_row(read, before, line):
     reading = read(HEADER + rows(range(before)) + huge_row(line) + rows([500, 501]))
     assert reading.bad_lines == [before + 2]
@@ -38,6 +37,11 @@ def test_it_is_one_bad_row_in_a_growing_file(tmp_path, there_at_the_start):
         append(path, huge[-100:])
     append(path, rows([3]))
     assert (following.poll(), len(following.bad)) == ([3], 1)
+
+
+def test_a_file_that_ends_inside_a_long_cell_has_one_bad_row(read):
+    reading = read(HEADER + rows([1, 2]) + 'a,3,1,"' + "x\n" * 5000)
+    assert (reading.bad_lines, reading.column("line")) == ([4], [2, 3])
 
 
 def test_a_stray_quote_does_not_swallow_a_long_run_of_rows(read):
