@@ -15,7 +15,7 @@ from crowdshift.producers.files.values.dates import (
     runs_together,
 )
 from crowdshift.producers.files.values.fields import CellFormat
-from crowdshift.producers.files.values.numbers import count_mark, decimal_mark
+from crowdshift.producers.files.values.numbers import count_mark, decimal_mark, in_hundreds
 from crowdshift.producers.files.values.zones import check_zones
 
 OnNote = Callable[[str], None]
@@ -34,13 +34,16 @@ def infer_cell_format(
         found = _with_times(found, pending, on_note)
     numbers = chain(pending.texts("value"), pending.texts("payoff"), [pending.numbers_read()])
     mark = layout.decimal or decimal_mark(numbers)
-    if not mark and "count" in kinds and (mark := count_mark(pending.values("count"))):
-        example = "1.234" if mark == "comma" else "1,234"
-        on_note(f"a count such as {example} is read as thousands (see --decimal)")
     coding = Coding()
+    if not mark and "count" in kinds:
+        hundreds = in_hundreds(pending.values("count"))
+        if mark := count_mark(pending.values("count"), hundreds=hundreds):
+            example = "1.234" if mark == "comma" else "1,234"
+            on_note(f"a count such as {example} is read as thousands (see --decimal)")
+        coding = Coding(hundreds=hundreds and not mark)
     # Ratings that were converted early are numbers.
     if "rating" in kinds and pending.may_count_days:
-        coding = Coding(rating_ladder(tally(pending.values("rating")), on_note))
+        coding = replace(coding, ladder=rating_ladder(tally(pending.values("rating")), on_note))
     if "sentiment" in kinds:
         span = sentiment_span(tally(pending.values("sentiment")), mark, on_note)
         coding = replace(coding, span=span)

@@ -46,6 +46,8 @@ class Coding:
     """The steps of ratings that are words."""
     span: Span | None = None
     """The range of sentiment scores, if they are not just -1, 0 and 1."""
+    hundreds: bool = False
+    """Whether counts are whole and in the hundreds so far, so that a later 3.174 is thousands."""
 
     @property
     def scale(self) -> str | None:
@@ -59,7 +61,7 @@ class Coding:
         readers: dict[str, Callable[[str], str]] = {
             "rating": self._rating,
             "sentiment": lambda text: self._label(text, mark),
-            "count": plain_count,
+            "count": plain_count if mark else self._count,
         }
         if kind not in readers or (digits and not self.span):
             return texts
@@ -68,6 +70,11 @@ class Coding:
     def _rating(self, text: str) -> str:
         step = step_of(text, self.ladder) if self.ladder else None
         return plain_rating(text) if step is None else str(step)
+
+    def _count(self, text: str) -> str:
+        number = plain_count(text)
+        grouped = self.hundreds and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", number)
+        return re.sub("[.,]", "", number) if grouped else number
 
     def _label(self, text: str, mark: DecimalMark | None) -> str:
         score = number_or_none(plain_rating(text), mark) if self.span else None

@@ -60,21 +60,23 @@ def decimal_mark(columns: Iterable[pa.Array]) -> DecimalMark | None:
     return None if comma == point else "comma" if comma else "point"
 
 
-def count_mark(columns: Iterable[pa.Array]) -> DecimalMark | None:
+def in_hundreds(columns: Iterable[pa.Array]) -> bool:
+    """Whether the longest number of digits alone has three, as where thousands are marked."""
+    lengths = (pc.binary_length(each.filter(pc.ascii_is_decimal(each))) for each in columns)
+    return max((pc.max(each).as_py() or 0 for each in lengths), default=0) == 3
+
+
+def count_mark(columns: Iterable[pa.Array], *, hundreds: bool) -> DecimalMark | None:
     """The decimal mark of counts that do not show it. As counts are whole, 3.174 is thousands.
 
-    Raises where the other counts do not bear that out.
+    Raises for such a dot, unless the unmarked counts are in the `hundreds`.
     """
     dotted = commas = None
-    largest = 0.0
     for column in columns:
-        whole = pc.ascii_is_decimal(column)
-        others = column.filter(pc.invert(whole))
+        others = column.filter(pc.invert(pc.ascii_is_decimal(column)))
         dotted = dotted or _first_match(others, r"^[1-9]\d{0,2}\.\d{3}$")
         commas = commas or _first_match(others, r"^[1-9]\d{0,2},\d{3}$")
-        largest = max(largest, pc.max(column.filter(whole).cast(pa.float64())).as_py() or 0)
-    # Where thousands are marked, counts just below a thousand have no mark and none above lacks it.
-    if dotted and (commas or not 100 <= largest < 1_000):
+    if dotted and (commas or not hundreds):
         raise ValueError(
             f"the count {quote(dotted)} can be read two ways; give --decimal comma if its dot "
             "marks thousands, or else --decimal point"

@@ -5,6 +5,7 @@ import pytest
 from crowdshift.producers.files import Layout
 from crowdshift.producers.files.values.evidence import readable_share
 from crowdshift.streams.errors import InputError
+from tests.producers.files.follow.test_follow import Following, append
 
 
 def table(name, cells):
@@ -124,6 +125,28 @@ def test_a_dot_that_the_other_counts_do_not_explain_asks(read, other):
     with pytest.raises(InputError, match="--decimal comma"):
         read(content, kind="count")
     assert read(content, kind="count", decimal="comma").field("value")[0] == 3174
+
+
+@pytest.mark.parametrize(
+    ("name", "there", "added", "value"),
+    [
+        ("count", [655, 604], "3.174", 3174),
+        ("count", [655, 604], "3,174", 3174),
+        ("count", [655, 60.5], "3.174", 3.174),
+        ("rating", ["Agree", "Strongly agree"], "Disagree", 2),
+        ("sentiment", [-0.7, 0.2, 0.6], "0.3", 1),
+        ("sentiment", [0.7, 0.2, 0.6], "0.3", -1),
+    ],
+)
+def test_a_growing_file_keeps_its_coding_over_a_restart(tmp_path, name, there, added, value):
+    path = tmp_path / "feed.csv"
+    append(path, table(name, there))
+    following = Following(path)
+    following.poll()
+    append(path, f"1800000000\t{added}\n")
+    following = following.restarted()
+    following.poll()
+    assert [event["value"] for event in following.events] == [value]
 
 
 def test_zeros_among_stars_are_pointed_out(read):
