@@ -21,6 +21,7 @@ from crowdshift.producers.delivery import (
 )
 from crowdshift.producers.feeds import FEEDS
 from crowdshift.producers.files import Layout, read_lines
+from crowdshift.producers.files.base.digests import written_ids
 from crowdshift.producers.files.follow.follower import follow_file
 from crowdshift.producers.files.formats.source import widen
 from crowdshift.producers.files.numbering import read_with_games
@@ -130,6 +131,7 @@ def _name_by_content(batches: Iterable[Batch]) -> str:
             if name in ("scale", "segments") or not batch.has(name):
                 continue
             column = batch.post_texts() if name == "text" else batch.column(name)
+            column = written_ids(column) if name == "id" else column
             if column.null_count == len(column):
                 continue
             digest.update(name.encode())

@@ -78,7 +78,7 @@ EXPORTS = (
         signature="Package_Name Star_Rating Review_Submit_Date_and_Time",
         value="Star_Rating",
         # A spreadsheet rounds the milliseconds to 1.7E+12.
-        time="Review_Submit_Date_and_Time",
+        time="Review_Last_Update_Date_and_Time Review_Submit_Date_and_Time",
         key="Package_Name",
         id="Review_Link",
         text="Review_Text",

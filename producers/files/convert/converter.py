@@ -18,6 +18,7 @@ from crowdshift.producers.files.convert.cells import (
     in_line_order,
     to_batch,
 )
+from crowdshift.producers.files.convert.identity import with_digests
 from crowdshift.producers.files.convert.inference import infer_cell_format
 from crowdshift.producers.files.convert.mapping import ValueMapper
 from crowdshift.producers.files.convert.pending_rows import PendingRows
@@ -153,8 +154,9 @@ class Converter:
             if kind not in self._plans:
                 self._adopt(planner.with_details(planner.plan(kind, check=False)))
             numbers = self.rows_seen + 1 + indices
-            cells = cells_of_table(part, self._plans[kind], numbers, self._diagnostics)
-            waiting.append(self._mapper.apply(cells, self._plans[kind]))
+            part, plan = with_digests(part, self._plans[kind])
+            cells = cells_of_table(part, plan, numbers, self._diagnostics)
+            waiting.append(self._mapper.apply(cells, plan))
         if batches:
             self._pending.add_events(in_line_order(batches))
         if waiting:

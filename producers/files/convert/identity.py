@@ -1,14 +1,82 @@
-"""A column called just `id` is the event's own only if rows that share an id are the same."""
+"""Which rows are the same event.
 
-from collections.abc import Collection, Iterable
+A column called just `id` is the event's own only if rows that share an id are the same. Without an
+id, wholly identical rows are one event if they have an author, a time and a text.
+"""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from crowdshift.producers.files.base.arrays import flags, only
+from crowdshift.jit.decorators import Flags, Integers
+from crowdshift.producers.files.base.arrays import flags, matches, only
+from crowdshift.producers.files.base.digests import digests
+from crowdshift.producers.files.base.plan import Plan
+from crowdshift.producers.files.base.rows import Column, Rows
 from crowdshift.producers.files.sorting.merging import windows
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.keys.hashing import hash_texts
+from crowdshift.streams.times import DAY, SECOND
+
+DIGEST = Column(-1, ("digest",))
+# Many people share such a name, and two of them may well write "Good" on one day.
+_NOBODY = (
+    r"(?i)^\W*(anon(ym\w*)?( user)?|guest|unknown|deleted|none|null|n/?a|(a )?google user"
+    r"|(amazon |kindle |verified )?(customer|buyer))?\W*$"
+)
+# pandas numbers the rows in a column with no name.
+_ROW_NUMBERS = re.compile(r"(Unnamed: \d+)?")
+
+
+def with_digests(rows: Rows, plan: Plan) -> tuple[Rows, Plan]:
+    """The rows with a column of ids made from their content, if they need and can have one."""
+    columns = plan.columns
+    texts = plan.review or ([columns["text"]] if "text" in columns else [])
+    if "id" in columns or not (texts and {"user", "time"} <= columns.keys()):
+        return rows, plan
+    times = rows.texts(columns["time"])
+    has_clock = matches(times, r"\d:\d\d") & ~matches(times, "00:00:00")
+    signed = _signed(rows.texts(columns["user"]), has_clock)
+    signed &= np.any([flags(rows.texts(column).is_valid()) for column in texts], axis=0)
+    every = sorted(rows.columns(), key=lambda column: column.name)
+    if any(column.name for column in every):
+        every = [column for column in every if not _ROW_NUMBERS.fullmatch(column.name)]
+    ids = digests(
+        [pa.repeat("", len(times)), *map(rows.texts, [*every, *columns.values(), *texts])]
+    )
+    return _DigestedRows(rows, only(ids, signed)), replace(plan, columns={**columns, "id": DIGEST})
+
+
+@dataclass(frozen=True)
+class _DigestedRows:
+    rows: Rows
+    ids: pa.Array
+
+    @property
+    def lines(self) -> Integers:
+        return self.rows.lines
+
+    def columns(self) -> Sequence[Column]:
+        return self.rows.columns()
+
+    def texts(self, column: Column) -> pa.Array:
+        return self.ids if column == DIGEST else self.rows.texts(column)
+
+    def nested(self, column: Column) -> Flags:
+        return np.zeros(len(self.ids), np.bool_) if column == DIGEST else self.rows.nested(column)
+
+    def take(self, indices: Integers) -> Self:
+        return type(self)(self.rows.take(indices), self.ids.take(indices))
+
+
+def _signed(users: pa.Array, has_clock: Flags) -> Flags:
+    signed: Flags = flags(users.is_valid()) & (has_clock | ~matches(users, _NOBODY))
+    return signed
 
 
 def ids_clash(chunks: Iterable[Batch], doubted: Collection[str], *, one_chunk: bool) -> bool:
@@ -24,10 +92,18 @@ def ids_clash(chunks: Iterable[Batch], doubted: Collection[str], *, one_chunk: b
 
 
 def without_ids(batch: Batch, files: Collection[str]) -> Batch:
-    """The batch without the ids of the events that came from these files."""
+    """The batch without the ids that these files gave. Signed texts get a digest instead."""
     if not files or not batch.has("id"):
         return batch
-    return batch.with_column("id", only(batch.column("id"), ~batch.among("file", files)))
+    doubted = batch.among("file", files)
+    ids = only(batch.column("id"), ~doubted)
+    if batch.has("user") and batch.has("text"):
+        signed = _signed(batch.column("user"), batch.times % (DAY * SECOND) != 0)
+        signed &= doubted & flags(batch.column("text").is_valid())
+        names = ("time", "id", "value", "user", "text", "segments")
+        content = digests([batch.column(name).cast(pa.string()) for name in names])
+        ids = pc.coalesce(ids, only(content, signed))
+    return batch.with_column("id", ids)
 
 
 def _records(chunk: Batch, doubted: Collection[str]) -> Batch:

@@ -1,5 +1,6 @@
 """Rows that are added to a file, read as those before them were."""
 
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -111,6 +112,28 @@ class AppendedReader:
         diagnostics.flush()
         batch = batch.with_column("line", batch.integers("line") + diagnostics.shift)
         return self._scaling.apply(batch, diagnostics.on_rejection), converter.rows_seen
+
+    def events_until(
+        self, read: Callable[[int, int], bytes], end: int, rows: int
+    ) -> Iterator[Batch]:
+        """The events in a file's first `end` bytes, which `read` gives and `rows` came before."""
+        start, line, reach = 0, 1, source.BLOCK
+        while start < end:
+            content = read(start, min(end, start + reach))
+            cut = self.framing.cut(content, np.inf if start + reach >= end else 0)
+            if not cut.size:
+                if start + reach >= end:
+                    return
+                reach *= 2
+                continue
+            batch, rows = self.events(content[: cut.size], line, rows, first=not start)
+            start, line, reach = start + cut.size, line + cut.lines, source.BLOCK
+            yield batch
+
+    @property
+    def rows_seen(self) -> int:
+        """The count of rows up to the end of the latest events."""
+        return self._converter.rows_seen
 
     def _header(self) -> str:
         if not (dialect := self.framing.dialect) or not dialect.header:

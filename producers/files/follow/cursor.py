@@ -6,6 +6,7 @@ from pydantic import BaseModel, ValidationError
 
 from crowdshift.producers.files.base.layout import DateOrder, DecimalMark, Layout
 from crowdshift.producers.files.convert.scaling import Scaling
+from crowdshift.producers.files.follow.rewritten import LatestRows
 from crowdshift.producers.files.reader import WholeFileInference
 from crowdshift.producers.files.values.coding import Coding
 from crowdshift.producers.files.values.fields import CellFormat
@@ -92,6 +93,10 @@ class FileCursor(BaseModel, frozen=True):
     rows: int = 0
     habits: InferredFormat = InferredFormat()
     """What holds for the rows still to come."""
+    latest: LatestRows = LatestRows()
+    """The latest rows that were given, from this file or from one before it."""
+    replaces: LatestRows | None = None
+    """Until the first rows of a file that took another's place are given, the other's `latest`."""
 
     @property
     def reach(self) -> int:
@@ -110,7 +115,7 @@ class FileCursor(BaseModel, frozen=True):
     def restored(cls, saved: Any, file: str) -> Self:
         """Read what `saved` wrote; `file` is for messages. Version 1 has only `events`.
 
-        Version 2 knows no zone, coding or dates that are run together.
+        Version 2 knows no zone, coding, dates that are run together, or latest rows.
         """
         try:
             if saved["version"] > VERSION:

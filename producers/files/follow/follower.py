@@ -10,23 +10,25 @@ from typing import Any
 from crowdshift.producers.delivery import Delivery, counted_from
 from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.layout import Layout
-from crowdshift.producers.files.dispatch import read_rows
-from crowdshift.producers.files.follow import framing
 from crowdshift.producers.files.follow.appended import AppendedReader
 from crowdshift.producers.files.follow.cursor import FileCursor, InferredFormat
+from crowdshift.producers.files.follow.extent import has_rows, next_rows, whole_rows
 from crowdshift.producers.files.follow.framing import Framing, RowBoundary
+from crowdshift.producers.files.follow.rewritten import unseen
 from crowdshift.producers.files.follow.rotation import GrowingFile, locate, opened, successor
 from crowdshift.producers.files.formats import source
-from crowdshift.producers.files.formats.text import ENDLESS_LINE
 from crowdshift.producers.files.reader import WholeFileInference, read_files, read_whole
+from crowdshift.producers.files.sorting.chunks import BatchSpool
+from crowdshift.producers.files.sorting.order import in_time_order
 from crowdshift.producers.listener import Listener
-from crowdshift.streams.errors import InputError, printable
+from crowdshift.streams.errors import printable
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.scale import Scale
 
 POLL_SECONDS = 0.02
 # For a writer to finish with a file that is being replaced.
 GRACE_SECONDS = 0.2
+GRACES_TO_REWRITE = 25
 
 Steps = Iterator[Delivery | None]
 """None means that there is nothing to do just now."""
@@ -73,7 +75,7 @@ class Follower:
                 return
             while True:
                 if self._at.events is not None:
-                    yield from self._history()
+                    yield from self._catch_up() if self._at.replaces else self._history()
                 if self._at.once:
                     return
                 yield from self._tail()
@@ -95,16 +97,8 @@ class Follower:
         if not form.followable:
             yield from self._begin_once()
             return
-        size, end, lines = file.size(), 0, 0
-        while end < size:
-            if (cut := self._cut(form, end)[0]).size:
-                end, lines = end + cut.size, lines + cut.lines
-            elif file.size() == size and self._cut(form, end, framing.QUIET_SECONDS + 1)[0].size:
-                # Its last line lacks only an end, and belongs in the order if nothing more comes.
-                yield None
-            else:
-                break
-        if self._has_rows(file.read(0, min(end, source.BLOCK))):
+        end, lines = yield from whole_rows(self._file, form, self._diagnostics)
+        if has_rows(file.read(0, min(end, source.BLOCK)), self._layout, self._diagnostics):
             self._pin_history(end, line=lines + 1)
         else:
             self._diagnostics.note("it has no rows yet")
@@ -115,24 +109,13 @@ class Follower:
         while self._file.quiet() < GRACE_SECONDS:
             yield None
         self._diagnostics.note("this format is read once; only CSV and JSON Lines are followed")
-        self._pin_history(self._file.size(), once=True)
+        self._pin_history(self._file.size(), once=True, replaces=None)
 
     def _pin_history(self, end: int, **more: Any) -> None:
         if end > source.LARGEST_FILE:
             raise source.too_large(self._diagnostics)
         mark, done = self._file.fingerprint(end), self._at.events or 0
         self._at = self._at.updated(offset=end, sample=end, mark=mark, events=done, **more)
-
-    def _has_rows(self, head: bytes) -> bool:
-        diagnostics = self._diagnostics.muted()
-        if not head.strip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"):
-            return False
-        try:
-            found = any(len(rows.lines) for rows in read_rows(head, self._layout, diagnostics))
-        except InputError:
-            # Reading it in earnest gives the message.
-            return True
-        return found or bool(diagnostics.first_fault) or len(head) == source.BLOCK
 
     def _history(self) -> Steps:
         def on_inferred(inference: WholeFileInference) -> None:
@@ -158,11 +141,38 @@ class Follower:
             if not number and not done:
                 # The file may have grown by the time that a lost first batch is sent again.
                 yield self._cursor_only()
-            self._at = self._at.updated(events=count)
-            yield Delivery(batch, self._at.saved())
+            yield self._deliver(batch, events=count)
         self._at = self._at.updated(events=None)
         if not self._at.once:
             self._at = self._at.updated(habits=self._appended(self._at.sample).inferred)
+        yield self._cursor_only()
+
+    def _begin_again(self, form: Framing) -> Steps:
+        """Settle how much of a new file is there, once its writer pauses or has had its time."""
+        deadline = time.monotonic() + GRACES_TO_REWRITE * GRACE_SECONDS
+        while self._file.quiet() < 2 * GRACE_SECONDS and time.monotonic() < deadline:
+            yield None
+        end, lines = yield from whole_rows(self._file, form, self._diagnostics)
+        if end:
+            self._pin_history(end, line=lines + 1)
+            yield self._cursor_only()
+
+    def _catch_up(self) -> Steps:
+        """Give a new file's rows in time order, without those that the old one had."""
+        at, appended = self._at, self._appended(self._at.sample)
+        batches = BatchSpool.of(
+            filter(len, appended.events_until(self._file.read, at.offset, at.rows))
+        )
+        if not self._file.fits(at):
+            yield from self._find_again()
+            return
+        assert at.replaces
+        fresh = unseen(in_time_order(iter(batches)), at.replaces, self._diagnostics.note)
+        for batch, count in counted_from(at.events or 0, fresh):
+            yield self._deliver(batch, events=count)
+        self._at = self._at.updated(
+            events=None, replaces=None, rows=appended.rows_seen, habits=appended.inferred
+        )
         yield self._cursor_only()
 
     def _tail(self) -> Steps:
@@ -188,7 +198,12 @@ class Follower:
                 if not form.followable and not appended:
                     yield from self._begin_once()
                     return
-                cut, content = self._cut(form, at.offset, math.inf if following else 0)
+                if at.until > at.offset:
+                    content = file.read(at.offset, at.until)
+                    cut = form.cut(content, math.inf)
+                else:
+                    quiet = math.inf if following else 0
+                    cut, content = next_rows(file, form, at.offset, self._diagnostics, quiet)
             end = at.offset + cut.size
             mark = file.fingerprint(end)
             # Checked after reading, so that what was read is known to be of this file.
@@ -198,6 +213,9 @@ class Follower:
             if not appended and end > tried:
                 tried = end
                 if (first := self._appended(end, with_notes=True)).planned:
+                    if at.replaces:
+                        yield from self._begin_again(first.framing)
+                        return
                     appended, cut = first, replace(cut, chosen=True)
                     self._at = at.updated(sample=end, habits=first.inferred)
             if cut.size and appended:
@@ -206,29 +224,12 @@ class Follower:
                     yield self._cursor_only()
                 batch, rows = appended.events(content, at.line, at.rows, first=not at.offset)
                 line = at.line + cut.lines
-                self._at = self._at.updated(offset=end, until=0, mark=mark, line=line, rows=rows)
-                yield Delivery(batch, self._at.saved())
+                yield self._deliver(batch, offset=end, until=0, mark=mark, line=line, rows=rows)
             elif following:
                 yield self._switch_to(following, "it was rotated")
                 return
             else:
                 yield None
-
-    def _cut(self, form: Framing, start: int, quiet: float = 0) -> tuple[RowBoundary, bytes]:
-        """The next whole rows, about a block of them. The file counts as at least so `quiet`."""
-        if self._at.until > start:
-            content = self._file.read(start, self._at.until)
-            return form.cut(content, math.inf), content
-        # In this order, growth between the two makes the quiet shorter and never longer.
-        size, reach = self._file.size(), source.BLOCK
-        quiet = max(quiet, self._file.quiet())
-        while True:
-            content = self._file.read(start, min(size, start + reach))
-            last = start + reach >= size
-            if (cut := form.cut(content, quiet if last else 0, size)).size or last:
-                return cut, content[: cut.size]
-            if (reach := 2 * reach) > ENDLESS_LINE:
-                raise self._diagnostics.unusable(f"a row runs past {ENDLESS_LINE >> 20} MiB")
 
     def _appended(self, size: int, *, with_notes: bool = False) -> AppendedReader:
         """The guesses about a file's columns are told only when they are first made."""
@@ -254,9 +255,15 @@ class Follower:
 
     def _switch_to(self, file: GrowingFile, cause: str) -> Delivery:
         self._diagnostics.note(f"{cause}; reading the new file from its start")
-        self._file = file
-        self._at = FileCursor(inode=file.inode, rows=self._at.rows, habits=self._at.habits)
+        self._file, at = file, self._at
+        self._at = FileCursor(
+            inode=file.inode, rows=at.rows, habits=at.habits, latest=at.latest, replaces=at.latest
+        )
         return self._cursor_only()
+
+    def _deliver(self, batch: Batch, **changes: Any) -> Delivery:
+        self._at = self._at.updated(latest=self._at.latest.after(batch), **changes)
+        return Delivery(batch, self._at.saved())
 
     def _cursor_only(self) -> Delivery:
         return Delivery(Batch.concat([]), self._at.saved())

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from crowdshift.jit.decorators import Flags, Hashes, Integers, kernel
 from crowdshift.producers.files.base.arrays import flags
+from crowdshift.producers.files.base.digests import written_ids
 from crowdshift.producers.files.columns.kinds import kind_named
 from crowdshift.producers.files.sorting.chunks import (
     BatchSpool,
@@ -148,7 +149,7 @@ def _draws(batch: Batch, rows: Integers) -> Hashes:
 
 def _twin_order(batch: Batch, rows: Integers, groups: Integers) -> Integers:
     """Sort rows of the same content by who wrote them, and anonymous ratings by their details."""
-    authors = _hash_columns(rows, batch.column("id"), batch.column("user"))
+    authors = _hash_columns(rows, written_ids(batch.column("id")), batch.column("user"))
     order = _sort_within(groups, authors)
     if batch.has("text") or batch.has("segments"):
         # These only swap places with each other, so no monitor sees a difference.
