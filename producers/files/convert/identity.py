@@ -23,7 +23,7 @@ from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.keys.hashing import hash_texts
 from crowdshift.streams.times import DAY, SECOND
 
-DIGEST = Column(-1, ("digest",))
+MADE_IDS = Column(-1, ("id",))
 # Many people share such a name, and two of them may well write "Good" on one day.
 _NOBODY = (
     r"(?i)^\W*(anon(ym\w*)?( user)?|guest|unknown|deleted|none|null|n/?a|(a )?google user"
@@ -31,11 +31,19 @@ _NOBODY = (
 )
 # pandas numbers the rows in a column with no name.
 _ROW_NUMBERS = re.compile(r"(Unnamed: \d+)?")
+# A time that moves only when the author edits, and the time of the first writing beside it.
+_FIRST_WRITTEN = {"Review Last Update Date and Time": "Review Submit Date and Time"}
 
 
 def with_digests(rows: Rows, plan: Plan) -> tuple[Rows, Plan]:
     """The rows with a column of ids made from their content, if they need and can have one."""
     columns = plan.columns
+    if (
+        "id" in columns
+        and "time" in columns
+        and (first := _FIRST_WRITTEN.get(columns["time"].name))
+    ):
+        return _with_revisions(rows, plan, first)
     texts = plan.review or ([columns["text"]] if "text" in columns else [])
     if "id" in columns or not (texts and {"user", "time"} <= columns.keys()):
         return rows, plan
@@ -49,11 +57,25 @@ def with_digests(rows: Rows, plan: Plan) -> tuple[Rows, Plan]:
     ids = digests(
         [pa.repeat("", len(times)), *map(rows.texts, [*every, *columns.values(), *texts])]
     )
-    return _DigestedRows(rows, only(ids, signed)), replace(plan, columns={**columns, "id": DIGEST})
+    return _with_ids(rows, plan, only(ids, signed))
+
+
+def _with_revisions(rows: Rows, plan: Plan, first_written: str) -> tuple[Rows, Plan]:
+    """Give each revision an id of its own, so that one with the same stars counts too."""
+    ids, times = (rows.texts(plan.columns[name]) for name in ("id", "time"))
+    for column in rows.columns():
+        if column.name == first_written:
+            revised = flags(pc.not_equal(times, rows.texts(column)))
+            ids = pc.if_else(revised, pc.binary_join_element_wise(ids, times, "@"), ids)
+    return _with_ids(rows, plan, ids)
+
+
+def _with_ids(rows: Rows, plan: Plan, ids: pa.Array) -> tuple[Rows, Plan]:
+    return _RowsWithIds(rows, ids), replace(plan, columns={**plan.columns, "id": MADE_IDS})
 
 
 @dataclass(frozen=True)
-class _DigestedRows:
+class _RowsWithIds:
     rows: Rows
     ids: pa.Array
 
@@ -65,10 +87,10 @@ class _DigestedRows:
         return self.rows.columns()
 
     def texts(self, column: Column) -> pa.Array:
-        return self.ids if column == DIGEST else self.rows.texts(column)
+        return self.ids if column == MADE_IDS else self.rows.texts(column)
 
     def nested(self, column: Column) -> Flags:
-        return np.zeros(len(self.ids), np.bool_) if column == DIGEST else self.rows.nested(column)
+        return np.zeros(len(self.ids), np.bool_) if column == MADE_IDS else self.rows.nested(column)
 
     def take(self, indices: Integers) -> Self:
         return type(self)(self.rows.take(indices), self.ids.take(indices))

@@ -57,15 +57,17 @@ def test_an_edit_under_a_plain_id_counts_and_its_neighbours_count_once(scan):
     assert scan(rows, [*rows, "3,u3,worse now,1,2024-02-01"]).summary.events == 31
 
 
-def test_a_google_play_edit_has_the_time_of_its_update(read):
+def test_google_play_edits_count_when_they_were_made_even_with_the_same_stars(scan):
     header = "Package Name,Review Submit Date and Time,Review Last Update Date and Time,"
-    header += "Star Rating,Review Text,Review Link\n"
-    months = (
-        f"{header}org.app,2024-01-05T10:00:00Z,2024-0{month}-05T10:00:00Z,{stars},so,r1\n"
-        for month, stars in ((1, 5), (2, 1))
-    )
-    events = read(*(month.encode("utf-16") for month in months)).events
-    assert [(each["id"], each["time"][:7], each["value"]) for each in events] == [
-        ("r1", "2024-01", 5),
-        ("r1", "2024-02", 1),
-    ]
+    header += "Star Rating,Review Text,Review Link"
+
+    def row(number, month, stars):
+        day = f"{1 + number // 6:02}T{number % 6 * 4:02}:00:00Z"
+        return f"org.app,2024-01-{day},2024-{month:02}-{day},{stars},so,r{number}"
+
+    january = [header, *(row(n, 1, (5, 4)[n % 2] if n % 30 else 1) for n in range(150))]
+    february = [header, *(row(n, 2, 1) for n in range(80))]
+    result = scan(january, february, february)
+    assert (result.summary.events, result.summary.duplicates) == (230, 80)
+    (fall,) = (alarm for alarm in result.alarms if alarm.monitor == "ratings")
+    assert (f"{fall.change_time:%F}", fall.after < 2) == ("2024-02-01", True)

@@ -10,7 +10,7 @@ import crowdshift
 from crowdshift.producers.files.follow import follower, rewritten
 from tests.producers.files.follow.test_follow import Following
 
-SAMPLE = Path(__file__).parents[3] / "formats" / "folders" / "file3"
+SAMPLE = Path(__file__).parents[3] / "formats" / "folders" / "file3-latest"
 COLUMNS = ("review_id", "author", "text", "stars", "time")
 
 
