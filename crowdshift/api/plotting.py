@@ -3,6 +3,7 @@
 import io
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -55,7 +56,8 @@ def plot_history(
     axes.spines[["top", "right"]].set_visible(False)
     handles, labels = axes.get_legend_handles_labels()
     if distinct := dict(zip(labels, handles, strict=True)):
-        axes.legend(distinct.values(), distinct.keys(), fontsize="small")
+        above: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+        axes.legend(distinct.values(), distinct.keys(), ncols=3, frameon=False, **above)
     figure = axes.get_figure(root=True)
     assert figure
     return figure
