@@ -89,8 +89,8 @@ class ColumnSettings(TypedDict, total=False):
     """Which column of a table or file holds what, and how its cells are written."""
 
     kind: str | None
-    key: Column | None
-    time: Column | None
+    key: Column | Sequence[Column] | None
+    time: Column | Sequence[Column] | None
     value: Column | None
     text: Column | None
     user: Column | None

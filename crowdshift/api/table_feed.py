@@ -63,27 +63,24 @@ class TableFeed:
         self._layout, self._warned = layout, set[str]()
 
     def events(self, table: pa.Table) -> Iterator[Batch]:
-        """A table's events. Its bad rows are passed on after the events around them."""
+        """A table's events. Its bad rows go to the diagnostics."""
         for rows in read_table(table, self._diagnostics):
             self._converter.add(_CompleteRows(rows.objects, rows.lines))
             batch = self._converter.drain()
-            for doubt in self._doubts(batch):
+            for doubt in self._doubts():
                 if doubt not in self._warned:
                     self._warned.add(doubt)
                     logger.warning("%s: %s", self._diagnostics.file, doubt)
             self._diagnostics.flush()
             yield self._scaling.apply(batch, self._diagnostics.on_rejection)
 
-    def _doubts(self, batch: Batch) -> Iterator[str]:
+    def _doubts(self) -> Iterator[str]:
         """Readings that reject no row, and yet may hide every change."""
         fields = self._converter.fields
         if fields and "key" not in fields and self._layout.key is None and not self._layout.terms:
             yield 'no key column was found, so all rows are the key "all"; key=... names one'
         if fields and "time" not in fields and self._layout.time is None:
             yield "no time column was found, so rows count as a second apart; time=... names one"
-        steps = np.diff(batch.times)
-        if (steps < 0).sum() > max((steps > 0).sum() / 2, 10):
-            yield "rows are not in time order, and are applied as they stand; sort them first"
 
 
 def _infer(

@@ -13,6 +13,7 @@ from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.formats.tables import Table, is_table, to_arrow
 from crowdshift.producers.files.numbering import game_options
 from crowdshift.producers.text import make_labeller
+from crowdshift.streams.engine.doubts import LiveCheck
 from crowdshift.streams.engine.engine import Engine
 from crowdshift.streams.engine.snapshot import load_snapshot, save_snapshot
 from crowdshift.streams.engine.statistics import Summary
@@ -98,6 +99,7 @@ class Watcher(Results):
         self._runtime = EmbeddedRuntime([engine], on_rejection)
         self._stats, self._sources = self._runtime.stats, ()
         self._tables: TableFeed | None = None
+        self._check_reading = LiveCheck(logger.warning)
         self.notes: list[str] = []
 
     def update(
@@ -140,6 +142,7 @@ class Watcher(Results):
             self._columns, self._label_rows = columns, make_labeller(self._others | columns)
         for batch in self._tables.events(rows) if self._tables else ():
             self._runtime.feed(self._label_rows(batch))
+        self._check_reading(self._stats.reading())
 
     def _note(self, note: str) -> None:
         self.notes.append(note)

@@ -179,7 +179,7 @@ def test_a_watcher_keeps_the_order_and_speaks_of_what_may_be_a_misreading(frame,
         reversed_.update(frame[::-1])
         Watcher().update(frame[["stars"]])
     assert reversed_.state("ratings", 41) != watcher.state("ratings", 41)
-    for doubt in ("not in time order", "no key column", "no time column"):
+    for doubt in ("times run backwards", "no key column", "no time column"):
         assert doubt in caplog.text
 
 
