@@ -15,8 +15,14 @@ from crowdshift.producers.files.values.dates import (
     runs_together,
 )
 from crowdshift.producers.files.values.fields import CellFormat
-from crowdshift.producers.files.values.numbers import count_mark, decimal_mark, in_hundreds
+from crowdshift.producers.files.values.numbers import (
+    are_bare,
+    count_mark,
+    decimal_mark,
+    in_hundreds,
+)
 from crowdshift.producers.files.values.zones import check_zones
+from crowdshift.streams.events.sentiment import LABEL_WORDS
 
 OnNote = Callable[[str], None]
 
@@ -42,14 +48,19 @@ def infer_cell_format(
             on_note(f"a count such as {example} is read as thousands (see --decimal)")
         coding = Coding(hundreds=hundreds and not mark)
     # Ratings that were converted early are numbers.
-    if "rating" in kinds and pending.may_count_days:
+    if "rating" in kinds and pending.may_count_days and not _all_bare(pending, "rating"):
         coding = replace(coding, ladder=rating_ladder(tally(pending.values("rating")), on_note))
     if "sentiment" in kinds:
-        span = sentiment_span(tally(pending.values("sentiment")), mark, on_note)
+        cells = tally(pending.values("sentiment"))
+        span = sentiment_span(cells, mark, on_note)
         coding = replace(coding, span=span)
-        if not span:
+        if not span and not cells.keys() & LABEL_WORDS.keys():
             _check_labels(pending, on_note)
     return replace(found, decimal=mark, coding=None if coding == Coding() else coding)
+
+
+def _all_bare(pending: PendingRows, kind: str) -> bool:
+    return all(map(are_bare, pending.values(kind)))
 
 
 def _with_times(given: CellFormat, pending: PendingRows, on_note: OnNote) -> CellFormat:

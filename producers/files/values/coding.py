@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -13,12 +14,14 @@ from crowdshift.producers.files.base.arrays import map_distinct
 from crowdshift.producers.files.base.layout import DecimalMark
 from crowdshift.producers.files.base.word_map import WordPairs, plain_words
 from crowdshift.producers.files.values.numbers import (
+    are_bare,
     number_or_none,
     plain_count,
     plain_rating,
     rating_label,
 )
 from crowdshift.producers.files.values.words import Ladder, ladder_of, step_of, strength
+from crowdshift.streams.events.sentiment import read_label
 
 Span = tuple[float, float]
 
@@ -57,15 +60,17 @@ class Coding:
 
     def recode(self, kind: str, texts: pa.Array, mark: DecimalMark | None) -> pa.Array:
         """Rewrite the values of one kind of event as numbers. Others are left as they are."""
-        digits = pc.all(pc.ascii_is_decimal(texts)).as_py()
         readers: dict[str, Callable[[str], str]] = {
             "rating": self._rating,
             "sentiment": lambda text: self._label(text, mark),
             "count": plain_count if mark else self._count,
         }
-        if kind not in readers or (digits and not self.span):
+        if kind not in readers or (not self.span and not self.hundreds and are_bare(texts)):
             return texts
-        return map_distinct(texts, readers[kind], pa.string())
+        read = cache(readers[kind])
+        if all(read(text) == text for text in pc.unique(texts).drop_null().to_pylist()):
+            return texts
+        return map_distinct(texts, read, pa.string())
 
     def _rating(self, text: str) -> str:
         step = step_of(text, self.ladder) if self.ladder else None
@@ -83,7 +88,7 @@ class Coding:
                 return f"{text}, outside {self.span[0]:g} to {self.span[1]:g}"
             low, high = NEUTRAL[self.span]
             return "-1" if score <= low else "1" if score >= high else "0"
-        if (found := strength(text)) is None:
+        if read_label(text) is not None or (found := strength(text)) is None:
             return text
         return "neutral" if not round(found) else "positive" if found > 0 else "negative"
 

@@ -13,6 +13,7 @@ from crowdshift.producers.files.base.arrays import matches
 from crowdshift.producers.files.base.layout import DecimalMark
 from crowdshift.producers.files.values.words import strength
 from crowdshift.streams.errors import quote
+from crowdshift.streams.keys.hashing import spans_of
 
 PLAIN_NUMBER = re.compile(r"[-+]?[0-9]{1,30}(\.[0-9]{1,30})?([eE][-+]?[0-9]{1,2})?")
 
@@ -58,6 +59,14 @@ def decimal_mark(columns: Iterable[pa.Array]) -> DecimalMark | None:
         comma |= bool(matches(texts, _SHOWS_MARK.replace("M", ",").replace("G", r"\.")).any())
         point |= bool(matches(texts, _SHOWS_MARK.replace("M", r"\.").replace("G", ",")).any())
     return None if comma == point else "comma" if comma else "point"
+
+
+def are_bare(texts: pa.Array) -> bool:
+    """Whether a column has nothing but digits, commas, minus signs and dots. It is quick to see."""
+    if not len(texts):
+        return True
+    data = spans_of(texts)[1]
+    return not ((data < ord(",")) | (data > ord("9")) | (data == ord("/"))).any()
 
 
 def in_hundreds(columns: Iterable[pa.Array]) -> bool:

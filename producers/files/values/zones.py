@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from crowdshift.producers.files.base.arrays import matches
 from crowdshift.streams.errors import quote
 
 _NAMES_BY_HOURS = {
@@ -65,9 +66,8 @@ def check_zones(columns: Iterable[pa.Array]) -> None:
     names, total = [], 0
     for column in columns:
         total += len(column)
-        # Far quicker than the pattern, and few times have both.
-        spaced = column.filter(pc.match_substring(column, "T"))
-        spaced = spaced.filter(pc.match_substring(spaced, " "))
-        names.append(pc.extract_regex(spaced, _UNCLEAR_IN_TIME).drop_null().field("name"))
+        # The first cells save a pass over a column that names no zone.
+        if matches(column[:50], r"[\d ][A-Z]{1,3}T\b").any():
+            names.append(pc.extract_regex(column, _UNCLEAR_IN_TIME).drop_null().field("name"))
     if sum(map(len, names)) > (total > 1):
         raise unclear_zone(next(filter(len, names))[0].as_py())
