@@ -99,7 +99,8 @@ class Configuration:
         layout, simulation = self.group(Layout), self.group(Simulation)
         engine = self.engine()
         games, scale = game_options(engine), engine.tuning.scale
-        return Sources(layout.with_games(games), scale, simulation, self.values, listener, games)
+        layout = layout.with_games(games).with_scale(scale)
+        return Sources(layout, scale, simulation, self.values, listener, games)
 
     def kafka(self) -> KafkaSettings:
         """The checked settings of Kafka, which must name a broker."""

@@ -1,6 +1,7 @@
 """The commands and their flags. Values stay text here; `configuration.py` checks them."""
 
 import argparse
+import sys
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -19,8 +20,8 @@ class Flag(NamedTuple):
 SCORER = Flag("scorer", "MODULE:FUNCTION", "your own function from a post's text to its label")
 COLUMNS = (
     Flag("kind", "KIND", "the kind of event, in a file that does not say"),
-    Flag("key", "COLUMN", "the product, topic or community; without one, all rows are one key"),
-    Flag("time", "COLUMN", "when it happened"),
+    Flag("key", "COLUMN,...", "the product, topic or community; with none, all rows are one key"),
+    Flag("time", "COLUMN,...", "when it happened, whole or as year,month,day; none for row order"),
     Flag("value", "COLUMN", "the rating, a post's label, or a player's move"),
     Flag("text", "COLUMN", "a review's or post's text; without --value, posts' labels are ignored"),
     Flag("by", "COLUMN,...", "segments, such as version,country (default: usual names), or none"),
@@ -172,7 +173,7 @@ COMMANDS = {
 SETTING_NAMES = {
     flag.name.replace("-", "_") for command in COMMANDS.values() for flag in command.flags
 }
-EPILOG = "A COLUMN is a name, a number from 1, or a dotted JSON path. Usual names are guessed."
+EPILOG = "A COLUMN is a name, a number from 1, or a dotted JSON path. The rest are guessed."
 
 
 def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
@@ -205,6 +206,16 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     return parsed
 
 
+class _Last(argparse.Action):
+    """Keeps the last value of a flag that is given twice, and says so."""
+
+    def __call__(self, parser: object, parsed: object, value: object, flag: object = None) -> None:
+        if getattr(parsed, self.dest, value) != value:
+            advice = "; put commas between several" if str(self.metavar).endswith(",...") else ""
+            print(f"{flag} is given twice, and the first has no effect{advice}", file=sys.stderr)
+        setattr(parsed, self.dest, value)
+
+
 def _add_flags(parser: argparse.ArgumentParser, command: Command) -> None:
     if command.operand:
         count = OPERAND_COUNTS.get(command.operand, 1)
@@ -215,7 +226,7 @@ def _add_flags(parser: argparse.ArgumentParser, command: Command) -> None:
         if flag.value is None:
             parser.add_argument(f"--{flag.name}", action="store_true", help=flag.help)
         else:
-            parser.add_argument(f"--{flag.name}", metavar=flag.value, help=flag.help)
+            parser.add_argument(f"--{flag.name}", action=_Last, metavar=flag.value, help=flag.help)
     parser.add_argument(
         "--config", metavar="FILE.toml", help="settings, after flags and CROWDSHIFT_* variables"
     )

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
+from crowdshift.api.readings import whole_calls
 from crowdshift.api.scanning import Source, read_files, split_settings
 from crowdshift.api.settings import Settings
 from crowdshift.producers.checking import SourceCheck
@@ -86,6 +87,7 @@ def fit(*files: Source, **settings: Unpack[Settings]) -> dict[str, Any]:
     """
     layout, engine_settings = split_settings(settings)
     listener = Listener(logger.info, log_rejection)
-    check = SourceCheck(listener)
-    batches = check.whole(read_files(files, layout, engine_settings, check.listener))
-    return learn(batches, engine_settings, ScorerOptions.of(settings), listener)
+    with whole_calls("fit", files, settings):
+        check = SourceCheck(listener)
+        batches = check.whole(read_files(files, layout, engine_settings, check.listener))
+        return learn(batches, engine_settings, ScorerOptions.of(settings), listener)

@@ -8,6 +8,7 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
+from crowdshift.api.readings import whole_calls
 from crowdshift.api.results import Results
 from crowdshift.api.settings import Settings
 from crowdshift.jit.interpreter import INTERPRETER
@@ -197,10 +198,11 @@ def scan(*files: Source, report: File | None = None, **settings: Unpack[Settings
     rejections: list[Rejection] = []
     label = make_labeller(settings, notes.append)
     listener = Listener(notes.append, rejections.append)
-    job = FileScan(files, layout, engine_settings, label, listener, report, True, HISTORY_BYTES)
-    with job.sparing_the_compiler():
-        alarms = [alarm for raised in job.run() for alarm in raised]
-        job.write_report()
+    with whole_calls("scan", files, {**settings, **({"report": report} if report else {})}):
+        job = FileScan(files, layout, engine_settings, label, listener, report, True, HISTORY_BYTES)
+        with job.sparing_the_compiler():
+            alarms = [alarm for raised in job.run() for alarm in raised]
+            job.write_report()
     return ScanResult(alarms, job.stats.summary(), rejections, notes, job.stats, _paths(files))
 
 

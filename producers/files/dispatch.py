@@ -13,6 +13,7 @@ from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.base.rows import Rows
 from crowdshift.producers.files.base.spool import scratch_file
+from crowdshift.producers.files.columns.idle_flags import idle_in_format
 from crowdshift.producers.files.containers.archive import read_zip
 from crowdshift.producers.files.formats import source
 from crowdshift.producers.files.formats.delimited import read_delimited
@@ -50,6 +51,8 @@ def _read_any(
     head, pieces = source.peek(source.unpack(pieces, diagnostics, budget), source.BLOCK)
     if head[257:262] == b"ustar" and b"\0" in head[:257]:
         raise diagnostics.unusable("this is a tar archive; unpack it first")
+    for note in () if depth else _idle_flags(head, layout):
+        diagnostics.note(note)
     if source.is_text(head):
         yield from _read_text(pieces, layout, diagnostics)
         return
@@ -65,6 +68,15 @@ def _read_any(
         else:
             read_inner = partial(_read_any, layout=layout, depth=depth + 1)
             yield from read_zip(file, layout, budget, read_inner, _read_text)
+
+
+def _idle_flags(head: bytes, layout: Layout) -> Iterator[str]:
+    if head.startswith(source.PARQUET):
+        yield from idle_in_format(layout, "Parquet", "sheet", "member", "separator", "encoding")
+    elif source.is_text(head):
+        yield from idle_in_format(layout, "neither a workbook nor a zip archive", "sheet", "member")
+        if head.lstrip().startswith((b'{"', b"[{", b"{\n", b"[\n")):
+            yield from idle_in_format(layout, "JSON", "separator")
 
 
 def _read_text(pieces: Iterator[bytes], layout: Layout, diagnostics: Diagnostics) -> Iterator[Rows]:

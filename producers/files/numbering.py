@@ -36,7 +36,9 @@ def read_with_games(
     listener: Listener,
 ) -> Iterator[Batch]:
     """Whole files in time order, with their moves read as those of the configured games."""
-    batches = read_files(paths, layout.with_games(games), scale=scale, **listener.for_files())
+    batches = read_files(
+        paths, layout.with_games(games).with_scale(scale), scale=scale, **listener.for_files()
+    )
     return with_numbering_settled(batches, games, listener.on_note)
 
 

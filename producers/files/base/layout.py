@@ -29,6 +29,17 @@ ColumnNames = Annotated[
 Term = Annotated[str, Field(max_length=LONGEST_NAME)]
 
 
+def _joined(names: object) -> object:
+    """A list of columns as its flag would have it."""
+    if isinstance(names, list | tuple):
+        quoted = ['"' + str(name).replace('"', '""') + '"' for name in names]
+        return str(names[0]) if len(names) == 1 else ",".join(quoted)
+    return names
+
+
+JoinedColumns = Annotated[ColumnName, BeforeValidator(_joined)]
+
+
 def _as_terms(terms: object) -> object:
     if isinstance(terms, str):
         return [term.strip() for term in terms.split(",") if term.strip()]
@@ -53,8 +64,9 @@ class Layout(Options):
     """
 
     kind: str | None = None
-    key: ColumnName | None = None
-    time: ColumnName | None = None
+    key: JoinedColumns | None = None
+    """One column, several, or "none". So is `time`."""
+    time: JoinedColumns | None = None
     value: ColumnName | None = None
     text: ColumnName | None = None
     user: ColumnName | None = None
@@ -77,6 +89,18 @@ class Layout(Options):
     map: WordMap | None = None
 
     _player_lists: tuple[tuple[str, ...], ...] = PrivateAttr(())
+    _has_scale: bool = PrivateAttr(False)
+
+    @property
+    def has_scale(self) -> bool:
+        """Whether the user gave a scale, and so expects ratings however unusual they look."""
+        return self._has_scale
+
+    def with_scale(self, scale: object) -> Self:
+        """A copy that knows whether there is a `scale`."""
+        layout = self.model_copy()
+        layout._has_scale = scale is not None
+        return layout
 
     @property
     def player_lists(self) -> tuple[tuple[str, ...], ...]:

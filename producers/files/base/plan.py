@@ -1,15 +1,27 @@
 """Which column of a table holds which field."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from crowdshift.producers.files.base.diagnostics import listed
 from crowdshift.producers.files.base.rows import Column
 from crowdshift.producers.wire import Terms
+from crowdshift.streams.errors import InputError
 
 
-class PlanError(ValueError):
-    """The columns cannot be settled. The message names the flag that would settle them."""
+class PlanError(InputError):
+    """The columns cannot be settled. The message names the flag that would settle them.
+
+    `readings` has the settings that would give each of the likely readings.
+    """
+
+    def __init__(self, message: str, readings: Sequence[Mapping[str, str]] = ()) -> None:
+        super().__init__(message)
+        self.readings = readings
+
+    def in_file(self, file: str) -> "PlanError":
+        """The same error, with the name of its file."""
+        return PlanError(f"{file}: {self}", self.readings)
 
 
 @dataclass
@@ -23,7 +35,11 @@ class Plan:
     columns: dict[str, Column] = field(default_factory=dict)
     """By field."""
     parts: dict[str, list[Column]] = field(default_factory=dict)
-    """The numbered columns that make up a list field. `columns` has the first of them."""
+    """The columns that make up a list field, or the key. `columns` has the first of them."""
+    date_parts: dict[str, Column] = field(default_factory=dict)
+    """Where the time is split, the columns of its year, month, day, hour and so on."""
+    counts: dict[Column, str] = field(default_factory=dict)
+    """Where each column holds the counts of one key, that key."""
     clock: Column | None = None
     """The time of day, where the time column has dates alone."""
     unsure_id: bool = False
@@ -41,8 +57,12 @@ class Plan:
     """By the segment's field."""
 
     def __str__(self) -> str:
-        ends = {name: f" to {columns[-1]}" for name, columns in self.parts.items() if columns[1:]}
-        parts = [f"{name} = {column}{ends.get(name, '')}" for name, column in self.columns.items()]
+        shown = {name: str(column) for name, column in self.columns.items()}
+        for name, columns in {**self.parts, "time": [*self.date_parts.values()]}.items():
+            if columns[1:]:
+                whole = " + ".join(map(str, columns))
+                shown[name] = whole if name in ("key", "time") else f"{columns[0]} to {columns[-1]}"
+        parts = [f"{name} = {text}" for name, text in shown.items()]
         if self.clock:
             parts.append(f"time of day = {self.clock}")
         if self.review:
@@ -56,6 +76,8 @@ class Plan:
             text = f"recognised as {self.export}; {text}"
         if self.terms:
             text += "; key = each of the --terms in the text, and posts with none are skipped"
+        elif self.counts:
+            text += f"; each column of counts is a key: {listed(list(self.counts))}"
         elif "key" not in self.columns:
             others = f" (--key can name {listed(self.unused)})" if self.unused else ""
             text += f"; no key column, so all rows are one key{others}"

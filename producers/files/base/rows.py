@@ -9,7 +9,7 @@ import pyarrow as pa
 from crowdshift.jit.decorators import Flags, Integers
 from crowdshift.streams.errors import printable
 
-LONGEST_LABEL = 40
+LONGEST_LABEL = 300
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,15 @@
-"""Match column names, whatever their case and punctuation."""
+"""Weigh a column's name by its words, whatever their case and punctuation."""
 
 import re
 from collections.abc import Callable, Sequence
-from fnmatch import translate
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
-from crowdshift.producers.files.base.layout import Layout, column_flags
 from crowdshift.producers.files.base.rows import Column
-from crowdshift.producers.files.columns.kinds import KINDS
-from crowdshift.producers.files.columns.kinds.base import COMMON_NAMES
 
-NAMED_THINGS = ("key", "user")
-# Of two columns about the same thing, the earlier suffix identifies it better.
-SUFFIXES = ("id", "", "key", "code", "slug", "name", "title")
-LONGEST_NAME = 100
+LONGEST_NAME, MOST_WORDS = 100, 12
+TIER_COST, EXTRA_WORD_COST = 10, 6
+_BRACKETED = r"\(.*\)|\[.*\]"
 
 
 @lru_cache(maxsize=4096)
@@ -23,40 +19,77 @@ def normalise_name(name: str) -> str:
     >>> normalise_name("Star_Rating (1-5)")
     'starrating'
     """
-    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name[:LONGEST_NAME].casefold())
+    return re.sub(rf"{_BRACKETED}|[\W_]", "", name[:LONGEST_NAME].casefold())
 
 
-def match(column: Column, field: str, names: str) -> tuple[str, int] | None:
-    """Match a column against `names`, the usual ones for `field`, with spaces between.
+@lru_cache(maxsize=4096)
+def words_of(name: str) -> tuple[str, ...]:
+    """The words of a name, in lower case.
 
-    Returns the name that it goes by and the place of its suffix in `SUFFIXES`, or None.
+    >>> words_of("authorChannelID.value (raw)")
+    ('author', 'channel', 'id', 'value')
     """
-    # The `id` of a nested object is that object's, and so is its `key`.
-    depths = [len(column.path)] if field == "id" else range(len(column.path), 0, -1)
-    for depth in depths:
-        name = normalise_name("".join(column.path[-depth:]))
-        for rank, suffix in enumerate(SUFFIXES if field in NAMED_THINGS else ("",)):
-            stem = name.removesuffix(suffix) if name.endswith(suffix) else ""
-            if stem and _matcher(names)(stem):
-                return stem, rank
-    return None
+    spaced = re.sub(rf"{_BRACKETED}|(?<=[a-z])(?=[A-Z])", " ", name[:LONGEST_NAME])
+    return tuple(re.findall(r"[^\W\d_]+|\d+", spaced.casefold())[-MOST_WORDS:])
 
 
-def count_known(cells: Sequence[str], layout: Layout) -> int:
-    """For how many fields these cells hold a usual name or one that the user gave."""
-    flagged = (*column_flags(layout).values(), *(layout.players or ()))
-    given = {normalise_name(name) for name in flagged if not name.isdecimal()}
-    names = {normalise_name(cell) for cell in cells} - {""}
-    columns = [Column(1, (name,)) for name in names - given]
-    tables = [COMMON_NAMES, *(kind.names for kind in KINDS.values())]
-    usual = [(field, " ".join(groups)) for table in tables for field, groups in table.items()]
-    fields = {field for field, each in usual if any(match(one, field, each) for one in columns)}
-    return len(fields) + len(names & given)
+@dataclass(frozen=True)
+class Role:
+    """What a column can be for: the words that name it, and what its cells look like."""
+
+    words: str
+    """In tiers, best first, with `>` between. Any words may come before one marked with `*`."""
+    fillers: str = ""
+    """Words that a name may have as well, such as the `id` of `product_id`."""
+    against: str = ""
+    """Words that rule a column out."""
+    fit: Callable[[Sequence[str]], float] = bool
+    """How well a sample of cells suits: 1 well, 0.5 doubtfully, 0 not at all."""
+    unnamed: Callable[[Sequence[str]], float] | None = None
+    """Whether the cells are evidence enough, under a name that says nothing."""
+    plurals: bool = False
+    nesting_cost: int = 100
+    """For each level of JSON. A nested time or value is often about something else."""
+
+    def excludes(self, column: Column) -> bool:
+        """Whether a word of the name rules the column out."""
+        return not set(self.against.split()).isdisjoint(words_of(column.name))
+
+    def cost(self, column: Column) -> int | None:
+        """How far the name is from the role's best, from 0, or None if it is not of this role."""
+        for start in range(len(column.path)):
+            if (cost := self._cost(words_of(" ".join(column.path[start:])))) is not None:
+                cost += self.nesting_cost * (len(column.path) - 1)
+                return None if self.excludes(column) else cost
+        return None
+
+    @cached_property
+    def _tiers(self) -> dict[str, int | None]:
+        tiers = list(enumerate(self.words.split(">")))[::-1]
+        telling = {word: tier for tier, words in tiers for word in words.split()}
+        return {**dict.fromkeys(self.fillers.split()), **telling}
+
+    def _cost(self, words: tuple[str, ...]) -> int | None:
+        # The name is cut into known words afresh, so `productid` and `voted_up` are both found.
+        for start in range(len(words) if "*" in self.words else 1):
+            known = self._cut("".join(words[start:]), "*" if start else "") or []
+            if tiers := [tier for word in known if (tier := self._tiers[word]) is not None]:
+                return TIER_COST * min(tiers) + EXTRA_WORD_COST * (len(tiers) - 1)
+        return None
+
+    def _cut(self, text: str, mark: str = "", most: int = 5) -> list[str] | None:
+        for end in range(min(len(text), 20) if most else 0, 0, -1):
+            word = mark + text[:end]
+            if word not in self._tiers and self.plurals:
+                word = word.removesuffix("s")
+            if word in self._tiers and (rest := self._cut(text[end:], "", most - 1)) is not None:
+                return [word, *rest]
+        return None if text else []
 
 
-@lru_cache
-def _matcher(names: str) -> Callable[[str], bool]:
-    """Only names with a `*` go into a pattern, as compiling all of them would slow every start."""
-    plain = frozenset(names.split())
-    wild = re.compile("|".join(translate(name) for name in plain if not name.isalnum()) or "(?!)")
-    return lambda stem: stem in plain or wild.match(stem) is not None
+def is_called(column: Column, words: str, fillers: str = "") -> bool:
+    """Whether a column goes by one of these words, as `Role` understands them."""
+    return _role(words, fillers).cost(column) is not None
+
+
+_role = lru_cache(Role)

@@ -9,29 +9,47 @@ from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.base.plan import Plan, PlanError
 from crowdshift.producers.files.base.rows import Column, Rows
 from crowdshift.producers.files.columns.chooser import MOVE_FLAGS, ColumnChooser
-from crowdshift.producers.files.columns.details import (
-    named_segments,
-    review_columns,
-    usual_segments,
+from crowdshift.producers.files.columns.exports import EXPORT_FIELDS, export_with
+from crowdshift.producers.files.columns.kinds import KINDS, count_known, kind_named
+from crowdshift.producers.files.columns.kinds.rating import is_running_total
+from crowdshift.producers.files.columns.names import Role, is_called, normalise_name
+from crowdshift.producers.files.columns.roles import (
+    COMMON_ROLES,
+    OWN_ID,
+    SEGMENTS,
+    TEXT,
+    TITLE,
+    VAGUE_KEY,
+    is_flag,
 )
-from crowdshift.producers.files.columns.exports import EXPORT_FIELDS
-from crowdshift.producers.files.columns.kinds import KINDS, kind_named
-from crowdshift.producers.files.columns.kinds.base import COMMON_NAMES, Names
-from crowdshift.producers.files.columns.names import match, normalise_name
-from crowdshift.producers.files.columns.wide import guess_players, named_after
+from crowdshift.producers.files.columns.split_times import plan_split_time
+from crowdshift.producers.files.columns.wide import (
+    TRENDS_TERM,
+    counted_terms,
+    guess_players,
+    named_after,
+)
 from crowdshift.producers.wire import Terms
 from crowdshift.streams.events import DETAILS, EVENT_MODELS, required_fields
+from crowdshift.streams.events.segments import MOST_FIELDS, clean_segment
+
+# In fewer rows, no key may have come twice yet.
+FEWEST_FOR_REPEATS = 50
 
 
 class Planner:
-    """Makes the `Plan` of one file, from a sample of its first rows."""
+    """Makes the `Plan` of one file from its first rows, which in a `live` stream may be few."""
 
-    def __init__(self, rows: Rows, layout: Layout) -> None:
-        self._layout = layout
-        self._chooser = ColumnChooser(rows, layout)
-        self.given = self._chooser.given
-        self._export = self._chooser.export
-        self.segments = None if layout.by is None else named_segments(self._chooser, layout.by)
+    def __init__(self, rows: Rows, layout: Layout, *, live: bool = False) -> None:
+        self._layout, self._live = layout, live
+        self._chooser = chooser = ColumnChooser(rows, layout)
+        self.given = chooser.given
+        self._export = export_with(chooser.columns)
+        self._native = {"key", "time"} <= {normalise_name(each.name) for each in chooser.columns}
+        own = _by_field([each for each in chooser.columns if each.name.startswith("segments.")])
+        self._own_segments = dict(list(own.items())[:MOST_FIELDS])
+        by = [own.get(name) or chooser.find("by", name) for name in layout.by or ()]
+        self.segments = None if layout.by is None else _by_field(by)
         """The columns of `--by`, by field, or None if it was not given."""
 
     def kind_column(self) -> Column | None:
@@ -40,14 +58,31 @@ class Planner:
         if "kind" not in named:
             return None
         ours = any(text.lower() in EVENT_MODELS for text in self._chooser.sample(named["kind"]))
-        return (
-            named["kind"]
-            if ours or (self._chooser.has_native_columns and not self._layout.kind)
-            else None
-        )
+        return named["kind"] if ours or (self._native and not self._layout.kind) else None
 
     def guess(self) -> Plan:
         """The plan for rows that do not say their kind."""
+        plan = self._guess()
+        key, time = plan.columns.get("key"), plan.columns.get("time")
+        size, distinct = self._chooser.size, self._chooser.distinct
+        sure = self._live or self._native or self._export or "key" in self.given
+        # A day's snapshot also has a row a key, but its rows share their time.
+        if (
+            key
+            and not sure
+            and distinct(key) >= max(FEWEST_FOR_REPEATS, 0.98 * size)
+            and (not time or 10 * distinct(time) > size)
+        ):
+            raise PlanError(
+                f"{key} looks like the key, but nearly every row has its own, so no key would "
+                "have a history; give --key none to take all rows as one crowd",
+                [{"key": "none"}, {"key": self._chooser.spelling(key)}],
+            )
+        return plan
+
+    def _guess(self) -> Plan:
+        if self._layout.kind in (None, "count") and (plan := self._plan_counted_terms()):
+            return plan
         if self._layout.kind or self._layout.players:
             return self.plan(self._layout.kind or "action")
         if (
@@ -65,7 +100,7 @@ class Planner:
 
     def _guess_by_columns(self) -> Plan:
         if self._export and self.given.keys() <= set(EXPORT_FIELDS) - {"value", "text"}:
-            return self.plan("rating")
+            return self.plan(self._export.kind)
         if self._layout.terms and not any(map(_identifies_a_kind, self._chooser.columns)):
             with suppress(PlanError):
                 if (plan := self.plan("sentiment")).terms:
@@ -73,7 +108,8 @@ class Planner:
         failure = suited = written = None
         for name, kind in KINDS.items():
             identified = any(
-                match(column, "kind", kind.identifying_names) for column in self._chooser.columns
+                _identifies(name, column) or self._is_likely(name, column)
+                for column in self._chooser.columns
             )
             try:
                 plan = self.plan(name)
@@ -86,25 +122,46 @@ class Planner:
                 return plan
             if not self.given.keys() <= plan.columns.keys() | {"text"}:
                 continue
-            if any(
-                match(column, "kind", kind.identifying_names) for column in plan.columns.values()
+            value = plan.columns.get("value")
+            values = self._chooser.sample(value) if value else []
+            # Only a link has a second end.
+            if (
+                "other" in self.given
+                or any(_identifies(name, column) for column in plan.columns.values())
+                or (value and self._is_likely(name, value))
             ):
                 return plan
-            # Only a link has a second end.
-            if "other" in self.given:
-                return plan
-            if "text" in plan.columns and ("value" not in plan.columns or "text" in self.given):
+            if "text" in plan.columns and (not value or "text" in self.given):
                 written = plan
-            values = self._chooser.sample(plan.columns["value"]) if "value" in plan.columns else []
-            if kind.suits and kind.suits(values) and not _identifies_a_kind(plan.columns["value"]):
+            if value and kind.suits and kind.suits(values) and not _identifies_a_kind(value):
                 # Values are a weaker sign than a later kind's column names.
                 suited = suited or plan
-            failure = PlanError(
-                f"the kind of event is not clear; give --kind ({', '.join(EVENT_MODELS)})"
-            )
+            if not (failure and failure.readings):
+                failure = self._unclear_kind(value)
         if likeliest := suited or written:
             return likeliest
-        raise failure or PlanError(f"give --kind ({', '.join(EVENT_MODELS)}) with these columns")
+        raise failure or self._unclear_kind(None)
+
+    def _is_likely(self, name: str, column: Column) -> bool:
+        """Whether a word such as `score` names the column, and its cells bear that out."""
+        kind = KINDS[name]
+        return is_called(column, kind.likely_names, "review user") and (
+            self._layout.has_scale or kind.roles["value"].fit(self._chooser.sample(column)) == 1
+        )
+
+    def _unclear_kind(self, value: Column | None) -> PlanError:
+        advice = f"give --kind ({', '.join(EVENT_MODELS)})"
+        if value is None or not kind_named("count").roles["value"].fit(self._chooser.sample(value)):
+            return PlanError(f"the kind of event is not clear; {advice}")
+        total = is_running_total(self._chooser.sample(value))
+        why = (
+            "looks like a running total; subtract each row from the next to get counts"
+            if total
+            else "may hold counts or ratings"
+        )
+        named = {"value": self._chooser.spelling(value)}
+        readings = [{"kind": kind, **named} for kind in ("count", "rating")]
+        return PlanError(f"the kind of event is not clear: {value} {why}; {advice}", readings)
 
     def plan(self, name: str, *, check: bool = True) -> Plan:
         """Find the columns for the kind called `name`.
@@ -112,75 +169,182 @@ class Planner:
         With `check`, a required field that has no column raises `PlanError`.
         """
         kind, fields = kind_named(name), _main_fields(name)
-        usual = {**COMMON_NAMES, **kind.names}
-        plan = Plan(name, {key: column for key, column in self.given.items() if key in fields})
-        own = self._chooser.has_native_columns
-        if name == "action" and self._plan_moves(plan, usual):
+        roles = {**COMMON_ROLES, **kind.roles}
+        plan = self._flagged_plan(name)
+        if name == "action" and self._plan_moves(plan, roles):
             return plan
-        settled = {"kind", *self._plan_export(plan)}
-        if self._layout.terms and "text" in fields and "key" not in self.given:
-            self._plan_terms(plan, usual.get("text", ()))
-            settled |= {"key"} if plan.terms else set()
+        settled = {"kind", *self._chooser.flagged, *self._plan_export(plan)}
+        if name == "sentiment" and "text" in self.given:
+            settled.add("value")
+        if self._layout.terms and "text" in fields and "key" not in self._chooser.flagged:
+            self._choose(plan, "text", TEXT)
+            if "text" in plan.columns:
+                plan.terms = Terms(self._layout.terms)
+                plan.columns.pop("key", None)
+                settled.add("key")
         # A kind's own fields choose first, so that a game's `player` is not taken for the user.
-        for wanted in dict.fromkeys([*kind.names, *usual, *fields]):
-            if wanted in fields and wanted not in settled and wanted not in plan.columns:
-                exact = (normalise_name(wanted),) if own or wanted not in usual else ()
-                self._chooser.choose(plan, wanted, (*exact, *usual.get(wanted, ())))
+        for wanted in dict.fromkeys([*kind.roles, *roles, *fields]):
+            foreign = wanted in ("seen", "truth") and not self._native
+            if wanted in fields and wanted not in settled and not foreign:
+                self._choose(plan, wanted, roles.get(wanted) or _role_of_own(wanted))
+        plan_split_time(self._chooser, plan)
         for wanted, stems in kind.numbered.items():
             if wanted not in plan.columns and (parts := _numbered(self._chooser.free(plan), stems)):
                 plan.columns[wanted], plan.parts[wanted] = parts[0], parts
         plan.columns = {key: plan.columns[key] for key in fields if key in plan.columns}
         plan.unused = self._chooser.free(plan)
-        if (column := plan.columns.get("id")) and "id" not in {*self.given, *settled} and not own:
-            plan.unsure_id = match(column, "id", usual["id"][0]) is None
+        if (column := plan.columns.get("id")) and "id" not in settled and not self._native:
+            plan.unsure_id = OWN_ID.cost(column) is None
         required = required_fields(name)
         # A post's text can stand in for its label.
         needed = () if "text" in plan.columns else kind.required
         for wanted in (*required, *needed) if check else ():
             if wanted not in {*plan.columns, *kind.defaults, "kind", "key", "time"}:
-                raise PlanError(self._chooser.missing(wanted))
+                raise self._chooser.missing(wanted)
         return plan
 
     def with_details(self, plan: Plan) -> Plan:
         """The plan with the columns of a rating's text and of the segments, if its kind has any."""
         details = DETAILS.get(plan.kind, ())
-        review = review_columns(self._chooser, plan) if "text" in details else []
+        review = self._review_columns(plan) if "text" in details else []
         segments = self.segments if "segments" in details else {}
         if segments is None:
-            segments = usual_segments(self._chooser, plan)
+            free = self._chooser.free(plan) + self._exported("segments")
+            usual = [each for role in SEGMENTS for each in self._chooser.best(role, free)[:1]]
+            segments = self._own_segments or _by_field(usual)
         unused = [column for column in plan.unused if column not in review]
         return replace(plan, review=review, segments=segments, unused=unused)
+
+    def _flagged_plan(self, kind: str) -> Plan:
+        fields = _main_fields(kind)
+        plan = Plan(kind, {name: each for name, each in self.given.items() if name in fields})
+        if len(keys := self._chooser.flagged.get("key", ())) > 1:
+            plan.parts["key"] = list(keys)
+        return plan
+
+    def _choose(self, plan: Plan, wanted: str, role: Role) -> None:
+        """Put the best free column for the field `wanted` into `plan`, unless it has one."""
+        chooser, free = self._chooser, self._chooser.free(plan)
+        if wanted in plan.columns or chooser.flagged.get(wanted) == []:
+            return
+        own = [each for each in free if normalise_name(each.name) == normalise_name(wanted)]
+        if wanted == "id":
+            # The `id` of a nested object is that object's.
+            free = [
+                each
+                for each in free
+                if len(each.path) == 1 or is_called(Column(0, (each.name,)), role.words)
+            ]
+        elif wanted == "key":
+            free = [each for each in free if each in own or self._may_be_key(each, plan)]
+        elif wanted == "text" and not self._layout.kind:
+            role = replace(role, unnamed=None)
+        column = chooser.only(wanted, role, own) if self._native else None
+        column = column or chooser.only(wanted, role, free)
+        if not column and wanted == "key" and not self._export:
+            column = chooser.only(wanted, VAGUE_KEY, [each for each in free if not each.path[1:]])
+        if not column and wanted in ("key", "time", "value", "op", "text"):
+            # A well-named column of bad cells is still the one meant: its rows get reported.
+            worst = 0 if wanted in ("key", "op", "text") else 40
+            costs = {each: cost for each in free if (cost := role.cost(each)) is not None}
+            column = min(
+                (each for each in costs if costs[each] <= worst),
+                key=costs.__getitem__,
+                default=None,
+            )
+        if column:
+            plan.columns[wanted] = column
+
+    def _may_be_key(self, column: Column, plan: Plan) -> bool:
+        """A key is in most rows, and is neither a flag nor the author under another name."""
+        texts, user = self._chooser.sample(column), plan.columns.get("user")
+        if 5 * len(texts) < self._chooser.sample_size:
+            return False
+        if VAGUE_KEY.cost(column) is not None and user and self._chooser.agree("key", user, column):
+            return False
+        return len(texts) < 10 or not is_flag(texts) or normalise_name(column.name).endswith("id")
+
+    def _review_columns(self, plan: Plan) -> list[Column]:
+        """The column of the ratings' text, after that of their titles if there is one."""
+        if "text" in self.given:
+            return [self.given["text"]]
+        chooser = self._chooser
+        # A description alone is the product's.
+        free = [
+            each
+            for each in chooser.free(plan)
+            if (each.name and not is_called(each, "description *description"))
+            or TEXT.cost(each) is not None
+        ]
+        exported = [each for each in self._exported("text") if TEXT.fit(chooser.sample(each))]
+        body = (exported or chooser.best(TEXT, free))[:1]
+        titles = chooser.best(TITLE, [each for each in free if body and each not in body])
+        key = plan.columns.get("key")
+        for title in titles:
+            texts = chooser.sample(title)
+            keys = chooser.sample(key) if key else [""] * len(texts)
+            # The rows of a key agree on the product's own title.
+            pairs = set(zip(keys, texts, strict=False))
+            if not len(pairs) == len(set(keys)) < len(keys) == len(texts):
+                return [title, *body]
+        return body
+
+    def _exported(self, field: str) -> list[Column]:
+        """The columns in which a known export has `field`."""
+        columns = []
+        for name in self._export.names(field) if self._export else ():
+            for text in (name, f"data.{name}"):
+                with suppress(PlanError):
+                    columns.append(self._chooser.find(field, text))
+        return columns
 
     def _plan_export(self, plan: Plan) -> set[str]:
         """Fill in a known export's columns. Gives the fields that are then not to be guessed."""
         if self._export is None:
             return set()
         plan.export = self._export.name
-        wanted = set(EXPORT_FIELDS) & set(_main_fields(plan.kind))
-        if plan.kind != "rating":
+        wanted = set(EXPORT_FIELDS) & set(_main_fields(plan.kind)) - self._chooser.flagged.keys()
+        if plan.kind != self._export.kind:
             wanted.discard("value")
-        for name in sorted(wanted):
-            for text in getattr(self._export, name).split():
-                with suppress(PlanError):
-                    if (column := self._chooser.find(name, text)) not in self.given.values():
-                        plan.columns.setdefault(name, column)
+        for name in wanted:
+            for column in self._exported(name):
+                empty_key = name == "key" and not self._chooser.sample(column)
+                if column not in self.given.values() and not empty_key:
+                    plan.columns.setdefault(name, column)
         return wanted & {"user", "id"}
 
-    def _plan_terms(self, plan: Plan, text_names: Names) -> None:
-        if "text" not in plan.columns:
-            self._chooser.choose(plan, "text", text_names)
-        if "text" in plan.columns:
-            plan.terms = Terms(self._layout.terms or ())
-            plan.columns.pop("key", None)
+    def _plan_counted_terms(self) -> Plan | None:
+        """The plan of a table with a row a time and a column of counts for each term."""
+        chooser, plan = self._chooser, self._flagged_plan("count")
+        if self._export or self._layout.players or chooser.flagged.keys() - {"time"}:
+            return None
+        with suppress(PlanError):
+            self._choose(plan, "time", COMMON_ROLES["time"])
+            plan_split_time(chooser, plan)
+        time, free = plan.columns.get("time"), chooser.free(plan)
+        if not time or not (plan.date_parts or COMMON_ROLES["time"].fit(chooser.sample(time)) == 1):
+            return None
+        if free and all(TRENDS_TERM.fullmatch(each.name) for each in free):
+            plan.export = "Google Trends"
+        elif any(count_known([each.name], Layout()) for each in free):
+            return None
+        plan.counts = counted_terms(free, chooser.sample)
+        if plan.export and plan.counts:
+            return plan
+        # Small numbers may as well be a survey's answers, and a repeated time belongs to some key.
+        small = all(len(text) < 2 or text == "10" for each in free for text in chooser.sample(each))
+        times = list(zip(*map(chooser.sample, plan.date_parts.values() or [time]), strict=False))
+        once = plan.clock or len(set(times)) >= 0.9 * len(times)
+        return plan if len(plan.counts) > 1 and once and (self._layout.kind or not small) else None
 
-    def _plan_moves(self, plan: Plan, usual: Mapping[str, Names]) -> bool:
+    def _plan_moves(self, plan: Plan, roles: Mapping[str, Role]) -> bool:
         """Settle a table with a row a round. For one with a row a move, only apply the flags."""
         if self._layout.players:
             plan.players = [self._chooser.find("players", text) for text in self._layout.players]
         elif {"value", "other"} <= self.given.keys():
             plan.players = [self.given["value"], self.given["other"]]
         elif "user" in self.given or any(
-            match(column, "player", " ".join(usual["player"])) for column in self._chooser.columns
+            roles["player"].cost(column) is not None for column in self._chooser.columns
         ):
             flagged = {name: self.given.get(flag) for name, flag in MOVE_FLAGS.items()}
             plan.columns |= {name: column for name, column in flagged.items() if column}
@@ -199,8 +363,8 @@ class Planner:
             raise PlanError("each player needs a column of its own name; see --players")
         # An `id` here is more often a person's than a row's, so it is used only if given.
         for wanted in ("key", "time"):
-            if wanted not in plan.columns:
-                self._chooser.choose(plan, wanted, usual[wanted])
+            self._choose(plan, wanted, roles[wanted])
+        plan_split_time(self._chooser, plan)
         plan.unused = self._chooser.free(plan)
         return True
 
@@ -219,5 +383,29 @@ def _numbered(columns: Sequence[Column], stems: str) -> list[Column]:
     return []
 
 
+def _role_of_own(field: str) -> Role:
+    """A field with no other names goes by its own. A `scale` may be a weighing machine's."""
+    return Role(
+        normalise_name(field),
+        fit=lambda texts: any(field != "scale" or ":" in each for each in texts),
+    )
+
+
+def _by_field(columns: Sequence[Column]) -> dict[str, Column]:
+    return {
+        clean_segment(column.name.removeprefix("segments.")) or f"column {column.number}": column
+        for column in columns
+    }
+
+
+def _identifies(kind: str, column: Column) -> bool:
+    return is_called(
+        column, KINDS[kind].identifying_names, "id name node user label class category score"
+    )
+
+
 def _identifies_a_kind(column: Column) -> bool:
-    return any(match(column, "kind", kind.identifying_names) for kind in KINDS.values())
+    return any(
+        _identifies(name, column) or is_called(column, kind.likely_names)
+        for name, kind in KINDS.items()
+    )

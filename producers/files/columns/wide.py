@@ -1,5 +1,6 @@
-"""A table of play with a row a round and a column a player."""
+"""Wide tables: a row a round and a column a player, or a row a time and a column a term."""
 
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -8,14 +9,49 @@ import pyarrow.compute as pc
 
 from crowdshift.estimators.games.game import MOST_ACTIONS
 from crowdshift.jit.decorators import Integers
+from crowdshift.producers.files.base.arrays import flags
 from crowdshift.producers.files.base.rows import Column
-from crowdshift.producers.files.columns.names import match, normalise_name
+from crowdshift.producers.files.columns.kinds.rating import is_running_total
+from crowdshift.producers.files.columns.names import is_called, normalise_name
+from crowdshift.producers.files.columns.roles import few_of, is_flag
+from crowdshift.producers.files.values.evidence import readable_share
 from crowdshift.producers.files.values.fields import Columns
 
-MOVE_NAMES = (
-    "*choice choice? *action action? *move move? *decision decision? "
-    "player? player?? p[0-9] p[0-9][0-9]"
+MOVE_NAMES = re.compile(
+    r".*(choice|action|move|decision)|(choice|action|move|decision|player)..?|p\d\d?"
 )
+TRENDS_TERM = re.compile(r"(.+): \(.+\)")
+
+
+def counted_terms(
+    free: Sequence[Column], sample: Callable[[Column], list[str]]
+) -> dict[Column, str]:
+    """The key of each column, if all of them hold counts but for flags and a row index."""
+    columns = [
+        each
+        for each in free
+        if TRENDS_TERM.fullmatch(each.name)
+        or not (is_flag(sample(each)) or is_called(each, "index unnamed0") or not each.name)
+    ]
+    for column in columns:
+        texts = sample(column)
+        counted = readable_share("count", few_of(texts)) >= 0.9 and not is_running_total(texts)
+        if not counted and not TRENDS_TERM.fullmatch(column.name):
+            return {}
+    terms = {each: TRENDS_TERM.sub(r"\1", each.name) for each in columns}
+    # One term may be compared across regions.
+    return terms if len(set(terms.values())) == len(terms) else {each: each.name for each in terms}
+
+
+def counts_of_terms(shared: Columns, counts: dict[str, pa.Array]) -> tuple[Columns, Integers]:
+    """The cells of an event for each count that is filled in, and the row of each event."""
+    size, values = len(shared["time"]), pa.concat_arrays(list(counts.values()))
+    rows, terms = np.divmod(np.arange(size * len(counts)), len(counts))
+    filled = flags(values.is_valid())[terms * size + rows]
+    rows, terms = rows[filled], terms[filled]
+    texts = {name: cells.take(rows) for name, cells in shared.items()}
+    texts |= {"key": pa.array(list(counts)).take(terms), "value": values.take(terms * size + rows)}
+    return texts, rows
 
 
 def named_after(player_lists: Sequence[Sequence[str]], free: Sequence[Column]) -> list[Column]:
@@ -33,7 +69,7 @@ def guess_players(free: Sequence[Column], sample: Callable[[Column], list[str]])
     """Columns named like moves or, failing that, the only ones that share a few words."""
     values = {column: set(sample(column)) for column in free}
     few = [column for column in free if 0 < len(values[column]) <= MOST_ACTIONS]
-    named = [column for column in few if match(column, "action", MOVE_NAMES)]
+    named = [column for column in few if MOVE_NAMES.fullmatch(normalise_name(column.name))]
     if len(named) > 1:
         return named
     wordy = [column for column in few if all(text[0].isalpha() for text in values[column])]

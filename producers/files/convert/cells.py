@@ -18,7 +18,8 @@ from crowdshift.producers.files.base.rows import Column, Rows
 from crowdshift.producers.files.columns.kinds import kind_named
 from crowdshift.producers.files.columns.kinds.action import tidy_moves
 from crowdshift.producers.files.columns.kinds.graph import tidy_ops
-from crowdshift.producers.files.columns.wide import moves_of_rounds
+from crowdshift.producers.files.columns.split_times import assemble_times
+from crowdshift.producers.files.columns.wide import counts_of_terms, moves_of_rounds
 from crowdshift.producers.files.convert.details import (
     reviews_of_events,
     reviews_of_table,
@@ -88,7 +89,14 @@ def cells_of_table(rows: Rows, plan: Plan, numbers: Integers, diagnostics: Diagn
     size = len(rows.lines)
     texts = {name: rows.texts(column) for name, column in plan.columns.items()}
     for name, parts in plan.parts.items():
-        texts[name] = pc.binary_join_element_wise(*map(rows.texts, parts), "|")
+        cells = [rows.texts(part) for part in parts]
+        texts[name] = (
+            _joined_keys(cells) if name == "key" else pc.binary_join_element_wise(*cells, "|")
+        )
+    if plan.date_parts:
+        texts["time"] = assemble_times(
+            {name: rows.texts(each) for name, each in plan.date_parts.items()}
+        )
     texts["key"] = composed(texts["key"]) if "key" in texts else pa.repeat(ONLY_KEY, size)
     for name, default in kind_named(plan.kind).defaults.items():
         if name not in texts and isinstance(default, str):
@@ -109,6 +117,10 @@ def cells_of_table(rows: Rows, plan: Plan, numbers: Integers, diagnostics: Diagn
         moves = {column: rows.texts(column) for column in plan.players}
         texts, places = moves_of_rounds(texts, moves, numbers)
         lines = lines[places]
+    if plan.counts:
+        counts = {key: rows.texts(column) for column, key in plan.counts.items()}
+        texts, places = counts_of_terms(texts, counts)
+        lines = lines[places]
     if plan.terms:
         texts, places = _keyed_by_term(texts, plan.terms)
         lines = lines[places]
@@ -127,6 +139,12 @@ def _overlong(rows: Rows) -> Flags:
     ends = np.append(0, np.cumsum(pc.binary_length(table.cells).to_numpy()))
     sizes: Integers = ends[table.starts + table.widths] - ends[table.starts]
     return sizes > LONGEST_LINE
+
+
+def _joined_keys(parts: list[pa.Array]) -> pa.Array:
+    """A key from several columns. It is missing only where all of them are empty."""
+    joined = pc.binary_join_element_wise(*parts, " / ", null_handling="replace")
+    return only(joined, flags(pc.coalesce(*parts).is_valid()))
 
 
 def _keyed_by_term(texts: Columns, terms: Terms) -> tuple[Columns, Integers]:

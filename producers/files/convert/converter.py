@@ -11,6 +11,7 @@ from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.base.plan import Plan, PlanError, describe_segments
 from crowdshift.producers.files.base.rows import Column, Rows
+from crowdshift.producers.files.columns.idle_flags import idle_flags
 from crowdshift.producers.files.columns.planner import Planner
 from crowdshift.producers.files.convert.cells import (
     cells_of_events,
@@ -96,7 +97,7 @@ class Converter:
         except PlanError as error:
             # In a live stream the first few lines are the whole sample, and they may be bad ones.
             if not self._live or self.rows_seen + len(rows.lines) > MOST_UNPLANNED_ROWS:
-                raise self._diagnostics.unusable(str(error)) from None
+                raise error.in_file(self._diagnostics.file) from None
             for line in rows.lines.tolist():
                 self._diagnostics.reject(line, "malformed", str(error))
         self.rows_seen += len(rows.lines)
@@ -136,7 +137,7 @@ class Converter:
             self._diagnostics.note(note)
 
     def _start(self, rows: Rows) -> Planner:
-        planner = Planner(rows, self._layout)
+        planner = Planner(rows, self._layout, live=self._live)
         self._kind_column = planner.kind_column()
         if self._kind_column is None:
             self._adopt(planner.with_details(planner.guess()))
@@ -186,6 +187,8 @@ class Converter:
             plan = replace(plan, columns=columns, unsure_id=False)
         self._plans[plan.kind] = plan
         self._diagnostics.note(str(plan))
+        for note in idle_flags(self._layout, plan):
+            self._diagnostics.note(note)
 
     def _renaming(self, kind: str, rows: JsonRows, planner: Planner) -> dict[str, Column]:
         """Our own events need no guesses, unless a required field goes by another name."""
@@ -195,9 +198,11 @@ class Converter:
             renamed = {name: column for name, column in given.items() if name in fields}
             if absent := required - rows.names() - given.keys():
                 with suppress(PlanError):
-                    guesses = Planner(rows, Layout()).plan(kind, check=False).columns
+                    guesses = Planner(rows, Layout(), live=True).plan(kind, check=False).columns
                     renamed |= {name: each for name, each in guesses.items() if name in absent}
             self._renamed[kind] = renamed
+            for note in idle_flags(self._layout, Plan(kind, renamed)):
+                self._diagnostics.note(note)
             parts = [f"{name} = {column}" for name, column in renamed.items()]
             if planner.segments and "segments" in fields:
                 parts.append(describe_segments(planner.segments))

@@ -17,7 +17,7 @@ from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.base.rows import Column, trimmed
 from crowdshift.producers.files.base.text_bytes import picked
-from crowdshift.producers.files.columns.names import count_known
+from crowdshift.producers.files.columns.kinds import count_known
 from crowdshift.producers.files.formats.splitting import SplitRows, split
 from crowdshift.producers.files.formats.text import Block
 from crowdshift.producers.files.values.dates import looks_like_time
@@ -207,6 +207,6 @@ def _data_cells(row: Sequence[str]) -> int:
     return sum(
         bool(_NUMBER.fullmatch(cell))
         or cell.lower() in ("true", "false", "yes", "no")
-        or (cell[:1].isdecimal() and looks_like_time(cell))
+        or looks_like_time(cell)
         for cell in row[:50]
     )

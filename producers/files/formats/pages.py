@@ -10,8 +10,8 @@ import numpy as np
 from crowdshift.producers.files.base.layout import Layout, column_flags
 from crowdshift.producers.files.base.rows import Column
 from crowdshift.producers.files.columns.exports import export_with
-from crowdshift.producers.files.columns.kinds.base import COMMON_NAMES
-from crowdshift.producers.files.columns.names import count_known, match
+from crowdshift.producers.files.columns.kinds import count_known
+from crowdshift.producers.files.columns.roles import KEY
 from crowdshift.producers.files.formats.objects import JsonRows
 from crowdshift.producers.wire import FrameError
 from crowdshift.producers.wire.frames import text_at
@@ -63,7 +63,7 @@ def records_of(page: dict[str, Any], path: KeyPath) -> list[Any]:
     shared = {
         name: value
         for name, value in page.items()
-        if type(value) in (str, int) and match(Column(0, (name,)), "key", _KEY_NAMES)
+        if type(value) in (str, int) and KEY.cost(Column(0, (name,))) is not None
     }
     if app := _APP_IN_ADDRESS.search(text_at(page, "links.self", "feed.id.label")[:500]):
         shared["app_id"] = app[1]
@@ -73,9 +73,6 @@ def records_of(page: dict[str, Any], path: KeyPath) -> list[Any]:
         # Apple's feed may begin with an entry about the app itself.
         if not (path == _RSS_ENTRIES and text_at(record, "im:name.label"))
     ]
-
-
-_KEY_NAMES = " ".join(COMMON_NAMES["key"])
 
 
 def _as_records(value: object, path: KeyPath) -> list[Any]:

@@ -6,6 +6,7 @@ import pyarrow.compute as pc
 from crowdshift.estimators.games.game import LARGEST_PAYOFF, MOST_PLAYERS
 from crowdshift.producers.files.base.arrays import composed, flags, map_distinct, matches, only
 from crowdshift.producers.files.columns.kinds.base import KindSpec
+from crowdshift.producers.files.columns.names import Role
 from crowdshift.producers.files.values import fields
 
 _NUMBERS = {str(number): number for number in range(1, MOST_PLAYERS + 1)}
@@ -36,14 +37,14 @@ def _read_seats(
 
 
 ACTION = KindSpec(
-    names={
-        "round": ("round roundid roundnumber roundno", "period turn trial stage"),
-        "player": ("player playerid playername", "agent agentid subject subjectid participant"),
-        "action": ("action", "choice move decision", "strategy"),
-        "payoff": ("payoff", "reward profit points earnings"),
-        "key": ("key", "table match matchid group groupid pair", "session", "treatment", "game"),
+    roles={
+        "round": Role("round > period turn trial stage", "id number no"),
+        "player": Role("player > agent subject participant", "id name"),
+        "action": Role("action > choice move decision > strategy"),
+        "payoff": Role("payoff > reward profit points earnings"),
+        "key": Role("key > table match group pair > session > treatment > game", "id code name"),
     },
-    identifying_names="player playerid playername otherchoice otheraction",
+    identifying_names="player otherchoice otheraction",
     readers={
         "key": fields.read_names,
         "time": fields.read_times,

@@ -1,14 +1,19 @@
 """How to recognise and read a table of counts."""
 
 from crowdshift.producers.files.columns.kinds.base import KindSpec
+from crowdshift.producers.files.columns.names import Role
+from crowdshift.producers.files.columns.roles import mostly_read_as
 from crowdshift.producers.files.values import fields
 
-_COUNT_NAMES = "count counts volume"
-_THINGS = "events tweets posts mentions messages requests hits views visits pageviews total n"
+_VALUE = Role(
+    "count counts volume > value > events tweets posts mentions messages requests hits views"
+    " visits pageviews total n > *count",
+    fit=lambda texts: mostly_read_as("count", texts) or 0.5 * mostly_read_as("rating", texts),
+)
 
 COUNT = KindSpec(
-    names={"value": (_COUNT_NAMES, "value", _THINGS, "*count")},
-    identifying_names=_COUNT_NAMES,
+    roles={"value": _VALUE},
+    identifying_names="count counts volume",
     readers={
         "key": fields.read_names,
         "time": fields.read_times,

@@ -5,6 +5,7 @@ import pyarrow.compute as pc
 
 from crowdshift.producers.files.base.arrays import flags, only
 from crowdshift.producers.files.columns.kinds.base import KindSpec
+from crowdshift.producers.files.columns.names import Role
 from crowdshift.producers.files.values import fields
 from crowdshift.streams.events.models import OPS
 
@@ -33,24 +34,20 @@ def _read_ops(field: str, texts: pa.Array, cell_format: fields.CellFormat | None
     return {field: only(words, flags(pc.is_in(words, pa.array(OPS))))}
 
 
-def _with_suffixes(names: str) -> str:
-    suffixes = ("", "id", "node", "nodeid", "user", "userid", "name")
-    return " ".join(name + suffix for name in names.split() for suffix in suffixes)
-
-
-_FIRST_ENDS = _with_suffixes("source src from sender follower") + " node1 nodea user1 usera id1 u"
-_SECOND_ENDS = (
-    _with_suffixes("target dst dest destination to recipient receiver followee followed")
-    + " node2 nodeb user2 userb id2 v"
-)
+_ENDS = "id node user name"
+_SECOND_ENDS = "target dst dest destination to recipient receiver followee followed"
+_SECOND_ENDS += " node2 nodeb user2 userb id2 v"
 
 GRAPH = KindSpec(
-    names={
-        "node": ("node", _FIRST_ENDS),
-        "other": ("other", _SECOND_ENDS),
-        "op": ("op operation", "action event eventtype type change"),
-        "neighbors": ("neighbors neighbours",),
-        "key": ("key", "graph network community subreddit group channel topic"),
+    roles={
+        "node": Role("node > source src from sender follower node1 nodea user1 usera id1 u", _ENDS),
+        "other": Role(f"other > {_SECOND_ENDS}", _ENDS),
+        "op": Role(
+            "op operation > action event type change",
+            fit=lambda texts: 2 * sum(map(is_op, texts)) >= len(texts) > 0,
+        ),
+        "neighbors": Role("neighbors neighbours"),
+        "key": Role("key > graph network community subreddit group channel topic", "id name"),
     },
     required=("node", "other"),
     defaults={"op": "link"},

@@ -6,6 +6,7 @@ import pyarrow.compute as pc
 
 from crowdshift.producers.files.base.arrays import flags, matches
 from crowdshift.producers.files.columns.kinds.base import KindSpec
+from crowdshift.producers.files.columns.names import Role
 from crowdshift.producers.files.values import fields
 from crowdshift.streams.events.models import LONGEST_REGRESSOR
 from crowdshift.streams.keys.records import list_sums
@@ -32,18 +33,16 @@ def _read_vectors(
     return {field: pa.ListArray.from_arrays(offsets, numbers, mask=doubtful)}
 
 
-_REGRESSOR_NAMES = "regressor regressors"
-
 MEASUREMENT = KindSpec(
-    names={
-        "sensor": ("sensor", "sensorid sensorname", "device deviceid node nodeid probe station"),
-        "regressor": (_REGRESSOR_NAMES, "inputs features"),
-        "value": ("value", "measurement reading observation", "y output response"),
-        "key": ("key", "network site field plant system"),
+    roles={
+        "sensor": Role("sensor > device node probe station", "id name"),
+        "regressor": Role("regressor regressors > inputs features"),
+        "value": Role("value > measurement reading observation > y output response"),
+        "key": Role("key > network site field plant system", "id name"),
     },
     numbered={"regressor": "regressor x u input feature"},
     defaults={"sensor": "all"},
-    identifying_names=f"{_REGRESSOR_NAMES} regressor[01] sensor sensorid sensorname x1",
+    identifying_names="regressor regressors regressor0 regressor1 sensor x1",
     readers={
         "key": fields.read_names,
         "time": fields.read_times,

@@ -5,40 +5,70 @@ from contextlib import suppress
 
 import numpy as np
 
+from crowdshift.jit.decorators import Floats
 from crowdshift.producers.files.columns.kinds.base import KindSpec
+from crowdshift.producers.files.columns.names import Role
+from crowdshift.producers.files.columns.roles import mostly_read_as
 from crowdshift.producers.files.values import fields
 from crowdshift.producers.files.values.numbers import plain_number
 from crowdshift.producers.files.values.scales import infer_scale
 from crowdshift.streams.events.models import yes_or_no
 
 
-def _suits_ratings(texts: Sequence[str]) -> bool:
-    """Votes, or numbers from -10 to 10. Larger ones may as well be counts or readings."""
+def _numbers(texts: Sequence[str]) -> Floats:
     values = []
     for text in texts:
         with suppress(ValueError):
             vote = yes_or_no(text)
-            values.append(float(plain_number(text) if vote is None else vote))
-    numbers = np.array(values)[np.isfinite(values)]
+            values.append(float(plain_number(text).replace(",", ".") if vote is None else vote))
+    return np.array(values)[np.isfinite(values)]
+
+
+def is_running_total(texts: Sequence[str]) -> bool:
+    """Whether the numbers keep changing, and only ever in one direction."""
+    steps = np.diff(_numbers(texts))
+    moves = steps[steps != 0]
+    return len(moves) > max(10, len(steps) / 3) and abs(np.sign(moves).mean()) > 0.9
+
+
+def _rating_fit(texts: Sequence[str]) -> float:
+    """1 for words, votes or levels of a usual scale; 0.5 for other numbers, such as upvotes."""
+    numbers = _numbers(texts)
     if len(numbers) <= len(texts) / 2:
-        return False
-    # Small counts look like ratings, but for being mostly 0 with a tail.
-    if numbers.min() == 0 and numbers.max() > 1 and np.median(numbers) <= 1:
-        return False
-    scale = infer_scale(numbers)
-    return scale.low >= -10 and scale.high <= 10
+        return mostly_read_as("rating", texts)
+    scale, middle = infer_scale(numbers), np.median(numbers)
+    kept = numbers[(numbers >= scale.low) & (numbers <= scale.high)]
+    low, high = (kept.min(), kept.max()) if len(kept) else (scale.low, scale.high)
+    # Counts crowd at the bottom and thin out; a scale with negative levels is balanced.
+    thin_tail = high > 5 and middle <= high / 4 and np.mean(numbers >= 0.7 * high) < 0.1
+    counted = thin_tail or (low == 0 and high > 1 and middle <= 1) or 0 < -2 * low < high
+    strays = len(set(numbers) - set(kept)) > 2 and len(kept) < 0.95 * len(numbers)
+    usual = scale.low >= -10 and scale.high <= 100 and not strays
+    return 1 if usual and not counted and not is_running_total(texts) else 0.5
 
 
-_RATING_NAMES = (
-    "rating ratings stars star starrating score overall overallrating reviewrating reviewscore"
-    " userrating yourrating myrating bewertung"
-)
-_VOTE_NAMES = "recommended recommend votedup vote liked like thumbsup thumb thumbs upvote"
-_RARER_NAMES = "*rating *stars nps csat satisfaction grade"
+def _suits_ratings(texts: Sequence[str]) -> bool:
+    """Under a name that says nothing, numbers over 10 may as well be counts or readings."""
+    numbers = _numbers(texts)
+    small = len(numbers) > len(texts) / 2 and infer_scale(numbers).high <= 10
+    return small and _rating_fit(texts) == 1
+
+
+_VOTES = "recommended recommend votedup vote liked like thumbsup thumb thumbs upvote"
+_SURVEYS = "nps csat satisfaction grade"
 
 RATING = KindSpec(
-    names={"value": (_RATING_NAMES, "value", _VOTE_NAMES, _RARER_NAMES, "*score")},
-    identifying_names=f"{_RATING_NAMES} {_VOTE_NAMES} {_RARER_NAMES}",
+    roles={
+        "value": Role(
+            f"rating ratings stars star score overall bewertung > value > {_VOTES}"
+            f" > *rating *stars {_SURVEYS} > *score",
+            fillers="review user your my",
+            against="author",
+            fit=_rating_fit,
+        )
+    },
+    identifying_names=f"rating ratings *rating bewertung {_SURVEYS}",
+    likely_names=f"stars star *stars score overall {_VOTES}",
     suits=_suits_ratings,
     readers={
         "key": fields.read_names,

@@ -9,6 +9,8 @@ import pyarrow.compute as pc
 
 from crowdshift.producers.files.base.arrays import flags, map_distinct, matches, only
 from crowdshift.producers.files.columns.kinds.base import KindSpec
+from crowdshift.producers.files.columns.names import Role
+from crowdshift.producers.files.columns.roles import TEXT, mostly_read_as
 from crowdshift.producers.files.values import fields
 from crowdshift.producers.files.values.numbers import plain_number
 from crowdshift.streams.events.sentiment import (
@@ -108,8 +110,6 @@ def _up_to(highest: float, numbers: pa.Array) -> pa.Array:
     return only(numbers, flags(within))
 
 
-_LABEL_NAMES = "sentiment *sentiment sentimentlabel sentimentclass sentimentcategory polarity"
-_TEXTS = "posttext commenttext reviewtext post comment review feedback"
 _COMMON_READERS: dict[str, fields.Reader] = {
     "key": fields.read_names,
     "time": fields.read_times,
@@ -118,14 +118,19 @@ _COMMON_READERS: dict[str, fields.Reader] = {
 }
 
 SENTIMENT = KindSpec(
-    names={
-        "value": ("sentiment", _LABEL_NAMES, "value", "label class tone mood", "sentiment* *label"),
-        "text": ("text", "fulltext", "tweettext", "tweet", "content", "body", "message", _TEXTS),
-        "language": ("language lang languagecode langcode",),
+    roles={
+        "value": Role(
+            "sentiment > *sentiment polarity > value > label class tone mood > *label",
+            fillers="category score",
+            against="author user",
+            # Labels come before the scores that they were cut from.
+            fit=lambda texts: _suits_posts(texts) or 0.5 * mostly_read_as("sentiment", texts),
+        ),
+        "text": TEXT,
+        "language": Role("language lang", "code"),
     },
     required=("value",),
-    identifying_names=_LABEL_NAMES,
-    is_value=_is_label,
+    identifying_names="sentiment *sentiment polarity",
     suits=_suits_posts,
     readers={
         **_COMMON_READERS,
@@ -140,6 +145,6 @@ SENTIMENT = KindSpec(
 )
 
 SIGNAL = KindSpec(
-    names={"value": ("value", "signal reading")},
+    roles={"value": Role("value > signal reading")},
     readers={**_COMMON_READERS, "value": fields.read_numbers},
 )

@@ -5,6 +5,7 @@ from typing import Literal
 import pytest
 
 from crowdshift.producers.files.columns import kinds
+from crowdshift.producers.files.columns.names import Role
 from crowdshift.producers.files.formats import jsonlines, source
 from crowdshift.streams.errors import Rejection
 from crowdshift.streams.events import EVENT_MODELS, parse_event
@@ -136,7 +137,7 @@ def test_a_new_kind_needs_no_code(read, monkeypatch):
     assert mixed.field("kind") == ["visit", "rating"]
 
     row = kinds.KindSpec(
-        names={"user": ("visitor",)}, defaults={"value": 1}, identifying_names="visitor*"
+        roles={"user": Role("visitor", "id")}, defaults={"value": 1}, identifying_names="visitor"
     )
     monkeypatch.setitem(kinds.KINDS, "visit", row)
     assert read("date,visitor_id\n2024-01-01,ann\n").events == [

@@ -1,0 +1,100 @@
+"""A time that is split over columns: a date and a time of day, or a year, a month and so on."""
+
+import re
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from crowdshift.producers.files.base.arrays import map_distinct
+from crowdshift.producers.files.base.plan import Plan, PlanError
+from crowdshift.producers.files.columns.chooser import ColumnChooser
+from crowdshift.producers.files.columns.names import Role
+from crowdshift.producers.files.columns.roles import TIME, few_of
+from crowdshift.producers.files.values.dates import looks_like_clock
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
+
+def _two_digits(text: str) -> str:
+    """A month's name or a number, as ISO 8601 has it. Anything else is left to be reported."""
+    if text[:3].lower() in _MONTHS and text.rstrip(".").isalpha():
+        return f"{_MONTHS.index(text[:3].lower()) + 1:02}"
+    return re.sub(r"[.,]0+$", "", text).zfill(2)
+
+
+def _within(low: int, high: int, texts: Sequence[str]) -> bool:
+    numbers = [
+        int(each) for each in map(_two_digits, few_of(texts)) if each.isdecimal() and len(each) < 5
+    ]
+    return 2 * sum(low <= number <= high for number in numbers) > len(few_of(texts))
+
+
+_PARTS = {
+    name: Role(
+        f"{name} {others} > *{name}", "name number num of", TIME.against, partial(_within, *span)
+    )
+    for name, others, span in (
+        ("year", "yr yyyy jahr", (1900, 2100)),
+        ("month", "mo mon mm monat", (1, 12)),
+        ("day", "dayofmonth date dd tag", (1, 31)),
+        ("hour", "hourofday hr hh", (0, 23)),
+        ("minute", "min", (0, 59)),
+        ("second", "sec", (0, 59)),
+    )
+}
+_CLOCK = Role(
+    "time timeofday hour",
+    fit=lambda texts: 2 * sum(map(looks_like_clock, few_of(texts))) > len(few_of(texts)),
+)
+
+
+def plan_split_time(chooser: ColumnChooser, plan: Plan) -> None:
+    """Add to `plan` the columns that complete its time, or that make one where it has no dates."""
+    flagged, time = chooser.flagged.get("time"), plan.columns.get("time")
+    if flagged == [] or (time and any(":" in text for text in few_of(chooser.sample(time)))):
+        return
+    free = flagged if flagged and flagged[1:] else [*chooser.free(plan), *filter(None, [time])]
+    dated = (
+        time
+        and TIME.fit(chooser.sample(time)) == 1
+        and not _PARTS["year"].fit(chooser.sample(time))
+    )
+    parts = {"date": time} if time and dated else {}
+    for name in list(_PARTS)[3 if parts else 0 :]:
+        left = [each for each in free if each not in parts.values()]
+        # Beside a whole date, only a plain `hour` is its hour.
+        found = [
+            each
+            for each in chooser.best(_PARTS[name], left)
+            if not dated or not _PARTS[name].cost(each)
+        ]
+        # Columns that the user lists may have any names, if they come in order.
+        if not (found := found or (left[:1] if free is flagged and not dated else [])):
+            break
+        parts[name] = found[0]
+    if len(parts) > 1 and (not flagged or flagged[0] in parts.values()):
+        plan.date_parts, plan.columns["time"] = parts, next(iter(parts.values()))
+    if "time" in plan.columns and "hour" not in plan.date_parts:
+        plan.clock = next(iter(chooser.best(_CLOCK, [each for each in free if each != time])), None)
+    if free is flagged and len(flagged) > max(len(plan.date_parts), 1) + bool(plan.clock):
+        raise PlanError("--time takes a date and its time of day, or year,month,day,hour in order")
+
+
+def assemble_times(parts: Mapping[str, pa.Array]) -> pa.Array:
+    """Each row's time as one text, from the cells of `Plan.date_parts`."""
+    cells = {
+        name: texts if name == "date" else map_distinct(texts, _two_digits, pa.string())
+        for name, texts in parts.items()
+    }
+    join = pc.binary_join_element_wise
+    date = (
+        cells["date"]
+        if "date" in cells
+        else join(cells["year"], cells["month"], cells.get("day", "01"), "-")
+    )
+    if "hour" not in cells:
+        return date
+    clock = join(cells["hour"], cells.get("minute", "00"), cells.get("second", "00"), ":")
+    return pc.coalesce(join(date, clock, " "), date)
