@@ -9,6 +9,8 @@ from pydantic import BeforeValidator
 
 LONGEST_KEPT_TEXT = 1_000
 """Characters. Few reviews are longer, and those name their subject early."""
+_ROWS_A_SPLICE = 200
+"""Splicing one text into a column costs less than rebuilding this many rows."""
 
 
 def as_review(value: object) -> str | None:
@@ -33,4 +35,13 @@ def shortened(texts: pa.Array) -> pa.Array:
         return texts
     whole = texts.filter(long)
     starts = pc.utf8_slice_codeunits(whole, 0, LONGEST_KEPT_TEXT)
-    return texts if starts.equals(whole) else pc.replace_with_mask(texts, pa.array(long), starts)
+    if starts.equals(whole):
+        return texts
+    if len(starts) * _ROWS_A_SPLICE > len(texts):
+        return pc.replace_with_mask(texts, pa.array(long), starts)
+    # The runs between a few long texts are copied whole, and not a text at a time.
+    pieces, done = [], 0
+    for number, index in enumerate(np.flatnonzero(long).tolist()):
+        pieces += texts[done:index], starts[number : number + 1]
+        done = index + 1
+    return pa.concat_arrays([*pieces, texts[done:]])
