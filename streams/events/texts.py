@@ -40,7 +40,8 @@ def shortened(texts: pa.Array) -> pa.Array:
     if len(starts) * _ROWS_A_SPLICE > len(texts):
         return pc.replace_with_mask(texts, pa.array(long), starts)
     # The runs between a few long texts are copied whole, and not a text at a time.
-    pieces, done = [], 0
+    pieces: list[pa.Array] = []
+    done = 0
     for number, index in enumerate(np.flatnonzero(long).tolist()):
         pieces += texts[done:index], starts[number : number + 1]
         done = index + 1
