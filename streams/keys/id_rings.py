@@ -65,8 +65,13 @@ def _size(capacity: int) -> int:
     return capacity + (2 * _buckets(capacity) + 11) // 11 if capacity > _UNINDEXED else capacity
 
 
-LARGEST_RING = ID_WINDOW + ID_WINDOW // 10
-"""No ring takes up more slots, with its heads."""
+@inline_kernel
+def room_to_append(rings: Records, row: int) -> int:
+    """The free slots that `append` needs for a key's ring, which are none unless it must grow."""
+    if row >= len(rings):
+        return 0
+    written = extent(rings[row])[1]
+    return _size(_capacity(written + 1)) if ID_WINDOW > written == _capacity(written) else 0
 
 
 @inline_kernel

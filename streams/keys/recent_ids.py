@@ -25,7 +25,6 @@ from crowdshift.jit.prefetch import AHEAD, prefetch
 from crowdshift.streams.keys import id_rings
 from crowdshift.streams.keys.id_rings import (
     FINGERPRINT_SHIFT,
-    LARGEST_RING,
     RING,
     SLOT,
     Heads,
@@ -34,6 +33,7 @@ from crowdshift.streams.keys.id_rings import (
     ask_for_head,
     extent,
     find,
+    room_to_append,
     set_version,
     version_at,
 )
@@ -93,7 +93,9 @@ class RecentIds:
             held = self._slots, _heads(self._slots), self._ends, *self._ring_arrays()
             if (done := _admit(*(*held, *events), done, fresh)) == len(rows):
                 break
-            self._pack()
+            # A ring's next size is at most twice its last, or 1.
+            growing = sum(id_rings.total_size(r[rows[done] :][:1]) for r in self._ring_arrays())
+            self._pack(2 * (growing + 1) + len(rows) - done)
         # When growth has ended, what it left behind goes at the price of one copy an event.
         self._events_since_packing += len(rows)
         if self._ends[1] and self._events_since_packing > self._ends[0]:
@@ -155,7 +157,7 @@ class RecentIds:
         old, end = self._slots, 0
         needed = int(self._ends[0] - self._ends[1]) + more
         # An even number, so that the memory is whole heads too. Untouched room costs nothing.
-        slots = zeros(2 * (needed * 9 // 16 + 2 * LARGEST_RING), SLOT)
+        slots = zeros(2 * (needed * 9 // 16 + 1), SLOT)
         for rings in self._ring_arrays():
             end = id_rings.move_rings(rings, old, _heads(old), slots, _heads(slots), end)
         self._slots, self._ends[:], self._events_since_packing = slots, (end, 0), 0
@@ -257,14 +259,14 @@ def _admit(
 ) -> int:
     """Fill `fresh` from `first` on, and return where it stopped for want of room, or the end."""
     for index in range(first, len(rows)):
-        if ends[0] + 2 * LARGEST_RING > len(slots):
-            return index
         if index + 2 * AHEAD < len(rows) and len(id_ring):
             far, near = index + AHEAD, index + AHEAD // 2
             prefetch(id_ring, rows[index + 2 * AHEAD])
             ask_for_head(slots, heads, id_ring[rows[far]], ids[far] >> FINGERPRINT_SHIFT)
             ask_for_chain(slots, heads, id_ring[rows[near]], ids[near] >> FINGERPRINT_SHIFT)
         row, own, copy, version = rows[index], ids[index], copies[index], versions[index]
+        if ends[0] + room_to_append(id_ring, row) + room_to_append(copy_ring, row) > len(slots):
+            return index
         at = _look_up(slots, heads, id_ring, row, own)
         fresh[index] = (
             (at < 0 or _is_edit(slots, at, version))
