@@ -50,6 +50,7 @@ class TableFeed:
         diagnostics: Diagnostics,
         rows_before: int,
     ) -> None:
+        layout = layout.with_scale(scale)
         inferred = _infer(first, layout, scale, diagnostics)
         self._diagnostics = replace(diagnostics, on_note=lambda _: None)
         self._converter = Converter(layout, self._diagnostics, rows_before=rows_before, live=True)

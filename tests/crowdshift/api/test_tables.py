@@ -214,3 +214,16 @@ def test_importing_brings_in_no_library_of_tables_or_plots():
     code = "import sys; from crowdshift import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-P", "-c", code], text=True).split()
     assert {"pandas", "polars", "matplotlib"} & {*loaded} == set()
+
+
+def test_a_watcher_reads_cells_by_the_keywords_of_scan(frame):
+    words = {1: "meh", 2: "ugh", 3: "hm", 4: "nice", 5: "wow"}
+    spoken = frame.assign(stars=frame.stars.map(words), shop="north")
+    named = {"key": ["shop", "product"], "zone": "Asia/Tokyo", "kind": "rating", "value": "stars"}
+    named["map"] = {word: value for value, word in words.items()}
+    watcher, whole = Watcher(**named), scan(spoken, **named)
+    assert watcher.update(spoken[:700]) + watcher.update(spoken[700:]) == whole.alarms != []
+
+
+def test_a_time_with_a_zone_is_not_moved_by_another(frame, expected):
+    assert scan(FORMS["zone"](frame), zone="Asia/Tokyo").alarms == expected.alarms
