@@ -79,7 +79,8 @@ def find_doubts(counts: ReadingCounts, *, live: bool = False) -> Iterator[Doubt]
         yield Doubt(
             "repeated",
             f"{repeats:,} of {rows:,} rows repeat an earlier one's id or content, and count once; "
-            "if they are different events, --id names a column that tells them apart",
+            "if they are different events, --id names a column that tells them apart, and "
+            "--set scorer.count_copies=true counts posts with the same words",
             collapsed,
         )
     hopeless = events >= MANY_KEYS and 0.99 * events <= counts.keys <= events

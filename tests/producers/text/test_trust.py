@@ -30,7 +30,8 @@ def test_the_same_words_hours_apart_are_separate_opinions(caplog):
 
 def test_a_burst_of_copies_counts_once_and_is_explained_once(caplog):
     assert state_after([post(RANT, n, id=n, user=n) for n in range(500)])["posts"] == 1
-    [note] = caplog.messages
+    note, warning = caplog.messages
+    assert "499 of 500 rows repeat" in warning
     assert "count_copies" in note
 
 

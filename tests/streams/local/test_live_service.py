@@ -132,7 +132,8 @@ async def test_a_source_waits_on_a_full_disk_with_one_message(tmp_path, monkeypa
             await until(lambda: watch.runtime.cursors == {"feed": 3})
             await asyncio.sleep(0.15)
             assert await watch.status("/healthz") == 200
-    assert [record.levelno for record in caplog.records].count(logging.WARNING) == 1
+    warned = [each for each in caplog.records if each.levelno == logging.WARNING]
+    assert [each.module for each in warned].count("live_service") == 1
     assert events_in(Stepped(tmp_path)) == 30
 
 
