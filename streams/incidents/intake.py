@@ -16,7 +16,7 @@ from crowdshift.streams.keys.sparse_records import SparseRecords
 from crowdshift.streams.monitors import MONITORS
 from crowdshift.streams.monitors.base import Arrivals, Monitor
 
-TRACKED_FROM = 16
+TRACKED_FROM = 32
 """A key has a track from this event on, or from its first count or alarm."""
 SOURCES = ("", *(name for name, monitor in MONITORS.items() if monitor.measures == "opinion"))
 """The monitors of opinions, by the number that a track stores. So a new one must come last."""

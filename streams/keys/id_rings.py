@@ -1,9 +1,10 @@
 """How recent ids lie in memory: a ring for each key, all in one array.
 
 A ring has a slot for each of its key's events since the first with an id, up to `ID_WINDOW`. So a
-slot's place gives its age, and an id leaves the window by being written over. A slot has 88 bits:
+slot's place gives its age, and an id leaves the window by being written over. A slot has 96 bits:
 
     fingerprint of the id (36) | link (14) | version (38), which is 0 if the event had no id
+    | check (8), the next bits of the id's hash
 
 Slots whose fingerprints share a bucket form a chain from the newest back, as in zlib's matcher. A
 link is the distance to the next older one, and the buckets' heads follow the ring's slots.
@@ -18,11 +19,11 @@ from crowdshift.jit.prefetch import prefetch
 ID_WINDOW = 10_000
 """An id is remembered for this many events of its key."""
 
-SLOT = np.dtype([("high", "<i8"), ("middle", "<u2"), ("low", "u1")])
+SLOT = np.dtype([("high", "<i8"), ("middle", "<u2"), ("low", "u1"), ("check", "u1")])
 RING = np.dtype([("start", np.uint32), ("written", np.uint16)])
 """`written` counts slots, and goes back by `ID_WINDOW` before it would reach twice that."""
 
-FINGERPRINT_SHIFT = 28
+FINGERPRINT_SHIFT, _CHECK_SHIFT = 28, 20
 _LINK_SHIFT, _FOURTEEN_BITS = 14, 2**14 - 1
 _LINK = _FOURTEEN_BITS << _LINK_SHIFT
 _UNINDEXED = 12
@@ -61,8 +62,8 @@ def _buckets(capacity: int) -> int:
 
 @inline_kernel
 def _size(capacity: int) -> int:
-    """The slots that a ring takes up with its heads, which may begin a byte late."""
-    return capacity + (2 * _buckets(capacity) + 11) // 11 if capacity > _UNINDEXED else capacity
+    """The slots that a ring takes up with its heads, of which a slot holds six."""
+    return capacity + (_buckets(capacity) + 5) // 6
 
 
 @inline_kernel
@@ -77,7 +78,7 @@ def room_to_append(rings: Records, row: int) -> int:
 @inline_kernel
 def _head(start: int, capacity: int, fingerprint: int) -> int:
     bucket = (fingerprint & 0xFFFFFF) * _buckets(capacity) >> 24
-    return (11 * (start + capacity) + 1) // 2 + bucket
+    return 6 * (start + capacity) + bucket
 
 
 @inline_kernel
@@ -93,10 +94,11 @@ def set_version(slots: Records, at: int, version: int) -> None:
     slot["middle"], slot["low"] = version >> 8 & 0xFFFF, version & 0xFF
 
 
-def slots_of(fingerprints: Integers, versions: Integers) -> Records:
+def slots_of(hashes: Integers, versions: Integers) -> Records:
     """Slots with no links, as they are saved."""
     slots = np.zeros(len(versions), SLOT)
-    slots["high"] = fingerprints << FINGERPRINT_SHIFT | versions >> 24
+    slots["high"] = hashes >> FINGERPRINT_SHIFT << FINGERPRINT_SHIFT | versions >> 24
+    slots["check"] = hashes >> _CHECK_SHIFT & 0xFF
     slots["middle"], slots["low"] = versions >> 8 & 0xFFFF, versions & 0xFF
     return slots
 
@@ -150,13 +152,13 @@ def ask_for_chain(slots: Records, heads: Heads, ring: Records, fingerprint: int)
 
 @inner_kernel
 def find(
-    slots: Records, heads: Heads, start: int, written: int, fingerprint: int, version: int, own: int
+    slots: Records, heads: Heads, start: int, written: int, id_hash: int, version: int, own: int
 ) -> int:
-    """The newest slot of a ring with this fingerprint, or -1.
+    """The newest slot of a ring with this id, or -1.
 
     A slot whose version is under `own` must have this `version` too.
     """
-    capacity = _capacity(written)
+    capacity, fingerprint = _capacity(written), id_hash >> FINGERPRINT_SHIFT
     newest = written - 1 - (ID_WINDOW if written > ID_WINDOW else 0)
     place = newest
     if capacity > _UNINDEXED:
@@ -168,7 +170,8 @@ def find(
         high = slots[start + place]["high"]
         if high >> FINGERPRINT_SHIFT == fingerprint:
             found = version_at(slots, start + place)
-            if found >= own or found == version:
+            checks = slots[start + place]["check"] == id_hash >> _CHECK_SHIFT & 0xFF
+            if checks and (found >= own or found == version):
                 return start + place
         distance = high >> _LINK_SHIFT & _FOURTEEN_BITS if capacity > _UNINDEXED else 1
         if not distance:
@@ -180,7 +183,7 @@ def find(
 
 @inner_kernel
 def append(
-    slots: Records, heads: Heads, ends: Integers, ring: Records, fingerprint: int, version: int
+    slots: Records, heads: Heads, ends: Integers, ring: Records, id_hash: int, version: int
 ) -> None:
     """Write a ring's next slot. One that must grow moves to `ends[0]`, where there must be room.
 
@@ -199,7 +202,8 @@ def append(
         _index(slots, heads, start, capacity, written)
         ends[0] += _size(capacity)
         ends[1] += _size(written)
-    slots[start + place]["high"] = fingerprint << FINGERPRINT_SHIFT
+    slots[start + place]["high"] = id_hash >> FINGERPRINT_SHIFT << FINGERPRINT_SHIFT
+    slots[start + place]["check"] = id_hash >> _CHECK_SHIFT & 0xFF
     set_version(slots, start + place, version)
     if version and capacity > _UNINDEXED:
         _link(slots, heads, start, capacity, place)

@@ -2,7 +2,7 @@
 
 With an id's fingerprint goes its *version*: a code for its value (7 bits) and the latest second
 at which it was dated (31 bits). An id that cannot be edited has the rest of its hash instead.
-A new id meets one of 10,000 fingerprints of 36 bits with a chance of 1 in 6.9 million.
+A new id meets one of 10,000 in the 44 bits that are kept with a chance of 1 in 1.8 billion.
 """
 
 import math
@@ -156,8 +156,8 @@ class RecentIds:
         """Move the rings end to end, with room for `more` slots and then an eighth as many."""
         old, end = self._slots, 0
         needed = int(self._ends[0] - self._ends[1]) + more
-        # An even number, so that the memory is whole heads too. Untouched room costs nothing.
-        slots = zeros(2 * (needed * 9 // 16 + 1), SLOT)
+        # Untouched room costs nothing.
+        slots = zeros(needed * 9 // 8 + 1, SLOT)
         for rings in self._ring_arrays():
             end = id_rings.move_rings(rings, old, _heads(old), slots, _heads(slots), end)
         self._slots, self._ends[:], self._events_since_packing = slots, (end, 0), 0
@@ -196,7 +196,7 @@ def _migrated(owners: Integers, saved: pa.Table, keys: Records) -> Iterator[_Rin
         lengths, signed = ages[chosen][oldest] + 1, hashes[chosen].view(np.int64)
         slots = np.zeros(lengths.sum(), SLOT)
         slots[np.cumsum(lengths)[ring] - 1 - ages[chosen]] = id_rings.slots_of(
-            signed >> FINGERPRINT_SHIFT, _FIXED << _TIME_BITS | signed & _HASH_REST
+            signed, _FIXED << _TIME_BITS | signed & _HASH_REST
         )
         slots.flags.writeable = False
         yield held, lengths, slots
@@ -224,8 +224,7 @@ def _look_up(slots: Records, heads: Heads, rings: Records, row: int, id_hash: in
     if not id_hash or row >= len(rings):
         return -1
     start, written = extent(rings[row])
-    fingerprint = id_hash >> FINGERPRINT_SHIFT
-    return find(slots, heads, start, written, fingerprint, _fixed(id_hash), _EDITABLE)
+    return find(slots, heads, start, written, id_hash, _fixed(id_hash), _EDITABLE)
 
 
 @inline_kernel
@@ -279,8 +278,8 @@ def _admit(
             continue
         if own or (row < len(id_ring) and id_ring[row]["written"]):
             version = (version if version else _fixed(own)) if own else 0
-            append(slots, heads, ends, id_ring[row], own >> FINGERPRINT_SHIFT, version)
+            append(slots, heads, ends, id_ring[row], own, version)
         if copy or (row < len(copy_ring) and copy_ring[row]["written"]):
             version = _fixed(copy) if copy else 0
-            append(slots, heads, ends, copy_ring[row], copy >> FINGERPRINT_SHIFT, version)
+            append(slots, heads, ends, copy_ring[row], copy, version)
     return len(rows)

@@ -112,7 +112,7 @@ def test_scan_reads_a_file_or_a_pipe_and_writes_a_report(file, expected, tmp_pat
     assert (json_lines(printed, "alarm"), json_lines(printed, "state")[0]) == (alarms, state)
     assert alarms[0]["id"] in report.read_text(encoding="utf-8")
     printed = output(MAIN, "scan", "-", stdin=file.read_bytes())
-    assert printed.count(KEY.encode("unicode_escape").decode()) == len(alarms)
+    assert printed.count(f"{KEY.encode('unicode_escape').decode()}: ") == len(alarms)
 
 
 def test_fit_writes_utf_8_whatever_the_code_page(file, tmp_path):
