@@ -136,7 +136,7 @@ COMMANDS = {
     ),
     "fit": Command(
         "learn a model from history and write it as configuration",
-        (OUTPUT, SCALE, *COLUMNS),
+        (OUTPUT, SCALE, TEXT_DAYS, *COLUMNS),
         "FILE",
         FILES,
     ),
