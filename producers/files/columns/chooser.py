@@ -15,6 +15,7 @@ from crowdshift.producers.files.base.diagnostics import MOST_LISTED, listed
 from crowdshift.producers.files.base.layout import COLUMN_FLAGS, Layout, column_flags
 from crowdshift.producers.files.base.plan import Plan, PlanError
 from crowdshift.producers.files.base.rows import Column, Rows
+from crowdshift.producers.files.columns.exports import export_with
 from crowdshift.producers.files.columns.names import Role, normalise_name, words_of
 from crowdshift.streams.errors import quote
 
@@ -30,7 +31,7 @@ class ColumnChooser:
     """Finds the column for a role, from the columns' names and a sample of `rows`."""
 
     def __init__(self, rows: Rows, layout: Layout) -> None:
-        self.size = len(rows.lines)
+        self.layout, self.size = layout, len(rows.lines)
         sample = rows.take(np.arange(0, self.size, -(-self.size // SAMPLE_ROWS)))
         self.sample_size = len(sample.lines)
         self.columns = sample.columns()
@@ -38,6 +39,9 @@ class ColumnChooser:
             lambda column: sample.texts(column).drop_null().to_pylist()
         )
         self.distinct: Callable[[Column], int] = lambda column: len(pc.unique(rows.texts(column)))
+        self.export = export_with(self.columns)
+        self.native = {"key", "time"} <= {normalise_name(each.name) for each in self.columns}
+        """Whether the columns are named as the fields of our own events are."""
         self.flagged = {
             name: self._find_all(name, text) for name, text in column_flags(layout).items()
         }

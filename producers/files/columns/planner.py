@@ -9,8 +9,15 @@ from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.base.plan import Plan, PlanError
 from crowdshift.producers.files.base.rows import Column, Rows
 from crowdshift.producers.files.columns.chooser import MOVE_FLAGS, ColumnChooser
-from crowdshift.producers.files.columns.exports import EXPORT_FIELDS, export_with
-from crowdshift.producers.files.columns.kinds import KINDS, count_known, kind_named
+from crowdshift.producers.files.columns.exports import EXPORT_FIELDS
+from crowdshift.producers.files.columns.fields import (
+    choose_field,
+    exported,
+    main_fields,
+    plan_export,
+    review_columns,
+)
+from crowdshift.producers.files.columns.kinds import KINDS, kind_named
 from crowdshift.producers.files.columns.kinds.rating import is_running_total
 from crowdshift.producers.files.columns.names import Role, is_called, normalise_name
 from crowdshift.producers.files.columns.roles import (
@@ -18,17 +25,9 @@ from crowdshift.producers.files.columns.roles import (
     OWN_ID,
     SEGMENTS,
     TEXT,
-    TITLE,
-    VAGUE_KEY,
-    is_flag,
 )
 from crowdshift.producers.files.columns.split_times import plan_split_time
-from crowdshift.producers.files.columns.wide import (
-    TRENDS_TERM,
-    counted_terms,
-    guess_players,
-    named_after,
-)
+from crowdshift.producers.files.columns.wide import guess_players, named_after, plan_counted_terms
 from crowdshift.producers.wire import Terms
 from crowdshift.streams.events import DETAILS, EVENT_MODELS, required_fields
 from crowdshift.streams.events.segments import MOST_FIELDS, clean_segment
@@ -44,8 +43,7 @@ class Planner:
         self._layout, self._live = layout, live
         self._chooser = chooser = ColumnChooser(rows, layout)
         self.given = chooser.given
-        self._export = export_with(chooser.columns)
-        self._native = {"key", "time"} <= {normalise_name(each.name) for each in chooser.columns}
+        self._export, self._native = chooser.export, chooser.native
         own = _by_field([each for each in chooser.columns if each.name.startswith("segments.")])
         self._own_segments = dict(list(own.items())[:MOST_FIELDS])
         by = [own.get(name) or chooser.find("by", name) for name in layout.by or ()]
@@ -81,7 +79,8 @@ class Planner:
         return plan
 
     def _guess(self) -> Plan:
-        if self._layout.kind in (None, "count") and (plan := self._plan_counted_terms()):
+        counts = self._layout.kind in (None, "count")
+        if counts and (plan := plan_counted_terms(self._chooser, self._flagged_plan("count"))):
             return plan
         if self._layout.kind or self._layout.players:
             return self.plan(self._layout.kind or "action")
@@ -168,16 +167,16 @@ class Planner:
 
         With `check`, a required field that has no column raises `PlanError`.
         """
-        kind, fields = kind_named(name), _main_fields(name)
+        kind, fields = kind_named(name), main_fields(name)
         roles = {**COMMON_ROLES, **kind.roles}
         plan = self._flagged_plan(name)
         if name == "action" and self._plan_moves(plan, roles):
             return plan
-        settled = {"kind", *self._chooser.flagged, *self._plan_export(plan)}
+        settled = {"kind", *self._chooser.flagged, *plan_export(self._chooser, plan)}
         if name == "sentiment" and "text" in self.given:
             settled.add("value")
         if self._layout.terms and "text" in fields and "key" not in self._chooser.flagged:
-            self._choose(plan, "text", TEXT)
+            choose_field(self._chooser, plan, "text", TEXT)
             if "text" in plan.columns:
                 plan.terms = Terms(self._layout.terms)
                 plan.columns.pop("key", None)
@@ -186,7 +185,7 @@ class Planner:
         for wanted in dict.fromkeys([*kind.roles, *roles, *fields]):
             foreign = wanted in ("seen", "truth") and not self._native
             if wanted in fields and wanted not in settled and not foreign:
-                self._choose(plan, wanted, roles.get(wanted) or _role_of_own(wanted))
+                choose_field(self._chooser, plan, wanted, roles.get(wanted) or _role_of_own(wanted))
         plan_split_time(self._chooser, plan)
         for wanted, stems in kind.numbered.items():
             if wanted not in plan.columns and (parts := _numbered(self._chooser.free(plan), stems)):
@@ -206,136 +205,21 @@ class Planner:
     def with_details(self, plan: Plan) -> Plan:
         """The plan with the columns of a rating's text and of the segments, if its kind has any."""
         details = DETAILS.get(plan.kind, ())
-        review = self._review_columns(plan) if "text" in details else []
+        review = review_columns(self._chooser, plan) if "text" in details else []
         segments = self.segments if "segments" in details else {}
         if segments is None:
-            free = self._chooser.free(plan) + self._exported("segments")
+            free = self._chooser.free(plan) + exported(self._chooser, "segments")
             usual = [each for role in SEGMENTS for each in self._chooser.best(role, free)[:1]]
             segments = self._own_segments or _by_field(usual)
         unused = [column for column in plan.unused if column not in review]
         return replace(plan, review=review, segments=segments, unused=unused)
 
     def _flagged_plan(self, kind: str) -> Plan:
-        fields = _main_fields(kind)
+        fields = main_fields(kind)
         plan = Plan(kind, {name: each for name, each in self.given.items() if name in fields})
         if len(keys := self._chooser.flagged.get("key", ())) > 1:
             plan.parts["key"] = list(keys)
         return plan
-
-    def _choose(self, plan: Plan, wanted: str, role: Role) -> None:
-        """Put the best free column for the field `wanted` into `plan`, unless it has one."""
-        chooser, free = self._chooser, self._chooser.free(plan)
-        if wanted in plan.columns or chooser.flagged.get(wanted) == []:
-            return
-        own = [each for each in free if normalise_name(each.name) == normalise_name(wanted)]
-        if wanted == "id":
-            # The `id` of a nested object is that object's.
-            free = [
-                each
-                for each in free
-                if len(each.path) == 1 or is_called(Column(0, (each.name,)), role.words)
-            ]
-        elif wanted == "key":
-            free = [each for each in free if each in own or self._may_be_key(each, plan)]
-        elif wanted == "text" and not self._layout.kind:
-            role = replace(role, unnamed=None)
-        column = chooser.only(wanted, role, own) if self._native else None
-        column = column or chooser.only(wanted, role, free)
-        if not column and wanted == "key" and not self._export:
-            column = chooser.only(wanted, VAGUE_KEY, [each for each in free if not each.path[1:]])
-        if not column and wanted in ("key", "time", "value", "op", "text"):
-            # A well-named column of bad cells is still the one meant: its rows get reported.
-            worst = 0 if wanted in ("key", "op", "text") else 40
-            costs = {each: cost for each in free if (cost := role.cost(each)) is not None}
-            column = min(
-                (each for each in costs if costs[each] <= worst),
-                key=costs.__getitem__,
-                default=None,
-            )
-        if column:
-            plan.columns[wanted] = column
-
-    def _may_be_key(self, column: Column, plan: Plan) -> bool:
-        """A key is in most rows, and is neither a flag nor the author under another name."""
-        texts, user = self._chooser.sample(column), plan.columns.get("user")
-        if 5 * len(texts) < self._chooser.sample_size:
-            return False
-        if VAGUE_KEY.cost(column) is not None and user and self._chooser.agree("key", user, column):
-            return False
-        return len(texts) < 10 or not is_flag(texts) or normalise_name(column.name).endswith("id")
-
-    def _review_columns(self, plan: Plan) -> list[Column]:
-        """The column of the ratings' text, after that of their titles if there is one."""
-        if "text" in self.given:
-            return [self.given["text"]]
-        chooser = self._chooser
-        # A description alone is the product's.
-        free = [
-            each
-            for each in chooser.free(plan)
-            if (each.name and not is_called(each, "description *description"))
-            or TEXT.cost(each) is not None
-        ]
-        exported = [each for each in self._exported("text") if TEXT.fit(chooser.sample(each))]
-        body = (exported or chooser.best(TEXT, free))[:1]
-        titles = chooser.best(TITLE, [each for each in free if body and each not in body])
-        key = plan.columns.get("key")
-        for title in titles:
-            texts = chooser.sample(title)
-            keys = chooser.sample(key) if key else [""] * len(texts)
-            # The rows of a key agree on the product's own title.
-            pairs = set(zip(keys, texts, strict=False))
-            if not len(pairs) == len(set(keys)) < len(keys) == len(texts):
-                return [title, *body]
-        return body
-
-    def _exported(self, field: str) -> list[Column]:
-        """The columns in which a known export has `field`."""
-        columns = []
-        for name in self._export.names(field) if self._export else ():
-            for text in (name, f"data.{name}"):
-                with suppress(PlanError):
-                    columns.append(self._chooser.find(field, text))
-        return columns
-
-    def _plan_export(self, plan: Plan) -> set[str]:
-        """Fill in a known export's columns. Gives the fields that are then not to be guessed."""
-        if self._export is None:
-            return set()
-        plan.export = self._export.name
-        wanted = set(EXPORT_FIELDS) & set(_main_fields(plan.kind)) - self._chooser.flagged.keys()
-        if plan.kind != self._export.kind:
-            wanted.discard("value")
-        for name in wanted:
-            for column in self._exported(name):
-                empty_key = name == "key" and not self._chooser.sample(column)
-                if column not in self.given.values() and not empty_key:
-                    plan.columns.setdefault(name, column)
-        return wanted & {"user", "id"}
-
-    def _plan_counted_terms(self) -> Plan | None:
-        """The plan of a table with a row a time and a column of counts for each term."""
-        chooser, plan = self._chooser, self._flagged_plan("count")
-        if self._export or self._layout.players or chooser.flagged.keys() - {"time"}:
-            return None
-        with suppress(PlanError):
-            self._choose(plan, "time", COMMON_ROLES["time"])
-            plan_split_time(chooser, plan)
-        time, free = plan.columns.get("time"), chooser.free(plan)
-        if not time or not (plan.date_parts or COMMON_ROLES["time"].fit(chooser.sample(time)) == 1):
-            return None
-        if free and all(TRENDS_TERM.fullmatch(each.name) for each in free):
-            plan.export = "Google Trends"
-        elif any(count_known([each.name], Layout()) for each in free):
-            return None
-        plan.counts = counted_terms(free, chooser.sample)
-        if plan.export and plan.counts:
-            return plan
-        # Small numbers may as well be a survey's answers, and a repeated time belongs to some key.
-        small = all(len(text) < 2 or text == "10" for each in free for text in chooser.sample(each))
-        times = list(zip(*map(chooser.sample, plan.date_parts.values() or [time]), strict=False))
-        once = plan.clock or len(set(times)) >= 0.9 * len(times)
-        return plan if len(plan.counts) > 1 and once and (self._layout.kind or not small) else None
 
     def _plan_moves(self, plan: Plan, roles: Mapping[str, Role]) -> bool:
         """Settle a table with a row a round. For one with a row a move, only apply the flags."""
@@ -363,14 +247,10 @@ class Planner:
             raise PlanError("each player needs a column of its own name; see --players")
         # An `id` here is more often a person's than a row's, so it is used only if given.
         for wanted in ("key", "time"):
-            self._choose(plan, wanted, roles[wanted])
+            choose_field(self._chooser, plan, wanted, roles[wanted])
         plan_split_time(self._chooser, plan)
         plan.unused = self._chooser.free(plan)
         return True
-
-
-def _main_fields(kind: str) -> list[str]:
-    return [name for name in EVENT_MODELS[kind].model_fields if name not in DETAILS.get(kind, ())]
 
 
 def _numbered(columns: Sequence[Column], stems: str) -> list[Column]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -10,10 +11,16 @@ import pyarrow.compute as pc
 from crowdshift.estimators.games.game import MOST_ACTIONS
 from crowdshift.jit.decorators import Integers
 from crowdshift.producers.files.base.arrays import flags
+from crowdshift.producers.files.base.layout import Layout
+from crowdshift.producers.files.base.plan import Plan, PlanError
 from crowdshift.producers.files.base.rows import Column
+from crowdshift.producers.files.columns.chooser import ColumnChooser
+from crowdshift.producers.files.columns.fields import choose_field
+from crowdshift.producers.files.columns.kinds import KINDS, count_known
 from crowdshift.producers.files.columns.kinds.rating import is_running_total
 from crowdshift.producers.files.columns.names import is_called, normalise_name
-from crowdshift.producers.files.columns.roles import few_of, is_flag
+from crowdshift.producers.files.columns.roles import COMMON_ROLES, few_of, is_flag
+from crowdshift.producers.files.columns.split_times import plan_split_time
 from crowdshift.producers.files.values.evidence import readable_share
 from crowdshift.producers.files.values.fields import Columns
 
@@ -23,7 +30,37 @@ MOVE_NAMES = re.compile(
 TRENDS_TERM = re.compile(r"(.+): \(.+\)")
 
 
-def counted_terms(
+def plan_counted_terms(chooser: ColumnChooser, plan: Plan) -> Plan | None:
+    """Complete `plan` if the table has a row a time and a column of counts for each term."""
+    if chooser.export or chooser.layout.players or chooser.flagged.keys() - {"time"}:
+        return None
+    with suppress(PlanError):
+        choose_field(chooser, plan, "time", COMMON_ROLES["time"])
+        plan_split_time(chooser, plan)
+    time, free = plan.columns.get("time"), chooser.free(plan)
+    if not time or not (plan.date_parts or COMMON_ROLES["time"].fit(chooser.sample(time)) == 1):
+        return None
+    if free and all(TRENDS_TERM.fullmatch(each.name) for each in free):
+        plan.export = "Google Trends"
+    elif any(
+        # Only among known counts is a word such as "video" a term like any other.
+        KINDS["count"].roles["value"].cost(each) is not None
+        if chooser.layout.kind
+        else count_known([each.name], Layout())
+        for each in free
+    ):
+        return None
+    plan.counts = _counted_terms(free, chooser.sample)
+    if plan.export and plan.counts:
+        return plan
+    # Small numbers may as well be a survey's answers, and a repeated time belongs to some key.
+    small = all(len(text) < 2 or text == "10" for each in free for text in chooser.sample(each))
+    times = list(zip(*map(chooser.sample, plan.date_parts.values() or [time]), strict=False))
+    once = plan.clock or len(set(times)) >= 0.9 * len(times)
+    return plan if len(plan.counts) > 1 and once and (chooser.layout.kind or not small) else None
+
+
+def _counted_terms(
     free: Sequence[Column], sample: Callable[[Column], list[str]]
 ) -> dict[Column, str]:
     """The key of each column, if all of them hold counts but for flags and a row index."""

@@ -13,6 +13,7 @@ from crowdshift.producers.files.values import fields
 from crowdshift.producers.files.values.numbers import plain_number
 from crowdshift.producers.files.values.scales import infer_scale
 from crowdshift.streams.events.models import yes_or_no
+from crowdshift.streams.events.sentiment import read_label
 
 
 def _numbers(texts: Sequence[str]) -> Floats:
@@ -50,8 +51,10 @@ def _rating_fit(texts: Sequence[str]) -> float:
 def _suits_ratings(texts: Sequence[str]) -> bool:
     """Under a name that says nothing, numbers over 10 may as well be counts or readings."""
     numbers = _numbers(texts)
-    small = len(numbers) > len(texts) / 2 and infer_scale(numbers).high <= 10
-    return small and _rating_fit(texts) == 1
+    if len(numbers) <= len(texts) / 2:
+        labels = sum(read_label(text) is not None for text in texts)
+        return 2 * labels < len(texts) and mostly_read_as("rating", texts)
+    return infer_scale(numbers).high <= 10 and _rating_fit(texts) == 1
 
 
 _VOTES = "recommended recommend votedup vote liked like thumbsup thumb thumbs upvote"

@@ -9,7 +9,7 @@ import crowdshift
 from crowdshift.cli import main
 from crowdshift.streams.errors import InputError
 
-START, HOUR, DAY = 1_704_067_200, 3_600, 86_400
+START = 1_704_067_200
 UPVOTES = [1, 1, 2, -1, 1, 3, 1, 14, 2, 0, 1, 58]
 
 
@@ -202,3 +202,19 @@ def test_a_given_scale_makes_unusual_scores_ratings(tmp_path):
     with pytest.raises(InputError, match="score may hold counts or ratings"):
         crowdshift.scan(path)
     assert crowdshift.scan(path, scale="0:1000:100").summary.events == 60
+
+
+def test_among_counts_a_keys_word_is_a_term(read):
+    rows = table("date,tea,video", lambda n: f"{day(n)},{40 + n % 3},{7 + n % 2}")
+    assert set(read(rows, kind="count").field("key")) == {"tea", "video"}
+
+
+def test_rating_words_under_a_question_are_ratings(read):
+    answers = ["Strongly agree", "Disagree", "Agree"]
+    rows = table("date,Is it quick?", lambda n: f"{day(n)},{answers[n % 3]}")
+    assert read(rows, value=2).field("value")[:3] == [5, 2, 4]
+
+
+def test_reddit_links_have_only_a_title(read):
+    rows = table("title,score,subreddit,created_utc,body", lambda n: f"Nice,9,tea,{START + n},")
+    assert only(read(rows), "text") == "Nice"
