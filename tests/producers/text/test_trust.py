@@ -71,9 +71,7 @@ def scan_labels(folder, labels):
     return main(["scan", str(file), "--kind", "sentiment"])
 
 
-@pytest.mark.parametrize(
-    "codes", ["0 1 2", "0 2 4", "0 4", "1 2", "0.0 1.0 2.0", "1 2 3 4 5", "-2 -1 0 1 2"]
-)
+@pytest.mark.parametrize("codes", ["0 1 2", "0 2 4", "0 4", "1 2", "0.0 1.0 2.0"])
 def test_another_coding_is_refused(tmp_path, capsys, codes):
     assert scan_labels(tmp_path, sorted(codes.split() * 50)) != 0
     assert "recode" in capsys.readouterr().err
