@@ -45,6 +45,8 @@ class Plan:
     unsure_id: bool = False
     """Whether the id column may as well be a product's or a user's."""
     unused: list[Column] = field(default_factory=list)
+    idle: list[str] = field(default_factory=list)
+    """Notes on the flags that the cells give nothing to do."""
     players: list[Column] = field(default_factory=list)
     """Where a row is a round of a game, the column of each player's moves."""
     export: str = ""
@@ -52,7 +54,7 @@ class Plan:
     terms: Terms | None = None
     """Where posts are keyed by the terms in their text."""
     review: list[Column] = field(default_factory=list)
-    """The ratings' text, after their title if they have one."""
+    """The events' text, after their title if they have one."""
     segments: dict[str, Column] = field(default_factory=dict)
     """By the segment's field."""
 
@@ -62,7 +64,11 @@ class Plan:
             if columns[1:]:
                 whole = " + ".join(map(str, columns))
                 shown[name] = whole if name in ("key", "time") else f"{columns[0]} to {columns[-1]}"
-        parts = [f"{name} = {text}" for name, text in shown.items()]
+        parts = [
+            f"{name} = {text}"
+            for name, text in shown.items()
+            if not (self.review and name == "text")
+        ]
         if self.clock:
             parts.append(f"time of day = {self.clock}")
         if self.review:

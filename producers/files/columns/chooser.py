@@ -17,6 +17,7 @@ from crowdshift.producers.files.base.plan import Plan, PlanError
 from crowdshift.producers.files.base.rows import Column, Rows
 from crowdshift.producers.files.columns.exports import export_with
 from crowdshift.producers.files.columns.names import Role, normalise_name, words_of
+from crowdshift.producers.files.values.coding import mapped
 from crowdshift.streams.errors import quote
 
 SAMPLE_ROWS = 1_000
@@ -31,13 +32,12 @@ class ColumnChooser:
     """Finds the column for a role, from the columns' names and a sample of `rows`."""
 
     def __init__(self, rows: Rows, layout: Layout) -> None:
-        self.layout, self.size = layout, len(rows.lines)
+        self.rows, self.layout, self.size = rows, layout, len(rows.lines)
         sample = rows.take(np.arange(0, self.size, -(-self.size // SAMPLE_ROWS)))
         self.sample_size = len(sample.lines)
         self.columns = sample.columns()
-        self.sample: Callable[[Column], list[str]] = cache(
-            lambda column: sample.texts(column).drop_null().to_pylist()
-        )
+        self._written = cache(lambda column: sample.texts(column).drop_null().to_pylist())
+        self.sample: Callable[[Column], list[str]] = cache(self._sample)
         self.distinct: Callable[[Column], int] = lambda column: len(pc.unique(rows.texts(column)))
         self.export = export_with(self.columns)
         self.native = {"key", "time"} <= {normalise_name(each.name) for each in self.columns}
@@ -47,6 +47,20 @@ class ColumnChooser:
         }
         """The columns of each flag. `--key` and `--time` may have none, or several."""
         self.given = {name: columns[0] for name, columns in self.flagged.items() if columns}
+
+    def is_mapped(self, column: Column) -> bool:
+        """Whether the user's `map` gives a worth to most of a column's cells, which are words."""
+        if not (pairs := self.layout.map):
+            return False
+        texts = self._written(column)
+        words = (text for text in texts if not text.lstrip("+-")[:1].isdecimal())
+        return 2 * sum(mapped(text, pairs) not in (text, None) for text in words) > len(texts)
+
+    def _sample(self, column: Column) -> list[str]:
+        texts: list[str] = self._written(column)
+        if self.layout.map and self.is_mapped(column):
+            return [worth for text in texts if (worth := mapped(text, self.layout.map))]
+        return texts
 
     def best(self, role: Role, columns: Iterable[Column]) -> list[Column]:
         """The column with the best evidence for `role`, and then its close rivals."""

@@ -1,5 +1,6 @@
 """Give one field its column: by a known export, by the chooser, or as a last resort by name."""
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,10 +11,14 @@ from crowdshift.producers.files.columns.exports import EXPORT_FIELDS
 from crowdshift.producers.files.columns.names import Role, is_called, normalise_name
 from crowdshift.producers.files.columns.roles import (
     TEXT,
+    TIME,
     TITLE,
+    USER,
     VAGUE_KEY,
+    are_sentences,
     is_flag,
 )
+from crowdshift.producers.files.values.dates import looks_like_clock
 from crowdshift.streams.events import DETAILS, EVENT_MODELS
 
 
@@ -61,6 +66,28 @@ def _may_be_key(chooser: ColumnChooser, column: Column, plan: Plan) -> bool:
     return len(texts) < 10 or not is_flag(texts) or normalise_name(column.name).endswith("id")
 
 
+def possible_keys(chooser: ColumnChooser, plan: Plan) -> list[Column]:
+    """The unused columns whose cells repeat, and are no authors, texts, times or decimals."""
+
+    def suits(column: Column) -> bool:
+        texts = chooser.sample(column)
+        repeats = len(texts) < 10 or (
+            len(set(texts)) > 1 and chooser.distinct(column) <= 0.6 * chooser.size
+        )
+        return (
+            repeats
+            and _may_be_key(chooser, column, plan)
+            and USER.cost(column) is None
+            and TEXT.cost(column) is None
+            and not are_sentences(texts)
+            and not all(re.fullmatch(r"-?\d+[.,]\d+|0", text) for text in texts)
+            and TIME.fit(texts) < 1
+            and not looks_like_clock(texts[0])
+        )
+
+    return [column for column in plan.unused[:100] if suits(column)]
+
+
 def exported(chooser: ColumnChooser, field: str) -> list[Column]:
     """The columns in which a known export has `field`."""
     columns = []
@@ -88,7 +115,17 @@ def plan_export(chooser: ColumnChooser, plan: Plan) -> set[str]:
 
 
 def review_columns(chooser: ColumnChooser, plan: Plan) -> list[Column]:
-    """The column of the ratings' text, after that of their titles if there is one."""
+    """The column of the events' text, after that of their titles if there is one."""
+    if plan.kind != "rating":
+        # A post that is known by its title may have a body too.
+        title = plan.columns.get("text")
+        titled = (
+            title and "text" not in chooser.given and TITLE.cost(Column(0, title.path[-1:])) == 0
+        )
+        body = [
+            each for each in exported(chooser, "text") if each != title and chooser.sample(each)
+        ]
+        return [title, body[0]] if title and titled and body else []
     if "text" in chooser.given:
         return [chooser.given["text"]]
     # A description alone is the product's.

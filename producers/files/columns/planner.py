@@ -15,17 +15,14 @@ from crowdshift.producers.files.columns.fields import (
     exported,
     main_fields,
     plan_export,
+    possible_keys,
     review_columns,
 )
+from crowdshift.producers.files.columns.idle_flags import idle_on_cells
 from crowdshift.producers.files.columns.kinds import KINDS, kind_named
-from crowdshift.producers.files.columns.kinds.rating import is_running_total
 from crowdshift.producers.files.columns.names import Role, is_called, normalise_name
-from crowdshift.producers.files.columns.roles import (
-    COMMON_ROLES,
-    OWN_ID,
-    SEGMENTS,
-    TEXT,
-)
+from crowdshift.producers.files.columns.readings import reading_of_cells, unclear_kind
+from crowdshift.producers.files.columns.roles import COMMON_ROLES, OWN_ID, SEGMENTS, TEXT
 from crowdshift.producers.files.columns.split_times import plan_split_time
 from crowdshift.producers.files.columns.wide import guess_players, named_after, plan_counted_terms
 from crowdshift.producers.wire import Terms
@@ -136,10 +133,15 @@ class Planner:
                 # Values are a weaker sign than a later kind's column names.
                 suited = suited or plan
             if not (failure and failure.readings):
-                failure = self._unclear_kind(value)
+                failure = unclear_kind(self._chooser, value)
         if likeliest := suited or written:
             return likeliest
-        raise failure or self._unclear_kind(None)
+        if self.given.keys() <= {"key", "time", "value", "user", "id"} and (
+            reading := reading_of_cells(self._chooser, self.plan("count", check=False))
+        ):
+            layout = self._layout.model_copy(update=reading)
+            return Planner(self._chooser.rows, layout, live=self._live).plan(reading["kind"])
+        raise failure or unclear_kind(self._chooser, None)
 
     def _is_likely(self, name: str, column: Column) -> bool:
         """Whether a word such as `score` names the column, and its cells bear that out."""
@@ -147,20 +149,6 @@ class Planner:
         return is_called(column, kind.likely_names, "review user") and (
             self._layout.has_scale or kind.roles["value"].fit(self._chooser.sample(column)) == 1
         )
-
-    def _unclear_kind(self, value: Column | None) -> PlanError:
-        advice = f"give --kind ({', '.join(EVENT_MODELS)})"
-        if value is None or not kind_named("count").roles["value"].fit(self._chooser.sample(value)):
-            return PlanError(f"the kind of event is not clear; {advice}")
-        total = is_running_total(self._chooser.sample(value))
-        why = (
-            "looks like a running total; subtract each row from the next to get counts"
-            if total
-            else "may hold counts or ratings"
-        )
-        named = {"value": self._chooser.spelling(value)}
-        readings = [{"kind": kind, **named} for kind in ("count", "rating")]
-        return PlanError(f"the kind of event is not clear: {value} {why}; {advice}", readings)
 
     def plan(self, name: str, *, check: bool = True) -> Plan:
         """Find the columns for the kind called `name`.
@@ -205,14 +193,16 @@ class Planner:
     def with_details(self, plan: Plan) -> Plan:
         """The plan with the columns of a rating's text and of the segments, if its kind has any."""
         details = DETAILS.get(plan.kind, ())
-        review = review_columns(self._chooser, plan) if "text" in details else []
+        review = review_columns(self._chooser, plan) if "text" in (*details, *plan.columns) else []
         segments = self.segments if "segments" in details else {}
         if segments is None:
             free = self._chooser.free(plan) + exported(self._chooser, "segments")
             usual = [each for role in SEGMENTS for each in self._chooser.best(role, free)[:1]]
             segments = self._own_segments or _by_field(usual)
-        unused = [column for column in plan.unused if column not in review]
-        return replace(plan, review=review, segments=segments, unused=unused)
+        keys = [] if "key" in plan.columns else possible_keys(self._chooser, plan)
+        unused = [column for column in keys if column not in review]
+        idle = list(idle_on_cells(self._chooser, plan))
+        return replace(plan, review=review, segments=segments, unused=unused, idle=idle)
 
     def _flagged_plan(self, kind: str) -> Plan:
         fields = main_fields(kind)

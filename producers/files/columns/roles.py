@@ -2,9 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from crowdshift.producers.files.columns.names import Role
+from crowdshift.producers.files.values.dates import read_time, spelled_out
 from crowdshift.producers.files.values.evidence import readable_share
 from crowdshift.streams.events.models import yes_or_no
 
@@ -27,16 +31,22 @@ def mostly_read_as(field_kind: str, texts: Texts) -> bool:
 
 def is_flag(texts: Texts) -> bool:
     """Whether the cells say only yes or no."""
-    return {text.lower() for text in texts} <= {
-        "0",
-        "1",
-        "0.0",
-        "1.0",
-        "true",
-        "false",
-        "yes",
-        "no",
-    }
+    return all(re.fullmatch(r"(?i)[01](\.0)?|true|false|yes|no", text) for text in set(texts))
+
+
+def are_regular(texts: Texts) -> bool:
+    """Whether these are five or more times, most of them one step apart. Months may differ."""
+    for order in ("dmy", "mdy") if len(texts) >= 5 and _are_dates(texts) else ():
+        times = []
+        for text in texts:
+            with suppress(ValueError):
+                times.append(read_time(spelled_out(text), order, zone="+00"))
+        steps = np.diff(np.unique(times))
+        if len(steps) >= max(4, 0.8 * len(texts)):
+            usual = np.median(steps)
+            if np.mean(abs(steps - usual) <= 0.1 * usual) >= 0.7:
+                return True
+    return False
 
 
 def _are_dates(texts: Texts) -> bool:
@@ -62,7 +72,8 @@ def _text_fit(texts: Texts) -> float:
     return _are_words(texts) if texts else 0.5
 
 
-def _are_sentences(texts: Texts) -> bool:
+def are_sentences(texts: Texts) -> bool:
+    """Whether the cells are prose: long, wordy and mostly different."""
     long = len("".join(texts).encode()) >= SENTENCE_BYTES * len(texts)
     return long and 2 * len(set(texts)) > len(texts) and _are_words(texts)
 
@@ -108,7 +119,7 @@ TEXT = Role(
     " seller author autor reviewer profile name username mail email address url link title"
     " synopsis overview plot genre genres category categories tags",
     fit=_text_fit,
-    unnamed=_are_sentences,
+    unnamed=are_sentences,
     plurals=True,
     nesting_cost=4,
 )

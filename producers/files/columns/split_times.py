@@ -3,18 +3,27 @@
 import re
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import filterfalse
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from crowdshift.producers.files.base.arrays import map_distinct
 from crowdshift.producers.files.base.plan import Plan, PlanError
+from crowdshift.producers.files.base.rows import Column
 from crowdshift.producers.files.columns.chooser import ColumnChooser
 from crowdshift.producers.files.columns.names import Role
 from crowdshift.producers.files.columns.roles import TIME, few_of
 from crowdshift.producers.files.values.dates import looks_like_clock
+from crowdshift.producers.files.values.zones import HOURS, UNCLEAR
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_IN_PHRASE = (
+    r"(?:^|[\s(\[|])(?P<time>(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})"
+    r"(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?"
+    rf"(?: ?(?:Z|{'|'.join([*HOURS, *UNCLEAR]).upper()}))?(?: ?[-+]\d\d:?\d\d)?)?)"
+    r"(?:$|[\s|,;.)\]])"
+)
 
 
 def _two_digits(text: str) -> str:
@@ -53,6 +62,9 @@ _CLOCK = Role(
 def plan_split_time(chooser: ColumnChooser, plan: Plan) -> None:
     """Add to `plan` the columns that complete its time, or that make one where it has no dates."""
     flagged, time = chooser.flagged.get("time"), plan.columns.get("time")
+    if flagged != [] and (phrase := _time_in_phrase(chooser, plan)):
+        plan.date_parts, plan.columns["time"] = {"phrase": phrase}, phrase
+        return
     if flagged == [] or (time and any(":" in text for text in few_of(chooser.sample(time)))):
         return
     free = flagged if flagged and flagged[1:] else [*chooser.free(plan), *filter(None, [time])]
@@ -82,8 +94,25 @@ def plan_split_time(chooser: ColumnChooser, plan: Plan) -> None:
         raise PlanError("--time takes a date and its time of day, or year,month,day,hour in order")
 
 
+def _time_in_phrase(chooser: ColumnChooser, plan: Plan) -> Column | None:
+    """The time's column, or else the only free one, if its cells hold a date among other words."""
+    time = plan.columns.get("time")
+    found = []
+    for column in [time] if time else filterfalse(TIME.excludes, chooser.free(plan)):
+        some = few_of(chooser.sample(column))
+        hits = [hit for text in some if (hit := re.search(_IN_PHRASE, text[:500]))]
+        filled = 2 * len(chooser.sample(column)) > chooser.sample_size
+        if filled and len(hits) > 0.9 * len(some) and TIME.fit(some) < 1:
+            # A date that fails by itself has a fault, such as its zone, that is to be reported.
+            found += [column] if any(len(hit.string) > len(hit[0]) + 8 for hit in hits) else []
+    return found[0] if len(found) == 1 else None
+
+
 def assemble_times(parts: Mapping[str, pa.Array]) -> pa.Array:
     """Each row's time as one text, from the cells of `Plan.date_parts`."""
+    if "phrase" in parts:
+        dates = pc.struct_field(pc.extract_regex(parts["phrase"], _IN_PHRASE), "time")
+        return pc.coalesce(dates, parts["phrase"])
     cells = {
         name: texts if name == "date" else map_distinct(texts, _two_digits, pa.string())
         for name, texts in parts.items()

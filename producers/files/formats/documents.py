@@ -12,6 +12,7 @@ from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.formats.jsonlines import COMMENTS, DEEPEST_JSON, decode_objects
 from crowdshift.producers.files.formats.objects import JsonRows
+from crowdshift.producers.files.formats.pages import PAIR
 from crowdshift.producers.files.formats.text import read_text
 from crowdshift.producers.files.formats.unwrapping import RecordExtractor
 
@@ -20,7 +21,8 @@ LARGEST_VALUE = 64 * 2**20
 ROWS_AT_ONCE = 5_000
 
 _ASSIGNMENT = r"window\.YTD\.[\w.]+\s*="
-_ARRAY = re.compile(rf"(?:{_ASSIGNMENT}\s*)?\[\s*(\{{|\]|$)")
+_ARRAY = re.compile(rf'(?:{_ASSIGNMENT}\s*)?\[\s*(\{{|\]|$|\[\s*"?\d{{4}})')
+_PAIR = re.compile(r'\[\s*(\d{9,}|"\d{4}[^"\\]*")\s*,\s*([-\d.eE+]+)\s*\]')
 _OPEN_OBJECT = re.compile(r'\{(\s*".*[{\[,])?')
 _HOLDS_OBJECTS = re.compile(r'\{\s*".*?":\s*(\[\s*\{|\{\s*"\d+":\s*\{)')
 _BETWEEN = re.compile(rf"(?:[\s,;\ufeff\x1a\0]+|{_ASSIGNMENT}|(?:#|//|```)[^\r\n]*)*")
@@ -128,7 +130,10 @@ def _values(text: _Text, diagnostics: Diagnostics) -> Iterator[tuple[int, bytes]
             text.take(1)
             in_array = not in_array
         else:
-            yield text.line, text.take_value().encode(errors="replace")
+            line, value = text.line, text.take_value()
+            if pair := _PAIR.fullmatch(value):
+                value = f'{{"{PAIR[0]}":{pair[1]},"{PAIR[1]}":{pair[2]}}}'
+            yield line, value.encode(errors="replace")
     if in_array:
         raise diagnostics.unusable(f"line {text.line}: the JSON is cut short, inside an array")
 

@@ -5,6 +5,22 @@ from crowdshift.producers.files.columns.names import Role
 from crowdshift.producers.files.columns.roles import mostly_read_as
 from crowdshift.producers.files.values import fields
 
+COUNTED = " ".join(
+    f"{word} *{word}"
+    for word in (
+        "count",
+        "counts",
+        "downloads",
+        "views",
+        "pageviews",
+        "visits",
+        "hits",
+        "clicks",
+        "installs",
+    )
+)
+"""Words for a column that is no rating, however small its numbers."""
+
 _VALUE = Role(
     "count counts volume > value > events tweets posts mentions messages requests hits views"
     " visits pageviews total n > *count",

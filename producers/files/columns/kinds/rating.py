@@ -48,7 +48,7 @@ def _rating_fit(texts: Sequence[str]) -> float:
     return 1 if usual and not counted and not is_running_total(texts) else 0.5
 
 
-def _suits_ratings(texts: Sequence[str]) -> bool:
+def suits_ratings(texts: Sequence[str]) -> bool:
     """Under a name that says nothing, numbers over 10 may as well be counts or readings."""
     numbers = _numbers(texts)
     if len(numbers) <= len(texts) / 2:
@@ -72,7 +72,7 @@ RATING = KindSpec(
     },
     identifying_names=f"rating ratings *rating bewertung {_SURVEYS}",
     likely_names=f"stars star *stars score overall {_VOTES}",
-    suits=_suits_ratings,
+    suits=suits_ratings,
     readers={
         "key": fields.read_names,
         "time": fields.read_times,

@@ -34,7 +34,7 @@ def _is_label(text: str) -> bool:
     return read_label(text) is not None
 
 
-def _suits_posts(texts: Sequence[str]) -> bool:
+def suits_posts(texts: Sequence[str]) -> bool:
     """Only the words are safe: -1, 0 and 1 may as well be votes."""
     words = [text for text in texts if text.strip()[:1].isalpha()]
     return 2 * sum(map(_is_label, words)) > len(texts)
@@ -124,14 +124,14 @@ SENTIMENT = KindSpec(
             fillers="category score",
             against="author user",
             # Labels come before the scores that they were cut from.
-            fit=lambda texts: _suits_posts(texts) or 0.5 * mostly_read_as("sentiment", texts),
+            fit=lambda texts: suits_posts(texts) or 0.5 * mostly_read_as("sentiment", texts),
         ),
         "text": TEXT,
         "language": Role("language lang", "code"),
     },
     required=("value",),
     identifying_names="sentiment *sentiment polarity",
-    suits=_suits_posts,
+    suits=suits_posts,
     readers={
         **_COMMON_READERS,
         "value": _read_labels,

@@ -1,0 +1,119 @@
+"""Tables whose names say nothing are read by their cells, or the command offers each reading."""
+
+import json
+
+import pytest
+
+from crowdshift.producers.files.base.plan import PlanError
+
+START = 1_704_067_200
+ROWS = range(28)
+COUNTS = [n * 37 % 90 for n in ROWS]
+STARS = [5 - n * n % 7 % 4 for n in ROWS]
+
+
+def table(header, row):
+    return "\n".join(filter(None, [header, *map(row, ROWS)]))
+
+
+def day(n):
+    return f"2024-01-{n + 1:02}"
+
+
+def prose(n):
+    return f"La bouilloire numéro {n} chauffe vite et ne fait aucun bruit"
+
+
+def offered(read, content):
+    with pytest.raises(PlanError) as caught:
+        read(content)
+    return list(caught.value.readings)
+
+
+@pytest.mark.parametrize("name", ["avis", "title"])
+def test_the_one_column_of_prose_is_posts(read, name):
+    reading = read(table(f"{name},points,jour", lambda n: f"{prose(n)},{COUNTS[n]},{START + n**3}"))
+    assert "kind sentiment" in reading.said
+    assert reading.field("text") == [prose(n) for n in ROWS]
+
+
+def test_posts_with_no_header_keep_their_first_row_and_their_key(read):
+    reading = read(table("", lambda n: f"théière {'ab'[n % 2]},{prose(n)},3,{day(n)} 10:00"))
+    assert reading.field("key") == ["théière a", "théière b"] * 14
+
+
+def test_prose_beside_what_may_be_stars_is_a_question(read):
+    assert offered(read, table("avis,note", lambda n: f"{prose(n)},{STARS[n]}")) == [
+        {"kind": "sentiment", "text": "avis"},
+        {"kind": "rating", "value": "note"},
+    ]
+
+
+@pytest.mark.parametrize(("name", "values"), [("件数", COUNTS), ("downloads", STARS)])
+def test_whole_numbers_beside_regular_dates_are_counts(read, name, values):
+    reading = read(table(f"日付,{name}", lambda n: f"{day(n)},{values[n]}"))
+    assert (set(reading.field("kind")), reading.field("value")) == ({"count"}, values)
+
+
+def test_the_column_that_tells_apart_a_dates_counts_is_the_key(read):
+    reading = read(table("date,seite,views", lambda n: f"{day(n // 2)},{'ab'[n % 2]},{COUNTS[n]}"))
+    assert reading.field("key") == ["a", "b"] * 14
+
+
+@pytest.mark.parametrize("name", ["stars", "累計"])
+def test_no_command_is_offered_for_a_running_total(read, name):
+    assert offered(read, table(f"date,{name}", lambda n: f"{day(n)},{100 + 40 * n}")) == []
+
+
+def test_a_time_inside_a_phrase_is_the_time(read):
+    reading = read(table("stars,info", lambda n: f"{STARS[n]},{day(n)} 17:45 | Màu: đen 2"))
+    plain = read(table("stars,time", lambda n: f"{STARS[n]},{day(n)} 17:45"))
+    assert reading.field("time") == plain.field("time")
+
+
+PAIRS = [[(START + 3600 * n) * 1000, COUNTS[n]] for n in ROWS]
+DAYS = [{"day": day(n), "downloads": COUNTS[n], "sum": sum(COUNTS[: n + 1])} for n in ROWS]
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        PAIRS,
+        {"data": PAIRS, "span": {"from": START, "to": START + 9}},
+        {"packages": [{"package": "tea", "total": 9, "downloads": DAYS}], "last": DAYS[-6:]},
+    ],
+)
+def test_a_documents_rows_are_its_longest_dated_list(read, document):
+    assert read(json.dumps(document)).field("value") == COUNTS
+
+
+@pytest.mark.parametrize("flags", [{}, {"value": "2"}])
+def test_answers_under_a_question_are_ratings(read, flags):
+    words = ["Strongly disagree", "Disagree", "Neutral", "Agree", "Strongly agree"]
+    rows = table("Timestamp,Was it easy?", lambda n: f"{day(n)},{words[n % 5]}")
+    assert read(rows, **flags).field("value") == [1 + n % 5 for n in ROWS]
+
+
+def test_the_users_words_show_which_column_is_the_value(read):
+    rows = table("date,mening", lambda n: f"{day(n)},{['usel', 'sådär', 'toppen'][n % 3]}")
+    assert read(rows, map="usel=1,sådär=3,toppen=5").field("value")[:3] == [1, 3, 5]
+
+
+def test_a_reddit_post_is_its_title_and_its_body(read):
+    header = "subreddit,created_utc,score,title,selftext"
+    rows = table(header, lambda n: f"tea,{START + n},1,Kettle,{'broke' * (n % 2)}")
+    assert read(rows).field("text")[:2] == ["Kettle", "Kettle — broke"]
+
+
+def test_flags_with_no_doubt_to_settle_say_so(read):
+    flags = {"date_order": "dmy", "decimal": "comma"}
+    idle = read("date,rating\n2024-01-02,4\n", **flags).said
+    assert "--date-order has no effect" in idle
+    assert "--decimal has no effect" in idle
+    assert "no effect" not in read("date;rating\n2/1/2024;4,5\n", **flags).said
+
+
+def test_only_what_could_be_a_key_is_hinted_at(read):
+    header = "date,rating,shelf,serial,visited"
+    rows = table(header, lambda n: f"{day(n)},4,{'ab'[n % 2]},s{n},{day(n % 3)}")
+    assert "(--key can name shelf)" in read(rows).said
