@@ -6,10 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from crowdshift.producers.listener import Listener
-from crowdshift.streams.engine.doubts import ReadingCounts, check_reading
+from crowdshift.streams.engine.doubts import ReadingCounts, check_reading, lacks_value
 from crowdshift.streams.errors import Rejection
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.monitors.sentiment.posts import are_unscored
+
+
+def count_copies(batch: Batch) -> int:
+    """How many posts have the words of an earlier one in the batch, but not its id."""
+    if not batch.has("copy_id"):
+        return 0
+    columns = (batch.column(name).to_pylist() for name in ("key", "copy_id", "id"))
+    posts = {
+        (key, words, id_ or row)
+        for row, (key, words, id_) in enumerate(zip(*columns, strict=True))
+        if words
+    }
+    return len(posts) - len({post[:2] for post in posts})
 
 
 class SourceCheck:
@@ -20,6 +33,7 @@ class SourceCheck:
 
         def on_rejection(rejection: Rejection) -> None:
             self.counts.rejected[rejection.reason] += 1
+            self.counts.valueless += lacks_value(rejection)
             listener.on_rejection(rejection)
 
         self.listener = replace(listener, on_rejection=on_rejection)

@@ -12,12 +12,13 @@ from crowdshift.api.readings import whole_calls
 from crowdshift.api.results import Results
 from crowdshift.api.settings import Settings
 from crowdshift.jit.interpreter import INTERPRETER
+from crowdshift.producers.checking import count_copies
 from crowdshift.producers.files import Layout
 from crowdshift.producers.files.formats.tables import NamedTable, Table, is_table
 from crowdshift.producers.files.numbering import game_options, read_with_games
 from crowdshift.producers.listener import Listener
 from crowdshift.producers.text import make_labeller
-from crowdshift.streams.engine.doubts import check_reading
+from crowdshift.streams.engine.doubts import check_reading, overlap_note
 from crowdshift.streams.engine.history import HISTORY_BYTES
 from crowdshift.streams.engine.statistics import ProcessStatistics, Summary
 from crowdshift.streams.errors import InputError, Rejection
@@ -115,7 +116,8 @@ class FileScan:
             alarms_only=not (self._report or needs_states),
         )
         self._runtime = EmbeddedRuntime(engines, listener.on_rejection)
-        self.stats, self._warn = self._runtime.stats, listener.warn
+        self.stats, self._listener = self._runtime.stats, listener
+        self.stats.files = len(files)
         counting = replace(listener, on_rejection=self._runtime.reject)
         self._paths = _paths(files)
         self._batches: Iterator[Batch] = map(label, read_files(files, layout, settings, counting))
@@ -131,13 +133,20 @@ class FileScan:
 
     def run(self) -> Iterator[list[Alarm]]:
         """Yield the alarms of each batch. Raises `InputError` if no event could be used."""
-        for alarms in self._runtime.replay(self._batches):
+        for alarms in self._runtime.replay(map(self._counting_copies, self._batches)):
             if self._report:
                 self._report.add(alarms)
             yield alarms
         if not self.stats.events.total():
             raise InputError(f"no event could be used; {self.stats.rejected.total():,} rejected")
-        check_reading(self.stats.reading(), self._warn)
+        counts = self.stats.reading()
+        if note := overlap_note(counts):
+            self._listener.on_note(note)
+        check_reading(counts, self._listener.warn)
+
+    def _counting_copies(self, batch: Batch) -> Batch:
+        self.stats.copies += count_copies(batch)
+        return batch
 
     def write_report(self) -> None:
         """Write the HTML page, if one was asked for, once `run` has ended."""

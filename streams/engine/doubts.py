@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from crowdshift.streams.errors import InputError
+from crowdshift.streams.errors import InputError, Rejection
+from crowdshift.streams.events.sentiment import NO_CONTENT
 
 FEWEST = 10
 """A share of fewer rows than this says nothing."""
@@ -36,6 +37,19 @@ class ReadingCounts:
     unscored: int = 0
     keys: int = 0
     alarms: int = 0
+    valueless: int = 0
+    """The rejected rows whose only fault is an empty value."""
+    monitors: frozenset[str] = frozenset()
+    """Those that the events were for."""
+    files: int = 0
+    """How many files were read whole. With none, `copies` is not known."""
+    copies: int = 0
+    """About how many of the duplicates are different posts with the same words."""
+
+
+def lacks_value(rejection: Rejection) -> bool:
+    """Whether a row's only fault is that its value is empty."""
+    return rejection.message in ("value: missing", NO_CONTENT)
 
 
 class Doubt(NamedTuple):
@@ -57,13 +71,21 @@ def find_doubts(counts: ReadingCounts, *, live: bool = False) -> Iterator[Doubt]
     def large(name: str, part: int, whole: int) -> bool:
         return whole >= FEWEST and part > 2 and part >= LARGE_SHARES[name] * whole
 
-    if large("rejected", rejected, rows):
+    lost = rejected >= NEARLY_ALL * rows and events < FEW_EVENTS
+    faulty = rejected - counts.valueless
+    mostly_empty = counts.valueless > faulty and not large("rejected", faulty, rows)
+    if large("rejected", rejected, rows) and mostly_empty and not lost:
+        what = "rating" if counts.monitors == {"ratings"} else "value"
+        yield Doubt(
+            "valueless", f"{counts.valueless:,} of {rows:,} rows have no {what}, and were left out"
+        )
+    elif large("rejected", rejected, rows):
         reason = counts.rejected.most_common(1)[0][0]
         remedy = REMEDIES.get(reason, f"most as {reason}")
         yield Doubt(
             "rejected",
             f"{rejected:,} of {rows:,} rows were rejected, {remedy}; --rejects FILE lists them",
-            rejected >= NEARLY_ALL * rows and events < FEW_EVENTS,
+            lost,
         )
     if large("unscored", counts.unscored, events):
         yield Doubt(
@@ -75,14 +97,8 @@ def find_doubts(counts: ReadingCounts, *, live: bool = False) -> Iterator[Doubt]
             counts.unscored == events and not counts.alarms,
         )
     collapsed = repeats >= NEARLY_ALL * rows and 0 < events <= counts.keys
-    if large("repeated", repeats, rows) and (collapsed or not live):
-        yield Doubt(
-            "repeated",
-            f"{repeats:,} of {rows:,} rows repeat an earlier one's id or content, and count once; "
-            "if they are different events, --id names a column that tells them apart, and "
-            "--set scorer.count_copies=true counts posts with the same words",
-            collapsed,
-        )
+    if large("repeated", repeats, rows) and (collapsed or not (live or overlap_note(counts))):
+        yield Doubt("repeated", f"{repeats:,} of {rows:,} rows {_why_repeated(counts)}", collapsed)
     hopeless = events >= MANY_KEYS and 0.99 * events <= counts.keys <= events
     if hopeless or (not live and events >= 2 * FEWEST and counts.keys >= NEARLY_ALL * events):
         yield Doubt(
@@ -98,6 +114,25 @@ def find_doubts(counts: ReadingCounts, *, live: bool = False) -> Iterator[Doubt]
             "came before them for their key, so a fall can look like a rise; send the oldest "
             "first, or give the file to `crowdshift scan`, which sorts it",
         )
+
+
+def overlap_note(counts: ReadingCounts) -> str | None:
+    """A remark on duplicates that are no doubt, as each event may be once in each of the files."""
+    repeats = counts.duplicates
+    if 2 * counts.copies < repeats <= (counts.files - 1) * counts.events:
+        return f"{repeats:,} rows come again, as they do where files overlap, and count once"
+    return None
+
+
+def _why_repeated(counts: ReadingCounts) -> str:
+    copies = "--set scorer.count_copies=true counts posts with the same words"
+    if 2 * counts.copies >= counts.duplicates:
+        return f"repeat an earlier post, and count once; {copies}"
+    may_be_copies = counts.copies or (not counts.files and "sentiment" in counts.monitors)
+    return (
+        "repeat an earlier one's id or content, and count once; if they are different events, "
+        "--id names a column that tells them apart" + (f", and {copies}" if may_be_copies else "")
+    )
 
 
 def check_reading(counts: ReadingCounts, warn: Callable[[str], None]) -> None:

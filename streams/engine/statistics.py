@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass
 from operator import itemgetter
 from typing import Any
 
-from crowdshift.streams.engine.doubts import ReadingCounts
+from crowdshift.streams.engine.doubts import ReadingCounts, lacks_value
 from crowdshift.streams.engine.engine import RECENT_ALARMS, Engine, Outcome
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.incidents.incident import Incident
@@ -50,12 +50,16 @@ class ProcessStatistics:
         self.duplicates = 0
         self.late = 0
         self.unscored = 0
+        self.valueless = 0
+        self.files = self.copies = 0
+        """As in `ReadingCounts`. Only a scan knows them."""
 
     def record(self, outcome: Outcome) -> None:
         """Add an outcome to the counts."""
         self.events.update(outcome.applied)
         self.alarms.update(alarm.monitor for alarm in outcome.alarms)
         self.rejected.update(rejection.reason for rejection in outcome.rejections)
+        self.valueless += sum(map(lacks_value, outcome.rejections))
         self.duplicates += outcome.duplicates
         self.late += outcome.late
         self.unscored += outcome.unscored
@@ -65,7 +69,17 @@ class ProcessStatistics:
         keys = sum(engine.distinct_keys() for engine in self.engines.values())
         events, alarms = self.events.total(), self.alarms.total()
         return ReadingCounts(
-            events, self.rejected, self.duplicates, self.late, self.unscored, keys, alarms
+            events,
+            self.rejected,
+            self.duplicates,
+            self.late,
+            self.unscored,
+            keys,
+            alarms,
+            valueless=self.valueless,
+            monitors=frozenset(+self.events),
+            files=self.files,
+            copies=self.copies,
         )
 
     def summary(self) -> Summary:

@@ -11,6 +11,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from crowdshift.streams.engine.doubts import find_doubts
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.errors import InputError, printable
 from crowdshift.streams.events.alarms import Alarm
@@ -76,6 +77,8 @@ class HtmlReport:
         incidents = self._incidents(stats, ranking)
         totals = overview(stats, notice, files=list(map(printable, self._files)))
         totals["incidents_notice"] = _incidents_left_out(incidents, ranking)
+        doubts = find_doubts(stats.reading(), live=not stats.files)
+        totals["warnings"] = [doubt.message for doubt in doubts]
         return {
             "overview": {**totals, "source": list(map(printable, names))},
             "incidents": incidents,

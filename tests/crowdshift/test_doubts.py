@@ -113,3 +113,28 @@ def test_posted_documents_and_their_replies(tmp_path):
 )
 def test_faults_are_told_in_plain_words(fields, message):
     assert parse_event(ratings([0])[0] | fields).message == message
+
+
+def test_rows_with_no_rating_are_no_misreading(cli):
+    file = table(f"a,{START + n},{['', 'NA', 3, 4, 5][n % 5]}" for n in range(50))
+    told = "20 of 50 rows have no rating, and were left out"
+    assert cli("scan", file, "--report", "out.html").err.endswith(f"WARNING: {told}\n")
+    assert f'"warnings":["{told}"]' in Path("out.html").read_text(encoding="utf-8")
+
+
+def test_the_advice_on_repeats_suits_their_cause(cli):
+    rows = (f"r{n // 2},{START + n // 2},4" for n in range(60))
+    last = cli("scan", table(rows, "review_id,time,stars")).err.splitlines()[-1]
+    assert ("--id" in last, "count_copies" in last) == (True, False)
+    post = "I really love this wonderful kettle and would buy it again"
+    rows = (f"{START + 1_200 * n},{post}" for n in range(60))
+    last = cli("scan", table(rows, "time,text")).err.splitlines()[-1]
+    assert ("WARNING" in last, "--id" in last, "count_copies" in last) == (True, False, True)
+
+
+def test_exports_that_overlap_get_only_a_note(cli):
+    for name, first in (("old.csv", 0), ("new.csv", 10)):
+        rows = (f"r{n},{START + n},4" for n in range(first, first + 50))
+        Path(table(rows, "review_id,time,stars")).rename(name)
+    told = cli("scan", "old.csv", "new.csv").err
+    assert ("40 rows come again" in told, "WARNING" in told) == (True, False)

@@ -20,7 +20,14 @@ from crowdshift.producers.files.values.numbers import (
     plain_rating,
     rating_label,
 )
-from crowdshift.producers.files.values.words import Ladder, ladder_of, step_of, strength
+from crowdshift.producers.files.values.words import (
+    Ladder,
+    english_vote,
+    is_missing,
+    ladder_of,
+    step_of,
+    strength,
+)
 from crowdshift.streams.events.sentiment import read_label
 
 Span = tuple[float, float]
@@ -59,7 +66,7 @@ class Coding:
         return None if not steps else "0:1" if steps == 2 else f"1:{steps}"
 
     def recode(self, kind: str, texts: pa.Array, mark: DecimalMark | None) -> pa.Array:
-        """Rewrite the values of one kind of event as numbers. Others are left as they are."""
+        """Rewrite the values of one kind of event as numbers, and NA and its kin as null."""
         readers: dict[str, Callable[[str], str]] = {
             "rating": self._rating,
             "sentiment": lambda text: self._label(text, mark),
@@ -67,14 +74,14 @@ class Coding:
         }
         if kind not in readers or (not self.span and not self.hundreds and are_bare(texts)):
             return texts
-        read = cache(readers[kind])
+        read = cache(lambda text: None if is_missing(text) else readers[kind](text))
         if all(read(text) == text for text in pc.unique(texts).drop_null().to_pylist()):
             return texts
         return map_distinct(texts, read, pa.string())
 
     def _rating(self, text: str) -> str:
         step = step_of(text, self.ladder) if self.ladder else None
-        return plain_rating(text) if step is None else str(step)
+        return (english_vote(text) or plain_rating(text)) if step is None else str(step)
 
     def _count(self, text: str) -> str:
         number = plain_count(text)
@@ -94,12 +101,12 @@ class Coding:
 
 
 def tally(columns: Iterable[pa.Array]) -> Counter[str]:
-    """How often each text comes."""
+    """How often each text comes, but for those that stand for an empty cell."""
     counts = Counter[str]()
     for column in columns:
         texts, found = pc.value_counts(column.drop_null()).flatten()
         counts.update(dict(zip(texts.to_pylist(), found.to_pylist(), strict=True)))
-    return counts
+    return Counter({text: count for text, count in counts.items() if not is_missing(text)})
 
 
 def rating_ladder(cells: Counter[str], on_note: Callable[[str], None]) -> Ladder:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from crowdshift.producers.files.base.arrays import matches
 from crowdshift.producers.files.base.layout import DateOrder
+from crowdshift.producers.files.values.months import ENGLISH, in_english
 from crowdshift.producers.files.values.numbers import plain_number
 from crowdshift.producers.files.values.zones import HOURS, UNCLEAR, unclear_zone
 from crowdshift.streams.errors import quote
@@ -25,13 +26,8 @@ _YEAR, _MONTH, _DAY = r"(19|20)\d\d", "(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])
 # A year, a month, an hour or a millisecond. Each may as well be a Unix time.
 RUN_TOGETHER = rf"^{_YEAR}({_MONTH}({_DAY}([01]\d|2[0-3])([0-5]\d[0-5]\d{{4}})?)?)?$"
 
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december"
-)
 _MONTHS = {
-    name[:length]: number
-    for number, name in enumerate(_MONTH_NAMES.split(), 1)
-    for length in (3, 4, 9)
+    name[:length]: number for number, name in enumerate(ENGLISH.split(), 1) for length in (3, 4, 9)
 }
 _CLOCK = re.compile(
     r"(?:t|\b)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
@@ -77,11 +73,12 @@ def read_time(
         if len(text) > LONGEST_TIME:
             raise
     with suppress(ValueError):
-        if (number := plain_number(text)) != text:
+        # A number may be grouped, but 2024/10 is a month and not a rating out of ten.
+        if (number := plain_number(text)) != text and not re.search(r"(?i)[/%★⭐]|of|star", text):
             return parse_time(number)
-    for part in (text, _date_in_phrase(text)):
+    for rewrite in (str, _date_in_phrase, in_english):
         with suppress(ValueError):
-            return _read(part, order, zone)
+            return _read(rewrite(text), order, zone)
     if (clock := _CLOCK.search(text.lower())) and clock["zone"] in UNCLEAR and not zone:
         raise unclear_zone(clock["zone"])
     if order is None and re.match(_NUMERIC_DATE, text):

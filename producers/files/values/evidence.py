@@ -8,10 +8,10 @@ from crowdshift.producers.files.base.word_map import WordPairs
 from crowdshift.producers.files.values.coding import mapped, sentiment_span
 from crowdshift.producers.files.values.dates import RUN_TOGETHER, looks_like_time
 from crowdshift.producers.files.values.numbers import number_or_none, plain_count, plain_rating
-from crowdshift.producers.files.values.words import strength
+from crowdshift.producers.files.values.words import english_vote, is_missing, strength
 from crowdshift.streams.events.models import yes_or_no
 
-_POLAR = re.compile(r"(?i)pos|neg")
+_POLAR = re.compile(r"(?i)pos|neg|bullish|bearish")
 
 
 def readable_share(field_kind: str, texts: Sequence[str], words: WordPairs | None = None) -> float:
@@ -27,7 +27,7 @@ def readable_share(field_kind: str, texts: Sequence[str], words: WordPairs | Non
     cleaned = (text.strip() for text in texts if text)
     if words and field_kind != "time":
         cleaned = (mapped(text, words) or "" for text in cleaned)
-    cells = Counter(filter(None, cleaned))
+    cells = Counter(text for text in cleaned if text and not is_missing(text))
     reads = _sentiment_test(cells) if field_kind == "sentiment" else _TESTS[field_kind]
     return sum(count for text, count in cells.items() if reads(text)) / max(cells.total(), 1)
 
@@ -40,7 +40,8 @@ def _numbers(text: str) -> list[float]:
 
 def _is_rating(text: str) -> bool:
     answer = strength(text) is not None and not _POLAR.search(text)
-    return answer or yes_or_no(text) is not None or bool(_numbers(plain_rating(text)))
+    vote = yes_or_no(english_vote(text) or text)
+    return answer or vote is not None or bool(_numbers(plain_rating(text)))
 
 
 def _is_count(text: str) -> bool:

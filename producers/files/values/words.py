@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from unicodedata import combining, normalize
 
 from crowdshift.producers.files.base.word_map import plain_words
 
@@ -37,10 +38,10 @@ _ANSWERS = _by_word(
 _SIDES = _by_word(
     {
         1: "agree, satisfied, likely, good, positive, happy, pleased, easy, helpful, useful, "
-        "important, effective, approve, favorable, favourable",
+        "important, effective, approve, favorable, favourable, bullish",
         -1: "disagree, dissatisfied, unsatisfied, unlikely, bad, poor, negative, unhappy, "
         "displeased, difficult, unhelpful, useless, unimportant, ineffective, disapprove, "
-        "unfavorable, unfavourable",
+        "unfavorable, unfavourable, bearish",
     }
 )
 _DEGREES = _by_word(
@@ -55,6 +56,15 @@ _DEGREES = _by_word(
     }
 ) | {"": 2}
 _NEITHER = re.compile(r"neither \w+,? n?or \w+")
+_VOTES = _by_word(
+    {
+        1: "oui, ja, si, sim, tak, ano, da, да, так, evet, igen, kylla, ναι, ya, iya, "
+        "vrai, wahr, waar, verdadero, verdadeiro, vero",
+        0: "non, nein, nee, nej, nei, nao, nie, ne, nu, нет, ні, hayir, nem, ei, οχι, tidak, "
+        "faux, falsch, onwaar, falso",
+    }
+)
+_MISSING = frozenset({"none", "null", "nil", "na", "n/a", "#n/a", "<na>", "nan", "\\n"})
 
 # The commonest first, since a column with unused steps gets the first that has all its answers.
 _LADDERS: tuple[Ladder, ...] = (
@@ -83,6 +93,27 @@ _EVEN_LADDERS = (
     (-4, -1, 1, 3),
     (-3, -2, -1, 1, 2, 3),
 )
+
+
+def unaccented(text: str) -> str:
+    """In lower case and without accents, which people and exports often leave out."""
+    letters = normalize("NFKD", text.lower().replace("\N{LATIN SMALL LETTER DOTLESS I}", "i"))
+    return "".join(letter for letter in letters if not combining(letter))
+
+
+def english_vote(text: str) -> str | None:
+    """The "yes" or "no" that a word of another language stands for.
+
+    >>> [english_vote(text) for text in ("Oui", "NÃO", "maybe")]
+    ['yes', 'no', None]
+    """
+    vote = _VOTES.get(unaccented(plain_words(text[:20])))
+    return None if vote is None else "yes" if vote else "no"
+
+
+def is_missing(text: str) -> bool:
+    """Whether this is what a program writes for an empty cell, such as NA or null."""
+    return text.strip().lower() in _MISSING
 
 
 def strength(text: str) -> float | None:

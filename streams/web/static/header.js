@@ -9,6 +9,7 @@ function showOverview(overview, live) {
   if (rejected) totals.push(`${formatCount(rejected)} rejected`);
   setText(byId("totals"), totals.join(" · ") + (live ? " since the start" : ""));
   setText(byId("notice"), overview.notice ?? "");
+  setText(byId("warnings"), (overview.warnings ?? []).map((text) => `Warning: ${text}.`).join(" "));
   setText(byId("incidents-notice"), overview.incidents_notice ?? "");
   byId("metrics").hidden = !live;
   if (!live) showStatus("report", `Report on ${[source ?? "a scan"].flat().join(", ")}`);

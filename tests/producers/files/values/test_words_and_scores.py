@@ -50,8 +50,9 @@ def test_good_and_bad_are_votes(read):
 
 
 def test_steps_that_nobody_chose_keep_their_place(read):
-    reading = read(table("rating", ["Very satisfied", "Satisfied", "Dissatisfied", "N/A"]))
-    assert (reading.field("value"), reading.bad_lines) == ([5, 4, 2], [5])
+    answers = ["Very satisfied", "Satisfied", "Dissatisfied", "No opinion", "N/A"]
+    reading = read(table("rating", answers))
+    assert (reading.field("value"), reading.bad_lines) == ([5, 4, 2], [5, 6])
     assert "--map" in reading.rejections[0].message
 
 
