@@ -156,7 +156,7 @@ class KafkaSettings(Options):
         if self.tls_key and not self.tls_cert:
             raise ValueError("--tls-key needs --tls-cert")
         own = self.packed_topic, self.state_topic, self.alarms_topic, self.dead_letters_topic
-        if taken := sorted({*own} & {*self.topics}):
+        if taken := sorted({*own, self.notes_topic} & {*self.topics}):
             raise ValueError(f"--topics cannot name {taken[0]}, which Crowdshift writes")
         return self
 
@@ -188,6 +188,10 @@ class KafkaSettings(Options):
     @property
     def alarms_topic(self) -> str:
         return f"{self.topic_prefix}.alarms"
+
+    @property
+    def notes_topic(self) -> str:
+        return f"{self.topic_prefix}.notes"
 
     @property
     def dead_letters_topic(self) -> str:

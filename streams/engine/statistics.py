@@ -13,6 +13,7 @@ from crowdshift.streams.engine.engine import RECENT_ALARMS, Engine, Outcome
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.incidents.incident import Incident
 from crowdshift.streams.monitors import MONITORS
+from crowdshift.streams.storage.notes import Notes
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ class ProcessStatistics:
     def __init__(self) -> None:
         self.engines: dict[int, Engine] = {}
         """By partition. No key is in two."""
+        self.notes = Notes()
+        """What users have said, and what they were told. A service may set a durable store."""
         self.events: Counter[str] = Counter()
         self.alarms: Counter[str] = Counter()
         self.rejected: Counter[str] = Counter()

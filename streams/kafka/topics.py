@@ -7,7 +7,7 @@ from typing import Any
 
 from kafka import KafkaAdminClient
 from kafka.admin import ConfigResource
-from kafka.errors import KafkaError, TopicAlreadyExistsError
+from kafka.errors import BrokerResponseError, KafkaError, TopicAlreadyExistsError
 
 from crowdshift.streams.errors import InputError, ServiceError, logger
 from crowdshift.streams.kafka.security import client_options, why_no_answer
@@ -16,6 +16,11 @@ from crowdshift.streams.settings import KafkaSettings
 CONNECT_TIMEOUT_MS = 10_000
 # A checkpoint must outlive any retention period. Workers delete those that they have replaced.
 STATE_TOPIC_CONFIG = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
+NOTES_TOPIC_CONFIG = {"cleanup.policy": "compact"}
+
+
+class TopicRefusedError(ServiceError):
+    """The broker answered that a topic may not be created or used."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,17 @@ def ensure_plain_topic(settings: KafkaSettings, name: str) -> Topic:
     """Create a plain topic if it is missing, and describe it."""
     with _admin(settings) as admin:
         return _ensure(admin, name, settings.partitions)
+
+
+def ensure_notes_topic(settings: KafkaSettings) -> None:
+    """Create the topic of notes if it is missing. Raises `TopicRefusedError` if that is refused."""
+    with _admin(settings) as admin:
+        try:
+            _ensure(admin, settings.notes_topic, 1, NOTES_TOPIC_CONFIG)
+        except BrokerResponseError as error:
+            if error.retriable:
+                raise
+            raise TopicRefusedError(type(error).__name__) from None
 
 
 def identity_of(settings: KafkaSettings, name: str) -> str:

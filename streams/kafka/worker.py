@@ -19,6 +19,7 @@ from crowdshift.streams.kafka.faust_app import run_faust
 from crowdshift.streams.kafka.health import JOINING, WorkerHealth
 from crowdshift.streams.kafka.intake import Intake
 from crowdshift.streams.kafka.log import open_log
+from crowdshift.streams.kafka.notes import KafkaNotes
 from crowdshift.streams.kafka.partition import Partition
 from crowdshift.streams.kafka.silences import SilenceWriter
 from crowdshift.streams.kafka.topics import (
@@ -55,6 +56,7 @@ async def run_worker(
     """
     close_consumers_cleanly()
     stats, health = ProcessStatistics(), WorkerHealth()
+    stats.notes = notes = KafkaNotes(kafka)
 
     def report(outcome: Outcome) -> None:
         stats.record(outcome)
@@ -79,6 +81,7 @@ async def run_worker(
             except (ServiceError, KafkaError) as error:
                 health.note_outage(str(error))
                 await asyncio.sleep(UPKEEP_SECONDS)
+        await stack.enter_async_context(notes.following())
         context = WorkerContext(
             log, WriteQueue(log, health), topics, kafka, server, engine, health, report
         )

@@ -23,6 +23,7 @@ from crowdshift.streams.limits import Limits
 from crowdshift.streams.local.state_folder import JournalEntry, StateFolder
 from crowdshift.streams.runtime.checkpoint_timing import UnsavedChanges
 from crowdshift.streams.runtime.expiry import expire_idle_keys, expire_incidents
+from crowdshift.streams.runtime.notes import FolderNotes
 from crowdshift.streams.settings import EngineSettings
 
 EVENTS_A_STEP = 8_192
@@ -60,6 +61,8 @@ class LiveRuntime:
     ) -> None:
         self.stats = ProcessStatistics()
         self.stats.engines[0] = Engine(settings)
+        if folder:
+            self.stats.notes = FolderNotes(folder.path)
         self.settings = settings
         self.cursors: dict[str, Any] = {}
         """Where each source is to carry on."""
