@@ -27,7 +27,7 @@ PREFIX = "CROWDSHIFT_"
 SERVICE_LINK = re.compile(r"\w+(_SERVICE_(HOST|PORT)|_PORT_\d+_TCP|_PORT=tcp:)")
 SECRETS = {"token", "mastodon_token", "x_token", "sasl_password", "tls_key_password"}
 """These have no flag, which any user of the machine could read."""
-TABLES = {*MONITORS, "scorer", "simulator"}
+TABLES = {*MONITORS, "rules", "scorer", "simulator"}
 FLAT_ENTRIES = {"game": "default", "scorer": "function"}
 LARGEST_FILE = 64 * 2**20
 
@@ -91,7 +91,7 @@ class Configuration:
 
     def engine(self) -> EngineSettings:
         """The checked settings of the monitors."""
-        names = {*Tuning.model_fields, *MONITORS} & self.values.keys()
+        names = {*Tuning.model_fields, *MONITORS, "rules"} & self.values.keys()
         return EngineSettings.of({name: self.values[name] for name in names})
 
     def sources(self, listener: Listener) -> Sources:

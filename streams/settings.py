@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import (
     BeforeValidator,
     Field,
+    InstanceOf,
     StringConstraints,
     ValidationError,
     field_validator,
@@ -22,6 +23,7 @@ from crowdshift.streams.events.base import Name
 from crowdshift.streams.limits import Limits
 from crowdshift.streams.monitors import MONITORS
 from crowdshift.streams.monitors.tuning import Options, Tuning, ungrouped
+from crowdshift.streams.rules import Rules
 from crowdshift.streams.times import DAY, SECOND
 
 Group = TypeVar("Group", bound=Options)
@@ -54,20 +56,22 @@ def _split_commas(value: object) -> object:
 
 
 class EngineSettings(Options):
-    """The tuning that all monitors share, and each monitor's own options by its name."""
+    """The tuning that all monitors share, each monitor's own options, and the rules by key."""
 
     tuning: Tuning
     monitors: dict[str, Options]
+    rules: InstanceOf[Rules] = Rules()
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Self:
-        """Check the fields of `Tuning`, given beside a table of options for any monitor."""
+        """Check the fields of `Tuning`, given beside `rules` and a table for any monitor."""
         shared = {name: value for name, value in values.items() if name not in MONITORS}
+        rules = Rules.of(shared.pop("rules", ()))
         monitors = {
             name: validated(monitor.options_model, values.get(name, {}), f"in [{name}], ")
             for name, monitor in MONITORS.items()
         }
-        return cls(tuning=validated(Tuning, shared), monitors=monitors)
+        return cls(tuning=validated(Tuning, shared), monitors=monitors, rules=rules)
 
 
 class ServerSettings(Options):

@@ -6,9 +6,10 @@ They are checked at run time by the pydantic models that they mirror.
 from collections.abc import Callable, Mapping, Sequence
 from datetime import timedelta
 from os import PathLike
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, Required, TypedDict
 
 from crowdshift.estimators.games import Game
+from crowdshift.streams.incidents.incident import Direction, Severity
 
 Column = str | int
 Matrix = Sequence[Sequence[float]]
@@ -85,6 +86,18 @@ class ScorerSettings(TypedDict, total=False):
     ignore_labels: bool | None
 
 
+class RuleSettings(TypedDict, total=False):
+    """A rule: the keys that it matches, and the settings that they get."""
+
+    keys: Required[str | Sequence[str]]
+    false_alarm_every: float | str | None
+    least_effect: float | None
+    direction: Direction | Literal["any"] | Sequence[Direction] | None
+    least_severity: Severity | None
+    notify: str | Sequence[str] | None
+    name: str | None
+
+
 class ColumnSettings(TypedDict, total=False):
     """Which column of a table or file holds what, and how its cells are written."""
 
@@ -123,6 +136,7 @@ class WatcherSettings(ColumnSettings, total=False):
     game: GameSettings
     sensors: SensorsSettings
     volume: VolumeSettings
+    rules: Sequence[RuleSettings]
 
 
 class Settings(WatcherSettings, total=False):

@@ -56,6 +56,7 @@ class Watcher(Results):
             `scorer`: the options of the text scorer, such as those that `fit` returns.
             `ratings`, `sentiment`, `volume`, `graph`, `game`, `sensors`: a dictionary of that
             monitor's options.
+            `rules`: a list of dictionaries, each with `keys` and the settings of those keys.
             `key`, `time`, `value` and the other columns of `scan`: for the tables given to
             `update`.
 

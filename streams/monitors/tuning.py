@@ -25,6 +25,7 @@ def ungrouped(value: object) -> object:
     return str(value).replace(",", "") if grouped else value
 
 
+FalseAlarmEvery = Annotated[float, Field(ge=10, le=1e12), BeforeValidator(ungrouped)]
 Matrix = tuple[tuple[float, ...], ...]
 
 
@@ -37,9 +38,7 @@ class Options(BaseModel):
 class Tuning(Options):
     """The settings that apply to every monitor."""
 
-    false_alarm_every: Annotated[float, BeforeValidator(ungrouped)] = Field(
-        DEFAULT_FALSE_ALARM_EVERY, ge=10, le=1e12
-    )
+    false_alarm_every: FalseAlarmEvery = DEFAULT_FALSE_ALARM_EVERY
     """Events of a steady key between false alarms, at least."""
 
     step: float | None = Field(None, gt=0, le=1)

@@ -11,11 +11,12 @@ from typing import Literal, get_origin, get_type_hints
 import pytest
 
 import crowdshift
-from crowdshift.api.settings import ScorerSettings, Settings
+from crowdshift.api.settings import RuleSettings, ScorerSettings, Settings
 from crowdshift.producers.files import Layout
 from crowdshift.producers.text.options import ScorerOptions
 from crowdshift.streams.monitors import MONITORS
 from crowdshift.streams.monitors.tuning import Tuning
+from crowdshift.streams.rules import Rule
 
 TYPES = get_type_hints(Settings)
 NESTED = [(TYPES[name], monitor.options_model) for name, monitor in MONITORS.items()]
@@ -29,6 +30,8 @@ crowdshift.Watcher(**settings).update([{"kind": "rating"}])
 crowdshift.scan("a.csv", false_alarms_every=1000)  # wrong
 crowdshift.fit("a.csv", ratings={"least_efect": 0.2})  # wrong
 crowdshift.Watcher(sentiment={"alarm": "policy"})  # wrong
+crowdshift.Watcher(rules=[{"keys": "steam:*", "least_effect": 0.2}])
+crowdshift.Watcher(rules=[{"keys": "steam:*", "least_efect": 0.2}])  # wrong
 crowdshift.Watcher(step="small")  # wrong
 crowdshift.Watcher().update([], kye="product")  # wrong
 """
@@ -39,7 +42,8 @@ def names(model):
 
 
 def test_every_setting_has_a_type():
-    assert TYPES.keys() == {*names(Layout), *names(Tuning), *MONITORS, "scorer"}
+    assert TYPES.keys() == {*names(Layout), *names(Tuning), *MONITORS, "rules", "scorer"}
+    assert get_type_hints(RuleSettings).keys() == names(Rule)
 
 
 @pytest.mark.parametrize(("typed", "model"), [*NESTED, (ScorerSettings, ScorerOptions)])
