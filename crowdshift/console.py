@@ -4,7 +4,7 @@ import json
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any, TextIO
 
@@ -32,6 +32,8 @@ class Console:
     def __init__(
         self, as_json: bool, rejects_file: TextIO | None, shows_values: bool = True
     ) -> None:
+        self.name_of: Callable[[str], str] = str
+        """The name under which text shows an alarm's or a state's key."""
         self._shows_values = shows_values
         self.rejected: Counter[str] = Counter()
         self._as_json = as_json
@@ -106,7 +108,7 @@ class Console:
         sys.stdout.flush()
         self.result(
             alarm.to_dict(),
-            f"{alarm.time:%Y-%m-%d %H:%M}  {alarm.key}: {alarm.summary} "
+            f"{alarm.time:%Y-%m-%d %H:%M}  {self.name_of(alarm.key)}: {alarm.summary} "
             f"(since {alarm.change_time:%Y-%m-%d %H:%M})",
         )
 
@@ -127,7 +129,7 @@ class Console:
     def state(self, state: Mapping[str, Any]) -> None:
         shown = () if self._as_json else state.items()
         facts = (f"{name} {_brief(value)}" for name, value in shown if name not in ("type", "key"))
-        self.result(state, f"{state['key']}: {', '.join(facts)}")
+        self.result(state, f"{self.name_of(state['key'])}: {', '.join(facts)}")
 
     def summary(self, summary: Summary) -> None:
         self.show_warnings()

@@ -101,6 +101,9 @@ class KeyRule:
         return is_severe and incident.direction in self.direction
 
 
+_UNRULED = KeyRule("")
+
+
 class Choice:
     """The values that rules give one setting. A key has that of the last rule that matches it."""
 
@@ -169,6 +172,14 @@ class Rules:
             self._least_severity.of(key) or KeyRule.least_severity,
             self._notify.of(key),
         )
+
+    def wants(self, key: str, incident: Graded) -> bool:
+        """Whether people are to be told of this incident of a key."""
+        return (self.for_key(key) if self else _UNRULED).wants(incident)
+
+    def named_patterns(self) -> list[tuple[tuple[str, ...], str]]:
+        """The patterns and the name of each rule that has one, the winning ones first."""
+        return [(rule.keys, rule.name) for rule in reversed(self._rules) if rule.name]
 
     def display_name(self, key: str) -> str:
         """The name under which people see a key: its rule's, with `{key}` filled in, or itself."""

@@ -14,7 +14,7 @@ from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.errors import InputError, quote
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.incidents.incident import Incident
-from crowdshift.streams.incidents.names import shown_names
+from crowdshift.streams.incidents.names import key_namer
 from crowdshift.streams.monitors import MONITORS
 from crowdshift.streams.web.views import key_history, list_keys
 
@@ -82,7 +82,7 @@ class Results(ABC):
 
         history = self._history(key, monitor)
         key, monitor = history["key"], history["monitor"]
-        title = shown_names(self._sources, self._stats.summary().keys).get(str(key), str(key))
+        title = key_namer(self._stats.rules, self._sources, self._stats.summary().keys)(str(key))
         incidents = [each for each in self._stats.incidents() if each.key == key]
         alarms = [each for each in self._alarms() if (each.key, each.monitor) == (key, monitor)]
         return plot_history(history_table(history), title, incidents, alarms, ax)

@@ -18,7 +18,7 @@ def run(_: list[str], configuration: Configuration) -> None:
     simulation = configuration.group(Simulation)
     with open_console(command, explains_compiling=False) as console:
         runtime = EmbeddedRuntime([Engine(configuration.engine())], console.rejection)
-        demo = Demo(runtime)
+        demo, console.name_of = Demo(runtime), runtime.stats.rules.display_name
 
         async def show() -> None:
             async with serving(

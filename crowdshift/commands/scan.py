@@ -13,7 +13,7 @@ from crowdshift.producers.text import make_labeller
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.incidents import wording
 from crowdshift.streams.incidents.grouping import group_incidents
-from crowdshift.streams.incidents.names import shown_names
+from crowdshift.streams.incidents.names import key_namer
 
 MOST_SHOWN, MOST_NAMED = 50, 8
 
@@ -23,6 +23,7 @@ def run(files: list[str], configuration: Configuration) -> None:
     atexit.register(gc.freeze)
     command, settings = configuration.group(CommandSettings), configuration.engine()
     with open_console(command) as console:
+        console.name_of = settings.rules.display_name
         label = make_labeller(configuration.values, console.note)
         layout = configuration.group(Layout)
         listener = Listener(
@@ -51,22 +52,22 @@ def _show_incidents(
 ) -> None:
     """Worst first. Without `shows_all` they follow the alarms, and are only the worst major."""
     keys = stats.summary().keys
-    names, entries = shown_names(files, keys), group_incidents(stats.incidents(), keys)
+    name_of, entries = key_namer(stats.rules, files, keys), group_incidents(stats.incidents(), keys)
     major = [entry for entry in entries if entry.worst.severity == "major"]
     if major and not shows_all and stats.alarms:
         console.paragraph([])
     for incidents, summary in entries if shows_all else major[:MOST_SHOWN]:
         worst = stats.incident(incidents[0].id) or incidents[0]
         if len(incidents) == 1:
-            console.incident(worst, names.get(worst.key))
+            console.incident(worst, name_of(worst.key))
             continue
-        named = ", ".join(incident.key for incident in incidents[:MOST_NAMED])
+        named = ", ".join(name_of(incident.key) for incident in incidents[:MOST_NAMED])
         more = f" and {len(incidents) - MOST_NAMED:,} more" * (len(incidents) > MOST_NAMED)
         began = wording.day(min(incident.began for incident in incidents))
         standing = Counter(incident.status for incident in incidents).most_common()
         title = f"{worst.severity.upper()}  {summary}  since {began}, "
         title += ", ".join(f"{count:,} {status}" for status, count in standing)
-        details = [f"{worst.key}: {worst.summary}", *wording.reasons(worst)]
+        details = [f"{name_of(worst.key)}: {worst.summary}", *wording.reasons(worst)]
         console.paragraph([title, f"Keys: {named}{more}", *details])
     if not shows_all and len(major) > MOST_SHOWN:
         console.paragraph([f"{len(major) - MOST_SHOWN:,} more are major; --incidents shows all"])

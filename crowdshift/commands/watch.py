@@ -31,6 +31,7 @@ def run(names: list[str], configuration: Configuration) -> None:
     ):
         folder = StateFolder(path) if path else None
         webhook = Webhook(settings.webhook, path) if settings.webhook else None
+        console.name_of = configuration.engine().rules.display_name
         show = outcome_reporter(console)
 
         def report(outcome: Outcome) -> None:

@@ -26,6 +26,7 @@ def run(_: list[str], configuration: Configuration) -> None:
     label = make_labeller(configuration.values)
     start_logging()
     with open_console(configuration.group(CommandSettings)) as console, ExitStack() as stack:
+        console.name_of = settings.rules.display_name
 
         def exit_soon(cause: BaseException) -> None:
             timer = threading.Timer(CLOSING_SECONDS, _exit_now, [cause])

@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 from crowdshift.jit.decorators import Flags, Integers
 from crowdshift.streams.engine.history import HISTORY_BYTES
 from crowdshift.streams.engine.keyed_monitor import KeyedMonitor, MonitorResult
+from crowdshift.streams.engine.ruled_monitor import Ruling
 from crowdshift.streams.engine.silences import ClockEntry
 from crowdshift.streams.engine.source_marks import SourceMarks
 from crowdshift.streams.errors import Rejection, quote
@@ -28,6 +29,7 @@ from crowdshift.streams.limits import Limits
 from crowdshift.streams.monitors import MONITORS
 from crowdshift.streams.monitors.base import Monitor
 from crowdshift.streams.monitors.sentiment.posts import are_unscored
+from crowdshift.streams.sensitivities import KeySensitivities
 from crowdshift.streams.settings import EngineSettings
 from crowdshift.streams.times import DAY, format_time
 
@@ -94,15 +96,19 @@ class Engine:
     def __init__(
         self, settings: EngineSettings, history_bytes: int = HISTORY_BYTES, share: float = 1.0
     ) -> None:
-        self.directory = Directory()
+        self.directory, self.rules = Directory(), settings.rules
+        self._sensitivities = by_key = KeySensitivities(settings.rules, self.directory)
         self.monitors = {
             name: KeyedMonitor(
-                MONITORS[name](settings.tuning, options), self.directory, history_bytes
+                MONITORS[name](settings.tuning, options),
+                self.directory,
+                history_bytes,
+                Ruling(settings.tuning, options, by_key) if by_key else None,
             )
             for name, options in settings.monitors.items()
         }
         self._followers = [name for name, k in self.monitors.items() if k.monitor.follows_others]
-        self.incidents = IncidentTracker(settings.tuning, self.directory, share)
+        self.incidents = IncidentTracker(settings.tuning, self.directory, share, by_key)
         self.sources = SourceMarks()
         self.recent_alarms: deque[Alarm] = deque(maxlen=RECENT_ALARMS)
 
@@ -254,6 +260,7 @@ class Engine:
         released = np.concatenate([k.expire(touched_before) for k in self.monitors.values()])
         if len(gone := np.unique(released[self.directory.entries["holders"][released] == 0])):
             self.incidents.drop(gone, now)
+            self._sensitivities.drop(gone)
         return before - self.distinct_keys()
 
 

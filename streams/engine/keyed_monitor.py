@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from crowdshift.jit.decorators import Flags, Integers
 from crowdshift.streams.engine.history import History
+from crowdshift.streams.engine.ruled_monitor import RuledMonitor, Ruling
 from crowdshift.streams.engine.silences import KeySilences, Silence
 from crowdshift.streams.events.alarms import BY_THE_CLOCK, Alarm
 from crowdshift.streams.events.batch import Batch
@@ -40,16 +41,23 @@ class MonitorResult(NamedTuple):
 class KeyedMonitor:
     """A monitor with what the engine keeps for it: its keys, their recent ids and history.
 
-    With `history_bytes` of 0, it keeps no history.
+    With `history_bytes` of 0, it keeps no history. `ruling` is given if rules bear on detectors.
     """
 
-    def __init__(self, monitor: Monitor, directory: Directory, history_bytes: int = 0) -> None:
+    def __init__(
+        self,
+        monitor: Monitor,
+        directory: Directory,
+        history_bytes: int = 0,
+        ruling: Ruling | None = None,
+    ) -> None:
         self.monitor = monitor
         self.keys = KeyTable(directory)
+        self.ruled = RuledMonitor(monitor, self.keys, ruling)
         self._recent_ids = RecentIds()
         self.history = History(self.keys, monitor.sums, history_bytes) if history_bytes else None
         falls_silent = type(monitor).silence_deadlines is not Monitor.silence_deadlines
-        self.silences = KeySilences(monitor, self.keys) if falls_silent else None
+        self.silences = KeySilences(self.ruled, self.keys) if falls_silent else None
         self.restored = False
         """Whether some of its keys came from a snapshot."""
 
@@ -76,7 +84,7 @@ class KeyedMonitor:
         hashes = self.keys.directory.entries["hash"]
         arrivals = Arrivals(batch, rows, counts, lambda: hashes[numbers], [])
         alarms = {}
-        for finding in self.monitor.apply(arrivals):
+        for finding in self.ruled.apply(arrivals):
             index = int(finding.index)
             row, time = int(rows[index]), batch.column("time")[index].as_py()
             if self.silences and self.silences.is_explained_by_outages(row, finding, time):
@@ -90,7 +98,8 @@ class KeyedMonitor:
         row = self.keys.find(silence.key)
         if not self.silences or row < 0 or self.keys.records["events"][row] != silence.events:
             return None
-        if self.silences.is_silent(row) or not (finding := self.monitor.report_silence(row, time)):
+        monitor = self.ruled.of(row)
+        if self.silences.is_silent(row) or not (finding := monitor.report_silence(row, time)):
             return None
         self.silences.note_reported(row)
         finding = replace(finding, details={**finding.details, **BY_THE_CLOCK})
@@ -120,7 +129,7 @@ class KeyedMonitor:
             "events": int(record["events"]),
             "alarms": int(record["alarms"]),
             "last_time": format_time(record["last_time"]),
-            **self.monitor.describe(row),
+            **self.ruled.of(row).describe(row),
         }
 
     def expire(self, touched_before: float) -> Integers:

@@ -12,9 +12,10 @@ import pyarrow as pa
 from pydantic import BaseModel
 
 from crowdshift.jit.decorators import Integers, Records
+from crowdshift.streams.engine.ruled_monitor import RuledMonitor
 from crowdshift.streams.keys.records import KeyRecords
 from crowdshift.streams.keys.table import KeyTable
-from crowdshift.streams.monitors.base import NO_DEADLINE, Finding, Monitor
+from crowdshift.streams.monitors.base import NO_DEADLINE, Finding
 from crowdshift.streams.times import SECOND
 
 SILENCES_VERSION = 1
@@ -66,9 +67,9 @@ class ClockEntry(BaseModel):
 class KeySilences:
     """One monitor's record of where its keys' events come from, and of those sources' outages."""
 
-    def __init__(self, monitor: Monitor, keys: KeyTable) -> None:
+    def __init__(self, ruled: RuledMonitor, keys: KeyTable) -> None:
         self.sources = [UNKNOWN_SOURCE]
-        self._monitor, self._keys = monitor, keys
+        self._ruled, self._keys = ruled, keys
         self._outages: dict[str, list[tuple[int, int]]] = {}
         self._records, self._next_checks = KeyRecords(SILENCE_RECORD), KeyRecords(np.int64)
         self.in_use = False
@@ -115,9 +116,9 @@ class KeySilences:
             known[:] = [*known[1 - MOST_OUTAGES :], (start, outage.end)]
             self.in_use, rows = True, self._keys.used_rows()
             rows = rows[self.records["source"][rows] == self.sources.index(source)]
-            self._monitor.skip(rows, start, outage.end)
+            self._ruled.monitor.skip(rows, start, outage.end)
             # By the time that the next event shows the gap, the gap has changed the limit.
-            deadlines = self._monitor.silence_deadlines(rows)
+            deadlines = self._ruled.silence_deadlines(rows)
             rows, deadlines = rows[deadlines < NO_DEADLINE], deadlines[deadlines < NO_DEADLINE]
             self.records["limit"][rows] = (
                 deadlines - self._keys.records["last_time"][rows]

@@ -13,6 +13,7 @@ from crowdshift.streams.engine.engine import RECENT_ALARMS, Engine, Outcome
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.incidents.incident import Incident
 from crowdshift.streams.monitors import MONITORS
+from crowdshift.streams.rules import Rules
 from crowdshift.streams.storage.notes import Notes
 
 
@@ -56,6 +57,11 @@ class ProcessStatistics:
         self.valueless = 0
         self.files = self.copies = 0
         """As in `ReadingCounts`. Only a scan knows them."""
+
+    @property
+    def rules(self) -> Rules:
+        """The rules by key, which every engine has alike."""
+        return next((engine.rules for engine in self.engines.values()), None) or Rules()
 
     def record(self, outcome: Outcome) -> None:
         """Add an outcome to the counts."""

@@ -1,7 +1,9 @@
 """The name under which people see a key."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import PurePath
+
+from crowdshift.streams.rules import Rules
 
 KEYLESS = "all"
 """The key that the events of a file with no key column get."""
@@ -22,3 +24,14 @@ def shown_names(files: Sequence[str], keys: int) -> dict[str, str]:
     if len(names) > MOST_NAMED:
         return {KEYLESS: f"{names[0]} and {len(names) - 1:,} other files"}
     return {KEYLESS: ", ".join(names)}
+
+
+def key_namer(rules: Rules, files: Sequence[str], keys: int) -> Callable[[str], str]:
+    """A function from a key to the name that is shown: its rule's, its file's, or itself.
+
+    >>> name_of = key_namer(Rules.of([{"keys": "7", "name": "Kettle"}]), ["shop.csv"], keys=1)
+    >>> name_of("7"), name_of("all"), name_of("8")
+    ('Kettle', 'shop.csv', '8')
+    """
+    by_file = shown_names(files, keys)
+    return lambda key: rules.display_name(key) if rules.names.of(key) else by_file.get(key, key)

@@ -1,5 +1,6 @@
 """Watches the busy segments of every key for a fall that the key's overall mean would hide."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 from hashlib import blake2b
 from typing import NamedTuple
@@ -27,6 +28,7 @@ from crowdshift.streams.incidents.versions import is_version_field, version_rank
 from crowdshift.streams.keys.records import KeyRecords, Places
 from crowdshift.streams.keys.sparse_records import SparseRecords
 from crowdshift.streams.monitors.tuning import Tuning
+from crowdshift.streams.sensitivities import KeySensitivities, Sensitivity
 
 SEGMENTS_VERSION = 1
 _AT_ONCE = 64
@@ -58,7 +60,8 @@ class SegmentShift(NamedTuple):
 class SegmentWatch:
     """The segments of an engine's keys, by the keys' numbers. It keeps hashes, and no names."""
 
-    def __init__(self, tuning: Tuning) -> None:
+    def __init__(self, tuning: Tuning, sensitivities: KeySensitivities | None = None) -> None:
+        self._sensitivities = sensitivities
         self._false_alarm_every = float(tuning.false_alarm_every)
         self._activity = KeyRecords(ACTIVITY)
         self._busy = SparseRecords([("places", np.int32, MOST_FIELDS)])
@@ -92,11 +95,18 @@ class SegmentWatch:
         # NumPy sorts 16 bits by radix, and keys that share those bits merely stay interleaved.
         order = np.argsort(keys.astype(np.uint16), kind="stable")
         events, keys, spans = events[order], keys[order], spans.take(order, axis=0)
-        found = self._watch(keys, times[events], values[events], spans, members, labels)
-        return sorted(
-            SegmentShift(int(events[event]), Segment(*pairs[label].split(NAME_END, 1)), *rest)
-            for event, label, *rest in found.tolist()
-        )
+        shifts = []
+        groups: Iterable[tuple[Sensitivity, Integers | slice]] = [(Sensitivity(), slice(None))]
+        if self._sensitivities:
+            groups = self._sensitivities.split(numbers[events])
+        for sensitivity, part in groups:
+            own, rate = events[part], sensitivity.false_alarm_every or self._false_alarm_every
+            log = keys[part], times[own], values[own], spans[part]
+            shifts += [
+                SegmentShift(int(own[event]), Segment(*pairs[label].split(NAME_END, 1)), *rest)
+                for event, label, *rest in self._watch(*log, members, labels, rate).tolist()
+            ]
+        return sorted(shifts)
 
     def keys_in_use(self) -> Integers:
         """The numbers of the keys that have any state here."""
@@ -147,6 +157,7 @@ class SegmentWatch:
         spans: Integers,
         members: Integers,
         labels: Records,
+        false_alarm_every: float,
     ) -> Records:
         found, progress = [], np.zeros(3, np.int64)
         while progress[DONE] < len(keys):
@@ -155,7 +166,7 @@ class SegmentWatch:
             places = self._busy.array.view(np.int32).reshape(-1, MOST_FIELDS)
             watch_segments(
                 *(places, self._fields.array, spare, keys, times, values, spans, members, labels),
-                *(self._false_alarm_every, shifts, progress),
+                *(false_alarm_every, shifts, progress),
             )
             self._places.give_back(spare[: progress[SPARE]])
             found.append(shifts[: progress[FOUND]])

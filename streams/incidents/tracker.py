@@ -31,6 +31,7 @@ from crowdshift.streams.keys.sparse_records import SparseRecords
 from crowdshift.streams.monitors import MONITORS
 from crowdshift.streams.monitors.base import Monitor
 from crowdshift.streams.monitors.tuning import Tuning
+from crowdshift.streams.sensitivities import KeySensitivities
 from crowdshift.streams.times import DAY, SECOND, parse_time
 
 
@@ -52,12 +53,18 @@ class IncidentTracker:
     samples. Whatever the wall clock `now` decides, no level depends on it.
     """
 
-    def __init__(self, tuning: Tuning, directory: Directory, share: float = 1.0) -> None:
+    def __init__(
+        self,
+        tuning: Tuning,
+        directory: Directory,
+        share: float = 1.0,
+        sensitivities: KeySensitivities | None = None,
+    ) -> None:
         self.directory = directory
         self.tracks = SparseRecords(TRACK)
         self.keys: dict[int, KeyIncidents] = {}
         self.archive = Archive(share)
-        self.segments, self.samples = SegmentWatch(tuning), Samples(tuning, share)
+        self.segments, self.samples = SegmentWatch(tuning, sensitivities), Samples(tuning, share)
         self._kept_seconds = tuning.incident_days * (DAY // SECOND)
         self._open: dict[int, KeyIncidents] = {}
         self._owners: dict[str, int] = {}

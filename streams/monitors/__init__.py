@@ -8,7 +8,8 @@ A monitor keeps the state of every key for some kinds of event, and raises their
    to `streams.events.batch.EVENT_COLUMNS`.
 3. Make a package here with a subclass of `base.Monitor`, and one of `tuning.Options` for its table
    in the configuration file. `base` has the contract, and `volume` is the shortest example.
-   `keys.records.KeyRecords` holds a record for each key, and saves and restores it.
+   `keys.records.KeyRecords` holds a record for each key, and saves and restores it. Override
+   `retuned`, so that rules by key reach its detector.
 4. List the class in `MONITORS` below.
 5. Give it a simulator in `producers.simulators`, and charts in `dashboards/monitors.py`.
 6. Write `tests/streams/conformance/NAME.toml`, with the cases on which the contract is tested, and

@@ -8,7 +8,7 @@ where batches are cut, on other keys, on the row number, or on a clock.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -134,6 +134,14 @@ class Monitor(ABC):
     @abstractmethod
     def __init__(self, tuning: Tuning, options: Any) -> None:
         """Start with no keys. Raise `InputError` for settings that contradict each other."""
+
+    def retuned(self, tuning: Tuning, options: Any) -> Self:
+        """A view of the same keys' state, with another `false_alarm_every` or `least_effect`.
+
+        It serves the keys of one rule for one call, so it must be quick to make. A monitor that
+        reads either setting must override it.
+        """
+        return self
 
     def screen(self, batch: Batch) -> list[Refusal]:
         """Refuse events, at most once each, by their own fields and the settings, not by state."""

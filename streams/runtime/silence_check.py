@@ -183,7 +183,7 @@ class SilenceCheck:
         self, keyed: KeyedMonitor, silences: KeySilences, rows: Integers, source: str, clock: int
     ) -> Integers:
         """Those of a source's `rows` that are silent at `clock`. Sets when each is next checked."""
-        deadlines = keyed.monitor.silence_deadlines(rows)
+        deadlines = keyed.ruled.silence_deadlines(rows)
         arrived = (keyed.keys.records["touched_at"][rows] * SECOND).astype(np.int64)
         # A key whose limit had passed long before its last event reached us is history.
         alive = (deadlines < NO_DEADLINE) & (deadlines > arrived - self._oldest)
@@ -209,7 +209,7 @@ def overdue_entries(engine: Engine, clock: int) -> Iterator[ClockEntry]:
     """Entries for all keys whose limit has passed at `clock`, for a caller who vouches for it."""
     for keyed, _ in _watched(engine):
         rows = keyed.keys.used_rows()
-        yield from _entries(keyed, rows[keyed.monitor.silence_deadlines(rows) <= clock], clock)
+        yield from _entries(keyed, rows[keyed.ruled.silence_deadlines(rows) <= clock], clock)
 
 
 def _watched(engine: Engine) -> Iterator[tuple[KeyedMonitor, KeySilences]]:

@@ -1,7 +1,7 @@
 """The query parameters that choose incidents and alarms."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
@@ -17,7 +17,7 @@ class Filters:
     """What a request asks for. Whatever is None lets everything through.
 
     `since` and `until` bound the time of noticing, which unlike a beginning is never revised:
-    from `since`, and before `until`. `search` is part of a key or of its name in `names`.
+    from `since`, and before `until`. `search` is part of a key or of its name by `name_of`.
     """
 
     key: str | None = None
@@ -29,7 +29,7 @@ class Filters:
     severity: str | None = None
     status: str | None = None
     direction: str | None = None
-    names: Mapping[str, str] = field(default_factory=dict)
+    name_of: Callable[[str], str] = str
 
     def admits_incident(self, incident: Incident) -> bool:
         """Whether the incident passes every filter but `limit`."""
@@ -51,7 +51,7 @@ class Filters:
             and (self.monitor is None or self.monitor in monitors)
             and (self.since is None or noticed >= self.since)
             and (self.until is None or noticed < self.until)
-            and (not self.search or self.search in f"{key}\n{self.names.get(key, '')}".lower())
+            and (not self.search or self.search in f"{key}\n{self.name_of(key)}".lower())
         )
 
 
@@ -89,7 +89,7 @@ _OF_INCIDENTS = _OF_ALARMS | {
 }
 
 
-def incident_filters(query: Iterable[tuple[str, str]], names: Mapping[str, str]) -> Filters:
+def incident_filters(query: Iterable[tuple[str, str]], name_of: Callable[[str], str]) -> Filters:
     """Read a query about incidents. Raises `InputError`, which names the parameter at fault."""
     values: dict[str, Any] = {}
     for name, text in query:
@@ -101,7 +101,7 @@ def incident_filters(query: Iterable[tuple[str, str]], names: Mapping[str, str])
             values[name] = _OF_INCIDENTS[name](text) if text else None
         except ValueError as error:
             raise InputError(f"{name}: {error}") from None
-    return Filters(**values, names=names)
+    return Filters(**values, name_of=name_of)
 
 
 def alarm_filters(query: Iterable[tuple[str, str]]) -> Filters:
@@ -110,4 +110,4 @@ def alarm_filters(query: Iterable[tuple[str, str]]) -> Filters:
     for name, _ in known:
         if name not in _OF_ALARMS:
             raise InputError(f"{name}: alarms have none; ask /api/incidents")
-    return incident_filters(known, {})
+    return incident_filters(known, str)

@@ -29,6 +29,7 @@ _LEVELS = {
 class IncidentSeries:
     """The incidents of one process as of its last scrape.
 
+    Here an incident counts as major if its key's rules want people told of it, and else as minor.
     A major incident that has series keeps them until it ends, or its alert would resolve early.
     """
 
@@ -43,8 +44,11 @@ class IncidentSeries:
     def refresh(self, now: float) -> None:
         """Read the open incidents, and note which of those that were shown have ended."""
         incidents, engines = self._stats.open_incidents(), list(self._stats.engines.values())
-        self._counts = Counter((each.severity, each.direction) for each in incidents)
-        major = {each.id: each for each in incidents if each.severity == "major"}
+        rules = self._stats.rules
+        major = {each.id: each for each in incidents if rules.wants(each.key, each)}
+        self._counts = Counter(
+            ("major" if each.id in major else "minor", each.direction) for each in incidents
+        )
         self._ended = {name: end for name, end in self._ended.items() if end[0] > now}
         # An incident that left with its partition has not ended.
         if all(engine() in engines for engine in self._engines):

@@ -15,7 +15,7 @@ from aiohttp import web
 
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.incidents.incident import SEVERITIES, Incident
-from crowdshift.streams.incidents.names import shown_names
+from crowdshift.streams.incidents.names import key_namer
 from crowdshift.streams.web.filters import Filters, incident_filters
 from crowdshift.streams.web.incident_views import (
     Ranking,
@@ -95,8 +95,8 @@ class IncidentQueries:
         )
 
     def _filters(self, request: web.Request) -> Filters:
-        names = shown_names(self._files, self._stats.summary().keys) if self._files else {}
-        return incident_filters(request.query.items(), names)
+        name_of = key_namer(self._stats.rules, self._files, self._stats.summary().keys)
+        return incident_filters(request.query.items(), name_of)
 
     async def _explained(self, incident: Incident) -> Incident:
         await asyncio.sleep(0)

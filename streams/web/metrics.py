@@ -196,7 +196,7 @@ def _readings(keyed: KeyedMonitor, row: int, alarm: Alarm | None) -> Iterator[Re
         yield Reading(ALARM_BEFORE, alarm.before)
         yield Reading(ALARM_AFTER, alarm.after)
         yield Reading(ALARM_INFO, 1, (alarm.id, alarm.summary))
-    yield from keyed.monitor.readings(row)
+    yield from keyed.ruled.of(row).readings(row)
 
 
 def _counter(

@@ -37,6 +37,7 @@ def overview(
         "rejected": summary.rejected,
         "keys": summary.keys,
         "names": shown_names(files, summary.keys),
+        "named_patterns": stats.rules.named_patterns(),
         "monitors": [
             {
                 "name": name,

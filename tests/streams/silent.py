@@ -35,7 +35,7 @@ def lines_of(batch):
 def deadline_of(engine, key):
     """In Unix seconds."""
     volume = engine.monitors["volume"]
-    (deadline,) = volume.monitor.silence_deadlines(np.array([volume.keys.find(key)]))
+    (deadline,) = volume.ruled.silence_deadlines(np.array([volume.keys.find(key)]))
     assert deadline != NO_DEADLINE
     return deadline / SECOND
 

@@ -1,7 +1,8 @@
 """Follows how each crowd plays a repeated game, and says when its joint play shifts."""
 
 from collections.abc import Iterator
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -104,6 +105,11 @@ class GameMonitor(Monitor):
     def _tables(self) -> Tables:
         weights, profiles = self._weights.array["weights"], self._profiles.array["profiles"]
         return Tables(weights, profiles, self._regrets.array["regrets"])
+
+    def retuned(self, tuning: Tuning, options: GameOptions) -> Self:
+        view = copy(self)
+        view._design = make_design(tuning.false_alarm_every, options.least_effect)
+        return view
 
     def screen(self, batch: Batch) -> list[Refusal]:
         whole = ~(np.abs(batch.numbers("payoff")) > LARGEST_PAYOFF)

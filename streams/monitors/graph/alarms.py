@@ -1,6 +1,7 @@
 """From the signals of a batch to its alarms: one for each change, in plain words."""
 
 from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 import pyarrow as pa
@@ -41,6 +42,12 @@ class GraphAlarms:
             for signal, most in _MOST_AN_EVENT.items()
         }
         self._detectors = {signal: KeyRecords(state_dtype(len(LEVEL_FLOORS))) for signal in _NAMES}
+
+    def retuned(self, false_alarm_every: float, options: GraphOptions) -> Self:
+        """A view of the same detectors under other settings."""
+        view = type(self)(false_alarm_every, options, lifetime=self._rule[-1])
+        view._detectors = self._detectors
+        return view
 
     def find(
         self, keys: Records, events: GraphEvents, trace: Records, seen: Records

@@ -1,8 +1,9 @@
 """Keeps each key's graph, or follows samples of its degrees, and says when its shape changes."""
 
 from collections.abc import Iterator
+from copy import copy
 from functools import lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -95,6 +96,11 @@ class GraphMonitor(Monitor):
             if options.alarm == "regime"
             else GraphAlarms(tuning.false_alarm_every, options, self._lifetime)
         )
+
+    def retuned(self, tuning: Tuning, options: GraphOptions) -> Self:
+        view = copy(self)
+        view._alarms = self._alarms.retuned(tuning.false_alarm_every, options)
+        return view
 
     def screen(self, batch: Batch) -> list[Refusal]:
         ops = _ops(batch)

@@ -1,5 +1,8 @@
 """The alarms of `alarm = "regime"`: switches of regime, as the degree tracker sees them."""
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 import pyarrow as pa
 
@@ -24,6 +27,12 @@ class RegimeAlarms:
         means = 1 / (1 - np.array(list(options.regimes.values())))
         self._design = RegimeDesign(means, step, float(false_alarm_every))
         self._tests = KeyRecords([("switch", SWITCH_TEST)])
+
+    def retuned(self, false_alarm_every: float, options: GraphOptions) -> Self:
+        """A view of the same tests under another rate of false alarms."""
+        view = copy(self)
+        view._design = self._design._replace(false_alarm_every=float(false_alarm_every))
+        return view
 
     def find(
         self, keys: Records, events: GraphEvents, trace: Records, seen: Records

@@ -1,7 +1,8 @@
 """Alarms from the default detector, on keys whose scale may move."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -61,6 +62,12 @@ class DetectorRule(AlarmRule):
             design, tracker, stack_models(models), discount_herds, *scratch
         )
         self._choices = scale_rows(CHOICES)
+
+    def retuned(self, design: Design) -> Self:
+        """A view of the same detectors under another design."""
+        view = copy(self)
+        view._settings = self._settings._replace(design=design)
+        return view
 
     def reserve(self, rows: int) -> None:
         self._detectors.pool_index.reserve(rows)

@@ -1,8 +1,9 @@
 """Follows each key's ratings with the social learning filter, and says when they change."""
 
 from collections.abc import Iterator
+from copy import copy
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -101,6 +102,13 @@ class RatingsMonitor(Monitor):
             )
         costs = (options.delay_cost, options.false_alarm_cost)
         return PolicyRule(model, options.model.scale, self._tracker, *costs)
+
+    def retuned(self, tuning: Tuning, options: RatingsOptions) -> Self:
+        view = copy(self)
+        if isinstance(self._rule, DetectorRule):
+            design = make_design(tuning.false_alarm_every, options.least_effect)
+            view._rule = self._rule.retuned(design)
+        return view
 
     def screen(self, batch: Batch) -> list[Refusal]:
         refusals = {refusal.index: refusal for refusal in self._off_scale(batch)}

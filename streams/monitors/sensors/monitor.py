@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -95,6 +96,13 @@ class SensorsMonitor(Monitor):
 
     def state_settings(self) -> dict[str, Any]:
         return {"linked_sensors": list(self._linked)}
+
+    def retuned(self, tuning: Tuning, options: SensorsOptions) -> Self:
+        view = copy(self)
+        view._settings = self._settings._replace(threshold=_MARGIN * tuning.false_alarm_every)
+        # Or each view would work them out again.
+        view._neighbors = self._neighbors
+        return view
 
     def screen(self, batch: Batch) -> list[Refusal]:
         codes, names = batch.codes("sensor")

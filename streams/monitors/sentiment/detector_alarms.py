@@ -1,6 +1,7 @@
 """The default alarms: a change in the share of each label, given the crowd's habits."""
 
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -29,6 +30,12 @@ class DetectorAlarms:
         self._design, self._habits = design, CrowdHabits()
         # More levels than are needed, so that the compiled detector is shared with other monitors.
         self._detectors = KeyRecords([("detector", state_dtype(MOST_LEVELS))])
+
+    def retuned(self, design: Design) -> Self:
+        """A view of the same detectors under another design."""
+        view = copy(self)
+        view._design = design
+        return view
 
     def reserve(self, rows: int) -> None:
         self._detectors.reserve(rows)

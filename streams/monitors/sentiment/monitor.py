@@ -1,7 +1,8 @@
 """Follows how far an opinion has spread in each topic, and says when its posts' labels change."""
 
 from collections.abc import Iterator
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -89,6 +90,13 @@ class SentimentMonitor(Monitor):
     @property
     def _states(self) -> States:
         return {name: store.array for name, store in self._filters.items()}
+
+    def retuned(self, tuning: Tuning, options: SentimentOptions) -> Self:
+        view = copy(self)
+        design = make_design(tuning.false_alarm_every, options.least_effect)
+        view._detectors = self._detectors.retuned(design)
+        view._switches = self._switches.retuned(tuning, options) if self._switches else None
+        return view
 
     def screen(self, batch: Batch) -> list[Refusal]:
         values, signals = batch.numbers("value"), are_signals(batch)

@@ -1,6 +1,6 @@
 """The alarms of `alarm = "regime"`: switches of regime, as the mean-field filter sees them."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -35,6 +35,12 @@ class RegimeAlarms:
         settling_posts = model.posts_per_sweep / model.recovery
         self._design = SwitchDesign(tuning.false_alarm_every, options.least_effect, settling_posts)
         self.records = KeyRecords([("switch", SWITCH_TEST_DTYPE)])
+
+    def retuned(self, tuning: Tuning, options: SentimentOptions) -> Self:
+        """A view of the same tests under other settings."""
+        view = type(self)(tuning, options)
+        view.records = self.records
+        return view
 
     def new_trace(self, events: int) -> Floats:
         """Room for the filter to write the regimes' probabilities around each event."""

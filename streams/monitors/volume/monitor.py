@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -95,6 +96,11 @@ class VolumeMonitor(Monitor):
         self.sensitivity = sensitivity_for(tuning.false_alarm_every)
         self._keys, self._pool = KeyRecords(KEY), KeyRecords(BUSY)
         self._slots = Places()
+
+    def retuned(self, tuning: Tuning, options: VolumeOptions) -> Self:
+        view = copy(self)
+        view.sensitivity = sensitivity_for(tuning.false_alarm_every)
+        return view
 
     def screen(self, batch: Batch) -> list[Refusal]:
         if not self._enabled:

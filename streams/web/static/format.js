@@ -22,7 +22,21 @@ const clock = {
 
 /** Keys that are shown under another name, as that of a keyless file is. */
 const shownNames = new Map();
-const nameOf = (key) => shownNames.get(key) ?? key;
+/** The rules' names, each after an expression for its keys. The first that matches wins. */
+let ruleNames = [];
+
+function nameOf(key) {
+  const name = ruleNames.find(([keys]) => keys.test(key))?.[1];
+  return name?.split("{key}").join(key) ?? shownNames.get(key) ?? key;
+}
+
+/** An expression for any of these patterns of keys, in which only * and ? are special. */
+function keysMatching(patterns) {
+  const sources = patterns.map((pattern) =>
+    pattern.replace(/[\\^$.+()[\]{}|]/g, "\\$&").replaceAll("?", ".").replace(/\*+/g, ".*"),
+  );
+  return new RegExp(`^(?:${sources.join("|")})$`, "su");
+}
 
 const secondsOf = (iso) => Date.parse(iso) / 1000;
 const formatTime = (seconds) => clock.format.format(seconds * 1000);

@@ -5,6 +5,7 @@ function showOverview(overview, live) {
   const { events, keys, alarms, rejected, unready, source } = overview;
   shownNames.clear();
   for (const [key, name] of Object.entries(overview.names ?? {})) shownNames.set(key, name);
+  ruleNames = (overview.named_patterns ?? []).map(([keys, name]) => [keysMatching(keys), name]);
   const totals = [plural(keys, "key"), plural(events, "event"), plural(alarms, "alarm")];
   if (rejected) totals.push(`${formatCount(rejected)} rejected`);
   setText(byId("totals"), totals.join(" · ") + (live ? " since the start" : ""));

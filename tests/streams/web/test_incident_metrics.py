@@ -40,14 +40,29 @@ def incident(key, day=0, **fields):
     return replace(FALL, id=f"id-{key}", key=key, noticed=BEGAN + timedelta(day), **fields)
 
 
-def watching(incidents, **settings):
+def watching(incidents, rules=(), **settings):
     stats = ProcessStatistics()
-    stats.engines[0], stats.open_incidents = new_engine(), lambda: incidents
+    stats.engines[0], stats.open_incidents = new_engine(rules=rules), lambda: incidents
     return stats.engines, StatisticsCollector(stats, ServerSettings(**settings))
 
 
 def by(label, collector, name="major_incident"):
     return {labels[label]: value for labels, value in scrape(collector, name)}
+
+
+def test_rules_decide_which_incidents_count_as_major():
+    rules = [{"keys": "*", "direction": "worse"}, {"keys": "fine", "least_severity": "minor"}]
+    incidents = [
+        incident("fall"),
+        incident("rise", direction="better"),
+        *(incident(key, severity="minor") for key in ("fine", "dip")),
+    ]
+    collector = watching(incidents, [*rules, {"keys": "fall", "name": "Kettle"}])[1]
+    assert by("key", collector) == {"fall": 1, "fine": 1}
+    counts = scrape(collector, "open_incidents")
+    found = {(labels["severity"], labels["direction"]): n for labels, n in counts if n}
+    assert found == {("major", "worse"): 2, ("minor", "worse"): 1, ("minor", "better"): 1}
+    assert not any(by("direction", collector, "unshown_major_incidents").values())
 
 
 def test_every_severity_and_direction_is_counted_from_zero():
