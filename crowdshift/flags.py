@@ -93,7 +93,17 @@ PLOTS = Flag("output", "FOLDER", "where to save the plots (default: plots)")
 STATE = Flag("state", "DIR", "keep state and cursors here, so that a restart loses nothing")
 WEBHOOK = Flag("webhook", "URL", "post each alarm here as JSON, with retries")
 FOLLOW = Flag("follow", None, "keep reading a file as it grows or is rotated")
+STORES = (
+    Flag("countries", "CODE,...", "the App Store's countries to read (default us)"),
+    Flag("history-reviews", "N", "recent reviews of a product to start with (default 5000)"),
+    Flag("googleplay-key", "FILE", "the JSON key of a service account for Google Play"),
+    Flag("steam-url", "ADDRESS", "a server to ask in place of Steam's"),
+    Flag("appstore-url", "ADDRESS", "a server to ask in place of the App Store's"),
+    Flag("googleplay-url", "ADDRESS", "a server to ask in place of Google Play's"),
+)
 LIVE = (
+    *STORES,
+    Flag("poll-seconds", "N", "time between polls of a product's reviews (default 300)"),
     Flag("bluesky-url", "ADDRESS", "a Jetstream server, v1 or v2 (default: Bluesky's own)"),
     Flag("bluesky-follows", None, "also read follows as a graph; give a --link-lifetime"),
     Flag("mastodon-url", "ADDRESS", "the server that issued CROWDSHIFT_MASTODON_TOKEN"),
@@ -120,9 +130,10 @@ class Command(NamedTuple):
     operand_help: str = ""
 
 
-FILES = "a table, JSON or a known export, compressed or not; - is standard input"
-SOURCES = "a file, -, simulate:KIND, simulate:demo, bluesky, mastodon or x"
-OPERAND_COUNTS = {"FILE": "+", "SOURCE...": "*", "STUDY": "*"}
+PRODUCTS = "steam:APPID, appstore:APPID or googleplay:PACKAGE"
+FILES = f"a table, JSON or a known export, compressed or not; - for standard input; {PRODUCTS}"
+SOURCES = f"a file, -, simulate:KIND, simulate:demo, bluesky, mastodon, x, {PRODUCTS}"
+OPERAND_COUNTS = {"FILE": "+", "SOURCE": "+", "SOURCE...": "*", "STUDY": "*"}
 COMMANDS = {
     "demo": Command(
         "watch simulated crowds, with no set-up",
@@ -130,13 +141,13 @@ COMMANDS = {
     ),
     "scan": Command(
         "replay files in time order and print the alarms",
-        (JSON, INCIDENTS, STATES, REPORT, *TUNING, *TEXTS, *COLUMNS),
+        (JSON, INCIDENTS, STATES, REPORT, *TUNING, *TEXTS, *COLUMNS, *STORES),
         "FILE",
         FILES,
     ),
     "fit": Command(
         "learn a model from history and write it as configuration",
-        (OUTPUT, SCALE, TEXT_DAYS, *COLUMNS),
+        (OUTPUT, SCALE, TEXT_DAYS, *COLUMNS, *STORES),
         "FILE",
         FILES,
     ),
@@ -147,7 +158,7 @@ COMMANDS = {
         "the monitor to feed, such as ratings",
     ),
     "produce": Command(
-        "publish a source to Kafka",
+        "publish sources to Kafka",
         (*KAFKA, STATE, FOLLOW, JSON, *LIVE, SCALE, TEXT_DAYS, *COLUMNS, *SIMULATION, GAME, STEP),
         "SOURCE",
         SOURCES,

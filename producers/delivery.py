@@ -29,6 +29,16 @@ class Delivery:
     """What was to follow the last cursor is gone, so even a repeatable feed will differ."""
 
 
+@dataclass
+class SourceHealth:
+    """How a polled source is faring, for the metrics."""
+
+    is_up: bool = True
+    """False from a failure until a whole poll has succeeded."""
+    failures: int = 0
+    gaps: int = 0
+
+
 @dataclass(frozen=True)
 class Feed:
     """A source that yields deliveries for as long as it lasts, and can resume from a cursor.
@@ -44,6 +54,7 @@ class Feed:
     """Whether a cursor is always followed by the same events in the same order."""
     hearing: Hearing = field(default_factory=Hearing)
     """How `watch` learns that it has caught up, before it takes a lack of events for silence."""
+    health: SourceHealth | None = None
 
 
 class VersionedCursor(Options):

@@ -1,10 +1,10 @@
-"""Opens a SOURCE of the command line: a file, `-`, `simulate:KIND` or a live service."""
+"""Opens a SOURCE of the command line: a file, `-`, `simulate:KIND`, a feed or a product."""
 
 import hashlib
 import sys
 from collections.abc import AsyncGenerator, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from crowdshift.producers.delivery import (
     restored,
 )
 from crowdshift.producers.feeds import FEEDS
+from crowdshift.producers.feeds.stores import Stores, is_product
 from crowdshift.producers.files import Layout, read_lines
 from crowdshift.producers.files.base.digests import written_ids
 from crowdshift.producers.files.follow.follower import follow_file
@@ -40,6 +41,11 @@ from crowdshift.streams.monitors.game.options import GameOptions
 SIMULATE = "simulate:"
 DEMO = f"{SIMULATE}demo"
 ENDLESS = (DEMO, *FEEDS)
+
+
+def is_endless(text: str) -> bool:
+    """Whether a source goes on for as long as it is followed."""
+    return text in ENDLESS or is_product(text)
 
 
 class SimulationCursor(VersionedCursor):
@@ -71,7 +77,7 @@ class Sources:
 
     def finite(self, text: str) -> FiniteSource | None:
         """Open a simulation, or a file as it is now. None for a source that has no known end."""
-        if text == "-" or text in ENDLESS:
+        if text == "-" or is_endless(text):
             return None
         if text.startswith(SIMULATE):
             if self.scale:
@@ -88,6 +94,8 @@ class Sources:
         """Open any source, to be followed for as long as it lasts."""
         if text in FEEDS:
             return with_hearing(partial(FEEDS[text], self.settings), self.listener)
+        if is_product(text):
+            return self._stores.feed(text)
         if text == DEMO:
             return Feed(text, lambda _: self._demo_cycles())
         if text == "-":
@@ -98,6 +106,10 @@ class Sources:
         reading = path, self.layout, self.scale, self.listener
         hearing = Hearing(FileProgress(path).heard_until, keeps_events=not path.is_fifo())
         return Feed(str(path), lambda at: in_thread(follow_file(*reading, at)), True, hearing)
+
+    @cached_property
+    def _stores(self) -> Stores:
+        return Stores(self.settings, self.listener)
 
     async def _demo_cycles(self) -> AsyncGenerator[Delivery, None]:
         async for tick in play(self.simulation):

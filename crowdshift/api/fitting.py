@@ -89,5 +89,5 @@ def fit(*files: Source, **settings: Unpack[Settings]) -> dict[str, Any]:
     listener = Listener(logger.info, log_rejection)
     with whole_calls("fit", files, settings):
         check = SourceCheck(listener)
-        batches = check.whole(read_files(files, layout, engine_settings, check.listener))
+        batches = check.whole(read_files(files, layout, engine_settings, check.listener, settings))
         return learn(batches, engine_settings, ScorerOptions.of(settings), listener)

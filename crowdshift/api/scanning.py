@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
@@ -13,6 +14,8 @@ from crowdshift.api.results import Results
 from crowdshift.api.settings import Settings
 from crowdshift.jit.interpreter import INTERPRETER
 from crowdshift.producers.checking import count_copies
+from crowdshift.producers.feeds.stores import Stores, is_product
+from crowdshift.producers.feeds.stores.settings import StoreSettings
 from crowdshift.producers.files import Layout
 from crowdshift.producers.files.formats.tables import NamedTable, Table, is_table
 from crowdshift.producers.files.numbering import game_options, read_with_games
@@ -40,11 +43,21 @@ SMALL_BYTES = 8 * 2**20
 
 
 def read_files(
-    files: Sequence[Source], layout: Layout, settings: EngineSettings, listener: Listener
+    files: Sequence[Source],
+    layout: Layout,
+    settings: EngineSettings,
+    listener: Listener,
+    values: Mapping[str, Any] | None = None,
 ) -> Iterator[Batch]:
-    """The files' events in time order, a batch at a time."""
-    paths, games = _named(files), game_options(settings)
-    return read_with_games(paths, layout, settings.tuning.scale, games, listener)
+    """The files' events in time order, a batch at a time, and then those of stores' products.
+
+    `values` are all settings, from which the stores take theirs.
+    """
+    named, scale, games = _named(files), settings.tuning.scale, game_options(settings)
+    products = [str(each) for each in named if is_product(each)]
+    paths = [each for each in named if not is_product(each)]
+    reviews = Stores(values or {}, listener).history(products) if products else ()
+    return chain(read_with_games(paths, layout, scale, games, listener) if paths else (), reviews)
 
 
 def _named(sources: Sequence[Source]) -> list[str | NamedTable]:
@@ -95,7 +108,7 @@ class FileScan:
     `label` gives posts their sentiment, `listener` hears of notes, rejections and progress, and
     `report` is where to write the HTML page. Without `needs_states` or a report, the scan is faster
     and the keys' states in `stats` are unfit to read. With no report, each monitor spends
-    `history_bytes` on its keys' past.
+    `history_bytes` on its keys' past. `values` are all settings, for the stores.
     """
 
     def __init__(
@@ -108,6 +121,7 @@ class FileScan:
         report: File | None = None,
         needs_states: bool = True,
         history_bytes: int = 0,
+        values: Mapping[str, Any] | None = None,
     ) -> None:
         self._report = None if report is None else _open_report(report, files)
         engines = sharded_engines(
@@ -120,7 +134,8 @@ class FileScan:
         self.stats.files = len(files)
         counting = replace(listener, on_rejection=self._runtime.reject)
         self._paths = _paths(files)
-        self._batches: Iterator[Batch] = map(label, read_files(files, layout, settings, counting))
+        batches = read_files(files, layout, settings, counting, values)
+        self._batches: Iterator[Batch] = map(label, batches)
 
     @contextmanager
     def sparing_the_compiler(self) -> Iterator[None]:
@@ -189,13 +204,16 @@ def scan(*files: Source, report: File | None = None, **settings: Unpack[Settings
 
     Args:
         files: The path of each file: a table, JSON or a known export, compressed or not.
-            A table of pandas, polars or Arrow may stand in place of any.
+            A table of pandas, polars or Arrow may stand in place of any, and so may a store's
+            product, such as "steam:553850", for its recent reviews.
         report: Where to write the alarms and the keys' histories as one HTML page.
         settings: The flags of `crowdshift scan`, with `_` for `-`. Each is optional.
             Columns, by name, number from 1 or dotted JSON path: `key`, `time`, `value`, `text`,
             `user`, `id`, `node`, `other`, `players` and `by` (the segments, or "none").
             How to read the files: `kind`, `terms`, `member`, `sheet`, `encoding`, `separator`,
             `date_order`, `decimal`, `zone` and `map`.
+            The stores: `countries`, `history_reviews`, `googleplay_key`, `steam_url`,
+            `appstore_url` and `googleplay_url`.
             The monitors: `scale`, `false_alarm_every`, `step`, `link_lifetime`, `scorer` and a
             dictionary for any monitor, as for `Watcher`.
 
@@ -208,7 +226,9 @@ def scan(*files: Source, report: File | None = None, **settings: Unpack[Settings
     label = make_labeller(settings, notes.append)
     listener = Listener(notes.append, rejections.append)
     with whole_calls("scan", files, {**settings, **({"report": report} if report else {})}):
-        job = FileScan(files, layout, engine_settings, label, listener, report, True, HISTORY_BYTES)
+        job = FileScan(
+            files, layout, engine_settings, label, listener, report, True, HISTORY_BYTES, settings
+        )
         with job.sparing_the_compiler():
             alarms = [alarm for raised in job.run() for alarm in raised]
             job.write_report()
@@ -217,6 +237,6 @@ def scan(*files: Source, report: File | None = None, **settings: Unpack[Settings
 
 def split_settings(settings: Mapping[str, Any]) -> tuple[Layout, EngineSettings]:
     """Check the keyword settings of `scan` or `fit`: those of the files, and of the monitors."""
-    taken = {*Layout.model_fields, "scorer"}
+    taken = {*Layout.model_fields, *StoreSettings.model_fields, "scorer"}
     others = {name: value for name, value in settings.items() if name not in taken}
     return picked(Layout, settings), EngineSettings.of(others)

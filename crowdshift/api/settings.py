@@ -140,12 +140,18 @@ class WatcherSettings(ColumnSettings, total=False):
 
 
 class Settings(WatcherSettings, total=False):
-    """The keyword settings of `scan` and `fit`: those of a `Watcher`, and how to open a file."""
+    """The keyword settings of `scan` and `fit`: those of a `Watcher`, and how to open a source."""
 
     member: str | None
     sheet: Column | None
     encoding: str | None
     separator: str | None
+    countries: str | Sequence[str]
+    history_reviews: int
+    googleplay_key: str | PathLike[str] | None
+    steam_url: str
+    appstore_url: str
+    googleplay_url: str
 
 
 FILE_ONLY = Settings.__optional_keys__ - WatcherSettings.__optional_keys__

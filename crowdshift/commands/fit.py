@@ -28,7 +28,9 @@ def run(files: list[str], configuration: Configuration) -> None:
         )
         check = SourceCheck(listener)
         batches = check.whole(
-            read_files(files, configuration.group(Layout), settings, check.listener)
+            read_files(
+                files, configuration.group(Layout), settings, check.listener, configuration.values
+            )
         )
         text = tomli_w.dumps(learn(batches, settings, scoring, listener))
         if command.output is None:

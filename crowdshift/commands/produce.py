@@ -1,6 +1,9 @@
-"""`crowdshift produce` publishes a source to Kafka."""
+"""`crowdshift produce` publishes sources to Kafka."""
 
+import asyncio
+from collections.abc import AsyncIterator, Iterable
 from contextlib import closing, nullcontext
+from typing import Any
 
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import counted, open_console
@@ -9,7 +12,7 @@ from crowdshift.producers.delivery import Feed
 from crowdshift.producers.listener import Listener
 from crowdshift.producers.sinks.kafka import relay
 from crowdshift.producers.sinks.publisher import Publisher
-from crowdshift.producers.sources import ENDLESS
+from crowdshift.producers.sources import is_endless
 from crowdshift.producers.text import make_labeller
 from crowdshift.service import run_service, start_logging
 from crowdshift.streams.engine.doubts import LiveCheck, find_doubts
@@ -22,7 +25,7 @@ def run(names: list[str], configuration: Configuration) -> None:
     kafka, command = configuration.kafka(), configuration.group(CommandSettings)
     label = make_labeller(configuration.values)
     start_logging()
-    patient = command.follow or names[0] in ENDLESS
+    patient = command.follow or any(map(is_endless, names))
     with open_console(command) as console, closing(Publisher(kafka, patient)) as publisher:
         listener = Listener(
             console.note, console.rejection, console.reading, on_warning=console.warning
@@ -34,23 +37,32 @@ def run(names: list[str], configuration: Configuration) -> None:
             warn_once(check.counts)
             return batch
 
-        async def follow(feed: Feed) -> None:
+        async def show_progress(steps: AsyncIterator[None]) -> None:
+            async for _ in steps:
+                console.progress(f"published {publisher.published:,} events")
+
+        async def follow(feeds: Iterable[Feed]) -> None:
+            saved: dict[str, dict[str, Any]] = {}
             with locked_folder(command.state) if command.state else nullcontext() as folder:
-                async for _ in relay(feed, prepare, publisher, folder):
-                    console.progress(f"published {publisher.published:,} events")
+                relays = (relay(feed, prepare, publisher, folder, saved) for feed in feeds)
+                await asyncio.gather(*map(show_progress, relays))
 
         sources = configuration.sources(check.listener)
-        if finite := None if command.follow else sources.finite(names[0]):
+        opened = {name: None if command.follow else sources.finite(name) for name in names}
+        feeds = [sources.feed(name) for name, finite in opened.items() if not finite]
+        for finite in filter(None, opened.values()):
+            before = publisher.published
             for batch in map(label, finite.batches):
                 check.add(batch)
-                publisher.send(batch, finite.name, publisher.published)
+                publisher.send(batch, finite.name, publisher.published - before)
                 console.progress(f"published {publisher.published:,} events")
+        if any(opened.values()):
             # The events are with the workers by now, so no doubt can be a refusal.
             for doubt in find_doubts(check.counts):
                 console.warning(doubt.message)
             console.show_warnings()
-        else:
-            run_service(follow(sources.feed(names[0])))
+        if feeds:
+            run_service(follow({feed.name: feed for feed in feeds}.values()))
         events, rejected = publisher.published, console.rejected.total()
         console.result(
             {"type": "summary", "events": events, "rejected": rejected},

@@ -29,7 +29,16 @@ def run(files: list[str], configuration: Configuration) -> None:
         listener = Listener(
             console.note, console.rejection, console.reading, on_warning=console.warning
         )
-        job = FileScan(files, layout, settings, label, listener, command.report, command.states)
+        job = FileScan(
+            files,
+            layout,
+            settings,
+            label,
+            listener,
+            command.report,
+            command.states,
+            values=configuration.values,
+        )
         with job.sparing_the_compiler():
             for alarms in job.run():
                 for alarm in alarms if command.as_json or not command.incidents else ():

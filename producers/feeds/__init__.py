@@ -8,6 +8,8 @@ To add a live source:
    retries.
 3. Add NAME to `FEEDS` below, its settings to `FeedSettings`, and their flags to
    `crowdshift/flags.py`. A token goes in `SECRETS` of `crowdshift/configuration.py`.
+
+A store that lists a product's reviews goes in `stores/` instead.
 """
 
 from collections.abc import Callable, Mapping

@@ -14,6 +14,8 @@ from crowdshift.streams.times import SECOND
 
 LONGEST_LAG_SECONDS = 60.0
 """A feed whose cursor is further behind the clock is still replaying what we missed."""
+GLIDE = 2.0
+"""How much faster than the clock a polled source's time catches up."""
 
 
 class FileProgress:
@@ -44,6 +46,38 @@ class FileProgress:
         # A reader that stands still has only an unfinished row before it, or a file that is gone.
         read = cursor == before or (cursor["inode"] == inode and cursor.get("offset", 0) >= size)
         return asked_at if read else None
+
+
+class PollProgress:
+    """Says up to what time a polled source has been heard. Its events may appear `delay` s late.
+
+    The silence check takes a jump of that time for an outage. So it glides up to the latest poll,
+    and jumps only after a start or a failure.
+    """
+
+    def __init__(self, delay: float = 0) -> None:
+        self._delay = delay
+        self._heard: float | None = None
+        self._polled_at: float | None = None
+        self._asked_at = 0.0
+        self._cursor: Any = None
+
+    def note_poll(self, began: float, cursor: Any) -> None:
+        """Record that `cursor` is past all that the source listed at the time `began`."""
+        self._polled_at, self._cursor = began, cursor
+
+    def note_failure(self) -> None:
+        """Record that the source is not heard, until its next whole poll."""
+        self._heard = self._polled_at = None
+
+    def heard_until(self, cursor: Any) -> float | None:
+        """None until the history, or what a failure held back, has been handed over."""
+        now = time.time()
+        elapsed, self._asked_at = now - self._asked_at, now
+        if self._polled_at is not None and cursor == self._cursor:
+            glided = self._polled_at if self._heard is None else self._heard + GLIDE * elapsed
+            self._heard = min(self._polled_at, glided)
+        return None if self._heard is None else self._heard - self._delay
 
 
 def with_hearing(make_feed: Callable[[Listener], Feed], listener: Listener) -> Feed:

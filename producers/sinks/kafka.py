@@ -16,14 +16,21 @@ CURSORS_VERSION = 1
 
 
 async def relay(
-    feed: Feed, prepare: Callable[[Batch], Batch], publisher: Publisher, folder: Path | None
+    feed: Feed,
+    prepare: Callable[[Batch], Batch],
+    publisher: Publisher,
+    folder: Path | None,
+    feeds: dict[str, dict[str, Any]] | None = None,
 ) -> AsyncIterator[None]:
     """Publish a feed's batches, each passed through `prepare` first, and yield after each.
 
-    The cursor is saved in `folder`, which must be locked; with None it is not saved.
+    The cursor is saved in `folder`, which must be locked; with None it is not saved. Relays
+    that run at once must share `feeds`, which is filled with the saved cursors while it is empty.
     """
     file = folder / "cursors.json" if folder else None
-    feeds = load_cursors(file) if file else {}
+    feeds = {} if feeds is None else feeds
+    if file and not feeds:
+        feeds.update(load_cursors(file))
     progress = feeds.setdefault(feed.name, {"cursor": None})
     # Under its old name and numbers, what is sent again after a crash is dropped by the workers.
     # That is right only if it really is the same; other feeds rely on their events' ids.

@@ -33,13 +33,22 @@ class Publisher:
         self._producer: Any = None
         self._partitions = 0
         self._giving_up = threading.Event()
+        self._sending = threading.Lock()
 
     def send(self, batch: Batch, source: str, first: int) -> None:
         """Publish a batch, and return once the broker has every event.
 
         Workers know an event by its `source` and its number, which counts up from `first`.
+        Several threads take turns.
         """
-        events, warned = Packed(source, first + np.arange(len(batch)), batch), False
+        with self._sending:
+            if self._giving_up.is_set():
+                raise ServiceError("publishing has been stopped")
+            self._send_with_retries(Packed(source, first + np.arange(len(batch)), batch))
+            self.published += len(batch)
+
+    def _send_with_retries(self, events: Packed) -> None:
+        warned = False
         while fault := self._try(events):
             if self._wait_for_broker and not warned:
                 logger.warning("%s; retrying", fault)
@@ -48,7 +57,6 @@ class Publisher:
                 raise ServiceError(fault)
         if warned:
             logger.info("Kafka answers again")
-        self.published += len(batch)
 
     def give_up(self) -> None:
         """Ends the retries of a `send` in another thread."""
