@@ -11,7 +11,7 @@ from yarl import URL
 from crowdshift.producers.delivery import Delivery, Feed, restored
 from crowdshift.producers.feeds.client import new_session
 from crowdshift.producers.feeds.delivery_queue import DeliveryQueue
-from crowdshift.producers.feeds.position import JetstreamCursor, Position
+from crowdshift.producers.feeds.position import FIRST_TIME, JetstreamCursor, Position
 from crowdshift.producers.feeds.reconnecting import (
     DroppedError,
     Reconnector,
@@ -28,7 +28,11 @@ from crowdshift.streams.times import SECOND, format_time, parse_time
 
 SERVICE = "bluesky"
 V1, V2 = "subscribe", "network.bsky.jetstream.subscribeEvents"
-RETRY_POLICY = RetryPolicy(30, default_wait)
+RETRY_POLICY = RetryPolicy(75, default_wait)
+"""A ping is due every 30 s, but waits for the server's read of up to another 30 s."""
+V2_FILTERS = {"wantedCollections": "collections", "wantedDids": "dids"}
+"""By their names in v1, which v2 refuses."""
+V1_FILTERS = {new: old for old, new in V2_FILTERS.items()}
 LARGEST_MESSAGE = 16 * 2**20
 """A frame up to this size can be passed over. A larger one ends the connection."""
 NOTABLE_GAP = 600 * SECOND
@@ -79,6 +83,11 @@ class _Reader:
             while True:
                 async with asyncio.timeout(self._silence):
                     message = await socket.receive()
+                if message.type in (WSMsgType.PING, WSMsgType.PONG):
+                    if message.type == WSMsgType.PING:
+                        await socket.pong(message.data)
+                    self._reconnector.record_frame(has_new_events=False)
+                    continue
                 if message.type not in (WSMsgType.TEXT, WSMsgType.BINARY):
                     raise self._ended(message.data)
                 if (frame := self.queue.decode(message.data)) is None:
@@ -101,11 +110,13 @@ class _Reader:
             for cursor in (*filter(None, (exact, since)), None):
                 try:
                     socket = await session.ws_connect(
-                        endpoint.with_query(self._query).extend_query(self._filters(v2, cursor)),
+                        self._address(endpoint, cursor),
                         protocols=["xrpc.v1.json"] if v2 else [],
                         timeout=aiohttp.ClientWSTimeout(ws_close=1),
                         max_msg_size=LARGEST_MESSAGE,
                         decode_text=False,
+                        # Otherwise pings are answered unseen, and a quiet feed looks dead.
+                        autoping=False,
                     )
                 except aiohttp.WSServerHandshakeError as error:
                     refusal = RefusedError(error.status, error.headers)
@@ -122,14 +133,17 @@ class _Reader:
                 break
         raise refusal
 
-    def _filters(self, v2: bool, cursor: int | None) -> dict[str, Any]:
-        filters: dict[str, Any] = {"cursor": cursor} if cursor else {}
-        if v2:
-            return {"collections": self._collections, "kinds": "commit", **filters}
-        return {"wantedCollections": self._collections, **filters}
+    def _address(self, endpoint: URL, cursor: int | None) -> URL:
+        """The endpoint with the user's filters and ours, by the names that its version knows."""
+        v2 = endpoint.name == V2
+        query = [*self._query.items(), *(("collections", name) for name in self._collections)]
+        query += [("kinds", "commit")] if v2 else []
+        query += [("cursor", str(cursor))] if cursor else []
+        names = V2_FILTERS if v2 else V1_FILTERS
+        return endpoint.with_query([(names.get(name, name), value) for name, value in query])
 
     def _take(self, frame: Fields, cursor: int | None) -> int | None:
-        """Returns the frame's time, if it has one."""
+        """Returns the frame's time, if it has one and was asked for."""
         if frame.get("$type") == "error":
             if "Cursor" in text_at(frame, "error"):
                 self._position.seq = None
@@ -143,6 +157,12 @@ class _Reader:
             time = parse_time(frame.get("time_us") or at(frame, "payload.time"))
         except ValueError:
             time = None
+        if cursor and cursor >= FIRST_TIME and time is not None and time < cursor:
+            # The server may start a whole segment early, which is more ids than anyone remembers.
+            # To resume from a number in that stretch would count the rest of it again.
+            self._position.seq = None
+            self._reconnector.record_frame(has_new_events=False)
+            return None
         # A cursor is inclusive, and a server may send more than it was asked for.
         repeat = seq is not None and seq == cursor
         unwanted = text_at(frame, "commit.collection", "payload.collection") == FOLLOWS

@@ -1,8 +1,9 @@
 """A Mastodon server's public or hashtag timelines, as server-sent events. There is no replay."""
 
 import re
+import time
 from collections.abc import AsyncGenerator, AsyncIterable, Mapping, Sequence
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from functools import partial
 from typing import Any
 
@@ -21,9 +22,10 @@ from crowdshift.producers.feeds.reconnecting import (
 )
 from crowdshift.producers.feeds.settings import feed_settings, private_address, terms_of, token_of
 from crowdshift.producers.listener import Listener
-from crowdshift.producers.wire import Mastodon
+from crowdshift.producers.wire import Fields, Mastodon
 from crowdshift.producers.wire.frames import text_at
 from crowdshift.streams.errors import InputError
+from crowdshift.streams.times import parse_time
 
 SERVICE = "mastodon"
 RETRY_POLICY = RetryPolicy(45, default_wait)
@@ -44,6 +46,9 @@ def make_feed(
         queue, decoder = DeliveryQueue(SERVICE, listener), Mastodon(terms)
         reconnector = Reconnector(SERVICE, server.authority, listener, policy, token)
 
+        def events_of(frame: Fields) -> list[Fields]:
+            return [_no_later_than_now(event) for event in decoder.events(frame)]
+
         async def read(session: aiohttp.ClientSession, tag: str) -> None:
             base = await _streaming_host(session, server) / "api/v1/streaming"
             url = (base / "hashtag").with_query(tag=tag) if tag else base / "public"
@@ -56,7 +61,7 @@ def make_feed(
                     # An edit or a deletion is no new opinion.
                     frame = queue.decode(data) if name == b"update" else None
                     reconnector.record_frame(
-                        frame is not None and queue.add(decoder.events, frame) > 0, tag
+                        frame is not None and queue.add(events_of, frame) > 0, tag
                     )
                     await queue.wait_for_room()
             raise DroppedError("the connection was closed")
@@ -68,6 +73,16 @@ def make_feed(
         return queue.deliveries(map(follow, _hashtags(terms) or [""]))
 
     return Feed(SERVICE, open_feed)
+
+
+def _no_later_than_now(event: Fields) -> Fields:
+    """A remote post's time is its own claim, and one in the future would make later posts late."""
+    now = time.time()
+    # A time that cannot be read is left for the queue to reject.
+    with suppress(ValueError):
+        if parse_time(event["time"]) > parse_time(now):
+            return event | {"time": now}
+    return event
 
 
 def _hashtags(terms: Sequence[str]) -> list[str]:

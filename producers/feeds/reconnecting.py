@@ -60,7 +60,8 @@ class RefusedError(Exception):
                 waits.append(float(after))
             else:
                 waits.append(parsedate_to_datetime(after).timestamp() - time.time())
-        if self.status == 429 and reset.isdecimal():
+        # X names the reset in every reply, and also gives a 429 for too many connections.
+        if self.headers.get("X-Rate-Limit-Remaining") == "0" and reset.isdecimal():
             waits.append(float(reset) - time.time())
         return min(max(waits), LONGEST_ASKED_WAIT)
 

@@ -22,10 +22,12 @@ _NOTICES = {
     *("delete", "limit", "scrub_geo", "status_withheld", "user_withheld", "disconnect", "warning"),
     *("errors", "meta", "connection_issue"),
 }
-_TEXTS = ("note_tweet.text", "extended_tweet.full_text", "full_text", "text")
+# X's newer schema says "post" for "tweet" in the names of fields.
+_TEXTS = ("note_tweet.text", "note_post.text", "extended_tweet.full_text", "full_text", "text")
 _HASHTAGS = ("entities.hashtags", "extended_tweet.entities.hashtags")
 _FIRST_IDS = (
     "edit_history_tweet_ids.0",
+    "edit_history_post_ids.0",
     "edit_history.initial_tweet_id",
     "edit_info.edit.initialTweetId",
     "id_str",
@@ -52,7 +54,8 @@ class Twitter(Decoder):
             tweets = [frame.get("tweet", frame)]
         else:
             return []
-        included = {text_at(tweet, "id"): tweet for tweet in list_at(frame, "includes.tweets")}
+        originals = list_at(frame, "includes.tweets") or list_at(frame, "includes.posts")
+        included = {text_at(tweet, "id"): tweet for tweet in originals}
         rules = list_at(frame, "matching_rules")
         tags = list(dict.fromkeys(tag for rule in rules if (tag := text_at(rule, "tag").strip())))
         return [
@@ -81,7 +84,7 @@ def _post(tweet: object, included: Mapping[str, object]) -> Post:
 
 def _original(tweet: object, included: Mapping[str, object]) -> object:
     """A retweet's own text is cut short, so the original is used where the frame has it."""
-    for reference in list_at(tweet, "referenced_tweets"):
+    for reference in list_at(tweet, "referenced_tweets") or list_at(tweet, "referenced_posts"):
         if at(reference, "type") == "retweeted":
             # twarc writes the original into the reference itself.
             known = {"text": at(tweet, "text"), "lang": at(tweet, "lang"), **reference}

@@ -14,6 +14,7 @@ from crowdshift.streams.times import format_time
 
 START = 1_783_175_888_000_000
 V1, V2 = "/subscribe", "/xrpc/network.bsky.jetstream.subscribeEvents"
+PING = object()
 
 
 @contextmanager
@@ -47,6 +48,12 @@ def post(number, text="coffee", **more):
     return commit(number, "app.bsky.feed.post", {"text": text, "langs": ["en"]}, **more)
 
 
+def record_key(time):
+    """The key that a record made at this time has: 53 bits of microseconds, 10 of a clock's id."""
+    digits = "234567abcdefghijklmnopqrstuvwxyz"
+    return "".join(digits[(time << 10 | 7) >> shift & 31] for shift in range(60, -1, -5))
+
+
 def souring(count=3_000):
     """Posts on coffee and tea in turn, a little out of order. Coffee sours two thirds through."""
     chance = random.Random(0)
@@ -65,12 +72,17 @@ def souring(count=3_000):
 @dataclass
 class Jetstream:
     """`faults` has an entry for each connection in turn: a status to refuse it with, or
-    ("cut" or "stall", the index of the frame before which that happens)."""
+    ("cut" or "stall", the index of the frame before which that happens).
+
+    Among the `frames`, PING is a keep-alive after a pause. With `unsealed`, a time cursor starts
+    at the first frame, as it does inside the segment that a real server is still writing."""
 
     frames: list
     faults: list = field(default_factory=list)
     paths: tuple = (V1, V2)
     first_seq: int = 1
+    unsealed: bool = False
+    pongs: int = 0
     requests: list = field(default_factory=list)
     sent: int = 0
 
@@ -83,15 +95,20 @@ class Jetstream:
         cursor = int(request.query.get("cursor", 0))
         if isinstance(fault, int):
             return web.Response(status=fault)
-        if request.path == V2 and "wantedCollections" in request.query:
+        if request.path == V2 and any(name.startswith("wanted") for name in request.query):
             return web.json_response({"error": "InvalidRequest"}, status=400)
         if 0 < cursor < self.first_seq:
             return web.json_response({"error": "CursorTooOld"}, status=400)
-        socket = web.WebSocketResponse(protocols=["xrpc.v1.json"])
+        socket = web.WebSocketResponse(protocols=["xrpc.v1.json"], autoping=False)
         await socket.prepare(request)
         with suppress(ConnectionError):
             for index in range(self._first(cursor), len(self.frames[: fault[1]])):
                 frame = self.frames[index]
+                if frame is PING:
+                    await asyncio.sleep(0.1)
+                    await socket.ping()
+                    self.pongs += (await socket.receive()).type == web.WSMsgType.PONG
+                    continue
                 if isinstance(frame, dict):
                     frame = self._as_v2(frame, index) if request.path == V2 else frame
                     frame = json.dumps(frame).encode()
@@ -106,6 +123,8 @@ class Jetstream:
     def _first(self, cursor):
         if cursor < 10**15:
             return max(0, cursor - self.first_seq)
+        if self.unsealed:
+            return 0
         times = (frame["time_us"] if isinstance(frame, dict) else 0 for frame in self.frames)
         return next((index for index, time in enumerate(times) if time >= cursor), len(self.frames))
 

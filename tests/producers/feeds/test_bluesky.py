@@ -10,7 +10,20 @@ from crowdshift.producers.wire import Jetstream as Decoder
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.keys.recent_ids import ID_WINDOW
 from crowdshift.streams.storage.envelope import NewerFormatError
-from tests.servers.feeds import START, V1, V2, Jetstream, Run, commit, post, serving, souring
+from crowdshift.streams.times import DAY, SECOND, format_time
+from tests.servers.feeds import (
+    PING,
+    START,
+    V1,
+    V2,
+    Jetstream,
+    Run,
+    commit,
+    post,
+    record_key,
+    serving,
+    souring,
+)
 from tests.shared_data import shared_file
 
 both_versions = pytest.mark.parametrize("path", [V1, V2], ids=["v1", "v2"])
@@ -175,3 +188,52 @@ def test_what_another_try_cannot_mend_is_an_error():
         with pytest.raises(InputError, match="--bluesky-url") as caught:
             Run(bluesky, bluesky_url=url)
         assert "secret" not in str(caught.value)
+
+
+def test_the_old_records_of_a_resynced_account_are_not_news():
+    def follow(number, made):
+        record = {"subject": "did:plc:b"}
+        return commit(number, "app.bsky.graph.follow", record, rkey=record_key(made))
+
+    def claiming(frame, made):
+        frame["commit"]["record"]["createdAt"] = format_time(made)
+        return frame
+
+    old = [post(number, rkey=record_key(START - (number + 1) * DAY)) for number in range(200)]
+    old += [follow(200, START - DAY), claiming(post(201), START - DAY)]
+    # This key is from Jetstream's own documentation, and was made in September 2024.
+    old += [claiming(post(202, rkey="3l3qo2vuowo2b"), START)]
+    new = [post(203, rkey=record_key(START - 600 * SECOND)), follow(204, START)]
+    new += [claiming(post(205, rkey=record_key(START)), START - DAY), post(206)]
+    with serving(Jetstream(old + new).routes()) as host:
+        reading = run(host, bluesky_follows=True).read(len(new))
+    assert reading.field("time") == [format_time(frame["time_us"]) for frame in new]
+    assert reading.rejections == []
+
+
+@both_versions
+def test_a_replay_from_before_a_time_cursor_is_passed_over_even_if_it_is_cut(path):
+    frames = [post(number) for number in range(400)]
+    server = Jetstream(frames, [("cut", 100)], unsealed=True)
+    cursor = {"version": 1, "time_us": frames[300]["time_us"]}
+    with serving(server.routes()) as host:
+        assert numbers(run(host, path).read(100, cursor)) == list(range(300, 400))
+
+
+def test_pings_are_answered_and_keep_a_quiet_feed_open():
+    server = Jetstream([*[PING] * 12, post(0)], [("stall", None), 404, 404])
+    with serving(server.routes()) as host:
+        reading = run(host, silence=0.8)
+        reading.on_wait = lambda: pytest.fail("it reconnected")
+        assert (numbers(reading.read(1)), server.pongs) == ([0], 12)
+    # A real server pings every 30 s, and may be a whole turn late.
+    assert bluesky.RETRY_POLICY.silence > 60
+
+
+@pytest.mark.parametrize("given", ["wantedDids", "dids"])
+@pytest.mark.parametrize(("path", "name"), [(V1, "wantedDids"), (V2, "dids")])
+def test_a_filter_in_the_address_gets_the_name_that_the_server_knows(given, path, name):
+    server = Jetstream([post(0)], paths=[path])
+    with serving(server.routes()) as host:
+        run(host, f"?{given}=did:a&{given}=did:b").read(1)
+    assert server.requests[-1].query.getall(name) == ["did:a", "did:b"]

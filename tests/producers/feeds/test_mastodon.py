@@ -1,10 +1,12 @@
 import json
+import time
 
 import pytest
 from aiohttp import web
 
 from crowdshift.producers.feeds import mastodon
 from crowdshift.streams.errors import InputError
+from crowdshift.streams.times import SECOND, parse_time
 from tests.servers.feeds import Run, Script, serving
 from tests.shared_data import shared_file
 
@@ -90,3 +92,15 @@ def test_a_redirect_or_a_web_page_is_no_stream():
             ):
                 Run(mastodon, mastodon_url=f"http://{host}").read()
     assert elsewhere.requests == []
+
+
+def test_a_post_from_the_future_is_dated_by_its_arrival():
+    began = time.time()
+    claims = [status(1) | {"created_at": int(began) + 3_600}, status(2) | {"created_at": "soon"}]
+    script = Script([[*map(sent, claims), sent(status(3)), None]])
+    with serving([web.get(PUBLIC, script.handle)]) as host:
+        reading = Run(mastodon, mastodon_url=f"http://{host}").read(2)
+    future, past = reading.field("time")
+    assert began <= parse_time(future) / SECOND <= time.time()
+    assert past == status(3)["created_at"]
+    assert [rejection.reason for rejection in reading.rejections] == ["bad_time"]

@@ -1,4 +1,5 @@
 import json
+import time
 
 import pytest
 from aiohttp import web
@@ -96,3 +97,26 @@ def test_a_refused_token_is_not_tried_again(status):
     ):
         run(host).read()
     assert len(script.requests) == 1
+
+
+@pytest.mark.parametrize(
+    ("status", "remaining", "wait"), [(429, 49, 60), (429, 0, 900), (503, 49, 5), (503, 0, 900)]
+)
+def test_the_rate_limits_reset_binds_only_when_no_request_remains(status, remaining, wait):
+    limit = {"remaining": remaining, "reset": int(time.time()) + 900}
+    headers = {f"x-rate-limit-{name}": str(value) for name, value in limit.items()}
+    script = Script([web.Response(status=status, headers=headers), [tweet(1), None]])
+    with serving([web.get(x.STREAM, script.handle)]) as host:
+        assert run(host, x_budget=1).read().waits == [pytest.approx(wait, rel=0.03)]
+
+
+@pytest.mark.parametrize("noun", ["tweet", "post"])
+def test_both_spellings_of_a_posts_fields_are_read(noun):
+    common = {"text": "Cut sho…", "created_at": "2026-07-04T14:38:08Z"}
+    edit = {"id": "2", f"edit_history_{noun}_ids": ["1", "2"], f"note_{noun}": {"text": "Whole"}}
+    repost = {"id": "4", f"referenced_{noun}s": [{"type": "retweeted", "id": "3"}]}
+    included = {f"{noun}s": [{"id": "3", "text": "Original"}]}
+    frames = [{"data": common | edit}, {"data": common | repost, "includes": included}]
+    with serving([web.get(x.STREAM, Script([[*map(line, frames), None]]).handle)]) as host:
+        reading = run(host, x_budget=2).read()
+    assert (reading.field("id"), reading.field("text")) == (["1", "3"], ["Whole", "Original"])
