@@ -90,18 +90,11 @@ services:
       - ./alertmanager.yml:/etc/alertmanager/alertmanager.yml:ro
       # It remembers here what it has sent.
       - alertmanager:/alertmanager
-
-  # Stands in for your webhook: docker compose logs -f inbox
-  inbox:
-    <<: *crowdshift
-    entrypoint: [python, /opt/inbox.py]
-    command: ["0.0.0.0:8760"]
-    volumes: ["./inbox.py:/opt/inbox.py:ro"]
-    healthcheck: { disable: true }
+    secrets: [slack-url]
 
   grafana:
     <<: *service
-    image: grafana/grafana:11.6.1
+    image: grafana/grafana:11.6.16
     # Anyone on this machine may look, and there is no account.
     environment:
       GF_SECURITY_DISABLE_INITIAL_ADMIN_CREATION: "true"
@@ -115,6 +108,11 @@ services:
     volumes:
       - ./grafana/provisioning:/etc/grafana/provisioning:ro
       - ../dashboards/json:/var/lib/grafana/dashboards:ro
+
+secrets:
+  # A file with the address of a Slack incoming webhook. With none, alerts are shown but not sent.
+  slack-url:
+    file: ${SLACK_URL_FILE:-/dev/null}
 
 volumes:
   kafka:

@@ -6,7 +6,6 @@ Only addresses, paths and waiting times are changed.
 import json
 import re
 import shlex
-import sys
 
 import yaml
 
@@ -38,8 +37,8 @@ def mounts(service):
 class Stack:
     def __init__(self, folder):
         self.folder = folder
-        # The worker's, the inbox's, Prometheus's, Alertmanager's and Kafka's three.
-        self.ports = {port: free_port() for port in (8750, 8760, 9090, 9093, 9092, 19092, 19093)}
+        # The worker's, Prometheus's, Alertmanager's and Kafka's three.
+        self.ports = {port: free_port() for port in (8750, 9090, 9093, 9092, 19092, 19093)}
 
     def address(self, port):
         return f"127.0.0.1:{self.ports[port]}"
@@ -55,18 +54,24 @@ class Stack:
         ]
         return kafka_broker(self.folder, self.ports[9092], "\n".join(lines))
 
-    def run(self, name):
+    def run(self, name, secrets=None):
+        """A secret that the service mounts is empty, unless `secrets` has its text."""
         service, variables = SERVICES[name], {}
+        paths = {}
+        for secret in service.get("secrets", []):
+            paths[f"/run/secrets/{secret}"] = self.folder / secret
+            (self.folder / secret).write_text((secrets or {}).get(secret, ""))
         for inside, own in mounts(name).items():
             if own:
                 copy = self.folder / name / inside.lstrip("/")
                 copy.parent.mkdir(parents=True, exist_ok=True)
-                copy.write_text(self._readdressed(self._undiscovered(own.read_text())))
+                text = self._readdressed(self._undiscovered(own.read_text()))
+                for mounted, local in paths.items():
+                    text = text.replace(mounted, str(local))
+                copy.write_text(text)
         if "build" in service:
-            program, *arguments = service.get("entrypoint") or json.loads(
-                *instructions("ENTRYPOINT")
-            )
-            start = {"crowdshift": COMMAND, "python": [sys.executable]}[program]
+            program, *arguments = json.loads(*instructions("ENTRYPOINT"))
+            start = {"crowdshift": COMMAND}[program]
             # The image's other variables are paths and the choice of numba's cache.
             variables = {
                 k: v for k, v in image_environment().items() if k.startswith("CROWDSHIFT_")

@@ -12,6 +12,7 @@ from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.kafka.health import WorkerHealth
 from crowdshift.streams.settings import ServerSettings
 from crowdshift.streams.web.metrics import ALERT_SECONDS, ProbeCollector, StatisticsCollector
+from tests.deploy.stack import Stack
 from tests.servers.alertmanager import DEPLOY, alertmanager, inbox, messages
 from tests.servers.processes import fetch, need, wait_until
 from tests.streams.feeds import BOMBED, new_engine, ratings
@@ -56,15 +57,11 @@ def test_every_alert_has_a_case_and_is_in_the_manual():
     assert [name for name in ALERTS if name not in cases or f"`{name}`" not in manual] == []
 
 
-@pytest.mark.parametrize("name", ["alertmanager.yml", "alertmanager.slack.yml"])
-def test_incidents_and_faults_are_sent_and_resolved_but_no_alarm_or_good_news(name):
-    file = DEPLOY / name
+def test_incidents_and_faults_are_sent_and_resolved_but_no_alarm_or_good_news():
+    file = DEPLOY / "alertmanager.yml"
     output("amtool", "check-config", file)
     resolves = {
-        receiver["name"]: [
-            way["send_resolved"]
-            for way in receiver.get("webhook_configs") or receiver.get("slack_configs", [])
-        ]
+        receiver["name"]: [way["send_resolved"] for way in receiver.get("slack_configs", [])]
         for receiver in yaml.safe_load(file.read_text())["receivers"]
     }
 
@@ -87,7 +84,7 @@ def send(address, alerts):
 @pytest.mark.integration
 def test_slack_gets_many_keys_incidents_in_one_message_and_hears_of_their_ends(tmp_path):
     log, secret = tmp_path / "inbox.log", tmp_path / "slack-url"
-    shipped = (DEPLOY / "alertmanager.slack.yml").read_text()
+    shipped = (DEPLOY / "alertmanager.yml").read_text()
     local = re.sub(": (30s|5m)", ": 1s", shipped.replace("/run/secrets/slack-url", str(secret)))
     first, second = (
         {
@@ -115,7 +112,7 @@ def test_slack_gets_many_keys_incidents_in_one_message_and_hears_of_their_ends(t
 @pytest.mark.integration
 def test_slack_gets_text_as_text_and_one_message_for_a_burst(tmp_path):
     log, secret = tmp_path / "inbox.log", tmp_path / "slack-url"
-    shipped = (DEPLOY / "alertmanager.slack.yml").read_text()
+    shipped = (DEPLOY / "alertmanager.yml").read_text()
     local = shipped.replace("/run/secrets/slack-url", str(secret)).replace(": 45s", ": 2s")
     local = local.replace("receiver: nobody", "receiver: changes")
     alerts = [
@@ -146,3 +143,23 @@ def test_slack_gets_text_as_text_and_one_message_for_a_burst(tmp_path):
     }
     assert "<!" not in json.dumps(messages(log))
     assert all("text" not in part["mrkdwn_in"] for part in sent.values())
+
+
+@pytest.mark.integration
+def test_with_no_secret_alertmanager_starts_and_shows_what_it_cannot_send(tmp_path):
+    stack = Stack(tmp_path)
+    address = stack.address(9093)
+    with stack.run("alertmanager"):
+        wait_until(lambda: fetch(f"http://{address}/-/ready")[0] == 200, "Alertmanager")
+        send(address, [{"labels": {"alertname": "CrowdshiftAbsent"}}])
+        log = stack.log("alertmanager")
+        wait_until(lambda: "unsupported protocol scheme" in log.read_text(), "a failed try", 30)
+        assert "CrowdshiftAbsent" in fetch(f"http://{address}/api/v2/alerts")[1]
+
+
+def test_the_manuals_other_receivers_are_accepted(tmp_path):
+    manual = (DEPLOY.parent / "docs" / "deployment.md").read_text()
+    (example,) = re.findall(r"```yaml\n(receivers:.*?)```", manual, re.DOTALL)
+    file = tmp_path / "alertmanager.yml"
+    file.write_text(example + "route: { receiver: incidents }\n")
+    output("amtool", "check-config", file)

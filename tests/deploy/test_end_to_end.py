@@ -1,5 +1,6 @@
-"""From an event on Kafka to a message at a webhook, on the Compose file's own settings."""
+"""From an event on Kafka to a message in Slack, on the Compose file's own settings."""
 
+import html
 import json
 import subprocess
 import sys
@@ -7,7 +8,7 @@ import sys
 import pytest
 
 from tests.deploy.stack import Stack, instructions
-from tests.servers.alertmanager import messages
+from tests.servers.alertmanager import inbox, messages
 from tests.servers.processes import clean_environment, crowdshift, fetch, json_lines, wait_until
 from tests.streams.feeds import BOMBED
 
@@ -34,24 +35,29 @@ def passes_health_check(stack):
     return check.returncode == 0
 
 
-def test_an_incident_its_end_and_a_burst_reach_the_webhook(tmp_path):
+def test_an_incident_its_end_and_a_burst_reach_slack(tmp_path):
     stack = Stack(tmp_path)
 
     def publish(file):
         done = crowdshift("produce", file, "--broker", stack.address(9092))
         assert done.returncode == 0, done.stderr
 
-    def received(name):
-        alerts = (alert for sent in messages(stack.log("inbox")) for alert in sent["alerts"])
-        return [alert for alert in alerts if alert["labels"]["alertname"] == name]
+    def sent(name=""):
+        """The title and the lines of each message about an alert."""
+        parts = (message["attachments"][0] for message in messages(stack.log("inbox")))
+        named = (part for part in parts if not name or name in part["title"].split())
+        return [(part["title"], html.unescape(part["text"]).splitlines()) for part in named]
 
     def sent_for_key():
-        return [alert for alert in received("MajorIncident") if alert["labels"]["key"] == KEY]
+        return [title for title, lines in sent("MajorIncident") if KEY in "".join(lines)]
 
-    def unsent(name):
-        """What Alertmanager holds for those who route alarms too."""
+    def toasters(lines):
+        return sum(line.startswith("toaster-") for line in lines)
+
+    def held(name, **labels):
+        """What Alertmanager holds, whether or not it is routed to anyone."""
         alerts = json.loads(fetch(f"http://{stack.address(9093)}/api/v2/alerts")[1] or "[]")
-        wanted = {"alertname": name, "monitor": "ratings"}.items()
+        wanted = {"alertname": name, **labels}.items()
         return [alert for alert in alerts if wanted <= alert["labels"].items()]
 
     def alarms():
@@ -61,19 +67,26 @@ def test_an_incident_its_end_and_a_burst_reach_the_webhook(tmp_path):
     mended = write_ratings(tmp_path / "mended.jsonl", [KEY], BOMBED[:200], len(BOMBED))
     burst = write_ratings(tmp_path / "burst.jsonl", [f"toaster-{n}" for n in range(BURST)])
     assert not passes_health_check(stack)
-    with stack.run("inbox"), stack.run("alertmanager"), stack.kafka(), stack.run("worker") as first:
+    with (
+        inbox(stack.log("inbox")) as slack,
+        stack.run("alertmanager", {"slack-url": f"http://{slack}/"}),
+        stack.kafka(),
+        stack.run("worker") as first,
+    ):
         scanned = crowdshift("scan", planted, "--json", "--incidents").stdout
         (alarm,), (incident,) = (json_lines(scanned, kind) for kind in ("alarm", "incident"))
         publish(planted)
         wait_until(alarms, "the alarm, which Prometheus is not yet there to see")
         assert passes_health_check(stack)
         with stack.run("prometheus"):
-            (alert,) = wait_until(lambda: unsent("CrowdChanged"), "the alarm")
+            (alert,) = wait_until(lambda: held("CrowdChanged", monitor="ratings"), "the alarm")
             assert alert["labels"]["id"] == alarm["id"]
             assert alert["annotations"]["summary"] == f"{KEY}: {alarm['summary']}"
             for name in ("before", "after"):
                 assert float(alert["annotations"][name]) == pytest.approx(alarm[name], rel=1e-5)
-            (alert,) = wait_until(sent_for_key, "the incident")
+            wait_until(sent_for_key, "the incident")
+            (alert,) = held("MajorIncident")
+            assert alert["annotations"]["summary"] in sent("MajorIncident")[0][1]
             assert alert["labels"]["id"] == incident["id"]
             assert alert["annotations"]["summary"] == (
                 f"{KEY}: Mean rating went from {incident['before']:.4g} "
@@ -84,16 +97,17 @@ def test_an_incident_its_end_and_a_burst_reach_the_webhook(tmp_path):
             assert first.wait(60) == 0
             with stack.run("worker"):
                 wait_until(alarms, "the next worker to take over")
-                assert [alert["status"] for alert in sent_for_key()] == ["firing"]
+                assert sent_for_key() == ["MajorIncident"]
                 publish(mended)
                 wait_until(lambda: sent_for_key()[1:], "the incident's end")
                 publish(burst)
-                (alert,) = wait_until(lambda: unsent("ManyCrowdsChanged"), "the burst of alarms")
+                (alert,) = wait_until(
+                    lambda: held("ManyCrowdsChanged", monitor="ratings"), "the burst of alarms"
+                )
                 assert alert["annotations"]["keys"] == str(BURST + 1)
-                alert, *_ = wait_until(lambda: received("ManyMajorIncidents"), "the burst")
-                assert alert["annotations"]["incidents"] == str(BURST)
-                wait_until(lambda: len(received("MajorIncident")) > 100, "the burst's keys")
-                assert [alert["status"] for alert in sent_for_key()] == ["firing", "resolved"]
-                sent = messages(stack.log("inbox"))
-                assert {message["receiver"] for message in sent} == {"incidents"}
-                assert max(len(message["alerts"]) for message in sent) == 100
+                wait_until(lambda: sent("ManyMajorIncidents"), "the burst")
+                assert held("ManyMajorIncidents")[0]["annotations"]["incidents"] == str(BURST)
+                wait_until(lambda: any(toasters(lines) >= 100 for _, lines in sent()), "its keys")
+                assert sent_for_key() == ["MajorIncident", "Resolved: MajorIncident"]
+                assert all("MajorIncident" in title for title, _ in sent())
+                assert max(toasters(lines) for _, lines in sent()) == 100

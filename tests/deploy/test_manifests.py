@@ -1,6 +1,7 @@
 """What can be known of the containers without running one."""
 
 import json
+import re
 import shlex
 import subprocess
 import sys
@@ -75,6 +76,13 @@ def test_a_service_is_pinned_private_and_finds_its_files(name):
         assert service["image"].partition(":")[2].count(".") == 2
     assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
     assert all(own.exists() for own in mounts(name).values() if own)
+
+
+def test_alertmanager_is_given_the_secrets_that_it_names_and_needs_no_file_for_them():
+    named = re.findall(r"/run/secrets/(\S+)", (DEPLOY / "alertmanager.yml").read_text())
+    assert named == SERVICES["alertmanager"]["secrets"] == ["slack-url"]
+    secrets = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["secrets"]
+    assert Path(re.fullmatch(r"\$\{\w+:-(.+)\}", secrets["slack-url"]["file"])[1]).exists()
 
 
 def test_grafana_has_no_account_and_finds_its_dashboards_and_sources():

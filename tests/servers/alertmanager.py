@@ -25,7 +25,7 @@ def messages(log):
 def inbox(log):
     """Gives its address."""
     address = f"127.0.0.1:{free_port()}"
-    with running([sys.executable, DEPLOY / "inbox.py", address], log):
+    with running([sys.executable, Path(__file__).with_name("inbox.py"), address], log):
         wait_until(lambda: fetch(f"http://{address}/")[0], "the inbox to listen")
         yield address
 

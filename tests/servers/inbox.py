@@ -1,4 +1,4 @@
-"""A webhook to try alerts on, which prints each message as a line of JSON: inbox.py HOST:PORT"""
+"""Stands in for a chat service, and prints each message as a line of JSON: inbox.py HOST:PORT"""
 
 import json
 import sys
