@@ -92,6 +92,7 @@ OUTPUT = Flag("output", "FILE", "write here instead of to standard output")
 PLOTS = Flag("output", "FOLDER", "where to save the plots (default: plots)")
 STATE = Flag("state", "DIR", "keep state and cursors here, so that a restart loses nothing")
 WEBHOOK = Flag("webhook", "URL", "post each alarm here as JSON, with retries")
+WEBHOOK_AGE = Flag("webhook-max-age", "DURATION", "skip history: post no alarm older than, say, 1d")
 FOLLOW = Flag("follow", None, "keep reading a file as it grows or is rotated")
 STORES = (
     Flag("countries", "CODE,...", "the App Store's countries to read (default us)"),
@@ -165,7 +166,19 @@ COMMANDS = {
     ),
     "watch": Command(
         "follow live sources and POST /events, with no broker",
-        (STATE, WEBHOOK, JSON, *LIVE, *SERVER, *TUNING, *TEXTS, *UPKEEP, *COLUMNS, *SIMULATION),
+        (
+            STATE,
+            WEBHOOK,
+            WEBHOOK_AGE,
+            JSON,
+            *LIVE,
+            *SERVER,
+            *TUNING,
+            *TEXTS,
+            *UPKEEP,
+            *COLUMNS,
+            *SIMULATION,
+        ),
         "SOURCE...",
         SOURCES,
     ),

@@ -24,7 +24,7 @@ from crowdshift.streams.limits import Limits
 from crowdshift.streams.monitors import MONITORS
 from crowdshift.streams.monitors.tuning import Options, Tuning, ungrouped
 from crowdshift.streams.rules import Rules
-from crowdshift.streams.times import DAY, SECOND
+from crowdshift.streams.times import DAY, SECOND, Duration
 
 Group = TypeVar("Group", bound=Options)
 
@@ -113,6 +113,7 @@ class WatchSettings(ServerSettings):
     """The secret that `POST /events` asks for."""
     checkpoint_seconds: CheckpointSeconds
     webhook: str | None = Field(None, repr=False)
+    webhook_max_age: Duration | None = None
 
     @field_validator("webhook")
     @classmethod

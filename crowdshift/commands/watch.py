@@ -30,7 +30,9 @@ def run(names: list[str], configuration: Configuration) -> None:
         locked_folder(command.state) if command.state else nullcontext() as path,
     ):
         folder = StateFolder(path) if path else None
-        webhook = Webhook(settings.webhook, path) if settings.webhook else None
+        webhook = (
+            Webhook(settings.webhook, path, settings.webhook_max_age) if settings.webhook else None
+        )
         console.name_of = configuration.engine().rules.display_name
         show = outcome_reporter(console)
 

@@ -1,15 +1,11 @@
-"""Posts each alarm to a URL, in order and at least once, without ever holding events up.
-
-With a state folder, `webhook.json` names the last alarm that was dealt with. The engine keeps its
-recent alarms in order, so those after that one are still owed after a crash.
-"""
+"""Posts each alarm to a URL, in order and at least once, without ever holding events up."""
 
 import asyncio
 import html
+import time
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from operator import itemgetter
 from pathlib import Path
 
 import aiohttp
@@ -20,9 +16,9 @@ from yarl import URL
 
 from crowdshift.streams.errors import logger, printable
 from crowdshift.streams.events.alarms import Alarm
-from crowdshift.streams.storage.disk import read_versioned, write_versioned
+from crowdshift.streams.notifications.refusals import reason_of
+from crowdshift.streams.notifications.webhook_mark import WebhookMark
 
-CURSOR_VERSION = 1
 MOST_WAITING = 10_000
 FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 0.5, 60.0
 ANSWER_SECONDS = 10.0
@@ -32,34 +28,34 @@ TRANSIENT_STATUSES = (408, 425, 429)
 
 
 class Webhook(Collector):
-    """A queue of alarms for one URL, with its sender and metrics. `folder` keeps its cursor."""
+    """A queue of alarms for one URL, with its sender and metrics.
 
-    def __init__(self, url: str, folder: Path | None) -> None:
+    `folder` keeps its mark. An alarm dated over `max_age` seconds ago is history, and is skipped.
+    """
+
+    def __init__(self, url: str, folder: Path | None, max_age: float | None = None) -> None:
         self._url = URL(url)
-        self._cursor_file = folder / "webhook.json" if folder else None
+        self._mark, self._max_age = WebhookMark(folder), max_age
         self._waiting: deque[Alarm] = deque()
         self._sender: asyncio.Task[None] | None = None
         self._failing = False
         self._wake, self._idle = asyncio.Event(), asyncio.Event()
-        self._results: Counter[str] = Counter(delivered=0, retried=0, dropped=0)
+        self._results: Counter[str] = Counter(delivered=0, retried=0, dropped=0, skipped=0)
 
     def start(self, recovered: Iterable[Alarm]) -> None:
         """Start sending, first those of the engine's `recovered` alarms that are still owed."""
-        alarms = list(recovered)
-        ids = [alarm.id for alarm in alarms]
+        owed = self._mark.restore(list(recovered))
+        self._mark.save(self._mark.copy())
         self._sender = asyncio.create_task(self._keep_sending())
-        if self._cursor_file and self._cursor_file.exists():
-            last = read_versioned(
-                self._cursor_file, CURSOR_VERSION, itemgetter("last"), "send only new alarms"
-            )
-            self.add(alarms[ids.index(last) + 1 :] if last in ids else alarms)
-        else:
-            self._save_cursor(ids[-1] if ids else None)
+        self._idle.set()
+        self.add(owed)
 
     def add(self, alarms: Iterable[Alarm]) -> None:
         """Queue alarms. Before `start` it does nothing, since those are a replay's."""
         for alarm in alarms if self._sender else ():
-            if len(self._waiting) < MOST_WAITING:
+            if self._max_age and time.time() - alarm.time.timestamp() > self._max_age:
+                self._skip(alarm)
+            elif len(self._waiting) < MOST_WAITING:
                 self._waiting.append(alarm)
                 self._idle.clear()
                 self._wake.set()
@@ -70,12 +66,16 @@ class Webhook(Collector):
         timeout = aiohttp.ClientTimeout(total=ANSWER_SECONDS)
         async with aiohttp.ClientSession(timeout=timeout, trust_env=True) as session:
             while True:
-                self._wake.clear()
-                while self._waiting:
-                    await self._deliver(session, self._waiting[0])
-                    await asyncio.to_thread(self._save_cursor, self._waiting.popleft().id)
-                self._idle.set()
                 await self._wake.wait()
+                self._wake.clear()
+                if self._waiting:
+                    await self._deliver(session, self._waiting[0])
+                    self._mark.settle([self._waiting.popleft()])
+                await asyncio.to_thread(self._mark.save, self._mark.copy())
+                if self._waiting:
+                    self._wake.set()
+                elif not self._wake.is_set():
+                    self._idle.set()
 
     async def finish(self) -> None:
         """Stop, after a last few seconds for what is waiting."""
@@ -86,7 +86,7 @@ class Webhook(Collector):
         self._sender.cancel()
         await asyncio.wait([self._sender])
         if self._waiting:
-            consequence = "wait for the next start" if self._cursor_file else "are lost to it"
+            consequence = "wait for the next start" if self._mark.file else "are lost to it"
             logger.warning(
                 "%d alarms have not reached the webhook, and %s", len(self._waiting), consequence
             )
@@ -138,7 +138,9 @@ class Webhook(Collector):
             ) as response:
                 asked = response.headers.get("Retry-After", "")
                 pause = int(asked[:9]) if asked.isdecimal() else 0
-                return response.status, f"status {response.status}", pause
+                reason = "" if response.status < 300 else await reason_of(response, self._url)
+                fault = f"status {response.status}" + (f" ({reason})" if reason else "")
+                return response.status, fault, pause
         # A host or password that cannot be encoded gives a ValueError.
         except (aiohttp.ClientError, TimeoutError, ValueError) as error:
             return 0, type(error).__name__, 0
@@ -147,8 +149,12 @@ class Webhook(Collector):
         self._results["dropped"] += 1
         logger.error("alarm %s was not sent to the webhook: %s", alarm.id, cause)
 
-    def _save_cursor(self, last: str | None) -> None:
-        # On a full disk the old cursor stays, which at worst repeats some alarms.
-        with suppress(OSError):
-            if self._cursor_file:
-                write_versioned(self._cursor_file, CURSOR_VERSION, {"last": last})
+    def _skip(self, alarm: Alarm) -> None:
+        if not self._results["skipped"]:
+            logger.info("alarms older than --webhook-max-age are not sent to the webhook")
+        self._results["skipped"] += 1
+        # The mark is kept in order, so this must not overtake an alarm that waits.
+        if not self._waiting:
+            self._mark.settle([alarm])
+            self._idle.clear()
+            self._wake.set()

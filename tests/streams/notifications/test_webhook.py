@@ -1,9 +1,12 @@
 import asyncio
 import json
+import shutil
 import threading
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import pytest
 
@@ -15,7 +18,7 @@ from tests.streams.feeds import BOMBED, ratings
 
 
 @contextmanager
-def receiver(answer):
+def receiver(answer, reply=b""):
     """Gives its address and the bodies that it accepted. `answer` gives a body's status."""
     accepted = []
 
@@ -27,6 +30,7 @@ def receiver(answer):
             if status:
                 self.send_response(status)
                 self.end_headers()
+                self.wfile.write(reply)
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
@@ -39,9 +43,9 @@ def alarm(key):
     return Alarm("ratings", key, 1, moment, moment, 4.5, 2.0, "It fell")
 
 
-def deliver(url, folder, recovered, raised):
+def deliver(url, folder, recovered, raised, max_age=None):
     async def run():
-        webhook = Webhook(url, folder)
+        webhook = Webhook(url, folder, max_age)
         webhook.start(recovered)
         webhook.add(raised)
         await webhook.finish()
@@ -75,6 +79,7 @@ def test_an_address_that_cannot_be_encoded_is_reported(monkeypatch, caplog):
         (None, ""),
         ('{"version": 1, "last": null}', "abc"),
         (f'{{"version": 1, "last": "{alarm("a").id}"}}', "bc"),
+        ('{"version": 1, "last": "raised with other settings"}', ""),
     ],
 )
 def test_a_restart_sends_what_follows_the_mark(tmp_path, mark, owed):
@@ -114,3 +119,96 @@ def test_control_characters_in_a_key_are_escaped_in_the_text():
     with receiver(lambda _: 200) as (url, accepted):
         deliver(url, None, [], [alarm("\x1b[1mloud\x07\n")])
     assert accepted[0]["text"].startswith(r"\x1b[1mloud\x07\n: It fell")
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_mark_opens(tmp_path, version):
+    """Each was saved after the alarms of a and b."""
+    sample = Path(__file__).parents[2] / "formats" / "folders" / f"webhook{version}"
+    with receiver(lambda _: 200) as (url, got):
+        deliver(url, shutil.copytree(sample, tmp_path / "state"), map(alarm, "abc"), [])
+    assert [body["key"] for body in got] == ["c"]
+
+
+def test_a_change_that_is_found_anew_is_not_sent_again_but_a_later_one_is(tmp_path):
+    day, first = timedelta(days=1), alarm("a").time
+    anew = replace(alarm("a"), event=5, time=first + day)
+    later = replace(anew, event=9, time=first + 3 * day, change_time=first + 2 * day)
+    with receiver(lambda _: 200) as (url, got):
+        deliver(url, tmp_path, [], map(alarm, "ab"))
+        for _ in range(2):
+            deliver(url, tmp_path, [alarm("b"), alarm("c"), anew, later], [])
+    assert [body["id"] for body in got] == [each.id for each in (*map(alarm, "abc"), later)]
+
+
+def test_alarms_older_than_the_mark_remembers_are_not_sent_again(tmp_path, monkeypatch):
+    monkeypatch.setattr("crowdshift.streams.notifications.webhook_mark.REMEMBERED", 2)
+    with receiver(lambda _: 200) as (url, got):
+        deliver(url, tmp_path, [], map(alarm, "abcd"))
+        deliver(url, tmp_path, map(alarm, "abcde"), [])
+    assert "".join(body["key"] for body in got) == "abcde"
+
+
+def test_watch_repeats_no_alarm_after_a_kill_and_another_sensitivity(tmp_path):
+    def body(key):
+        return "\n".join(map(json.dumps, ratings(key, BOMBED).events())).encode()
+
+    with receiver(lambda _: 200) as (url, got):
+        command = "watch", "--state", tmp_path / "state", "--webhook", url
+        with service(tmp_path, *command) as watch:
+            watch.wait_until_ready()
+            watch.post(body("kettle"))
+            mark = tmp_path / "state" / "webhook.json"
+            wait_until(lambda: got and got[0]["id"] in mark.read_text(), "the mark")
+        with service(tmp_path, *command, "--false-alarm-every", 10**8) as watch:
+            watch.wait_until_ready()
+            (anew,) = watch.alarms()
+            assert anew["id"] != got[0]["id"]
+            watch.post(body("toaster"))
+            wait_until(lambda: got[-1]["key"] == "toaster", "the next alarm")
+    assert [each["key"] for each in got] == ["kettle", "toaster"]
+
+
+def test_history_is_skipped_and_not_owed_later(tmp_path):
+    fresh = replace(alarm("fresh"), time=datetime.now(UTC) - timedelta(minutes=59))
+    stale = replace(alarm("stale"), time=datetime.now(UTC) - timedelta(minutes=61))
+    with receiver(lambda _: 200) as (url, got):
+        deliver(url, tmp_path, [], [stale], max_age=3_600)
+        deliver(url, tmp_path, [stale], [])
+        deliver(url, None, [], [stale, fresh], max_age=3_600)
+    assert [body["key"] for body in got] == ["fresh"]
+
+
+def test_watch_skips_the_history_of_a_file(tmp_path):
+    file = tmp_path / "past.jsonl"
+    file.write_text("".join(f"{json.dumps(each)}\n" for each in ratings("k", BOMBED).events()))
+    with (
+        receiver(lambda _: 200) as (url, got),
+        service(tmp_path, "watch", file, "--webhook", url, "--webhook-max-age", "1d") as watch,
+    ):
+        watch.wait_until_ready()
+        wait_until(watch.alarms, "the alarm")
+        assert watch.stop() == 0
+    assert (got, "older than --webhook-max-age" in watch.log.read_text()) == ([], True)
+
+
+@pytest.mark.parametrize(
+    ("reply", "logged"),
+    [
+        (b"", "status 400"),
+        (b"invalid_payload", "status 400 (invalid_payload)"),
+        (b"no\n\x1b[1m\xff", "status 400 (no \\x1b[1m\ufffd)"),
+        (
+            b"\\/a-SECRET-path%3Fsig%3Dsesame99 bWU6aHVudGVyMg==",
+            "status 400 (\\/…-…-…%3F…%3D… …==)",
+        ),
+        (b"word " * 9_000, f"status 400 ({'word ' * 40}…)"),
+        (b" " * 8_186 + b"sesame99", "status 400"),
+    ],
+    ids=["empty", "plain", "unprintable", "secrets", "long", "half a secret"],
+)
+def test_a_refusal_is_logged_with_its_reason(monkeypatch, caplog, reply, logged):
+    monkeypatch.setattr("crowdshift.streams.notifications.webhook.FIRST_PAUSE_SECONDS", 0.001)
+    with receiver(lambda _: 400, reply) as (url, _):
+        deliver(url.replace("//", "//me:hunter2@") + "?sig=sesame99", None, [], [alarm("a")])
+    assert caplog.messages[-1].endswith(f"was not sent to the webhook: {logged}")
