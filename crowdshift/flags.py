@@ -60,6 +60,8 @@ SIMULATION = (
 SERVER = (
     Flag("port", "N", "port of the page and metrics (default 8750; 0 picks a free one)"),
     Flag("host", "ADDRESS", "address to listen on (default 127.0.0.1)"),
+    Flag("private", None, "need the login (CROWDSHIFT_TOKEN) for all of the page and the API"),
+    Flag("private-metrics", None, "need the login for /metrics"),
     Flag("pin", "KEY,...", "keys that always have series in the metrics"),
     Flag("metric-keys", "N", "keys of each monitor that have series (default 100)"),
 )

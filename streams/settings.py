@@ -96,6 +96,25 @@ class ServerSettings(Options):
     """
     silence_wait_seconds: float = Field(20, ge=0.1, le=86_400)
     """How long to listen after a start, a break or a key's last event, before judging a silence."""
+    token: str | None = Field(None, repr=False)
+    """The secret of the login, which examples, changes and `POST /events` then need."""
+    private: bool = False
+    """Whether the rest of the page and the API need the login too."""
+    private_metrics: bool = False
+
+    @field_validator("token", mode="before")
+    @classmethod
+    def _check_token(cls, token: object) -> object:
+        # The usual message would quote it.
+        if not isinstance(token, str | None) or (token and token.isspace()):
+            raise ValueError("must be text in quotes, and not blank")
+        return token and token.strip()
+
+    @model_validator(mode="after")
+    def _check_login(self) -> Self:
+        if (self.private or self.private_metrics) and not self.token:
+            raise ValueError("--private and --private-metrics need CROWDSHIFT_TOKEN")
+        return self
 
     def limits(self, clock: float, shares: int = 1) -> Limits:
         """The limits for events accepted at `clock`, in seconds, by one of `shares` engines."""
@@ -109,8 +128,6 @@ CheckpointSeconds = Annotated[float, Field(default=10, gt=0)]
 class WatchSettings(ServerSettings):
     """The settings of `watch`."""
 
-    token: str | None = Field(None, repr=False)
-    """The secret that `POST /events` asks for."""
     checkpoint_seconds: CheckpointSeconds
     webhook: str | None = Field(None, repr=False)
     webhook_max_age: Duration | None = None

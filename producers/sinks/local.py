@@ -36,7 +36,7 @@ async def watch(
         health=service.liveness,
         readiness=service.readiness,
         collectors=[service, webhook] if webhook else [service],
-        routes=[events_route(service, settings.token)],
+        routes=[events_route(service)],
         files=files,
     ) as address:
         try:

@@ -12,6 +12,7 @@ from prometheus_client.core import GaugeMetricFamily
 from crowdshift.streams.engine.engine import Engine
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.incidents.incident import DIRECTIONS, SEVERITIES, Incident
+from crowdshift.streams.runtime.attention import is_muted
 from crowdshift.streams.settings import ServerSettings
 from crowdshift.streams.web.labels import label_value
 
@@ -38,6 +39,7 @@ class IncidentSeries:
         self.shown: dict[str, Incident] = {}
         """The open major incidents that have series, by id."""
         self._counts: Counter[tuple[str, str]] = Counter()
+        self._alerting: Counter[str] = Counter()
         self._ended: dict[str, tuple[float, list[str]]] = {}
         self._engines: list[weakref.ref[Engine]] = []
 
@@ -49,6 +51,10 @@ class IncidentSeries:
         self._counts = Counter(
             ("major" if each.id in major else "minor", each.direction) for each in incidents
         )
+        # To the alert, a muted key's incident has ended.
+        notes = self._stats.notes
+        major = {name: each for name, each in major.items() if not is_muted(notes, each.key, now)}
+        self._alerting = Counter(each.direction for each in major.values())
         self._ended = {name: end for name, end in self._ended.items() if end[0] > now}
         # An incident that left with its partition has not ended.
         if all(engine() in engines for engine in self._engines):
@@ -82,7 +88,7 @@ class IncidentSeries:
         )
         shown = Counter(each.direction for each in self.shown.values())
         for direction in DIRECTIONS:
-            unshown.add_metric([direction], self._counts["major", direction] - shown[direction])
+            unshown.add_metric([direction], self._alerting[direction] - shown[direction])
         yield from (counts, unshown, *self._collect_shown())
 
     def _collect_shown(self) -> Iterator[Metric]:

@@ -10,12 +10,14 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import Any
 
 from aiohttp import web
 
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.incidents.incident import SEVERITIES, Incident
 from crowdshift.streams.incidents.names import key_namer
+from crowdshift.streams.runtime import attention
 from crowdshift.streams.web.filters import Filters, incident_filters
 from crowdshift.streams.web.incident_views import (
     Ranking,
@@ -23,6 +25,7 @@ from crowdshift.streams.web.incident_views import (
     group_line,
     incident_in_full,
 )
+from crowdshift.streams.web.mutes import saved, written
 from crowdshift.streams.web.queries import error_response, refusing_bad_queries
 
 USUAL_ROWS, MOST_ROWS = 100, 1_000
@@ -31,11 +34,19 @@ REUSE_PER_WORK = 10
 
 
 class IncidentQueries:
-    """Answers about a process's incidents. `files` are those that it reads, if any."""
+    """Answers about a process's incidents. `files` are those that it reads, if any.
+
+    Only a request that `trusts` accepts is given examples.
+    """
 
     def __init__(
-        self, stats: ProcessStatistics, readiness: Callable[[], str | None], files: Sequence[str]
+        self,
+        stats: ProcessStatistics,
+        readiness: Callable[[], str | None],
+        files: Sequence[str],
+        trusts: Callable[[web.Request], bool],
     ) -> None:
+        self._trusts = trusts
         self._stats, self._readiness, self._files = stats, readiness, files
         self._ranking, self._stale_at = Ranking([], 0), 0.0
         self._ranking_lock = asyncio.Lock()
@@ -47,6 +58,10 @@ class IncidentQueries:
             web.get("/api/incidents/{id}", self._incident),
             web.get("/api/entries", refusing_bad_queries(self._entries)),
             web.get("/api/groups/{id}", refusing_bad_queries(self._group)),
+            *(
+                web.route(method, "/api/{kind:incidents|groups}/{id}/acknowledgement", self._mark)
+                for method in ("PUT", "DELETE")
+            ),
         ]
 
     async def _incidents(self, request: web.Request) -> web.StreamResponse:
@@ -57,19 +72,22 @@ class IncidentQueries:
         with suppress(ConnectionError):
             await response.prepare(request)
             if request.method != "HEAD":
-                await self._write_list(response, found)
+                await self._write_list(request, response, found)
         return response
 
-    async def _write_list(self, response: web.StreamResponse, incidents: list[Incident]) -> None:
+    async def _write_list(
+        self, request: web.Request, response: web.StreamResponse, incidents: list[Incident]
+    ) -> None:
         await response.write(b"[")
         for place, incident in enumerate(incidents):
-            line = json.dumps((await self._explained(incident)).to_dict())
+            line = json.dumps(self._shown((await self._explained(incident)).to_dict(), request))
             await response.write(f"{', ' if place else ''}{line}".encode())
         await response.write(b"]")
 
     async def _incident(self, request: web.Request) -> web.Response:
         if incident := self._stats.incident(request.match_info["id"]):
-            return web.json_response(incident_in_full(incident, self._stats.recent_alarms()))
+            line = incident_in_full(incident, self._stats.recent_alarms())
+            return web.json_response(self._shown(line, request))
         return self._unknown()
 
     async def _entries(self, request: web.Request) -> web.Response:
@@ -79,7 +97,9 @@ class IncidentQueries:
         for entry in entries[: _rows(filters)]:
             lead = entry.matching[0]
             shows_terms = lead.severity == "major" and len(entry.group.incidents) == 1
-            lines.append(entry_line(entry, await self._explained(lead) if shows_terms else lead))
+            line = entry_line(entry, await self._explained(lead) if shows_terms else lead)
+            line["lead"] = self._shown(line["lead"], request)
+            lines.append(line | self._attended(entry.matching))
         counts = Counter(entry.matching[0].severity for entry in entries)
         totals = {severity: counts[severity] for severity in SEVERITIES}
         return web.json_response({"held": len(ranking.incidents), **totals, "entries": lines})
@@ -89,10 +109,44 @@ class IncidentQueries:
         if not (group := ranking.groups.get(request.match_info["id"])):
             return self._unknown()
         matching = [*filter(filters.admits_incident, group.incidents)]
-        lines = [incident.to_dict() for incident in matching[: _rows(filters)]]
+        lines = [self._shown(one.to_dict(), request) for one in matching[: _rows(filters)]]
         return web.json_response(
             {"group": group_line(group), "matching": len(matching), "incidents": lines}
+            | self._attended(group.incidents)
         )
+
+    async def _mark(self, request: web.Request) -> web.Response:
+        """Acknowledge an incident or all that are in its group now, or take that back."""
+        name, notes = request.match_info["id"], self._stats.notes
+        if request.match_info["kind"] == "groups":
+            group = (await self._ranked()).groups.get(name)
+            ids = [incident.id for incident in group.incidents] if group else []
+        else:
+            ids = [name] if self._stats.incident(name) else []
+        if not ids:
+            return self._unknown()
+        if wanted := request.method == "PUT":
+            change = attention.acknowledge(notes, ids, time.time())
+        else:
+            change = attention.unacknowledge(notes, ids)
+        return await saved(notes, change, incidents=ids, acknowledged=wanted)
+
+    def _shown(self, line: dict[str, Any], request: web.Request) -> dict[str, Any]:
+        """An incident's line as this reader may see it, with what users have said of it."""
+        if line["examples"] and not self._trusts(request):
+            line |= {"examples": [], "examples_withheld": True}
+        if attention.is_acknowledged(self._stats.notes, line["id"]):
+            line["acknowledged"] = True
+        if until := attention.muted_until(self._stats.notes, line["key"], time.time()):
+            line["muted_until"] = written(until)
+        return line
+
+    def _attended(self, incidents: Sequence[Incident]) -> dict[str, int]:
+        notes, now = self._stats.notes, time.time()
+        return {
+            "acknowledged": sum(attention.is_acknowledged(notes, one.id) for one in incidents),
+            "muted": sum(attention.is_muted(notes, one.key, now) for one in incidents),
+        }
 
     def _filters(self, request: web.Request) -> Filters:
         name_of = key_namer(self._stats.rules, self._files, self._stats.summary().keys)

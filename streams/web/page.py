@@ -13,7 +13,13 @@ from aiohttp import web
 
 STATIC = Path(__file__).with_name("static")
 CHART_LIBRARY = "uplot-1.6.32"
-STYLES = (f"{CHART_LIBRARY}/uPlot.min.css", "page.css", "detail.css", "incidents.css")
+STYLES = (
+    f"{CHART_LIBRARY}/uPlot.min.css",
+    "page.css",
+    "detail.css",
+    "incidents.css",
+    "attention.css",
+)
 # Plain scripts, in the order of their use: modules cannot import each other inside one file.
 SCRIPTS = (
     f"{CHART_LIBRARY}/uPlot.iife.min.js",
@@ -35,6 +41,8 @@ SCRIPTS = (
     "reasons.js",
     "incident.js",
     "group.js",
+    "login.js",
+    "attention.js",
     "app.js",
 )
 NOTHING_ELSE = "default-src 'none'; base-uri 'none'; form-action 'none'; img-src data:"

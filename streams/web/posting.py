@@ -1,7 +1,6 @@
 """`POST /events`: JSON in, and a verdict on the events out."""
 
 import asyncio
-import hmac
 from dataclasses import replace
 
 import numpy as np
@@ -47,14 +46,12 @@ def check_exposure(host: str, token: str | None) -> None:
         )
 
 
-def events_route(service: LiveService, token: str | None) -> web.RouteDef:
-    """The route `POST /events`, which asks for `token` if there is one."""
+def events_route(service: LiveService) -> web.RouteDef:
+    """The route `POST /events`. `access.py` decides who may use it."""
     # A body takes several times its size once it is decoded, so one is handled at a time.
     bodies, decoding = BodyReader(), asyncio.Lock()
 
     async def post_events(request: web.Request) -> web.Response:
-        if refusal := _unauthorised(request, token):
-            return refusal
         try:
             if fault := service.readiness():
                 raise UnavailableError(fault)
@@ -105,17 +102,3 @@ async def _take(service: LiveService, body: bytes) -> web.Response:
     service.check_reading()
     unusable = faults and not events + outcome.duplicates
     return web.json_response(reply, status=400 if unusable else 200)
-
-
-def _unauthorised(request: web.Request, token: str | None) -> web.Response | None:
-    if not token:
-        # Any web page can make a browser post to loopback, and the browser then names the page.
-        from_page = "Origin" in request.headers
-        return error_response(403, "a web page may post only with a token") if from_page else None
-    scheme, _, given = request.headers.get("Authorization", "").partition(" ")
-    offered = given.strip().encode(errors="replace")
-    if scheme.lower() == "bearer" and hmac.compare_digest(offered, token.encode()):
-        return None
-    refusal = error_response(401, "send the token as 'Authorization: Bearer SECRET'")
-    refusal.headers["WWW-Authenticate"] = "Bearer"
-    return refusal

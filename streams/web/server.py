@@ -1,18 +1,23 @@
 """The routes. They run on the engine's own event loop, so they never see half a batch."""
 
+import asyncio
+import logging
 import os
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import asynccontextmanager
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.registry import Collector
 
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.errors import ServiceError
 from crowdshift.streams.settings import ServerSettings
+from crowdshift.streams.web.access import Access, forbid_caching
 from crowdshift.streams.web.incident_queries import IncidentQueries
 from crowdshift.streams.web.metrics import ProbeCollector, StatisticsCollector
+from crowdshift.streams.web.mutes import keep_pruning, mute_routes
 from crowdshift.streams.web.page import page_routes
 from crowdshift.streams.web.queries import query_routes
 
@@ -20,6 +25,15 @@ METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 Check = Callable[[], str | None]
 """Returns what is wrong, or None."""
+
+
+def _is_not_about_bad_http(record: logging.LogRecord) -> bool:
+    """aiohttp would log the header that it cannot parse, which may be the one with the token."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+
+
+_server_log = logging.getLogger("aiohttp.server.crowdshift")
+_server_log.addFilter(_is_not_about_bad_http)
 
 
 def _all_well() -> None:
@@ -59,7 +73,9 @@ async def serving(
         fault = health() if request.path == "/healthz" else readiness()
         return web.Response(text=f"{fault or 'ok'}\n", status=503 if fault else 200)
 
-    app = web.Application()
+    access = Access(settings)
+    app = web.Application(middlewares=[access.guard])
+    app.on_response_prepare.append(forbid_caching)
     app.add_routes(
         [
             *page_routes(notice),
@@ -67,15 +83,19 @@ async def serving(
             web.get("/healthz", probe),
             web.get("/readyz", probe),
             *query_routes(stats, notice, readiness, files),
-            *IncidentQueries(stats, readiness, files).routes(),
+            *IncidentQueries(stats, readiness, files, access.trusts).routes(),
+            *mute_routes(stats),
+            *access.routes(),
             *routes,
         ]
     )
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    runner = web.AppRunner(app, access_log=None, logger=_server_log, shutdown_timeout=1)
     await runner.setup()
+    pruning = asyncio.create_task(keep_pruning(stats, readiness))
     try:
         yield await _listen(runner, settings)
     finally:
+        pruning.cancel()
         await runner.cleanup()
 
 

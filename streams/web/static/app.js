@@ -24,6 +24,8 @@ class App {
     this.incidentPane = new IncidentPane();
     this.groupPane = new GroupPane(refresh);
     this.detail = new Detail();
+    this.login = new Login(source, refresh);
+    this.attention = new Attention(source, this.login, refresh);
     offerZones(source.live, refresh);
     showTab(this.chosen?.key ? "keys" : "incidents");
     byId("incidents-tab").addEventListener("click", () => showTab("incidents"));
@@ -82,24 +84,29 @@ class App {
       const wait = Math.min(Math.max(REFRESH_MS, rest), LONGEST_REST_MS);
       this.timer = setTimeout(() => this.refresh(), wait);
     }
-    if (answers) this.show(answers);
-    else showLostConnection(this.lastHeard);
+    if (!answers) return showLostConnection(this.lastHeard);
+    this.login.show(answers.lists.access);
+    if (!isLocked(answers.lists.access)) this.show(answers);
   }
 
   async askForLists() {
     const { source } = this;
     const filter = readKeyFilter();
-    const [overview, entries, alarms, keys] = await Promise.all([
+    const access = await source.access();
+    if (isLocked(access)) return { access };
+    const [overview, entries, alarms, keys, mutes] = await Promise.all([
       source.overview(),
       source.entries({ ...readFilters(), limit: this.incidentList.limit }),
       source.alarms(),
       source.keys({ ...filter, limit: this.keyList.limit }),
+      source.mutes(),
     ]);
-    return { filter, overview, entries, alarms, keys };
+    return { filter, overview, entries, alarms, keys, mutes, access };
   }
 
   async ask(known) {
     const lists = known ?? (await this.askForLists());
+    if (isLocked(lists.access)) return { lists };
     let { chosen } = this;
     let subject = chosen && (await this.askAbout(chosen));
     // The page's own pick gives way to one of a better sort, and when it is forgotten.
@@ -142,6 +149,7 @@ class App {
     else showWelcome(overview, live);
     const key = chosen?.key ?? incident?.key;
     document.title = key ? `${nameOf(key)} · Crowdshift` : "Crowdshift";
+    this.attention.show(lists, pane, { incident, together, key });
 
     const filters = Object.values(readIncidentFilter()).filter(Boolean).length;
     setText(byId("incident-filters").querySelector(".count"), filters ? `${filters} set` : "");

@@ -27,7 +27,16 @@ function formatBeginning({ began }) {
   return (isRecent ? formatMinute : formatDay)(secondsOf(began));
 }
 
-function entryParts({ lead, group, matching, open, isOneKey }) {
+/** What users have said of an incident. */
+function attentionMarks({ acknowledged, muted_until: until }) {
+  return [acknowledged && "✓ Acknowledged", until && "Muted"].filter(Boolean);
+}
+
+function entryParts({ lead, group, matching, open, acknowledged, muted, isOneKey }) {
+  const counted = (count, word) => count && `${formatCount(count)} ${word}`;
+  const marks = group
+    ? [counted(acknowledged, "acknowledged"), counted(muted, "muted")].filter(Boolean)
+    : attentionMarks(lead);
   // With one key, it is the date that tells entries apart.
   const date = formatBeginning(lead);
   const name = element("span", "name", group?.summary ?? (isOneKey ? date : nameOf(lead.key)));
@@ -46,6 +55,7 @@ function entryParts({ lead, group, matching, open, isOneKey }) {
     element(
       "span", "quiet when", `${capitalised(lead.severity)} · ${isOneKey ? "" : `${date} · `}`,
       element("span", open ? "ongoing" : "", status),
+      ...marks.map((mark) => ` · ${mark}`),
     ),
   ];
 }

@@ -24,10 +24,12 @@ class IncidentPane {
     this.id = incident.id;
     if (isNew) byId("incident").scrollTop = 0;
     const { key, monitors, severity, direction, status, summary, before, peak } = incident;
-    fill(byId("incident-badges"), [severity, direction, describeStatus(incident), peak < before], () => [
+    const marks = attentionMarks(incident);
+    fill(byId("incident-badges"), [severity, direction, describeStatus(incident), peak < before, marks], () => [
       directionBadge(incident),
       element("span", "severity", capitalised(severity)),
       element("span", status, describeStatus(incident)),
+      ...marks.map((mark) => element("span", "", mark)),
     ]);
     setText(byId("incident-key"), nameOf(key));
     setText(byId("incident-summary"), summary);

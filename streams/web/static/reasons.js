@@ -4,7 +4,7 @@
 // The bars span at least this share, so that a rare word looks rare.
 const SHORTEST_SCALE = 0.2;
 
-function showReasons({ headline, terms, segments, examples }) {
+function showReasons({ headline, terms, segments, examples, examples_withheld: withheld }) {
   const show = (id, items, makeRow) => {
     byId(id).hidden = !items.length;
     fill(byId(id).querySelector("ol"), items, () => items.map(makeRow));
@@ -13,6 +13,7 @@ function showReasons({ headline, terms, segments, examples }) {
   show("terms", terms, (term) => termRow(term, largest));
   show("segments", segments, (segment) => segmentRow(segment, headline));
   show("examples", examples, (text) => Object.assign(element("li", "", text), { dir: "auto" }));
+  byId("withheld").hidden = !withheld;
   byId("reasons").hidden = !(terms.length || segments.length || examples.length);
 }
 

@@ -16,8 +16,27 @@ function serviceSource() {
     return response.json();
   }
 
+  /** Fails with the service's own reason. */
+  async function send(method, path, body) {
+    const response = await fetch(path, {
+      method, body: body && JSON.stringify(body), signal: AbortSignal.timeout(2 * PATIENCE_MS),
+    }).catch(() => null);
+    const answer = await response?.json().catch(() => null);
+    if (response?.ok && answer) return answer;
+    throw new Error(answer?.error ?? "the service does not answer");
+  }
+
   return {
     live: true,
+    access: () => send("GET", "login"),
+    logIn: (token) => send("POST", "login", { token }),
+    logOut: () => send("DELETE", "login"),
+    mutes: () => get("mutes"),
+    mute: (key, seconds) => send("POST", "api/mutes", { key, seconds }),
+    unmute: (key) => send("DELETE", `api/mutes?${new URLSearchParams({ key })}`),
+    acknowledge({ kind, id }, wanted) {
+      return send(wanted ? "PUT" : "DELETE", `api/${kind}/${encodeURIComponent(id)}/acknowledgement`);
+    },
     overview: () => get("overview"),
     entries: (query) => get("entries", query),
     incidents: (query) => get("incidents", query, { patient: true }),
@@ -36,6 +55,8 @@ function reportSource(report) {
   const entryOf = (incident) => incident.group?.id ?? incident.id;
   return {
     live: false,
+    access: async () => null,
+    mutes: async () => [],
     overview: async () => report.overview,
     async entries(query) {
       const found = new Map();

@@ -1,9 +1,11 @@
 """A process that holds given incidents, and a server for it."""
 
 import asyncio
+import json
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
+from http.client import HTTPConnection
 
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.settings import ServerSettings
@@ -26,18 +28,21 @@ class Holding(ProcessStatistics):
         latest_first = sorted(self.held.values(), key=lambda one: one.noticed, reverse=True)
         return [replace(incident, **bare) for incident in latest_first]
 
+    def open_incidents(self):
+        return [incident for incident in self.incidents() if incident.status == "ongoing"]
+
     def incident(self, name):
         self.explained.append(name)
         return self.held.get(name)
 
 
 @contextmanager
-def served(stats, **options):
+def served(stats, settings=None, **options):
     """The address of a server in a thread of its own."""
     started, stop = Future(), Future()
 
     async def serve():
-        async with serving(stats, ServerSettings(port=0), **options) as address:
+        async with serving(stats, ServerSettings(port=0, **settings or {}), **options) as address:
             started.set_result(address)
             await asyncio.wrap_future(stop)
 
@@ -48,3 +53,14 @@ def served(stats, **options):
         finally:
             stop.set_result(None)
             running.result()
+
+
+def call(port, method, path, body=None, headers=None):
+    """The status, the JSON or text, and the headers of an answer from loopback."""
+    content = body if isinstance(body, str | None) else json.dumps(body)
+    with closing(HTTPConnection("127.0.0.1", port, timeout=60)) as connection:
+        connection.request(method, path, content, headers or {})
+        answer = connection.getresponse()
+        text = answer.read().decode()
+    is_json = "json" in answer.headers.get("Content-Type", "")
+    return answer.status, json.loads(text) if is_json else text, answer.headers

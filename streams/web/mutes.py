@@ -1,0 +1,89 @@
+"""The routes that mute keys, and the pruning of old mutes and acknowledgements."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from aiohttp import web
+from pydantic import Field
+
+from crowdshift.streams.engine.statistics import ProcessStatistics
+from crowdshift.streams.errors import InputError, logger
+from crowdshift.streams.events.base import Name
+from crowdshift.streams.monitors.tuning import Options
+from crowdshift.streams.runtime import attention
+from crowdshift.streams.settings import validated
+from crowdshift.streams.storage.notes import Notes, NotesError
+from crowdshift.streams.times import SECOND, format_time
+from crowdshift.streams.web.queries import error_response, refusing_bad_queries
+
+LONGEST_MUTE_SECONDS = 366 * 86_400
+PRUNING_SECONDS = 600.0
+
+
+class Unmuting(Options):
+    """A request to end a mute."""
+
+    key: Name
+
+
+class Muting(Unmuting):
+    """A request to mute a key."""
+
+    seconds: float = Field(ge=1, le=LONGEST_MUTE_SECONDS, strict=True)
+
+
+def mute_routes(stats: ProcessStatistics) -> list[web.RouteDef]:
+    """`/api/mutes`. Any key can be muted, since it may be another worker's or yet to come."""
+
+    async def listed(_: web.Request) -> web.Response:
+        ends = sorted(attention.muted_keys(stats.notes, time.time()).items())
+        return web.json_response([{"key": key, "until": written(until)} for key, until in ends])
+
+    async def mute(request: web.Request) -> web.Response:
+        try:
+            body = await request.json()
+        except (ValueError, LookupError, RecursionError, web.RequestPayloadError):
+            raise InputError('send JSON such as {"key": "kettle", "seconds": 3600}') from None
+        asked, now = validated(Muting, body), time.time()
+        change = attention.mute(stats.notes, asked.key, now, asked.seconds)
+        return await saved(stats.notes, change, key=asked.key, until=written(now + asked.seconds))
+
+    async def unmute(request: web.Request) -> web.Response:
+        key = validated(Unmuting, dict(request.query)).key
+        return await saved(stats.notes, attention.unmute(stats.notes, key), key=key, until=None)
+
+    return [
+        web.get("/api/mutes", listed),
+        web.post("/api/mutes", refusing_bad_queries(mute)),
+        web.delete("/api/mutes", refusing_bad_queries(unmute)),
+    ]
+
+
+async def saved(notes: Notes, change: Awaitable[None], **answer: Any) -> web.Response:
+    """Answer once a change of the notes is saved, or with a 503 if it may not be."""
+    try:
+        await change
+    except NotesError as error:
+        return error_response(503, str(error))
+    return web.json_response(answer | {"durable": notes.durable})
+
+
+def written(seconds: float) -> str:
+    """A wall-clock time in ISO 8601, to the second."""
+    return format_time(round(seconds) * SECOND)
+
+
+async def keep_pruning(stats: ProcessStatistics, readiness: Callable[[], str | None]) -> None:
+    """Prune mutes and acknowledgements until cancelled."""
+    while True:
+        await asyncio.sleep(PRUNING_SECONDS)
+        notes = stats.notes
+        # A process that is still recovering would take every incident for gone.
+        if notes.ready and not readiness():
+            held = stats.incidents() if notes.items(attention.ACKNOWLEDGED) else []
+            try:
+                await attention.prune(notes, {incident.id for incident in held}, time.time())
+            except NotesError as error:
+                logger.warning("old mutes and acknowledgements stay for now: %s", error)

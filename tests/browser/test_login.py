@@ -1,0 +1,68 @@
+"""Logging in, acknowledging and muting on the live page."""
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.browser.chromium import DESKTOP, PHONE, chromium
+from tests.browser.visiting import AWKWARD, visit
+from tests.streams.incidents.made_up import SILENCE, incident
+from tests.streams.web.held import Holding, served
+
+pytestmark = pytest.mark.integration
+
+INCIDENTS = [
+    incident(AWKWARD[0], id="k", examples=("It leaks",)),
+    *(incident(f"key-{n}", 9, id=f"s{n}", **SILENCE) for n in range(12)),
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def log_in(page, token):
+    page.get_by_label("Token").fill(token)
+    page.keyboard.press("Enter")
+
+
+@pytest.mark.parametrize("viewport", [DESKTOP, PHONE], ids=["desktop", "phone"])
+def test_a_user_logs_in_acknowledges_mutes_and_takes_it_back(browser, viewport):
+    with (
+        served(Holding(INCIDENTS), {"token": "sesame"}) as address,
+        visit(browser, address, "#incident=k", failing_requests=True, viewport=viewport) as page,
+    ):
+        expect(page.locator("#withheld")).to_be_visible()
+        press(page, "Acknowledge")
+        log_in(page, "barley")
+        expect(page.locator("#login-fault")).to_have_text("That is not the token.")
+        log_in(page, "sesame")
+        expect(page.locator("#examples")).to_contain_text("It leaks")
+        press(page, "Acknowledge")
+        press(page, "Mute this key")
+        expect(page.locator("#incident-badges")).to_contain_text("✓ AcknowledgedMuted")
+        page.locator("#mutes summary").click()
+        assert page.evaluate("document.documentElement.scrollWidth") <= viewport["width"]
+        press(page, f"Unmute {AWKWARD[0]}")
+        press(page, "Unacknowledge")
+        expect(page.locator("#incident-badges")).to_have_text("▼ WorseMajorOngoing")
+        page.goto(f"{address}#group=s1")
+        press(page, "Acknowledge all 12")
+        expect(page.locator("#incidents")).to_contain_text("12 acknowledged")
+        press(page, "Log out")
+        expect(page.locator("#log-in")).to_be_visible()
+
+
+def test_a_private_page_asks_first_and_then_opens_the_link(browser):
+    with (
+        served(Holding(INCIDENTS), {"token": "sesame", "private": True}) as address,
+        visit(browser, address, "#incident=k") as page,
+    ):
+        expect(page.locator("main")).to_be_hidden()
+        log_in(page, "sesame")
+        expect(page.locator("#examples")).to_contain_text("It leaks")
