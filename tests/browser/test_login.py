@@ -45,7 +45,7 @@ def test_a_user_logs_in_acknowledges_mutes_and_takes_it_back(browser, viewport):
         expect(page.locator("#examples")).to_contain_text("It leaks")
         press(page, "Acknowledge")
         press(page, "Mute this key")
-        expect(page.locator("#incident-badges")).to_contain_text("✓ AcknowledgedMuted")
+        expect(page.locator("#incident-badges")).to_contain_text("AcknowledgedMuted")
         page.locator("#mutes summary").click()
         assert page.evaluate("document.documentElement.scrollWidth") <= viewport["width"]
         press(page, f"Unmute {AWKWARD[0]}")

@@ -29,7 +29,7 @@ function formatBeginning({ began }) {
 
 /** What users have said of an incident. */
 function attentionMarks({ acknowledged, muted_until: until }) {
-  return [acknowledged && "✓ Acknowledged", until && "Muted"].filter(Boolean);
+  return [acknowledged && "Acknowledged", until && "Muted"].filter(Boolean);
 }
 
 function entryParts({ lead, group, matching, open, acknowledged, muted, isOneKey }) {
