@@ -15,6 +15,8 @@ class Flag(NamedTuple):
     value: str | None
     """How help shows its value; None for a switch."""
     help: str
+    repeats: bool = False
+    """Whether it may be given several times, each of which counts."""
 
 
 SCORER = Flag("scorer", "MODULE:FUNCTION", "your own function from a post's text to its label")
@@ -95,6 +97,10 @@ PLOTS = Flag("output", "FOLDER", "where to save the plots (default: plots)")
 STATE = Flag("state", "DIR", "keep state and cursors here, so that a restart loses nothing")
 WEBHOOK = Flag("webhook", "URL", "post each alarm here as JSON, with retries")
 WEBHOOK_AGE = Flag("webhook-max-age", "DURATION", "skip history: post no alarm older than, say, 1d")
+MESSAGES = (
+    Flag("notify", "URL", "send major incidents to this Apprise address; repeatable", repeats=True),
+    Flag("public-url", "URL", "where people reach the page, for the link in a message"),
+)
 FOLLOW = Flag("follow", None, "keep reading a file as it grows or is rotated")
 STORES = (
     Flag("countries", "CODE,...", "the App Store's countries to read (default us)"),
@@ -172,6 +178,7 @@ COMMANDS = {
             STATE,
             WEBHOOK,
             WEBHOOK_AGE,
+            *MESSAGES,
             JSON,
             *LIVE,
             *SERVER,
@@ -186,8 +193,9 @@ COMMANDS = {
     ),
     "worker": Command(
         "run the monitors on Kafka; start more to scale out",
-        (*KAFKA, *WORKER, JSON, *SERVER, *TUNING, *TEXTS, *UPKEEP, SCORER),
+        (*KAFKA, *WORKER, *MESSAGES, JSON, *SERVER, *TUNING, *TEXTS, *UPKEEP, SCORER),
     ),
+    "notify": Command("send a test message to every address", MESSAGES),
     "compile": Command("compile every monitor now, so that no later command waits for it", ()),
     "reproduce": Command(
         "run the monograph's experiments: a table and plots",
@@ -252,7 +260,8 @@ def _add_flags(parser: argparse.ArgumentParser, command: Command) -> None:
         if flag.value is None:
             parser.add_argument(f"--{flag.name}", action="store_true", help=flag.help)
         else:
-            parser.add_argument(f"--{flag.name}", action=_Last, metavar=flag.value, help=flag.help)
+            action: str | type[_Last] = "append" if flag.repeats else _Last
+            parser.add_argument(f"--{flag.name}", action=action, metavar=flag.value, help=flag.help)
     parser.add_argument(
         "--config", metavar="FILE.toml", help="settings, after flags and CROWDSHIFT_* variables"
     )

@@ -122,6 +122,33 @@ class ServerSettings(Options):
         return Limits(most_keys, round(clock * SECOND), round(self.future_days * DAY))
 
 
+class MessageSettings(Options):
+    """Where incidents are sent, and the address of the page that their links lead to."""
+
+    notify: tuple[str, ...] = Field((), repr=False)
+    public_url: str | None = None
+
+    @field_validator("notify", mode="before")
+    @classmethod
+    def _split_addresses(cls, value: object) -> tuple[str, ...]:
+        # Checked here in full, since the validator's own messages would quote a secret.
+        texts = [value] if isinstance(value, str) else value
+        if not (isinstance(texts, list | tuple) and all(isinstance(text, str) for text in texts)):
+            raise ValueError("must be an address or a list of them")
+        # One address may hold commas and spaces of its own.
+        found = (re.split(r"[\s,]+(?=\w+://)", text.strip()) for text in texts)
+        return tuple(dict.fromkeys(url for urls in found for url in urls))
+
+    @field_validator("public_url")
+    @classmethod
+    def _check_page(cls, text: str) -> str:
+        with suppress(ValueError):
+            url = URL(text)
+            if url.scheme in ("http", "https") and url.host and not (url.user or url.password):
+                return str(url.with_path(f"{url.path.rstrip('/')}/"))
+        raise ValueError("give a whole address with no password, such as https://example.org")
+
+
 CheckpointSeconds = Annotated[float, Field(default=10, gt=0)]
 
 

@@ -13,8 +13,9 @@ from crowdshift.streams.engine.engine import Outcome
 from crowdshift.streams.local.live import LiveRuntime
 from crowdshift.streams.local.live_service import LiveService
 from crowdshift.streams.local.state_folder import StateFolder
+from crowdshift.streams.notifications.notifier import Notifier, Recipients
 from crowdshift.streams.notifications.webhook import Webhook
-from crowdshift.streams.settings import WatchSettings
+from crowdshift.streams.settings import MessageSettings, WatchSettings
 from crowdshift.streams.storage.disk import locked_folder
 from crowdshift.streams.web.posting import check_exposure
 
@@ -22,6 +23,7 @@ from crowdshift.streams.web.posting import check_exposure
 def run(names: list[str], configuration: Configuration) -> None:
     command, settings = configuration.group(CommandSettings), configuration.group(WatchSettings)
     check_exposure(settings.host, settings.token)
+    recipients = Recipients.of(configuration.group(MessageSettings), configuration.engine().rules)
     label = make_labeller(configuration.values)
     files = [name for name in names if Path(name).is_file()]
     start_logging()
@@ -52,7 +54,8 @@ def run(names: list[str], configuration: Configuration) -> None:
             sources = configuration.sources(Listener(note, on_this_loop(runtime.reject)))
             feeds = {feed.name: feed for feed in map(sources.feed, names)}
             service = LiveService(runtime, settings, label)
-            await watch(service, feeds.values(), settings, webhook, files)
+            notifier = Notifier(recipients, runtime.stats, files) if recipients.addresses else None
+            await watch(service, feeds.values(), settings, webhook, files, notifier)
 
         run_service(serve())
         console.summary(runtime.stats.summary())

@@ -12,7 +12,8 @@ from crowdshift.producers.text import make_labeller
 from crowdshift.service import outcome_reporter, run_service, start_logging
 from crowdshift.streams.engine.engine import Engine
 from crowdshift.streams.kafka.worker import run_worker
-from crowdshift.streams.settings import ServerSettings
+from crowdshift.streams.notifications.notifier import Recipients
+from crowdshift.streams.settings import MessageSettings, ServerSettings
 
 CLOSING_SECONDS = 5.0
 """How long Kafka's clients may take to close, once the state is saved."""
@@ -23,6 +24,7 @@ def run(_: list[str], configuration: Configuration) -> None:
     server = configuration.group(ServerSettings)
     # Settings that contradict each other fail now, not when a partition is first assigned.
     Engine(settings)
+    recipients = Recipients.of(configuration.group(MessageSettings), settings.rules)
     label = make_labeller(configuration.values)
     start_logging()
     with open_console(configuration.group(CommandSettings)) as console, ExitStack() as stack:
@@ -33,9 +35,8 @@ def run(_: list[str], configuration: Configuration) -> None:
             stack.callback(timer.cancel)
             timer.start()
 
-        run_service(
-            run_worker(settings, kafka, server, label, outcome_reporter(console), exit_soon)
-        )
+        report = outcome_reporter(console)
+        run_service(run_worker(settings, kafka, server, label, report, exit_soon, recipients))
 
 
 def _exit_now(cause: BaseException) -> None:

@@ -6,8 +6,10 @@ from collections.abc import Collection, Sequence
 from contextlib import aclosing
 
 from crowdshift.producers.delivery import Feed
+from crowdshift.producers.sinks.backlogs import Backlogs
 from crowdshift.streams.errors import InputError, ServiceError, logger
 from crowdshift.streams.local.live_service import LiveService
+from crowdshift.streams.notifications.notifier import Notifier
 from crowdshift.streams.notifications.webhook import Webhook
 from crowdshift.streams.settings import WatchSettings
 from crowdshift.streams.web.posting import events_route
@@ -23,6 +25,7 @@ async def watch(
     settings: WatchSettings,
     webhook: Webhook | None = None,
     files: Sequence[str] = (),
+    notifier: Notifier | None = None,
 ) -> None:
     """Serve HTTP, recover the service and follow the feeds until cancelled; then save.
 
@@ -30,17 +33,18 @@ async def watch(
     """
     runtime = service.runtime
     tasks: list[asyncio.Task[None]] = []
+    backlogs = Backlogs(feeds, is_asked=bool(settings.silence_days))
     async with serving(
         runtime.stats,
         settings,
         health=service.liveness,
         readiness=service.readiness,
-        collectors=[service, webhook] if webhook else [service],
+        collectors=[each for each in (service, webhook, notifier) if each],
         routes=[events_route(service)],
         files=files,
     ) as address:
         try:
-            await service.recover({feed.name: feed.hearing for feed in feeds})
+            await service.recover(backlogs.hearings())
             if keys := runtime.engine.distinct_keys():
                 logger.info("restored the saved state; keys: %d", keys)
             if webhook:
@@ -51,7 +55,10 @@ async def watch(
                 logger.info("nothing will survive a restart; --state DIR changes that")
             tasks.append(asyncio.create_task(service.keep_saving()))
             tasks.append(asyncio.create_task(service.keep_checking_silences()))
-            tasks += (asyncio.create_task(follow(service, feed)) for feed in feeds)
+            tasks += (asyncio.create_task(follow(service, feed, backlogs)) for feed in feeds)
+            if notifier:
+                telling = notifier.run(lambda: backlogs.progress(runtime.cursors))
+                tasks.append(asyncio.create_task(telling))
             await asyncio.gather(*tasks)
         finally:
             await service.stop(tasks)
@@ -59,14 +66,16 @@ async def watch(
                 await webhook.finish()
 
 
-async def follow(service: LiveService, feed: Feed) -> None:
+async def follow(service: LiveService, feed: Feed, backlogs: Backlogs | None = None) -> None:
     """Pass a feed's batches to the service, from its saved cursor until it ends."""
-    told = False
+    told, backlogs = False, backlogs or Backlogs([feed], is_asked=False)
     while True:
         try:
             async with aclosing(feed.open(service.runtime.cursors.get(feed.name))) as deliveries:
                 async for delivery in deliveries:
-                    await service.accept_with_retries(delivery.batch, feed.name, delivery.cursor)
+                    batch, cursor = delivery.batch, delivery.cursor
+                    with backlogs.delivering(feed.name, len(batch)):
+                        await service.accept_with_retries(batch, feed.name, cursor)
                     told = False
         except (InputError, ServiceError, OSError) as error:
             # A long file is put in time order through temporary files.

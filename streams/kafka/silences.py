@@ -8,22 +8,19 @@ import asyncio
 import time
 from collections.abc import Callable, Mapping
 
-from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
 from crowdshift.streams.engine.silences import ClockEntry
 from crowdshift.streams.kafka.applying import SOURCE
+from crowdshift.streams.kafka.catching_up import POLL_SECONDS, CatchUp
 from crowdshift.streams.kafka.context import WorkerContext
 from crowdshift.streams.kafka.log import OutgoingRecord
 from crowdshift.streams.kafka.packed import pack_clock_entry
 from crowdshift.streams.kafka.partition import Partition
 from crowdshift.streams.runtime.silence_check import SilenceCheck, check_seconds
 
-POLL_SECONDS = 0.25
 LONGEST_WAIT_SECONDS = 30.0
 """A worker that takes longer to catch up starts again from the present ends of the topics."""
-RELIST_SECONDS = 60.0
-"""How soon a partition that is added to a plain topic is waited for."""
 
 
 class SilenceWriter:
@@ -36,8 +33,7 @@ class SilenceWriter:
         self._context, self._held = context, held
         self._checks: dict[Partition, SilenceCheck] = {}
         self._broker_was_away = False
-        self._plain: list[TopicPartition] = []
-        self._listed_at = 0.0
+        self._catch_up = CatchUp(context, held)
 
     async def run(self) -> None:
         """Check every few seconds, until cancelled."""
@@ -49,8 +45,7 @@ class SilenceWriter:
                     await self._check(dict(held))
                 health.note_task("check for silences", None)
             except KafkaError as error:
-                # A plain topic may have been deleted.
-                self._plain = []
+                self._catch_up.forget_topics()
                 # Only logged, since a restart would not give a user the rights that it lacks.
                 health.note_task("check for silences", error, is_vital=False)
 
@@ -61,7 +56,7 @@ class SilenceWriter:
 
     async def _check(self, held: dict[int, Partition]) -> None:
         began, server = time.time(), self._context.server
-        caught_up = asyncio.create_task(self._catch_up(held))
+        caught_up = asyncio.create_task(self._catch_up.wait(held))
         try:
             while not caught_up.done() and time.time() - began < LONGEST_WAIT_SECONDS:
                 await asyncio.wait([caught_up], timeout=POLL_SECONDS)
@@ -80,31 +75,6 @@ class SilenceWriter:
         self._broker_was_away = False
         for partition, check in self._checks.items():
             await self._write_entries(partition, check)
-
-    async def _catch_up(self, held: dict[int, Partition]) -> bool:
-        """Wait until all that the topics hold now has been applied. False after a rebalance."""
-        log, kafka = self._context.log, self._context.kafka
-        # The intake may be another worker's, and commits only what it has packed.
-        unread = await log.ends_of_records(await self._plain_partitions())
-        while unread:
-            committed = await log.committed_offsets(kafka.intake_group, unread)
-            unread = {place: end for place, end in unread.items() if committed[place] < end}
-            if unread:
-                await asyncio.sleep(POLL_SECONDS)
-        ends = await log.end_offsets(kafka.packed_topic, held)
-        while self._held() == held:
-            if all(each.recovered and each.position >= ends[n] for n, each in held.items()):
-                return True
-            await asyncio.sleep(POLL_SECONDS)
-        return False
-
-    async def _plain_partitions(self) -> list[TopicPartition]:
-        topics = set(self._context.kafka.plain_topics)
-        is_stale = time.monotonic() - self._listed_at > RELIST_SECONDS
-        if is_stale or topics != {place.topic for place in self._plain}:
-            self._plain = await self._context.log.partitions_of(topics)
-            self._listed_at = time.monotonic()
-        return self._plain
 
     async def _write_entries(self, partition: Partition, check: SilenceCheck) -> None:
         if not (engine := partition.engine):

@@ -13,6 +13,7 @@ from crowdshift.streams.engine.engine import Outcome
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.errors import InputError, ServiceError, logger
 from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.kafka.catching_up import CatchUp
 from crowdshift.streams.kafka.closing import close_consumers_cleanly
 from crowdshift.streams.kafka.context import WorkerContext
 from crowdshift.streams.kafka.faust_app import run_faust
@@ -29,6 +30,8 @@ from crowdshift.streams.kafka.topics import (
     repartitioned_error,
 )
 from crowdshift.streams.kafka.write_queue import WriteQueue
+from crowdshift.streams.notifications.history import Progress
+from crowdshift.streams.notifications.notifier import Notifier, Recipients
 from crowdshift.streams.runtime.health import RECOVERING
 from crowdshift.streams.settings import EngineSettings, KafkaSettings, ServerSettings
 from crowdshift.streams.web.server import serving
@@ -47,6 +50,7 @@ async def run_worker(
     prepare: Callable[[Batch], Batch],
     on_outcome: Callable[[Outcome], None],
     on_saved: Callable[[BaseException], None],
+    recipients: Recipients,
 ) -> None:
     """Serve HTTP, join the other workers, and work until cancelled; then save every partition.
 
@@ -57,6 +61,9 @@ async def run_worker(
     close_consumers_cleanly()
     stats, health = ProcessStatistics(), WorkerHealth()
     stats.notes = notes = KafkaNotes(kafka)
+
+    notifier = Notifier(recipients, stats) if recipients.addresses else None
+    collectors = [each for each in (health, notifier) if each]
 
     def report(outcome: Outcome) -> None:
         stats.record(outcome)
@@ -69,7 +76,7 @@ async def run_worker(
             return prepare(batch)
 
     web = serving(
-        stats, server, health=health.liveness, readiness=health.readiness, collectors=[health]
+        stats, server, health=health.liveness, readiness=health.readiness, collectors=collectors
     )
     async with web as address, AsyncExitStack() as stack:
         logger.info("serving %s, with metrics at /metrics", address)
@@ -85,7 +92,7 @@ async def run_worker(
         context = WorkerContext(
             log, WriteQueue(log, health), topics, kafka, server, engine, health, report
         )
-        await Worker(context, stats, prepare_alone).run(on_saved)
+        await Worker(context, stats, prepare_alone).run(on_saved, notifier)
 
 
 class Worker:
@@ -108,7 +115,9 @@ class Worker:
         self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._joined = self._stopping = False
 
-    async def run(self, on_saved: Callable[[BaseException], None]) -> None:
+    async def run(
+        self, on_saved: Callable[[BaseException], None], notifier: Notifier | None
+    ) -> None:
         """Work until cancelled or until a task fails, then save, call `on_saved` and raise."""
         upkeep = self._start(self._maintain_partitions())
         faust = run_faust(self._context.kafka, self._assign, self._hand_over, self._deliver)
@@ -120,8 +129,14 @@ class Worker:
         )
         others = [self._start(work) for work in lasting]
         if self._context.server.silence_days:
-            writer = SilenceWriter(self._context, lambda: self._partitions if self._joined else {})
-            others.append(self._start(writer.run()))
+            others.append(self._start(SilenceWriter(self._context, self._held).run()))
+        if notifier:
+            catch_up = CatchUp(self._context, self._held)
+            # In a rebalance, another worker may already be telling of the same incidents.
+            telling = notifier.run(
+                lambda: Progress(catch_up.caught_up_at) if self._joined else None
+            )
+            others += map(self._start, (catch_up.run(), telling))
         try:
             await self._failure
         except BaseException as cause:
@@ -135,6 +150,9 @@ class Worker:
                     task.cancel()
             await asyncio.gather(upkeep, *others, return_exceptions=True)
             raise
+
+    def _held(self) -> dict[int, Partition]:
+        return self._partitions if self._joined else {}
 
     def _start(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         def on_done(task: asyncio.Task[None]) -> None:

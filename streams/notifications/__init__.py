@@ -1,1 +1,1 @@
-"""Tells people and other programs about alarms."""
+"""Tells people of incidents, and other programs of alarms."""

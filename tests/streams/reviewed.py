@@ -1,0 +1,42 @@
+"""Made-up reviews of products that have bad spells, for the tests of messages."""
+
+import json
+
+import numpy as np
+
+from tests.made_up_reviews import reviews
+
+START, APART = 1_600_000_000, 1_200
+BAD_WORDS = "launcher crashes"
+
+
+class Product:
+    """A product whose reviews come every 20 minutes, in spells that follow each other."""
+
+    def __init__(self, key="game", seed=0, words=BAD_WORDS):
+        self.key, self._seed, self._words, self._count = key, seed, words, 0
+
+    def good(self, count=600):
+        return self._spell(count, 0.9, 0.0)
+
+    def bad(self, count=150):
+        return self._spell(count, 0.15, 0.6)
+
+    def history(self):
+        """With one major incident, which has recovered."""
+        return self.good(900) + self.bad() + self.good(900)
+
+    def _spell(self, count, liked, share):
+        first, self._count = self._count, self._count + count
+        seed = self._seed + first
+        votes = np.random.default_rng(seed).random(count) < liked
+        texts = reviews(seed + 1, count, [self._words], share)
+        return [
+            {"kind": "rating", "key": self.key, "id": str(n), "time": START + n * APART}
+            | {"value": int(vote), "text": text}
+            for n, (vote, text) in enumerate(zip(votes, texts, strict=True), first)
+        ]
+
+
+def json_lines_of(events):
+    return "".join(f"{json.dumps(event)}\n" for event in events).encode()
