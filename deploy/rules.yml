@@ -250,6 +250,15 @@ groups:
             Alarms come late. {{ if eq $labels.queue "packed" }}Add a worker.{{ else
             }}One worker reads each plain topic, so spread the events over more topics.{{ end }}
 
+      - alert: CrowdshiftMessagesFailing
+        expr: max by (address) (max_over_time(crowdshift_messages_failing[2m])) == 1
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: Messages to address {{ $labels.address }} keep failing
+          description: The log has the cause, and `crowdshift notify` tries each address.
+
       - record: reason:crowdshift_rejected_events:increase10m
         expr: sum by (reason) (increase(crowdshift_rejected_events_total[10m]))
       - alert: CrowdshiftManyRejects

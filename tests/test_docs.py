@@ -72,7 +72,7 @@ def test_source_paths_and_modules_exist(page):
 
 def test_the_readme_s_scan_runs_on_the_simulated_file(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    [scan] = commands_in(README)
+    [scan] = (words for words in commands_in(README) if words[0] == "scan")
     assert main(next(words for words in commands_in(WALKTHROUGH) if words[0] == "simulate")) == 0
     Path(scan[1]).write_text(capsys.readouterr().out)
     assert main(scan) == 0

@@ -19,7 +19,7 @@ from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.errors import logger
 from crowdshift.streams.incidents.grouping import IncidentGroup, group_incidents
 from crowdshift.streams.incidents.incident import Incident
-from crowdshift.streams.incidents.names import shown_names
+from crowdshift.streams.incidents.names import key_namer
 from crowdshift.streams.notifications.address import Address, addresses_of
 from crowdshift.streams.notifications.history import NewKeys, Progress
 from crowdshift.streams.notifications.ledger import ENDED, Ledger
@@ -230,6 +230,4 @@ class Notifier(Collector):
         return latest if latest and latest.status == incident.status else incident
 
     def _name_of(self, key: str) -> str:
-        if (name := self._rules.display_name(key)) != key:
-            return name
-        return shown_names(self._files, self._stats.summary().keys).get(key, key)
+        return key_namer(self._rules, self._files, self._stats.summary().keys)(key)

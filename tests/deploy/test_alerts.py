@@ -10,7 +10,9 @@ import yaml
 
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.kafka.health import WorkerHealth
-from crowdshift.streams.settings import ServerSettings
+from crowdshift.streams.notifications.notifier import Notifier, Recipients
+from crowdshift.streams.rules import Rules
+from crowdshift.streams.settings import MessageSettings, ServerSettings
 from crowdshift.streams.web.metrics import ALERT_SECONDS, ProbeCollector, StatisticsCollector
 from tests.deploy.stack import Stack
 from tests.servers.alertmanager import DEPLOY, alertmanager, inbox, messages
@@ -45,6 +47,7 @@ def test_the_rules_read_series_that_a_worker_has():
         StatisticsCollector(stats, ServerSettings()),
         ProbeCollector(str, str),
         WorkerHealth(),
+        Notifier(Recipients.of(MessageSettings(notify="json://127.0.0.1"), Rules()), stats),
     )
     served = {s.name for one in collectors for family in one.collect() for s in family.samples}
     assert set(re.findall(r"(?<!:)\bcrowdshift_\w+", RULES)) <= served

@@ -199,6 +199,25 @@ def test_rules_name_filter_and_route(bench, receiver):
     assert (receiver.titles, team.titles) == ([OPENED], ["Major incident: The Game"])
 
 
+def test_a_record_in_its_first_format_is_understood(bench, receiver):
+    bench.feed((game := Product()).history() + game.bad())
+    bench.start(address := "json://127.0.0.1/sample")
+    [sample] = bench.notifier._outboxes.values()
+    assert sample.address.digest == "a892115df6374b09", f"a restart would repeat all for {address}"
+    sample.address._plugin.port = receiver.server_port
+    latest, past = (incident.id for incident in bench.stats.incidents())
+    told = {"a892115df6374b09": latest}
+    notes = {
+        "live/0": {"version": 1, "rows": {"ratings": 1, "volume": 1}},
+        f"sent/{past}": {"version": 1, "partition": 0, "closed": True, "told": {}},
+        f"sent/{latest}": {"version": 1, "partition": 0, "closed": False, "told": told},
+    }
+    bench.run(bench.stats.notes.update(notes))
+    bench.play()
+    bench.play(game.good())
+    assert receiver.titles == [RECOVERED]
+
+
 def test_the_record_of_an_incident_goes_with_it(bench, game):
     assert len(bench.stats.notes.items("sent/")) == 1
     bench.stats.engines[0].incidents.expire(time.time() + 10**8)
