@@ -14,6 +14,8 @@ from crowdshift.streams.notifications.history import Progress
 
 ACTIVE_SECONDS = 30.0
 """A source that has delivered nothing for so long has no backlog, though it may be failing."""
+LONGEST_RESUMING_SECONDS = 900.0
+"""A store may take minutes to fetch the rest of a history, but one that fails is not waited for."""
 HELD_UP_SECONDS = 1.0
 
 
@@ -36,7 +38,7 @@ class Backlogs:
 
     def __init__(self, feeds: Collection[Feed], is_asked: bool) -> None:
         self._sources = {feed.name: _Source(feed) for feed in feeds}
-        self._is_asked = is_asked
+        self._is_asked, self._started_at = is_asked, time.monotonic()
 
     def hearings(self) -> dict[str, Hearing]:
         """Each feed's hearing, by its name."""
@@ -67,7 +69,12 @@ class Backlogs:
             if source.delivering_since < math.inf or now - source.delivered_at < ACTIVE_SECONDS:
                 active.append(source)
         caught_up_at = min((source.heard_at for source in active), default=now)
-        return Progress(caught_up_at, bool(active) and all(_vouches(s.feed) for s in active))
+        is_vouched = bool(active) and all(_vouches(source.feed) for source in active)
+        is_resuming = now - self._started_at < LONGEST_RESUMING_SECONDS and any(
+            cursors.get(name) and source.heard_at == -math.inf
+            for name, source in self._sources.items()
+        )
+        return Progress(caught_up_at, is_vouched, is_resuming)
 
 
 def _ask(source: _Source, cursor: Any) -> float | None:

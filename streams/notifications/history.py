@@ -28,6 +28,8 @@ class Progress(NamedTuple):
     """All that they held at this time has been applied."""
     is_vouched: bool = False
     """Whether the latest events came from a source that knows when its history is complete."""
+    is_resuming: bool = False
+    """Whether a source of an earlier run has yet to say that it has caught up in this one."""
 
 
 class _Reading(NamedTuple):
@@ -44,6 +46,8 @@ class NewKeys:
         self.live = {name: min(live.get(name, 0), size) for name, size in self._sizes().items()}
         self._waiting: dict[str, _Reading] = {}
         self._since = self._read_at = 0.0
+        self._was_cut_short = self.live != self._sizes()
+        """An earlier run may have stopped in the middle of these keys' history."""
 
     def is_live(self, key: str) -> bool:
         """Whether what happens to this key now is news."""
@@ -57,7 +61,7 @@ class NewKeys:
                 self._since = now
                 self._read(sizes, now)
             return None
-        if progress.caught_up_at < self._read_at:
+        if progress.caught_up_at < self._read_at or (self._was_cut_short and progress.is_resuming):
             return None
         before, elapsed = self._waiting, now - self._read_at
         sizes = {name: self.live.get(name, 0) + len(each.times) for name, each in before.items()}
@@ -67,7 +71,7 @@ class NewKeys:
             self._read(sizes, now)
             if any(_is_replay(before[name], self._waiting[name], elapsed) for name in before):
                 return None
-        self._waiting = {}
+        self._waiting, self._was_cut_short = {}, False
         return sizes
 
     def _sizes(self) -> dict[str, int]:

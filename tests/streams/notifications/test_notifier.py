@@ -42,9 +42,10 @@ class Bench:
         times = [event["time"] * 10**6 for event in events]
         self.stats.engines[0].apply(Batch.of(kind="rating", time=times, **columns), time.time())
 
-    def play(self, events=(), seconds=10, is_behind=False, patience=5.0):
+    def play(self, events=(), seconds=10, is_behind=False, is_resuming=False, patience=5.0):
         async def look():
-            self.notifier.look(Progress(-math.inf if is_behind else self.now), self.now)
+            caught_up_at = -math.inf if is_behind else self.now
+            self.notifier.look(Progress(caught_up_at, is_resuming=is_resuming), self.now)
             if sending := [o.sending for o in self.notifier._outboxes.values() if o.sending]:
                 await asyncio.wait(sending, timeout=patience)
             await self.notifier._ledger.save()
@@ -100,6 +101,15 @@ def test_an_incident_that_is_open_at_a_first_start_is_told(bench, receiver):
     bench.start(receiver.address)
     bench.play((game := Product()).history() + game.bad())
     assert receiver.titles == [OPENED]
+
+
+def test_a_history_that_a_kill_cut_short_is_still_history(bench, receiver):
+    bench.feed((history := Product().history())[:1_000])
+    assert [incident.severity for incident in bench.stats.open_incidents()] == ["major"]
+    bench.start(receiver.address)
+    bench.play(seconds=100, is_resuming=True)
+    bench.play(history[1_000:])
+    assert receiver.bodies == []
 
 
 def test_what_came_and_went_in_a_backlog_is_told_once(bench, receiver, game):
