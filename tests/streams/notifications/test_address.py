@@ -1,11 +1,14 @@
 """Apprise's real plugins, pointed at loopback."""
 
 import asyncio
+import email.policy
 import json
 import logging
 import re
+import socketserver
 import subprocess
 import sys
+import threading
 
 import pytest
 from apprise.plugins import pagerduty
@@ -79,6 +82,29 @@ def test_a_chat_service_gets_the_words_and_our_link_but_no_markup(
     assert "mention" not in sent
 
 
+def test_mail_is_plain_text():
+    mails = []
+
+    class Postbox(socketserver.StreamRequestHandler):
+        def handle(self):
+            self.wfile.write(b"220 ready\r\n")
+            for line in self.rfile:
+                if line.upper().startswith(b"DATA"):
+                    self.wfile.write(b"354 go on\r\n")
+                    content = b"".join(iter(self.rfile.readline, b".\r\n"))
+                    mails.append(email.message_from_bytes(content, policy=email.policy.default))
+                self.wfile.write(b"250 done\r\n")
+
+    with socketserver.TCPServer(("127.0.0.1", 0), Postbox) as server:
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        url = f"mailto://127.0.0.1:{server.server_address[1]}?from=a@example.org&to=b@example.org"
+        message = Message("Major incident: game", ("Rating fell", "很差"), link=LINK)
+        assert asyncio.run(Address(url, "the address", "1").send(message)) is None
+    [mail] = mails
+    assert (mail["Subject"], mail.get_content_type()) == (message.title, "text/plain")
+    assert mail.get_content().splitlines() == [*message.lines, LINK]
+
+
 def test_pagerduty_resolves_the_alert_that_it_opened(receiver, monkeypatch):
     monkeypatch.setitem(pagerduty.PAGERDUTY_API_LOOKUP, "us", receiver.http)
     address = Address("pagerduty://routing@key", "the address", "1")
@@ -113,5 +139,5 @@ def test_a_bad_address_stops_the_start_and_is_not_shown(bad, tmp_path, capsys, c
 
 
 def test_apprise_is_not_imported_until_there_is_an_address():
-    code = "import sys, crowdshift.streams.notifications.address; sys.exit('apprise' in sys.modules)"
+    code = "import sys, crowdshift.streams.notifications.address; exit('apprise' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
