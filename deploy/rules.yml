@@ -218,6 +218,15 @@ groups:
           summary: The steady feed of the {{ $labels.monitor }} monitor has been silent for 15 minutes
           description: Check the producer, or the file or stream that it reads.
 
+      - alert: CrowdshiftSourceFailing
+        expr: crowdshift_source_up == 0
+        for: 30m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.source }} has not been read for 30 minutes"
+          description: The log of `watch` has the cause. A change in this product would go unnoticed.
+
       - record: queue:crowdshift_lag_records:sum
         expr: sum(crowdshift_lag_records)
         labels: { queue: packed }

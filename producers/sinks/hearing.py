@@ -52,7 +52,7 @@ class PollProgress:
     """Says up to what time a polled source has been heard. Its events may appear `delay` s late.
 
     The silence check takes a jump of that time for an outage. So it glides up to the latest poll,
-    and jumps only after a start or a failure.
+    and jumps only after a start, a failure or a gap.
     """
 
     def __init__(self, delay: float = 0) -> None:
@@ -66,9 +66,14 @@ class PollProgress:
         """Record that `cursor` is past all that the source listed at the time `began`."""
         self._polled_at, self._cursor = began, cursor
 
-    def note_failure(self) -> None:
+    def note_break(self) -> None:
         """Record that the source is not heard, until its next whole poll."""
         self._heard = self._polled_at = None
+
+    def jump_to(self, heard: float, cursor: Any) -> None:
+        """Give exactly this time for `cursor`, to mark an end of a gap in the events."""
+        self.note_break()
+        self.note_poll(heard + self._delay, cursor)
 
     def heard_until(self, cursor: Any) -> float | None:
         """None until the history, or what a failure held back, has been handed over."""

@@ -8,6 +8,8 @@ from urllib.request import Request
 import pytest
 import yaml
 
+from crowdshift.producers.delivery import Feed, SourceHealth
+from crowdshift.producers.sinks.source_metrics import SourceMetrics
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.kafka.health import WorkerHealth
 from crowdshift.streams.notifications.notifier import Notifier, Recipients
@@ -48,6 +50,7 @@ def test_the_rules_read_series_that_a_worker_has():
         ProbeCollector(str, str),
         WorkerHealth(),
         Notifier(Recipients.of(MessageSettings(notify="json://127.0.0.1"), Rules()), stats),
+        SourceMetrics([Feed("steam:1", None, health=SourceHealth())]),
     )
     served = {s.name for one in collectors for family in one.collect() for s in family.samples}
     assert set(re.findall(r"(?<!:)\bcrowdshift_\w+", RULES)) <= served

@@ -1,5 +1,6 @@
 """What is saved of a product, so that each of its reviews is handed over once."""
 
+import time
 from collections.abc import Iterable
 from typing import NamedTuple, Self
 
@@ -8,6 +9,9 @@ from pydantic import Field
 from crowdshift.producers.delivery import VersionedCursor
 from crowdshift.streams.events.base import Event
 from crowdshift.streams.monitors.tuning import Options
+
+CLOCK_SLACK_SECONDS = 3_600
+"""A review that is dated further ahead of our clock has a wrong date."""
 
 
 class Review(NamedTuple):
@@ -30,8 +34,9 @@ class Mark(Options):
 
     @property
     def newest(self) -> int:
-        """The time of the latest review that is dealt with."""
-        return max([self.floor, *self.recent.values()])
+        """The time of the latest review that is dealt with, unless that is in the future."""
+        latest = time.time() + CLOCK_SLACK_SECONDS
+        return max([self.floor, *(dated for dated in self.recent.values() if dated <= latest)])
 
     def covers(self, review: Review) -> bool:
         """Whether a review needs no handing over."""
@@ -44,7 +49,7 @@ class Mark(Options):
         if len(times) > remembered:
             # More reviews of the newest second may still come.
             floor = max(floor, min(times[remembered], times[0] - 1))
-        kept = {name: time for name, time in recent.items() if time > floor}
+        kept = {name: dated for name, dated in recent.items() if dated > floor}
         return type(self)(floor=floor, recent=kept)
 
 

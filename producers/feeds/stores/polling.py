@@ -26,6 +26,9 @@ REVIEWS_A_DELIVERY = 2_000
 POLLS_BEFORE_A_GAP = 3
 SAVE_SECONDS = 3_600
 
+Gap = tuple[int, int]
+"""The Unix seconds between which reviews were missed."""
+
 
 class Poller:
     """Reads a product's new reviews. Its `name` is both the source's and the key's."""
@@ -47,32 +50,36 @@ class Poller:
 
     async def history(self) -> list[Review]:
         """The recent reviews, the oldest first. Raises `StoreError`."""
-        reviews, cursor = await self._poll(StoreCursor(), self._listener.warn)
-        if not any(mark.floor for mark in cursor.marks.values()) and not reviews:
+        reviews, cursor, _ = await self._poll(StoreCursor(), self._listener.warn)
+        if _is_empty(reviews, cursor):
             raise StoreError(self._no_reviews(), is_users=True)
         return reviews
 
     async def _follow(self, saved: Any) -> AsyncGenerator[Delivery, None]:
         cursor, self._is_live = restored(StoreCursor, saved, self.name), True
+        is_first = True
         while True:
-            began, gaps = time.time(), self.health.gaps
+            began = time.time()
             try:
-                reviews, start = await self._poll(cursor, logger.warning)
+                reviews, start, gap = await self._poll(cursor, logger.warning)
             except StoreError as error:
-                if self.health.is_up:
-                    self._note_failure(str(error))
+                self._note_failure(str(error))
             else:
-                if not self.health.is_up:
-                    logger.info("%s answers again", self.name)
-                self.health.is_up = True
-                if not (cursor.marks or reviews or any(m.floor for m in start.marks.values())):
-                    logger.warning("%s: %s", self.name, self._no_reviews())
-                if reviews or start != cursor or began - cursor.polled > SAVE_SECONDS:
-                    # `watch` learns of an outage with the last delivery, and must before a gap.
-                    size = len(reviews) if self.health.gaps > gaps else REVIEWS_A_DELIVERY
-                    for batch, cursor in self._steps(reviews, start, max(size, 1), began):
-                        if cursor.polled == int(began):
-                            self._progress.note_poll(began, cursor.model_dump())
+                self._note_success(is_empty=is_first and _is_empty(reviews, start))
+                is_first = False
+                is_due = start != cursor or began - cursor.polled > SAVE_SECONDS
+                if gap:
+                    # `watch` takes a jump of the heard time for an outage, and not for a silence.
+                    ((batch, after),) = self._steps(reviews, start, len(reviews) + 1, began)
+                    steps = (Batch.from_events([]), cursor), (batch, after)
+                    for heard, (batch, cursor) in zip(gap, steps, strict=True):
+                        self._progress.jump_to(heard, cursor.model_dump())
+                        yield Delivery(batch, cursor.model_dump())
+                    self._progress.note_break()
+                elif reviews or is_due:
+                    if len(reviews) > REVIEWS_A_DELIVERY:
+                        self._progress.note_break()
+                    for batch, cursor in self._steps(reviews, start, REVIEWS_A_DELIVERY, began):
                         yield Delivery(batch, cursor.model_dump())
                 self._progress.note_poll(began, cursor.model_dump())
             await asyncio.sleep(self._settings.poll_seconds)
@@ -88,14 +95,13 @@ class Poller:
                 for name, mark in cursor.marks.items()
             }
             is_last = first + size >= len(reviews)
-            polled = int(began) if is_last else min(cursor.polled, int(began) - 1)
-            cursor = StoreCursor(marks=marks, polled=polled)
+            cursor = StoreCursor(marks=marks, polled=int(began) if is_last else cursor.polled)
             yield Batch.from_events([review.event for review in part]), cursor
 
     async def _poll(
         self, cursor: StoreCursor, warn: Callable[[str], None]
-    ) -> tuple[list[Review], StoreCursor]:
-        """What is new in time order, and `cursor` with a mark for every listing."""
+    ) -> tuple[list[Review], StoreCursor, Gap | None]:
+        """What is new in time order, `cursor` with a mark for every listing, and any gap."""
         history = self._settings.history_reviews
         reached = max((mark.newest for mark in cursor.marks.values()), default=0)
         # A country that is added later starts where the others are, or its reviews would be late.
@@ -112,12 +118,13 @@ class Poller:
         # Turned round, so that reviews of one second stay in the store's order.
         reviews = [review for walk in walks.values() for review in reversed(walk.new.values())]
         reviews.sort(key=lambda review: review.time)
+        gap = None
         if reached:
-            self._check_gaps(walks, marks, cursor, warn)
+            gap = self._find_gap(walks, marks, cursor, warn)
         else:
             reviews, floor = self._even_history(reviews, walks, limit, warn)
             marks = {name: Mark(floor=floor) for name in marks}
-        return reviews, StoreCursor(marks=marks, polled=cursor.polled)
+        return reviews, StoreCursor(marks=marks, polled=cursor.polled), gap
 
     def _even_history(
         self,
@@ -142,13 +149,13 @@ class Poller:
         left_out = reviews[: len(reviews) - len(kept)]
         return kept, max(start, left_out[-1].time if left_out else 0)
 
-    def _check_gaps(
+    def _find_gap(
         self,
         walks: Mapping[str, Walk],
         marks: Mapping[str, Mark],
         cursor: StoreCursor,
         warn: Callable[[str], None],
-    ) -> None:
+    ) -> Gap | None:
         """Tell of reviews out of reach. Raises `StoreError` if a later poll may do better."""
         lifetime, gaps = self._store.listed_seconds, {}
         lapsed = lifetime is not None and time.time() - cursor.polled > lifetime
@@ -175,10 +182,19 @@ class Poller:
                 f"{self.name}: a gap could not be filled: "
                 f"any reviews{where} from {start} to {end} are missed"
             )
+        ends = [end for times in gaps.values() for end in times]
+        return (min(ends), max(ends)) if ends else None
 
     def _no_reviews(self) -> str:
         countries = " and --countries" if "all" not in self._store.listings else ""
         return f"the store lists no reviews; if there should be some, check the id{countries}"
+
+    def _note_success(self, is_empty: bool) -> None:
+        if not self.health.is_up:
+            logger.info("%s answers again", self.name)
+        self.health.is_up = True
+        if is_empty:
+            logger.warning("%s: %s", self.name, self._no_reviews())
 
     def _note_failure(self, cause: str) -> None:
         if self.health.is_up:
@@ -186,4 +202,9 @@ class Poller:
             tell(f"{self.name}: {cause}; trying again")
         self.health.is_up = False
         self.health.failures += 1
-        self._progress.note_failure()
+        self._progress.note_break()
+
+
+def _is_empty(reviews: list[Review], cursor: StoreCursor) -> bool:
+    """Whether the store has never listed a review of the product."""
+    return not reviews and not any(mark.newest for mark in cursor.marks.values())

@@ -11,7 +11,7 @@ from typing import Any, Literal
 import aiohttp
 
 from crowdshift.producers.feeds.reconnecting import RefusedError
-from crowdshift.producers.feeds.stores.cursor import Mark, Review
+from crowdshift.producers.feeds.stores.cursor import CLOCK_SLACK_SECONDS, Mark, Review
 from crowdshift.producers.feeds.stores.store import Store
 from crowdshift.producers.listener import Listener
 from crowdshift.producers.wire import FrameError
@@ -23,7 +23,6 @@ from crowdshift.streams.times import SECOND
 TRIES = 5
 TRIES_WHEN_EMPTY = 3
 REQUEST_SECONDS = 60
-CLOCK_SLACK_SECONDS = 3_600
 REMEMBERED_FAULTS = 1_000
 
 Ending = Literal["known", "end", "limit", "early"]

@@ -10,7 +10,7 @@ import crowdshift as api
 from crowdshift.streams.errors import InputError, ServiceError
 from tests.servers.processes import crowdshift, wait_until
 from tests.servers.service import service
-from tests.servers.stores import APP, Steam, review
+from tests.servers.stores import APP, AppStore, Steam, review
 
 KEY = f"steam:{APP}"
 
@@ -86,3 +86,25 @@ def test_watch_counts_each_review_once_through_a_kill_and_an_outage(tmp_path):
             wait_for(watch, 1_501)
             assert watch.stop() == 0
     assert "Traceback" not in watch.log.read_text()
+
+
+def test_a_gap_is_a_warning_and_no_silence_of_the_product(tmp_path):
+    chance, dated, reviews = random.Random(1), time.time() - 40 * 86_400, []
+    for number in range(3_000):
+        dated += chance.expovariate(1 / 1_000)
+        reviews.append(review(number, dated, chance.choice([5, 5, 4, 3, 1])))
+    store, key = AppStore(reviews[:500]), f"appstore:{APP}"
+
+    def wait_for(count):
+        wait_until(lambda: (watch.state("ratings", key) or {}).get("events") == count, "reviews")
+
+    with (
+        store.running() as url,
+        service(tmp_path, "watch", key, "--appstore-url", url, "--poll-seconds", 0.05) as watch,
+    ):
+        watch.wait_until_ready()
+        for published, read in ((500, 500), (900, 900), (1_300, 1_300), (3_000, 1_800)):
+            store.add(reviews[:published])
+            wait_for(read)
+        assert watch.alarms() == []
+    assert watch.log.read_text().count("a gap could not be filled") == 1
