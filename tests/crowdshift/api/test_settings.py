@@ -12,6 +12,7 @@ import pytest
 
 import crowdshift
 from crowdshift.api.settings import RuleSettings, ScorerSettings, Settings
+from crowdshift.producers.feeds.stores.settings import StoreSettings
 from crowdshift.producers.files import Layout
 from crowdshift.producers.text.options import ScorerOptions
 from crowdshift.streams.monitors import MONITORS
@@ -42,7 +43,8 @@ def names(model):
 
 
 def test_every_setting_has_a_type():
-    assert TYPES.keys() == {*names(Layout), *names(Tuning), *MONITORS, "rules", "scorer"}
+    stores = names(StoreSettings) - {"poll_seconds"}
+    assert TYPES.keys() == {*names(Layout), *names(Tuning), *MONITORS, *stores, "rules", "scorer"}
     assert get_type_hints(RuleSettings).keys() == names(Rule)
 
 
