@@ -7,6 +7,7 @@ from contextlib import aclosing
 
 from crowdshift.producers.delivery import Feed
 from crowdshift.producers.sinks.backlogs import Backlogs
+from crowdshift.producers.sinks.source_metrics import SourceMetrics
 from crowdshift.streams.errors import InputError, ServiceError, logger
 from crowdshift.streams.local.live_service import LiveService
 from crowdshift.streams.notifications.notifier import Notifier
@@ -39,7 +40,7 @@ async def watch(
         settings,
         health=service.liveness,
         readiness=service.readiness,
-        collectors=[each for each in (service, webhook, notifier) if each],
+        collectors=[each for each in (service, webhook, notifier, SourceMetrics(feeds)) if each],
         routes=[events_route(service)],
         files=files,
     ) as address:
