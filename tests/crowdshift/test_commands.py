@@ -223,5 +223,5 @@ def test_small_counts_are_not_taken_for_ratings(cli):
     counts = np.random.default_rng(0).poisson(0.9, 500)
     rows = (f"{1_700_000_000 + 300 * row},{count}\n" for row, count in enumerate(counts))
     Path("counts.csv").write_text(f"timestamp,value\n{''.join(rows)}")
-    assert "--kind" in cli("scan", "counts.csv").err
+    assert "kind count;" in cli("scan", "counts.csv").err
     assert cli("scan", "counts.csv", "--kind", "count").status == 0

@@ -43,6 +43,8 @@ def _rating_fit(texts: Sequence[str]) -> float:
     # Counts crowd at the bottom and thin out; a scale with negative levels is balanced.
     thin_tail = high > 5 and middle <= high / 4 and np.mean(numbers >= 0.7 * high) < 0.1
     counted = thin_tail or (low == 0 and high > 1 and middle <= 1) or 0 < -2 * low < high
+    # One key's votes beside another's stars crowd at the bottom too, but a count is never "yes".
+    counted = counted and not any(text.isalpha() and yes_or_no(text) is not None for text in texts)
     strays = len(set(numbers) - set(kept)) > 2 and len(kept) < 0.95 * len(numbers)
     usual = scale.low >= -10 and scale.high <= 100 and not strays
     return 1 if usual and not counted and not is_running_total(texts) else 0.5

@@ -75,7 +75,10 @@ FILES = {
         table(lambda d, n: f"v,{n},{'yes' if n < 30 else n % 2}" if n % 3 else rating(d, n)),
         "1:5",
     ),
-    "own range": (table(lambda d, n: rating(d, n, d.uniform(200, 900))), "200:900"),
+    "own range": (
+        table(lambda d, n: rating(d, n, d.uniform(200, 900)), "item,time,rating"),
+        "200:900",
+    ),
     "true ids": (table(lambda d, n: f"{n},a,{-n % 97},4", "id,item,time,stars"), "id = id"),
     "false ids": (
         table(lambda d, n: f"{n % (ROWS - 1)},a,{n},4", "id,item,time,stars"),
