@@ -257,7 +257,20 @@ groups:
           summary: '{{ printf "%.0f" $value }} {{ $labels.queue }} records wait, and the number keeps growing'
           description: >-
             Alarms come late. {{ if eq $labels.queue "packed" }}Add a worker.{{ else
-            }}One worker reads each plain topic, so spread the events over more topics.{{ end }}
+            }}Add a worker, and key the records by the event's key so that workers share them.{{ end }}
+
+      # A gap is often found at start-up, so the series may begin above 0.
+      - alert: CrowdshiftRecordsLost
+        expr: |
+          count by (cause) (
+            increase(crowdshift_plain_gaps_total[1h]) > 0
+            or (crowdshift_plain_gaps_total > 0 unless crowdshift_plain_gaps_total offset 1h)
+          )
+        labels:
+          severity: warning
+        annotations:
+          summary: A plain topic has lost records ({{ $labels.cause }})
+          description: The worker's log names the topic and the offsets. It goes on with what is left.
 
       - alert: CrowdshiftMessagesFailing
         expr: max by (address) (max_over_time(crowdshift_messages_failing[2m])) == 1

@@ -180,6 +180,8 @@ class KafkaSettings(Options):
     topic_prefix: str = Field("crowdshift", pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,199}$")
     topics: Annotated[tuple[TopicName, ...], BeforeValidator(_split_commas)] = ()
     """Plain topics to read, in place of the usual one."""
+    share_topics: Literal["auto", "always", "never"] = "auto"
+    """Whether workers share a plain topic's partitions. `auto` does if its keys allow that."""
     partitions: int = Field(8, ge=1, le=1_024)
     """Used only when the topics are created."""
     checkpoint_seconds: CheckpointSeconds

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from prometheus_client import Metric
-from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from crowdshift.streams.errors import logger
@@ -41,6 +41,7 @@ class WorkerHealth(Collector):
         self.unready: str | None = JOINING
         self.partitions = 0
         self.lag = 0
+        self.plain_gaps = dict.fromkeys(("deleted", "truncated", "remade"), 0)
         self.checkpoint_age: Callable[[], float] = float
         self._clock = clock
         self._stall_detector = self._new_detector()
@@ -118,6 +119,11 @@ class WorkerHealth(Collector):
             ("plain_lag_records", "Records of plain topics that wait to be read.", plain),
         ):
             yield GaugeMetricFamily(f"crowdshift_{name}", meaning, value)
+        meaning = "Times that a plain topic was found to have lost records."
+        gaps = CounterMetricFamily("crowdshift_plain_gaps", meaning, labels=["cause"])
+        for cause, count in self.plain_gaps.items():
+            gaps.add_metric([cause], count)
+        yield gaps
         yield checkpoint_age_gauge(self.checkpoint_age())
         yield from self._latency.collect()
 

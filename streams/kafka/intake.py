@@ -8,7 +8,7 @@ import asyncio
 import json
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import GroupAuthorizationFailedError, KafkaError, TopicAuthorizationFailedError
 
 from crowdshift.streams.engine.engine import Outcome
-from crowdshift.streams.errors import InputError, Rejection, ServiceError, logger
+from crowdshift.streams.errors import InputError, Rejection, ServiceError
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.decoding.decoder import decode_events
 from crowdshift.streams.kafka.context import WorkerContext
@@ -25,7 +25,10 @@ from crowdshift.streams.kafka.dead_letters import RecordLocation
 from crowdshift.streams.kafka.log import OutgoingRecord
 from crowdshift.streams.kafka.merging import FetchedEvents, PartitionMerger
 from crowdshift.streams.kafka.packed import Packed, by_partition, pack
+from crowdshift.streams.kafka.partition import Partition
+from crowdshift.streams.kafka.reading_places import ReadingPlaces
 from crowdshift.streams.kafka.security import client_options
+from crowdshift.streams.kafka.sharing import MERGED, Sharing
 from crowdshift.streams.kafka.topics import Topic, ensure_plain_topic
 
 RECORDS_A_READ = 32_768
@@ -42,23 +45,36 @@ SCORING_SECONDS = 0.5
 FEWEST_POSTS = 8
 COMMIT_SECONDS = 1.0
 RETRY_SECONDS = 1.0
+PLAN_SECONDS = 0.5
+"""How often a worker looks for a change in how the topic is shared."""
 
 
 class Intake:
-    """The reader of the plain topic `name`, which moves its events to the packed topic.
+    """A worker's reader of the plain topic `name`, which moves its events to the packed topic.
 
     `prepare` labels posts and limits text. It is run in a thread if there are posts to score.
+    `held` are the worker's packed partitions, which decide its share of the topic.
     """
 
     def __init__(
-        self, name: str, context: WorkerContext, prepare: Callable[[Batch], Batch]
+        self,
+        name: str,
+        context: WorkerContext,
+        prepare: Callable[[Batch], Batch],
+        held: Mapping[int, Partition],
     ) -> None:
         self.name = name
-        self.positions: dict[int, int] = {}
-        """By partition: everything before has been packed, or is a dead letter."""
+        self._places = ReadingPlaces(name, context, held)
+        packed = context.topics.packed.partitions
+        self._sharing = Sharing(name, set(held), packed, context.kafka.share_topics)
         self._context, self._prepare = context, prepare
         self._task, self._group = f"read {name}", context.kafka.intake_group
         self._most_posts = FEWEST_POSTS
+
+    @property
+    def positions(self) -> dict[int, int]:
+        """For each partition that it reads: all before has been packed, or is a dead letter."""
+        return self._places.offsets
 
     async def run(self) -> None:
         """Work until cancelled. After a failure of Kafka's, start again from the last commit."""
@@ -70,7 +86,7 @@ class Intake:
                 except (KafkaError, ServiceError) as error:
                     self._check_rights(error)
                     health.note_task(self._task, error)
-                await asyncio.sleep(RETRY_SECONDS)
+                    await asyncio.sleep(RETRY_SECONDS)
         finally:
             health.note_task(self._task, None)
 
@@ -81,6 +97,15 @@ class Intake:
             raise InputError(f"this Kafka user may not use the group {self._group}") from None
 
     async def _read(self, topic: Topic) -> None:
+        """Read this worker's share, and return when that may have changed."""
+        numbers = self._sharing.begin(await self._places.begin(topic))
+        if not numbers:
+            self._context.health.note_task(self._task, None)
+            await asyncio.sleep(PLAN_SECONDS)
+            # Every plan is also the first partition's, however many partitions there are by then.
+            while (await self._places.plans())[0] == self._sharing.plan:  # noqa: ASYNC110
+                await asyncio.sleep(PLAN_SECONDS)
+            return
         consumer = AIOKafkaConsumer(
             **client_options(self._context.kafka),
             group_id=self._group,
@@ -94,42 +119,37 @@ class Intake:
         )
         try:
             await consumer.start()
-            await self._resume(consumer, topic)
+            await self._places.resume(consumer, numbers)
+            await self._commit(consumer, self._sharing.plan)
             await self._follow(consumer, topic)
         except asyncio.CancelledError:
             with suppress(KafkaError, TimeoutError):
-                await asyncio.wait_for(self._commit(consumer), COMMIT_SECONDS)
+                await asyncio.wait_for(self._commit(consumer, self._sharing.plan), COMMIT_SECONDS)
             raise
         finally:
             with suppress(KafkaError, TimeoutError):
                 await asyncio.wait_for(consumer.stop(), COMMIT_SECONDS)
 
-    async def _resume(self, consumer: AIOKafkaConsumer, topic: Topic) -> None:
-        places = [TopicPartition(self.name, number) for number in range(topic.partitions)]
-        self.positions = {}
-        consumer.assign(places)
-        for place in places:
-            # Without a position, the consumer's own search for one would fail the first read.
-            consumer.seek(place, 0)
-        consumer.pause(*places)
-        firsts, ends = await consumer.beginning_offsets(places), await consumer.end_offsets(places)
-        commits = await asyncio.gather(*map(consumer.committed, places))
-        for place, committed in zip(places, commits, strict=True):
-            if committed is not None and committed < firsts[place]:
-                logger.warning(
-                    "%s, partition %d: the broker deleted records %d to %d before they were read",
-                    *(self.name, place.partition, committed, firsts[place] - 1),
-                )
-            usable = committed is not None and firsts[place] <= committed <= ends[place]
-            self.positions[place.partition] = committed if usable else firsts[place]
-            consumer.seek(place, self.positions[place.partition])
-        consumer.resume(*places)
-
     async def _follow(self, consumer: AIOKafkaConsumer, topic: Topic) -> None:
-        """Returns when the topic has gained partitions, or is gone."""
+        """Returns when the plan changes, or the topic has gained partitions or is gone."""
+        reading = asyncio.create_task(self._move_events(consumer, topic))
+        try:
+            while not (await asyncio.wait([reading], timeout=PLAN_SECONDS))[0]:
+                if self._sharing.is_outdated(await self._places.plans()):
+                    return
+            if (plan := reading.result()) is not None:
+                await self._commit(consumer, plan)
+            else:
+                await asyncio.sleep(RETRY_SECONDS)
+        finally:
+            reading.cancel()
+            await asyncio.gather(reading, return_exceptions=True)
+
+    async def _move_events(self, consumer: AIOKafkaConsumer, topic: Topic) -> str | None:
+        """Returns the plan that should replace this one, or None if the topic has changed."""
         merger, places = PartitionMerger(), consumer.assignment()
         full: set[TopicPartition] = set()
-        committed, next_commit = dict(self.positions), time.monotonic() + COMMIT_SECONDS
+        next_commit = time.monotonic() + COMMIT_SECONDS
         held: dict[int, tuple[int, int]] = {}
         while len(consumer.partitions_for_topic(self.name) or ()) == topic.partitions:
             await self._context.write_queue.wait_for_room()
@@ -138,7 +158,10 @@ class Intake:
             )
             began = time.monotonic()
             if records := [record for part in fetched.values() for record in part]:
-                merger.add(self._decode(records, topic))
+                events = self._decode(records, topic)
+                if not self._sharing.admits(events, all(each.key for each in records)):
+                    return MERGED
+                merger.add(events)
             reached = {place.partition: await consumer.position(place) for place in places}
             behind = {
                 place.partition
@@ -154,16 +177,19 @@ class Intake:
             consumer.resume(*places - full)
             if released:
                 await self._pack(await self._scored(released), topic)
-            self.positions = reached | {number: first for number, (first, _) in held.items()}
-            if due := self.positions != committed and time.monotonic() >= next_commit:
-                await self._commit(consumer)
-                committed, next_commit = self.positions, time.monotonic() + COMMIT_SECONDS
-            idle = not held and not behind and self.positions == committed
+            self._places.advance(reached | {n: first for n, (first, _) in held.items()}, released)
+            if plan := self._sharing.propose(sum(count for _, count in held.values())):
+                return plan
+            if due := not self._places.are_committed and time.monotonic() >= next_commit:
+                await self._commit(consumer, self._sharing.plan)
+                next_commit = time.monotonic() + COMMIT_SECONDS
+            idle = not held and not behind and self._places.are_committed
             # Not sooner, since a new start gets some way before it fails again.
             if due or idle:
                 self._context.health.note_task(self._task, None)
             if released and not behind:
                 await asyncio.sleep(began + LINGER_SECONDS - time.monotonic())
+        return None
 
     def _decode(self, records: list[ConsumerRecord], topic: Topic) -> FetchedEvents:
         decoded = decode_events([record.value or b"" for record in records])
@@ -193,7 +219,14 @@ class Intake:
     async def _pack(self, events: FetchedEvents, topic: Topic) -> None:
         context = self._context
         source = f"{self.name}/{topic.identity}"
-        whole = Packed(source, events.offsets, events.batch, self.name, events.partitions)
+        whole = Packed(
+            source,
+            events.offsets,
+            events.batch,
+            self.name,
+            events.partitions,
+            self._places.generations,
+        )
         rounds: defaultdict[int, list[OutgoingRecord]] = defaultdict(list)
         counts: defaultdict[int, int] = defaultdict(int)
         for partition, piece in by_partition(whole, context.topics.packed.partitions):
@@ -215,8 +248,6 @@ class Intake:
         self._context.dead_letter(rejection, place, content)
         self._context.report(Outcome(rejections=[replace(rejection, place=str(place))]))
 
-    async def _commit(self, consumer: AIOKafkaConsumer) -> None:
-        offsets = {TopicPartition(self.name, number): at for number, at in self.positions.items()}
+    async def _commit(self, consumer: AIOKafkaConsumer, plan: str) -> None:
         await self._context.write_queue.drain()
-        if offsets:
-            await consumer.commit(offsets)
+        await self._places.commit(consumer, plan)

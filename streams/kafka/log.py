@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 from aiokafka.errors import KafkaError, KafkaTimeoutError
+from aiokafka.structs import OffsetAndMetadata
 
 from crowdshift.streams.errors import ServiceError
 from crowdshift.streams.kafka.security import client_options
@@ -77,6 +78,13 @@ class KafkaLog:
         """Where a consumer group will resume each partition, or -1 if it has not said."""
         committed = await self._admin.list_consumer_group_offsets(group, partitions=list(places))
         return {place: committed[place].offset if place in committed else -1 for place in places}
+
+    async def commits(
+        self, group: str, places: Collection[TopicPartition]
+    ) -> dict[TopicPartition, OffsetAndMetadata]:
+        """What a consumer group has committed, for those of the partitions that it has."""
+        found = await self._admin.list_consumer_group_offsets(group, partitions=list(places))
+        return {place: commit for place, commit in found.items() if commit.offset >= 0}
 
     async def read(
         self, topic: str, partition: int, start: int, stop: int

@@ -1,9 +1,10 @@
 """The packed record: many events of one partition in one Kafka record, or a clock entry."""
 
+import re
 import struct
 import zlib
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -21,6 +22,8 @@ REPACKED = replace(PACKED, version=2)
 """Adds where in a plain topic each event was. Others stay at 1, which every worker can read."""
 CLOCKED = replace(PACKED, version=3)
 """Holds what the clock decided in place of events. A worker that cannot apply that stops at it."""
+RENUMBERED = replace(PACKED, version=4)
+"""As 2, from a plain topic that was truncated. It adds the generations of its partitions."""
 LARGEST_RECORD = 900_000
 """Under the megabyte that a broker accepts by default."""
 EVENTS_A_RECORD = 8_192
@@ -38,11 +41,13 @@ class Packed:
     topic: str = ""
     partitions: Integers | None = None
     """Each event's partition in the plain `topic`. Each is numbered on its own."""
+    generations: Mapping[int, int] = field(default_factory=dict)
+    """For partitions that were truncated, how often. Each time, their numbers start afresh."""
 
     def take(self, indices: Integers) -> Self:
         partitions = None if self.partitions is None else self.partitions[indices]
         taken = self.sequence[indices], self.batch.take(indices)
-        return type(self)(self.source, *taken, self.topic, partitions)
+        return type(self)(self.source, *taken, self.topic, partitions, self.generations)
 
     def filter(self, keep: Flags) -> Self:
         return self if keep.all() else self.take(np.flatnonzero(keep))
@@ -54,8 +59,16 @@ class Packed:
         unseen = np.empty(len(self.sequence), np.bool_)
         for partition in np.unique(self.partitions).tolist():
             own = self.partitions == partition
-            unseen[own] = marks.admit(f"{self.source}/{partition}", self.sequence[own], now)
+            generation = self.generations.get(partition)
+            name = f"{self.source}/{partition}" + (f"+{generation}" if generation else "")
+            unseen[own] = marks.admit(name, self.sequence[own], now)
         return unseen
+
+
+def plain_mark_parts(mark: str, topic: str) -> tuple[str, int, int] | None:
+    """The topic id, partition and generation in a mark's name, if it is one of a plain `topic`."""
+    found = re.fullmatch(rf"{re.escape(topic)}/(.*)/(\d+)(?:\+(\d+))?", mark)
+    return (found[1], int(found[2]), int(found[3] or 0)) if found else None
 
 
 def partitions_of(batch: Batch, partitions: int) -> Integers:
@@ -94,7 +107,11 @@ def pack(
         record = PACKED.seal({"source": events.source}, [table])
     else:
         table = table.append_column("partition", pa.array(events.partitions, pa.int64()))
-        record = REPACKED.seal({"source": events.source, "topic": events.topic}, [table])
+        header = {"source": events.source, "topic": events.topic}
+        if generations := sorted(events.generations.items()):
+            record = RENUMBERED.seal({**header, "generations": generations}, [table])
+        else:
+            record = REPACKED.seal(header, [table])
     if len(record) <= LARGEST_RECORD and table.nbytes <= PACKED.largest_part // 2:
         yield record
     elif len(batch) == 1:
@@ -113,7 +130,7 @@ def pack_clock_entry(entry: ClockEntry) -> bytes:
 def unpack(record: bytes) -> Packed | ClockEntry:
     """Decode a packed record. Raises `DamagedError` for anything else, or `NewerFormatError`."""
     try:
-        header, tables = CLOCKED.open(record)
+        header, tables = RENUMBERED.open(record)
         if "clock" in header:
             return ClockEntry.model_validate(header["clock"])
         (table,) = next(tables).to_batches()
@@ -124,7 +141,9 @@ def unpack(record: bytes) -> Packed | ClockEntry:
         events = Packed(str(header["source"]), sequence, Batch(table.select(known)))
         if "topic" not in header:
             return events
-        return replace(events, topic=str(header["topic"]), partitions=table["partition"].to_numpy())
+        generations = {int(number): int(times) for number, times in header.get("generations", ())}
+        topic, partitions = str(header["topic"]), table["partition"].to_numpy()
+        return replace(events, topic=topic, partitions=partitions, generations=generations)
     except InputError:
         raise
     except (ValueError, TypeError, LookupError, OSError, StopIteration, struct.error) as error:

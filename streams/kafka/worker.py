@@ -2,7 +2,6 @@
 
 import asyncio
 import threading
-import zlib
 from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack, suppress
 from typing import Any
@@ -99,8 +98,8 @@ class Worker:
     """One member of the consumer group, with the partitions that Faust has assigned to it.
 
     It hands each record to its `Partition`. Once a second it also fetches what Faust skipped,
-    expires idle keys and saves the checkpoints that are due. It runs an `Intake` for each plain
-    topic whose name hashes to one of its partitions.
+    expires idle keys and saves the checkpoints that are due. It runs an `Intake` for its share
+    of each plain topic.
     """
 
     def __init__(
@@ -176,12 +175,9 @@ class Worker:
             return
         self._partitions = {n: held.get(n) or Partition(n, context) for n in sorted(numbers)}
         self._joined = True
-        # One reader for all of a topic's partitions, since only it can put them in order.
-        reading = {intake.name for intake in self._intakes}
-        for name in set(context.kafka.plain_topics) - reading:
-            if zlib.crc32(name.encode()) % count in numbers:
-                intake = Intake(name, context, self._prepare)
-                self._intakes[intake] = self._start(intake.run())
+        for name in set(context.kafka.plain_topics) - {intake.name for intake in self._intakes}:
+            intake = Intake(name, context, self._prepare, self._partitions)
+            self._intakes[intake] = self._start(intake.run())
         self._update_status()
         self._work_waits.set()
         logger.info("holding partitions %s", ", ".join(map(str, self._partitions)) or "none")

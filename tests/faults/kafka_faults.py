@@ -48,7 +48,7 @@ def holds_large_graph(worker):
 
 
 def holds_intake(worker):
-    """A plain topic is read where a key of its name would be held."""
+    """A plain topic's lead is where a key of its name would be held."""
     return partition_of(PLAIN) in worker.partitions()
 
 

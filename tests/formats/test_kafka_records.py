@@ -4,9 +4,11 @@ import json
 from pathlib import Path
 
 import pytest
+from aiokafka.structs import OffsetAndMetadata
 
 from crowdshift.streams.engine.source_marks import SourceMarks
 from crowdshift.streams.errors import Rejection
+from crowdshift.streams.kafka.bookmarks import Bookmark
 from crowdshift.streams.kafka.dead_letters import RecordLocation, dead_letter
 from crowdshift.streams.kafka.packed import REPACKED, unpack
 from crowdshift.streams.storage.envelope import NewerFormatError
@@ -29,6 +31,20 @@ def test_a_record_repacked_from_a_plain_topic_opens():
         "reviews/sample/0": 3,
         "reviews/sample/1": 41,
     }
+
+
+def test_a_record_from_a_truncated_partition_passes_its_old_mark():
+    packed, marks = unpack((FOLDER / "packed4.bin").read_bytes()), SourceMarks()
+    assert unpack((FOLDER / "packed2.bin").read_bytes()).admit(marks, now=0).all()
+    assert packed.admit(marks, now=0).tolist() == [True, False, True]
+    assert not packed.admit(marks, now=0).any()
+    assert marks["reviews/sample/1+2"].sequence == 41
+
+
+def test_a_committed_offset_opens_with_or_without_its_bookmark():
+    commit = OffsetAndMetadata(7, (FOLDER / "bookmark1.json").read_text())
+    assert Bookmark.from_commit(commit) == Bookmark(2, 7, 1_000, "sample", "murmur2/8")
+    assert Bookmark.from_commit(OffsetAndMetadata(7, "")) == Bookmark(offset=7)
 
 
 def test_a_record_with_text_and_segments_opens():

@@ -151,3 +151,5 @@ def test_a_topic_may_be_transactional_grow_and_be_made_anew(tmp_path, broker, pr
         wait_until(recreated_error, "the worker to create the topic")
         send(broker, topic, [rating("a", second) for second in range(70, 100)])
         wait_until(lambda: applied(worker) == 100, "the new topic's records")
+        assert worker.metric("crowdshift_plain_gaps_total") == 1
+        assert f"{topic}: the topic was deleted and made anew" in worker.log.read_text()

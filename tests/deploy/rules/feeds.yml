@@ -57,7 +57,7 @@ tests:
           - exp_labels: { queue: plain, severity: warning }
             exp_annotations:
               summary: 200000 plain records wait, and the number keeps growing
-              description: Alarms come late. One worker reads each plain topic, so spread the events over more topics.
+              description: Alarms come late. Add a worker, and key the records by the event's key so that workers share them.
 
   - name: a backlog that drains, and a few seconds of lag that creep up, are not growth
     interval: 1m
@@ -68,6 +68,26 @@ tests:
       - { series: crowdshift_events_total, values: 0+30000x45 }
     promql_expr_test:
       - { expr: 'count_over_time(ALERTS{alertname="CrowdshiftLagGrowing"}[45m])', eval_time: 45m }
+
+  - name: lost records are told for an hour, also if they are found before the first scrape
+    interval: 1m
+    input_series:
+      - { series: 'crowdshift_plain_gaps_total{cause="deleted"}', values: 1x150 }
+      - { series: 'crowdshift_plain_gaps_total{cause="truncated"}', values: 0x70 1x80 }
+      - { series: 'crowdshift_plain_gaps_total{cause="remade"}', values: 0x150 }
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: CrowdshiftRecordsLost
+        exp_alerts:
+          - exp_labels: { severity: warning, cause: deleted }
+            exp_annotations:
+              summary: A plain topic has lost records (deleted)
+              description: The worker's log names the topic and the offsets. It goes on with what is left.
+    promql_expr_test:
+      - expr: count by (cause) (ALERTS{alertname="CrowdshiftRecordsLost"})
+        eval_time: 80m
+        exp_samples: [{ labels: '{cause="truncated"}', value: 1 }]
+      - { expr: 'ALERTS{alertname="CrowdshiftRecordsLost"}', eval_time: 140m }
 
   - name: a fifth of the events are rejected
     interval: 1m
