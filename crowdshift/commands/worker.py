@@ -11,6 +11,7 @@ from crowdshift.exit_status import FAILED, report_failure
 from crowdshift.producers.text import make_labeller
 from crowdshift.service import outcome_reporter, run_service, start_logging
 from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.kafka.decoding import TopicDecoders
 from crowdshift.streams.kafka.worker import run_worker
 from crowdshift.streams.notifications.notifier import Recipients
 from crowdshift.streams.settings import MessageSettings, ServerSettings
@@ -26,6 +27,7 @@ def run(_: list[str], configuration: Configuration) -> None:
     Engine(settings)
     recipients = Recipients.of(configuration.group(MessageSettings), settings.rules)
     label = make_labeller(configuration.values)
+    decoders = TopicDecoders()
     start_logging()
     with open_console(configuration.group(CommandSettings)) as console, ExitStack() as stack:
         console.name_of = settings.rules.display_name
@@ -36,7 +38,9 @@ def run(_: list[str], configuration: Configuration) -> None:
             timer.start()
 
         report = outcome_reporter(console)
-        run_service(run_worker(settings, kafka, server, label, report, exit_soon, recipients))
+        run_service(
+            run_worker(settings, kafka, server, label, report, exit_soon, recipients, decoders)
+        )
 
 
 def _exit_now(cause: BaseException) -> None:

@@ -1,11 +1,12 @@
 """What the partitions and intakes of one worker share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from crowdshift.streams.engine.engine import Outcome
 from crowdshift.streams.errors import Rejection
 from crowdshift.streams.kafka.dead_letters import RecordLocation, dead_letter
+from crowdshift.streams.kafka.decoding import TopicDecoders
 from crowdshift.streams.kafka.health import WorkerHealth
 from crowdshift.streams.kafka.log import KafkaLog
 from crowdshift.streams.kafka.topics import WorkerTopics
@@ -25,6 +26,7 @@ class WorkerContext:
     engine_settings: EngineSettings
     health: WorkerHealth
     report: Callable[[Outcome], None]
+    decoders: TopicDecoders = field(default_factory=TopicDecoders)
 
     def dead_letter(
         self, rejection: Rejection, place: RecordLocation, content: bytes, event: int | None = None

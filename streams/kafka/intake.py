@@ -19,7 +19,6 @@ from aiokafka.errors import GroupAuthorizationFailedError, KafkaError, TopicAuth
 from crowdshift.streams.engine.engine import Outcome
 from crowdshift.streams.errors import InputError, Rejection, ServiceError
 from crowdshift.streams.events.batch import Batch
-from crowdshift.streams.events.decoding.decoder import decode_events
 from crowdshift.streams.kafka.context import WorkerContext
 from crowdshift.streams.kafka.dead_letters import RecordLocation
 from crowdshift.streams.kafka.log import OutgoingRecord
@@ -158,7 +157,7 @@ class Intake:
             )
             began = time.monotonic()
             if records := [record for part in fetched.values() for record in part]:
-                events = self._decode(records, topic)
+                events = await self._decode(records, topic)
                 if not self._sharing.admits(events, all(each.key for each in records)):
                     return MERGED
                 merger.add(events)
@@ -191,8 +190,8 @@ class Intake:
                 await asyncio.sleep(began + LINGER_SECONDS - time.monotonic())
         return None
 
-    def _decode(self, records: list[ConsumerRecord], topic: Topic) -> FetchedEvents:
-        decoded = decode_events([record.value or b"" for record in records])
+    async def _decode(self, records: list[ConsumerRecord], topic: Topic) -> FetchedEvents:
+        decoded = await self._context.decoders.decode(self.name, records)
         for index, rejection in decoded.rejections.items():
             record = records[index]
             place = RecordLocation(self.name, record.partition, record.offset)

@@ -10,6 +10,7 @@ from kafka.admin import ConfigResource
 from kafka.errors import BrokerResponseError, KafkaError, TopicAlreadyExistsError
 
 from crowdshift.streams.errors import InputError, ServiceError, logger
+from crowdshift.streams.kafka.mistyped import warn_of_missing_topics
 from crowdshift.streams.kafka.security import client_options, why_no_answer
 from crowdshift.streams.settings import KafkaSettings
 
@@ -57,6 +58,7 @@ def ensure_worker_topics(settings: KafkaSettings) -> WorkerTopics:
     with _admin(settings) as admin:
         packed = _ensure_packed(admin, settings)
         _check_retention(admin, settings.state_topic)
+        warn_of_missing_topics(settings, admin.list_topics())
         for name in settings.plain_topics:
             _ensure(admin, name, packed.partitions)
         alarms = _ensure(admin, settings.alarms_topic, packed.partitions)

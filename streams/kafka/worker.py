@@ -15,6 +15,7 @@ from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.kafka.catching_up import CatchUp
 from crowdshift.streams.kafka.closing import close_consumers_cleanly
 from crowdshift.streams.kafka.context import WorkerContext
+from crowdshift.streams.kafka.decoding import TopicDecoders
 from crowdshift.streams.kafka.faust_app import run_faust
 from crowdshift.streams.kafka.health import JOINING, WorkerHealth
 from crowdshift.streams.kafka.intake import Intake
@@ -50,6 +51,7 @@ async def run_worker(
     on_outcome: Callable[[Outcome], None],
     on_saved: Callable[[BaseException], None],
     recipients: Recipients,
+    decoders: TopicDecoders,
 ) -> None:
     """Serve HTTP, join the other workers, and work until cancelled; then save every partition.
 
@@ -62,7 +64,7 @@ async def run_worker(
     stats.notes = notes = KafkaNotes(kafka)
 
     notifier = Notifier(recipients, stats) if recipients.addresses else None
-    collectors = [each for each in (health, notifier) if each]
+    collectors = [each for each in (health, decoders, notifier) if each]
 
     def report(outcome: Outcome) -> None:
         stats.record(outcome)
@@ -89,7 +91,7 @@ async def run_worker(
                 await asyncio.sleep(UPKEEP_SECONDS)
         await stack.enter_async_context(notes.following())
         context = WorkerContext(
-            log, WriteQueue(log, health), topics, kafka, server, engine, health, report
+            log, WriteQueue(log, health), topics, kafka, server, engine, health, report, decoders
         )
         await Worker(context, stats, prepare_alone).run(on_saved, notifier)
 

@@ -1,0 +1,84 @@
+"""Turns the records of plain topics into events, and notices a topic that gives almost none."""
+
+import asyncio
+import math
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from aiokafka import ConsumerRecord
+from prometheus_client import Metric
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from crowdshift.streams.errors import logger
+from crowdshift.streams.events.decoding.decoder import Decoded, decode_events
+
+FEWEST_JUDGED = 10
+NEARLY_ALL = 0.9
+SAMPLE_RECORDS = 500
+REMINDER_SECONDS = 600.0
+
+
+class TopicFormat:
+    """How a topic's records become events. This one reads Crowdshift's own JSON."""
+
+    is_waiting = False
+    """Whether `decode` is held up by a schema registry that does not answer."""
+
+    async def decode(self, records: Sequence[ConsumerRecord]) -> Decoded:
+        """Read each record by itself. One that is neither an event nor rejected is skipped."""
+        return decode_events([record.value or b"" for record in records])
+
+    def advice(self, refused: Sequence[ConsumerRecord]) -> str:
+        """What might make these records readable, or nothing. It is called in a thread."""
+        return ""
+
+
+@dataclass
+class _Tally:
+    """A topic's records since it was last judged."""
+
+    refused: list[ConsumerRecord]
+    accepted: int = 0
+    is_refusing: bool = False
+    warned_at: float = -math.inf
+
+
+class TopicDecoders(Collector):
+    """The format of each plain topic, with a warning and a metric for one that does not fit."""
+
+    def __init__(self, formats: dict[str, TopicFormat] | None = None) -> None:
+        self._formats = formats or {}
+        self._tallies: dict[str, _Tally] = {}
+
+    async def decode(self, topic: str, records: Sequence[ConsumerRecord]) -> Decoded:
+        """The events and rejections among some records of `topic`."""
+        topic_format = self._formats.setdefault(topic, TopicFormat())
+        decoded = await topic_format.decode(records)
+        tally = self._tallies.setdefault(topic, _Tally([]))
+        tally.refused += [records[index] for index in decoded.rejections]
+        tally.accepted += len(decoded.indices)
+        refused, judged = tally.refused, len(tally.refused) + tally.accepted
+        if judged < FEWEST_JUDGED:
+            return decoded
+        tally.refused, tally.accepted = [], 0
+        tally.is_refusing = len(refused) >= NEARLY_ALL * judged
+        if tally.is_refusing and time.monotonic() - tally.warned_at > REMINDER_SECONDS:
+            tally.warned_at = time.monotonic()
+            advice = await asyncio.to_thread(topic_format.advice, refused[:SAMPLE_RECORDS])
+            logger.warning(
+                "%s: %d of the last %d records were refused, and are dead letters. %s",
+                *(topic, len(refused), judged, advice),
+            )
+        return decoded
+
+    def collect(self) -> Iterator[Metric]:
+        meaning = "1 while nearly every record of a plain topic is refused."
+        refusing = GaugeMetricFamily("crowdshift_plain_refusing", meaning, labels=["topic"])
+        for topic, tally in list(self._tallies.items()):
+            refusing.add_metric([topic], tally.is_refusing)
+        yield refusing
+        meaning = "1 while records wait for a schema registry that does not answer."
+        waiting = any(each.is_waiting for each in list(self._formats.values()))
+        yield GaugeMetricFamily("crowdshift_schema_registry_waiting", meaning, waiting)
