@@ -27,7 +27,7 @@ PREFIX = "CROWDSHIFT_"
 SERVICE_LINK = re.compile(r"\w+(_SERVICE_(HOST|PORT)|_PORT_\d+_TCP|_PORT=tcp:)")
 SECRETS = {"token", "mastodon_token", "x_token", "sasl_password", "tls_key_password"}
 """These have no flag, which any user of the machine could read."""
-TABLES = {*MONITORS, "rules", "scorer", "simulator"}
+TABLES = {*MONITORS, "mappings", "rules", "scorer", "simulator"}
 FLAT_ENTRIES = {"game": "default", "scorer": "function"}
 LARGEST_FILE = 64 * 2**20
 

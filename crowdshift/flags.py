@@ -78,6 +78,22 @@ KAFKA = (
     Flag("sasl-username", "NAME", "log in with SASL, and CROWDSHIFT_SASL_PASSWORD"),
     Flag("sasl-mechanism", "NAME", "PLAIN (default), SCRAM-SHA-256 or SCRAM-SHA-512"),
 )
+MAPPING = (
+    Flag(
+        "kind", "KIND", "the kind of event in --topics (default rating; sentiment for text alone)"
+    ),
+    Flag("key", "FIELD,...", "the product, topic or community, as a dotted path; none for one key"),
+    Flag("time", "FIELD,...", "when it happened (default: the record's timestamp)"),
+    Flag("value", "FIELD", "the rating, a post's label, or a count"),
+    Flag("text", "FIELD", "a review's or post's text"),
+    Flag("by", "FIELD,...", "segments, such as version,country"),
+    Flag("user", "FIELD", "the author"),
+    Flag("id", "FIELD", "the event's own id; repeats are dropped"),
+    Flag("node", "FIELD", "one end of a link"),
+    Flag("other", "FIELD", "the other end of a link"),
+    *(flag for flag in COLUMNS if flag.name in ("date-order", "decimal", "zone", "map")),
+    Flag("schema-registry", "URL", "read Avro with this Confluent schema registry"),
+)
 WORKER = (
     Flag("topics", "NAME,...", "topics with a JSON event a record (default: PREFIX.events)"),
     Flag("share-topics", "WHEN", "split a topic among workers: auto (if keyed), always or never"),
@@ -194,7 +210,7 @@ COMMANDS = {
     ),
     "worker": Command(
         "run the monitors on Kafka; start more to scale out",
-        (*KAFKA, *WORKER, *MESSAGES, JSON, *SERVER, *TUNING, *TEXTS, *UPKEEP, SCORER),
+        (*KAFKA, *WORKER, *MAPPING, *MESSAGES, JSON, *SERVER, *TUNING, *TEXTS, *UPKEEP, SCORER),
     ),
     "notify": Command("send a test message to every address", MESSAGES),
     "compile": Command("compile every monitor now, so that no later command waits for it", ()),

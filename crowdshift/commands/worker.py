@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import sys
 import threading
 from contextlib import ExitStack
 
@@ -9,6 +10,7 @@ from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
 from crowdshift.exit_status import FAILED, report_failure
 from crowdshift.producers.text import make_labeller
+from crowdshift.producers.topics.formats import topic_formats
 from crowdshift.service import outcome_reporter, run_service, start_logging
 from crowdshift.streams.engine.engine import Engine
 from crowdshift.streams.kafka.decoding import TopicDecoders
@@ -27,8 +29,8 @@ def run(_: list[str], configuration: Configuration) -> None:
     Engine(settings)
     recipients = Recipients.of(configuration.group(MessageSettings), settings.rules)
     label = make_labeller(configuration.values)
-    decoders = TopicDecoders()
     start_logging()
+    decoders = TopicDecoders(topic_formats(configuration.values, kafka, sys.argv[1:]))
     with open_console(configuration.group(CommandSettings)) as console, ExitStack() as stack:
         console.name_of = settings.rules.display_name
 

@@ -1,6 +1,5 @@
 """Turns the records of plain topics into events, and notices a topic that gives almost none."""
 
-import asyncio
 import math
 import time
 from collections.abc import Iterator, Sequence
@@ -23,15 +22,17 @@ REMINDER_SECONDS = 600.0
 class TopicFormat:
     """How a topic's records become events. This one reads Crowdshift's own JSON."""
 
-    is_waiting = False
-    """Whether `decode` is held up by a schema registry that does not answer."""
+    @property
+    def is_waiting(self) -> bool:
+        """Whether `decode` is held up by a schema registry that does not answer."""
+        return False
 
     async def decode(self, records: Sequence[ConsumerRecord]) -> Decoded:
         """Read each record by itself. One that is neither an event nor rejected is skipped."""
         return decode_events([record.value or b"" for record in records])
 
-    def advice(self, refused: Sequence[ConsumerRecord]) -> str:
-        """What might make these records readable, or nothing. It is called in a thread."""
+    async def advice(self, refused: Sequence[ConsumerRecord]) -> str:
+        """What might make these records readable, or nothing."""
         return ""
 
 
@@ -66,7 +67,7 @@ class TopicDecoders(Collector):
         tally.is_refusing = len(refused) >= NEARLY_ALL * judged
         if tally.is_refusing and time.monotonic() - tally.warned_at > REMINDER_SECONDS:
             tally.warned_at = time.monotonic()
-            advice = await asyncio.to_thread(topic_format.advice, refused[:SAMPLE_RECORDS])
+            advice = await topic_format.advice(refused[:SAMPLE_RECORDS])
             logger.warning(
                 "%s: %d of the last %d records were refused, and are dead letters. %s",
                 *(topic, len(refused), judged, advice),

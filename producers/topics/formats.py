@@ -1,0 +1,85 @@
+"""Chooses how a worker reads each of its plain topics."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from aiokafka import ConsumerRecord
+
+from crowdshift.producers.topics.avro import SchemaRegistry
+from crowdshift.producers.topics.conversion import RecordConverter
+from crowdshift.producers.topics.mappings import (
+    FIELD_SETTINGS,
+    MAPPING_SETTINGS,
+    TopicMapping,
+    TopicSettings,
+)
+from crowdshift.producers.topics.suggestion import suggest
+from crowdshift.streams.errors import Rejection, logger
+from crowdshift.streams.events.decoding.decoder import Decoded, decode_events
+from crowdshift.streams.kafka.decoding import TopicFormat
+from crowdshift.streams.settings import KafkaSettings, picked, validated
+
+
+@dataclass
+class ConfiguredFormat(TopicFormat):
+    """A topic's format as the settings have it. With no `converter`, it holds our own events.
+
+    `command` is the worker's, where other flags could mend this topic's mapping.
+    """
+
+    topic: str
+    converter: RecordConverter | None
+    registry: SchemaRegistry | None
+    command: Sequence[str] | None = field(repr=False)
+
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self.registry and self.registry.is_waiting)
+
+    async def decode(self, records: Sequence[ConsumerRecord]) -> Decoded:
+        if not (self.converter or self.registry):
+            return await super().decode(records)
+        values, unread = await self._as_json(records)
+        if self.converter:
+            timestamps = np.array([record.timestamp or 0 for record in records], np.int64)
+            decoded = self.converter.convert(values, timestamps)
+        else:
+            decoded = decode_events([value or b"" for value in values])
+        return replace(decoded, rejections=decoded.rejections | unread)
+
+    async def advice(self, refused: Sequence[ConsumerRecord]) -> str:
+        return suggest(self.topic, (await self._as_json(refused))[0], self.command)
+
+    async def _as_json(
+        self, records: Sequence[ConsumerRecord]
+    ) -> tuple[list[bytes | None], dict[int, Rejection]]:
+        values = list(map(attrgetter("value"), records))
+        return await self.registry.as_json(values) if self.registry else (values, {})
+
+
+def topic_formats(
+    values: Mapping[str, Any], kafka: KafkaSettings, command: Sequence[str]
+) -> dict[str, TopicFormat]:
+    """The format of each plain topic, from all the settings of a worker started by `command`."""
+    settings = picked(TopicSettings, values)
+    tables = {each.topic: each for each in settings.mappings}
+    for topic in sorted(tables.keys() - {*kafka.plain_topics}):
+        logger.warning("the mapping of %s has no effect, as --topics does not name it", topic)
+    flags = {name: values[name] for name in MAPPING_SETTINGS if name in values}
+    formats: dict[str, TopicFormat] = {}
+    for topic in kafka.plain_topics:
+        converter = registry = None
+        if topic in tables:
+            converter = RecordConverter(tables[topic])
+        elif kafka.topics and flags.keys() & FIELD_SETTINGS:
+            # The same settings may be there for `produce`, beside a topic of our own events.
+            mapping = validated(TopicMapping, {"topic": topic, **flags})
+            converter = RecordConverter(mapping, keeps_own_events=True)
+        if settings.schema_registry:
+            registry = SchemaRegistry(settings.schema_registry, wrapped=converter is not None)
+        by_flags = len(kafka.plain_topics) == 1 and topic not in tables
+        formats[topic] = ConfiguredFormat(topic, converter, registry, command if by_flags else None)
+    return formats
