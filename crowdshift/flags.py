@@ -71,6 +71,7 @@ KAFKA = (
     Flag("broker", "HOST:PORT", "Kafka's address; separate several with commas"),
     Flag("topic-prefix", "NAME", "names the topics and the consumer group (default crowdshift)"),
     Flag("partitions", "N", "partitions of topics that are still to be created (default 8)"),
+    Flag("replicas", "N", "their replicas (default 3, or one on each broker if there are fewer)"),
     Flag("tls", None, "connect with TLS; any other --tls flag does so too"),
     Flag("tls-ca", "FILE", "the authority to trust, as PEM (default: the system's)"),
     Flag("tls-cert", "FILE", "a client certificate, as PEM"),

@@ -188,6 +188,22 @@ groups:
           summary: "{{ $labels.instance }} has not been ready for ten minutes"
           description: Its /readyz gives the cause, such as a broker that does not answer.
 
+      - alert: CrowdshiftTaskFailing
+        expr: crowdshift_task_failing_seconds > 120
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} cannot {{ $labels.task }}"
+          description: Every try has failed for two minutes. Its log has the cause.
+
+      - alert: CrowdshiftRecordsDropped
+        expr: increase(crowdshift_dropped_records_total[1h]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} has dropped alarms or dead letters as too large"
+          description: Its log names the topic. Raise that topic's max.message.bytes.
+
   - name: crowdshift-feeds
     interval: 30s
     rules:

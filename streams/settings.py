@@ -184,6 +184,8 @@ class KafkaSettings(Options):
     """Whether workers share a plain topic's partitions. `auto` does if its keys allow that."""
     partitions: int = Field(8, ge=1, le=1_024)
     """Used only when the topics are created."""
+    replicas: int | None = Field(None, ge=1, le=32_767)
+    """Likewise. By default three, or as many as there are brokers if that is fewer."""
     checkpoint_seconds: CheckpointSeconds
     session_seconds: float = Field(10, ge=6, le=60)
     """A silent worker's partitions move after this long. Brokers refuse less than 6 by default."""

@@ -12,6 +12,7 @@ from crowdshift.streams.errors import InputError, ServiceError, logger
 from crowdshift.streams.local.live_service import LiveService
 from crowdshift.streams.notifications.notifier import Notifier
 from crowdshift.streams.notifications.webhook import Webhook
+from crowdshift.streams.runtime.failing_tasks import chores
 from crowdshift.streams.settings import WatchSettings
 from crowdshift.streams.web.posting import events_route
 from crowdshift.streams.web.server import serving
@@ -78,6 +79,7 @@ async def follow(service: LiveService, feed: Feed, backlogs: Backlogs | None = N
                     with backlogs.delivering(feed.name, len(batch)):
                         await service.accept_with_retries(batch, feed.name, cursor)
                     told = False
+                    chores.note(f"read {feed.name}", None)
         except (InputError, ServiceError, OSError) as error:
             # A long file is put in time order through temporary files.
             if not (feed.repeatable and _lacks_room(error)):
@@ -85,8 +87,10 @@ async def follow(service: LiveService, feed: Feed, backlogs: Backlogs | None = N
             if not told:
                 logger.warning("%s; the source waits until there is room", error)
             told = True
+            chores.note(f"read {feed.name}", error, log_after=None)
             await asyncio.sleep(REOPEN_SECONDS)
         else:
+            chores.note(f"read {feed.name}", None)
             logger.info("%s has ended; still serving", feed.name)
             return
 

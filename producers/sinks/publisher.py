@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 from kafka import KafkaProducer
-from kafka.errors import KafkaError, KafkaTimeoutError
+from kafka.errors import KafkaError, KafkaTimeoutError, MessageSizeTooLargeError
 
 from crowdshift.streams.errors import ServiceError, logger
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.kafka.packed import Packed, by_partition, pack
+from crowdshift.streams.kafka.record_limit import RecordLimit
 from crowdshift.streams.kafka.security import client_options
 from crowdshift.streams.kafka.topics import ensure_topics
 from crowdshift.streams.settings import KafkaSettings
@@ -32,6 +33,7 @@ class Publisher:
         self._settings, self._wait_for_broker = settings, wait_for_broker
         self._producer: Any = None
         self._partitions = 0
+        self._limit = RecordLimit(settings.packed_topic)
         self._giving_up = threading.Event()
         self._sending = threading.Lock()
 
@@ -82,6 +84,10 @@ class Publisher:
                 )
                 self._wait_for_broker = True
             self._send(self._records(events))
+        except MessageSizeTooLargeError:
+            # The limit is lower now, and workers drop what comes twice.
+            self.close()
+            return self._try(events)
         except ServiceError as error:
             return str(error)
         except KafkaError as error:
@@ -99,13 +105,20 @@ class Publisher:
         for partition, record in records:
             # One record in flight for each partition, so that a failure never leaves a gap.
             if partition in in_flight:
-                in_flight[partition].get(ANSWER_SECONDS)
-            in_flight[partition] = self._producer.send(topic, record, partition=partition)
+                self._confirm(*in_flight[partition])
+            in_flight[partition] = self._producer.send(topic, record, partition=partition), record
         # `flush` returns normally after a failed send; only each record's future tells.
         for sent in in_flight.values():
+            self._confirm(*sent)
+
+    def _confirm(self, sent: Any, record: bytes) -> None:
+        try:
             sent.get(ANSWER_SECONDS)
+        except MessageSizeTooLargeError:
+            self._limit.note_refusal(len(record))
+            raise
 
     def _records(self, events: Packed) -> Iterator[tuple[int, bytes]]:
         for partition, piece in by_partition(events, self._partitions):
-            for record in pack(piece):
+            for record in pack(piece, limit=self._limit):
                 yield partition, record

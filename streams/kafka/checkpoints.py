@@ -10,25 +10,31 @@ import re
 import uuid
 from collections import defaultdict
 
-from aiokafka.errors import KafkaError, PolicyViolationError, TopicAuthorizationFailedError
+from aiokafka.errors import (
+    KafkaError,
+    MessageSizeTooLargeError,
+    PolicyViolationError,
+    TopicAuthorizationFailedError,
+)
 
-from crowdshift.streams.errors import logger
 from crowdshift.streams.kafka.log import KafkaLog, OutgoingRecord
-from crowdshift.streams.kafka.packed import LARGEST_RECORD
+from crowdshift.streams.kafka.record_limit import LARGEST_RECORD, RecordLimit
+from crowdshift.streams.runtime.failing_tasks import chores
 from crowdshift.streams.storage.envelope import NewerFormatError
 
 CHUNK_VERSION = 1
+SMALLEST_CHUNK = 512
 _KEY = re.compile(rb"(\d+)/(?:(\w+)/(\d+)/(\d+)$)?")
 
 
-def chunks_of(snapshot: bytes) -> list[tuple[bytes, bytes]]:
+def chunks_of(snapshot: bytes, size: int = LARGEST_RECORD) -> list[tuple[bytes, bytes]]:
     """The key and value of each record of a checkpoint."""
     write = uuid.uuid4().hex
-    starts = range(0, len(snapshot), LARGEST_RECORD)
+    starts = range(0, len(snapshot), size)
     return [
         (
             f"{CHUNK_VERSION}/{write}/{index}/{len(starts)}".encode(),
-            snapshot[start : start + LARGEST_RECORD],
+            snapshot[start : start + size],
         )
         for index, start in enumerate(starts)
     ]
@@ -57,29 +63,24 @@ class SnapshotAssembler:
 class CheckpointStore:
     """Saves and loads the snapshots of one partition in the state topic."""
 
-    def __init__(self, log: KafkaLog, topic: str, partition: int) -> None:
+    def __init__(self, log: KafkaLog, topic: str, partition: int, limit: RecordLimit) -> None:
         self.end = 0
         """The offset after the last record that was read or written here."""
-        self._log, self._place = log, (topic, partition)
+        self._log, self._place, self._limit = log, (topic, partition), limit
         self._chunk_keys: set[bytes] = set()
         """Of the chunks before `end` that are known to be there still."""
-        self._warned = self._cut_short = False
+        self._cut_short = False
 
     async def save(self, snapshot: bytes) -> None:
         """Write a snapshot in chunks, and then remove the earlier ones."""
-        replaced, offsets = set(self._chunk_keys), []
         self._cut_short = True
-        for key, value in chunks_of(snapshot):
-            self._chunk_keys.add(key)
-            offsets += await self._log.append_all([OutgoingRecord(*self._place, key, value)])
-            self.end = offsets[-1] + 1
-        try:
-            await self._remove(replaced, offsets[0])
+        first = None
+        while first is None:
+            replaced = set(self._chunk_keys)
+            first = await self._write(snapshot)
+        with chores.trying(f"remove old checkpoints from {self._place[0]}", KafkaError):
+            await self._remove(replaced, first)
             self._chunk_keys -= replaced
-        except KafkaError as error:
-            if not self._warned:
-                logger.warning("%s keeps an old checkpoint for now: %r", self._place[0], error)
-            self._warned = True
         self._cut_short = False
 
     async def load(self) -> bytes | None:
@@ -104,6 +105,22 @@ class CheckpointStore:
         After a save that was cut short, what lies past `end` may be its own.
         """
         return not self._cut_short and await self._log.end_offset(*self._place) > self.end
+
+    async def _write(self, snapshot: bytes) -> int | None:
+        """The offset of the first chunk, or None if the chunks have to be smaller."""
+        offsets = []
+        for key, value in chunks_of(snapshot, max(self._limit.target, SMALLEST_CHUNK)):
+            self._chunk_keys.add(key)
+            try:
+                offsets += await self._log.append_all([OutgoingRecord(*self._place, key, value)])
+            except (MessageSizeTooLargeError, TopicAuthorizationFailedError) as error:
+                self._chunk_keys.discard(key)
+                if isinstance(error, TopicAuthorizationFailedError) or len(value) <= SMALLEST_CHUNK:
+                    raise
+                self._limit.note_refusal(len(value))
+                return None
+            self.end = offsets[-1] + 1
+        return offsets[0]
 
     async def _remove(self, keys: set[bytes], before: int) -> None:
         try:

@@ -9,6 +9,7 @@ from crowdshift.streams.kafka.dead_letters import RecordLocation, dead_letter
 from crowdshift.streams.kafka.decoding import TopicDecoders
 from crowdshift.streams.kafka.health import WorkerHealth
 from crowdshift.streams.kafka.log import KafkaLog
+from crowdshift.streams.kafka.record_limit import RecordLimit
 from crowdshift.streams.kafka.topics import WorkerTopics
 from crowdshift.streams.kafka.write_queue import WriteQueue
 from crowdshift.streams.settings import EngineSettings, KafkaSettings, ServerSettings
@@ -27,6 +28,11 @@ class WorkerContext:
     health: WorkerHealth
     report: Callable[[Outcome], None]
     decoders: TopicDecoders = field(default_factory=TopicDecoders)
+    _limits: dict[str, RecordLimit] = field(default_factory=dict)
+
+    def limit_of(self, topic: str) -> RecordLimit:
+        """What this worker has learnt of the size of a topic's records."""
+        return self._limits.setdefault(topic, RecordLimit(topic))
 
     def dead_letter(
         self, rejection: Rejection, place: RecordLocation, content: bytes, event: int | None = None

@@ -50,8 +50,18 @@ def dead_letter(
     return OutgoingRecord(topic, 0, key.encode(), json.dumps(letter).encode())
 
 
-def _copy_of(content: bytes) -> dict[str, Any]:
-    copy = content[:LONGEST_COPY]
+def shortened(record: OutgoingRecord) -> OutgoingRecord | None:
+    """A dead letter with half of its copy. None if `record` holds no copy that could be cut."""
+    letter = json.loads(record.value or b"{}")
+    copy = letter.pop("record", "").encode() or base64.b64decode(letter.pop("record_base64", ""))
+    if not copy:
+        return None
+    letter |= _copy_of(copy, len(copy) // 2)
+    return record._replace(value=json.dumps(letter).encode())
+
+
+def _copy_of(content: bytes, longest: int = LONGEST_COPY) -> dict[str, Any]:
+    copy = content[:longest]
     try:
         fields = {"record": copy.decode()}
     except UnicodeDecodeError:

@@ -9,6 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from crowdshift.streams.errors import logger
+from crowdshift.streams.runtime.failing_tasks import FailingTasks, failing_tasks_gauge
 from crowdshift.streams.runtime.health import StallDetector
 from crowdshift.streams.runtime.metrics import checkpoint_age_gauge, latency_histogram
 
@@ -16,6 +17,7 @@ STALLED_SECONDS = 60.0
 GRACE_SECONDS = 15.0
 """A task may fail for this long unreported, since an outage takes some seconds to show."""
 JOINING = "joining the other workers"
+_SAVING = "save the checkpoint of partition"
 
 
 @dataclass
@@ -23,14 +25,6 @@ class _Backlog:
     waiting: int
     position: int
     stall_detector: StallDetector
-
-
-@dataclass
-class _FailingTask:
-    fault: str
-    since: float
-    is_vital: bool
-    logged: bool = False
 
 
 class WorkerHealth(Collector):
@@ -42,11 +36,12 @@ class WorkerHealth(Collector):
         self.partitions = 0
         self.lag = 0
         self.plain_gaps = dict.fromkeys(("deleted", "truncated", "remade"), 0)
+        self.dropped_records = 0
         self.checkpoint_age: Callable[[], float] = float
         self._clock = clock
         self._stall_detector = self._new_detector()
         self._plain: dict[str, _Backlog] = {}
-        self._failing_tasks: dict[str, _FailingTask] = {}
+        self._tasks = FailingTasks(clock)
         self._latency = latency_histogram()
 
     def note_applied(self, sent: float) -> None:
@@ -73,7 +68,8 @@ class WorkerHealth(Collector):
             logger.warning("%s; retrying", fault)
         elif self.outage and not fault:
             logger.info("Kafka answers again")
-            self._plain, self._failing_tasks = {}, {}
+            self._plain = {}
+            self._tasks.forget()
             self.note_progress()
         self.outage = fault
 
@@ -82,23 +78,28 @@ class WorkerHealth(Collector):
 
         A lasting failure is logged, and fails `/healthz` too if the task `is_vital`.
         """
-        if error is None or self.outage:
-            self._failing_tasks.pop(task, None)
-            return
-        failing = self._failing_tasks.setdefault(task, _FailingTask("", self._clock(), is_vital))
-        failing.fault = f"cannot {task} ({error})"
-        if not failing.logged and self._clock() - failing.since > GRACE_SECONDS:
-            failing.logged = True
-            logger.warning("%s; retrying", failing.fault)
+        if not (error and self.outage):
+            self._tasks.note(task, error, "liveness" if is_vital else None, GRACE_SECONDS)
+
+    def note_checkpoint(self, partition: int, fault: str | None) -> None:
+        """Record why a partition could not be saved, or None if it was.
+
+        A lasting failure fails `/readyz` and not `/healthz`: a restart would lose what is unsaved.
+        """
+        if not (fault and self.outage):
+            self._tasks.note(f"{_SAVING} {partition}", fault, "readiness")
+
+    def note_hand_over(self) -> None:
+        """Record that the partitions are no longer this worker's to save."""
+        self._tasks.forget(_SAVING)
 
     def liveness(self) -> str | None:
         """What a restart might cure, for `/healthz`, or None."""
         # A restart would not bring the broker back.
         if self.outage:
             return None
-        for failing in self._failing_tasks.values():
-            if failing.is_vital and self._clock() - failing.since > STALLED_SECONDS:
-                return failing.fault
+        if fault := self._tasks.fault("liveness", STALLED_SECONDS):
+            return fault
         if fault := self._stall_detector.fault(self.unready or "records are waiting"):
             return fault
         for name, backlog in self._plain.items():
@@ -108,8 +109,8 @@ class WorkerHealth(Collector):
         return None
 
     def readiness(self) -> str | None:
-        """Why the worker cannot apply records now, for `/readyz`, or None."""
-        return self.outage or self.unready
+        """Why the worker cannot apply or save records now, for `/readyz`, or None."""
+        return self.outage or self.unready or self._tasks.fault("readiness", STALLED_SECONDS)
 
     def collect(self) -> Iterator[Metric]:
         plain = sum(backlog.waiting for backlog in self._plain.values())
@@ -126,6 +127,9 @@ class WorkerHealth(Collector):
         yield gaps
         yield checkpoint_age_gauge(self.checkpoint_age())
         yield from self._latency.collect()
+        yield failing_tasks_gauge(self._tasks)
+        meaning = "Alarms and dead letters that their topics refused as too large."
+        yield CounterMetricFamily("crowdshift_dropped_records", meaning, self.dropped_records)
 
     def _new_detector(self) -> StallDetector:
         return StallDetector(STALLED_SECONDS, self._clock, always_waiting=True)

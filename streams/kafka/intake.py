@@ -7,7 +7,6 @@ beside its successor after a freeze, is dropped. The committed offsets only say 
 import asyncio
 import json
 import time
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -21,9 +20,9 @@ from crowdshift.streams.errors import InputError, Rejection, ServiceError
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.kafka.context import WorkerContext
 from crowdshift.streams.kafka.dead_letters import RecordLocation
-from crowdshift.streams.kafka.log import OutgoingRecord
 from crowdshift.streams.kafka.merging import FetchedEvents, PartitionMerger
-from crowdshift.streams.kafka.packed import Packed, by_partition, pack
+from crowdshift.streams.kafka.packed import Packed
+from crowdshift.streams.kafka.packed_writer import write_packed
 from crowdshift.streams.kafka.partition import Partition
 from crowdshift.streams.kafka.reading_places import ReadingPlaces
 from crowdshift.streams.kafka.security import client_options
@@ -216,7 +215,6 @@ class Intake:
         return replace(events, batch=batch)
 
     async def _pack(self, events: FetchedEvents, topic: Topic) -> None:
-        context = self._context
         source = f"{self.name}/{topic.identity}"
         whole = Packed(
             source,
@@ -226,16 +224,7 @@ class Intake:
             events.partitions,
             self._places.generations,
         )
-        rounds: defaultdict[int, list[OutgoingRecord]] = defaultdict(list)
-        counts: defaultdict[int, int] = defaultdict(int)
-        for partition, piece in by_partition(whole, context.topics.packed.partitions):
-            for value in pack(piece, on_oversized=self._reject_oversized):
-                record = OutgoingRecord(context.topics.packed.name, partition, None, value)
-                rounds[counts[partition]].append(record)
-                counts[partition] += 1
-        # One record in flight for each partition, so that a failure never leaves a gap.
-        for records in rounds.values():
-            await context.log.append_all(records)
+        await write_packed(self._context, whole, self._reject_oversized)
 
     def _reject_oversized(self, event: Packed, error: InputError) -> None:
         assert event.partitions is not None

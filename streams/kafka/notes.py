@@ -10,11 +10,12 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
 
-from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
+from aiokafka.errors import KafkaError, MessageSizeTooLargeError, TopicAuthorizationFailedError
 
 from crowdshift.streams.errors import logger
 from crowdshift.streams.kafka.log import KafkaLog, OutgoingRecord, open_log
 from crowdshift.streams.kafka.topics import TopicRefusedError, ensure_notes_topic
+from crowdshift.streams.runtime.failing_tasks import chores
 from crowdshift.streams.settings import KafkaSettings
 from crowdshift.streams.storage.notes import VERSION, Notes, NotesError
 
@@ -73,6 +74,7 @@ class KafkaNotes(Notes):
                 if not self._failing:
                     logger.warning("cannot read %s, and will try again: %r", self._topic, error)
                 self._failing = True
+                chores.note(f"read {self._topic}", error, log_after=None)
             self._log = None
             await asyncio.sleep(RETRY_SECONDS)
 
@@ -82,6 +84,7 @@ class KafkaNotes(Notes):
             if self._failing:
                 logger.info("%s is read again", self._topic)
             self.ready, self._failing = True, False
+            chores.note(f"read {self._topic}", None)
             await asyncio.sleep(POLL_SECONDS)
 
     async def _catch_up(self, log: KafkaLog) -> None:
@@ -118,7 +121,12 @@ class KafkaNotes(Notes):
             for name, value in changes.items()
         ]
         async with asyncio.timeout(SAVE_SECONDS):
-            await log.append_all(records)
+            try:
+                await log.append_all(records)
+            except MessageSizeTooLargeError:
+                # The broker's limit is on a batch.
+                for record in records:
+                    await log.append_all([record])
             await self._catch_up(log)
 
     def _keep_in_memory(self, error: Exception) -> None:
@@ -129,3 +137,4 @@ class KafkaNotes(Notes):
                 *(self._topic, error),
             )
         self.ready, self.durable = True, False
+        chores.forget(f"read {self._topic}")

@@ -15,6 +15,7 @@ from crowdshift.streams.engine.silences import ClockEntry
 from crowdshift.streams.engine.source_marks import SourceMarks
 from crowdshift.streams.errors import InputError, quote
 from crowdshift.streams.events.batch import EVENT_COLUMNS, REQUIRED_COLUMNS, Batch
+from crowdshift.streams.kafka.record_limit import RecordLimit
 from crowdshift.streams.storage.envelope import DamagedError, Format
 
 PACKED = Format("packed record", b"CSPK", version=1, largest_part=2**26)
@@ -24,8 +25,6 @@ CLOCKED = replace(PACKED, version=3)
 """Holds what the clock decided in place of events. A worker that cannot apply that stops at it."""
 RENUMBERED = replace(PACKED, version=4)
 """As 2, from a plain topic that was truncated. It adds the generations of its partitions."""
-LARGEST_RECORD = 900_000
-"""Under the megabyte that a broker accepts by default."""
 EVENTS_A_RECORD = 8_192
 
 
@@ -94,13 +93,16 @@ def _refuse(_: Packed, error: InputError) -> None:
 
 
 def pack(
-    events: Packed, on_oversized: Callable[[Packed, InputError], None] = _refuse
+    events: Packed,
+    on_oversized: Callable[[Packed, InputError], None] = _refuse,
+    limit: RecordLimit | None = None,
 ) -> Iterator[bytes]:
-    """Encode events as one record, or as many as it takes for each to fit.
+    """Encode events as one record, or as many as it takes for each to fit `limit`.
 
     An event that is too large alone goes to `on_oversized`, which by default raises.
     """
-    batch = events.batch
+    batch, limit = events.batch, limit or RecordLimit()
+    largest = limit.target if len(batch) > 1 else limit.ceiling
     columns = {name: batch.column(name) for name in EVENT_COLUMNS if batch.has(name)}
     table = pa.table({**columns, "sequence": events.sequence})
     if events.partitions is None:
@@ -112,15 +114,15 @@ def pack(
             record = RENUMBERED.seal({**header, "generations": generations}, [table])
         else:
             record = REPACKED.seal(header, [table])
-    if len(record) <= LARGEST_RECORD and table.nbytes <= PACKED.largest_part // 2:
+    if len(record) <= largest and table.nbytes <= PACKED.largest_part // 2:
         yield record
     elif len(batch) == 1:
         event = batch.place(0) or f"an event of key {quote(batch.column('key')[0].as_py())}"
-        fault = f"{event}: over {LARGEST_RECORD:,} bytes even when compressed"
+        fault = f"{event}: over {largest:,} bytes even when compressed"
         on_oversized(events, InputError(fault))
     else:
         for half in np.array_split(np.arange(len(batch)), 2):
-            yield from pack(events.take(half), on_oversized)
+            yield from pack(events.take(half), on_oversized, limit)
 
 
 def pack_clock_entry(entry: ClockEntry) -> bytes:

@@ -8,9 +8,11 @@ import asyncio
 import math
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from aiokafka import ConsumerRecord
+from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 
 from crowdshift.streams.engine.engine import Engine
 from crowdshift.streams.engine.history import HISTORY_BYTES
@@ -46,7 +48,8 @@ class Partition:
         """The end of the log when it was last looked at."""
         self._context = context
         self._topic = context.kafka.packed_topic
-        self._checkpoints = CheckpointStore(context.log, context.kafka.state_topic, number)
+        state = context.kafka.state_topic
+        self._checkpoints = CheckpointStore(context.log, state, number, context.limit_of(state))
         self._alarms = AlarmWriter(context.log, context.write_queue, context.topics.alarms, number)
         self._applier = RecordApplier(number, context)
         self._replay_until = 0
@@ -120,7 +123,9 @@ class Partition:
     async def checkpoint_if_due(self) -> None:
         if self._schedule.seconds_left <= 0:
             async with self._lock:
-                await self._checkpoint()
+                # It has been reported, and must not hold up the other partitions.
+                with suppress(KafkaError):
+                    await self._checkpoint()
 
     async def hand_over(self) -> None:
         """Save for the next owner, unless there has been one already."""
@@ -143,7 +148,16 @@ class Partition:
         # Waiting for the broker costs nothing, and an outage must not put off the next one.
         sealed = time.monotonic()
         await context.write_queue.drain()
-        await self._checkpoints.save(snapshot)
+        try:
+            await self._checkpoints.save(snapshot)
+        except KafkaError as error:
+            topic = context.kafka.state_topic
+            fault = f"{topic}: {error}"
+            if isinstance(error, TopicAuthorizationFailedError):
+                fault = f"this Kafka user lacks Write on the topic {topic}"
+            context.health.note_checkpoint(self.number, fault)
+            raise
+        context.health.note_checkpoint(self.number, None)
         self._unsaved.note_checkpoint(started, self.position != position)
         # The partitions of a worker share its time.
         self._schedule.restart(started, (sealed - started) * context.health.partitions)

@@ -8,7 +8,7 @@ import asyncio
 import time
 from collections.abc import Callable, Mapping
 
-from aiokafka.errors import KafkaError
+from aiokafka.errors import KafkaError, MessageSizeTooLargeError
 
 from crowdshift.streams.engine.silences import ClockEntry
 from crowdshift.streams.kafka.applying import SOURCE
@@ -91,4 +91,16 @@ class SilenceWriter:
 
     async def _write(self, partition: Partition, entry: ClockEntry) -> None:
         topic, record = self._context.kafka.packed_topic, pack_clock_entry(entry)
-        await self._context.log.append_all([OutgoingRecord(topic, partition.number, None, record)])
+        try:
+            await self._context.log.append_all(
+                [OutgoingRecord(topic, partition.number, None, record)]
+            )
+        except MessageSizeTooLargeError:
+            if not (half := len(entry.silences) // 2):
+                raise
+            await self._write(
+                partition, entry.model_copy(update={"silences": entry.silences[:half]})
+            )
+            await self._write(
+                partition, ClockEntry(time=entry.time, silences=entry.silences[half:])
+            )

@@ -32,6 +32,7 @@ from crowdshift.streams.kafka.topics import (
 from crowdshift.streams.kafka.write_queue import WriteQueue
 from crowdshift.streams.notifications.history import Progress
 from crowdshift.streams.notifications.notifier import Notifier, Recipients
+from crowdshift.streams.runtime.failing_tasks import chores
 from crowdshift.streams.runtime.health import RECOVERING
 from crowdshift.streams.settings import EngineSettings, KafkaSettings, ServerSettings
 from crowdshift.streams.web.server import serving
@@ -223,7 +224,7 @@ class Worker:
             await asyncio.sleep(IDENTITY_SECONDS)
             identity = ""
             # A new connection may be refused, as after a change of password, while the old work.
-            with suppress(ServiceError, InputError):
+            with chores.trying("open a new connection to Kafka", ServiceError, InputError):
                 if not self._health.outage:
                     identity = await asyncio.to_thread(identity_of, kafka, packed.name)
             if packed.differs_from(identity):
@@ -297,3 +298,4 @@ class Worker:
                     await partition.hand_over()
         except (KafkaError, TimeoutError):
             logger.warning("no last checkpoint; the next worker replays from the one before")
+        self._health.note_hand_over()

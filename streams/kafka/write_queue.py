@@ -8,9 +8,11 @@ from collections.abc import Callable
 
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError, TopicAuthorizationFailedError
 
-from crowdshift.streams.errors import InputError, logger
+from crowdshift.streams.errors import logger
+from crowdshift.streams.kafka.dead_letters import shortened
 from crowdshift.streams.kafka.health import WorkerHealth
 from crowdshift.streams.kafka.log import KafkaLog, OutgoingRecord
+from crowdshift.streams.kafka.rights import MissingRightsError
 
 MOST_WAITING = 20_000
 RECORDS_A_WRITE = 2_000
@@ -57,11 +59,14 @@ class WriteQueue:
     async def _write(self, records: list[OutgoingRecord]) -> list[OutgoingRecord]:
         """Write records, and return those to try again."""
         failed, faults = [], dict[str, KafkaError]()
-        for record, result in zip(records, await self._log.append_each(records), strict=True):
+        for record, answer in zip(records, await self._log.append_each(records), strict=True):
+            too_large = isinstance(answer, MessageSizeTooLargeError)
+            result = await self._write_alone(record) if too_large else answer
             if isinstance(result, TopicAuthorizationFailedError):
-                raise InputError(f"this Kafka user may not write to {record.topic}")
+                raise MissingRightsError([f"Write on the topic {record.topic}"])
             if isinstance(result, MessageSizeTooLargeError):
-                logger.error("%s refuses a record as too large; it is dropped", record.topic)
+                logger.error("%s refuses %r as too large; it is dropped", record.topic, record.key)
+                self._health.dropped_records += 1
             elif isinstance(result, KafkaError):
                 failed.append(record)
                 faults[record.topic] = result
@@ -70,6 +75,14 @@ class WriteQueue:
         for topic in {record.topic for record in records}:
             self._health.note_task(f"write to {topic}", faults.get(topic))
         return failed
+
+    async def _write_alone(self, record: OutgoingRecord) -> int | KafkaError:
+        """The broker's limit is on a batch, so a record may fit alone. If not, it is cut."""
+        while True:
+            (result,) = await self._log.append_each([record])
+            if not (isinstance(result, MessageSizeTooLargeError) and (cut := shortened(record))):
+                return result
+            record = cut
 
     def _notify(self) -> None:
         self._changed.set()

@@ -6,12 +6,12 @@ did. It is no part of the journal, which therefore does not grow while nothing h
 
 import time
 from collections.abc import Callable, Container, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from crowdshift.streams.engine.engine import Engine
 from crowdshift.streams.engine.silences import ClockEntry
+from crowdshift.streams.runtime.failing_tasks import chores
 from crowdshift.streams.runtime.silence_check import BREAK_SECONDS, SilenceCheck
 from crowdshift.streams.settings import ServerSettings
 from crowdshift.streams.storage.disk import read_versioned, write_versioned
@@ -101,7 +101,7 @@ class Listening:
     def save(self, heard_until: Mapping[str, float | None]) -> None:
         """Write the file. The journal must have every outage up to these times."""
         # On a full disk the old times stay, which at worst excuses a silence for longer.
-        with suppress(OSError):
+        with chores.trying("save when sources were last heard", OSError):
             if self._file:
                 write_versioned(self._file, HEARD_VERSION, {"sources": heard_until})
 

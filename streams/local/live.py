@@ -23,6 +23,7 @@ from crowdshift.streams.limits import Limits
 from crowdshift.streams.local.state_folder import JournalEntry, StateFolder
 from crowdshift.streams.runtime.checkpoint_timing import UnsavedChanges
 from crowdshift.streams.runtime.expiry import expire_idle_keys, expire_incidents
+from crowdshift.streams.runtime.failing_tasks import chores
 from crowdshift.streams.runtime.notes import FolderNotes
 from crowdshift.streams.settings import EngineSettings
 
@@ -215,7 +216,7 @@ class LiveRuntime:
         """Count an outcome and pass it on. Alarms that cannot be written now wait for room."""
         self.stats.record(outcome)
         self._unprinted += outcome.alarms
-        with suppress(StorageError):
+        with chores.trying("print alarms", StorageError):
             self.print_alarms()
         if outcome.rejections:
             with suppress(StorageError), _writing("the log"):

@@ -24,6 +24,7 @@ from crowdshift.streams.local.shielding import shielded
 from crowdshift.streams.local.state_folder import JournalEntry
 from crowdshift.streams.runtime.checkpoint_timing import CheckpointSchedule
 from crowdshift.streams.runtime.expiry import idle_cutoff
+from crowdshift.streams.runtime.failing_tasks import FailingTasks, failing_tasks_gauge
 from crowdshift.streams.runtime.health import RECOVERING, StallDetector
 from crowdshift.streams.runtime.metrics import checkpoint_age_gauge
 from crowdshift.streams.runtime.silence_check import check_seconds
@@ -57,6 +58,7 @@ class LiveService(Collector):
         self._recovered = self._stopping = False
         self._failure: Exception | None = None
         self._faults: dict[str, str] = {}
+        self._tasks = FailingTasks()
         self._blocked_sources: set[str] = set()
         self._delivering: set[str] = set()
         self._warmed_up: set[str] = set()
@@ -78,6 +80,7 @@ class LiveService(Collector):
 
     def collect(self) -> Iterator[Metric]:
         yield checkpoint_age_gauge(self.runtime.checkpoint_age)
+        yield failing_tasks_gauge(self._tasks)
 
     async def recover(self, sources: Mapping[str, Hearing]) -> None:
         """Load the snapshot and replay the journal. Posts and `sources` are taken from then on."""
@@ -142,7 +145,7 @@ class LiveService(Collector):
     async def keep_checking_silences(self) -> None:
         """Journal and raise the silences that the clock shows, until cancelled."""
         while self._listening:
-            with suppress(StorageError):
+            with self._tasks.trying("check for silences", StorageError):
                 await self.check_silences()
             await asyncio.sleep(check_seconds(self._settings))
 
@@ -289,6 +292,7 @@ class LiveService(Collector):
 
     def _note_fault(self, task: str, error: StorageError | None, meaning: str) -> None:
         """Log a fault when it begins and when it ends, and not at each retry."""
+        self._tasks.note(f"write the {task}", error, log_after=None)
         if error:
             if task not in self._faults:
                 logger.warning("%s; %s", error, meaning)

@@ -11,6 +11,7 @@ from collections.abc import Container, Mapping
 from typing import Any
 
 from crowdshift.streams.errors import logger
+from crowdshift.streams.runtime.failing_tasks import chores
 from crowdshift.streams.storage.notes import Notes, NotesError
 
 VERSION = 1
@@ -77,8 +78,10 @@ class Ledger:
             if not self._failing:
                 logger.warning("%s; a restart now may repeat messages", error)
             self._failing = True
+            chores.note("record the messages sent", error, log_after=None)
             return
         self._failing = False
+        chores.note("record the messages sent", None)
         self._unsaved = {
             name: note
             for name, note in self._unsaved.items()

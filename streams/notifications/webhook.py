@@ -18,6 +18,7 @@ from crowdshift.streams.errors import logger, printable
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.notifications.refusals import reason_of
 from crowdshift.streams.notifications.webhook_mark import WebhookMark
+from crowdshift.streams.runtime.failing_tasks import chores
 
 MOST_WAITING = 10_000
 FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 0.5, 60.0
@@ -105,6 +106,7 @@ class Webhook(Collector):
         pause, refusals = FIRST_PAUSE_SECONDS, 0
         while True:
             status, fault, asked_pause = await self._post(session, alarm)
+            chores.note("call the webhook", None if 200 <= status < 300 else fault, log_after=None)
             if 200 <= status < 300:
                 if self._failing:
                     logger.info("the webhook answers again")

@@ -5,12 +5,12 @@ journal is replayed with other settings, the same changes come as other alarms w
 """
 
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from crowdshift.streams.engine.engine import RECENT_ALARMS
 from crowdshift.streams.events.alarms import Alarm
+from crowdshift.streams.runtime.failing_tasks import chores
 from crowdshift.streams.storage.disk import read_versioned, write_versioned
 from crowdshift.streams.times import parse_time
 
@@ -60,7 +60,7 @@ class WebhookMark:
 
     def save(self, settled: Settled) -> None:
         # On a full disk the old mark stays, which at worst repeats some alarms.
-        with suppress(OSError):
+        with chores.trying("save what the webhook has had", OSError):
             if self.file:
                 write_versioned(self.file, MARK_VERSION, {"settled": settled})
 

@@ -9,10 +9,11 @@ from aiohttp import web
 from pydantic import Field
 
 from crowdshift.streams.engine.statistics import ProcessStatistics
-from crowdshift.streams.errors import InputError, logger
+from crowdshift.streams.errors import InputError
 from crowdshift.streams.events.base import Name
 from crowdshift.streams.monitors.tuning import Options
 from crowdshift.streams.runtime import attention
+from crowdshift.streams.runtime.failing_tasks import chores
 from crowdshift.streams.settings import validated
 from crowdshift.streams.storage.notes import Notes, NotesError
 from crowdshift.streams.times import SECOND, format_time
@@ -83,7 +84,5 @@ async def keep_pruning(stats: ProcessStatistics, readiness: Callable[[], str | N
         # A process that is still recovering would take every incident for gone.
         if notes.ready and not readiness():
             held = stats.incidents() if notes.items(attention.ACKNOWLEDGED) else []
-            try:
+            with chores.trying("remove old mutes and acknowledgements", NotesError):
                 await attention.prune(notes, {incident.id for incident in held}, time.time())
-            except NotesError as error:
-                logger.warning("old mutes and acknowledgements stay for now: %s", error)

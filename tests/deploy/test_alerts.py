@@ -45,10 +45,12 @@ def test_the_rules_read_series_that_a_worker_has():
     stats = ProcessStatistics()
     stats.engines[0] = new_engine()
     stats.engines[0].apply(ratings("kettle", BOMBED), time.time())
+    health = WorkerHealth()
+    health.note_task("read reviews", OSError())
     collectors = (
         StatisticsCollector(stats, ServerSettings()),
         ProbeCollector(str, str),
-        WorkerHealth(),
+        health,
         Notifier(Recipients.of(MessageSettings(notify="json://127.0.0.1"), Rules()), stats),
         SourceMetrics([Feed("steam:1", None, health=SourceHealth())]),
     )

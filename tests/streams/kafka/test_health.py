@@ -61,3 +61,18 @@ def test_a_task_that_keeps_failing_is_logged_once_and_fails_health(clock, caplog
     assert caplog.text.count("no such topic") == 1
     health.note_task("write to alarms", None)
     assert health.liveness() is None
+
+
+def test_a_failing_checkpoint_is_logged_at_once_and_fails_readiness_alone(clock, caplog):
+    health = WorkerHealth(clock)
+    health.unready = None
+    health.note_checkpoint(3, "refused")
+    assert "partition 3 (refused)" in caplog.text
+    assert health.readiness() is None
+    clock.stall()
+    health.note_progress()
+    health.note_checkpoint(4, None)
+    assert health.liveness() is None
+    assert health.readiness() == "cannot save the checkpoint of partition 3 (refused)"
+    health.note_hand_over()
+    assert health.readiness() is None

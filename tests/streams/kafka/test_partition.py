@@ -5,6 +5,8 @@ from types import SimpleNamespace
 from crowdshift.streams.engine.snapshot import load_snapshot
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.kafka import partition
+from crowdshift.streams.kafka.health import WorkerHealth
+from crowdshift.streams.kafka.record_limit import RecordLimit
 from crowdshift.streams.kafka.topics import Topic, WorkerTopics
 from crowdshift.streams.settings import EngineSettings, KafkaSettings, ServerSettings
 from tests.streams.feeds import new_engine, ratings
@@ -24,7 +26,8 @@ def test_an_expiry_in_one_monitor_is_saved_at_once(monkeypatch):
         topics=WorkerTopics(topic, topic, topic),
         kafka=KafkaSettings(broker="127.0.0.1:1", checkpoint_seconds=3_600),
         server=ServerSettings(),
-        health=SimpleNamespace(partitions=1),
+        health=WorkerHealth(),
+        limit_of=RecordLimit,
     )
     held = partition.Partition(0, context)
     held.engine = new_engine()

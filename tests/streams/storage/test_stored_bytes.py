@@ -10,13 +10,13 @@ from crowdshift.streams.engine.snapshot import SNAPSHOT, load_snapshot, save_sna
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.kafka.checkpoints import SnapshotAssembler, chunks_of
 from crowdshift.streams.kafka.packed import (
-    LARGEST_RECORD,
     PACKED,
     Packed,
     pack,
     partitions_of,
     unpack,
 )
+from crowdshift.streams.kafka.record_limit import LARGEST_RECORD
 from crowdshift.streams.settings import EngineSettings
 from crowdshift.streams.storage.envelope import DamagedError, NewerFormatError
 from tests.streams.feeds import BOMBED, new_engine, ratings

@@ -1,0 +1,20 @@
+from crowdshift.streams.runtime.failing_tasks import FailingTasks, failing_tasks_gauge
+
+
+def test_a_task_has_one_log_line_and_a_series_while_it_fails(caplog):
+    now = [0.0]
+    tasks = FailingTasks(lambda: now[0])
+
+    def series():
+        samples = failing_tasks_gauge(tasks).samples
+        return [each.value for each in samples if each.labels == {"task": "sweep"}]
+
+    for _ in range(3):
+        with tasks.trying("sweep", OSError):
+            raise OSError("no room")
+        now[0] += 10
+    assert series() == [30]
+    assert caplog.text.count("cannot sweep (no room)") == 1
+    with tasks.trying("sweep", OSError):
+        pass
+    assert series() == []
