@@ -19,8 +19,10 @@ from benchmarks.service.rig import QUICK, Rig, Sizes
 from benchmarks.service.table import Row, markdown
 
 USUAL = {
-    "packed": throughput.packed,
     "plain": throughput.plain,
+    "plain-bare": throughput.plain_bare,
+    "shared": throughput.shared,
+    "packed": throughput.packed,
     "produce": throughput.produce,
     "scan": scanning.scan,
     "latency": latency.latency,

@@ -82,5 +82,6 @@ class BrokerClient:
             yield consumer
 
 
-def plain_records(ratings):
-    return [InputRecord(key, value) for key, value in ratings.messages()]
+def plain_records(ratings, full=False):
+    messages = ratings.full_messages() if full else ratings.messages()
+    return [InputRecord(key, value) for key, value in messages]

@@ -1,5 +1,6 @@
 """The ratings that every contender reads: seeded, with skewed popularity and planted changes."""
 
+import json
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,8 @@ import pyarrow.csv as csv
 START = 1_600_000_000
 CHANGING_SHARE = 0.05
 BURST, BURST_CHANGES_AT, BURSTS_AT_ONCE = 200, 140, 20
+AUTHORS, REVIEWS = 1_000_003, 50_021
+LETTERS = "abcdefghiklmnoprstuvwy"
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,32 @@ class RatingStream:
         event = b'{"kind":"rating","key":"item-%d","time":%d,"value":%d}'
         rows = zip(self.keys.tolist(), self.times.tolist(), self.values.tolist(), strict=True)
         return [(b"item-%d" % row[0], event % row) for row in rows]
+
+    def full_messages(self):
+        """As a shop would write them: with an ISO time, an id, an author and a review."""
+        event = (
+            b'{"kind":"rating","key":"item-%d","time":"%bZ","value":%d,'
+            b'"id":"review-%d","user":"user-%d","text":%b}'
+        )
+        numbers = self.first + np.arange(len(self))
+        # Scattered by number, so that a shorter start of the stream has the same records.
+        authors, reviews = numbers * 2_654_435_761 % AUTHORS, numbers * 40_503 % REVIEWS
+        times = self.times.astype("datetime64[s]").astype("S19")
+        columns = self.keys, times, self.values, numbers, authors, _reviews()[reviews]
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        return [(b"item-%d" % row[0], event % row) for row in rows]
+
+
+def _reviews():
+    """Texts as JSON: 5 to 40 of 5,000 made-up words. One in five has escapes and an accent."""
+    draw = np.random.default_rng(2)
+    words = np.array(["".join(draw.choice(list(LETTERS), n)) for n in draw.integers(2, 9, 5_000)])
+    weights = np.cumsum(1 / np.arange(1, len(words) + 1))
+    texts = []
+    for number, size in enumerate(draw.integers(5, 41, REVIEWS)):
+        text = " ".join(words[np.searchsorted(weights, draw.random(size) * weights[-1])].tolist())
+        texts.append(json.dumps(text if number % 5 else f'{text}\n"Café"').encode())
+    return np.array(texts, object)
 
 
 def skewed(events, keys, first=0):

@@ -1,5 +1,6 @@
 """Events a second through Kafka: workers on packed and plain topics, and their peers."""
 
+import time
 from collections import defaultdict
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -17,6 +18,8 @@ from tests.servers.processes import wait_until
 
 PEERS = "benchmarks.service.peers"
 WARM_UP_EVENTS = 1_000
+SHARING_SECONDS = 3
+"""For workers to see that a topic is keyed, and to share it out."""
 QUIX_WAYS = ("PageHinkley-cached", "PageHinkley-numbers", "ADWIN-pickled", "PageHinkley-pickled")
 """The quickest first."""
 SIMULATED_KEYS = {"graph": 100, "sentiment": 100, "game": 100, "sensors": 100, "volume": 1_000}
@@ -35,7 +38,30 @@ def packed(rig):
 
 
 def plain(rig):
-    yield compared("one worker, plain JSON", _plain_speed(rig), "Quix Streams", _quix_speed(rig), 3)
+    ours, peer = _plain_speed(rig, full=True), _quix_speed(rig, full=True)
+    yield compared(
+        "one worker, plain JSON with ids, authors and text", ours, "Quix Streams", peer, 5
+    )
+
+
+def plain_bare(rig):
+    ours, peer = _plain_speed(rig), _quix_speed(rig)
+    yield compared("one worker, bare plain JSON", ours, "Quix Streams", peer, 7)
+
+
+def shared(rig):
+    """Each worker's share of the processor time, on a topic that is keyed by the event's key."""
+    warm_up, backlog = _plain_ratings(rig, rig.sizes.plain, full=True)
+    with _workers(rig, 2, rig.sizes.checkpoint_seconds) as (prefix, workers):
+        feed(rig.broker, f"{prefix}.events", warm_up, workers)
+        time.sleep(SHARING_SECONDS)
+        before = [worker.cpu_seconds() for worker in workers]
+        speed = drain(rig.broker, f"{prefix}.events", backlog, workers)
+        spent = [worker.cpu_seconds() - was for worker, was in zip(workers, before, strict=True)]
+    shares = sorted((seconds / sum(spent) for seconds in spent), reverse=True)
+    figure = f"{speed}; {shares[0]:.0%} and {shares[1]:.0%} of the processor time"
+    measure = "two workers, one keyed plain topic"
+    yield Row(measure, figure, target="neither over 60%", met=shares[0] <= 0.6)
 
 
 def two_workers(rig):
@@ -45,7 +71,7 @@ def two_workers(rig):
 def bare(rig):
     for form, ours, (warm_up, records) in (
         ("packed", _packed_speed(rig, 1), _packed_ratings(rig)[1]),
-        ("plain JSON", _plain_speed(rig), _plain_ratings(rig, rig.sizes.plain)),
+        ("bare plain JSON", _plain_speed(rig), _plain_ratings(rig, rig.sizes.plain)),
     ):
         topic = _new_topic(rig, "bare")
         with rig.peer(f"{PEERS}.bare_consumer", topic) as (peer, _):
@@ -89,15 +115,15 @@ def _packed_speed(rig, count):
 
 
 @cache
-def _plain_speed(rig):
-    records = _plain_ratings(rig, rig.sizes.plain)
+def _plain_speed(rig, full=False):
+    records = _plain_ratings(rig, rig.sizes.plain, full)
     with _workers(rig, 1, rig.sizes.checkpoint_seconds) as (prefix, workers):
         return _race(rig, f"{prefix}.events", f"{prefix}.state", records, workers)
 
 
 @cache
-def _quix_speed(rig):
-    topic, records = _new_topic(rig, "quix"), _plain_ratings(rig, rig.sizes.quix)
+def _quix_speed(rig, full=False):
+    topic, records = _new_topic(rig, "quix"), _plain_ratings(rig, rig.sizes.quix, full)
     with _quix(rig, topic, QUIX_WAYS[0]) as (peer, tally):
         speed = _race(rig, topic, _quix_changelog(topic), records, [peer])
     _check_alarms(rig, QUIX_WAYS[0], tally[ALARMS])
@@ -160,8 +186,8 @@ def _new_topic(rig, stem):
     return topic
 
 
-def _plain_ratings(rig, events):
-    records = plain_records(rig.ratings.cut(0, events))
+def _plain_ratings(rig, events, full=False):
+    records = plain_records(rig.ratings.cut(0, events), full)
     return records[:WARM_UP_EVENTS], records[WARM_UP_EVENTS:]
 
 
