@@ -1,7 +1,8 @@
 """Many JSON events at once, with the result that `parse_event` gives for each.
 
-msgspec reads the records that are plainly written, and their fields are finished a column at a
-time. Any doubt sends a record to `parse_event`, which alone rejects.
+A kernel reads flat ratings. msgspec reads the other records that are plainly written, and their
+fields are finished a column at a time. Any doubt sends a record to `parse_event`, which alone
+rejects.
 """
 
 import json
@@ -22,10 +23,13 @@ from crowdshift.streams.errors import Rejection
 from crowdshift.streams.events import EVENT_MODELS, parse_event
 from crowdshift.streams.events.base import Event
 from crowdshift.streams.events.batch import EVENT_COLUMNS, Batch
+from crowdshift.streams.events.decoding.flat_ratings import read_flat_ratings
 from crowdshift.streams.events.decoding.plain_forms import ValueList, plain_form
 from crowdshift.streams.events.decoding.times import parse_times
 
 _KINDS = list(EVENT_MODELS)
+_FEWEST_FLAT = 400
+"""Fewer records do not repay the fixed cost of the columns."""
 # Python refuses to read a longer integer, even in a field that nobody wants.
 _MOST_DIGITS = sys.int_info.default_max_str_digits
 _LONG_NUMBER = re.compile(rb"(?<!\d)\d{%d}" % _MOST_DIGITS)
@@ -72,6 +76,30 @@ def decode_events(records: Sequence[bytes]) -> Decoded:
     >>> decoded.rejections[0].message
     'an event is an object, not []'
     """
+    if len(records) < _FEWEST_FLAT or not _may_be_flat_ratings(records):
+        return _decode_objects(records)
+    if not _is_utf8(content := b"\n".join(records)):
+        return _decode_objects(records)
+    ends = np.cumsum(np.fromiter(map(len, records), np.int64, len(records)) + 1) - 1
+    ratings, flat = read_flat_ratings(content, ends)
+    if flat.all():
+        return Decoded(ratings, np.arange(len(records)), {})
+    others = np.flatnonzero(~flat)
+    rest = _decode_objects([records[index] for index in others.tolist()])
+    indices = np.concatenate([np.flatnonzero(flat), others[rest.indices]])
+    order = np.argsort(indices, kind="stable")
+    rejections = {int(others[index]): why for index, why in rest.rejections.items()}
+    return Decoded(Batch.concat([ratings, rest.batch]).take(order), indices[order], rejections)
+
+
+def _may_be_flat_ratings(records: Sequence[bytes]) -> bool:
+    """A guess from a few records, which decides only how fast all are read."""
+    sample = records[:: len(records) // 8 + 1]
+    likely = sum(b'"rating"' in each and each.count(b"{") == 1 for each in sample)
+    return 2 * likely > len(sample)
+
+
+def _decode_objects(records: Sequence[bytes]) -> Decoded:
     rows, fallback_rows = _read_plain(records)
     parts = [_validate_columns(alike, indices, fallback_rows) for alike, indices in _by_kind(rows)]
     plain = np.ones(len(records), np.bool_)

@@ -34,12 +34,17 @@ def parse_times(values: list[Any], fallback_rows: set[int]) -> Integers:
 
 def _read_alike(values: list[Any]) -> Integers:
     if isinstance(values[0], str):
-        _, offsets, text = pa.array(values, pa.large_string()).buffers()
-        ends = np.frombuffer(offsets, np.int64, len(values) + 1)
-        times = np.full(len(values), UNREAD)
-        _read_iso(np.frombuffer(text, np.uint8), ends, times)
-        return times
+        return read_iso_column(pa.array(values, pa.large_string()))
     return from_unix_column(np.array(values))
+
+
+def read_iso_column(texts: pa.LargeStringArray) -> Integers:
+    """The times that are written in the usual ISO way, and `UNREAD` for the others."""
+    _, offsets, text = texts.buffers()
+    ends = np.frombuffer(offsets, np.int64, len(texts) + 1, 8 * texts.offset)
+    times = np.full(len(texts), UNREAD)
+    _read_iso(np.frombuffer(text, np.uint8), ends, times)
+    return times
 
 
 @kernel
