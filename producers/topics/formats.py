@@ -2,11 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from operator import attrgetter
 from typing import Any
-
-import numpy as np
-from aiokafka import ConsumerRecord
 
 from crowdshift.producers.topics.avro import SchemaRegistry
 from crowdshift.producers.topics.conversion import RecordConverter
@@ -20,6 +16,7 @@ from crowdshift.producers.topics.suggestion import suggest
 from crowdshift.streams.errors import Rejection, logger
 from crowdshift.streams.events.decoding.decoder import Decoded, decode_events
 from crowdshift.streams.kafka.decoding import TopicFormat
+from crowdshift.streams.kafka.record_batches import RecordColumns
 from crowdshift.streams.settings import KafkaSettings, picked, validated
 
 
@@ -39,24 +36,22 @@ class ConfiguredFormat(TopicFormat):
     def is_waiting(self) -> bool:
         return bool(self.registry and self.registry.is_waiting)
 
-    async def decode(self, records: Sequence[ConsumerRecord]) -> Decoded:
+    async def decode(self, records: RecordColumns) -> Decoded:
         if not (self.converter or self.registry):
             return await super().decode(records)
-        values, unread = await self._as_json(records)
+        values, unread = await self._as_json(records.values.to_numpy(False).tolist())
         if self.converter:
-            timestamps = np.array([record.timestamp or 0 for record in records], np.int64)
-            decoded = self.converter.convert(values, timestamps)
+            decoded = self.converter.convert(values, records.timestamps)
         else:
             decoded = decode_events([value or b"" for value in values])
         return replace(decoded, rejections=decoded.rejections | unread)
 
-    async def advice(self, refused: Sequence[ConsumerRecord]) -> str:
+    async def advice(self, refused: list[bytes | None]) -> str:
         return suggest(self.topic, (await self._as_json(refused))[0], self.command)
 
     async def _as_json(
-        self, records: Sequence[ConsumerRecord]
+        self, values: list[bytes | None]
     ) -> tuple[list[bytes | None], dict[int, Rejection]]:
-        values = list(map(attrgetter("value"), records))
         return await self.registry.as_json(values) if self.registry else (values, {})
 
 

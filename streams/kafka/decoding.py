@@ -2,16 +2,16 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from aiokafka import ConsumerRecord
 from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from crowdshift.streams.errors import logger
 from crowdshift.streams.events.decoding.decoder import Decoded, decode_events
+from crowdshift.streams.kafka.record_batches import RecordColumns
 
 FEWEST_JUDGED = 10
 NEARLY_ALL = 0.9
@@ -27,12 +27,12 @@ class TopicFormat:
         """Whether `decode` is held up by a schema registry that does not answer."""
         return False
 
-    async def decode(self, records: Sequence[ConsumerRecord]) -> Decoded:
+    async def decode(self, records: RecordColumns) -> Decoded:
         """Read each record by itself. One that is neither an event nor rejected is skipped."""
-        return decode_events([record.value or b"" for record in records])
+        return decode_events(records.contents())
 
-    async def advice(self, refused: Sequence[ConsumerRecord]) -> str:
-        """What might make these records readable, or nothing."""
+    async def advice(self, refused: list[bytes | None]) -> str:
+        """What might make these values readable, or nothing."""
         return ""
 
 
@@ -40,7 +40,7 @@ class TopicFormat:
 class _Tally:
     """A topic's records since it was last judged."""
 
-    refused: list[ConsumerRecord]
+    refused: list[bytes | None]
     accepted: int = 0
     is_refusing: bool = False
     warned_at: float = -math.inf
@@ -53,12 +53,12 @@ class TopicDecoders(Collector):
         self._formats = formats or {}
         self._tallies: dict[str, _Tally] = {}
 
-    async def decode(self, topic: str, records: Sequence[ConsumerRecord]) -> Decoded:
+    async def decode(self, topic: str, records: RecordColumns) -> Decoded:
         """The events and rejections among some records of `topic`."""
         topic_format = self._formats.setdefault(topic, TopicFormat())
         decoded = await topic_format.decode(records)
         tally = self._tallies.setdefault(topic, _Tally([]))
-        tally.refused += [records[index] for index in decoded.rejections]
+        tally.refused += [records.values[index].as_py() for index in decoded.rejections]
         tally.accepted += len(decoded.indices)
         refused, judged = tally.refused, len(tally.refused) + tally.accepted
         if judged < FEWEST_JUDGED:

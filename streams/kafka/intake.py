@@ -12,12 +12,13 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import GroupAuthorizationFailedError, KafkaError, TopicAuthorizationFailedError
 
 from crowdshift.streams.engine.engine import Outcome
 from crowdshift.streams.errors import InputError, Rejection, ServiceError
 from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.kafka.bulk_reading import in_bulk, read_columns
 from crowdshift.streams.kafka.context import WorkerContext
 from crowdshift.streams.kafka.dead_letters import RecordLocation
 from crowdshift.streams.kafka.merging import FetchedEvents, PartitionMerger
@@ -25,6 +26,7 @@ from crowdshift.streams.kafka.packed import Packed
 from crowdshift.streams.kafka.packed_writer import write_packed
 from crowdshift.streams.kafka.partition import Partition
 from crowdshift.streams.kafka.reading_places import ReadingPlaces
+from crowdshift.streams.kafka.record_batches import RecordColumns
 from crowdshift.streams.kafka.security import client_options
 from crowdshift.streams.kafka.sharing import MERGED, Sharing
 from crowdshift.streams.kafka.topics import Topic, ensure_plain_topic
@@ -111,6 +113,7 @@ class Intake:
             # An offset that is gone may mean a topic made anew, which needs a new start.
             auto_offset_reset="none",
             isolation_level="read_committed",
+            value_deserializer=in_bulk,
             max_partition_fetch_bytes=BYTES_A_FETCH,
             fetch_max_wait_ms=100,
             metadata_max_age_ms=5_000,
@@ -151,13 +154,11 @@ class Intake:
         held: dict[int, tuple[int, int]] = {}
         while len(consumer.partitions_for_topic(self.name) or ()) == topic.partitions:
             await self._context.write_queue.wait_for_room()
-            fetched = await consumer.getmany(
-                timeout_ms=10 if held else 500, max_records=RECORDS_A_READ
-            )
+            records = await read_columns(consumer, 10 if held else 500, RECORDS_A_READ)
             began = time.monotonic()
-            if records := [record for part in fetched.values() for record in part]:
+            if records:
                 events = await self._decode(records, topic)
-                if not self._sharing.admits(events, all(each.key for each in records)):
+                if not self._sharing.admits(events, records.all_keyed):
                     return MERGED
                 merger.add(events)
             reached = {place.partition: await consumer.position(place) for place in places}
@@ -189,18 +190,18 @@ class Intake:
                 await asyncio.sleep(began + LINGER_SECONDS - time.monotonic())
         return None
 
-    async def _decode(self, records: list[ConsumerRecord], topic: Topic) -> FetchedEvents:
+    async def _decode(self, records: RecordColumns, topic: Topic) -> FetchedEvents:
         decoded = await self._context.decoders.decode(self.name, records)
         for index, rejection in decoded.rejections.items():
-            record = records[index]
-            place = RecordLocation(self.name, record.partition, record.offset)
-            self._reject(rejection, place, record.value or b"")
-        scattered = topic.partitions > 1 and any(record.key is None for record in records)
+            partition, offset = int(records.partitions[index]), int(records.offsets[index])
+            content = records.values[index].as_py() or b""
+            self._reject(rejection, RecordLocation(self.name, partition, offset), content)
+        scattered = topic.partitions > 1 and records.keys.null_count > 0
         return FetchedEvents(
             decoded.batch,
-            np.array([record.partition for record in records], np.int64)[decoded.indices],
-            np.array([record.offset for record in records], np.int64)[decoded.indices],
-            np.array([record.timestamp or 0 for record in records], np.int64)[decoded.indices],
+            records.partitions[decoded.indices],
+            records.offsets[decoded.indices],
+            records.timestamps[decoded.indices],
             np.full(len(decoded.indices), time.monotonic() + HOLD_SECONDS * scattered),
         )
 

@@ -17,6 +17,7 @@ from crowdshift.producers.topics import avro
 from crowdshift.producers.topics.formats import topic_formats
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.kafka.decoding import TopicDecoders
+from crowdshift.streams.kafka.record_batches import RecordColumns
 from crowdshift.streams.settings import KafkaSettings
 from tests.servers.registry import framed, registry
 
@@ -33,7 +34,10 @@ def decoders(topics="reviews", **settings):
 
 def records(values):
     written = (json.dumps(v).encode() if isinstance(v, dict) else v for v in values)
-    return [SimpleNamespace(value=value, timestamp=STAMP) for value in written]
+    alike = {"partition": 0, "key": None, "timestamp": STAMP}
+    return RecordColumns.of(
+        [SimpleNamespace(offset=at, value=value, **alike) for at, value in enumerate(written)]
+    )
 
 
 def read(values, **settings):
