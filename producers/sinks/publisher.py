@@ -1,6 +1,7 @@
 """Publishes batches to Kafka as packed records."""
 
 import threading
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,12 +13,14 @@ from crowdshift.streams.errors import ServiceError, logger
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.kafka.packed import Packed, by_partition, pack
 from crowdshift.streams.kafka.record_limit import RecordLimit
-from crowdshift.streams.kafka.security import client_options
+from crowdshift.streams.kafka.security import answering_broker, blocking_client_options
 from crowdshift.streams.kafka.topics import ensure_topics
 from crowdshift.streams.settings import KafkaSettings
 
 ANSWER_SECONDS = 10
 RETRY_SECONDS = 1.0
+FAILOVER_SECONDS = 30.0
+"""A cluster goes on naming a dead broker for a while, and requests to that one fail."""
 
 
 class Publisher:
@@ -50,12 +53,15 @@ class Publisher:
             self.published += len(batch)
 
     def _send_with_retries(self, events: Packed) -> None:
-        warned = False
+        warned, deadline = False, time.monotonic() + FAILOVER_SECONDS
         while fault := self._try(events):
-            if self._wait_for_broker and not warned:
+            may_pass = self._wait_for_broker or (
+                time.monotonic() < deadline and answering_broker(self._settings)
+            )
+            if may_pass and not warned:
                 logger.warning("%s; retrying", fault)
                 warned = True
-            if not self._wait_for_broker or self._giving_up.wait(RETRY_SECONDS):
+            if not may_pass or self._giving_up.wait(RETRY_SECONDS):
                 raise ServiceError(fault)
         if warned:
             logger.info("Kafka answers again")
@@ -78,7 +84,7 @@ class Publisher:
             if self._producer is None:
                 self._partitions = ensure_topics(self._settings)
                 self._producer = KafkaProducer(
-                    **client_options(self._settings),
+                    **blocking_client_options(self._settings),
                     acks="all",
                     max_block_ms=ANSWER_SECONDS * 1_000,
                 )

@@ -12,7 +12,7 @@ from typing import Any
 import faust
 from aiokafka.errors import KafkaConnectionError
 
-from crowdshift.streams.kafka.security import tls_context
+from crowdshift.streams.kafka.security import known_brokers, tls_context
 from crowdshift.streams.settings import KafkaSettings
 
 Deliver = Callable[[int, int, bytes | None, float], Awaitable[None]]
@@ -89,7 +89,7 @@ async def _until_stopped(app: Any) -> None:
 def _app(settings: KafkaSettings, folder: str) -> Any:
     return faust.App(
         f"{settings.topic_prefix}.workers",
-        broker=[f"kafka://{address}" for address in settings.broker],
+        broker=[f"kafka://{address}" for address in known_brokers(settings)],
         broker_credentials=_credentials(settings),
         loop=asyncio.get_running_loop(),
         datadir=folder,

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
@@ -12,11 +12,11 @@ from aiokafka.errors import KafkaError, KafkaTimeoutError
 from aiokafka.structs import OffsetAndMetadata
 
 from crowdshift.streams.errors import ServiceError
+from crowdshift.streams.kafka.hung_brokers import await_answer
 from crowdshift.streams.kafka.security import client_options
 from crowdshift.streams.settings import KafkaSettings
 
 ANSWER_SECONDS = 3.0
-_WAITS = 12
 
 
 class OutgoingRecord(NamedTuple):
@@ -47,10 +47,12 @@ class KafkaLog:
 
     async def end_offsets(self, topic: str, partitions: Iterable[int]) -> dict[int, int]:
         places = [TopicPartition(topic, partition) for partition in partitions]
+        if not places:
+            return {}
         # Twice, since the first request may have been lost while the process was frozen.
         for _ in range(2):
-            with suppress(KafkaTimeoutError):
-                ends = await _await_answer(self._consumer.end_offsets(places)) if places else {}
+            with suppress(TimeoutError, KafkaTimeoutError):
+                ends = await await_answer(self._consumer.end_offsets(places), ANSWER_SECONDS)
                 return {place.partition: end for place, end in ends.items()}
         raise KafkaTimeoutError(f"no offsets of {topic}")
 
@@ -163,19 +165,6 @@ async def open_log(settings: KafkaSettings) -> AsyncIterator[KafkaLog]:
             stack.push_async_callback(_close_with_timeout, close)
             await client.start()
         yield KafkaLog(consumer, producer, admin)
-
-
-async def _await_answer(request: Awaitable[Any]) -> Any:
-    """Waits in short steps, so that time which the loop spends compiling hardly counts."""
-    asked = asyncio.ensure_future(request)
-    try:
-        for _ in range(_WAITS):
-            await asyncio.wait([asked], timeout=ANSWER_SECONDS / _WAITS)
-            if asked.done():
-                return asked.result()
-    finally:
-        asked.cancel()
-    raise KafkaTimeoutError
 
 
 async def _close_with_timeout(close: Callable[[], Awaitable[None]]) -> None:

@@ -1,8 +1,9 @@
-"""SASL and TLS, in the form that kafka-python and aiokafka both take."""
+"""How to reach the brokers: addresses, SASL and TLS, in a form that all our clients take."""
 
 import asyncio
 import socket
 import ssl
+from contextlib import suppress
 from typing import Any
 
 from aiokafka.conn import create_conn
@@ -12,16 +13,43 @@ from aiokafka.errors import (
     SaslAuthenticationFailed,
     UnsupportedSaslMechanismError,
 )
+from aiokafka.protocol.metadata import MetadataRequest
 
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.settings import KafkaSettings
+
+CONNECT_TIMEOUT_MS = 3_000
+REQUEST_TIMEOUT_MS = 10_000
+_listed: dict[tuple[str, ...], list[str]] = {}
+"""By the addresses in the settings: the brokers that their cluster last listed."""
+
+
+def known_brokers(settings: KafkaSettings) -> list[str]:
+    """The addresses in the settings and those learnt since, as the former may be the ones lost."""
+    return list(dict.fromkeys([*settings.broker, *_listed.get(tuple(settings.broker), [])]))
+
+
+def answering_broker(settings: KafkaSettings) -> str | None:
+    """Ask all known brokers at once for the cluster's members, and return the first to answer.
+
+    kafka-python would spend all its time on a hung one. Not for the thread of an event loop.
+    """
+
+    async def race() -> str | None:
+        asked = [asyncio.create_task(_connect(settings, each)) for each in known_brokers(settings)]
+        for answer in asyncio.as_completed(asked):
+            with suppress(OSError, KafkaError):
+                return await answer
+        return None
+
+    return asyncio.run(race())
 
 
 def client_options(settings: KafkaSettings) -> dict[str, Any]:
     """The keyword arguments with which a client reaches the brokers and logs in."""
     context = tls_context(settings)
     options: dict[str, Any] = {
-        "bootstrap_servers": list(settings.broker),
+        "bootstrap_servers": known_brokers(settings),
         "security_protocol": "SSL" if context else "PLAINTEXT",
         "ssl_context": context,
     }
@@ -32,6 +60,14 @@ def client_options(settings: KafkaSettings) -> dict[str, Any]:
             "sasl_plain_username": settings.sasl_username,
             "sasl_plain_password": settings.sasl_password,
         }
+    return options
+
+
+def blocking_client_options(settings: KafkaSettings) -> dict[str, Any]:
+    """`client_options` for kafka-python, which starts from a broker that has just answered."""
+    options = client_options(settings) | {"request_timeout_ms": REQUEST_TIMEOUT_MS}
+    if address := answering_broker(settings):
+        options["bootstrap_servers"] = [address]
     return options
 
 
@@ -80,11 +116,21 @@ def why_no_answer(settings: KafkaSettings) -> str:
     return f"no Kafka broker answers at {','.join(settings.broker)}"
 
 
-async def _connect(settings: KafkaSettings, address: str) -> None:
+async def _connect(settings: KafkaSettings, address: str) -> str:
+    """Log in at an address, learn the cluster's brokers from it, and return it."""
     options = client_options(settings)
     del options["bootstrap_servers"]
-    connection = await create_conn(*_split(address), request_timeout_ms=3_000, **options)
-    connection.close()
+    connection = await create_conn(
+        *_split(address), request_timeout_ms=CONNECT_TIMEOUT_MS, **options
+    )
+    try:
+        brokers = (await connection.send(MetadataRequest([]))).brokers
+    finally:
+        connection.close()
+    _listed[tuple(settings.broker)] = [
+        f"[{host}]:{port}" if ":" in host else f"{host}:{port}" for _, host, port, *_ in brokers
+    ]
+    return address
 
 
 def _listens(address: str) -> bool:

@@ -19,7 +19,7 @@ from kafka.errors import (
 from crowdshift.streams.errors import InputError, ServiceError, logger
 from crowdshift.streams.kafka.mistyped import warn_of_missing_topics
 from crowdshift.streams.kafka.rights import MissingRightsError, missing_on_groups, missing_on_topics
-from crowdshift.streams.kafka.security import client_options, why_no_answer
+from crowdshift.streams.kafka.security import blocking_client_options, why_no_answer
 from crowdshift.streams.settings import KafkaSettings
 
 CONNECT_TIMEOUT_MS = 10_000
@@ -158,7 +158,7 @@ def repartitioned_error(settings: KafkaSettings, before: int, now: int) -> Input
 def _admin(settings: KafkaSettings) -> Iterator[KafkaAdminClient]:
     try:
         admin = KafkaAdminClient(
-            **client_options(settings), bootstrap_timeout_ms=CONNECT_TIMEOUT_MS
+            **blocking_client_options(settings), bootstrap_timeout_ms=CONNECT_TIMEOUT_MS
         )
     except (KafkaError, OSError):
         raise ServiceError(why_no_answer(settings)) from None

@@ -18,9 +18,11 @@ from crowdshift.streams.kafka.context import WorkerContext
 from crowdshift.streams.kafka.decoding import TopicDecoders
 from crowdshift.streams.kafka.faust_app import run_faust
 from crowdshift.streams.kafka.health import JOINING, WorkerHealth
+from crowdshift.streams.kafka.hung_brokers import leave_hung_brokers
 from crowdshift.streams.kafka.intake import Intake
 from crowdshift.streams.kafka.log import open_log
 from crowdshift.streams.kafka.notes import KafkaNotes
+from crowdshift.streams.kafka.outages import watch_for_outages
 from crowdshift.streams.kafka.partition import Partition
 from crowdshift.streams.kafka.silences import SilenceWriter
 from crowdshift.streams.kafka.topics import (
@@ -61,6 +63,7 @@ async def run_worker(
     Faust may then wait for it without end.
     """
     close_consumers_cleanly()
+    leave_hung_brokers()
     stats, health = ProcessStatistics(), WorkerHealth()
     stats.notes = notes = KafkaNotes(kafka)
 
@@ -126,7 +129,8 @@ class Worker:
         lasting = (
             faust,
             self._context.write_queue.run(),
-            self._watch_broker(),
+            # Apart from upkeep, which may wait for the broker without end.
+            watch_for_outages(self._context, self._poll_end_offsets),
             self._watch_identity(),
         )
         others = [self._start(work) for work in lasting]
@@ -205,17 +209,6 @@ class Worker:
             with suppress(TimeoutError):
                 async with asyncio.timeout(UPKEEP_SECONDS):
                     await self._work_waits.wait()
-
-    async def _watch_broker(self) -> None:
-        """Note outages, in a task apart from upkeep, which may wait for the broker without end."""
-        while True:
-            try:
-                await self._poll_end_offsets()
-                self._health.note_outage(None)
-            except KafkaError as error:
-                brokers = ",".join(self._context.kafka.broker)
-                self._health.note_outage(f"Kafka at {brokers} does not answer ({error})")
-            await asyncio.sleep(UPKEEP_SECONDS)
 
     async def _watch_identity(self) -> None:
         """Fail if the packed topic is recreated. Offsets miss one that soon outgrows the old."""
