@@ -29,6 +29,7 @@ layout:
 
 faults: .venv/test-tools .venv/kernels kafka
 	$(BIN)/python -m tests.faults.kafka_trial --faults 100 $(ARGS)
+	$(BIN)/python -m tests.faults.kafka_trial --cluster --faults 15 --nodes 5000 $(ARGS)
 	$(BIN)/python -m tests.faults.watch_trial --faults 100 $(ARGS)
 
 benchmark: .venv/peers .venv/kernels kafka

@@ -7,7 +7,7 @@ see it apply events.
 import re
 import signal
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from random import Random
 
 from crowdshift.producers.simulators import simulate
@@ -15,7 +15,7 @@ from crowdshift.streams.kafka.packed import Packed, unpack
 from tests.faults.kafka_fleet import PATIENCE, Fleet
 from tests.faults.kafka_load import LARGE_KEY, KafkaLoad, partition_of
 from tests.faults.kafka_topics import PACKED, PARTITIONS, PLAIN, STATE, TopicInspector
-from tests.servers.kafka import Broker
+from tests.servers.kafka import Broker, Cluster
 from tests.servers.processes import wait_until
 
 LARGE_PARTITION = partition_of(LARGE_KEY)
@@ -28,11 +28,13 @@ LONG_OUTAGE_SECONDS = 10
 class TrialSetup:
     """All that a fault can act on in a Kafka trial."""
 
-    broker: Broker
+    broker: Broker | Cluster
     topics: TopicInspector
     fleet: Fleet
     load: KafkaLoad
     random: Random
+    recoveries: list = field(default_factory=list)
+    """Of each timed fault: the seconds until events, and until checkpoints; the machine's load."""
 
     def victim(self, wanted=lambda worker: True):
         worker = self.random.choice(self.fleet.busy(wanted))

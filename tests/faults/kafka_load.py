@@ -10,6 +10,7 @@ import json
 import threading
 import time
 import zlib
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from itertools import count, cycle, islice
@@ -81,6 +82,7 @@ class KafkaLoad:
         self._followed, self._plain = self.write("followed", []), self.write("plain", [])
         self._follower, self._follower_turn = None, threading.Lock()
         self._ending, self._thread = threading.Event(), ThreadPoolExecutor(1)
+        self._markers, self._key_numbers = (deque(), deque()), count()
         self._sending, self._closed = None, False
 
     def write(self, name, events):
@@ -93,12 +95,22 @@ class KafkaLoad:
         process, log, _ = self._fleet.start("produce", file)
         assert process.wait(PATIENCE * 2) == 0, f"{log.name} failed"
 
-    def add_silent_key(self):
+    def add_silent_key(self, wait_for_broker=True):
         """Publish in one record all events of a key that stopped two days ago."""
-        key, until = f"silent-{len(self.silent_keys)}", int(time.time()) - 2 * DAY
+        key, until = f"silent-{next(self._key_numbers)}", int(time.time()) - 2 * DAY
         self.silent_keys[key] = until
-        with closing(Publisher(KafkaSettings(broker=self._address), True)) as publisher:
+        with closing(Publisher(KafkaSettings(broker=self._address), wait_for_broker)) as publisher:
             publisher.send(steady(key, until), key, 0)
+
+    def send_markers(self):
+        """Send an event of a new key to each partition by each route, and give the keys."""
+        keys, names = [], (f"marker-{number}" for number in self._key_numbers)
+        event = next(endless("ratings", "marker", self._seed))
+        for waiting in self._markers:
+            for partition in range(PARTITIONS):
+                keys.append(next(name for name in names if partition_of(name) == partition))
+                waiting.append(event | {"key": keys[-1]})
+        return keys
 
     def start(self):
         self.keep_following()
@@ -148,6 +160,9 @@ class KafkaLoad:
             enable_idempotence=True,
             acks="all",
             linger_ms=20,
+            # So that a hung broker holds up the load less than it does the workers.
+            request_timeout_ms=5_000,
+            metadata_max_age_ms=2_000,
             delivery_timeout_ms=PATIENCE * 2_000,
             max_block_ms=PATIENCE * 1_000,
             reconnect_backoff_max_ms=500,
@@ -158,8 +173,8 @@ class KafkaLoad:
         ):
             for tick in count():
                 due = time.monotonic() + TICK_SECONDS
-                file.write(b"".join(map(line_of, _next_events(followed))))
-                for event in _next_events(plain):
+                file.write(b"".join(map(line_of, _next_events(followed, self._markers[0]))))
+                for event in _next_events(plain, self._markers[1]):
                     copy.write(line := line_of(event))
                     producer.send(PLAIN, line.rstrip(), event["key"].encode())
                     self.plain_records += 1
@@ -174,5 +189,6 @@ class KafkaLoad:
         producer.close(timeout=0 if self._closed else PATIENCE)
 
 
-def _next_events(feeds):
-    return [event for feed in feeds for event in islice(feed, EVENTS_A_TICK)]
+def _next_events(feeds, markers):
+    taken = [markers.popleft() for _ in range(len(markers))]
+    return taken + [event for feed in feeds for event in islice(feed, EVENTS_A_TICK)]

@@ -1,6 +1,7 @@
 """Strikes real processes on Apache Kafka with faults under load, then compares with `scan`.
 
     python -m tests.faults.kafka_trial --faults 100 --seed 1
+    python -m tests.faults.kafka_trial --faults 10 --cluster --nodes 5000
 
 The seed fixes the events and the order of the faults, and draws the pauses and the victims. How
 they fall among the processes' own steps differs from run to run.
@@ -20,12 +21,13 @@ from random import Random
 
 import pytest
 
+from tests.faults.cluster_faults import CLUSTER_FAULTS
 from tests.faults.kafka_faults import FAULTS, TrialSetup
 from tests.faults.kafka_fleet import PATIENCE, Fleet
 from tests.faults.kafka_load import KafkaLoad
 from tests.faults.kafka_topics import TopicInspector
 from tests.faults.kafka_verdict import judge
-from tests.servers.kafka import Broker
+from tests.servers.kafka import Broker, Cluster
 from tests.servers.processes import wait_until
 
 BROKER_SETTINGS = """
@@ -34,6 +36,7 @@ log.cleaner.dedupe.buffer.size=8000000
 broker.heartbeat.interval.ms=500
 broker.session.timeout.ms=3000
 """
+RECOVERY = "    events after {:.0f} s, checkpoints after {:.0f} s, at a load of {:.1f}"
 ATTEMPTS = 12
 SHOWN_DIFFERENCES = 20
 
@@ -44,7 +47,7 @@ def schedule(random, kinds):
         yield from random.sample(kinds, len(kinds))
 
 
-def run_trial(folder, faults, seed, nodes, kinds=tuple(FAULTS)):
+def run_trial(folder, faults, seed, nodes, kinds=tuple(FAULTS), cluster=False):
     """Gives the faults that struck, by kind, and the verdict. A stall raises."""
     struck, started = Counter(), time.monotonic()
 
@@ -55,13 +58,13 @@ def run_trial(folder, faults, seed, nodes, kinds=tuple(FAULTS)):
         )
 
     with ExitStack() as stack:
-        broker = Broker(folder, settings=BROKER_SETTINGS)
+        broker = Cluster(folder) if cluster else Broker(folder, settings=BROKER_SETTINGS)
         stack.callback(broker.kill)
         broker.start()
         fleet = stack.enter_context(closing(Fleet(folder, broker.address)))
         load = stack.enter_context(closing(KafkaLoad(folder, fleet, broker.address, seed, nodes)))
         setup = TrialSetup(
-            broker, TopicInspector(broker.address, folder / "data"), fleet, load, Random(seed)
+            broker, TopicInspector(broker.address, broker.data), fleet, load, Random(seed)
         )
         fleet.grow_to(1)
         load.produce(load.graph_file)
@@ -71,19 +74,21 @@ def run_trial(folder, faults, seed, nodes, kinds=tuple(FAULTS)):
         fleet.busy()
         say("the load is running")
         for number, kind in enumerate(islice(schedule(Random(seed), kinds), faults)):
-            if number and number % len(kinds) == 0:
+            if not cluster and number and number % len(kinds) == 0:
                 setup.topics.set_state_policy("delete")
             load.add_silent_key()
             for _ in range(ATTEMPTS):
                 setup.pause(0.5)
                 load.check()
-                if FAULTS[kind](setup):
+                if (FAULTS | CLUSTER_FAULTS)[kind](setup):
                     break
                 say(f"missed, and not counted: {kind}")
             else:
                 pytest.fail(f"{ATTEMPTS} attempts missed: {kind}")
             struck[kind] += 1
             say(f"{number + 1:3} {kind}")
+            if setup.recoveries:
+                say(RECOVERY.format(*setup.recoveries[-1]))
         fleet.busy()
         load.finish()
         verdict = judge(setup)
@@ -100,16 +105,18 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--nodes", type=int, default=1_000_000, help="of the large graph")
     parser.add_argument("--only", default="", metavar="TEXT", help="kinds whose name has this")
+    parser.add_argument("--cluster", action="store_true", help="the faults of three brokers")
     arguments = parser.parse_args()
-    kinds = [kind for kind in FAULTS if arguments.only in kind]
+    known = CLUSTER_FAULTS if arguments.cluster else FAULTS
+    kinds = [kind for kind in known if arguments.only in kind]
     if not kinds:
-        parser.error(f"the kinds are: {', '.join(FAULTS)}")
+        parser.error(f"the kinds are: {', '.join(known)}")
 
     folder = Path(tempfile.mkdtemp(prefix="crowdshift-trial-"))
     try:
         with (folder / "trial.log").open("w") as log, redirect_stdout(log):
             struck, verdict = run_trial(
-                folder, arguments.faults, arguments.seed, arguments.nodes, kinds
+                folder, arguments.faults, arguments.seed, arguments.nodes, kinds, arguments.cluster
             )
     except (Exception, pytest.fail.Exception, pytest.skip.Exception) as error:
         traceback.print_exc()

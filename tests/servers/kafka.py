@@ -1,4 +1,4 @@
-"""A real single-node Apache Kafka in KRaft mode, from the jars that `make kafka` fetches."""
+"""A real Apache Kafka of one node or three, from the jars that `make kafka` fetches."""
 
 import signal
 import socket
@@ -26,6 +26,12 @@ transaction.state.log.replication.factor=1
 transaction.state.log.min.isr=1
 group.initial.rebalance.delay.ms=0
 """
+CLUSTER_PROPERTIES = """
+default.replication.factor=3
+min.insync.replicas=2
+offsets.topic.replication.factor=3
+log.cleaner.dedupe.buffer.size=8000000
+"""
 
 
 class Broker:
@@ -35,13 +41,14 @@ class Broker:
     properties, which may use `{port}` and `{controller}`.
     """
 
-    def __init__(self, folder, port=None, settings="", formatting=()):
-        self._java = [need("java"), "-Xmx768m", "-XX:TieredStopAtLevel=1", "-cp", f"{JARS}/*"]
+    def __init__(self, folder, port=None, settings="", formatting=(), heap="768m"):
+        self._java = [need("java"), f"-Xmx{heap}", "-XX:TieredStopAtLevel=1", "-cp", f"{JARS}/*"]
         if not any(JARS.glob("kafka_*.jar")):
             pytest.skip("Apache Kafka has not been fetched; run `make kafka`")
         self.port = port or free_port()
         self.address = f"127.0.0.1:{self.port}"
         self._properties, self._log = folder / "server.properties", folder / "kafka.log"
+        self.data = folder / "data"
         self._running = ExitStack()
         if not self._properties.exists():
             places = {"port": self.port, "controller": free_port(), "folder": folder}
@@ -51,9 +58,21 @@ class Broker:
             subprocess.run([*storage, *cluster], check=True)
 
     def start(self):
+        self.launch()
+        self.wait_until_listening()
+
+    def launch(self):
         command = [*self._java, "kafka.Kafka", self._properties]
         self._process = self._running.enter_context(running(command, self._log))
+
+    def wait_until_listening(self):
         wait_until(self._listens, "Kafka to start")
+
+    def freeze(self):
+        self._process.send_signal(signal.SIGSTOP)
+
+    def thaw(self):
+        self._process.send_signal(signal.SIGCONT)
 
     def stop(self):
         self._process.terminate()
@@ -67,6 +86,35 @@ class Broker:
         assert self._process.poll() is None, self._log.read_text()[-2_000:]
         with socket.socket() as client:
             return client.connect_ex(("127.0.0.1", self.port)) == 0
+
+
+class Cluster:
+    """Three brokers that are also the controllers, with Kafka's default timeouts."""
+
+    def __init__(self, folder):
+        controllers = {node: f"127.0.0.1:{free_port()}" for node in (1, 2, 3)}
+        voters = ",".join(f"{node}@{address}" for node, address in controllers.items())
+        self.brokers = []
+        for node, controller in controllers.items():
+            (home := folder / f"broker-{node}").mkdir()
+            settings = (
+                f"{CLUSTER_PROPERTIES}node.id={node}\ncontroller.quorum.voters={voters}\n"
+                f"listeners=PLAINTEXT://127.0.0.1:{{port}},CONTROLLER://{controller}\n"
+            )
+            self.brokers.append(Broker(home, settings=settings, heap="256m"))
+        self.addresses = [broker.address for broker in self.brokers]
+        self.address, self.data = self.brokers[0].address, self.brokers[0].data
+
+    def start(self):
+        # None listens before a majority is up.
+        for broker in self.brokers:
+            broker.launch()
+        for broker in self.brokers:
+            broker.wait_until_listening()
+
+    def kill(self):
+        for broker in self.brokers:
+            broker.kill()
 
 
 @contextmanager
