@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -114,16 +115,20 @@ def runs_together(columns: Iterable[pa.Array]) -> bool:
     return found > 0 and total - found <= max(total // 20, total >= 10)
 
 
-def looks_like_time(text: str) -> bool:
-    """Whether this is a date, or a Unix time from 1995 to 2039."""
-    if len(text) > LONGEST_TIME or not re.search(r"\d\d", text):
-        return False
+@lru_cache(maxsize=512)
+def _reads_as_time(text: str) -> bool:
+    """Remembered, since a file's first lines are tried with every separator."""
     for order in ("dmy", "mdy"):
         with suppress(ValueError):
             time = read_time(text, order, zone="+00")
             is_number = re.fullmatch(r"[-+]?\d*\.?\d*([eE][-+]?\d+)?", text)
             return not is_number or 8 * 10**8 * SECOND <= time < 22 * 10**8 * SECOND
     return False
+
+
+def looks_like_time(text: str) -> bool:
+    """Whether this is a date, or a Unix time from 1995 to 2039."""
+    return len(text) <= LONGEST_TIME and bool(re.search(r"\d\d", text)) and _reads_as_time(text)
 
 
 def looks_like_clock(text: str) -> bool:
