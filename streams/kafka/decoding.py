@@ -10,7 +10,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from crowdshift.streams.errors import logger
-from crowdshift.streams.events.decoding.decoder import Decoded, decode_events
+from crowdshift.streams.events.decoding.decoder import Decoded, decode_column
 from crowdshift.streams.kafka.record_batches import RecordColumns
 
 FEWEST_JUDGED = 10
@@ -29,7 +29,7 @@ class TopicFormat:
 
     async def decode(self, records: RecordColumns) -> Decoded:
         """Read each record by itself. One that is neither an event nor rejected is skipped."""
-        return decode_events(records.contents())
+        return decode_column(records.values)
 
     async def advice(self, refused: list[bytes | None]) -> str:
         """What might make these values readable, or nothing."""

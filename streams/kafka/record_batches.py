@@ -69,12 +69,6 @@ class RecordColumns:
         """Whether every record has a key, and none is empty."""
         return not self.keys.null_count and pc.min(pc.binary_length(self.keys)).as_py() != 0
 
-    def contents(self) -> list[bytes]:
-        """Each record's value, which is empty for a tombstone."""
-        values = self.values.fill_null(b"") if self.values.null_count else self.values
-        contents: list[bytes] = values.to_numpy(zero_copy_only=False).tolist()
-        return contents
-
 
 class RecordBatch(NamedTuple):
     """A batch's header, and all of its bytes."""

@@ -17,6 +17,7 @@ from typing import Any
 import msgspec
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from crowdshift.jit.decorators import Integers
 from crowdshift.streams.errors import Rejection
@@ -76,25 +77,40 @@ def decode_events(records: Sequence[bytes]) -> Decoded:
     >>> decoded.rejections[0].message
     'an event is an object, not []'
     """
+    if len(records) < _FEWEST_FLAT:
+        return _decode_objects(records)
+    return decode_column(pa.array(records, pa.large_binary()))
+
+
+def decode_column(records: pa.LargeBinaryArray) -> Decoded:
+    """`decode_events` for records that are in Arrow already. A null is an empty record."""
+    records = records.fill_null(b"") if records.null_count else records
     if len(records) < _FEWEST_FLAT or not _may_be_flat_ratings(records):
-        return _decode_objects(records)
-    if not _is_utf8(content := b"\n".join(records)):
-        return _decode_objects(records)
-    ends = np.cumsum(np.fromiter(map(len, records), np.int64, len(records)) + 1) - 1
+        return _decode_objects(_as_list(records))
+    nothing, newline = (pa.scalar(each, records.type) for each in (b"", b"\n"))
+    _, bounds, lines = pc.binary_join_element_wise(records, nothing, newline).buffers()
+    ends = np.frombuffer(bounds, np.int64, len(records) + 1)[1:] - 1
+    if not _is_utf8(content := lines[: ends[-1]].to_pybytes()):
+        return _decode_objects(_as_list(records))
     ratings, flat = read_flat_ratings(content, ends)
     if flat.all():
         return Decoded(ratings, np.arange(len(records)), {})
     others = np.flatnonzero(~flat)
-    rest = _decode_objects([records[index] for index in others.tolist()])
+    rest = _decode_objects(_as_list(records.take(others)))
     indices = np.concatenate([np.flatnonzero(flat), others[rest.indices]])
     order = np.argsort(indices, kind="stable")
     rejections = {int(others[index]): why for index, why in rest.rejections.items()}
     return Decoded(Batch.concat([ratings, rest.batch]).take(order), indices[order], rejections)
 
 
-def _may_be_flat_ratings(records: Sequence[bytes]) -> bool:
+def _as_list(records: pa.LargeBinaryArray) -> list[bytes]:
+    listed: list[bytes] = records.to_numpy(zero_copy_only=False).tolist()
+    return listed
+
+
+def _may_be_flat_ratings(records: pa.LargeBinaryArray) -> bool:
     """A guess from a few records, which decides only how fast all are read."""
-    sample = records[:: len(records) // 8 + 1]
+    sample = _as_list(records[:: len(records) // 8 + 1])
     likely = sum(b'"rating"' in each and each.count(b"{") == 1 for each in sample)
     return 2 * likely > len(sample)
 

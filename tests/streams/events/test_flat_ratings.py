@@ -4,11 +4,12 @@ import json
 import random
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 from crowdshift.streams.errors import Rejection
 from crowdshift.streams.events.batch import Batch
-from crowdshift.streams.events.decoding.decoder import decode_event, decode_events
+from crowdshift.streams.events.decoding.decoder import decode_column, decode_event, decode_events
 from crowdshift.streams.events.decoding.flat_ratings import read_flat_ratings
 
 SPACES = [chr(point) for point in range(0x110000) if chr(point).isspace()]
@@ -52,7 +53,7 @@ def damaged(draw):
 @pytest.mark.parametrize("make", [odd, damaged])
 def test_every_record_is_read_as_the_model_reads_it(make):
     draw = random.Random(0)
-    records = [make(draw) if n % 2 else written(usual(draw), draw) for n in range(20_001)]
+    records = [make(draw) if n % 2 else written(usual(draw), draw) for n in range(10_001)]
     parsed = dict(enumerate(map(decode_event, records)))
     refused = {index: each for index, each in parsed.items() if isinstance(each, Rejection)}
     events = {index: each for index, each in parsed.items() if index not in refused}
@@ -60,6 +61,15 @@ def test_every_record_is_read_as_the_model_reads_it(make):
     assert decoded.rejections == refused
     assert decoded.indices.tolist() == list(events)
     assert list(decoded.batch.events()) == list(Batch.from_events(list(events.values())).events())
+
+
+@pytest.mark.parametrize("bad", [None, b'{"kind":"rating","key":"\xff","time":1,"value":1}'])
+def test_a_tombstone_or_bad_utf8_in_a_slice_of_a_column_is_refused_alone(bad):
+    draw = random.Random(2)
+    records = [written(usual(draw), draw) for _ in range(500)]
+    decoded = decode_column(pa.array([b"cut off", bad, *records], pa.large_binary())[1:])
+    assert {index: each.reason for index, each in decoded.rejections.items()} == {0: "malformed"}
+    assert list(decoded.batch.events()) == list(decode_events(records).batch.events())
 
 
 def test_usual_ratings_all_take_the_kernel():

@@ -130,11 +130,11 @@ def test_damage_under_a_right_checksum_never_points_outside_the_batch():
         except UnusualBatchError:
             declined += 1
         else:
-            assert all(value in damaged for value in columns.contents())
+            assert all(value in damaged for value in columns.values.drop_null().to_pylist())
     assert declined > 100
 
 
 @pytest.mark.parametrize(("key", "keyed"), [(b"a", True), (b"", False), (None, False)])
 def test_keys_and_tombstones(key, keyed):
     (piece,) = opened(batch_of(0, [(0, 1, b"a", b"b", []), (1, 1, key, None, [])]), in_bulk)
-    assert (piece.all_keyed, piece.contents()) == (keyed, [b"b", b""])
+    assert (piece.all_keyed, piece.values.to_pylist()) == (keyed, [b"b", None])
