@@ -98,6 +98,7 @@ MAPPING = (
 WORKER = (
     Flag("topics", "NAME,...", "topics with a JSON event a record (default: PREFIX.events)"),
     Flag("share-topics", "WHEN", "split a topic among workers: auto (if keyed), always or never"),
+    Flag("advertise-url", "URL", "where other workers reach this one (default: found by itself)"),
     Flag("session-seconds", "N", "a dead worker's partitions move after this long (default 10)"),
 )
 JSON = Flag("json", None, "write JSON Lines")

@@ -17,6 +17,8 @@ x-on-kafka: &on-kafka
   <<: *crowdshift
   environment:
     CROWDSHIFT_BROKER: kafka:19092
+    # Containers listen on 0.0.0.0, so a page shows examples and takes changes only with a login.
+    # For that, add CROWDSHIFT_TOKEN here, set to a secret.
   depends_on:
     kafka: { condition: service_healthy }
 

@@ -52,7 +52,8 @@ spec:
             - { name: NUMBA_CACHE_DIR, value: /tmp/kernels }
           envFrom:
             - configMapRef: { name: crowdshift }
-            # For CROWDSHIFT_SASL_USERNAME and CROWDSHIFT_SASL_PASSWORD.
+            # For CROWDSHIFT_SASL_USERNAME and CROWDSHIFT_SASL_PASSWORD, and for CROWDSHIFT_TOKEN.
+            # Pods listen on 0.0.0.0, so without a token the page withholds examples and refuses changes.
             - secretRef: { name: crowdshift, optional: true }
           ports:
             - { name: http, containerPort: 8750 }

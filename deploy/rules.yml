@@ -288,6 +288,15 @@ groups:
           summary: A plain topic has lost records ({{ $labels.cause }})
           description: The worker's log names the topic and the offsets. It goes on with what is left.
 
+      - alert: CrowdshiftSettingsDiffer
+        expr: max(crowdshift_differing_settings) > 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: Workers differ in their settings
+          description: Each worker's log and page name the settings.
+
       - alert: CrowdshiftMessagesFailing
         expr: max by (address) (max_over_time(crowdshift_messages_failing[2m])) == 1
         for: 10m

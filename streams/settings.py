@@ -189,6 +189,8 @@ class KafkaSettings(Options):
     checkpoint_seconds: CheckpointSeconds
     session_seconds: float = Field(10, ge=6, le=60)
     """A silent worker's partitions move after this long. Brokers refuse less than 6 by default."""
+    advertise_url: str | None = Field(None, pattern=r"^https?://[^\s/@?#]+(/[^\s?#]*)?$")
+    """Where other workers reach this one, if not at the address that it finds for itself."""
     tls: bool = False
     tls_ca: Path | None = None
     tls_cert: Path | None = None

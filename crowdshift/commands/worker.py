@@ -11,12 +11,14 @@ from crowdshift.console import open_console
 from crowdshift.exit_status import FAILED, report_failure
 from crowdshift.producers.text import make_labeller
 from crowdshift.producers.topics.formats import topic_formats
+from crowdshift.producers.topics.mappings import MAPPING_SETTINGS
 from crowdshift.service import outcome_reporter, run_service, start_logging
 from crowdshift.streams.engine.engine import Engine
 from crowdshift.streams.kafka.decoding import TopicDecoders
 from crowdshift.streams.kafka.worker import run_worker
 from crowdshift.streams.notifications.notifier import Recipients
 from crowdshift.streams.settings import MessageSettings, ServerSettings
+from crowdshift.streams.web.roster import compared_settings
 
 CLOSING_SECONDS = 5.0
 """How long Kafka's clients may take to close, once the state is saved."""
@@ -31,6 +33,12 @@ def run(_: list[str], configuration: Configuration) -> None:
     label = make_labeller(configuration.values)
     start_logging()
     decoders = TopicDecoders(topic_formats(configuration.values, kafka, sys.argv[1:]))
+    shared = {name: configuration.values.get(name) for name in ("mappings", *MAPPING_SETTINGS)}
+    shared |= server.model_dump(
+        include={"expire_after_days", "max_keys", "future_days", "silence_days"}
+    )
+    shared |= {"topics": sorted(kafka.plain_topics), "share_topics": kafka.share_topics}
+    compared = compared_settings(settings, shared)
     with open_console(configuration.group(CommandSettings)) as console, ExitStack() as stack:
         console.name_of = settings.rules.display_name
 
@@ -41,7 +49,9 @@ def run(_: list[str], configuration: Configuration) -> None:
 
         report = outcome_reporter(console)
         run_service(
-            run_worker(settings, kafka, server, label, report, exit_soon, recipients, decoders)
+            run_worker(
+                settings, kafka, server, label, report, exit_soon, recipients, decoders, compared
+            )
         )
 
 

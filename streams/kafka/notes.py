@@ -133,7 +133,8 @@ class KafkaNotes(Notes):
         if self.durable:
             logger.warning(
                 "this worker may not create, read or write %s (%s), so it keeps what is muted, "
-                "acknowledged and sent to itself, and forgets it at a restart",
+                "acknowledged and sent to itself, and forgets it at a restart; "
+                "its page may show only its own keys",
                 *(self._topic, error),
             )
         self.ready, self.durable = True, False

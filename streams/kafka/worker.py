@@ -37,6 +37,7 @@ from crowdshift.streams.notifications.notifier import Notifier, Recipients
 from crowdshift.streams.runtime.failing_tasks import chores
 from crowdshift.streams.runtime.health import RECOVERING
 from crowdshift.streams.settings import EngineSettings, KafkaSettings, ServerSettings
+from crowdshift.streams.web.roster import Roster, reachable_url
 from crowdshift.streams.web.server import serving
 
 UPKEEP_SECONDS = 1.0
@@ -55,17 +56,19 @@ async def run_worker(
     on_saved: Callable[[BaseException], None],
     recipients: Recipients,
     decoders: TopicDecoders,
+    compared: dict[str, str],
 ) -> None:
     """Serve HTTP, join the other workers, and work until cancelled; then save every partition.
 
     `prepare` labels the posts of plain topics, and `on_outcome` is given alarms and rejections.
     `on_saved` is told why the worker stops, once nothing can be lost. While the broker is away,
-    Faust may then wait for it without end.
+    Faust may then wait for it without end. `compared` are the settings that workers should share.
     """
     close_consumers_cleanly()
     leave_hung_brokers()
     stats, health = ProcessStatistics(), WorkerHealth()
     stats.notes = notes = KafkaNotes(kafka)
+    roster = Roster(notes, compared)
 
     notifier = Notifier(recipients, stats) if recipients.addresses else None
     collectors = [each for each in (health, decoders, notifier) if each]
@@ -81,7 +84,12 @@ async def run_worker(
             return prepare(batch)
 
     web = serving(
-        stats, server, health=health.liveness, readiness=health.readiness, collectors=collectors
+        stats,
+        server,
+        health=health.liveness,
+        readiness=health.readiness,
+        collectors=collectors,
+        roster=roster,
     )
     async with web as address, AsyncExitStack() as stack:
         logger.info("serving %s, with metrics at /metrics", address)
@@ -94,6 +102,10 @@ async def run_worker(
                 health.note_outage(str(error))
                 await asyncio.sleep(UPKEEP_SECONDS)
         await stack.enter_async_context(notes.following())
+        url = kafka.advertise_url or await asyncio.to_thread(
+            reachable_url, address, kafka.broker[0]
+        )
+        await stack.enter_async_context(roster.announcing(url, address, topics.packed.partitions))
         context = WorkerContext(
             log, WriteQueue(log, health), topics, kafka, server, engine, health, report, decoders
         )

@@ -20,6 +20,8 @@ NEEDS_TOKEN = (
     "examples and changes need a login beyond loopback or through a proxy; "
     "set CROWDSHIFT_TOKEN to a secret and restart"
 )
+ERRAND_SECONDS = 300
+"""The life of a session that one worker sends to another, whose clock may be ahead."""
 NEEDS_LOGIN = "log in, or send the token as 'Authorization: Bearer SECRET'"
 
 
@@ -58,6 +60,15 @@ class Access:
             return self._is_authorised(request)
         except TooManyGuessesError:
             return False
+
+    def on_behalf_of(self, request: web.Request) -> dict[str, str]:
+        """Headers that earn another worker's trust only if the request has ours. Not the token."""
+        if not self.trusts(request):
+            return {"Via": "1.1 crowdshift"}
+        if not (credentials := self._credentials):
+            return {}
+        session = credentials.new_session(time.time() - SESSION_SECONDS + ERRAND_SECONDS)
+        return {"Cookie": f"{credentials.cookie_name}={session}"}
 
     def _refusal(self, request: web.Request) -> web.Response | None:
         path, is_change = request.path, request.method not in READING

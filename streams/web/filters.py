@@ -93,6 +93,8 @@ def incident_filters(query: Iterable[tuple[str, str]], name_of: Callable[[str], 
     """Read a query about incidents. Raises `InputError`, which names the parameter at fault."""
     values: dict[str, Any] = {}
     for name, text in query:
+        if name == "scope":  # It chooses the workers to ask.
+            continue
         if name not in _OF_INCIDENTS:
             raise InputError(f"{quote(name)} is not a filter; use {', '.join(_OF_INCIDENTS)}")
         if name in values:

@@ -15,11 +15,13 @@ from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.errors import ServiceError
 from crowdshift.streams.settings import ServerSettings
 from crowdshift.streams.web.access import Access, forbid_caching
+from crowdshift.streams.web.cluster import Cluster
 from crowdshift.streams.web.incident_queries import IncidentQueries
 from crowdshift.streams.web.metrics import ProbeCollector, StatisticsCollector
 from crowdshift.streams.web.mutes import keep_pruning, mute_routes
 from crowdshift.streams.web.page import page_routes
 from crowdshift.streams.web.queries import query_routes
+from crowdshift.streams.web.roster import Roster
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -51,11 +53,13 @@ async def serving(
     routes: Iterable[web.RouteDef] = (),
     notice: str = "",
     files: Sequence[str] = (),
+    roster: Roster | None = None,
 ) -> AsyncIterator[str]:
     """Serve a process's statistics for the length of the block, which is given the address.
 
     `health` and `readiness` answer the probes, `collectors` add metrics, `routes` add routes, and
     `notice` is shown at the top of the page. `files` are those followed, to name a keyless one.
+    With a `roster`, the API answers for all of its workers.
     """
     registry = CollectorRegistry(auto_describe=False)
     for collector in (
@@ -63,6 +67,7 @@ async def serving(
         ProbeCollector(health, readiness),
         ProcessCollector(registry=None),
         *collectors,
+        *([roster] if roster else []),
     ):
         registry.register(collector)
 
@@ -76,6 +81,11 @@ async def serving(
     access = Access(settings)
     app = web.Application(middlewares=[access.guard])
     app.on_response_prepare.append(forbid_caching)
+    if roster:
+        cluster = Cluster(roster, stats, access)
+        app.middlewares.append(cluster.widen)
+        app.on_response_prepare.append(cluster.sign)
+        app.on_cleanup.append(cluster.close)
     app.add_routes(
         [
             *page_routes(notice),

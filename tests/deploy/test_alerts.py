@@ -16,6 +16,7 @@ from crowdshift.streams.notifications.notifier import Notifier, Recipients
 from crowdshift.streams.rules import Rules
 from crowdshift.streams.settings import MessageSettings, ServerSettings
 from crowdshift.streams.web.metrics import ALERT_SECONDS, ProbeCollector, StatisticsCollector
+from crowdshift.streams.web.roster import Roster
 from tests.deploy.stack import Stack
 from tests.servers.alertmanager import DEPLOY, alertmanager, inbox, messages
 from tests.servers.processes import fetch, need, wait_until
@@ -51,6 +52,7 @@ def test_the_rules_read_series_that_a_worker_has():
         StatisticsCollector(stats, ServerSettings()),
         ProbeCollector(str, str),
         health,
+        Roster(stats.notes, {}),
         Notifier(Recipients.of(MessageSettings(notify="json://127.0.0.1"), Rules()), stats),
         SourceMetrics([Feed("steam:1", None, health=SourceHealth())]),
     )

@@ -33,14 +33,14 @@ class Service:
         wait_until(lambda: self.get("/readyz")[0] == 200, "the service to be ready")
 
     def state(self, monitor, key):
-        status, body = self.get(f"/api/keys/{monitor}/{quote(key, safe='')}")
+        status, body = self.get(f"/api/keys/{monitor}/{quote(key, safe='')}?scope=worker")
         return json.loads(body) if status == 200 else None
 
     def alarms(self):
-        return json.loads(self.get("/api/alarms")[1])
+        return json.loads(self.get("/api/alarms?scope=worker")[1])
 
     def incidents(self):
-        return json.loads(self.get("/api/incidents")[1])
+        return json.loads(self.get("/api/incidents?scope=worker")[1])
 
     def metric(self, name):
         """The sum over a metric's series."""

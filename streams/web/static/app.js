@@ -169,7 +169,7 @@ class App {
       .sort((one, other) => one.event - other.event);
     const alarm = alarms.find(({ id }) => id === chosen.id) ?? alarms.at(-1);
     const absence = this.source.live
-      ? "This process holds no such key. It may have been forgotten, or belong to another worker."
+      ? "This process holds no such key. It may have been forgotten."
       : "This report holds no history of this key.";
     this.chosen = { ...chosen, id: alarm?.id };
     this.detail.show({ chosen, monitor, history, alarms, alarm, absence });

@@ -64,7 +64,7 @@ function showWelcome({ notice, rejected }, live) {
 function showNoSuchIncident(live) {
   setText(byId("welcome-title"), "No such incident");
   setText(byId("welcome-text"), live
-    ? "It may have ended too long ago, or belong to another worker."
+    ? "It may have ended too long ago."
     : "This report does not hold it.");
   byId("how-to-send").hidden = true;
 }
