@@ -17,7 +17,8 @@ def test_a_successor_tells_only_the_end_and_no_history(tmp_path, broker, prefix,
         produce(file, [*on_kafka, "--scale", "0:1"])
 
     def is_recorded():
-        return any(b'"closed": false' in r.value for r in read_topic(broker, f"{prefix}.notes"))
+        notes = read_topic(broker, f"{prefix}.notes")
+        return any(b'"closed": false' in (note.value or b"") for note in notes)
 
     game = Product()
     publish("first", game.history() + game.bad())
