@@ -102,9 +102,8 @@ async def run_worker(
                 health.note_outage(str(error))
                 await asyncio.sleep(UPKEEP_SECONDS)
         await stack.enter_async_context(notes.following())
-        url = kafka.advertise_url or await asyncio.to_thread(
-            reachable_url, address, kafka.broker[0]
-        )
+        found = await asyncio.to_thread(reachable_url, address, kafka.broker[0])
+        url = kafka.advertise_url or found
         await stack.enter_async_context(roster.announcing(url, address, topics.packed.partitions))
         context = WorkerContext(
             log, WriteQueue(log, health), topics, kafka, server, engine, health, report, decoders
