@@ -12,9 +12,12 @@ from typing import Any
 import faust
 from aiokafka.errors import KafkaConnectionError
 
+from crowdshift.streams.kafka.health import GRACE_SECONDS
 from crowdshift.streams.kafka.security import known_brokers, tls_context
+from crowdshift.streams.runtime.failing_tasks import chores
 from crowdshift.streams.settings import KafkaSettings
 
+_JOINING = "join the other workers"
 Deliver = Callable[[int, int, bytes | None, float], Awaitable[None]]
 """Takes a record's partition, offset, value and timestamp."""
 
@@ -33,7 +36,8 @@ async def run_faust(
     while True:
         try:
             await _run_app(settings, on_assigned, on_revoked, deliver)
-        except KafkaConnectionError:
+        except KafkaConnectionError as error:
+            chores.note(_JOINING, error, log_after=GRACE_SECONDS)
             # Faust gives up if the broker is away just as it starts. Upkeep reports the outage.
             await on_revoked()
             await asyncio.sleep(1)
@@ -52,6 +56,7 @@ async def _run_app(
 
         @app.on_partitions_assigned.connect  # type: ignore[untyped-decorator]
         async def assigned(_: Any, places: set[Any], **__: Any) -> None:
+            chores.note(_JOINING, None)
             on_assigned({place.partition for place in places})
 
         # A rebalance revokes every partition, and no worker gets any until all have returned.

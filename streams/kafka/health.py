@@ -73,7 +73,7 @@ class WorkerHealth(Collector):
             self.note_progress()
         self.outage = fault
 
-    def note_task(self, task: str, error: Exception | None, is_vital: bool = True) -> None:
+    def note_task(self, task: str, error: BaseException | None, is_vital: bool = True) -> None:
         """Record that a task, such as "read reviews", has failed and will retry, or has worked.
 
         A lasting failure is logged, and fails `/healthz` too if the task `is_vital`.

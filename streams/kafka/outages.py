@@ -4,15 +4,17 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable
 
-from aiokafka.errors import KafkaError
+from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 
 from crowdshift.streams.kafka.context import WorkerContext
 from crowdshift.streams.kafka.log import open_log
+from crowdshift.streams.kafka.rights import explained
 
 POLL_SECONDS = 1.0
 FAILOVER_SECONDS = 20.0
 """A cluster has replaced a lost broker by then."""
 _TASK = "reach Kafka, though it answers a new client"
+_LOOKING = "look at the state topic"
 
 
 async def watch_for_outages(context: WorkerContext, poll: Callable[[], Awaitable[None]]) -> None:
@@ -21,6 +23,9 @@ async def watch_for_outages(context: WorkerContext, poll: Callable[[], Awaitable
     while True:
         try:
             await poll()
+        except TopicAuthorizationFailedError as error:
+            health.note_outage(None)
+            health.note_task(_LOOKING, explained(error), is_vital=False)
         except KafkaError as error:
             fault = f"Kafka at {','.join(context.kafka.broker)} does not answer ({error})"
             health.note_outage(None if answers_others else fault)
@@ -31,6 +36,7 @@ async def watch_for_outages(context: WorkerContext, poll: Callable[[], Awaitable
             answered_at, answers_others = time.monotonic(), False
             health.note_outage(None)
             health.note_task(_TASK, None)
+            health.note_task(_LOOKING, None)
         await asyncio.sleep(POLL_SECONDS)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from aiokafka import errors as worker_errors
 from kafka import KafkaAdminClient
 from kafka.errors import GroupAuthorizationFailedError, KafkaError, TopicAuthorizationFailedError
 from kafka.protocol.admin import DescribeGroupsRequest
@@ -15,6 +16,20 @@ class MissingRightsError(InputError):
 
     def __init__(self, rights: Iterable[str]) -> None:
         super().__init__(f"this Kafka user lacks {'; '.join(rights)}")
+
+
+def explained(error: BaseException) -> BaseException:
+    """A reader's loss of a right as a `MissingRightsError`, and any other error as it is."""
+    kinds = {
+        worker_errors.GroupAuthorizationFailedError: "group",
+        worker_errors.TopicAuthorizationFailedError: "topic",
+    }
+    if not (kind := kinds.get(type(error))) or not error.args:
+        return error
+    # aiokafka gives a name, a partition or a set of names.
+    refused = getattr(error.args[0], "topic", error.args[0])
+    names = sorted(refused) if isinstance(refused, set) else [refused]
+    return MissingRightsError(f"Read on the {kind} {name}" for name in names)
 
 
 def missing_on_topics(admin: KafkaAdminClient, needed: Mapping[str, Iterable[str]]) -> list[str]:

@@ -24,6 +24,7 @@ from crowdshift.streams.kafka.log import open_log
 from crowdshift.streams.kafka.notes import KafkaNotes
 from crowdshift.streams.kafka.outages import watch_for_outages
 from crowdshift.streams.kafka.partition import Partition
+from crowdshift.streams.kafka.rights import explained
 from crowdshift.streams.kafka.silences import SilenceWriter
 from crowdshift.streams.kafka.topics import (
     ensure_worker_topics,
@@ -182,7 +183,7 @@ class Worker:
 
     def _fail(self, error: BaseException) -> None:
         if not self._failure.done():
-            self._failure.set_exception(error)
+            self._failure.set_exception(explained(error))
 
     def _assign(self, numbers: set[int]) -> None:
         context, held = self._context, self._partitions
@@ -216,7 +217,7 @@ class Worker:
                     await self._advance_partitions()
                 self._health.note_task(task, None)
             except KafkaError as error:
-                self._health.note_task(task, error)
+                self._health.note_task(task, explained(error))
             with suppress(TimeoutError):
                 async with asyncio.timeout(UPKEEP_SECONDS):
                     await self._work_waits.wait()

@@ -48,6 +48,7 @@ class Webhook(Collector):
         owed = self._mark.restore(list(recovered))
         self._mark.save(self._mark.copy())
         self._sender = asyncio.create_task(self._keep_sending())
+        chores.watch("call the webhook", self._sender)
         self._idle.set()
         self.add(owed)
 

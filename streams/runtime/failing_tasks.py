@@ -1,5 +1,6 @@
 """Work that fails and is tried again: one place that logs it and gives it a metric."""
 
+import asyncio
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -60,6 +61,16 @@ class FailingTasks:
             self.note(task, error)
         else:
             self.note(task, None)
+
+    def watch(self, task: str, running: asyncio.Task[None]) -> None:
+        """Note it if `running`, which nobody awaits, ends with an error."""
+
+        def on_done(_: object) -> None:
+            if not running.cancelled() and (error := running.exception()):
+                logger.error("cannot %s until a restart", task, exc_info=error)
+                self.note(task, error, log_after=None)
+
+        running.add_done_callback(on_done)
 
     def forget(self, prefix: str = "") -> None:
         """Drop the tasks whose names start with `prefix`, as no longer being tried."""

@@ -13,6 +13,7 @@ from prometheus_client.registry import Collector
 
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.errors import ServiceError
+from crowdshift.streams.runtime.failing_tasks import chores
 from crowdshift.streams.settings import ServerSettings
 from crowdshift.streams.web.access import Access, forbid_caching
 from crowdshift.streams.web.cluster import Cluster
@@ -102,6 +103,7 @@ async def serving(
     runner = web.AppRunner(app, access_log=None, logger=_server_log, shutdown_timeout=1)
     await runner.setup()
     pruning = asyncio.create_task(keep_pruning(stats, readiness))
+    chores.watch("remove old mutes and acknowledgements", pruning)
     try:
         yield await _listen(runner, settings)
     finally:

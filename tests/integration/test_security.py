@@ -186,3 +186,6 @@ def test_the_least_rights_are_enough_and_the_loss_of_one_is_told(tmp_path, secur
         produce("simulate:ratings", [*feed, "--seed", 7])
         wait_until(lambda: worker.metric("crowdshift_task_failing_seconds"), "the metric", 30)
         assert f"lacks Write on the topic {prefix}.state" in worker.log.read_text()
+        grant(secured, prefix, "least", [("All", "group", "workers")], ACLPermissionType.DENY)
+        assert worker.process.wait(60) == 2
+        assert f"lacks Read on the group {prefix}.workers" in worker.log.read_text()

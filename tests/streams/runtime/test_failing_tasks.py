@@ -1,3 +1,5 @@
+import asyncio
+
 from crowdshift.streams.runtime.failing_tasks import FailingTasks, failing_tasks_gauge
 
 
@@ -18,3 +20,18 @@ def test_a_task_has_one_log_line_and_a_series_while_it_fails(caplog):
     with tasks.trying("sweep", OSError):
         pass
     assert series() == []
+
+
+def test_a_task_that_dies_unawaited_is_reported(caplog):
+    tasks = FailingTasks()
+
+    async def sweep():
+        raise KeyError("broom")
+
+    async def run():
+        tasks.watch("sweep", running := asyncio.create_task(sweep()))
+        await asyncio.wait([running])
+
+    asyncio.run(run())
+    assert list(tasks.durations()) == ["sweep"]
+    assert "cannot sweep until a restart" in caplog.text
