@@ -135,8 +135,10 @@ class KafkaLog:
         return offsets
 
     async def delete_before(self, topic: str, partition: int, offset: int) -> None:
+        # The leader waits for every replica, even a hung one, for as long as it is allowed to.
         await self._admin.delete_records(
-            {TopicPartition(topic, partition): RecordsToDelete(offset)}
+            {TopicPartition(topic, partition): RecordsToDelete(offset)},
+            timeout_ms=int(ANSWER_SECONDS * 1_000),
         )
 
 
