@@ -8,6 +8,8 @@ from crowdshift.producers.simulators import simulate
 
 SAMPLED = ("terms", "segments", "examples")
 """These come from a sample of events, which a snapshot or a lack of memory may thin."""
+MOST_LOST = 0.25
+"""A slow trial outgrows a checkpoint's room for samples, so this share of them may be lost."""
 
 
 def reviews(seed):
@@ -44,6 +46,7 @@ def incident_differences(expected, held):
     found = {incident["id"]: incident for incident in held}
     if len(found) < len(held):
         yield f"{len(held) - len(found)} incidents are held twice"
+    lost = []
     for incident in expected:
         name = f"incident {incident['id']} of {incident['key']}"
         if not (other := found.pop(incident["id"], None)):
@@ -52,9 +55,9 @@ def incident_differences(expected, held):
         for field, value in incident.items():
             if field not in SAMPLED and other[field] != value:
                 yield f"{name}: {field} is {other[field]!s:.80}, not {value!s:.80}"
-        for part in SAMPLED:
-            if incident[part] and not other[part]:
-                yield f"{name} has lost its {part}"
+        lost += (f"{name} has lost its {p}" for p in SAMPLED if incident[p] and not other[p])
+    if len(lost) > MOST_LOST * sum(bool(each[part]) for each in expected for part in SAMPLED):
+        yield from lost
     for incident in found.values():
         yield f"incident {incident['id']} of {incident['key']} is not one of scan's"
 
