@@ -1,13 +1,4 @@
-"""Live services, by the name that a SOURCE gives them.
-
-To add a live source:
-
-1. Write a `Decoder` in `wire/`, which turns the service's messages into events.
-2. Write `NAME.py` here, with `make_feed(settings, listener)`, which returns a `delivery.Feed`.
-   `mastodon.py` is the simplest example. `DeliveryQueue` does the batching, and `Reconnector` the
-   retries.
-3. Add NAME to `FEEDS` below, its settings to `FeedSettings`, and their flags to
-   `crowdshift/flags.py`. A token goes in `SECRETS` of `crowdshift/configuration.py`.
+"""Live services, by the name that a SOURCE gives them. `docs/architecture.md` says how to add one.
 
 A store that lists a product's reviews goes in `stores/` instead.
 """
