@@ -65,6 +65,8 @@ def _show_incidents(
     major = [entry for entry in entries if entry.worst.severity == "major"]
     if major and not shows_all and stats.alarms:
         console.paragraph([])
+    if entries and not (major or shows_all):
+        console.note("no incident is major; --incidents shows the minor ones")
     for incidents, summary in entries if shows_all else major[:MOST_SHOWN]:
         worst = stats.incident(incidents[0].id) or incidents[0]
         if len(incidents) == 1:

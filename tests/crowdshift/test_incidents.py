@@ -38,6 +38,14 @@ def test_scan_shows_major_incidents_worst_first_between_its_alarms_and_last_line
     assert only[-1] == lines[-1]
 
 
+def test_scan_points_to_minor_incidents_if_it_shows_none(cli, tmp_path):
+    steady = written(tmp_path / "steady.jsonl", ratings((30, 0)))
+    minor = written(tmp_path / "minor.jsonl", ratings((30, 0), (2, 0.6), (3, 0), key="liked"))
+    major = written(tmp_path / "major.jsonl", ratings((30, 0), (5, -3)))
+    for arguments in ([steady], [minor], [major], [minor, "--incidents"], [minor, "--json"]):
+        assert ("--incidents shows" in cli("scan", *arguments).err) == (arguments == [minor])
+
+
 def test_json_has_incident_lines_only_if_asked_and_they_are_those_of_a_watcher(tmp_path, capsys):
     batch = ratings((30, 0), (4, -2, 5), (10, 0))
     file = written(tmp_path / "stars.jsonl", batch)
