@@ -96,20 +96,20 @@ MAPPING = (
     Flag("schema-registry", "URL", "read Avro with this Confluent schema registry"),
 )
 WORKER = (
-    Flag("topics", "NAME,...", "topics with a JSON event a record (default: PREFIX.events)"),
+    Flag("topics", "NAME,...", "topics of events, or your own records (default: PREFIX.events)"),
     Flag("share-topics", "WHEN", "split a topic among workers: auto (if keyed), always or never"),
     Flag("advertise-url", "URL", "where other workers reach this one (default: found by itself)"),
     Flag("session-seconds", "N", "a dead worker's partitions move after this long (default 10)"),
 )
 JSON = Flag("json", None, "write JSON Lines")
-INCIDENTS = Flag("incidents", None, "print incidents in place of alarms; with --json, as well")
+INCIDENTS = Flag("incidents", None, "print all incidents in place of alarms; with --json, as well")
 TEXT_DAYS = Flag("text-days", "N", "days to keep texts (default 90; 0 keeps and sends none)")
 TEXTS = (
     TEXT_DAYS,
     Flag("sample-megabytes", "N", "memory for recent texts and segments (default 128)"),
 )
 STATES = Flag("states", None, "also write the final state of each key")
-REPORT = Flag("report", "FILE.html", "also write the alarms and each key's history as one page")
+REPORT = Flag("report", "FILE.html", "also write the incidents, alarms and charts as one page")
 SECONDS = Flag("seconds", "N", "stop after this long (default: run until interrupted)")
 OUTPUT = Flag("output", "FILE", "write here instead of to standard output")
 PLOTS = Flag("output", "FOLDER", "where to save the plots (default: plots)")
@@ -168,7 +168,7 @@ COMMANDS = {
         (SECONDS, SIMULATION[0], JSON, *SERVER, *TUNING[1:]),
     ),
     "scan": Command(
-        "replay files in time order and print the alarms",
+        "replay files in time order, and print the alarms and major incidents",
         (JSON, INCIDENTS, STATES, REPORT, *TUNING, *TEXTS, *COLUMNS, *STORES),
         "FILE",
         FILES,
