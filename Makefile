@@ -14,7 +14,7 @@ demo: .venv/compiled
 	$(BIN)/crowdshift demo $(ARGS)
 
 test: lint kafka .venv/compiled
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder -m "not slow" $(ARGS)
 
 lint: .venv/test-tools layout
 	$(BIN)/ruff check .
@@ -28,6 +28,7 @@ layout:
 	@cd $(LAYOUT)/crowdshift && ln -s ../../../crowdshift/* $(addprefix ../../../,$(LAYERS)) .
 
 faults: .venv/test-tools .venv/kernels kafka
+	$(BIN)/pytest -m slow
 	$(BIN)/python -m tests.faults.kafka_trial --faults 100 $(ARGS)
 	$(BIN)/python -m tests.faults.kafka_trial --cluster --faults 15 --nodes 5000 $(ARGS)
 	$(BIN)/python -m tests.faults.watch_trial --faults 100 $(ARGS)

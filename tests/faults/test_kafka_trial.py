@@ -12,6 +12,7 @@ INCLUDED = ("kill -9 of a worker", "SIGTERM", "broker restart", "kill -9 of prod
 """In a wiped disk, workers that leave, a killed broker, and a test of `produce` itself."""
 
 
+@pytest.mark.slow
 def test_faults_leave_the_states_alarms_and_incidents_of_scan(tmp_path):
     kinds = [kind for kind in FAULTS if kind not in INCLUDED]
     struck, verdict = run_trial(tmp_path, len(kinds), seed=0, nodes=90_000, kinds=kinds)

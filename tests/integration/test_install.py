@@ -33,6 +33,7 @@ def lend_compiled_code(packages):
                 shutil.copy(code, installed / code.relative_to(folder))
 
 
+@pytest.mark.slow
 def test_from_a_wheel_and_from_a_git_url(tmp_path):
     need("git")
     repository = tmp_path / "repository"

@@ -81,6 +81,7 @@ def test_producer_and_worker_log_in(tmp_path, secured, prefix, way):
         assert PASSWORD not in worker.log.read_text()
 
 
+@pytest.mark.slow
 def test_a_wrong_password_or_an_unknown_certificate_is_named(secured):
     wrong = {"CROWDSHIFT_SASL_PASSWORD": "a-wrong-guess"}
     refused = crowdshift("worker", "--port", 0, *secured["sasl"], **wrong)

@@ -156,6 +156,7 @@ def test_state_that_does_not_fit_is_refused_with_the_remedy(
     assert "--topic-prefix" in refused.stderr
 
 
+@pytest.mark.slow
 def test_a_packed_topic_that_is_made_anew_is_refused(tmp_path, broker, prefix, on_kafka, thirds):
     files, topic = thirds[0], f"{prefix}.packed"
     with (
@@ -177,6 +178,7 @@ def test_a_packed_topic_that_is_made_anew_is_refused(tmp_path, broker, prefix, o
     assert f"delete {prefix}.state too" in refused.stderr
 
 
+@pytest.mark.slow
 def test_a_worker_waits_for_its_broker_and_can_stop_without_it(tmp_path, thirds):
     files, scanned = thirds
     port = free_port()
