@@ -89,6 +89,7 @@ def test_only_the_new_incident_is_told_though_watch_is_killed_twice(stream, tmp_
     assert [file.name for file in files if SECRET.encode() in file.read_bytes()] == []
 
 
+@pytest.mark.slow
 def test_a_file_s_open_incident_is_told_and_a_hanging_address_delays_no_exit(tmp_path):
     game = Product()
     (file := tmp_path / "reviews.jsonl").write_bytes(json_lines_of(game.history() + game.bad()))

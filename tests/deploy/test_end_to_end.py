@@ -35,6 +35,7 @@ def passes_health_check(stack):
     return check.returncode == 0
 
 
+@pytest.mark.slow
 def test_an_incident_its_end_and_a_burst_reach_slack(tmp_path):
     stack = Stack(tmp_path)
 

@@ -9,6 +9,7 @@ from tests.servers.service import service
 pytestmark = pytest.mark.integration
 
 
+@pytest.mark.slow
 def test_a_killed_bluesky_producer_resumes_and_each_post_counts_once(tmp_path, on_kafka):
     server = Jetstream(souring(), [("cut", 900), ("stall", 2_010), ("cut", 2_500)], paths=[V1])
     state = tmp_path / "state"

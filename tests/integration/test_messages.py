@@ -11,6 +11,7 @@ from tests.streams.reviewed import Product, json_lines_of
 pytestmark = pytest.mark.integration
 
 
+@pytest.mark.slow
 def test_a_successor_tells_only_the_end_and_no_history(tmp_path, broker, prefix, on_kafka):
     def publish(name, events):
         (file := tmp_path / f"{name}.jsonl").write_bytes(json_lines_of(events))

@@ -19,6 +19,7 @@ pytestmark = pytest.mark.integration
 LIMIT = 3_000
 
 
+@pytest.mark.slow
 def test_nothing_is_lost_when_limits_are_lowered(tmp_path, broker, prefix, on_kafka, thirds):
     files, scanned = thirds
     noise = random.Random(0).randbytes(4 * LIMIT)

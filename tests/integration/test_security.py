@@ -162,6 +162,7 @@ def test_a_topic_that_may_not_be_created_is_named(secured, prefix):
     wait_until(lambda: named in refusal(ensure_topics, secured, prefix), "the refusal", 5)
 
 
+@pytest.mark.slow
 def test_the_least_rights_are_enough_and_the_loss_of_one_is_told(tmp_path, secured, prefix):
     make_topics(secured, prefix)
     grant(secured, prefix, "least", NEEDED + WANTED)

@@ -56,6 +56,7 @@ def test_a_keyed_topic_is_shared_until_a_key_strays(tmp_path, broker, prefix, on
         assert not sum(each.metric("crowdshift_plain_gaps_total") for each in (first, second))
 
 
+@pytest.mark.slow
 def test_records_that_the_broker_lost_are_reported(tmp_path, broker, prefix, on_kafka):
     create(broker, topic := f"{prefix}.events", 1)
     send(broker, topic, [rating("a", second) for second in range(10)])

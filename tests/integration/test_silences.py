@@ -20,6 +20,7 @@ from tests.streams.silent import DAY, HOUR, QUICKLY, lines_of, silence_differenc
 pytestmark = pytest.mark.integration
 
 
+@pytest.mark.slow
 def test_workers_raise_a_silence_once_and_none_for_history_or_a_backlog(
     tmp_path, broker, prefix, on_kafka
 ):

@@ -134,6 +134,7 @@ def test_workers_share_the_keys_and_take_over(tmp_path, on_kafka, thirds):
         assert applied(first) + taken_over == 18_000, "a hand-over replays nothing"
 
 
+@pytest.mark.slow
 def test_state_that_does_not_fit_is_refused_with_the_remedy(
     tmp_path, broker, prefix, on_kafka, thirds
 ):
@@ -202,6 +203,7 @@ def test_a_worker_waits_for_its_broker_and_can_stop_without_it(tmp_path, thirds)
         assert "Traceback" not in worker.log.read_text()
 
 
+@pytest.mark.slow
 def test_a_followed_source_that_is_killed_and_restarted_counts_once(tmp_path, on_kafka):
     run = ["--events", 400_000, "--keys", 4]
     command = ["produce", "simulate:ratings", *run, "--follow", "--state", tmp_path / "state"]
