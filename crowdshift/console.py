@@ -12,7 +12,7 @@ from numba.core import event
 
 from crowdshift.configuration import CommandSettings
 from crowdshift.streams.engine.statistics import Summary
-from crowdshift.streams.errors import InputError, Rejection, printable
+from crowdshift.streams.errors import InputError, Rejection, counted, printable
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.incidents import wording
 from crowdshift.streams.incidents.incident import Incident
@@ -176,11 +176,6 @@ def open_console(settings: CommandSettings, explains_compiling: bool = True) -> 
         if explains_compiling:
             stack.enter_context(event.install_listener("numba:compile", _CompileNotice(console)))
         yield console
-
-
-def counted(number: int, noun: str) -> str:
-    """A number with its noun, as in "1 alarm" or "2,000 alarms"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _brief(value: object) -> str:

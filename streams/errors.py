@@ -132,3 +132,8 @@ def _wanted(fault: str, limits: Mapping[str, object], message: str) -> str:
 def printable(text: str) -> str:
     """Escape whatever a terminal or a log would act on instead of showing."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun, as in "1 alarm" or "2,000 alarms"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

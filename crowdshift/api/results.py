@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from crowdshift.api.result_tables import alarm_table, history_table, incident_table
 from crowdshift.streams.engine.statistics import ProcessStatistics
-from crowdshift.streams.errors import InputError, quote
+from crowdshift.streams.errors import InputError, counted, quote
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.incidents.incident import Incident
 from crowdshift.streams.incidents.names import key_namer
@@ -115,12 +115,12 @@ class Results(ABC):
         summary, incidents = self._stats.summary(), self._stats.incidents()
         major = sum(incident.severity == "major" for incident in incidents)
         parts = [
-            _counted(summary.events, "event"),
-            _counted(summary.keys, "key"),
-            _counted(summary.alarms, "alarm"),
-            _counted(len(incidents), "incident") + (f" ({major:,} major)" if incidents else ""),
+            counted(summary.events, "event"),
+            counted(summary.keys, "key"),
+            counted(summary.alarms, "alarm"),
+            counted(len(incidents), "incident") + (f" ({major:,} major)" if incidents else ""),
             *([f"{summary.rejected:,} rejected"] if summary.rejected else []),
-            *([_counted(summary.duplicates, "duplicate")] if summary.duplicates else []),
+            *([counted(summary.duplicates, "duplicate")] if summary.duplicates else []),
         ]
         return f"<{type(self).__name__}: {', '.join(parts)}>"
 
@@ -129,10 +129,6 @@ class Results(ABC):
         from crowdshift.api.notebook import framed_report
 
         return framed_report(self._stats, self._alarms(), self._sources)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _warn_if_unknown(monitor: str) -> None:

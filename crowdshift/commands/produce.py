@@ -6,7 +6,7 @@ from contextlib import closing, nullcontext
 from typing import Any
 
 from crowdshift.configuration import CommandSettings, Configuration
-from crowdshift.console import counted, open_console
+from crowdshift.console import open_console
 from crowdshift.producers.checking import SourceCheck
 from crowdshift.producers.delivery import Feed
 from crowdshift.producers.listener import Listener
@@ -16,7 +16,7 @@ from crowdshift.producers.sources import is_endless
 from crowdshift.producers.text import make_labeller
 from crowdshift.service import run_service, start_logging
 from crowdshift.streams.engine.doubts import LiveCheck, find_doubts
-from crowdshift.streams.errors import logger
+from crowdshift.streams.errors import counted, logger
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.storage.disk import locked_folder
 

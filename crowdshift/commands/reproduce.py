@@ -4,8 +4,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from crowdshift.configuration import CommandSettings, Configuration
-from crowdshift.console import counted, open_console
-from crowdshift.streams.errors import InputError, ServiceError, quote
+from crowdshift.console import open_console
+from crowdshift.streams.errors import InputError, ServiceError, counted, quote
 from crowdshift.studies import STUDIES, run_study
 from crowdshift.studies.base import Basis, Check
 

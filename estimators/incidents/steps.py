@@ -114,10 +114,7 @@ class Past:
         """
         steps = []
         for point in range(self._whole + 1, len(self._times)):
-            amount, weight, total = (
-                sums[point] - sums[point - 1]
-                for sums in (self._amounts, self._weights, self._totals)
-            )
+            amount, weight, total = self._sums_of(point)
             start, end = self._times[point - 1], self._times[point]
             if start < self.cut and amount:
                 # Had events come faster since the change, fewer would be earlier than time says.
@@ -131,6 +128,10 @@ class Past:
             steps.append(Step(max(end, self.cut), 0, amount, sums))
         return steps
 
+    def _sums_of(self, point: int) -> list[float]:
+        """One point's amount, weight and total."""
+        return [s[point] - s[point - 1] for s in (self._amounts, self._weights, self._totals)]
+
     def _splits_a_count(self) -> bool:
         """Whether the change falls in a point that is one report of a count, as the latest is."""
         point, times = self._whole + 1, self._times
@@ -143,10 +144,7 @@ class Past:
         """The points before the change, each with the time of its start."""
         steps = []
         for point in range(1, self._whole + 1):
-            amount, weight, total = (
-                sums[point] - sums[point - 1]
-                for sums in (self._amounts, self._weights, self._totals)
-            )
+            amount, weight, total = self._sums_of(point)
             step = Step(self._times[point], 0, amount, Sums(weight, total))
             steps.append((self._times[point - 1], step))
         return steps
