@@ -58,6 +58,25 @@ def test_a_user_logs_in_acknowledges_mutes_and_takes_it_back(browser, viewport):
         expect(page.locator("#log-in")).to_be_visible()
 
 
+def test_the_service_and_not_the_page_says_when_a_change_needs_the_login(browser):
+    with (
+        served(Holding(INCIDENTS), {"token": "sesame"}) as address,
+        visit(browser, address, "#incident=k", failing_requests=True) as page,
+    ):
+        expect(page.locator("#withheld")).to_be_visible()
+        # From here on, what the page believes of its login is out of date.
+        stale = {"has_login": True, "trusted": False, "private": False}
+        page.route("**/login", lambda route: route.fulfill(json=stale))
+        assert page.request.post(f"{address}/login", data={"token": "sesame"}).ok
+        press(page, "Acknowledge")
+        expect(page.locator("#incident-badges")).to_contain_text("Acknowledged")
+        stale["trusted"] = True
+        expect(page.locator("#log-out")).to_be_visible()
+        page.context.clear_cookies()
+        press(page, "Mute this key")
+        expect(page.locator("#login")).to_be_visible()
+
+
 def test_a_private_page_asks_first_and_then_opens_the_link(browser):
     with (
         served(Holding(INCIDENTS), {"token": "sesame", "private": True}) as address,

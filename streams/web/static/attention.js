@@ -18,18 +18,20 @@ class Attention {
   }
 
   async change(request) {
-    if (this.access.has_login && !this.access.trusted) return this.login.open();
-    const remark = await request().then(
-      ({ durable }) => (durable ? "" : "This service will forget that when it restarts."),
-      ({ message }) => `That failed: ${message}.`,
-    );
+    let remark = "";
+    try {
+      if (!(await request()).durable) remark = "This service will forget that when it restarts.";
+    } catch ({ message, needsLogin }) {
+      // The service decides, since the login may have begun or ended after the page last asked.
+      if (needsLogin) this.login.open();
+      else remark = `That failed: ${message}.`;
+    }
     setText(byId("attention-remark"), remark);
     return this.onChange();
   }
 
   /** Move the buttons to the pane on show, which is of an `incident`, a group or a `key`. */
-  show({ access, mutes }, pane, { incident, together, key }) {
-    this.access = access;
+  show({ mutes }, pane, { incident, together, key }) {
     this.showMutes(mutes);
     const place = byId(pane).querySelector(".attention-place");
     this.bar.hidden = !(this.offered && place);

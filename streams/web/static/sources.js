@@ -23,7 +23,8 @@ function serviceSource() {
     }).catch(() => null);
     const answer = await response?.json().catch(() => null);
     if (response?.ok && answer) return answer;
-    throw new Error(answer?.error ?? "the service does not answer");
+    const fault = new Error(answer?.error ?? "the service does not answer");
+    throw Object.assign(fault, { needsLogin: response?.status === 401 });
   }
 
   return {
