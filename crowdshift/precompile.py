@@ -24,6 +24,7 @@ from crowdshift.streams.events.decoding.decoder import decode_events
 from crowdshift.streams.events.segments import join_segments
 from crowdshift.streams.incidents.samples import Samples
 from crowdshift.streams.incidents.segment_watch import SegmentWatch
+from crowdshift.streams.kafka.partitioners import crc32, murmur2
 from crowdshift.streams.kafka.record_batches import read_batches
 from crowdshift.streams.keys.directory import Directory
 from crowdshift.streams.monitors.tuning import Tuning
@@ -56,6 +57,8 @@ def _rehearse_readers() -> None:
     lines = [json.dumps(each) for each in events]
     decode_events([line.encode() for line in lines * 100])
     read_batches([], 0)
+    for partitioner in (crc32, murmur2):
+        partitioner(pa.array(["kettle"]))
     # Enough keys for their index to grow.
     Directory().assign(pa.array([f"key-{number}" for number in range(1_000)]))
     rows = [",".join(map(str, row)) for row in (events[0], *(each.values() for each in events))]

@@ -86,11 +86,13 @@ class Batch:
     @classmethod
     def concat(cls, batches: Sequence["Batch"]) -> Self:
         """Join batches end to end. They need not have the same columns."""
-        tables = [pa.Table.from_batches([batch.table]) for batch in batches if len(batch)]
-        if not tables:
+        parts = [batch.table for batch in batches if len(batch)]
+        if not parts:
             return cls.from_events([])
-        whole = pa.concat_tables(tables, promote_options="default").unify_dictionaries()
-        return cls(pa.concat_batches(whole.to_batches()))
+        if any(part.schema != parts[0].schema for part in parts[1:]):
+            tables = [pa.Table.from_batches([part]) for part in parts]
+            parts = pa.concat_tables(tables, promote_options="default").to_batches()
+        return cls(pa.concat_batches(parts))
 
     def __len__(self) -> int:
         return len(self.table)

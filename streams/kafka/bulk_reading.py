@@ -97,7 +97,7 @@ class FetchedPartition(fetcher.PartitionRecords):  # type: ignore[misc]
                     yield batch
             # Compaction may have emptied a marker's batch.
             elif batch.records and self._contains_abort_marker(
-                iter(DefaultRecordBatch(batch.content))
+                iter(DefaultRecordBatch(bytes(batch.content)))
             ):
                 aborting.discard(batch.producer)
 

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
@@ -12,6 +13,7 @@ from prometheus_client.registry import Collector
 from crowdshift.streams.errors import logger
 from crowdshift.streams.events.decoding.decoder import Decoded, decode_column
 from crowdshift.streams.kafka.record_batches import RecordColumns
+from crowdshift.streams.kafka.threads import aside_if_many
 
 FEWEST_JUDGED = 10
 NEARLY_ALL = 0.9
@@ -29,7 +31,7 @@ class TopicFormat:
 
     async def decode(self, records: RecordColumns) -> Decoded:
         """Read each record by itself. One that is neither an event nor rejected is skipped."""
-        return decode_column(records.values)
+        return await aside_if_many(len(records), partial(decode_column, records.values))
 
     async def advice(self, refused: list[bytes | None]) -> str:
         """What might make these values readable, or nothing."""

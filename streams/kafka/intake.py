@@ -31,10 +31,10 @@ from crowdshift.streams.kafka.security import client_options
 from crowdshift.streams.kafka.sharing import MERGED, Sharing
 from crowdshift.streams.kafka.topics import Topic, ensure_plain_topic
 
-RECORDS_A_READ = 32_768
-BYTES_A_FETCH = 2**19
-"""Of each partition."""
-MOST_HELD = 8_192
+RECORDS_A_READ = 65_536
+BYTES_A_FETCH = 2**23
+"""Shared among the partitions. A broker sends a batch that is larger than a share all the same."""
+MOST_HELD = 16_384
 """A partition is not fetched while this many of its events wait for the others."""
 HOLD_SECONDS = 0.1
 """How long a record with no key waits for earlier ones in other partitions."""
@@ -114,7 +114,7 @@ class Intake:
             auto_offset_reset="none",
             isolation_level="read_committed",
             value_deserializer=in_bulk,
-            max_partition_fetch_bytes=BYTES_A_FETCH,
+            max_partition_fetch_bytes=BYTES_A_FETCH // max(len(numbers), 8),
             fetch_max_wait_ms=100,
             metadata_max_age_ms=5_000,
         )

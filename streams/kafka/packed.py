@@ -2,7 +2,6 @@
 
 import re
 import struct
-import zlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -15,6 +14,7 @@ from crowdshift.streams.engine.silences import ClockEntry
 from crowdshift.streams.engine.source_marks import SourceMarks
 from crowdshift.streams.errors import InputError, quote
 from crowdshift.streams.events.batch import EVENT_COLUMNS, REQUIRED_COLUMNS, Batch
+from crowdshift.streams.kafka.partitioners import crc32
 from crowdshift.streams.kafka.record_limit import RecordLimit
 from crowdshift.streams.storage.envelope import DamagedError, Format
 
@@ -75,14 +75,13 @@ def partitions_of(batch: Batch, partitions: int) -> Integers:
 
     Saved state depends on this rule.
     """
-    codes, keys = batch.codes("key")
-    return np.array([zlib.crc32(key.encode()) % partitions for key in keys], np.int64).take(codes)
+    return crc32(batch.column("key")) % partitions
 
 
 def by_partition(events: Packed, partitions: int) -> Iterator[tuple[int, Packed]]:
     """The events of each partition, in order, a record's worth at a time."""
     destinations = partitions_of(events.batch, partitions)
-    for partition in np.unique(destinations).tolist():
+    for partition in np.flatnonzero(np.bincount(destinations)).tolist():
         chosen = np.flatnonzero(destinations == partition)
         for start in range(0, len(chosen), EVENTS_A_RECORD):
             yield partition, events.take(chosen[start : start + EVENTS_A_RECORD])

@@ -18,7 +18,6 @@ _HEADER = struct.Struct(">qi4xbIhiqqq6xi")
 _LENGTH_END, _CRC_END = 12, 21
 _CODEC, _APPEND_TIME, _TRANSACTIONAL, _CONTROL = 0x07, 0x08, 0x10, 0x20
 _DECOMPRESSORS: dict[int, Callable[[bytes], bytes]] = {
-    0: bytes,
     1: codec.gzip_decode,
     2: codec.snappy_decode,
     3: codec.lz4_decode,
@@ -83,7 +82,7 @@ class RecordBatch(NamedTuple):
     max_timestamp: int
     producer: int
     records: int
-    content: bytes
+    content: memoryview
 
     @property
     def next_offset(self) -> int:
@@ -100,14 +99,14 @@ class RecordBatch(NamedTuple):
 
 def split_batches(fetched: bytes) -> Iterator[RecordBatch]:
     """The whole batches of a fetch, with their checksums verified. A broker may cut the last."""
-    start = 0
+    start, view = 0, memoryview(fetched)
     while start + _LENGTH_END <= len(fetched):
         length = int.from_bytes(fetched[start + 8 : start + _LENGTH_END], signed=True)
         if (end := start + _LENGTH_END + length) > len(fetched):
             return
         if end - start < _HEADER.size:
             raise UnusualBatchError
-        batch = RecordBatch._make((*_HEADER.unpack_from(fetched, start), fetched[start:end]))
+        batch = RecordBatch._make((*_HEADER.unpack_from(fetched, start), view[start:end]))
         if batch.magic != 2 or batch.crc != calc_crc32c(batch.content[_CRC_END:]):
             raise UnusualBatchError
         yield batch
@@ -118,9 +117,12 @@ def read_batches(batches: Sequence[RecordBatch], partition: int) -> RecordColumn
     """The records of a partition's batches. Their headers are not read."""
     bodies, layout = [], []
     for batch in batches:
-        if (decompress := _DECOMPRESSORS.get(batch.attributes & _CODEC)) is None:
-            raise UnusualBatchError
-        bodies.append(body := decompress(batch.content[_HEADER.size :]))
+        body: bytes | memoryview = batch.content[_HEADER.size :]
+        if compression := batch.attributes & _CODEC:
+            if compression not in _DECOMPRESSORS:
+                raise UnusualBatchError
+            body = _DECOMPRESSORS[compression](bytes(body))
+        bodies.append(body)
         if not 0 <= batch.records <= len(body) // _SHORTEST_RECORD:
             raise UnusualBatchError
         own_times = not batch.attributes & _APPEND_TIME

@@ -8,23 +8,16 @@ for a moment, which is harmless, since what is packed twice is dropped.
 
 import math
 import zlib
-from collections.abc import Callable, Collection, Sequence
-from functools import lru_cache
+from collections.abc import Collection, Sequence
 from itertools import count
 
-import numpy as np
-from aiokafka.partitioner import murmur2
-
 from crowdshift.streams.kafka.merging import FetchedEvents
+from crowdshift.streams.kafka.partitioners import crc32, murmur2
 
 MERGED = ""
 """The plan under which the lead reads everything. It is also what earlier releases commit."""
 FORCED = "always"
-PARTITIONERS: dict[str, Callable[[bytes], int]] = {
-    # Java's clients and kafka-python; then librdkafka and the clients built on it.
-    "murmur2": lambda key: murmur2(key) & 0x7FFF_FFFF,
-    "crc32": zlib.crc32,
-}
+PARTITIONERS = {"murmur2": murmur2, "crc32": crc32}
 EVENTS_TO_SHARE = 1_000
 """So many in a row must be in their key's partition. It doubles at each try, so a mix settles."""
 
@@ -92,16 +85,5 @@ class Sharing:
 
     def _are_home(self, events: FetchedEvents, rule: str) -> bool:
         """Whether each event is in the partition that the partitioner `rule` gives its key."""
-        if not len(events.batch):
-            return True
-        codes, keys = events.batch.codes("key")
-        # Most topics that are keyed otherwise show it at once, and then cost nothing.
-        if _hash(rule, keys[codes[0]]) % self._partitions != events.partitions[0]:
-            return False
-        homes = np.array([_hash(rule, key) for key in keys], np.int64) % self._partitions
-        return bool((homes.take(codes) == events.partitions).all())
-
-
-@lru_cache(maxsize=2**16)
-def _hash(rule: str, key: str) -> int:
-    return PARTITIONERS[rule](key.encode())
+        homes = PARTITIONERS[rule](events.batch.column("key")) % self._partitions
+        return bool((homes == events.partitions).all())

@@ -17,7 +17,6 @@ from typing import Any
 import msgspec
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from crowdshift.jit.decorators import Integers
 from crowdshift.streams.errors import Rejection
@@ -87,12 +86,11 @@ def decode_column(records: pa.LargeBinaryArray) -> Decoded:
     records = records.fill_null(b"") if records.null_count else records
     if len(records) < _FEWEST_FLAT or not _may_be_flat_ratings(records):
         return _decode_objects(_as_list(records))
-    nothing, newline = (pa.scalar(each, records.type) for each in (b"", b"\n"))
-    _, bounds, lines = pc.binary_join_element_wise(records, nothing, newline).buffers()
-    ends = np.frombuffer(bounds, np.int64, len(records) + 1)[1:] - 1
-    if not _is_utf8(content := lines[: ends[-1]].to_pybytes()):
+    try:
+        texts = records.cast(pa.large_string())
+    except pa.ArrowInvalid:
         return _decode_objects(_as_list(records))
-    ratings, flat = read_flat_ratings(content, ends)
+    ratings, flat = read_flat_ratings(texts)
     if flat.all():
         return Decoded(ratings, np.arange(len(records)), {})
     others = np.flatnonzero(~flat)

@@ -43,27 +43,29 @@ class FlatField:
 
 
 def read_flat(
-    content: bytes, ends: Integers, names: Sequence[str]
+    records: pa.LargeStringArray, names: Sequence[str]
 ) -> tuple[Flags, dict[str, FlatField]]:
-    """Which records are flat objects, and their fields.
-
-    `content` is valid UTF-8, in which a byte that is not read follows each record's end.
-    """
-    shape = len(names), len(ends)
-    flat, types = np.zeros(len(ends), np.bool_), np.zeros(shape, np.uint8)
+    """Which records are flat objects, and their fields. No record may be null."""
+    _, offsets, content = records.buffers()
+    ends = np.frombuffer(offsets, np.int64, len(records) + 1, 8 * records.offset)
+    written = np.frombuffer(content or b"", np.uint8)
+    # Arrow's buffers are sometimes writable; one form means one compilation.
+    ends.flags.writeable = written.flags.writeable = False
+    shape = len(names), len(records)
+    flat, types = np.zeros(len(records), np.bool_), np.zeros(shape, np.uint8)
     wholes, numbers = np.zeros(shape, np.int64), np.zeros(shape)
-    unescaped = np.empty(len(content), np.uint8)
-    bounds = np.full((len(names), 2 * len(ends) + 1), len(content))
+    unescaped = np.empty(ends[-1] - ends[0], np.uint8)
+    bounds = np.empty((len(names), 2 * len(records) + 1), np.int64)
+    bounds[:, -1] = len(unescaped)
     letters = np.frombuffer("".join(names).encode(), np.uint8)
     name_ends = np.cumsum([0, *(len(name.encode()) for name in names)])
-    written = np.frombuffer(content, np.uint8)
     _read_objects(
         written, ends, letters, name_ends, flat, types, wholes, numbers, bounds, unescaped
     )
     fields = {}
     for number, name in enumerate(names):
         buffers = [None, pa.py_buffer(bounds[number]), pa.py_buffer(unescaped)]
-        pieces = pa.Array.from_buffers(pa.large_string(), 2 * len(ends), buffers)
+        pieces = pa.Array.from_buffers(pa.large_string(), 2 * len(records), buffers)
         fields[name] = FlatField(types[number], wholes[number], numbers[number], pieces)
     return flat, fields
 
@@ -162,9 +164,9 @@ def _read_objects(
 ) -> None:
     """Fill in `flat` and the arrays after it, of which the next four have a row for each name."""
     to = 0
-    for row in range(len(ends)):
-        end = ends[row]
-        at = _past_spaces(content, ends[row - 1] + 1 if row else 0, end)
+    for row in range(len(flat)):
+        end = ends[row + 1]
+        at = _past_spaces(content, ends[row], end)
         for field in range(len(types)):
             bounds[field, 2 * row] = bounds[field, 2 * row + 1] = to
         mark = _OPEN

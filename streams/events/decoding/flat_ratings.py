@@ -25,9 +25,9 @@ _UNDERSTOOD = ("kind", "time", "value", "text", *_NAMES)
 _SPACES = "".join(filter(str.isspace, map(chr, range(0x3001))))
 
 
-def read_flat_ratings(content: bytes, ends: Integers) -> tuple[Batch, Flags]:
+def read_flat_ratings(records: pa.LargeStringArray) -> tuple[Batch, Flags]:
     """The ratings that it can vouch for, and which records they are. See `read_flat`."""
-    sure, fields = read_flat(content, ends, list(Rating.model_fields))
+    sure, fields = read_flat(records, list(Rating.model_fields))
     for name, field in fields.items():
         if name not in _UNDERSTOOD:
             sure &= field.types == MISSING

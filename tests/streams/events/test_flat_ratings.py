@@ -3,7 +3,6 @@
 import json
 import random
 
-import numpy as np
 import pyarrow as pa
 import pytest
 
@@ -75,7 +74,6 @@ def test_a_tombstone_or_bad_utf8_in_a_slice_of_a_column_is_refused_alone(bad):
 def test_usual_ratings_all_take_the_kernel():
     draw = random.Random(1)
     records = [written(usual(draw), draw) for _ in range(500)]
-    ends = np.cumsum([len(record) + 1 for record in records]) - 1
-    batch, flat = read_flat_ratings(b"\n".join(records), ends)
+    batch, flat = read_flat_ratings(pa.array(records, pa.large_string()))
     assert flat.all()
     assert batch.numbers("value").tolist() == [json.loads(record)["value"] for record in records]

@@ -49,6 +49,22 @@ def test_whatever_the_clocks_say_each_partition_keeps_its_order(seed):
         assert (np.diff(released[released[:, 0] == number, 1]) > 0).all()
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_a_read_of_many_partitions_is_released_as_far_as_the_slowest_has_come(seed):
+    chance, sent = np.random.default_rng(seed), np.arange(900)
+    homes, merger, released = chance.choice(3, len(sent), p=[0.8, 0.1, 0.1]), PartitionMerger(), []
+    logs = [sent[homes == number] for number in range(3)]
+    # The quiet partitions run far ahead, and pile up many slices.
+    for start in range(0, len(logs[0]), 4):
+        pieces = [log[start : start + 4] for log in logs]
+        merger.add(FetchedEvents.concat([fetched(n, p, p // 7, p) for n, p in enumerate(pieces)]))
+        behind = {number for number, log in enumerate(logs) if len(log) > start + 4}
+        if events := merger.release(behind, now=1):
+            released += events.offsets.tolist()
+        slowest = min((pieces[number][-1] for number in behind), default=sent[-1])
+        assert released == list(range(slowest + 1))
+
+
 def test_a_record_waits_a_moment_for_an_earlier_one_and_no_longer():
     merger = PartitionMerger()
     merger.add(fetched(0, [7], [20], held_until=1.0))
