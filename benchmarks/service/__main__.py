@@ -20,6 +20,7 @@ from benchmarks.service.table import Row, markdown
 
 USUAL = {
     "plain": throughput.plain,
+    "mapped": throughput.mapped,
     "plain-bare": throughput.plain_bare,
     "shared": throughput.shared,
     "packed": throughput.packed,

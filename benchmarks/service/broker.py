@@ -82,6 +82,9 @@ class BrokerClient:
             yield consumer
 
 
-def plain_records(ratings, full=False):
-    messages = ratings.full_messages() if full else ratings.messages()
+def plain_records(ratings, form="bare"):
+    """Ratings as JSON: "bare", "full", or "unnamed", which is full but does not say its kind."""
+    messages = ratings.messages() if form == "bare" else ratings.full_messages()
+    if form == "unnamed":
+        messages = ((key, value.replace(b'"kind":"rating",', b"", 1)) for key, value in messages)
     return [InputRecord(key, value) for key, value in messages]

@@ -17,6 +17,7 @@ from crowdshift.streams.kafka.packed import unpack
 from tests.servers.processes import wait_until
 
 PEERS = "benchmarks.service.peers"
+FULL_FIELDS = ("key", "time", "value", "id", "user", "text")
 WARM_UP_EVENTS = 1_000
 SHARING_SECONDS = 3
 """For workers to see that a topic is keyed, and to share it out."""
@@ -38,10 +39,15 @@ def packed(rig):
 
 
 def plain(rig):
-    ours, peer = _plain_speed(rig, full=True), _quix_speed(rig, full=True)
+    ours, peer = _plain_speed(rig, "full"), _quix_speed(rig, "full")
     yield compared(
         "one worker, plain JSON with ids, authors and text", ours, "Quix Streams", peer, 5
     )
+
+
+def mapped(rig):
+    ours, peer = _plain_speed(rig, "unnamed"), _quix_speed(rig, "unnamed")
+    yield compared("one worker, those fields through a mapping", ours, "Quix Streams", peer, 5)
 
 
 def plain_bare(rig):
@@ -51,7 +57,7 @@ def plain_bare(rig):
 
 def shared(rig):
     """Each worker's share of the processor time, on a topic that is keyed by the event's key."""
-    warm_up, backlog = _plain_ratings(rig, rig.sizes.plain, full=True)
+    warm_up, backlog = _plain_ratings(rig, rig.sizes.plain, "full")
     with _workers(rig, 2, rig.sizes.checkpoint_seconds) as (prefix, workers):
         feed(rig.broker, f"{prefix}.events", warm_up, workers)
         time.sleep(SHARING_SECONDS)
@@ -115,15 +121,15 @@ def _packed_speed(rig, count):
 
 
 @cache
-def _plain_speed(rig, full=False):
-    records = _plain_ratings(rig, rig.sizes.plain, full)
-    with _workers(rig, 1, rig.sizes.checkpoint_seconds) as (prefix, workers):
+def _plain_speed(rig, form="bare"):
+    records = _plain_ratings(rig, rig.sizes.plain, form)
+    with _workers(rig, 1, rig.sizes.checkpoint_seconds, form == "unnamed") as (prefix, workers):
         return _race(rig, f"{prefix}.events", f"{prefix}.state", records, workers)
 
 
 @cache
-def _quix_speed(rig, full=False):
-    topic, records = _new_topic(rig, "quix"), _plain_ratings(rig, rig.sizes.quix, full)
+def _quix_speed(rig, form="bare"):
+    topic, records = _new_topic(rig, "quix"), _plain_ratings(rig, rig.sizes.quix, form)
     with _quix(rig, topic, QUIX_WAYS[0]) as (peer, tally):
         speed = _race(rig, topic, _quix_changelog(topic), records, [peer])
     _check_alarms(rig, QUIX_WAYS[0], tally[ALARMS])
@@ -146,10 +152,12 @@ def _race(rig, topic, state_topic, records, contenders):
 
 
 @contextmanager
-def _workers(rig, count, checkpoint_seconds):
+def _workers(rig, count, checkpoint_seconds, is_mapped=False):
     prefix = rig.name("worker")
     # Progress is read from /metrics, far more often than Prometheus would.
     flags = "--checkpoint-seconds", checkpoint_seconds, "--metric-keys", 0
+    if is_mapped:
+        flags += "--topics", f"{prefix}.events", *(f"--{name}={name}" for name in FULL_FIELDS)
     with ExitStack() as stack:
         workers = [stack.enter_context(rig.worker(prefix, *flags)) for _ in range(count)]
         wait_until(
@@ -186,8 +194,8 @@ def _new_topic(rig, stem):
     return topic
 
 
-def _plain_ratings(rig, events, full=False):
-    records = plain_records(rig.ratings.cut(0, events), full)
+def _plain_ratings(rig, events, form="bare"):
+    records = plain_records(rig.ratings.cut(0, events), form)
     return records[:WARM_UP_EVENTS], records[WARM_UP_EVENTS:]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import repeat
 
 import numpy as np
+import pyarrow as pa
 
 from crowdshift.jit.decorators import Integers
 from crowdshift.producers.files.base.diagnostics import Diagnostics
@@ -11,7 +12,8 @@ from crowdshift.producers.files.convert.cells import cells_of_table, to_batch
 from crowdshift.producers.files.convert.mapping import ValueMapper
 from crowdshift.producers.files.formats.objects import JsonRows
 from crowdshift.producers.files.values.fields import CellFormat
-from crowdshift.producers.topics.envelopes import Row, RowReader
+from crowdshift.producers.topics.envelopes import FLAT_MARKS, Row, RowReader
+from crowdshift.producers.topics.flat_rows import read_flat_rows
 from crowdshift.producers.topics.mappings import TopicMapping, columns_of
 from crowdshift.streams.errors import Rejection
 from crowdshift.streams.events.batch import Batch
@@ -40,12 +42,29 @@ class RecordConverter:
         self._plan = plan = mapping.plan()
         time = plan.columns.get("time")
         whole_time = time.path[-1] if time and not plan.date_parts else None
-        self._reader = RowReader({"kind", *(each.path[0] for each in columns_of(plan))}, whole_time)
+        self._names = {each.path[0] for each in columns_of(plan)}
+        self._reader = RowReader({"kind", *self._names}, whole_time)
         self._format = CellFormat(mapping.date_order, mapping.decimal, zone=mapping.zone)
 
-    def convert(self, values: Sequence[bytes | None], timestamps: Integers) -> Decoded:
+    def convert(self, values: pa.LargeBinaryArray, timestamps: Integers) -> Decoded:
         """The events in records with these values, and these timestamps in milliseconds."""
+        marks = (*FLAT_MARKS, "kind") if self._keeps_own_events else FLAT_MARKS
+        rejections = _Rejections()
+        if (flat := read_flat_rows(values, self._names, marks)) is not None:
+            batches = self._convert_rows(flat, np.arange(len(flat)), timestamps, rejections)
+        else:
+            batches = self._convert_objects(values.to_numpy(False).tolist(), timestamps, rejections)
+        batch = Batch.concat(batches)
+        if len(batches) > 1:
+            batch = batch.take(np.argsort(batch.integers("line"), kind="stable"))
+        rejected = dict(sorted(rejections.by_record.items()))
+        return Decoded(batch.without("file", "line"), batch.integers("line"), rejected)
+
+    def _convert_objects(
+        self, values: Sequence[bytes | None], timestamps: Integers, rejections: _Rejections
+    ) -> list[Batch]:
         found = self._reader.read(values)
+        rejections.by_record |= found.rejections
         rows, indices = found.rows, np.array(found.indices, np.int64)
         batches = []
         if self._keeps_own_events and any(map(dict.get, rows, repeat("kind"))):
@@ -54,17 +73,16 @@ class RecordConverter:
             batches.append(own.batch.with_column("line", likely[own.indices]))
             others = np.flatnonzero(~np.isin(indices, likely[own.indices]))
             rows, indices = [rows[place] for place in others.tolist()], indices[others]
-        rejections = _Rejections()
         if rows:
             batches += self._convert_rows(rows, indices, timestamps, rejections)
-        batch = Batch.concat(batches)
-        if len(batches) > 1:
-            batch = batch.take(np.argsort(batch.integers("line"), kind="stable"))
-        rejected = dict(sorted((found.rejections | rejections.by_record).items()))
-        return Decoded(batch.without("file", "line"), batch.integers("line"), rejected)
+        return batches
 
     def _convert_rows(
-        self, rows: list[Row], indices: Integers, timestamps: Integers, rejections: _Rejections
+        self,
+        rows: list[Row] | pa.StructArray,
+        indices: Integers,
+        timestamps: Integers,
+        rejections: _Rejections,
     ) -> list[Batch]:
         plan, scale = self._plan, self._mapping.scale
         try:

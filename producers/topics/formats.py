@@ -2,7 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
+
+import pyarrow as pa
 
 from crowdshift.producers.topics.avro import SchemaRegistry
 from crowdshift.producers.topics.conversion import RecordConverter
@@ -14,9 +17,10 @@ from crowdshift.producers.topics.mappings import (
 )
 from crowdshift.producers.topics.suggestion import suggest
 from crowdshift.streams.errors import Rejection, logger
-from crowdshift.streams.events.decoding.decoder import Decoded, decode_events
+from crowdshift.streams.events.decoding.decoder import Decoded, decode_column
 from crowdshift.streams.kafka.decoding import TopicFormat
 from crowdshift.streams.kafka.record_batches import RecordColumns
+from crowdshift.streams.kafka.threads import aside_if_many
 from crowdshift.streams.settings import KafkaSettings, picked, validated
 
 
@@ -39,20 +43,20 @@ class ConfiguredFormat(TopicFormat):
     async def decode(self, records: RecordColumns) -> Decoded:
         if not (self.converter or self.registry):
             return await super().decode(records)
-        values, unread = await self._as_json(records.values.to_numpy(False).tolist())
+        values, unread = records.values, dict[int, Rejection]()
+        if self.registry:
+            as_json, unread = await self.registry.as_json(values.to_numpy(False).tolist())
+            values = pa.array(as_json, pa.large_binary())
         if self.converter:
-            decoded = self.converter.convert(values, records.timestamps)
+            work = partial(self.converter.convert, values, records.timestamps)
         else:
-            decoded = decode_events([value or b"" for value in values])
+            work = partial(decode_column, values)
+        decoded = await aside_if_many(len(records), work)
         return replace(decoded, rejections=decoded.rejections | unread)
 
     async def advice(self, refused: list[bytes | None]) -> str:
-        return suggest(self.topic, (await self._as_json(refused))[0], self.command)
-
-    async def _as_json(
-        self, values: list[bytes | None]
-    ) -> tuple[list[bytes | None], dict[int, Rejection]]:
-        return await self.registry.as_json(values) if self.registry else (values, {})
+        values = (await self.registry.as_json(refused))[0] if self.registry else refused
+        return suggest(self.topic, values, self.command)
 
 
 def topic_formats(

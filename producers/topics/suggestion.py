@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pyarrow as pa
 
 from crowdshift.producers.files.base.diagnostics import listed
 from crowdshift.producers.files.base.layout import COLUMN_FLAGS, Layout
@@ -59,7 +60,8 @@ def _guess(topic: str, rows: JsonRows, values: Sequence[bytes | None]) -> dict[s
         mapping = TopicMapping.model_validate({"topic": topic, **settings})
     except (ValueError, RecursionError):
         return {}
-    trial = RecordConverter(mapping).convert(values, np.zeros(len(values), np.int64))
+    records = pa.array(values, pa.large_binary())
+    trial = RecordConverter(mapping).convert(records, np.zeros(len(values), np.int64))
     return settings if 2 * len(trial.batch) > len(rows.lines) else {}
 
 

@@ -23,13 +23,12 @@ from crowdshift.streams.errors import Rejection
 from crowdshift.streams.events import EVENT_MODELS, parse_event
 from crowdshift.streams.events.base import Event
 from crowdshift.streams.events.batch import EVENT_COLUMNS, Batch
+from crowdshift.streams.events.decoding.flat_json import FEWEST_FLAT, as_texts
 from crowdshift.streams.events.decoding.flat_ratings import read_flat_ratings
 from crowdshift.streams.events.decoding.plain_forms import ValueList, plain_form
 from crowdshift.streams.events.decoding.times import parse_times
 
 _KINDS = list(EVENT_MODELS)
-_FEWEST_FLAT = 400
-"""Fewer records do not repay the fixed cost of the columns."""
 # Python refuses to read a longer integer, even in a field that nobody wants.
 _MOST_DIGITS = sys.int_info.default_max_str_digits
 _LONG_NUMBER = re.compile(rb"(?<!\d)\d{%d}" % _MOST_DIGITS)
@@ -76,7 +75,7 @@ def decode_events(records: Sequence[bytes]) -> Decoded:
     >>> decoded.rejections[0].message
     'an event is an object, not []'
     """
-    if len(records) < _FEWEST_FLAT:
+    if len(records) < FEWEST_FLAT:
         return _decode_objects(records)
     return decode_column(pa.array(records, pa.large_binary()))
 
@@ -84,11 +83,7 @@ def decode_events(records: Sequence[bytes]) -> Decoded:
 def decode_column(records: pa.LargeBinaryArray) -> Decoded:
     """`decode_events` for records that are in Arrow already. A null is an empty record."""
     records = records.fill_null(b"") if records.null_count else records
-    if len(records) < _FEWEST_FLAT or not _may_be_flat_ratings(records):
-        return _decode_objects(_as_list(records))
-    try:
-        texts = records.cast(pa.large_string())
-    except pa.ArrowInvalid:
+    if (texts := as_texts(records)) is None or not _may_be_flat_ratings(records):
         return _decode_objects(_as_list(records))
     ratings, flat = read_flat_ratings(texts)
     if flat.all():
@@ -109,7 +104,9 @@ def _as_list(records: pa.LargeBinaryArray) -> list[bytes]:
 def _may_be_flat_ratings(records: pa.LargeBinaryArray) -> bool:
     """A guess from a few records, which decides only how fast all are read."""
     sample = _as_list(records[:: len(records) // 8 + 1])
-    likely = sum(b'"rating"' in each and each.count(b"{") == 1 for each in sample)
+    likely = sum(
+        b'"rating"' in each and each.count(b"{") <= 1 + (b'"segments"' in each) for each in sample
+    )
     return 2 * likely > len(sample)
 
 

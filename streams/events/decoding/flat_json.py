@@ -1,6 +1,7 @@
 """Reads named fields of JSON objects into columns, with no Python object for a record.
 
-It takes objects with nothing nested, whose numbers have no exponent and up to 18 digits.
+It takes objects whose numbers have no exponent and up to 18 digits. Nothing may be nested, but
+that a named field may hold a flat object, which is passed on unread and unchecked.
 """
 
 from collections.abc import Sequence
@@ -14,8 +15,10 @@ from crowdshift.jit.decorators import Flags, Floats, Integers, bare_kernel, inne
 
 Bytes = NDArray[np.uint8]
 
-MISSING, TEXT, WHOLE, DECIMAL, OTHER = range(5)
-"""What a field holds. Null is `MISSING`, and a decimal that may not convert exactly is `OTHER`."""
+FEWEST_FLAT = 400
+"""Fewer records do not repay the fixed cost of the columns."""
+ABSENT, NULL, TEXT, WHOLE, DECIMAL, OBJECT, OTHER = range(7)
+"""What a field holds. A decimal that may not convert exactly is `OTHER`."""
 _QUOTE, _BACKSLASH, _OPEN, _CLOSE, _COLON, _COMMA, _MINUS, _POINT, _ZERO, _U = b'"\\{}:,-.0u'
 _NULL, _TRUE, _FALSE = (np.frombuffer(word, np.uint8) for word in (b"null", b"true", b"false"))
 _ESCAPES, _HEX = np.zeros(256, np.uint8), np.full(256, -1)
@@ -36,16 +39,31 @@ class FlatField:
     pieces: pa.LargeStringArray
     """Each record's text, and then a gap."""
 
+    @property
+    def given(self) -> Flags:
+        """Which records have a value other than null."""
+        return self.types > NULL
+
     def texts(self, wanted: Flags) -> pa.LargeStringArray:
-        """Texts, or the digits of whole numbers, with null where not `wanted`."""
+        """Texts, the digits of whole numbers or objects' JSON, with null where not `wanted`."""
         places = np.arange(0, len(self.pieces), 2)
         return self.pieces.take(places if wanted.all() else pa.array(places, mask=~wanted))
+
+
+def as_texts(records: pa.LargeBinaryArray) -> pa.LargeStringArray | None:
+    """The records for `read_flat`; None if they are too few, or any is null or not UTF-8."""
+    if len(records) < FEWEST_FLAT or records.null_count:
+        return None
+    try:
+        return records.cast(pa.large_string())
+    except pa.ArrowInvalid:
+        return None
 
 
 def read_flat(
     records: pa.LargeStringArray, names: Sequence[str]
 ) -> tuple[Flags, dict[str, FlatField]]:
-    """Which records are flat objects, and their fields. No record may be null."""
+    """Which records are flat objects, and their fields."""
     _, offsets, content = records.buffers()
     ends = np.frombuffer(offsets, np.int64, len(records) + 1, 8 * records.offset)
     written = np.frombuffer(content or b"", np.uint8)
@@ -149,6 +167,18 @@ def _read_number(content: Bytes, at: int, end: int) -> tuple[int, int, int]:
     return at, -digits if negative else digits, 0 if point < 0 else at - point - 1
 
 
+@inner_kernel
+def _past_object(content: Bytes, at: int, end: int) -> int:
+    """The place after the first closing brace that is in no text, or -1."""
+    in_text = False
+    while at < end:
+        if content[at] == _CLOSE and not in_text:
+            return at + 1
+        in_text ^= content[at] == _QUOTE
+        at += 2 if content[at] == _BACKSLASH else 1
+    return -1
+
+
 @bare_kernel
 def _read_objects(
     content: Bytes,
@@ -195,17 +225,20 @@ def _read_objects(
                 at, digits, decimals = _read_number(content, start, end)
                 # Both parts of the quotient must be exact for it to round as Python's does.
                 found = WHOLE if not decimals else DECIMAL if abs(digits) <= 2**53 else OTHER
-                for place in range(start, at):
-                    out[last], last = content[place], last + 1
+            elif content[start] == _OPEN:
+                found, at = OBJECT, _past_object(content, start, end) if field >= 0 else -1
             elif _starts_with(content, start, end, _NULL, 0, 4):
-                found, at = MISSING, start + 4
+                found, at = NULL, start + 4
             elif _starts_with(content, start, end, _TRUE, 0, 4):
                 at = start + 4
             else:
                 at = start + 5 if _starts_with(content, start, end, _FALSE, 0, 5) else -1
-            if at < 0:
+            # An object that is overwritten would never be checked.
+            if at < 0 or (field >= 0 and types[field, row] == OBJECT):
                 break
             if field >= 0:
+                for place in range(start, at if found in (WHOLE, OBJECT) else start):
+                    out[last], last = content[place], last + 1
                 types[field, row], wholes[field, row] = found, digits
                 numbers[field, row] = digits / _TENS[decimals]
                 bounds[field, 2 * row], bounds[field, 2 * row + 1], to = to, last, last

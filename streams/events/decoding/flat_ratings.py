@@ -9,19 +9,20 @@ from crowdshift.streams.events.base import LONGEST_NAME
 from crowdshift.streams.events.batch import EVENT_COLUMNS, Batch
 from crowdshift.streams.events.decoding.flat_json import (
     DECIMAL,
-    MISSING,
+    OBJECT,
     TEXT,
     WHOLE,
     FlatField,
     read_flat,
 )
+from crowdshift.streams.events.decoding.plain_forms import segments_by_json
 from crowdshift.streams.events.decoding.times import read_iso_column
 from crowdshift.streams.events.models import Rating
 from crowdshift.streams.events.texts import shortened
 from crowdshift.streams.times import UNREAD, from_unix_column, out_of_range
 
 _NAMES = ("key", "id", "user")
-_UNDERSTOOD = ("kind", "time", "value", "text", *_NAMES)
+_UNDERSTOOD = ("kind", "time", "value", "text", "segments", *_NAMES)
 _SPACES = "".join(filter(str.isspace, map(chr, range(0x3001))))
 
 
@@ -30,19 +31,23 @@ def read_flat_ratings(records: pa.LargeStringArray) -> tuple[Batch, Flags]:
     sure, fields = read_flat(records, list(Rating.model_fields))
     for name, field in fields.items():
         if name not in _UNDERSTOOD:
-            sure &= field.types == MISSING
+            sure &= ~field.given
     kinds = fields["kind"].texts(fields["kind"].types == TEXT)
     sure &= np.asarray(pc.equal(kinds, pa.scalar("rating", kinds.type)).fill_null(False))
     value, text = fields["value"], fields["text"]
-    sure &= ((value.types == WHOLE) | (value.types == DECIMAL)) & (fields["key"].types != MISSING)
+    sure &= ((value.types == WHOLE) | (value.types == DECIMAL)) & fields["key"].given
+    sure &= text.types != OBJECT
     columns = {"kind": "rating", "time": _times(fields["time"]), "value": value.numbers}
     sure &= ~out_of_range(np.asarray(columns["time"]))
     for name in _NAMES:
-        if (given := fields[name].types != MISSING).any() or name == "key":
+        if (given := fields[name].given).any() or name == "key":
             columns[name], valid = _names(fields[name])
             sure &= valid | ~given
     if (text.types == TEXT).any():
         columns["text"] = _reviews(text)
+    if (objects := fields["segments"].types == OBJECT).any():
+        columns["segments"], valid = _segments(fields["segments"].texts(objects))
+        sure &= valid
     batch = Batch.of(**{name: columns[name] for name in EVENT_COLUMNS if name in columns})
     return batch.filter(sure), sure
 
@@ -68,3 +73,12 @@ def _reviews(field: FlatField) -> pa.Array:
     texts = shortened(field.texts(field.types == TEXT).cast(pa.string()))
     blank = pc.or_(pc.utf8_is_space(texts), pc.equal(pc.binary_length(texts), 0))
     return pc.if_else(blank, None, texts) if blank.true_count else texts
+
+
+def _segments(objects: pa.LargeStringArray) -> tuple[pa.Array, Flags]:
+    """The joined segments, and where the JSON was valid."""
+    encoded = objects.cast(pa.large_binary()).fill_null(b"null").dictionary_encode()
+    written = encoded.dictionary.to_pylist()
+    joined, codes = segments_by_json(written), encoded.indices.to_numpy()
+    segments = pa.array(map(joined.get, written), pa.string()).take(codes)
+    return segments, np.array([each in joined for each in written]).take(codes)

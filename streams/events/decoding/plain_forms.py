@@ -5,7 +5,8 @@ here is checked by the model's own validator, once for each distinct value.
 """
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 from itertools import chain, islice
@@ -127,19 +128,21 @@ def _reviews(values: ValueList, fallback_rows: set[int]) -> ValueList:
 
 
 def _segments(values: ValueList, fallback_rows: set[int]) -> ValueList:
-    """Events share a few combinations of segments, so each is read once, from its JSON."""
     written = [b"null" if value is None else bytes(value) for value in values]
-    joined: dict[bytes, str | None] = {}
-    unread = set()
+    joined = segments_by_json(written)
+    if len(joined) < len(set(written)):
+        fallback_rows.update(row for row, each in enumerate(written) if each not in joined)
+    return list(map(joined.get, written))
+
+
+def segments_by_json(written: Iterable[bytes]) -> dict[bytes, str | None]:
+    """The segments in each that is valid JSON. Events share a few, so each is read once."""
+    joined = {}
     for each in set(written):
         read = _remembered_segments if len(each) <= _LONGEST_REMEMBERED else _segments_of
-        try:
+        with suppress(ValueError, RecursionError):
             joined[each] = read(each)
-        except (ValueError, RecursionError):
-            unread.add(each)
-    if unread:
-        fallback_rows.update(row for row, each in enumerate(written) if each in unread)
-    return list(map(joined.get, written))
+    return joined
 
 
 def _segments_of(written: bytes) -> str | None:

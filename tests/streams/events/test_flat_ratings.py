@@ -17,6 +17,8 @@ TEXTS += ["\u200b", "\u180e", "\ufeff", *SPACES, *(f"{space}a{space}" for space 
 ODD = [None, True, False, 0, -0.0, -7, 42.0, 0.1 + 0.2, 1e30, 2**53 + 1, 10**18, 10**19, [], {}]
 ODD += ["rating", "count", "4", "yes", "2026-02-30T00:00:00Z", "2026-01-01", 1411031520.123456]
 FIELDS = ["kind", "key", "time", "value", "id", "user", "text", "scale", "truth", "other", "ke"]
+FIELDS += ["segments"]
+ODD += [{"a": {"b": 1}}, {"a": ["}"]}, {"}": '\\"}'}]
 
 
 def usual(draw):
@@ -28,6 +30,7 @@ def usual(draw):
         "id": draw.randrange(10**12),
         "user": draw.choice(["ann", None]),
         "text": draw.choice(['It "leaks"\n', "Très bien 😀", "€", ""]),
+        "segments": draw.choice([None, {}, {"version": 2.5, "land": "Österreich"}, {"a": '"}'}]),
         "verified": draw.choice([True, False, None, 1.5, "no"]),
     }
 
@@ -45,7 +48,9 @@ def odd(draw):
 def damaged(draw):
     record = json.dumps(usual(draw), separators=(",", ":")).encode()
     at = draw.randrange(len(record) + 1)
-    put = draw.choice([b"", b'"key":1,', *(bytes([byte]) for byte in b'"\\{}[:,-.0eu \t\x0b')])
+    put = draw.choice(
+        [b"", b'"key":1,', b'"segments":{x},', *(bytes([byte]) for byte in b'"\\{}[:,-.0eu \t\x0b')]
+    )
     return record[:at] + put + record[at + draw.choice([0, 0, 1, 1, 2, 999]) :]
 
 
