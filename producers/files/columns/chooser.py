@@ -4,6 +4,7 @@ Cells count first, and the name decides among those that suit. A close rival sto
 """
 
 import csv
+import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import cache
@@ -17,7 +18,9 @@ from crowdshift.producers.files.base.plan import Plan, PlanError
 from crowdshift.producers.files.base.rows import Column, Rows
 from crowdshift.producers.files.columns.exports import export_with
 from crowdshift.producers.files.columns.names import Role, normalise_name, words_of
+from crowdshift.producers.files.columns.roles import TEXT, TIME, USER, VAGUE_KEY, is_flag, is_prose
 from crowdshift.producers.files.values.coding import mapped
+from crowdshift.producers.files.values.dates import looks_like_clock
 from crowdshift.streams.errors import quote
 
 SAMPLE_ROWS = 1_000
@@ -79,14 +82,14 @@ class ColumnChooser:
         close = [each for each in close if 10 * len(self.sample(each)) >= fullest]
         return sorted(close, key=lambda each: (evidence[each], _ending(each)))
 
-    def only(self, wanted: str, role: Role, columns: Iterable[Column]) -> Column | None:
-        """The best column for the field `wanted`. Raises `PlanError` if it has a close rival."""
+    def only(self, wanted: str, role: Role, columns: Iterable[Column]) -> list[Column]:
+        """The best column for `wanted`, or none. Raises `PlanError` if it has a close rival."""
         close = self.best(role, columns)
         rivals = [each for each in close[1:] if not self.agree(wanted, close[0], each)]
         if rivals and wanted not in ("user", "text", "id"):
             raise self.unclear(wanted, [close[0], *rivals])
         # A wrong id would drop rows, and none is needed.
-        return close[0] if close and not (rivals and wanted == "id") else None
+        return [] if rivals and wanted == "id" else close[:1]
 
     def agree(self, wanted: str, first: Column, second: Column) -> bool:
         """Whether it makes no difference which of two columns is taken."""
@@ -104,6 +107,36 @@ class ColumnChooser:
         taken = {*plan.columns.values(), *plan.players, *plan.counts, plan.clock}
         taken.update(*plan.parts.values(), *self.flagged.values(), plan.date_parts.values())
         return [column for column in self.columns if column not in taken]
+
+    def may_be_key(self, column: Column, plan: Plan) -> bool:
+        """A key is in most rows, and is neither a flag nor the author under another name."""
+        texts, user = self.sample(column), plan.columns.get("user")
+        alias = VAGUE_KEY.matches(column) and user and self.agree("key", user, column)
+        flag = len(texts) >= 10 and is_flag(texts) and _ending(column) > 0
+        return 5 * len(texts) >= self.sample_size and not alias and not flag
+
+    def possible_keys(self, plan: Plan) -> list[Column]:
+        """The free columns whose cells repeat, and are no authors, texts, times or decimals."""
+        return [
+            column
+            for column in self.free(plan)[:100]
+            if self.may_be_key(column, plan)
+            and not (USER.matches(column) or TEXT.matches(column))
+            and _are_labels(texts := self.sample(column))
+            and (
+                len(texts) < 10
+                or (len(set(texts)) > 1 and self.distinct(column) <= 0.6 * self.size)
+            )
+        ]
+
+    def exported(self, field: str) -> list[Column]:
+        """The columns in which a known export has `field`."""
+        columns = []
+        for name in self.export.names(field) if self.export else ():
+            for text in (name, f"data.{name}"):
+                with suppress(PlanError):
+                    columns.append(self.find(field, text))
+        return columns
 
     def find(self, flag: str, text: str) -> Column:
         """The column that the user means by `text`: a name, a number or a dotted path.
@@ -175,6 +208,11 @@ class ColumnChooser:
         alone = [each.name for each in self.columns].count(column.name) == 1
         usable = alone and column.name.isprintable() and column.name[:1] not in ("", "-")
         return column.name if usable else str(column.number)
+
+
+def _are_labels(texts: Sequence[str]) -> bool:
+    decimals = all(re.fullmatch(r"-?\d+[.,]\d+|0", text) for text in texts)
+    return not (decimals or is_prose(texts) or TIME.fit(texts) == 1 or looks_like_clock(texts[0]))
 
 
 def _ending(column: Column) -> int:

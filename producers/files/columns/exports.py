@@ -119,7 +119,6 @@ EXPORTS = (
         "count",
     ),
 )
-EXPORT_FIELDS = ("value", "time", "key", "user", "id", "text")
 
 
 def export_with(columns: Sequence[Column]) -> Export | None:

@@ -1,154 +1,130 @@
-"""Give one field its column: by a known export, by the chooser, or as a last resort by name."""
+"""Give each field of one kind its column: by a flag, by a known export, or by evidence."""
 
 import re
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import replace
 
 from crowdshift.producers.files.base.plan import Plan, PlanError
 from crowdshift.producers.files.base.rows import Column
-from crowdshift.producers.files.columns.chooser import ColumnChooser
-from crowdshift.producers.files.columns.exports import EXPORT_FIELDS
-from crowdshift.producers.files.columns.names import Role, is_called, normalise_name
-from crowdshift.producers.files.columns.roles import (
-    TEXT,
-    TIME,
-    TITLE,
-    USER,
-    VAGUE_KEY,
-    are_sentences,
-    is_flag,
-)
-from crowdshift.producers.files.values.dates import looks_like_clock
-from crowdshift.streams.events import DETAILS, EVENT_MODELS
+from crowdshift.producers.files.columns.chooser import MOVE_FLAGS, ColumnChooser
+from crowdshift.producers.files.columns.kinds import kind_named
+from crowdshift.producers.files.columns.names import Role, normalise_name
+from crowdshift.producers.files.columns.roles import COMMON_ROLES, OWN_ID, VAGUE_KEY
+from crowdshift.producers.files.columns.split_times import plan_split_time
+from crowdshift.producers.files.columns.wide import player_columns
+from crowdshift.producers.wire import Terms
+from crowdshift.streams.events import DETAILS, EVENT_MODELS, required_fields
+
+# A name of at most this cost is the one meant even if its cells are bad. Its rows get reported.
+BELIEVED_COST = {"key": 0, "op": 0, "text": 0, "time": 40, "value": 40}
 
 
-def choose_field(chooser: ColumnChooser, plan: Plan, wanted: str, role: Role) -> None:
-    """Put the best free column for the field `wanted` into `plan`, unless it has one."""
-    free = chooser.free(plan)
-    if wanted in plan.columns or chooser.flagged.get(wanted) == []:
-        return
-    own = [each for each in free if normalise_name(each.name) == normalise_name(wanted)]
-    if wanted == "id":
-        # The `id` of a nested object is that object's.
-        free = [
-            each
-            for each in free
-            if len(each.path) == 1 or is_called(Column(0, (each.name,)), role.words)
-        ]
-    elif wanted == "key":
-        free = [each for each in free if each in own or _may_be_key(chooser, each, plan)]
-    elif wanted == "text" and not chooser.layout.kind:
+def plan_kind(chooser: ColumnChooser, name: str, *, check: bool = True) -> Plan:
+    """The columns for the kind called `name`. With `check`, a missing one raises `PlanError`."""
+    kind, plan = kind_named(name), Plan(name)
+    fields = [each for each in EVENT_MODELS[name].model_fields if each not in DETAILS.get(name, ())]
+    if name == "action" and _plan_rounds(chooser, plan):
+        return plan
+    skipped = {"kind"} if chooser.native else {"kind", "seen", "truth"}
+    skipped |= _plan_export(chooser, plan, fields)
+    if name == "sentiment" and "text" in chooser.given:
+        skipped |= {"value"} - chooser.given.keys()
+    if chooser.layout.terms and "text" in fields and "key" not in chooser.flagged:
+        choose_field(chooser, plan, "text")
+        if "text" in plan.columns:
+            plan.terms = Terms(chooser.layout.terms)
+            plan.columns.pop("key", None)
+            skipped.add("key")
+    # A kind's own fields choose first, so that a game's `player` is not taken for the user.
+    for wanted in dict.fromkeys([*kind.roles, *COMMON_ROLES, *fields]):
+        if wanted in fields and wanted not in skipped:
+            choose_field(chooser, plan, wanted)
+    plan_split_time(chooser, plan)
+    for wanted, stems in kind.numbered.items():
+        if wanted not in plan.columns and (parts := _numbered(chooser.free(plan), stems)):
+            plan.columns[wanted], plan.parts[wanted] = parts[0], parts
+    plan.columns = {each: plan.columns[each] for each in fields if each in plan.columns}
+    if "id" in plan.columns and "id" not in {*skipped, *chooser.given} and not chooser.native:
+        plan.unsure_id = not OWN_ID.matches(plan.columns["id"])
+    # A post's text can stand in for its label.
+    needed = () if "text" in plan.columns else kind.required
+    for wanted in (*required_fields(name), *needed) if check else ():
+        if wanted not in {*plan.columns, *kind.defaults, "kind", "key", "time"}:
+            raise chooser.missing(wanted)
+    return plan
+
+
+def choose_field(chooser: ColumnChooser, plan: Plan, wanted: str) -> None:
+    """Put the column of the field `wanted` into `plan`, if there is one and it is not there yet."""
+    columns = chooser.flagged.get(wanted)
+    if columns is None and wanted not in plan.columns:
+        columns = _by_evidence(chooser, plan, wanted)
+    if columns:
+        plan.columns[wanted] = columns[0]
+        if wanted == "key" and columns[1:]:
+            plan.parts["key"] = columns
+
+
+def _by_evidence(chooser: ColumnChooser, plan: Plan, wanted: str) -> list[Column]:
+    own_name, free = normalise_name(wanted), chooser.free(plan)
+    role = {**COMMON_ROLES, **kind_named(plan.kind).roles}.get(wanted) or Role(own_name)
+    own = [each for each in free if normalise_name(each.name) == own_name]
+    if wanted == "key":
+        free = [each for each in free if each in own or chooser.may_be_key(each, plan)]
+    if wanted == "text" and not chooser.layout.kind:
+        # Prose alone does not make the rows posts until every name has been tried.
         role = replace(role, unnamed=None)
-    column = chooser.only(wanted, role, own) if chooser.native else None
-    column = column or chooser.only(wanted, role, free)
-    if not column and wanted == "key" and not chooser.export:
-        column = chooser.only(wanted, VAGUE_KEY, [each for each in free if not each.path[1:]])
-    if not column and wanted in ("key", "time", "value", "op", "text"):
-        # A well-named column of bad cells is still the one meant: its rows get reported.
-        worst = 0 if wanted in ("key", "op", "text") else 40
-        costs = {each: cost for each in free if (cost := role.cost(each)) is not None}
-        column = min(
-            (each for each in costs if costs[each] <= worst),
-            key=costs.__getitem__,
-            default=None,
-        )
-    if column:
-        plan.columns[wanted] = column
+    found = chooser.only(wanted, role, own if chooser.native else [])
+    found = found or chooser.only(wanted, role, free)
+    if wanted == "key" and not chooser.export:
+        found = found or chooser.only(wanted, VAGUE_KEY, free)
+    costs = {each: cost for each in free if (cost := role.cost(each)) is not None}
+    believed = [each for each in costs if costs[each] <= BELIEVED_COST.get(wanted, -1)]
+    return found or sorted(believed, key=costs.__getitem__)[:1]
 
 
-def _may_be_key(chooser: ColumnChooser, column: Column, plan: Plan) -> bool:
-    """A key is in most rows, and is neither a flag nor the author under another name."""
-    texts, user = chooser.sample(column), plan.columns.get("user")
-    if 5 * len(texts) < chooser.sample_size:
-        return False
-    if VAGUE_KEY.cost(column) is not None and user and chooser.agree("key", user, column):
-        return False
-    return len(texts) < 10 or not is_flag(texts) or normalise_name(column.name).endswith("id")
-
-
-def possible_keys(chooser: ColumnChooser, plan: Plan) -> list[Column]:
-    """The unused columns whose cells repeat, and are no authors, texts, times or decimals."""
-
-    def suits(column: Column) -> bool:
-        texts = chooser.sample(column)
-        repeats = len(texts) < 10 or (
-            len(set(texts)) > 1 and chooser.distinct(column) <= 0.6 * chooser.size
-        )
-        return (
-            repeats
-            and _may_be_key(chooser, column, plan)
-            and USER.cost(column) is None
-            and TEXT.cost(column) is None
-            and not are_sentences(texts)
-            and not all(re.fullmatch(r"-?\d+[.,]\d+|0", text) for text in texts)
-            and TIME.fit(texts) < 1
-            and not looks_like_clock(texts[0])
-        )
-
-    return [column for column in plan.unused[:100] if suits(column)]
-
-
-def exported(chooser: ColumnChooser, field: str) -> list[Column]:
-    """The columns in which a known export has `field`."""
-    columns = []
-    for name in chooser.export.names(field) if chooser.export else ():
-        for text in (name, f"data.{name}"):
-            with suppress(PlanError):
-                columns.append(chooser.find(field, text))
-    return columns
-
-
-def plan_export(chooser: ColumnChooser, plan: Plan) -> set[str]:
+def _plan_export(chooser: ColumnChooser, plan: Plan, fields: Sequence[str]) -> set[str]:
     """Fill in a known export's columns. Gives the fields that are then not to be guessed."""
     if chooser.export is None:
         return set()
     plan.export = chooser.export.name
-    wanted = set(EXPORT_FIELDS) & set(main_fields(plan.kind)) - chooser.flagged.keys()
+    wanted = set(fields) - chooser.flagged.keys()
     if plan.kind != chooser.export.kind:
         wanted.discard("value")
     for name in wanted:
-        for column in sorted(exported(chooser, name), key=lambda each: not chooser.sample(each)):
-            empty_key = name == "key" and not chooser.sample(column)
-            if column not in chooser.given.values() and not empty_key:
-                plan.columns.setdefault(name, column)
+        columns = [each for each in chooser.exported(name) if each not in chooser.given.values()]
+        filled = [each for each in columns if chooser.sample(each)]
+        if columns := filled if name == "key" else filled or columns:
+            plan.columns[name] = columns[0]
     return wanted & {"user", "id"}
 
 
-def review_columns(chooser: ColumnChooser, plan: Plan) -> list[Column]:
-    """The column of the events' text, after that of their titles if there is one."""
-    if plan.kind != "rating":
-        # A post that is known by its title may have a body too.
-        title = plan.columns.get("text")
-        titled = (
-            title and "text" not in chooser.given and TITLE.cost(Column(0, title.path[-1:])) == 0
-        )
-        body = [
-            each for each in exported(chooser, "text") if each != title and chooser.sample(each)
-        ]
-        return [title, body[0]] if title and titled and body else []
-    if "text" in chooser.given:
-        return [chooser.given["text"]]
-    # A description alone is the product's.
-    free = [
-        each
-        for each in chooser.free(plan)
-        if (each.name and not is_called(each, "description *description"))
-        or TEXT.cost(each) is not None
-    ]
-    known = [each for each in exported(chooser, "text") if TEXT.fit(chooser.sample(each))]
-    body = (known or chooser.best(TEXT, free))[:1]
-    titles = chooser.best(TITLE, [each for each in free if body and each not in body])
-    key = plan.columns.get("key")
-    for title in titles:
-        texts = chooser.sample(title)
-        keys = chooser.sample(key) if key else [""] * len(texts)
-        # The rows of a key agree on the product's own title.
-        pairs = set(zip(keys, texts, strict=False))
-        if not len(pairs) == len(set(keys)) < len(keys) == len(texts):
-            return [title, *body]
-    return body
+def _plan_rounds(chooser: ColumnChooser, plan: Plan) -> bool:
+    """Settle a table with a row a round. For one with a row a move, only apply the flags."""
+    given, layout = chooser.given, chooser.layout
+    if layout.players:
+        plan.players = [chooser.find("players", text) for text in layout.players]
+    elif {"value", "other"} <= given.keys():
+        plan.players = [given["value"], given["other"]]
+    elif "user" in given or any(map(kind_named("action").roles["player"].matches, chooser.columns)):
+        plan.columns = {name: given[flag] for name, flag in MOVE_FLAGS.items() if flag in given}
+        return False
+    else:
+        plan.players = player_columns(chooser, chooser.free(plan))
+    if len({column.name or column.number for column in plan.players}) < len(plan.players):
+        raise PlanError("each player needs a column of its own name; see --players")
+    # An `id` here is more often a person's than a row's, so it is used only if given.
+    for wanted in ("key", "time", *given.keys() & {"id"}):
+        choose_field(chooser, plan, wanted)
+    plan_split_time(chooser, plan)
+    return True
 
 
-def main_fields(kind: str) -> list[str]:
-    """A kind's fields, without those that only explain a change."""
-    return [name for name in EVENT_MODELS[kind].model_fields if name not in DETAILS.get(kind, ())]
+def _numbered(columns: Sequence[Column], stems: str) -> list[Column]:
+    """The columns named by the first of these stems that any has, in the order of their numbers."""
+    for stem in stems.split():
+        pattern = re.compile(rf"{stem}[\W_]*(\d{{1,4}})\W*", re.IGNORECASE)
+        found = {each: int(hit[1]) for each in columns if (hit := pattern.fullmatch(each.name))}
+        if found:
+            return sorted(found, key=found.__getitem__)
+    return []

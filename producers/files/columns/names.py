@@ -38,7 +38,7 @@ class Role:
     """What a column can be for: the words that name it, and what its cells look like."""
 
     words: str
-    """In tiers, best first, with `>` between. Any words may come before one marked with `*`."""
+    """In tiers, best first, with `>` between. Any words, or none, may precede a `*`."""
     fillers: str = ""
     """Words that a name may have as well, such as the `id` of `product_id`."""
     against: str = ""
@@ -50,6 +50,12 @@ class Role:
     plurals: bool = False
     nesting_cost: int = 100
     """For each level of JSON. A nested time or value is often about something else."""
+    whole_path: bool = False
+    """Whether the names above a nested field count too: `shop.id` is not the row's id."""
+
+    def matches(self, column: Column) -> bool:
+        """Whether the column is named for this role."""
+        return self.cost(column) is not None
 
     def excludes(self, column: Column) -> bool:
         """Whether a word of the name rules the column out."""
@@ -57,9 +63,9 @@ class Role:
 
     def cost(self, column: Column) -> int | None:
         """How far the name is from the role's best, from 0, or None if it is not of this role."""
-        for start in range(len(column.path)):
+        for start in range(1 if self.whole_path else len(column.path)):
             if (cost := self._cost(words_of(" ".join(column.path[start:])))) is not None:
-                cost += self.nesting_cost * (len(column.path) - 1)
+                cost += self.nesting_cost * len(column.path[1:])
                 return None if self.excludes(column) else cost
         return None
 
@@ -67,7 +73,8 @@ class Role:
     def _tiers(self) -> dict[str, int | None]:
         tiers = list(enumerate(self.words.split(">")))[::-1]
         telling = {word: tier for tier, words in tiers for word in words.split()}
-        return {**dict.fromkeys(self.fillers.split()), **telling}
+        bare = {word.lstrip("*"): tier for word, tier in telling.items()}
+        return {**dict.fromkeys(self.fillers.split()), **bare, **telling}
 
     def _cost(self, words: tuple[str, ...]) -> int | None:
         # The name is cut into known words afresh, so `productid` and `voted_up` are both found.
@@ -85,11 +92,3 @@ class Role:
             if word in self._tiers and (rest := self._cut(text[end:], "", most - 1)) is not None:
                 return [word, *rest]
         return None if text else []
-
-
-def is_called(column: Column, words: str, fillers: str = "") -> bool:
-    """Whether a column goes by one of these words, as `Role` understands them."""
-    return _role(words, fillers).cost(column) is not None
-
-
-_role = lru_cache(Role)

@@ -10,12 +10,13 @@ import numpy as np
 from crowdshift.producers.files.columns.names import Role
 from crowdshift.producers.files.values.dates import read_time, spelled_out
 from crowdshift.producers.files.values.evidence import readable_share
+from crowdshift.producers.files.values.words import strength
 from crowdshift.streams.events.models import yes_or_no
 
 Texts = Sequence[str]
 
-# A column of an unknown name is taken for reviews if its texts have this many bytes on average.
-SENTENCE_BYTES = 40
+# Prose has this many bytes on average, or this many words in a quarter of its cells.
+SENTENCE_BYTES, SENTENCE_WORDS = 40, 6
 _NO_WORDS = re.compile(r"(https?://|www\.)\S*|\S+@\S+|[\[{].*[\]}]|[!-~]*\d[!-~]*|[ -@]*", re.S)
 
 
@@ -72,10 +73,17 @@ def _text_fit(texts: Texts) -> float:
     return _are_words(texts) if texts else 0.5
 
 
-def are_sentences(texts: Texts) -> bool:
-    """Whether the cells are prose: long, wordy and mostly different."""
+def is_prose(texts: Texts) -> bool:
+    """Whether the cells are long, wordy and mostly different."""
     long = len("".join(texts).encode()) >= SENTENCE_BYTES * len(texts)
+    long = long or 4 * sum(len(text.split()) >= SENTENCE_WORDS for text in texts) >= len(texts)
     return long and 2 * len(set(texts)) > len(texts) and _are_words(texts)
+
+
+def are_answers(texts: Texts) -> bool:
+    """Whether nearly all cells are words of a scale, such as "Agree" or "Very good"."""
+    some = few_of(texts)
+    return len(set(some)) > 2 and sum(strength(each) is not None for each in some) > 0.8 * len(some)
 
 
 def _segment_fit(texts: Texts) -> float:
@@ -93,7 +101,9 @@ KEY = Role(
     nesting_cost=4,
 )
 # As often a review's own heading or author as the thing reviewed.
-VAGUE_KEY = Role("title name", fit=lambda texts: 0 < 5 * len(set(texts)) <= len(texts))
+VAGUE_KEY = Role(
+    "title name", fit=lambda texts: 0 < 5 * len(set(texts)) <= len(texts), whole_path=True
+)
 USER = Role(
     f"{AUTHORS} > customer consumer member account steamid profile screenname",
     fillers="id key code slug name display",
@@ -109,7 +119,10 @@ TIME = Role(
     unnamed=_are_dates,
 )
 OWN_ID = Role("eventid reviewid ratingid recommendationid responseid feedbackid voteid")
-COMMON_ROLES = {"user": USER, "key": KEY, "time": TIME, "id": Role(f"{OWN_ID.words} > id uuid")}
+ID = Role(f"{OWN_ID.words} > id uuid", whole_path=True)
+COMMON_ROLES = {"user": USER, "key": KEY, "time": TIME, "id": ID}
+# pandas calls a saved index "Unnamed: 0".
+ROW_NUMBER = Role("*id index unnamed0")
 
 TEXT = Role(
     "text > tweet > content > body > review comment > message post feedback"
@@ -119,7 +132,7 @@ TEXT = Role(
     " seller author autor reviewer profile name username mail email address url link title"
     " synopsis overview plot genre genres category categories tags",
     fit=_text_fit,
-    unnamed=are_sentences,
+    unnamed=is_prose,
     plurals=True,
     nesting_cost=4,
 )
@@ -127,6 +140,8 @@ TITLE = replace(
     TEXT, words="title headline summary subject", fillers="review label", unnamed=None,
     against=TEXT.against.replace(" title", " product"),
 )  # fmt: skip
+# Unless it is called a review's, a description is the product's.
+DESCRIPTION = Role("*description")
 SEGMENTS = [
     Role(words, f"code name label {fillers}", fit=_segment_fit, nesting_cost=1)
     for words, fillers in {

@@ -10,14 +10,14 @@ import pyarrow.compute as pc
 
 from crowdshift.producers.files.base.arrays import map_distinct
 from crowdshift.producers.files.base.plan import Plan, PlanError
-from crowdshift.producers.files.base.rows import Column
+from crowdshift.producers.files.base.rows import Column, Rows
 from crowdshift.producers.files.columns.chooser import ColumnChooser
 from crowdshift.producers.files.columns.names import Role
 from crowdshift.producers.files.columns.roles import TIME, few_of
 from crowdshift.producers.files.values.dates import looks_like_clock
+from crowdshift.producers.files.values.months import month_number
 from crowdshift.producers.files.values.zones import HOURS, UNCLEAR
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _IN_PHRASE = (
     r"(?:^|[\s(\[|])(?P<time>(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})"
     r"(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?"
@@ -28,9 +28,8 @@ _IN_PHRASE = (
 
 def _two_digits(text: str) -> str:
     """A month's name or a number, as ISO 8601 has it. Anything else is left to be reported."""
-    if text[:3].lower() in _MONTHS and text.rstrip(".").isalpha():
-        return f"{_MONTHS.index(text[:3].lower()) + 1:02}"
-    return re.sub(r"[.,]0+$", "", text).zfill(2)
+    number = month_number(text)
+    return (str(number) if number else re.sub(r"[.,]0+$", "", text)).zfill(2)
 
 
 def _within(low: int, high: int, texts: Sequence[str]) -> bool:
@@ -62,54 +61,55 @@ _CLOCK = Role(
 def plan_split_time(chooser: ColumnChooser, plan: Plan) -> None:
     """Add to `plan` the columns that complete its time, or that make one where it has no dates."""
     flagged, time = chooser.flagged.get("time"), plan.columns.get("time")
-    if flagged != [] and (phrase := _time_in_phrase(chooser, plan)):
-        plan.date_parts, plan.columns["time"] = {"phrase": phrase}, phrase
+    if flagged == []:
         return
-    if flagged == [] or (time and any(":" in text for text in few_of(chooser.sample(time)))):
+    others = [time] if time else filterfalse(TIME.excludes, chooser.free(plan))
+    if len(phrases := [each for each in others if _has_dates_inside(chooser, each)]) == 1:
+        plan.date_parts, plan.columns["time"] = {"phrase": phrases[0]}, phrases[0]
         return
-    free = flagged if flagged and flagged[1:] else [*chooser.free(plan), *filter(None, [time])]
-    dated = (
-        time
-        and TIME.fit(chooser.sample(time)) == 1
-        and not _PARTS["year"].fit(chooser.sample(time))
-    )
+    texts = chooser.sample(time) if time else []
+    if any(":" in text for text in few_of(texts)):
+        return
+    listed = flagged if flagged and flagged[1:] else []
+    free = listed or [*chooser.free(plan), *filter(None, [time])]
+    dated = TIME.fit(texts) == 1 and not _PARTS["year"].fit(texts)
     parts = {"date": time} if time and dated else {}
-    for name in list(_PARTS)[3 if parts else 0 :]:
+    for name, role in list(_PARTS.items())[3 if parts else 0 :]:
         left = [each for each in free if each not in parts.values()]
         # Beside a whole date, only a plain `hour` is its hour.
-        found = [
-            each
-            for each in chooser.best(_PARTS[name], left)
-            if not dated or not _PARTS[name].cost(each)
-        ]
+        found = [each for each in chooser.best(role, left) if not (dated and role.cost(each))]
         # Columns that the user lists may have any names, if they come in order.
-        if not (found := found or (left[:1] if free is flagged and not dated else [])):
+        if not (found := found or (left if listed and not dated else [])):
             break
         parts[name] = found[0]
     if len(parts) > 1 and (not flagged or flagged[0] in parts.values()):
         plan.date_parts, plan.columns["time"] = parts, next(iter(parts.values()))
     if "time" in plan.columns and "hour" not in plan.date_parts:
         plan.clock = next(iter(chooser.best(_CLOCK, [each for each in free if each != time])), None)
-    if free is flagged and len(flagged) > max(len(plan.date_parts), 1) + bool(plan.clock):
+    if len(listed) > max(len(plan.date_parts), 1) + bool(plan.clock):
         raise PlanError("--time takes a date and its time of day, or year,month,day,hour in order")
 
 
-def _time_in_phrase(chooser: ColumnChooser, plan: Plan) -> Column | None:
-    """The time's column, or else the only free one, if its cells hold a date among other words."""
-    time = plan.columns.get("time")
-    found = []
-    for column in [time] if time else filterfalse(TIME.excludes, chooser.free(plan)):
-        some = few_of(chooser.sample(column))
-        hits = [hit for text in some if (hit := re.search(_IN_PHRASE, text[:500]))]
-        filled = 2 * len(chooser.sample(column)) > chooser.sample_size
-        if filled and len(hits) > 0.9 * len(some) and TIME.fit(some) < 1:
-            # A date that fails by itself has a fault, such as its zone, that is to be reported.
-            found += [column] if any(len(hit.string) > len(hit[0]) + 8 for hit in hits) else []
-    return found[0] if len(found) == 1 else None
+def _has_dates_inside(chooser: ColumnChooser, column: Column) -> bool:
+    """Whether nearly all cells hold a date among other words."""
+    some = few_of(chooser.sample(column))
+    hits = [hit for text in some if (hit := re.search(_IN_PHRASE, text[:500]))]
+    filled = 2 * len(chooser.sample(column)) > chooser.sample_size
+    # A date that fails by itself has a fault, such as its zone, that is to be reported.
+    worded = any(len(hit.string) > len(hit[0]) + 8 for hit in hits)
+    return filled and worded and len(hits) > 0.9 * len(some) and TIME.fit(some) < 1
 
 
-def assemble_times(parts: Mapping[str, pa.Array]) -> pa.Array:
-    """Each row's time as one text, from the cells of `Plan.date_parts`."""
+def times_of(rows: Rows, plan: Plan) -> pa.Array:
+    """Each row's time as one text, from however many columns `plan` has it in."""
+    parts = plan.date_parts or {"date": plan.columns["time"]}
+    times = _assembled({name: rows.texts(column) for name, column in parts.items()})
+    if plan.clock:
+        return pc.coalesce(pc.binary_join_element_wise(times, rows.texts(plan.clock), " "), times)
+    return times
+
+
+def _assembled(parts: Mapping[str, pa.Array]) -> pa.Array:
     if "phrase" in parts:
         dates = pc.struct_field(pc.extract_regex(parts["phrase"], _IN_PHRASE), "time")
         return pc.coalesce(dates, parts["phrase"])

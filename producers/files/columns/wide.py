@@ -1,8 +1,7 @@
 """Wide tables: a row a round and a column a player, or a row a time and a column a term."""
 
 import re
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -15,96 +14,60 @@ from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.base.plan import Plan, PlanError
 from crowdshift.producers.files.base.rows import Column
 from crowdshift.producers.files.columns.chooser import ColumnChooser
-from crowdshift.producers.files.columns.fields import choose_field
 from crowdshift.producers.files.columns.kinds import KINDS, count_known
-from crowdshift.producers.files.columns.kinds.rating import is_running_total
-from crowdshift.producers.files.columns.names import is_called, normalise_name
-from crowdshift.producers.files.columns.roles import COMMON_ROLES, few_of, is_flag
-from crowdshift.producers.files.columns.split_times import plan_split_time
-from crowdshift.producers.files.values.evidence import readable_share
+from crowdshift.producers.files.columns.kinds.count import are_counts
+from crowdshift.producers.files.columns.names import normalise_name
+from crowdshift.producers.files.columns.roles import ROW_NUMBER, TIME, is_flag
+from crowdshift.producers.files.columns.split_times import times_of
 from crowdshift.producers.files.values.fields import Columns
 
-MOVE_NAMES = re.compile(
-    r".*(choice|action|move|decision)|(choice|action|move|decision|player)..?|p\d\d?"
-)
+_MOVE = "(choice|action|move|decision)"
+MOVE_NAMES = re.compile(rf".*{_MOVE}|({_MOVE}|player)..?|p\d\d?")
+OTHERS_MOVE = re.compile(f"(other|partner|opponent)s?{_MOVE}")
 TRENDS_TERM = re.compile(r"(.+): \(.+\)")
 
 
-def plan_counted_terms(chooser: ColumnChooser, plan: Plan) -> Plan | None:
-    """Complete `plan` if the table has a row a time and a column of counts for each term."""
-    if chooser.export or chooser.layout.players or chooser.flagged.keys() - {"time"}:
-        return None
-    with suppress(PlanError):
-        choose_field(chooser, plan, "time", COMMON_ROLES["time"])
-        plan_split_time(chooser, plan)
-    time, free = plan.columns.get("time"), chooser.free(plan)
-    if not time or not (plan.date_parts or COMMON_ROLES["time"].fit(chooser.sample(time)) == 1):
-        return None
+def plan_counted_terms(chooser: ColumnChooser, plan: Plan) -> bool:
+    """If the table has a row a time and a column of counts for each term, put those in `plan`."""
+    time, free, sample = plan.columns.get("time"), chooser.free(plan), chooser.sample
+    if not time or not (plan.date_parts or TIME.fit(sample(time)) == 1):
+        return False
     if free and all(TRENDS_TERM.fullmatch(each.name) for each in free):
         plan.export = "Google Trends"
-    elif any(
+    elif chooser.layout.kind:
         # Only among known counts is a word such as "video" a term like any other.
-        KINDS["count"].roles["value"].cost(each) is not None
-        if chooser.layout.kind
-        else count_known([each.name], Layout())
-        for each in free
+        if any(map(KINDS["count"].roles["value"].matches, free)):
+            return False
+    # Small numbers may as well be a survey's answers.
+    elif any(count_known([each.name], Layout()) for each in free) or all(
+        len(text) < 2 or text == "10" for each in free for text in sample(each)
     ):
-        return None
-    plan.counts = _counted_terms(free, chooser.sample)
-    if plan.export and plan.counts:
-        return plan
-    # Small numbers may as well be a survey's answers, and a repeated time belongs to some key.
-    small = all(len(text) < 2 or text == "10" for each in free for text in chooser.sample(each))
-    times = list(zip(*map(chooser.sample, plan.date_parts.values() or [time]), strict=False))
-    once = plan.clock or len(set(times)) >= 0.9 * len(times)
-    return plan if len(plan.counts) > 1 and once and (chooser.layout.kind or not small) else None
-
-
-def _counted_terms(
-    free: Sequence[Column], sample: Callable[[Column], list[str]]
-) -> dict[Column, str]:
-    """The key of each column, if all of them hold counts but for flags and a row index."""
-    columns = [
-        each
-        for each in free
-        if TRENDS_TERM.fullmatch(each.name)
-        or not (is_flag(sample(each)) or is_called(each, "index unnamed0") or not each.name)
-    ]
-    for column in columns:
-        texts = sample(column)
-        counted = readable_share("count", few_of(texts)) >= 0.9 and not is_running_total(texts)
-        if not counted and not TRENDS_TERM.fullmatch(column.name):
-            return {}
-    terms = {each: TRENDS_TERM.sub(r"\1", each.name) for each in columns}
+        return False
+    if not plan.export:
+        free = [
+            each
+            for each in free
+            if each.name and not ROW_NUMBER.matches(each) and not is_flag(sample(each))
+        ]
+        if len(free) < 2 or not all(are_counts(sample(each)) for each in free):
+            return False
+        # A repeated time belongs to some key.
+        if len(pc.unique(times := times_of(chooser.rows, plan).drop_null())) < 0.9 * len(times):
+            return False
+    terms = {each: TRENDS_TERM.sub(r"\1", each.name) for each in free}
     # One term may be compared across regions.
-    return terms if len(set(terms.values())) == len(terms) else {each: each.name for each in terms}
+    alike = len(set(terms.values())) < len(terms)
+    plan.counts = {each: each.name for each in free} if alike else terms
+    return True
 
 
-def counts_of_terms(shared: Columns, counts: dict[str, pa.Array]) -> tuple[Columns, Integers]:
-    """The cells of an event for each count that is filled in, and the row of each event."""
-    size, values = len(shared["time"]), pa.concat_arrays(list(counts.values()))
-    rows, terms = np.divmod(np.arange(size * len(counts)), len(counts))
-    filled = flags(values.is_valid())[terms * size + rows]
-    rows, terms = rows[filled], terms[filled]
-    texts = {name: cells.take(rows) for name, cells in shared.items()}
-    texts |= {"key": pa.array(list(counts)).take(terms), "value": values.take(terms * size + rows)}
-    return texts, rows
-
-
-def named_after(player_lists: Sequence[Sequence[str]], free: Sequence[Column]) -> list[Column]:
-    """A column for each player of the first game whose players all have one."""
-    columns = {
-        normalise_name(column.name): column for column in free if normalise_name(column.name)
-    }
-    for players in player_lists:
-        if all(normalise_name(player) in columns for player in players):
-            return [columns[normalise_name(player)] for player in players]
-    return []
-
-
-def guess_players(free: Sequence[Column], sample: Callable[[Column], list[str]]) -> list[Column]:
-    """Columns named like moves or, failing that, the only ones that share a few words."""
-    values = {column: set(sample(column)) for column in free}
+def player_columns(chooser: ColumnChooser, free: Sequence[Column]) -> list[Column]:
+    """The columns named after a game's players, or like moves, or that share a few words."""
+    by_name = {name: column for column in free if (name := normalise_name(column.name))}
+    for players in chooser.layout.player_lists:
+        if all(normalise_name(player) in by_name for player in players):
+            return [by_name[normalise_name(player)] for player in players]
+    values = {column: set(chooser.sample(column)) for column in free}
     few = [column for column in free if 0 < len(values[column]) <= MOST_ACTIONS]
     named = [column for column in few if MOVE_NAMES.fullmatch(normalise_name(column.name))]
     if len(named) > 1:
@@ -115,7 +78,35 @@ def guess_players(free: Sequence[Column], sample: Callable[[Column], list[str]])
         for column in wordy
         if any(values[column] & values[other] for other in wordy if other != column)
     ]
-    return sharing if sharing and set.intersection(*(values[each] for each in sharing)) else []
+    if sharing and set.intersection(*(values[each] for each in sharing)):
+        return sharing
+    raise PlanError(
+        "name each player's column with --players or, if a row is one move, the player "
+        f"and the action with --user and --value; {chooser.describe_columns()}"
+    )
+
+
+def are_moves(players: Sequence[Column]) -> bool:
+    """Whether a name is a sign of a game: one column is the move of someone else."""
+    return any(OTHERS_MOVE.fullmatch(normalise_name(each.name)) for each in players)
+
+
+def _stacked(
+    shared: Columns, cells: Sequence[pa.Array], field: str
+) -> tuple[Columns, Integers, Integers]:
+    """An event for each of the columns' cells: its texts, its row and its column."""
+    size = len(cells[0])
+    rows, places = np.divmod(np.arange(size * len(cells)), len(cells))
+    texts = {name: each.take(rows) for name, each in shared.items()}
+    return texts | {field: pa.concat_arrays(cells).take(places * size + rows)}, rows, places
+
+
+def counts_of_terms(shared: Columns, counts: dict[str, pa.Array]) -> tuple[Columns, Integers]:
+    """The cells of an event for each count that is filled in, and the row of each event."""
+    texts, rows, terms = _stacked(shared, list(counts.values()), "value")
+    texts["key"] = pa.array(list(counts)).take(terms)
+    filled = flags(texts["value"].is_valid())
+    return {name: cells.filter(filled) for name, cells in texts.items()}, rows[filled]
 
 
 def moves_of_rounds(
@@ -125,14 +116,11 @@ def moves_of_rounds(
 
     A row is a round whatever a column may call it, as periods often start again in one table.
     """
-    size, players = len(shared["key"]), len(moves)
-    rows, seats = np.divmod(np.arange(size * players), players)
-    texts = {name: cells.take(rows) for name, cells in shared.items()}
+    texts, rows, seats = _stacked(shared, list(moves.values()), "action")
     names = [column.name or str(seat + 1) for seat, column in enumerate(moves)]
     texts["round"] = pa.array(numbers[rows]).cast(pa.string())
     texts["player"] = pa.array(names).take(seats)
     texts["player_number"] = pa.array(seats + 1).cast(pa.string())
-    texts["action"] = pa.concat_arrays(list(moves.values())).take(seats * size + rows)
     if "id" in texts:
         texts["id"] = pc.binary_join_element_wise(texts["id"], texts["player_number"], "/")
     return texts, rows

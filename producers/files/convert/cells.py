@@ -18,7 +18,7 @@ from crowdshift.producers.files.base.rows import Column, Rows
 from crowdshift.producers.files.columns.kinds import kind_named
 from crowdshift.producers.files.columns.kinds.action import tidy_moves
 from crowdshift.producers.files.columns.kinds.graph import tidy_ops
-from crowdshift.producers.files.columns.split_times import assemble_times
+from crowdshift.producers.files.columns.split_times import times_of
 from crowdshift.producers.files.columns.wide import counts_of_terms, moves_of_rounds
 from crowdshift.producers.files.convert.details import (
     reviews_of_events,
@@ -93,19 +93,14 @@ def cells_of_table(rows: Rows, plan: Plan, numbers: Integers, diagnostics: Diagn
         texts[name] = (
             _joined_keys(cells) if name == "key" else pc.binary_join_element_wise(*cells, "|")
         )
-    if plan.date_parts:
-        texts["time"] = assemble_times(
-            {name: rows.texts(each) for name, each in plan.date_parts.items()}
-        )
+    if plan.date_parts or plan.clock:
+        texts["time"] = times_of(rows, plan)
     texts["key"] = composed(texts["key"]) if "key" in texts else pa.repeat(ONLY_KEY, size)
     for name, default in kind_named(plan.kind).defaults.items():
         if name not in texts and isinstance(default, str):
             texts[name] = pa.repeat(default, size)
     if "time" not in texts:
         texts["time"] = pa.array(numbers).cast(pa.string())
-    if plan.clock:
-        joined = pc.binary_join_element_wise(texts["time"], rows.texts(plan.clock), " ")
-        texts["time"] = pc.coalesce(joined, texts["time"])
     if "id" in texts:
         texts["id"] = only(texts["id"], ~matches(texts["id"], _NO_ID))
     if plan.review:

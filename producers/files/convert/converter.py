@@ -153,7 +153,7 @@ class Converter:
                 batches.append(to_batch(cells, None, self._diagnostics))
                 continue
             if kind not in self._plans:
-                self._adopt(planner.with_details(planner.plan(kind, check=False)))
+                self._adopt(planner.with_details(planner.plan(kind)))
             numbers = self.rows_seen + 1 + indices
             part, plan = with_digests(part, self._plans[kind])
             cells = cells_of_table(part, plan, numbers, self._diagnostics)
@@ -198,7 +198,7 @@ class Converter:
             renamed = {name: column for name, column in given.items() if name in fields}
             if absent := required - rows.names() - given.keys():
                 with suppress(PlanError):
-                    guesses = Planner(rows, Layout(), live=True).plan(kind, check=False).columns
+                    guesses = Planner(rows, Layout(), live=True).plan(kind).columns
                     renamed |= {name: each for name, each in guesses.items() if name in absent}
             self._renamed[kind] = renamed
             for note in idle_flags(self._layout, Plan(kind, renamed)):

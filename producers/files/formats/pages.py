@@ -47,6 +47,13 @@ def page_path(objects: Sequence[dict[str, Any]], layout: Layout) -> KeyPath | No
     return _longest_dated(page, layout, regular=bool(path or objects[1:])) or path
 
 
+def lists_left_out(page: dict[str, Any], path: KeyPath) -> list[KeyPath]:
+    """The page's other lists that have the fields of the one at `path`, at the same depth."""
+    fields = {each: records[0].keys() for each, records in islice(_lists(page, ()), MOST_FIELDS)}
+    alike = (each for each in fields if len(each) == len(path) and fields[each] == fields.get(path))
+    return [each for each in alike if each != path]
+
+
 def _longest_dated(page: dict[str, Any], layout: Layout, *, regular: bool) -> KeyPath | None:
     """Only a `regular` series outweighs other rows, since a review may have many dated replies."""
     best, most = None, 1
@@ -106,7 +113,7 @@ def records_of(page: dict[str, Any], path: KeyPath) -> list[Any]:
     shared = {
         name: value
         for name, value in page.items()
-        if type(value) in (str, int) and KEY.cost(Column(0, (name,))) is not None
+        if type(value) in (str, int) and KEY.matches(Column(0, (name,)))
     }
     if app := _APP_IN_ADDRESS.search(text_at(page, "links.self", "feed.id.label")[:500]):
         shared["app_id"] = app[1]

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from crowdshift.producers.files.base.diagnostics import Diagnostics
+from crowdshift.producers.files.base.diagnostics import Diagnostics, listed
 from crowdshift.producers.files.base.layout import Layout, column_flags
 from crowdshift.producers.files.formats.captures import capture_of
 from crowdshift.producers.files.formats.objects import JsonRows
-from crowdshift.producers.files.formats.pages import page_path, records_of
+from crowdshift.producers.files.formats.pages import KeyPath, lists_left_out, page_path, records_of
 from crowdshift.producers.wire import Decoder, FrameError, Jetstream
 from crowdshift.streams.errors import printable
 from crowdshift.streams.events import EVENT_MODELS
@@ -88,4 +88,13 @@ class RecordExtractor:
             self._diagnostics.note(f"recognised as {capture.name}; posts are keyed {keys}")
         elif path := page_path(objects, self._layout):
             self._rows_of = lambda page: records_of(page, path)
-            self._diagnostics.note(f"the rows are the records in {printable('.'.join(path)[:80])}")
+            self._diagnostics.note(f"the rows are the records in {_dotted(path)}")
+            if others := lists_left_out(objects[0], path):
+                self._diagnostics.note(
+                    f"WARNING: records of the same shape in {listed(list(map(_dotted, others)))} "
+                    "are left out; to read them too, put all in one list, with a field for the key"
+                )
+
+
+def _dotted(path: KeyPath) -> str:
+    return printable(".".join(path)[:80])

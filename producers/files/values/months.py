@@ -69,6 +69,16 @@ _EAST_ASIAN = re.compile(
 )
 
 
+def month_number(text: str) -> int | None:
+    """The month that a name stands for, from 1.
+
+    >>> month_number("Dec."), month_number("März"), month_number("12")
+    (12, 3, None)
+    """
+    name = _NAMES.get(unaccented(text).rstrip("."))
+    return ENGLISH.split().index(name) + 1 if name else None
+
+
 def in_english(text: str) -> str:
     """The date and time of day in a text. With no month that is known, it comes back as it is.
 

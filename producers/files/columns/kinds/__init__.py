@@ -50,8 +50,8 @@ def count_known(cells: Sequence[str], layout: Layout) -> int:
 
 @lru_cache(maxsize=4096)
 def _fields(name: str) -> set[str]:
+    if not any(map(str.isalpha, name)):
+        return set()
     tables = (COMMON_ROLES, *(kind.roles for kind in KINDS.values()))
-    roles = (
-        [each for table in tables for each in table.items()] if any(map(str.isalpha, name)) else []
-    )
-    return {field for field, role in roles if role.cost(Column(1, (name,))) is not None}
+    column = Column(1, (name,))
+    return {field for table in tables for field, role in table.items() if role.matches(column)}

@@ -5,7 +5,7 @@ import pyarrow.compute as pc
 
 from crowdshift.estimators.games.game import LARGEST_PAYOFF, MOST_PLAYERS
 from crowdshift.producers.files.base.arrays import composed, flags, map_distinct, matches, only
-from crowdshift.producers.files.columns.kinds.base import KindSpec
+from crowdshift.producers.files.columns.kinds.base import COMMON_READERS, KindSpec, sign
 from crowdshift.producers.files.columns.names import Role
 from crowdshift.producers.files.values import fields
 
@@ -44,12 +44,9 @@ ACTION = KindSpec(
         "payoff": Role("payoff > reward profit points earnings"),
         "key": Role("key > table match group pair > session > treatment > game", "id code name"),
     },
-    identifying_names="player otherchoice otheraction",
+    signs=[sign("player", "id name")],
     readers={
-        "key": fields.read_names,
-        "time": fields.read_times,
-        "id": fields.read_names,
-        "truth": fields.read_number_lists,
+        **COMMON_READERS,
         "round": fields.read_names,
         "player": fields.read_names,
         "action": fields.read_names,

@@ -6,6 +6,19 @@ from dataclasses import dataclass, field
 from crowdshift.producers.files.columns.names import Role
 from crowdshift.producers.files.values import fields
 
+COMMON_READERS: dict[str, fields.Reader] = {
+    "key": fields.read_names,
+    "time": fields.read_times,
+    "id": fields.read_names,
+    "user": fields.read_names,
+    "truth": fields.read_number_lists,
+}
+
+
+def sign(words: str, fillers: str = "") -> Role:
+    """Names that are a sign of a kind whatever the cells hold."""
+    return Role(words, fillers, fit=lambda texts: 1)
+
 
 @dataclass(frozen=True)
 class KindSpec:
@@ -23,11 +36,8 @@ class KindSpec:
     defaults: Mapping[str, object] = field(default_factory=dict)
     """A constant for each field that has no column."""
 
-    identifying_names: str = ""
-    """Words for a column that make this kind a safe guess, if the required columns are there."""
-
-    likely_names: str = ""
-    """Words that do so only if the values suit."""
+    signs: Sequence[Role] = ()
+    """A column with such a name, and cells that fit well, makes this kind a safe guess."""
 
     suits: Callable[[Sequence[str]], bool] | None = None
     """Whether a sample of the value column makes it a safe guess, whatever that is called."""

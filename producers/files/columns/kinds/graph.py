@@ -4,7 +4,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from crowdshift.producers.files.base.arrays import flags, only
-from crowdshift.producers.files.columns.kinds.base import KindSpec
+from crowdshift.producers.files.columns.kinds.base import COMMON_READERS, KindSpec, sign
 from crowdshift.producers.files.columns.names import Role
 from crowdshift.producers.files.values import fields
 from crowdshift.streams.events.models import OPS
@@ -51,12 +51,9 @@ GRAPH = KindSpec(
     },
     required=("node", "other"),
     defaults={"op": "link"},
-    identifying_names=f"other {_SECOND_ENDS}",
+    signs=[sign(f"other {_SECOND_ENDS}", _ENDS)],
     readers={
-        "key": fields.read_names,
-        "time": fields.read_times,
-        "id": fields.read_names,
-        "truth": fields.read_number_lists,
+        **COMMON_READERS,
         "op": _read_ops,
         "node": fields.read_names,
         "other": fields.read_names,

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from crowdshift.producers.files.base.arrays import flags, matches
-from crowdshift.producers.files.columns.kinds.base import KindSpec
+from crowdshift.producers.files.columns.kinds.base import COMMON_READERS, KindSpec, sign
 from crowdshift.producers.files.columns.names import Role
 from crowdshift.producers.files.values import fields
 from crowdshift.streams.events.models import LONGEST_REGRESSOR
@@ -42,11 +42,9 @@ MEASUREMENT = KindSpec(
     },
     numbered={"regressor": "regressor x u input feature"},
     defaults={"sensor": "all"},
-    identifying_names="regressor regressors regressor0 regressor1 sensor x1",
+    signs=[sign("regressor regressors regressor0 regressor1 sensor x1", "id name node")],
     readers={
-        "key": fields.read_names,
-        "time": fields.read_times,
-        "id": fields.read_names,
+        **COMMON_READERS,
         "sensor": fields.read_names,
         "value": fields.read_numbers,
         "regressor": _read_vectors,

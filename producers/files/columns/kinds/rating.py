@@ -6,14 +6,14 @@ from contextlib import suppress
 import numpy as np
 
 from crowdshift.jit.decorators import Floats
-from crowdshift.producers.files.columns.kinds.base import KindSpec
+from crowdshift.producers.files.columns.kinds.base import COMMON_READERS, KindSpec, sign
+from crowdshift.producers.files.columns.kinds.sentiment import suits_posts
 from crowdshift.producers.files.columns.names import Role
 from crowdshift.producers.files.columns.roles import mostly_read_as
 from crowdshift.producers.files.values import fields
 from crowdshift.producers.files.values.numbers import plain_number
 from crowdshift.producers.files.values.scales import infer_scale
 from crowdshift.streams.events.models import yes_or_no
-from crowdshift.streams.events.sentiment import read_label
 
 
 def _numbers(texts: Sequence[str]) -> Floats:
@@ -54,13 +54,14 @@ def suits_ratings(texts: Sequence[str]) -> bool:
     """Under a name that says nothing, numbers over 10 may as well be counts or readings."""
     numbers = _numbers(texts)
     if len(numbers) <= len(texts) / 2:
-        labels = sum(read_label(text) is not None for text in texts)
-        return 2 * labels < len(texts) and mostly_read_as("rating", texts)
+        return not suits_posts(texts) and mostly_read_as("rating", texts)
     return infer_scale(numbers).high <= 10 and _rating_fit(texts) == 1
 
 
 _VOTES = "recommended recommend votedup vote liked like thumbsup thumb thumbs upvote"
 _SURVEYS = "nps csat satisfaction grade"
+SCORE = Role(f"*score *stars star overall {_VOTES}")
+"""Names of a column that may be a rating, however large its numbers."""
 
 RATING = KindSpec(
     roles={
@@ -70,19 +71,15 @@ RATING = KindSpec(
             fillers="review user your my",
             against="author",
             fit=_rating_fit,
-        )
+        ),
+        # A `scale` may be a weighing machine's.
+        "scale": Role("scale", fit=lambda texts: any(":" in text for text in texts)),
     },
-    identifying_names=f"rating ratings *rating bewertung {_SURVEYS}",
-    likely_names=f"stars star *stars score overall {_VOTES}",
+    signs=[
+        sign(f"*rating ratings bewertung {_SURVEYS}", "user label class category score value"),
+        Role(f"*stars star score overall {_VOTES}", "review user", fit=_rating_fit),
+    ],
     suits=suits_ratings,
-    readers={
-        "key": fields.read_names,
-        "time": fields.read_times,
-        "id": fields.read_names,
-        "user": fields.read_names,
-        "truth": fields.read_number_lists,
-        "value": fields.read_ratings,
-        "scale": fields.read_scales,
-    },
+    readers={**COMMON_READERS, "value": fields.read_ratings, "scale": fields.read_scales},
     shuffled=True,
 )

@@ -2,13 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from crowdshift.producers.files.base.arrays import flags, map_distinct, matches, only
-from crowdshift.producers.files.columns.kinds.base import KindSpec
+from crowdshift.producers.files.columns.kinds.base import COMMON_READERS, KindSpec, sign
 from crowdshift.producers.files.columns.names import Role
 from crowdshift.producers.files.columns.roles import TEXT, mostly_read_as
 from crowdshift.producers.files.values import fields
@@ -28,16 +27,10 @@ _NO_NEGATIVE = (
 )
 
 
-def _is_label(text: str) -> bool:
-    with suppress(ValueError):
-        text = plain_number(text)
-    return read_label(text) is not None
-
-
 def suits_posts(texts: Sequence[str]) -> bool:
     """Only the words are safe: -1, 0 and 1 may as well be votes."""
     words = [text for text in texts if text.strip()[:1].isalpha()]
-    return 2 * sum(map(_is_label, words)) > len(texts)
+    return 2 * sum(read_label(word) is not None for word in words) > len(texts)
 
 
 def check_coding(chunks: Iterable[pa.Array]) -> str | None:
@@ -110,13 +103,6 @@ def _up_to(highest: float, numbers: pa.Array) -> pa.Array:
     return only(numbers, flags(within))
 
 
-_COMMON_READERS: dict[str, fields.Reader] = {
-    "key": fields.read_names,
-    "time": fields.read_times,
-    "id": fields.read_names,
-    "truth": fields.read_number_lists,
-}
-
 SENTIMENT = KindSpec(
     roles={
         "value": Role(
@@ -130,14 +116,13 @@ SENTIMENT = KindSpec(
         "language": Role("language lang", "code"),
     },
     required=("value",),
-    identifying_names="sentiment *sentiment polarity",
+    signs=[sign("*sentiment polarity", "name label class category score")],
     suits=suits_posts,
     readers={
-        **_COMMON_READERS,
+        **COMMON_READERS,
         "value": _read_labels,
         "text": _read_texts,
         "language": _read_languages,
-        "user": fields.read_names,
         "degree": _read_degrees,
         "weight": _read_weights,
     },
@@ -146,5 +131,5 @@ SENTIMENT = KindSpec(
 
 SIGNAL = KindSpec(
     roles={"value": Role("value > signal reading")},
-    readers={**_COMMON_READERS, "value": fields.read_numbers},
+    readers={**COMMON_READERS, "value": fields.read_numbers},
 )

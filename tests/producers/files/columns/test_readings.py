@@ -117,3 +117,37 @@ def test_only_what_could_be_a_key_is_hinted_at(read):
     header = "date,rating,shelf,serial,visited"
     rows = table(header, lambda n: f"{day(n)},4,{'ab'[n % 2]},s{n},{day(n % 3)}")
     assert "(--key can name shelf)" in read(rows).said
+
+
+def test_short_comments_under_an_unknown_name_are_a_ratings_text(read):
+    rows = table("stars,avis", lambda n: f"{STARS[n]},il y a {n} trous dans le fond")
+    assert read(rows).field("text")[0] == "il y a 0 trous dans le fond"
+
+
+def test_what_may_be_stars_beside_a_count_is_a_question(read):
+    rows = table("date,nota,views", lambda n: f"{day(n)},{STARS[n]},{COUNTS[n]}")
+    assert offered(read, rows)[:2] == [
+        {"kind": "count", "value": "views"},
+        {"kind": "rating", "value": "nota"},
+    ]
+
+
+def test_a_ratings_value_comes_before_labels_derived_from_it(read):
+    rows = table("ratingValue,Sentiment", lambda n: f"{10 * STARS[n]},positive")
+    assert read(rows).field("value") == [10 * stars for stars in STARS]
+
+
+def test_a_month_of_its_own_column_may_be_in_another_language(read):
+    assert read("Jahr,Monat,rating\n2024,März,4").field("time") == ["2024-03-01T00:00:00Z"]
+
+
+def test_a_move_beside_anothers_is_a_game(read):
+    assert read("my_move,partner_move\nc,d\n").field("action") == ["c", "d"]
+    with pytest.raises(PlanError):
+        read("first_choice,second_choice\nc,d\nd,c\n")
+
+
+def test_lists_of_the_same_records_are_not_left_out_in_silence(read):
+    reviews = [{"date": day(n), "rating": STARS[n]} for n in ROWS]
+    assert "in milk are left out" in read(json.dumps({"tea": reviews, "milk": reviews[:9]})).said
+    assert "left out" not in read(json.dumps({"tea": reviews, "shops": [{"id": 1}]})).said

@@ -137,7 +137,7 @@ def test_a_new_kind_needs_no_code(read, monkeypatch):
     assert mixed.field("kind") == ["visit", "rating"]
 
     row = kinds.KindSpec(
-        roles={"user": Role("visitor", "id")}, defaults={"value": 1}, identifying_names="visitor"
+        roles={"user": Role("visitor", "id")}, defaults={"value": 1}, signs=[Role("visitor", "id")]
     )
     monkeypatch.setitem(kinds.KINDS, "visit", row)
     assert read("date,visitor_id\n2024-01-01,ann\n").events == [
