@@ -142,9 +142,9 @@ def test_a_month_of_its_own_column_may_be_in_another_language(read):
 
 
 def test_a_move_beside_anothers_is_a_game(read):
-    assert read("my_move,partner_move\nc,d\n").field("action") == ["c", "d"]
+    assert read("period,my_move,partner_move\n1,c,d\n").field("action") == ["c", "d"]
     with pytest.raises(PlanError):
-        read("first_choice,second_choice\nc,d\nd,c\n")
+        read("period,first_choice,second_choice\n1,c,d\n2,d,c\n")
 
 
 def test_lists_of_the_same_records_are_not_left_out_in_silence(read):
