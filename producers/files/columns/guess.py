@@ -14,11 +14,11 @@ from crowdshift.producers.files.columns.kinds.count import COUNTED, are_counts
 from crowdshift.producers.files.columns.kinds.rating import SCORE, is_running_total, suits_ratings
 from crowdshift.producers.files.columns.kinds.sentiment import suits_posts
 from crowdshift.producers.files.columns.roles import (
-    ROW_NUMBER,
     TEXT,
     TITLE,
     are_answers,
     are_regular,
+    is_numbering,
     is_prose,
     mostly_read_as,
 )
@@ -104,7 +104,7 @@ def _by_cells(chooser: ColumnChooser) -> Plan:
     plan, sample = plan_kind(chooser, "count", check=False), chooser.sample
     value = plan.columns.get("value")
     free = [*filter(None, [value]), *([] if "value" in chooser.given else chooser.free(plan))]
-    free = [each for each in free if sample(each) and not ROW_NUMBER.matches(each)]
+    free = [each for each in free if sample(each) and not is_numbering(each)]
     answers = [each for each in free if chooser.is_mapped(each) or are_answers(sample(each))]
     whole = [each for each in free if are_counts(sample(each))]
     readings = [

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from crowdshift.producers.files.columns.names import Role
+from crowdshift.producers.files.base.rows import Column
+from crowdshift.producers.files.columns.names import Role, words_of
 from crowdshift.producers.files.values.dates import read_time, spelled_out
 from crowdshift.producers.files.values.evidence import readable_share
 from crowdshift.producers.files.values.words import strength
@@ -122,7 +123,13 @@ OWN_ID = Role("eventid reviewid ratingid recommendationid responseid feedbackid 
 ID = Role(f"{OWN_ID.words} > id uuid", whole_path=True)
 COMMON_ROLES = {"user": USER, "key": KEY, "time": TIME, "id": ID}
 # pandas calls a saved index "Unnamed: 0".
-ROW_NUMBER = Role("*id index unnamed0")
+_ORDINAL = Role("index unnamed0 year quarter month week weekday day dow hour", "of number num")
+
+
+def is_numbering(column: Column) -> bool:
+    """Whether the name is that of an id, a row's number or a place in the calendar: no amount."""
+    return "id" in words_of(column.name) or _ORDINAL.matches(column)
+
 
 TEXT = Role(
     "text > tweet > content > body > review comment > message post feedback"

@@ -46,7 +46,7 @@ _PARTS = {
     for name, others, span in (
         ("year", "yr yyyy jahr", (1900, 2100)),
         ("month", "mo mon mm monat", (1, 12)),
-        ("day", "dayofmonth date dd tag", (1, 31)),
+        ("day", "dayofmonth dateofmonth date dd tag", (1, 31)),
         ("hour", "hourofday hr hh", (0, 23)),
         ("minute", "min", (0, 59)),
         ("second", "sec", (0, 59)),

@@ -17,7 +17,7 @@ from crowdshift.producers.files.columns.chooser import ColumnChooser
 from crowdshift.producers.files.columns.kinds import KINDS, count_known
 from crowdshift.producers.files.columns.kinds.count import are_counts
 from crowdshift.producers.files.columns.names import normalise_name
-from crowdshift.producers.files.columns.roles import ROW_NUMBER, TIME, is_flag
+from crowdshift.producers.files.columns.roles import TIME, is_flag, is_numbering
 from crowdshift.producers.files.columns.split_times import times_of
 from crowdshift.producers.files.values.fields import Columns
 
@@ -47,7 +47,7 @@ def plan_counted_terms(chooser: ColumnChooser, plan: Plan) -> bool:
         free = [
             each
             for each in free
-            if each.name and not ROW_NUMBER.matches(each) and not is_flag(sample(each))
+            if each.name and not is_numbering(each) and not is_flag(sample(each))
         ]
         if len(free) < 2 or not all(are_counts(sample(each)) for each in free):
             return False

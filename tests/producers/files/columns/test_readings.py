@@ -151,3 +151,16 @@ def test_lists_of_the_same_records_are_not_left_out_in_silence(read):
     reviews = [{"date": day(n), "rating": STARS[n]} for n in ROWS]
     assert "in milk are left out" in read(json.dumps({"tea": reviews, "milk": reviews[:9]})).said
     assert "left out" not in read(json.dumps({"tea": reviews, "shops": [{"id": 1}]})).said
+
+
+@pytest.mark.parametrize("extra", ["day_of_week", "Week number", "id_row"])
+def test_ids_and_places_in_the_calendar_are_no_counts(read, extra):
+    header = f"year,month,date_of_month,{extra},births"
+    reading = read(table(header, lambda n: f"2024,1,{n + 1},{1 + n % 7},{COUNTS[n]}"))
+    assert reading.field("value") == COUNTS
+    assert [time[:10] for time in reading.field("time")] == list(map(day, ROWS))
+
+
+def test_an_id_is_not_called_a_running_total(read):
+    with pytest.raises(PlanError, match="name it with --value"):
+        read(table("id_avaliacao,nota", lambda n: f"{n},{STARS[n]}.3"))
