@@ -1,6 +1,7 @@
 """Direct access to partitions by offset, outside any consumer group."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass, field
@@ -8,7 +9,8 @@ from typing import NamedTuple
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
-from aiokafka.errors import KafkaError, KafkaTimeoutError
+from aiokafka.errors import KafkaError, KafkaTimeoutError, for_code
+from aiokafka.protocol.commit import OffsetFetchRequest
 from aiokafka.structs import OffsetAndMetadata
 
 from crowdshift.streams.errors import ServiceError
@@ -78,15 +80,29 @@ class KafkaLog:
         self, group: str, places: Collection[TopicPartition]
     ) -> dict[TopicPartition, int]:
         """Where a consumer group will resume each partition, or -1 if it has not said."""
-        committed = await self._admin.list_consumer_group_offsets(group, partitions=list(places))
+        committed = await self.commits(group, places)
         return {place: committed[place].offset if place in committed else -1 for place in places}
 
     async def commits(
         self, group: str, places: Collection[TopicPartition]
     ) -> dict[TopicPartition, OffsetAndMetadata]:
         """What a consumer group has committed, for those of the partitions that it has."""
-        found = await self._admin.list_consumer_group_offsets(group, partitions=list(places))
-        return {place: commit for place, commit in found.items() if commit.offset >= 0}
+        asked = defaultdict(list)
+        for topic, partition in places:
+            asked[topic].append(partition)
+        # The admin client's own call takes a refusal, as from a new coordinator, for no commits.
+        answer = await self._admin._send_request(
+            OffsetFetchRequest(group, list(asked.items())),
+            await self._admin.find_coordinator(group),
+        )
+        rows = [(topic, *row) for topic, partitions in answer.topics for row in partitions]
+        if code := answer.error_code or next((row[-1] for row in rows if row[-1]), 0):
+            raise for_code(code)(group)
+        return {
+            TopicPartition(topic, partition): OffsetAndMetadata(offset, metadata)
+            for topic, partition, offset, metadata, _ in rows
+            if offset >= 0
+        }
 
     async def read(
         self, topic: str, partition: int, start: int, stop: int
