@@ -6,17 +6,17 @@ long. So a request waits for as long as its broker answers a new connection.
 
 import asyncio
 import time
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Coroutine
 from typing import Any
 
-from aiokafka.conn import AIOKafkaConnection, CloseReason, create_conn
+from aiokafka.conn import AIOKafkaConnection, CloseReason
 from aiokafka.errors import KafkaError
 
 CONNECT_SECONDS = 5.0
 DOUBT_SECONDS = 2
 """A request that has waited this long has its broker tried. A fetch may wait 1.5 s for records."""
-SHUN_SECONDS = 5.0
-"""A client opens one connection at a time, so each try of a hung broker holds up the others."""
+SHUN_SECONDS = 60.0
+"""No client tries a hung broker for this long, unless it wakes: each try holds up all others."""
 _STEP_SECONDS = 0.25
 
 _open_connection = AIOKafkaConnection.connect
@@ -43,16 +43,45 @@ async def await_answer(request: Awaitable[Any], seconds: float) -> Any:
 
 
 async def _connect(connection: Any) -> Any:
-    place = connection.host, connection.port
-    if time.monotonic() < _shunned_until.get(place, 0):
+    if _is_shunned(connection):
         raise TimeoutError
     try:
         streams = await await_answer(_open_connection(connection), CONNECT_SECONDS)
     except TimeoutError:
-        _shunned_until[place] = time.monotonic() + SHUN_SECONDS
+        _shun(connection)
         raise
     _watch(connection)
     return streams
+
+
+def _is_shunned(connection: Any) -> bool:
+    return time.monotonic() < _shunned_until.get((connection.host, connection.port), 0)
+
+
+def _shun(connection: Any) -> None:
+    """Refuse new connections to its broker while one task waits for that to wake."""
+    place = connection.host, connection.port
+
+    def renew() -> None:
+        # It lapses by itself, since the task's loop may be another thread's, and stop.
+        _shunned_until[place] = time.monotonic() + 2 * CONNECT_SECONDS
+
+    async def wait() -> None:
+        for _ in range(round(SHUN_SECONDS / CONNECT_SECONDS)):
+            if await _answers(connection):
+                return
+            renew()
+
+    if not _is_shunned(connection):
+        renew()
+        _start(wait()).add_done_callback(lambda _: _shunned_until.pop(place, None))
+
+
+def _start(check: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+    task = asyncio.create_task(check)
+    _checks.add(task)
+    task.add_done_callback(_checks.discard)
+    return task
 
 
 def _watch(connection: Any, before: int | None = None, waited: int = 0) -> None:
@@ -65,9 +94,7 @@ def _watch(connection: Any, before: int | None = None, waited: int = 0) -> None:
         _drop(connection)
         return
     if waited and waited % DOUBT_SECONDS == 0:
-        check = asyncio.create_task(_drop_if_hung(connection, oldest))
-        _checks.add(check)
-        check.add_done_callback(_checks.discard)
+        _start(_drop_if_hung(connection, oldest))
     asyncio.get_running_loop().call_later(1, _watch, connection, oldest, waited)
 
 
@@ -77,20 +104,29 @@ def _oldest_request(connection: Any) -> int | None:
 
 
 async def _drop_if_hung(connection: Any, request: int | None) -> None:
-    try:
-        # A broker tells its versions before any login.
-        second = await create_conn(
-            connection.host,
-            connection.port,
-            ssl_context=connection._ssl_context,
-            security_protocol=connection._security_protocol.removeprefix("SASL_"),
-        )
-        second.close()
-    except TimeoutError:
+    if _is_shunned(connection) or not await _answers(connection):
+        _shun(connection)
         if connection.connected() and _oldest_request(connection) == request:
             _drop(connection)
+
+
+async def _answers(connection: Any) -> bool:
+    """Whether its broker answers a new connection in time. It tells its versions before a login."""
+    second = AIOKafkaConnection(
+        connection.host,
+        connection.port,
+        ssl_context=connection._ssl_context,
+        security_protocol=connection._security_protocol.removeprefix("SASL_"),
+    )
+    try:
+        await await_answer(_open_connection(second), CONNECT_SECONDS)
+    except TimeoutError:
+        return False
     except (OSError, KafkaError):
         pass  # A refusal is an answer.
+    finally:
+        second.close()
+    return True
 
 
 def _drop(connection: Any) -> None:

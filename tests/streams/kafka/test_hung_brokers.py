@@ -60,13 +60,19 @@ def test_a_request_waits_for_a_slow_broker_but_not_for_a_hung_one():
     asyncio.run(run())
 
 
-def test_a_hung_broker_is_not_tried_again_at_once():
+def test_a_hung_broker_holds_up_no_second_client_and_is_used_again_when_it_wakes():
     async def run():
         async with slow_broker() as broker:
             broker.hung = True
-            for _ in range(2):
-                with pytest.raises(TimeoutError):
-                    await create_conn(*broker.place)
-            assert broker.connections == 1
+            with pytest.raises(TimeoutError):
+                await create_conn(*broker.place)
+            await asyncio.sleep(1)
+            # It fails without once yielding to the loop.
+            with pytest.raises(TimeoutError):
+                create_conn(*broker.place).send(None)
+            broker.hung = False
+            async with asyncio.timeout(20):
+                await asyncio.gather(*hung_brokers._checks)
+            (await create_conn(*broker.place)).close()
 
     asyncio.run(run())
