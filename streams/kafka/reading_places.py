@@ -30,6 +30,7 @@ class ReadingPlaces:
         """Kept through a failure, since it is ahead of the last commit."""
         self._committed: dict[int, Bookmark] = {}
         self._reading: list[int] = []
+        self._logged: list[int] = []
 
     @property
     def offsets(self) -> dict[int, int]:
@@ -80,6 +81,9 @@ class ReadingPlaces:
             self._reached[number] = replace(at, identity=topic.identity)
             consumer.seek(place, at.offset)
         self._reading = numbers
+        if numbers != self._logged:
+            logger.info("reading partitions %s of %s", ", ".join(map(str, numbers)), topic.name)
+            self._logged = numbers
         consumer.resume(*places)
 
     def advance(self, offsets: Mapping[int, int], packed: FetchedEvents | None) -> None:

@@ -3,21 +3,29 @@
 Workers and `produce --follow` are told of the first broker only.
 """
 
+import asyncio
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 
+from aiokafka.conn import create_conn
+from aiokafka.errors import KafkaError
+from aiokafka.protocol.metadata import MetadataRequest
 from kafka import KafkaAdminClient
-from kafka.errors import KafkaError
 
+from crowdshift.producers.simulators import simulate
 from tests.faults.kafka_fleet import PATIENCE
 from tests.faults.kafka_topics import PACKED, PARTITIONS, STATE, TopicInspector
 from tests.servers.processes import wait_until
 
 OFFSETS = "__consumer_offsets"
 PUBLISHERS = 8
+RECOVERY = (
+    "    broker replaced {:.0f} s, plain events {:.0f} s, `produce` {:.0f} s, "
+    "saving again {:.0f} s, those events saved {:.0f} s; load {:.1f}"
+)
 
 
 def bootstrap(setup):
@@ -41,9 +49,29 @@ def _leader_of(setup, topic):
     return setup.broker.brokers[setup.random.choice(_partitions(setup, [topic]))["leader_id"] - 1]
 
 
-def _in_sync(setup):
-    with suppress(KafkaError):
-        return all(len(each["isr_nodes"]) == 3 for each in _partitions(setup, None))
+def _replicas_in_sync(witness):
+    """How many each partition has. A broker that has just woken would still count itself."""
+
+    async def ask():
+        connection = await create_conn("127.0.0.1", witness.port)
+        try:
+            return (await connection.send(MetadataRequest(None))).to_object()["topics"]
+        finally:
+            connection.close()
+
+    with suppress(KafkaError, OSError):
+        return {len(each["isr"]) for topic in asyncio.run(ask()) for each in topic["partitions"]}
+
+
+def _is_whole(cluster, witness):
+    cluster.revive()
+    return _replicas_in_sync(witness) == {3}
+
+
+def check_replicas(setup):
+    """The brokers' own default is one."""
+    replicas = {len(each["replica_nodes"]) for each in _partitions(setup, None)}
+    assert replicas == {3}, f"the partitions have {replicas} replicas"
 
 
 @contextmanager
@@ -61,39 +89,47 @@ def killed(broker):
 
 
 def strike(setup, fault, choose, meanwhile):
-    setup.fleet.grow_to(2)
-    setup.fleet.busy()
+    setup.wait_until_shared()
     broker = choose(setup)
     witness = next(each for each in setup.broker.brokers if each is not broker)
     began = time.monotonic()
     with fault(broker):
         if meanwhile:
             meanwhile(setup)
-        _wait_for_events(setup)
-        applied = time.monotonic() - began
-        _wait_for_checkpoints(TopicInspector(witness.address, witness.data))
-        setup.recoveries.append((applied, time.monotonic() - began, os.getloadavg()[0]))
-    wait_until(lambda: _in_sync(setup), "the broker to catch up", PATIENCE)
+        seconds = _time_recovery(setup, witness, began)
+        setup.recoveries.append((*seconds, os.getloadavg()[0]))
+    wait_until(lambda: _is_whole(setup.broker, witness), "the broker to catch up", PATIENCE)
     return True
 
 
-def _wait_for_events(setup):
-    """New events reach every partition by both routes, and all workers are ready."""
-    workers = setup.fleet.workers
-    for key in setup.load.send_markers():
+def _time_recovery(setup, witness, began):
+    """The seconds until each step in `RECOVERY`."""
+    workers, topics = setup.fleet.workers, TopicInspector(witness.address, witness.data)
+
+    def applied(keys):
+        for key in keys:
+            wait_until(
+                lambda key=key: any(each.state("volume", key) for each in workers), key, PATIENCE
+            )
+        return time.monotonic() - began
+
+    def saved():
+        before = {number: topics.newest_segment(STATE, number) for number in range(PARTITIONS)}
         wait_until(
-            lambda key=key: any(worker.state("volume", key) for worker in workers), key, PATIENCE
+            lambda: all(topics.newest_segment(STATE, n) != seen for n, seen in before.items()),
+            "checkpoints",
+            PATIENCE,
         )
-    wait_until(lambda: all(worker.ready() for worker in workers), "readiness", PATIENCE)
+        return time.monotonic() - began
 
-
-def _wait_for_checkpoints(witness):
-    before = {number: witness.newest_segment(STATE, number) for number in range(PARTITIONS)}
-    wait_until(
-        lambda: all(witness.newest_segment(STATE, n) != seen for n, seen in before.items()),
-        "checkpoints",
-        PATIENCE,
-    )
+    with ThreadPoolExecutor(3) as threads:
+        followed, plain = (threads.submit(applied, keys) for keys in setup.load.send_markers())
+        wait_until(lambda: 3 not in (_replicas_in_sync(witness) or {3}), "a failover", PATIENCE)
+        replaced, saving = time.monotonic() - began, threads.submit(saved)
+        plain.result()
+        wait_until(lambda: all(worker.ready() for worker in workers), "readiness", PATIENCE)
+        all_saved = saved()
+    return replaced, plain.result(), followed.result(), saving.result(), all_saved
 
 
 def kill_worker(setup):
@@ -101,10 +137,16 @@ def kill_worker(setup):
 
 
 def publish(setup):
-    """As `produce FILE` does, but with no start-up in which the cluster could notice its loss."""
+    """`produce FILE`, and publishers with no start-up in which the cluster could see its loss."""
+    key = f"file-{len(setup.load.files)}"
+    events = simulate("ratings", seed=setup.random.randrange(2**32), events=500, keys=1)
+    file = setup.load.write(key, (event | {"key": key} for event in events))
     # Several at once, since each asks a broker of its own choice.
-    with ThreadPoolExecutor(PUBLISHERS) as threads:
+    with ThreadPoolExecutor(PUBLISHERS + 1) as threads:
         sent = [
+            threads.submit(setup.load.produce, file, "--broker", ",".join(setup.broker.addresses))
+        ]
+        sent += [
             threads.submit(setup.load.add_silent_key, wait_for_broker=False)
             for _ in range(PUBLISHERS)
         ]

@@ -1,15 +1,9 @@
 """Reviews that make incidents, and the comparison of a service's incidents with a scan's."""
 
-import zlib
-from collections import deque
-from itertools import count
-
 from crowdshift.producers.simulators import simulate
 
 SAMPLED = ("terms", "segments", "examples")
-"""These come from a sample of events, which a snapshot or a lack of memory may thin."""
-MOST_LOST = 0.25
-"""A slow trial outgrows a checkpoint's room for samples, so this share of them may be lost."""
+"""These come from a sample of events, and are exact while their engine's texts fit a checkpoint."""
 
 
 def reviews(seed):
@@ -19,45 +13,31 @@ def reviews(seed):
     return simulate("ratings", seed=seed, events=12_000, keys=3, reviews=True, changing=1)
 
 
-class ReviewFeed:
-    """One run of `reviews` after another, each on new keys."""
-
-    def __init__(self, route, seed):
-        self._names, self._seed, self._waiting = (f"{route}-{n}" for n in count()), seed, deque()
-
-    def __iter__(self):
-        return self
-
-    def __next__(self):
-        if not self._waiting:
-            name = next(self._names)
-            run = reviews(zlib.crc32(f"{self._seed} {name}".encode()))
-            self._waiting.extend(event | {"key": f"{name}-{event['key']}"} for event in run)
-        return self._waiting.popleft()
-
-    def rest_of_run(self):
-        """So that even a short trial has every kind of incident."""
-        rest, self._waiting = [next(self), *self._waiting], deque()
-        return rest
+def instalments(events, number):
+    """So many parts, one for each fault. Any number of faults then meets texts that still fit."""
+    events = list(events)
+    return [
+        events[len(events) * n // number : len(events) * (n + 1) // number] for n in range(number)
+    ]
 
 
-def incident_differences(expected, held):
-    """Where the incident lines that services hold differ from those of a scan."""
+def incident_differences(expected, held, is_crowded=lambda key: False):
+    """Where the incident lines that services hold differ from those of a scan.
+
+    A key `is_crowded` if its engine has more texts than a checkpoint has room for.
+    """
     found = {incident["id"]: incident for incident in held}
     if len(found) < len(held):
         yield f"{len(held) - len(found)} incidents are held twice"
-    lost = []
     for incident in expected:
         name = f"incident {incident['id']} of {incident['key']}"
         if not (other := found.pop(incident["id"], None)):
             yield f"{name} is missing"
             continue
+        thinned = SAMPLED if is_crowded(incident["key"]) else ()
         for field, value in incident.items():
-            if field not in SAMPLED and other[field] != value:
+            if field not in thinned and other[field] != value:
                 yield f"{name}: {field} is {other[field]!s:.80}, not {value!s:.80}"
-        lost += (f"{name} has lost its {p}" for p in SAMPLED if incident[p] and not other[p])
-    if len(lost) > MOST_LOST * sum(bool(each[part]) for each in expected for part in SAMPLED):
-        yield from lost
     for incident in found.values():
         yield f"incident {incident['id']} of {incident['key']} is not one of scan's"
 

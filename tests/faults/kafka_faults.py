@@ -19,6 +19,7 @@ from tests.servers.kafka import Broker, Cluster
 from tests.servers.processes import wait_until
 
 LARGE_PARTITION = partition_of(LARGE_KEY)
+SHARED = f"murmur2/{PARTITIONS}"
 FILE_EVENTS = 70_000
 LONG_OUTAGE_SECONDS = 10
 """Long enough for clients to give up the requests that they have in flight."""
@@ -34,12 +35,26 @@ class TrialSetup:
     load: KafkaLoad
     random: Random
     recoveries: list = field(default_factory=list)
-    """Of each timed fault: the seconds until events, and until checkpoints; the machine's load."""
+    """Of each timed fault: the seconds of its recovery's steps, and the machine's load."""
 
     def victim(self, wanted=lambda worker: True):
         worker = self.random.choice(self.fleet.busy(wanted))
         self.pause(0.5)
         return worker
+
+    def wait_until_shared(self):
+        """Two workers or more then read the plain topic, each a part of its own."""
+        self.fleet.grow_to(2)
+        self.fleet.busy()
+
+        def shared():
+            readings = [worker.readings() for worker in self.fleet.workers]
+            if not all(readings):
+                return False
+            read = sorted(number for shares in readings for number in shares[-1])
+            return read == list(range(PARTITIONS)) and self.topics.plans() == {SHARED}
+
+        wait_until(shared, "the workers to share the plain topic", PATIENCE)
 
     def pause(self, longest):
         time.sleep(self.random.uniform(0, longest))
@@ -66,6 +81,24 @@ def kill_and_wipe(setup):
 
 def kill_intake(setup):
     setup.fleet.kill_and_restart(setup.victim(holds_intake))
+    return True
+
+
+def kill_sharer(setup):
+    setup.wait_until_shared()
+    return kill(setup)
+
+
+def stray(setup):
+    """The lead takes the whole topic back, and half the time a worker is killed as it does."""
+    setup.wait_until_shared()
+    lead = setup.victim(holds_intake)
+    before = len(lead.readings())
+    setup.load.send_stray()
+    whole = list(range(PARTITIONS))
+    wait_until(lambda: whole in lead.readings()[before:], "the topic to be merged", PATIENCE)
+    if setup.random.random() < 0.5:
+        setup.fleet.kill_and_restart(setup.random.choice(setup.fleet.workers))
     return True
 
 
@@ -133,20 +166,20 @@ def kill_in_recovery(setup):
 
 
 def join(setup):
-    """A second and a third worker, of which the later may arrive during the rebalance."""
+    """One or two join two that share the plain topic. The later may arrive in the rebalance."""
     fleet = setup.fleet
-    if len(fleet.workers) == 3:
+    while len(fleet.workers) > 2:
         fleet.stop(setup.victim())
-    fleet.busy()
-    while len(fleet.workers) < 3:
+    setup.wait_until_shared()
+    for _ in range(setup.random.choice((1, 2))):
         fleet.add_worker()
         setup.pause(1.5)
-    fleet.busy()
-    return all(worker.metric("crowdshift_partitions") for worker in fleet.workers)
+    setup.wait_until_shared()
+    return True
 
 
 def leave(setup):
-    setup.fleet.grow_to(2)
+    setup.wait_until_shared()
     setup.fleet.stop(setup.victim())
     while len(setup.fleet.workers) > 1:
         setup.pause(1)
@@ -157,7 +190,7 @@ def leave(setup):
 def freeze(setup):
     """The sleeper wakes with stale state after the others have taken all and moved on."""
     fleet = setup.fleet
-    fleet.grow_to(2)
+    setup.wait_until_shared()
     sleeper = setup.victim()
     sleeper.process.send_signal(signal.SIGSTOP)
     fleet.workers.remove(sleeper)
@@ -260,6 +293,8 @@ FAULTS = {
     "kill -9 in a recovery": kill_in_recovery,
     "kill -9 and a wiped disk": kill_and_wipe,
     "kill -9 of the intake": kill_intake,
+    "kill -9 of a sharing worker": kill_sharer,
+    "a stray record": stray,
     "SIGTERM": terminate,
     "workers join": join,
     "workers leave": leave,

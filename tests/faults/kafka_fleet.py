@@ -44,6 +44,12 @@ class WorkerProcess(Service):
         held = re.findall(r"holding partitions (.*)", self.log.read_text())
         return {int(number) for number in re.findall(r"\d+", held[-1])} if held else set()
 
+    def readings(self):
+        """Each share of the plain topic that it has read since it was last given partitions."""
+        since = self.log.read_text().rpartition("holding partitions")[2]
+        shares = re.findall(r"reading partitions (.*) of", since)
+        return [[int(number) for number in share.split(", ")] for share in shares]
+
     def applied(self):
         return self.metric("crowdshift_events_total")
 
@@ -58,14 +64,14 @@ class Fleet:
         self._numbers = count(1)
         self._started = []
 
-    def start(self, *arguments, disk=None):
+    def start(self, command, *arguments, disk=None):
         """Gives the process, its log and its disk."""
-        name = f"{next(self._numbers):03}-{arguments[0]}"
+        name = f"{next(self._numbers):03}-{command}"
         log, disk = self._folder / f"{name}.log", disk or self._folder / "disks" / name
         disk.mkdir(parents=True, exist_ok=True)
         with log.open("wb") as output:
             process = subprocess.Popen(
-                list(map(str, [*COMMAND, *arguments, *self._on_kafka])),
+                list(map(str, [*COMMAND, command, *self._on_kafka, *arguments])),
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,

@@ -1,8 +1,9 @@
 """Load that lasts as long as a trial does, with a copy in files for `scan`.
 
 Every simulator plays one short run after another, each on a new key and with a change in it, so
-alarms keep coming, and so do reviews with text and segments. One set of keys goes through a
-followed file, another through the plain topic.
+alarms keep coming. One set of keys goes through a followed file, another through the plain topic.
+Reviews with text and segments crowd one partition without end. Each of the others has one app's,
+which fit its checkpoints.
 Silent keys are kept out of the files, since `scan` has no clock.
 """
 
@@ -13,6 +14,7 @@ import zlib
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import cache
 from itertools import count, cycle, islice
 
 from kafka import KafkaProducer
@@ -20,7 +22,7 @@ from kafka import KafkaProducer
 from crowdshift.producers.simulators import SIMULATORS, simulate
 from crowdshift.producers.sinks.publisher import Publisher
 from crowdshift.streams.settings import KafkaSettings
-from tests.faults.incidents import ReviewFeed
+from tests.faults.incidents import reviews
 from tests.faults.kafka_fleet import PATIENCE
 from tests.faults.kafka_topics import PARTITIONS, PLAIN
 from tests.streams.silent import DAY, steady
@@ -28,9 +30,9 @@ from tests.streams.silent import DAY, steady
 TICK_SECONDS = 0.1
 EVENTS_A_TICK = 15
 """Of each simulator, on each route."""
-REVIEW_SHARES = 2
-"""Reviews come this many times as fast, since their runs are long."""
 TICKS_A_BAD_RECORD = 5
+OFF_SCALE = b'{"kind": "rating", "key": "off-scale", "time": "2026-01-01T00:00:00Z", "value": 11}'
+"""The one bad record that is decoded, so that its place bears on whether the topic is shared."""
 BAD_RECORDS = (
     b"not JSON",
     b'{"kind": "rating", "key": "cut sho',
@@ -38,13 +40,25 @@ BAD_RECORDS = (
     b'{"kind": "rating", "key": "bad", "time": "2026-01-01T00:00:00Z", "value": "many"}',
     b'{"kind": "rating", "key": "bad", "time": "some day", "value": 3}',
     b'{"kind": "horoscope", "key": "bad", "time": "2026-01-01T00:00:00Z", "value": 3}',
-    b'{"kind": "rating", "key": "off-scale", "time": "2026-01-01T00:00:00Z", "value": 11}',
+    OFF_SCALE,
 )
 LARGE_KEY = "large-graph"
 
 
 def partition_of(key):
     return zlib.crc32(key.encode()) % PARTITIONS
+
+
+CROWDED_PARTITION = (partition_of(LARGE_KEY) + 1) % PARTITIONS
+
+
+def is_crowded(key):
+    return partition_of(key) == CROWDED_PARTITION
+
+
+@cache
+def key_in(partition, stem):
+    return next(key for n in count() if partition_of(key := f"{stem}-{n}") == partition)
 
 
 def line_of(event):
@@ -60,6 +74,19 @@ def endless(name, route, seed):
             name, seed=run_seed, events=simulator.events // simulator.keys, keys=1
         ):
             yield event | {"key": key}
+
+
+def crowding_reviews(route, seed):
+    for run in count():
+        for event in reviews(zlib.crc32(f"{seed} {route} {run}".encode())):
+            yield event | {"key": key_in(CROWDED_PARTITION, f"{route}-{run}-{event['key']}")}
+
+
+def fitting_reviews(seed):
+    """One run, with each app in a partition of its own."""
+    events, roomy = list(reviews(seed)), [n for n in range(PARTITIONS) if n != CROWDED_PARTITION]
+    homes = dict(zip(sorted({event["key"] for event in events}), roomy, strict=True))
+    return [event | {"key": key_in(homes[event["key"]], event["key"])} for event in events]
 
 
 class KafkaLoad:
@@ -82,7 +109,9 @@ class KafkaLoad:
         self._followed, self._plain = self.write("followed", []), self.write("plain", [])
         self._follower, self._follower_turn = None, threading.Lock()
         self._ending, self._thread = threading.Event(), ThreadPoolExecutor(1)
-        self._markers, self._key_numbers = (deque(), deque()), count()
+        self._extras = deque(), deque()
+        """Events for the next tick, by the followed file and by the plain topic."""
+        self._strays, self._key_numbers = deque(), count()
         self._sending, self._closed = None, False
 
     def write(self, name, events):
@@ -91,8 +120,8 @@ class KafkaLoad:
             file.writelines(map(line_of, events))
         return self.files[-1]
 
-    def produce(self, file):
-        process, log, _ = self._fleet.start("produce", file)
+    def produce(self, file, *flags):
+        process, log, _ = self._fleet.start("produce", file, *flags)
         assert process.wait(PATIENCE * 2) == 0, f"{log.name} failed"
 
     def add_silent_key(self, wait_for_broker=True):
@@ -103,14 +132,22 @@ class KafkaLoad:
             publisher.send(steady(key, until), key, 0)
 
     def send_markers(self):
-        """Send an event of a new key to each partition by each route, and give the keys."""
-        keys, names = [], (f"marker-{number}" for number in self._key_numbers)
-        event = next(endless("ratings", "marker", self._seed))
-        for waiting in self._markers:
-            for partition in range(PARTITIONS):
-                keys.append(next(name for name in names if partition_of(name) == partition))
-                waiting.append(event | {"key": keys[-1]})
-        return keys
+        """Send an event of a new key to each partition by each route, and give the routes' keys."""
+        routes, event = [], next(endless("ratings", "marker", self._seed))
+        for waiting in self._extras:
+            stem = f"marker-{next(self._key_numbers)}"
+            routes.append([key_in(partition, stem) for partition in range(PARTITIONS)])
+            waiting.extend(event | {"key": key} for key in routes[-1])
+        return routes
+
+    def send(self, events):
+        """Send these too, each key's by one route."""
+        for event in events:
+            self._extras[partition_of(event["key"]) % 2].append(event)
+
+    def send_stray(self):
+        """Send a record with no record key, which ends the sharing of the plain topic."""
+        self._strays.append(OFF_SCALE)
 
     def start(self):
         self.keep_following()
@@ -150,9 +187,8 @@ class KafkaLoad:
     def _send(self):
         followed = [endless(name, "followed", self._seed) for name in SIMULATORS] + [self._graph]
         plain = [endless(name, "plain", self._seed) for name in SIMULATORS]
-        reviews = [ReviewFeed(f"{route}-reviews", self._seed) for route in ("followed", "plain")]
-        followed += [reviews[0]] * REVIEW_SHARES
-        plain += [reviews[1]] * REVIEW_SHARES
+        followed.append(crowding_reviews("followed", self._seed))
+        plain.append(crowding_reviews("plain", self._seed))
         bad = cycle(BAD_RECORDS)
         # Idempotent and patient, so that a broker's restart neither drops nor repeats a record.
         producer = KafkaProducer(
@@ -173,22 +209,24 @@ class KafkaLoad:
         ):
             for tick in count():
                 due = time.monotonic() + TICK_SECONDS
-                file.write(b"".join(map(line_of, _next_events(followed, self._markers[0]))))
-                for event in _next_events(plain, self._markers[1]):
+                file.write(b"".join(map(line_of, _next_events(followed, self._extras[0]))))
+                for event in _next_events(plain, self._extras[1]):
                     copy.write(line := line_of(event))
                     producer.send(PLAIN, line.rstrip(), event["key"].encode())
                     self.plain_records += 1
+                refused = [(self._strays.popleft(), None)] if self._strays else []
                 if tick % TICKS_A_BAD_RECORD == 0:
-                    self.bad_records.append(producer.send(PLAIN, next(bad), b"%d" % tick))
-                    self.plain_records += 1
-                if self._ending.wait(max(0, due - time.monotonic())):
+                    record = next(bad)
+                    refused.append((record, b"off-scale" if record == OFF_SCALE else b"%d" % tick))
+                self.bad_records += [producer.send(PLAIN, *each) for each in refused]
+                self.plain_records += len(refused)
+                if self._ending.wait(max(0, due - time.monotonic())) and not any(self._extras):
                     break
                 self.keep_following()
-            file.write(b"".join(map(line_of, reviews[0].rest_of_run())))
         # After a failure the broker is gone, and there is nothing to wait for.
         producer.close(timeout=0 if self._closed else PATIENCE)
 
 
-def _next_events(feeds, markers):
-    taken = [markers.popleft() for _ in range(len(markers))]
+def _next_events(feeds, extras):
+    taken = [extras.popleft() for _ in range(len(extras))]
     return taken + [event for feed in feeds for event in islice(feed, EVENTS_A_TICK)]

@@ -1,5 +1,6 @@
 """A trial's topics, seen from outside by an ordinary Kafka client."""
 
+import json
 import os
 from contextlib import closing, contextmanager, suppress
 
@@ -58,6 +59,15 @@ class TopicInspector:
             with suppress(FileNotFoundError, ValueError):
                 name = max(name for name in os.listdir(folder) if name.endswith(".log"))  # noqa: PTH208
                 return name, (folder / name).stat().st_size
+
+    def plans(self):
+        """The plans for sharing the plain topic that are committed beside its offsets."""
+        group, places = "crowdshift.intake", [TopicPartition(PLAIN, n) for n in range(PARTITIONS)]
+        with closing(
+            KafkaConsumer(bootstrap_servers=self._address, group_id=group, enable_auto_commit=False)
+        ) as consumer:
+            commits = [consumer.committed(place, metadata=True) for place in places]
+        return {commit and json.loads(commit.metadata)["plan"] for commit in commits}
 
     def set_state_policy(self, policy):
         configs = {"cleanup.policy": policy, **QUICK_CLEANING}

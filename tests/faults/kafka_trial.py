@@ -21,10 +21,11 @@ from random import Random
 
 import pytest
 
-from tests.faults.cluster_faults import CLUSTER_FAULTS
+from tests.faults.cluster_faults import CLUSTER_FAULTS, RECOVERY, check_replicas
+from tests.faults.incidents import instalments
 from tests.faults.kafka_faults import FAULTS, TrialSetup
 from tests.faults.kafka_fleet import PATIENCE, Fleet
-from tests.faults.kafka_load import KafkaLoad
+from tests.faults.kafka_load import KafkaLoad, fitting_reviews
 from tests.faults.kafka_topics import TopicInspector
 from tests.faults.kafka_verdict import judge
 from tests.servers.kafka import Broker, Cluster
@@ -36,7 +37,6 @@ log.cleaner.dedupe.buffer.size=8000000
 broker.heartbeat.interval.ms=500
 broker.session.timeout.ms=3000
 """
-RECOVERY = "    events after {:.0f} s, checkpoints after {:.0f} s, at a load of {:.1f}"
 ATTEMPTS = 12
 SHOWN_DIFFERENCES = 20
 
@@ -73,10 +73,12 @@ def run_trial(folder, faults, seed, nodes, kinds=tuple(FAULTS), cluster=False):
         load.start()
         fleet.busy()
         say("the load is running")
+        reviews = instalments(fitting_reviews(seed), faults)
         for number, kind in enumerate(islice(schedule(Random(seed), kinds), faults)):
             if not cluster and number and number % len(kinds) == 0:
                 setup.topics.set_state_policy("delete")
             load.add_silent_key()
+            load.send(reviews[number])
             for _ in range(ATTEMPTS):
                 setup.pause(0.5)
                 load.check()
@@ -91,6 +93,8 @@ def run_trial(folder, faults, seed, nodes, kinds=tuple(FAULTS), cluster=False):
                 say(RECOVERY.format(*setup.recoveries[-1]))
         fleet.busy()
         load.finish()
+        if cluster:
+            check_replicas(setup)
         verdict = judge(setup)
     for log in sorted(folder.glob("[0-9]*.log")):
         if "Traceback" in log.read_text():
@@ -106,6 +110,7 @@ def main():
     parser.add_argument("--nodes", type=int, default=1_000_000, help="of the large graph")
     parser.add_argument("--only", default="", metavar="TEXT", help="kinds whose name has this")
     parser.add_argument("--cluster", action="store_true", help="the faults of three brokers")
+    parser.add_argument("--keep", action="store_true", help="the logs of a trial that passes")
     arguments = parser.parse_args()
     known = CLUSTER_FAULTS if arguments.cluster else FAULTS
     kinds = [kind for kind in known if arguments.only in kind]
@@ -129,7 +134,10 @@ def main():
         print(f"FAILED: {len(verdict.differences):,} differences\nThe logs are in {folder}")
         return 1
     print(f"EXACT after {struck.total()} faults: all equals scan's, and each silence alarmed once")
-    shutil.rmtree(folder)
+    if arguments.keep:
+        print(f"The logs are in {folder}")
+    else:
+        shutil.rmtree(folder)
     return 0
 
 

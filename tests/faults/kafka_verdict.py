@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from tests.faults.incidents import incident_differences, incident_figures
 from tests.faults.kafka_fleet import PATIENCE, SCALE
-from tests.faults.kafka_load import LARGE_KEY
+from tests.faults.kafka_load import LARGE_KEY, is_crowded
 from tests.faults.kafka_topics import ALARMS, DEAD_LETTERS, PLAIN
 from tests.servers.processes import COMMAND, clean_environment, json_lines
 from tests.streams.silent import silence_differences
@@ -57,7 +57,8 @@ def judge(setup):
         setup.fleet.workers, states, setup.load.silent_keys
     )
     incidents = json_lines(scan.stdout, "incident")
-    verdict.figures.update(incident_figures(incidents))
+    verdict.figures.update(incident_figures([i for i in incidents if not is_crowded(i["key"])]))
+    verdict.figures["incidents among too many texts"] = sum(is_crowded(i["key"]) for i in incidents)
     verdict.differences += _incident_differences(setup, incidents)
     return verdict
 
@@ -69,7 +70,7 @@ def _incident_differences(setup, expected):
         if silences[key] != 1:
             yield f"{key} has {silences[key]} incidents"
     scanned = [incident for incident in held if incident["key"] not in setup.load.silent_keys]
-    yield from incident_differences(expected, scanned)
+    yield from incident_differences(expected, scanned, is_crowded)
 
 
 def _held(workers, expected):

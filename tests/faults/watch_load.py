@@ -4,12 +4,11 @@ import itertools
 import json
 import random
 import threading
-from collections import Counter
+from collections import Counter, deque
 from http.client import HTTPException
 from urllib.request import Request
 
 from crowdshift.producers.simulators import simulate_batches
-from tests.faults.incidents import ReviewFeed
 from tests.servers.processes import fetch
 
 START = 1_600_000_000
@@ -93,8 +92,9 @@ class Poster(LoadThread):
     def __init__(self, path, seed, address, kinds):
         super().__init__(path, seed)
         self.answers, self._taken, self._address = Counter(), 0, address
-        self._reviews = ReviewFeed("reviews", seed)
-        self._feeds = [self._reviews, *(self._endless(kind, seed) for kind in kinds)]
+        self.reviews = deque()
+        """Events to post before any others."""
+        self._feeds = [self._endless(kind, seed) for kind in kinds]
 
     @staticmethod
     def _endless(kind, seed):
@@ -104,13 +104,13 @@ class Poster(LoadThread):
                     yield event | {"key": f"{kind}-{run}-{event['key']}", "id": None}
 
     def step(self, file):
-        events = list(itertools.islice(self.rng.choice(self._feeds), self.rng.randrange(300)))
-        self._send(events, file)
+        size = self.rng.randrange(300)
+        waiting = [self.reviews.popleft() for _ in range(min(size, len(self.reviews)))]
+        self._send(waiting or list(itertools.islice(self.rng.choice(self._feeds), size)), file)
 
     def finish(self, file):
-        rest = self._reviews.rest_of_run()
-        for first in range(0, len(rest), 1_000):
-            self._send(rest[first : first + 1_000], file)
+        while self.reviews:
+            self.step(file)
 
     def _send(self, events, file):
         events.append({"kind": "rating", "key": TALLY, "time": START + self._taken, "value": 3})

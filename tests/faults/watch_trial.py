@@ -21,7 +21,7 @@ from urllib.parse import quote
 
 from crowdshift.producers.simulators import SIMULATORS
 from crowdshift.streams.engine.engine import RECENT_ALARMS
-from tests.faults.incidents import incident_differences, incident_figures
+from tests.faults.incidents import incident_differences, incident_figures, instalments, reviews
 from tests.faults.watch_load import FileAppender, Poster, ask, events_of
 from tests.servers.processes import COMMAND, clean_environment, crowdshift, free_port, json_lines
 from tests.streams.silent import DAY, QUICKLY, lines_of, silence_differences, steady
@@ -33,15 +33,13 @@ PATIENCE = 300
 class TrialError(Exception):
     """`watch` did not behave as it must under a fault."""
 
-    pass
-
 
 class WatchTrial:
     """A `watch` process under load, with a method for each fault that it is put through."""
 
     def __init__(self, folder, seed, kinds, command):
         self.rng, self.state, port = random.Random(seed), folder / "state", free_port()
-        self.address = f"http://127.0.0.1:{port}"
+        self.seed, self.address = seed, f"http://127.0.0.1:{port}"
         self.file = FileAppender(folder / "grown.csv", seed)
         self.poster = Poster(folder / "posted.jsonl", seed, self.address, kinds)
         self.silent_file, self.silent_keys = folder / "silent.jsonl", {}
@@ -188,6 +186,7 @@ class WatchTrial:
         plan = []
         while len(plan) < count:
             plan += self.rng.sample(faults, len(faults))
+        parts = instalments(reviews(self.seed), count)
         self.start()
         try:
             self.file.start()
@@ -195,6 +194,7 @@ class WatchTrial:
             for number, fault in enumerate(plan[:count], start=1):
                 print(f"{number}: {fault.__name__.replace('_', ' ')}", file=sys.stderr)
                 self.add_silent_key()
+                self.poster.reviews.extend(parts[number - 1])
                 fault()
             self.work()
             self.file.ending.set()

@@ -2,11 +2,14 @@
 
 import asyncio
 import json
-from contextlib import closing
+import os
+from contextlib import ExitStack, closing
 
 import numpy as np
 import pytest
 from aiokafka import TopicPartition
+from aiokafka.errors import GroupLoadInProgressError, KafkaError
+from aiokafka.protocol.commit import OffsetFetchRequest
 from kafka import KafkaAdminClient
 
 from crowdshift.streams.events.batch import Batch
@@ -16,6 +19,7 @@ from crowdshift.streams.kafka.topics import ensure_topics, identity_of
 from crowdshift.streams.settings import KafkaSettings
 from tests.integration.scanned import applied
 from tests.integration.test_plain_topics import create, lines_of, rating, send
+from tests.servers.kafka import Broker
 from tests.servers.processes import wait_until
 from tests.servers.service import service
 
@@ -73,6 +77,54 @@ def test_records_that_the_broker_lost_are_reported(tmp_path, broker, prefix, on_
         wait_until(lambda: worker.state("ratings", "a")["events"] == 15, "the records that remain")
         assert worker.metric("crowdshift_plain_gaps_total") == 1
         assert "deleted records 10 to 24, which may not have been read" in worker.log.read_text()
+
+
+@pytest.mark.slow
+def test_a_running_worker_outlasts_a_broker_that_loses_the_end_of_its_log(tmp_path):
+    broker, topic = Broker(tmp_path, heap="256m"), "crowdshift.events"
+    segment = broker.data / f"{topic}-0" / f"{0:020}.log"
+    with ExitStack() as stack:
+        stack.callback(broker.kill)
+        broker.start()
+        create(broker.address, topic, 1)
+        worker = stack.enter_context(service(tmp_path, "worker", "--broker", broker.address))
+        send(broker.address, topic, [rating("a", second) for second in range(10)])
+        flushed = segment.stat().st_size
+        send(broker.address, topic, [rating("a", second) for second in range(10, 30)])
+        wait_until(lambda: applied(worker) == 30, "the first records")
+        # As a power cut does to what was not yet on the disk.
+        broker.kill()
+        os.truncate(segment, flushed)
+        broker.start()
+        wait_until(lambda: worker.metric("crowdshift_plain_gaps_total") == 1, "the gap")
+        send(broker.address, topic, [rating("a", second) for second in range(30, 35)])
+        wait_until(lambda: applied(worker) == 35, "the next records")
+        assert "it ends at 10, but 30 was reached" in worker.log.read_text()
+
+
+def test_a_refusal_to_tell_a_group_s_offsets_is_not_taken_for_their_loss(broker, prefix):
+    create(broker, topic := f"{prefix}.events", 1)
+    places = [TopicPartition(topic, 0)]
+
+    async def ask(log):
+        send_request = log._admin._send_request
+
+        async def as_a_new_coordinator(request, *node):
+            answer = await send_request(request, *node)
+            if isinstance(request, OffsetFetchRequest):
+                answer.topics, answer.error_code = [], GroupLoadInProgressError.errno
+            return answer
+
+        log._admin._send_request = as_a_new_coordinator
+        return await log.commits(f"{prefix}.intake", places)
+
+    def is_refused():
+        with pytest.raises(KafkaError) as refusal:
+            with_log(broker, ask)
+        return refusal.type is GroupLoadInProgressError
+
+    # A new broker has no coordinator at all at first.
+    wait_until(is_refused, "the refusal")
 
 
 def test_what_follows_a_truncation_is_no_repeat(tmp_path, broker, prefix, on_kafka):

@@ -3,6 +3,7 @@
 import signal
 import socket
 import subprocess
+import sys
 import tempfile
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -27,7 +28,6 @@ transaction.state.log.min.isr=1
 group.initial.rebalance.delay.ms=0
 """
 CLUSTER_PROPERTIES = """
-default.replication.factor=3
 min.insync.replicas=2
 offsets.topic.replication.factor=3
 log.cleaner.dedupe.buffer.size=8000000
@@ -74,6 +74,12 @@ class Broker:
     def thaw(self):
         self._process.send_signal(signal.SIGCONT)
 
+    def revive(self):
+        """Start it again if it has ended by itself, as Kafka may after a freeze."""
+        if (status := self._process.poll()) is not None:
+            print(f"the broker at {self.address} ended with status {status}", file=sys.stderr)
+            self.start()
+
     def stop(self):
         self._process.terminate()
         self._process.wait(120)
@@ -111,6 +117,10 @@ class Cluster:
             broker.launch()
         for broker in self.brokers:
             broker.wait_until_listening()
+
+    def revive(self):
+        for broker in self.brokers:
+            broker.revive()
 
     def kill(self):
         for broker in self.brokers:
