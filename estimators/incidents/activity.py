@@ -4,7 +4,8 @@ import math
 from bisect import bisect_right
 from dataclasses import dataclass, field
 
-from crowdshift.estimators.incidents.steps import DAY, Step, window_starts
+from crowdshift.estimators.incidents.steps import Step, window_starts
+from crowdshift.estimators.incidents.times import DAY
 
 _NEAR, _NEAR_ABOVE = math.log(1.5), math.log(2.0)
 """A rate is back within the first factor, or the second on its way down from a great surge."""

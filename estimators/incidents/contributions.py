@@ -10,11 +10,11 @@ The rest is split in the same way to find a second segment. So one that only ove
 as a language does a country, has nothing left to explain.
 """
 
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from crowdshift.jit.decorators import Flags, Floats
 
@@ -183,7 +183,7 @@ def _growth(was: _Groups, now: _Groups) -> Floats:
 
 def _critical(tested: Flags) -> float:
     """Bonferroni's bound on the z-scores of these segments."""
-    return float(-ndtri(CHANCE / max(int(tested.sum()), 1) / 2))
+    return float(-NormalDist().inv_cdf(CHANCE / max(int(tested.sum()), 1) / 2))
 
 
 def _most_evident(before: Sample, during: Sample, is_version: Flags) -> int | None:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import xlogy
 
 from crowdshift.estimators.incidents.phrases import FEWEST_TEXTS, Phrases, recurring_phrases
 from crowdshift.estimators.incidents.words import Tokens
@@ -64,8 +63,10 @@ def evidence(found: Floats, total: Floats, expected: Floats) -> Floats:
     """
     rest, tiny = total - found, 1e-9
     # n ln(n / e) + (m − n) ln((m − n) / (m − e))
-    ratio = xlogy(found, found / np.maximum(expected, tiny))
-    ratio += xlogy(rest, rest / np.maximum(total - expected, tiny))
+    ratio = sum(
+        seen * np.log(np.where(seen == 0, 1.0, seen / np.maximum(usual, tiny)))
+        for seen, usual in ((found, expected), (rest, total - expected))
+    )
     return np.where(found > expected, ratio, 0.0)
 
 

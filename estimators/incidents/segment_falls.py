@@ -11,10 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from crowdshift.estimators.incidents.times import DAY, HOUR
 from crowdshift.jit.decorators import inner_kernel
-
-HOUR = 3_600_000_000
-DAY = 24 * HOUR
 
 SEGMENT = np.dtype(
     [

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdshift.estimators.incidents.segment_falls import (
-    DAY,
     FALLEN,
     FULL_BASELINE,
     MEMORY,
@@ -24,6 +23,7 @@ from crowdshift.estimators.incidents.segment_falls import (
     observe,
     run_evidence,
 )
+from crowdshift.estimators.incidents.times import DAY
 from crowdshift.jit.decorators import Flags, Floats, Integers, Records, bare_kernel, inner_kernel
 
 MOST_VALUES = 24

@@ -6,11 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crowdshift.estimators.incidents.times import DAY
 from crowdshift.estimators.incidents.track import BLOCK_OPINIONS, MOST_BLOCKS, STEP_EVENTS
-
-HOUR = 3_600_000_000
-DAY = 24 * HOUR
-"""Times are in µs."""
 
 _USUAL_OPINIONS = 150
 _USUAL_DAYS, _USUAL_EVENTS = 14, 30

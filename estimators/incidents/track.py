@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crowdshift.estimators.incidents.times import HOUR
 from crowdshift.jit.decorators import Flags, Floats, Integers, Records, bare_kernel, inline_kernel
 from crowdshift.jit.prefetch import AHEAD, prefetch
 
@@ -20,7 +21,7 @@ MOST_BLOCKS = 256
 """The swing forgets older ones, and the noise forgets after as many opinions."""
 _LEVEL_BLOCKS = 8
 _LARGEST_SURPRISE = 9.0
-_MOST_BEHIND, _WELL_BEFORE = 12, 3_600_000_000
+_MOST_BEHIND, _WELL_BEFORE = 12, HOUR
 _ONE_INSTANT = 8
 """A step ends within one instant, such as a date, only at this many times its size."""
 

@@ -43,7 +43,8 @@ def tracked_events(
     for monitor, indices, arrivals, alarms in shares:
         own = slice(None) if len(indices) == size else indices
         tracked[own] |= arrivals.counts >= TRACKED_FROM
-        flagged[list(alarms)] = True
+        if alarms:
+            flagged[list(alarms)] = True
         if monitor.measures == "opinion":
             opinions = opinions if len(opinions) else batch.numbers("value")
             sources[own] = SOURCES.index(monitor.name) * (
@@ -52,10 +53,7 @@ def tracked_events(
         elif monitor.measures == "activity" and arrivals.tallies:
             counts = indices[arrivals.tallies[0].events]
             amounts[counts], tracked[counts] = arrivals.tallies[0].amounts[0], True
-    tracked |= flagged
-    slots = np.zeros(size, np.int64)
-    chosen = slice(None) if tracked.all() else np.flatnonzero(tracked)
-    slots[chosen] = tracks.slots(numbers[chosen])
+    slots = tracks.slots(numbers, chosen=tracked | flagged)
     no_focus = np.zeros(0), np.zeros(0)
     return TrackedEvents(slots, batch.times, amounts, sources, opinions, *no_focus, flagged)
 

@@ -33,14 +33,30 @@ Heads = NDArray[np.uint16]
 """The same memory as the slots, in pairs of bytes. A head is 1 + a place in its ring, or 0."""
 
 
-def _capacities() -> Integers:
+def _steps() -> Integers:
+    """The capacities that a ring goes through."""
     steps = list(range(_UNINDEXED + 1))
     while steps[-1] < ID_WINDOW:
         steps.append(min(steps[-1] * 5 // 4, ID_WINDOW))
-    return np.array(steps, np.int64)[np.searchsorted(steps, np.arange(ID_WINDOW + 1))]
+    return np.array(steps, np.int64)
 
 
-_CAPACITIES = _capacities()
+_STEPS = _steps()
+_STEP_OF = np.searchsorted(_STEPS, np.arange(ID_WINDOW + 1)).astype(np.uint8)
+"""By the number of slots written."""
+
+END, LEFT_BEHIND, _HOLES = range(3)
+
+
+def new_space(end: int = 0) -> Integers:
+    """The account of an array of slots that is in use up to `end`, with no gaps.
+
+    It has the `END`, how many slots before it rings have `LEFT_BEHIND`, and for each capacity the
+    latest hole that a ring left by growing: 1 + its start, or 0. A hole starts with the next's.
+    """
+    space = np.zeros(_HOLES + len(_STEPS), np.int64)
+    space[END] = end
+    return space
 
 
 @inline_kernel
@@ -51,7 +67,7 @@ def extent(ring: Records) -> tuple[int, int]:
 
 @inline_kernel
 def _capacity(written: int) -> int:
-    return ID_WINDOW if written >= ID_WINDOW else int(_CAPACITIES[written])
+    return ID_WINDOW if written >= ID_WINDOW else int(_STEPS[_STEP_OF[written]])
 
 
 @inline_kernel
@@ -125,8 +141,11 @@ def _link(slots: Records, heads: Heads, start: int, capacity: int, place: int) -
 
 @inner_kernel
 def _index(slots: Records, heads: Heads, start: int, capacity: int, length: int) -> None:
-    """Chain a ring that has just been copied, oldest first, to memory that was all zeros."""
+    """Chain a ring that has just been copied, oldest first."""
     if capacity > _UNINDEXED:
+        first = _head(start, capacity, 0)
+        for head in range(first, first + _buckets(capacity)):
+            heads[head] = 0
         for place in range(length):
             # The top of its version, which is 0 only with no id.
             if slots[start + place]["high"] & _FOURTEEN_BITS:
@@ -182,13 +201,29 @@ def find(
 
 
 @inner_kernel
-def append(
-    slots: Records, heads: Heads, ends: Integers, ring: Records, id_hash: int, version: int
-) -> None:
-    """Write a ring's next slot. One that must grow moves to `ends[0]`, where there must be room.
+def _grow(slots: Records, heads: Heads, space: Integers, start: int, written: int) -> int:
+    """Move a full ring to a hole of the next capacity, or else to the end. Return its new start."""
+    capacity, holes = _capacity(written + 1), _HOLES + int(np.int64(_STEP_OF[written]))
+    moved = int(space[holes + 1]) - 1
+    if moved >= 0:
+        space[holes + 1] = slots[moved]["high"]
+        space[LEFT_BEHIND] -= _size(capacity)
+    else:
+        moved = space[END]
+        space[END] += _size(capacity)
+    _copy(slots, start, slots, moved, written)
+    _index(slots, heads, moved, capacity, written)
+    if written:
+        slots[start]["high"], space[holes] = space[holes], start + 1
+        space[LEFT_BEHIND] += _size(written)
+    return moved
 
-    `ends` has the end of the slots in use, and how many before it have been left behind.
-    """
+
+@inner_kernel
+def append(
+    slots: Records, heads: Heads, space: Integers, ring: Records, id_hash: int, version: int
+) -> None:
+    """Write a ring's next slot. There must be `room_to_append` at the end of the `space`."""
     start, written = extent(ring)
     capacity = _capacity(written + 1)
     place = written - (ID_WINDOW if written >= ID_WINDOW else 0)
@@ -196,12 +231,7 @@ def append(
         head = _head(start, capacity, slots[start + place]["high"] >> FINGERPRINT_SHIFT)
         heads[head] *= heads[head] != place + 1
     elif written == _capacity(written):
-        moved = ends[0]
-        _copy(slots, start, slots, moved, written)
-        ring["start"] = start = moved
-        _index(slots, heads, start, capacity, written)
-        ends[0] += _size(capacity)
-        ends[1] += _size(written)
+        ring["start"] = start = _grow(slots, heads, space, start, written)
     slots[start + place]["high"] = id_hash >> FINGERPRINT_SHIFT << FINGERPRINT_SHIFT
     slots[start + place]["check"] = id_hash >> _CHECK_SHIFT & 0xFF
     set_version(slots, start + place, version)

@@ -24,7 +24,9 @@ from crowdshift.jit.decorators import (
 from crowdshift.jit.prefetch import AHEAD, prefetch
 from crowdshift.streams.keys import id_rings
 from crowdshift.streams.keys.id_rings import (
+    END,
     FINGERPRINT_SHIFT,
+    LEFT_BEHIND,
     RING,
     SLOT,
     Heads,
@@ -65,14 +67,13 @@ class RecentIds:
         self._rings = KeyRecords(RING), KeyRecords(RING)
         """Of ids, and of copy ids. Each stays empty until there is one."""
         self._slots: Records = np.zeros(0, SLOT)
-        self._ends = np.zeros(2, np.int64)
-        """The end of the slots in use, and how many before it rings have left behind."""
+        self._space = id_rings.new_space()
         self._events_since_packing = 0
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        copy, used = type(self)(), self._slots[: self._ends[0]]
+        copy, used = type(self)(), self._slots[: self._space[END]]
         copy._rings = self._rings[0].__deepcopy__(memo), self._rings[1].__deepcopy__(memo)
-        copy._ends = self._ends.copy()
+        copy._space = self._space.copy()
         copy._slots = zeros(len(self._slots), SLOT)
         copy._slots.view(np.uint8)[: used.nbytes] = used.view(np.uint8)
         return copy
@@ -80,7 +81,7 @@ class RecentIds:
     @property
     def in_use(self) -> bool:
         """Whether any id is held. Events that have none must then be admitted too, to age it."""
-        return bool(self._ends[0])
+        return bool(self._space[END])
 
     def admit(self, rows: Integers, ids: Hashes, copies: Hashes, versions: Integers) -> Flags:
         """Flag the events that are new or are edits, and remember them. Hash 0 means no id."""
@@ -90,7 +91,7 @@ class RecentIds:
         events = rows, ids.view(np.int64), copies.view(np.int64), versions
         fresh, done = np.empty(len(rows), np.bool_), 0
         while True:
-            held = self._slots, _heads(self._slots), self._ends, *self._ring_arrays()
+            held = self._slots, _heads(self._slots), self._space, *self._ring_arrays()
             if (done := _admit(*(*held, *events), done, fresh)) == len(rows):
                 break
             # A ring's next size is at most twice its last, or 1.
@@ -98,7 +99,7 @@ class RecentIds:
             self._pack(2 * (growing + 1) + len(rows) - done)
         # When growth has ended, what it left behind goes at the price of one copy an event.
         self._events_since_packing += len(rows)
-        if self._ends[1] and self._events_since_packing > self._ends[0]:
+        if self._space[LEFT_BEHIND] and self._events_since_packing > self._space[END]:
             self._pack()
         return fresh
 
@@ -107,9 +108,9 @@ class RecentIds:
         for rings in self._rings:
             dropped = rows[rows < len(rings.array)]
             if len(dropped):
-                self._ends[1] += id_rings.total_size(rings.array[dropped])
+                self._space[LEFT_BEHIND] += id_rings.total_size(rings.array[dropped])
                 rings.drop(dropped)
-        if 8 * self._ends[1] > self._ends[0]:
+        if 8 * self._space[LEFT_BEHIND] > self._space[END]:
             self._pack()
 
     def save(self, keys: Records) -> pa.Table:
@@ -145,7 +146,7 @@ class RecentIds:
                 read["written"] = lengths
                 self._pack(id_rings.total_size(read))
                 memory = self._slots, _heads(self._slots)
-                self._ends[0] = id_rings.read_in(read, slots, *memory, int(self._ends[0]))
+                self._space[END] = id_rings.read_in(read, slots, *memory, int(self._space[END]))
                 rings.reserve(int(held.max()) + 1)
                 rings.array[held] = read
 
@@ -155,12 +156,12 @@ class RecentIds:
     def _pack(self, more: int = 0) -> None:
         """Move the rings end to end, with room for `more` slots and then an eighth as many."""
         old, end = self._slots, 0
-        needed = int(self._ends[0] - self._ends[1]) + more
+        needed = int(self._space[END] - self._space[LEFT_BEHIND]) + more
         # Untouched room costs nothing.
         slots = zeros(needed * 9 // 8 + 1, SLOT)
         for rings in self._ring_arrays():
             end = id_rings.move_rings(rings, old, _heads(old), slots, _heads(slots), end)
-        self._slots, self._ends[:], self._events_since_packing = slots, (end, 0), 0
+        self._slots, self._space, self._events_since_packing = slots, id_rings.new_space(end), 0
 
 
 def _heads(slots: Records) -> Heads:
@@ -246,7 +247,7 @@ def _is_edit(slots: Records, at: int, version: int) -> bool:
 def _admit(
     slots: Records,
     heads: Heads,
-    ends: Integers,
+    space: Integers,
     id_ring: Records,
     copy_ring: Records,
     rows: Integers,
@@ -264,7 +265,7 @@ def _admit(
             ask_for_head(slots, heads, id_ring[rows[far]], ids[far] >> FINGERPRINT_SHIFT)
             ask_for_chain(slots, heads, id_ring[rows[near]], ids[near] >> FINGERPRINT_SHIFT)
         row, own, copy, version = rows[index], ids[index], copies[index], versions[index]
-        if ends[0] + room_to_append(id_ring, row) + room_to_append(copy_ring, row) > len(slots):
+        if space[END] + room_to_append(id_ring, row) + room_to_append(copy_ring, row) > len(slots):
             return index
         at = _look_up(slots, heads, id_ring, row, own)
         fresh[index] = (
@@ -278,8 +279,8 @@ def _admit(
             continue
         if own or (row < len(id_ring) and id_ring[row]["written"]):
             version = (version if version else _fixed(own)) if own else 0
-            append(slots, heads, ends, id_ring[row], own, version)
+            append(slots, heads, space, id_ring[row], own, version)
         if copy or (row < len(copy_ring) and copy_ring[row]["written"]):
             version = _fixed(copy) if copy else 0
-            append(slots, heads, ends, copy_ring[row], copy, version)
+            append(slots, heads, space, copy_ring[row], copy, version)
     return len(rows)

@@ -8,13 +8,15 @@ from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
-from crowdshift.jit.decorators import Flags, Integers, Records
+from crowdshift.jit.decorators import Flags, Integers, Records, bare_kernel
 
 MAPPED_FROM = 2**17
 """An array of this many bytes gets pages of its own."""
 _HUGE_PAGES_FROM = 2**24
+EVERY_EVENT: Flags = np.zeros(0, np.bool_)
+"""In place of flags that would all be set."""
 
 
 def zeros(length: int, dtype: DTypeLike) -> Records:
@@ -107,6 +109,20 @@ class Places:
             places[:reused] = self.stack.array[self.freed :][:reused][::-1]
         return places
 
+    def assign(
+        self, held: NDArray[np.int32], owners: Integers, chosen: Flags, first: int
+    ) -> tuple[Integers, Integers]:
+        """The place of each of `owners`, counted from `first`, and the indices that took new ones.
+
+        `held` has 1 + each owner's place, or 0. An index that is not `chosen` gets `first` − 1.
+        """
+        places, new = np.empty(len(owners), np.int64), np.empty(len(owners), np.int64)
+        pool = self.stack.array, self.freed, self.size
+        count = _assign(held, *pool, owners, chosen, first, places, new)
+        reused = min(count, self.freed)
+        self.freed, self.size = self.freed - reused, self.size + count - reused
+        return places, new[:count]
+
     def give_back(self, places: Integers) -> None:
         self.stack.reserve(self.freed + len(places))
         self.stack.array[self.freed :][: len(places)] = places
@@ -116,6 +132,33 @@ class Places:
         used = np.ones(self.size, np.bool_)
         used[self.stack.array[: self.freed]] = False
         return np.flatnonzero(used)
+
+
+@bare_kernel
+def _assign(
+    held: NDArray[np.int32],
+    stack: NDArray[np.int32],
+    freed: int,
+    size: int,
+    owners: Integers,
+    chosen: Flags,
+    first: int,
+    places: Integers,
+    new: Integers,
+) -> int:
+    """Give out places in the order of `Places.take`. Fill `places` and `new`, and count `new`."""
+    count = 0
+    for index in range(len(owners)):
+        places[index] = first - 1
+        if len(chosen) and not chosen[index]:
+            continue
+        owner = owners[index]
+        if not held[owner]:
+            held[owner] = 1 + (size + count - freed if count >= freed else stack[freed - 1 - count])
+            new[count] = index
+            count += 1
+        places[index] += held[owner]
+    return count
 
 
 def columns_of(*tables: pa.Table) -> dict[str, pa.ChunkedArray]:

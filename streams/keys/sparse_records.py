@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import DTypeLike
 
-from crowdshift.jit.decorators import Integers, Records
-from crowdshift.streams.keys.records import KeyRecords, Places
+from crowdshift.jit.decorators import Flags, Integers, Records
+from crowdshift.streams.keys.records import EVERY_EVENT, KeyRecords, Places
 
 
 class SparseRecords:
@@ -37,20 +37,19 @@ class SparseRecords:
         """The keys that have a record."""
         return np.flatnonzero(self._slots.array)
 
-    def slots(self, rows: Integers, flag: str | None = None) -> Integers:
-        """The slot of each of these keys, which may repeat.
+    def slots(
+        self, rows: Integers, flag: str | None = None, chosen: Flags = EVERY_EVENT
+    ) -> Integers:
+        """The slot of each of these keys, which may repeat, or 0 where it is not `chosen`.
 
         One that has no record is given one, in which the field `flag` is set.
         """
-        slots = self._slots.array.take(rows)
-        if not slots.all():
-            new = np.unique(rows[slots == 0])
-            self._slots.array[new] = self._places.take(len(new)) + 1
+        slots, new = self._places.assign(self._slots.array, np.asarray(rows, np.int64), chosen, 1)
+        if len(new):
             self._records.reserve(self._places.size + 1)
             if flag:
-                self.array[flag][self._slots.array[new]] = True
-            slots = self._slots.array.take(rows)
-        return slots.astype(np.int64)
+                self.array[flag][slots[new]] = True
+        return slots
 
     def drop(self, rows: Integers) -> None:
         """Take these keys' records away."""

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from crowdshift.jit.decorators import Integers, Records, bare_kernel
 from crowdshift.jit.prefetch import AHEAD, prefetch
 from crowdshift.streams.keys.directory import Directory
-from crowdshift.streams.keys.records import KeyRecords, Places
+from crowdshift.streams.keys.records import EVERY_EVENT, KeyRecords, Places
 
 KEY_RECORD = np.dtype(
     [
@@ -90,15 +89,12 @@ class KeyTable:
     def assign(self, numbers: Integers) -> Integers:
         """The row of each of the directory's numbers, giving rows to those that are new."""
         self._rows_from_one.reserve(len(self.directory.entries))
-        rows, new = np.empty(len(numbers), np.int64), np.empty(len(numbers), np.int64)
-        places = self._places
-        free = places.stack.array[: places.freed]
-        if count := _assign(self._rows_from_one.array, free, places.size, numbers, rows, new):
-            added = places.take(count)
+        rows, new = self._places.assign(self._rows_from_one.array, numbers, EVERY_EVENT, 0)
+        if len(new):
             self._records.reserve(self.size)
             self._numbers.reserve(self.size)
-            self._numbers.array[added] = new[:count]
-            self.directory.hold(new[:count])
+            self._numbers.array[rows[new]] = added = numbers[new]
+            self.directory.hold(added)
         return rows
 
     def count(self, rows: Integers, times: Integers, now: float) -> Integers:
@@ -129,28 +125,6 @@ class KeyTable:
         self._records.restore(rows, saved)
         self._untouched_before = min(saved["touched_at"].to_numpy().min(), self._untouched_before)
         return rows
-
-
-@bare_kernel
-def _assign(
-    rows_from_one: NDArray[np.int32],
-    free: NDArray[np.int32],
-    size: int,
-    numbers: Integers,
-    rows: Integers,
-    new: Integers,
-) -> int:
-    """Give out rows as `Places.take` will. Fill `new` with their numbers, and return how many."""
-    count = 0
-    for index in range(len(numbers)):
-        number = numbers[index]
-        if not rows_from_one[number]:
-            beyond = count - len(free)
-            rows_from_one[number] = 1 + (size + beyond if beyond >= 0 else free[-1 - count])
-            new[count] = number
-            count += 1
-        rows[index] = rows_from_one[number] - 1
-    return count
 
 
 @bare_kernel

@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 
-import numpy as np
-
+from crowdshift.jit.decorators import Integers
 from crowdshift.streams.engine.doubts import LiveCheck
 from crowdshift.streams.engine.engine import Engine, Outcome
 from crowdshift.streams.engine.silences import ClockEntry
@@ -18,7 +17,7 @@ from crowdshift.streams.errors import Rejection, logger
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.incidents.archive import Archive
-from crowdshift.streams.local.sharding import ShardMap, ShardNumbers, ShardOutcome, join_outcomes
+from crowdshift.streams.local.sharding import ShardMap, ShardOutcome, join_outcomes
 from crowdshift.streams.settings import EngineSettings
 
 MOST_SHARDS = 4
@@ -54,8 +53,8 @@ class EmbeddedRuntime:
         if len(self._engines) == 1:
             outcome = self._engines[0].apply(batch, time.time())
         else:
-            shards, numbers = self._shard_map.assign(batch), range(len(self._engines))
-            outcome = join_outcomes([self._apply_shard(n, batch, shards) for n in numbers])
+            own, numbers = self._shard_map.assign(batch).in_order, range(len(self._engines))
+            outcome = join_outcomes([self._apply_shard(n, batch, own) for n in numbers])
         self._report(outcome)
         self._check(self.stats.reading())
 
@@ -76,9 +75,12 @@ class EmbeddedRuntime:
             threads = [stack.enter_context(ThreadPoolExecutor(1)) for _ in self._engines]
             for batch in batches:
                 shards = self._shard_map.assign(batch)
+                # Which texts and segments are kept depends on how the keys' events interleave.
+                is_sampled = batch.has("text") or batch.has("segments")
+                own = shards.in_order if is_sampled else shards.by_key
                 running.append(
                     [
-                        thread.submit(self._apply_shard, number, batch, shards)
+                        thread.submit(self._apply_shard, number, batch, own)
                         for number, thread in enumerate(threads)
                     ]
                 )
@@ -94,9 +96,12 @@ class EmbeddedRuntime:
         """Forget the keys that have been idle since a wall-clock time, and return their number."""
         return sum(engine.expire(touched_before, time.time()) for engine in self._engines)
 
-    def _apply_shard(self, number: int, batch: Batch, shards: ShardNumbers) -> ShardOutcome:
-        indices = np.flatnonzero(shards == number)
-        events = batch if len(indices) == len(batch) else batch.take(indices)
+    def _apply_shard(
+        self, number: int, batch: Batch, own: Callable[[int], Integers]
+    ) -> ShardOutcome:
+        indices = own(number)
+        is_whole = len(indices) == len(batch) and (indices[1:] > indices[:-1]).all()
+        events = batch if is_whole else batch.take(indices)
         return ShardOutcome(self._engines[number].apply(events, time.time()), indices)
 
     def _wait_for(self, parts: list[Future[ShardOutcome]]) -> list[Alarm]:

@@ -23,6 +23,23 @@ class ShardOutcome(NamedTuple):
     indices: Integers
 
 
+class Assignment(NamedTuple):
+    """For each event of a batch, its shard and 16 bits of its key's hash."""
+
+    shards: ShardNumbers
+    tags: NDArray[np.uint16]
+
+    def in_order(self, shard: int) -> Integers:
+        """The indices of a shard's events."""
+        return np.flatnonzero(self.shards == shard)
+
+    def by_key(self, shard: int) -> Integers:
+        """The same, with each key's together and in order, so that its state is fetched once."""
+        indices = self.in_order(shard)
+        # NumPy sorts 16 bits by radix, and keys that share those bits merely stay interleaved.
+        return indices[np.argsort(self.tags[indices], kind="stable")]
+
+
 class ShardMap:
     """Assigns each key to a shard for good, so as to balance the events of the first batch."""
 
@@ -30,12 +47,13 @@ class ShardMap:
         self._shards = shards
         self._by_bucket: ShardNumbers | None = None
 
-    def assign(self, batch: Batch) -> ShardNumbers:
+    def assign(self, batch: Batch) -> Assignment:
         """The shard of each event."""
-        buckets = (hash_texts(batch.column("key")) % np.uint64(BUCKETS)).astype(np.uint8)
+        tags = hash_texts(batch.column("key")).astype(np.uint16)
+        buckets = tags.astype(np.uint8)
         if self._by_bucket is None:
             self._by_bucket = _balanced(np.bincount(buckets, minlength=BUCKETS), self._shards)
-        return self._by_bucket.take(buckets)
+        return Assignment(self._by_bucket.take(buckets), tags)
 
 
 def _balanced(sizes: Integers, shards: int) -> ShardNumbers:

@@ -14,7 +14,7 @@ from crowdshift.estimators.detection.habits import (
     first_opinions,
     learnt_habits,
 )
-from crowdshift.jit.decorators import Flags, Floats, Hashes, Integers, Records
+from crowdshift.jit.decorators import Flags, Floats, Hashes, Integers, Records, bare_kernel
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.keys.hashing import hash_texts
 from crowdshift.streams.keys.sparse_records import SparseRecords
@@ -58,20 +58,16 @@ class CrowdHabits:
 
     def slots(self, rows: Integers, counts: Integers) -> Integers:
         """The slot for each event, which is number `counts[i]` of its key: 0 if that is early."""
-        slots = np.zeros(len(rows), np.int64)
-        if len(learning := np.flatnonzero(counts >= LEARNING_FROM)):
-            slots[learning] = self._habits.slots(rows[learning], flag="learning")
-        return slots
+        return self._habits.slots(rows, "learning", counts >= LEARNING_FROM)
 
     def first_opinions(self, batch: Batch, rows: Integers, values: Floats | Integers) -> Flags:
         """Flag the events whose `user` has not given the same value lately."""
         if not batch.has("user"):
             return np.ones(len(rows), np.bool_)
         users = hash_texts(batch.column("user"))
-        users[np.isin(users, _shared_names())] = 0
-        slots, named = np.zeros(len(rows), np.int64), np.flatnonzero(users)
-        slots[named] = self._users.slots(rows[named])
-        values, times = np.array(values, np.float64), np.array(batch.times)
+        _blank_out(users, _shared_names())
+        slots = self._users.slots(rows, chosen=users != 0)
+        values, times = np.array(values, np.float64), batch.times
         return first_opinions(self._users.array, slots, users, values, times)
 
     def describe(self, row: int, counts: Floats, step: float) -> dict[str, Any]:
@@ -97,6 +93,14 @@ def habit_readings(habits: Mapping[str, Any]) -> Iterator[Reading]:
     """The metrics for what `CrowdHabits.describe` gave."""
     for name in _GAUGED:
         yield Reading(HABIT, habits[name], (name,))
+
+
+@bare_kernel
+def _blank_out(users: Hashes, shared: Hashes) -> None:
+    """Set to 0 the users that are among `shared`."""
+    for name in shared:
+        for event in range(len(users)):
+            users[event] = np.uint64(0) if users[event] == name else users[event]
 
 
 @cache

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from crowdshift.estimators.detection.categorical.state import State
+from crowdshift.estimators.detection.habits.forecast import loop_width
 from crowdshift.jit.decorators import inline_kernel
 
 # In squared levels. Without it, the tilts of a nearly unanimous key would all be extreme.
@@ -31,7 +32,7 @@ def summarise(state: State, levels: int) -> Moments:
     """The moments of a key that has at least one event."""
     events = first = second = third = fourth = occupied = highest = 0
     lowest = levels
-    for level in range(levels):
+    for level in range(loop_width(state["counts"], levels)):
         count = state["counts"][level]
         events += count
         first += count * level

@@ -13,7 +13,7 @@ import math
 from crowdshift.estimators.detection.categorical.alternatives import RETENTION
 from crowdshift.estimators.detection.categorical.moments import Moments
 from crowdshift.estimators.detection.categorical.state import ONSETS, State
-from crowdshift.estimators.detection.habits.forecast import Forecast
+from crowdshift.estimators.detection.habits.forecast import Forecast, loop_width
 from crowdshift.jit.decorators import inline_kernel, kernel
 
 # Ages are compared by ratio, but those far below the first or above the second count as alike.
@@ -60,16 +60,17 @@ def add_onset(
         state["onset_evidence"][newest] += prior
         return
     vacant = _vacate(state, moments, scale) if state["onset_position"][0] else 0
+    width = loop_width(state["counts"], levels)
     for onset in range(vacant, ONSETS - 1):
         state["onset_time_us"][onset] = state["onset_time_us"][onset + 1]
         state["onset_evidence"][onset] = state["onset_evidence"][onset + 1]
         state["onset_position"][onset] = state["onset_position"][onset + 1]
-        for other in range(levels):
+        for other in range(width):
             state["onset_counts"][onset, other] = state["onset_counts"][onset + 1, other]
     state["onset_time_us"][newest] = time_us
     state["onset_evidence"][newest] = prior
     state["onset_position"][newest] = moments.events - 1
-    for other in range(levels):
+    for other in range(width):
         state["onset_counts"][newest, other] = state["counts"][other] - (other == level)
 
 

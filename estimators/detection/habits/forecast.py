@@ -53,6 +53,7 @@ from crowdshift.jit.decorators import Floats, inline_kernel, inner_kernel
 
 _DAY_BIN_US, _THIRD_US = DAY_US // DAY_BINS, WEEK_BINS * DAY_US // THIRD_BINS
 _FIRST_COMPARISONS = 128
+_MOST_UNROLLED = 5
 
 
 class Baseline(NamedTuple):
@@ -81,9 +82,18 @@ class Forecast(NamedTuple):
 
 
 @inline_kernel
+def loop_width(counts: Any, levels: int) -> int:
+    """How far a loop over a key's `counts` may run: any count past its `levels` is 0.
+
+    The compiler knows the length of a record's field, so it unrolls a loop over all of a short one.
+    """
+    return len(counts) if len(counts) <= _MOST_UNROLLED else levels
+
+
+@inline_kernel
 def no_forecast(baseline: Baseline, level: int, expected: Floats) -> Forecast:
     """The forecast for independent events, which is the baseline. `expected` is scratch."""
-    for other in range(baseline.levels):
+    for other in range(min(loop_width(baseline.counts, baseline.levels), len(expected))):
         expected[other] = baseline.counts[other]
     return Forecast(expected, 1.0, 0.0, 1.0, baseline.events / expected[level])
 
@@ -104,7 +114,8 @@ def forecast_event(
     odds, calm_odds = habits["odds"], habits["calm_odds"]
     power = calm_power = 1.0
     total = calm_total = here = 0.0
-    for other in range(baseline.levels):
+    width = min(loop_width(baseline.counts, baseline.levels), len(expected))
+    for other in range(width):
         count = baseline.counts[other]
         expected[other] = count * calm_power
         here = count * power if other == level else here
@@ -113,7 +124,7 @@ def forecast_event(
         power *= odds
         calm_power *= calm_odds
     rescale = baseline.events / calm_total
-    for other in range(baseline.levels):
+    for other in range(width):
         expected[other] *= rescale
     if habits["cycle_shift"]:
         here *= reshape(habits, expected, baseline.levels, level, baseline.events)

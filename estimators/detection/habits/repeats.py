@@ -19,6 +19,7 @@ from crowdshift.jit.decorators import (
     inline_kernel,
     kernel,
 )
+from crowdshift.jit.prefetch import AHEAD, prefetch
 
 USERS = 16
 RECENT_USERS = np.dtype(
@@ -51,6 +52,7 @@ def first_opinions(
     """
     first = np.empty(len(slots), np.bool_)
     for event in range(len(slots)):
+        prefetch(records, slots[min(event + AHEAD, len(slots) - 1)])
         first[event] = True
         if users[event]:
             name = max(int(np.int64(users[event] >> np.uint64(48))), 1)

@@ -98,7 +98,7 @@ def apply_until_alarm(
     design, tracker, models, discount_herds, work, _, report = settings
     model = model_for_levels(models, 0)
     for event in range(first, len(ratings.rows)):
-        _prefetch_records(pool, keys, ratings.rows, event)
+        _prefetch_records(pool, keys, habits, ratings.rows, event)
         row, value = ratings.rows[event], ratings.values[event]
         key, entry = keys[row], pool.pool_index[row]
         if not waiting[event] or entry["wanted_pool"] != pool.number:
@@ -146,13 +146,18 @@ def apply_until_alarm(
 
 
 @inline_kernel
-def _prefetch_records(pool: DetectorPool, keys: Records, rows: Integers, event: int) -> None:
+def _prefetch_records(
+    pool: DetectorPool, keys: Records, habits: BatchHabits, rows: Integers, event: int
+) -> None:
     """Load coming keys into the cache: the index first, since it says where the detector is."""
     last = len(rows) - 1
     prefetch(pool.pool_index, rows[min(event + AHEAD, last)])
-    soon = rows[min(event + AHEAD // 2, last)]
-    prefetch(keys, soon)
-    prefetch(pool.detectors, pool.pool_index[soon]["place"])
+    soon = min(event + AHEAD // 2, last)
+    if rows[soon] != rows[max(soon - 1, 0)]:
+        prefetch(keys, rows[soon])
+        prefetch(pool.detectors, pool.pool_index[rows[soon]]["place"])
+        if habits.slots[soon]:
+            prefetch(habits.records, habits.slots[soon])
 
 
 @inline_kernel

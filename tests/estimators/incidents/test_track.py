@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from crowdshift.estimators.incidents.level import Level
-from crowdshift.estimators.incidents.steps import DAY, Past, Step, Sums
+from crowdshift.estimators.incidents.steps import Past, Step, Sums
+from crowdshift.estimators.incidents.times import DAY
 from crowdshift.estimators.incidents.track import TRACK, TrackedEvents, end_step, run_events
 
 
