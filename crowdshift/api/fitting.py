@@ -12,7 +12,8 @@ from crowdshift.producers.text import make_labeller
 from crowdshift.producers.text.examples import labelled_texts
 from crowdshift.producers.text.options import ScorerOptions
 from crowdshift.producers.text.training import train_scorer
-from crowdshift.streams.engine.engine import Engine, Outcome, screened
+from crowdshift.streams.engine.engine import Engine, Outcome
+from crowdshift.streams.engine.routing import screened
 from crowdshift.streams.errors import InputError, log_rejection, logger
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.settings import EngineSettings

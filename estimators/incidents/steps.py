@@ -1,6 +1,7 @@
 """The steps in which an incident is measured, and those that a track recalls from before it."""
 
 import math
+from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -42,16 +43,18 @@ class Step(NamedTuple):
     @classmethod
     def filling(cls, track: np.void) -> "Step":
         """The step that a track is filling."""
-        whole, focus = (
-            Sums(*(float(track[prefix + name]) for name in Sums._fields))
-            for prefix in ("", "focus_")
+        whole = Sums(float(track["weight"]), float(track["total"]), float(track["squares"]))
+        focus = Sums(
+            float(track["focus_weight"]), float(track["focus_total"]), float(track["focus_squares"])
         )
         return cls(int(track["clock"]), int(track["events"]), float(track["amount"]), whole, focus)
 
 
-def window_starts(last: int, first: int = 0) -> list[int]:
+@lru_cache(maxsize=1_024)
+def window_starts(last: int, first: int = 0) -> tuple[int, ...]:
     """Where some windows begin that all end at `last`, from the shortest to the whole."""
-    return [last - size for size in _WINDOWS if last - size > first] + [first] * (last > first)
+    shorter = tuple(last - size for size in _WINDOWS if last - size > first)
+    return shorter + (first,) * (last > first)
 
 
 class Past:

@@ -4,86 +4,33 @@ An index here is always an event's position in the batch, and a key number is a 
 directory. A monitor's rows, and positions among its own events, stay inside `KeyedMonitor`.
 """
 
-from collections import Counter, deque
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from operator import itemgetter
-from typing import Any, NamedTuple
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
-from crowdshift.jit.decorators import Flags, Integers
+from crowdshift.jit.decorators import Flags
 from crowdshift.streams.engine.history import HISTORY_BYTES
-from crowdshift.streams.engine.keyed_monitor import KeyedMonitor, MonitorResult
+from crowdshift.streams.engine.keyed_monitor import ID_COLUMNS, KeyedMonitor, MonitorResult
+from crowdshift.streams.engine.outcome import Outcome as Outcome
+from crowdshift.streams.engine.routing import Routing, route
 from crowdshift.streams.engine.ruled_monitor import Ruling
 from crowdshift.streams.engine.silences import ClockEntry
 from crowdshift.streams.engine.source_marks import SourceMarks
-from crowdshift.streams.errors import Rejection, quote
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.incidents.intake import Applied
 from crowdshift.streams.incidents.tracker import IncidentTracker
-from crowdshift.streams.keys.directory import ABSENT, TOO_MANY_KEYS, Directory
+from crowdshift.streams.keys.directory import Directory
 from crowdshift.streams.limits import Limits
 from crowdshift.streams.monitors import MONITORS
-from crowdshift.streams.monitors.base import Monitor
 from crowdshift.streams.monitors.sentiment.posts import are_unscored
 from crowdshift.streams.sensitivities import KeySensitivities
 from crowdshift.streams.settings import EngineSettings
-from crowdshift.streams.times import DAY, format_time
 
 RECENT_ALARMS = 1_000
-
-
-@dataclass
-class Outcome:
-    """What became of a batch. Each event was applied, rejected or a duplicate."""
-
-    applied: Counter[str] = field(default_factory=Counter)
-    """Events by the monitor of their kind, so that each is counted once."""
-    rejections: list[Rejection] = field(default_factory=list)
-    rejected_at: list[int] = field(default_factory=list)
-    """Of an engine's outcome: the index in the batch of each rejection's event."""
-    duplicates: int = 0
-    late: int = 0
-    """Applied events that are dated before an earlier event of their key."""
-    unscored: int = 0
-    """Applied posts that the scorer gave no label."""
-    alarms: list[Alarm] = field(default_factory=list)
-    """In the order of the events that raised them."""
-    raised_at: list[int] = field(default_factory=list)
-    """Likewise the index of each alarm's event."""
-
-    def reject(self, batch: Batch, index: int, reason: str, message: str) -> None:
-        """Record the rejection of the event at `index` of the batch."""
-        self.rejections.append(Rejection(reason, message, batch.place(index)))
-        self.rejected_at.append(index)
-
-    def add_alarms(self, results: Iterable[MonitorResult]) -> None:
-        """Add the monitors' alarms by event, and for one event in the order of `results`."""
-        raised = [pair for result in results for pair in result.alarms.items()]
-        for index, alarm in sorted(raised, key=itemgetter(0)):
-            self.alarms.append(alarm)
-            self.raised_at.append(index)
-
-    def sort_rejections(self) -> None:
-        """Put the rejections in the order of their events."""
-        if self.rejections:
-            self.rejections = [self.rejections[at] for at in np.argsort(self.rejected_at).tolist()]
-            self.rejected_at.sort()
-
-
-class _Routing(NamedTuple):
-    """Where the events of a batch go. Every array has an entry for each event."""
-
-    owned: dict[str, Flags]
-    """By monitor: the accepted events of its own kinds."""
-    accepted: Flags
-    """Neither rejected nor, so far, found to be a duplicate."""
-    key_numbers: Integers
-    """In the directory."""
-    late: Flags
 
 
 class Engine:
@@ -127,7 +74,7 @@ class Engine:
         outcome = Outcome()
         if not len(batch):
             return outcome
-        routing = self._route(batch, limits, outcome)
+        routing = route(batch, self.monitors, self.directory, limits, outcome)
         # A monitor that follows the others comes after them, and is spared their duplicates.
         order = [name for name in routing.owned if name not in self._followers] + self._followers
         results = {
@@ -171,39 +118,11 @@ class Engine:
                     keyed.history.note_alarms(rows, now)
         return outcome
 
-    def _route(self, batch: Batch, limits: Limits | None, outcome: Outcome) -> _Routing:
-        """Find each event's monitor and key, and reject the events that can have none."""
-        owned, accepted = self._screen(batch, outcome)
-        key_numbers, late = self.directory.admit(batch.column("key"), batch.times, accepted, limits)
-        if limits and key_numbers.min() < ABSENT:
-            _reject_past_limits(batch, key_numbers, limits, outcome)
-            accepted = key_numbers >= 0
-            owned = {name: own & accepted for name, own in owned.items()}
-        return _Routing(owned, accepted, key_numbers, late)
-
-    def _screen(self, batch: Batch, outcome: Outcome) -> tuple[dict[str, Flags], Flags]:
-        """The events that each monitor accepts as its own, and those that any does."""
-        codes, kinds = batch.codes("kind")
-        owned, unclaimed = {}, set(kinds)
-        accepted = np.zeros(len(batch), np.bool_)
-        for name, keyed in self.monitors.items():
-            if not unclaimed.isdisjoint(keyed.monitor.kinds):
-                unclaimed.difference_update(keyed.monitor.kinds)
-                own = np.array([kind in keyed.monitor.kinds for kind in kinds]).take(codes)
-                screened(keyed.monitor, batch, own, outcome)
-                owned[name] = own
-                accepted |= own
-        if unclaimed:
-            for index in np.flatnonzero(np.array([k in unclaimed for k in kinds])[codes]).tolist():
-                message = f"no monitor takes events of kind {quote(kinds[codes[index]])}"
-                outcome.reject(batch, index, "bad_kind", message)
-        return owned, accepted
-
     def _run_monitor(
         self,
         name: str,
         batch: Batch,
-        routing: _Routing,
+        routing: Routing,
         now: float,
         source: str | None,
         outcome: Outcome,
@@ -213,8 +132,10 @@ class Engine:
         indices = (routing.accepted if follows else routing.owned[name]).nonzero()[0]
         if not len(indices):
             return MonitorResult(indices, {}, None)
-        events = _as_followed(batch, own) if follows else batch
-        result = self.monitors[name].apply(events, routing.key_numbers, indices, now, source)
+        # Another kind's ids have been checked already, and are not a follower's.
+        events = _with_own_ids(batch, own) if follows and own is not None else batch
+        keyed, numbers = self.monitors[name], routing.key_numbers
+        result = keyed.apply(events, numbers, indices, now, source, has_own=own is not None)
         if duplicates := len(indices) - len(result.applied):
             outcome.duplicates += duplicates
             routing.accepted[indices] = False
@@ -264,46 +185,7 @@ class Engine:
         return before - self.distinct_keys()
 
 
-def screened(monitor: Monitor, batch: Batch, chosen: Flags, outcome: Outcome) -> Batch:
-    """The events flagged in `chosen` that a monitor accepts.
-
-    The others are unflagged in `chosen`, and recorded in `outcome` as rejections.
-    """
-    events = batch.filter(chosen)
-    refusals = monitor.screen(events) if len(events) else []
-    if not refusals:
-        return events
-    indices = np.flatnonzero(chosen)
-    for refusal in sorted(refusals, key=lambda refusal: refusal.index):
-        chosen[indices[refusal.index]] = False
-        outcome.reject(batch, int(indices[refusal.index]), refusal.reason, refusal.message)
-    return batch.filter(chosen)
-
-
-def _as_followed(batch: Batch, own: Flags | None) -> Batch:
-    """Another kind's ids have been checked already, and are not the follower's."""
-    if not (batch.has("id") or batch.has("copy_id")):
-        return batch
-    if own is None:
-        return Batch(batch.table.select(["kind", "time"]))
-    for name in filter(batch.has, ("id", "copy_id")):
+def _with_own_ids(batch: Batch, own: Flags) -> Batch:
+    for name in filter(batch.has, ID_COLUMNS):
         batch = batch.with_column(name, pc.if_else(own, batch.column(name), None))
     return batch
-
-
-def _reject_past_limits(
-    batch: Batch, key_numbers: Integers, limits: Limits, outcome: Outcome
-) -> None:
-    indices = np.flatnonzero(key_numbers < ABSENT)
-    keys, times = batch.column("key").take(indices).to_pylist(), batch.times
-    for index, key in zip(indices.tolist(), keys, strict=True):
-        if key_numbers[index] == TOO_MANY_KEYS:
-            message = f"key: {quote(key)} is new, and there is no room for more; raise --max-keys"
-            outcome.reject(batch, index, "too_many_keys", message)
-        else:
-            message = (
-                f"time: {format_time(times[index])} is over {limits.longest_lead / DAY:g} days "
-                f"past both the clock and the latest event of {quote(key)}; "
-                "if it is right, raise --future-days"
-            )
-            outcome.reject(batch, index, "future_time", message)

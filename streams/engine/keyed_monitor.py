@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from crowdshift.jit.decorators import Flags, Integers
+from crowdshift.jit.decorators import Flags, Hashes, Integers
 from crowdshift.streams.engine.history import History
 from crowdshift.streams.engine.ruled_monitor import RuledMonitor, Ruling
 from crowdshift.streams.engine.silences import KeySilences, Silence
@@ -23,6 +23,7 @@ from crowdshift.streams.times import DAY, format_time, to_datetime
 KEYS_A_TABLE = 8_192
 """State is saved this many keys at a time, so that saving needs little extra memory."""
 
+ID_COLUMNS = ("id", "copy_id")
 EDITABLE_KINDS = ("rating", "sentiment")
 """Opinions: the same id with a new value and a later time is an edit, and counts again."""
 
@@ -62,31 +63,40 @@ class KeyedMonitor:
         """Whether some of its keys came from a snapshot."""
 
     def apply(
-        self, batch: Batch, numbers: Integers, indices: Integers, now: float, source: str | None
+        self,
+        batch: Batch,
+        numbers: Integers,
+        indices: Integers,
+        now: float,
+        source: str | None,
+        has_own: bool = True,
     ) -> MonitorResult:
         """Apply the screened events at `indices` of a batch, leaving out duplicates.
 
         `numbers` has each event's key number in the directory, and `now` is the wall clock.
         `source` is where the events came from, in a runtime that checks for silences.
+        Without `has_own`, it only follows other monitors' events, and reads none of their ids.
         """
         if len(indices) < len(batch):
+            batch = batch if has_own else Batch(batch.table.select(["kind", "time"]))
             batch, numbers = batch.take(indices), numbers[indices]
-        rows, fresh = self._admit(batch, numbers)
-        if not fresh.all():
-            batch, rows = batch.filter(fresh), rows[fresh]
+        rows = self.keys.assign(numbers)
+        ids, copies = (_hashes(batch, name) if has_own else None for name in ID_COLUMNS)
+        if (fresh := self._admit(batch, rows, ids, copies)) is not None:
+            batch, rows, ids = batch.filter(fresh), rows[fresh], None if ids is None else ids[fresh]
             numbers, indices = numbers[fresh], indices[fresh]
         if not len(indices):
             return MonitorResult(indices, {}, None)
         self.monitor.reserve(self.keys.size)
-        counts = self.keys.count(rows, batch.times, now)
+        counts = self.keys.count(rows, times := batch.times, now)
         if self.silences and source is not None:
-            self.silences.note_arrivals(rows, batch.times, source)
-        hashes = self.keys.directory.entries["hash"]
-        arrivals = Arrivals(batch, rows, counts, lambda: hashes[numbers], [])
+            self.silences.note_arrivals(rows, times, source)
+        entries = self.keys.directory.entries
+        arrivals = Arrivals(batch, rows, counts, lambda: entries["hash"][numbers], [], ids)
         alarms = {}
         for finding in self.ruled.apply(arrivals):
             index = int(finding.index)
-            row, time = int(rows[index]), batch.column("time")[index].as_py()
+            row, time = int(rows[index]), int(times[index])
             if self.silences and self.silences.is_explained_by_outages(row, finding, time):
                 continue
             if not self._repeats_last_alarm(finding, row, time):
@@ -109,9 +119,10 @@ class KeyedMonitor:
         """The events that `apply` would hand to the monitor if it had no keys yet."""
         if not len(batch):
             return batch
-        directory = Directory()
-        numbers = directory.assign(batch.column("key"))
-        return batch.filter(KeyedMonitor(self.monitor, directory)._admit(batch, numbers)[1])
+        rows = Directory().assign(batch.column("key"))
+        ids, copies = (_hashes(batch, name) for name in ID_COLUMNS)
+        fresh = KeyedMonitor(self.monitor, Directory())._admit(batch, rows, ids, copies)
+        return batch if fresh is None else batch.filter(fresh)
 
     def states(self) -> Iterator[dict[str, Any]]:
         """Each key's state line, in the order of their names."""
@@ -169,18 +180,17 @@ class KeyedMonitor:
             self.monitor.restore(rows, next(tables), version)
         self._recent_ids.restore(self.keys.used_rows(), next(tables), self.keys.records)
 
-    def _admit(self, batch: Batch, numbers: Integers) -> tuple[Integers, Flags]:
-        """Each event's row, and whether it is no duplicate."""
-        rows = self.keys.assign(numbers)
-        if not (batch.has("id") or batch.has("copy_id") or self._recent_ids.in_use):
-            return rows, np.ones(len(batch), np.bool_)
-        ids, copies = (
-            hash_texts(batch.column(name)) if batch.has(name) else np.zeros(len(batch), np.uint64)
-            for name in ("id", "copy_id")
-        )
-        editable = batch.among("kind", EDITABLE_KINDS)
+    def _admit(
+        self, batch: Batch, rows: Integers, ids: Hashes | None, copies: Hashes | None
+    ) -> Flags | None:
+        """Remember the events' ids. If some are duplicates, flag the others."""
+        if ids is None and copies is None and not self._recent_ids.in_use:
+            return None
+        ids, copies = (np.zeros(len(rows), np.uint64) if h is None else h for h in (ids, copies))
+        editable = self.monitor.among(batch, EDITABLE_KINDS)
         versions = versions_of(batch.numbers("value"), batch.times, editable)
-        return rows, self._recent_ids.admit(rows, ids, copies, versions)
+        fresh = self._recent_ids.admit(rows, ids, copies, versions)
+        return None if fresh.all() else fresh
 
     def _repeats_last_alarm(self, finding: Finding, row: int, time: int) -> bool:
         """Whether a finding is the rest of the change that the key's last alarm reported.
@@ -214,3 +224,7 @@ class KeyedMonitor:
             summary=finding.summary,
             details=finding.details,
         )
+
+
+def _hashes(batch: Batch, name: str) -> Hashes | None:
+    return hash_texts(batch.column(name)) if batch.has(name) else None

@@ -9,14 +9,6 @@ from typing import NamedTuple, Self
 
 from crowdshift.estimators.incidents.activity import Activity
 from crowdshift.estimators.incidents.level import CLEAR_ERRORS, Level
-from crowdshift.estimators.incidents.severity import (
-    SMALLEST,
-    activity_score,
-    complaint_score,
-    opinion_score,
-    quantity_score,
-    shape_score,
-)
 from crowdshift.estimators.incidents.steps import Past, Step, Sums
 from crowdshift.streams.incidents.evidence import Evidence, Focus
 from crowdshift.streams.incidents.shape import Shape
@@ -29,8 +21,6 @@ _FEWEST_HELD = 30
 _MOST_STEPS, _MOST_ALARMS = 400, 200
 _STEP_GROWTH, _LEAST_STEP = 6, 16
 """A step is a sixth of the incident so far, in events or in time, so that steps stay few."""
-_BAD_UP_TO = 0.35
-"""A surge of opinions in this lowest part of the scale is one of complaints."""
 _LONG_RUN = 2_000
 """Opinions in the long-run level."""
 
@@ -299,43 +289,3 @@ class Episode:
         level.add(Step(0, 0, amount, Sums()), seed)
         level.leave(evidence.sign, evidence.before, evidence.after)
         self.focus, self.focused = evidence.focus, level
-
-    def rate(self) -> None:
-        """Raise the score to what has been measured so far."""
-        whole, activity, scores = self.whole, self.activity, [self.score]
-        if whole and not whole.sign:
-            self._look_for_departure(whole)
-        if whole and whole.sign:
-            surge = activity.surge(*whole.peak_steps)
-            scores.append(opinion_score(whole, surge, self.precedents.get("whole", ())))
-            if whole.sign < 0 < activity.sign and _is_bad(whole.peak, whole):
-                scores.append(complaint_score(whole, surge, activity.excess))
-        if self.focused and self.focus and self.focus.is_opinion:
-            scores.append(opinion_score(self.focused, 1.0, (), bool(self.focus.segment)))
-        elif self.focused:
-            scores.append(quantity_score(self.focused))
-        if self.shape:
-            score = shape_score(self.shape.size, self.events)
-            # Opinions whose mean holds are neither better nor worse.
-            scores.append(min(score, 0.5) if self.shape.monitor == self.whole_of[0] else score)
-        if activity.sign:
-            scores.append(activity_score(activity, self.precedents.get("activity", ())))
-        self.score = max(scores)
-
-    def _look_for_departure(self, whole: Level) -> None:
-        """Opinions may have moved with no alarm of their own. Complaints need less proof."""
-        departure = whole.departure(CLEAR_ERRORS, SMALLEST * whole.span / 2)
-        if not departure and self.activity.sign > 0:
-            # Each further look would be one more chance of finding it in noise.
-            early = self.clock - self.noticed <= DAY
-            departure = whole.departure(1.0, SMALLEST * whole.span / 2) if early else None
-            if departure and (departure[0] > 0 or not _is_bad(departure[1], whole)):
-                return
-        # A move back is only the end of the earlier incident.
-        if departure and departure[0] != -self.displaced:
-            whole.leave(departure[0], whole.before, departure[1])
-            self.note([], [self.whole_of[0]])
-
-
-def _is_bad(mean: float, level: Level) -> bool:
-    return mean < level.lowest + _BAD_UP_TO * level.span

@@ -1,5 +1,6 @@
 """Turns what the monitors did with a batch into the events that the keys' tracks take."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -48,7 +49,7 @@ def tracked_events(
         if monitor.measures == "opinion":
             opinions = opinions if len(opinions) else batch.numbers("value")
             sources[own] = SOURCES.index(monitor.name) * (
-                arrivals.batch.among("kind", monitor.kinds[:1]) & np.isfinite(opinions[own])
+                monitor.among(arrivals.batch, monitor.kinds[:1]) & np.isfinite(opinions[own])
             )
         elif monitor.measures == "activity" and arrivals.tallies:
             counts = indices[arrivals.tallies[0].events]
@@ -69,7 +70,28 @@ def followed_opinions(events: TrackedEvents, tracks: SparseRecords) -> Floats:
     return np.where(own, events.opinions, np.nan) if own.any() else np.full(len(own), np.nan)
 
 
-def focus_parts(
+def with_focuses(
+    events: TrackedEvents,
+    batch: Batch,
+    numbers: Integers,
+    shares: Sequence[Applied],
+    focuses: Mapping[int, Focus],
+) -> TrackedEvents:
+    """The events with their parts in these focuses, which are given by key."""
+    if not len(events.focus_weights):
+        weights, totals = np.zeros((2, len(batch)))
+        events = events._replace(focus_weights=weights, focus_totals=totals)
+    chosen = np.flatnonzero(np.isin(numbers, list(focuses)) & (events.slots > 0))
+    by_key = defaultdict(list)
+    for index, number in zip(chosen.tolist(), numbers[chosen].tolist(), strict=True):
+        by_key[number].append(index)
+    for number, own in by_key.items():
+        parts = _focus_parts(focuses[number], indices := np.array(own), batch, events, shares)
+        events.focus_weights[indices], events.focus_totals[indices] = parts
+    return events
+
+
+def _focus_parts(
     focus: Focus, indices: Integers, batch: Batch, events: TrackedEvents, shares: Sequence[Applied]
 ) -> tuple[Floats, Floats]:
     """The weight and total in a focus of each of these events, which are of one key."""

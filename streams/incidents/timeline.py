@@ -10,6 +10,7 @@ from crowdshift.streams.incidents.episode import LONGEST_HOLD, Episode, Setting
 from crowdshift.streams.incidents.evidence import Evidence, Focus
 from crowdshift.streams.incidents.incident import Status
 from crowdshift.streams.incidents.normals import Normal, measure_name, normals_of
+from crowdshift.streams.incidents.scoring import raise_score
 from crowdshift.streams.times import DAY
 
 _REMEMBERED = 60 * DAY
@@ -185,7 +186,7 @@ class Timeline:
     def _review(self) -> list[Ending | Sequel]:
         changes: list[Ending | Sequel] = []
         if candidate := self.candidate:
-            candidate.rate()
+            raise_score(candidate)
             trial = candidate.hold if self.returns_to else candidate.hold // 3
             stale = candidate.clock - candidate.last_blow > trial
             if self._is_new(candidate):
@@ -193,7 +194,7 @@ class Timeline:
             elif stale or candidate.recovered_at() is not None or candidate.is_full:
                 changes += self._dismiss()
         if current := self.current:
-            current.rate()
+            raise_score(current)
             if (time := current.recovered_at()) is not None:
                 changes += self._end("recovered", time)
             elif current.is_full or (current.has_settled() and not self.candidate):

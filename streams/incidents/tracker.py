@@ -1,6 +1,5 @@
 """The incidents of one engine's keys: follows every event, and answers what is open and ended."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -13,14 +12,14 @@ from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.incidents.archive import Archive
 from crowdshift.streams.incidents.episode import LONGEST_HOLD, Episode
-from crowdshift.streams.incidents.evidence import Evidence, read_alarm, read_shift
+from crowdshift.streams.incidents.evidence import Evidence, Focus, read_alarm, read_shift
 from crowdshift.streams.incidents.incident import Incident
 from crowdshift.streams.incidents.intake import (
     SOURCES,
     Applied,
-    focus_parts,
     followed_opinions,
     tracked_events,
+    with_focuses,
 )
 from crowdshift.streams.incidents.reading import read_course, read_episode, with_sequel
 from crowdshift.streams.incidents.samples import Samples
@@ -69,25 +68,25 @@ class IncidentTracker:
         self._open: dict[int, KeyIncidents] = {}
         self._owners: dict[str, int] = {}
         """The key of each open incident."""
-        self._focused: set[int] = set()
+        self._focuses: dict[int, Focus] = {}
 
     def apply(self, batch: Batch, numbers: Integers, shares: Sequence[Applied], now: float) -> None:
         """Follow a batch that the monitors have applied. `numbers` are its events' keys."""
         self.tracks.reserve(len(self.directory.entries))
         events = tracked_events(batch, numbers, shares, self.tracks)
         shifts = self._sample(batch, numbers, events, shares, now)
-        if self._focused:
-            events = self._with_focuses(events, batch, numbers, shares)
+        if self._focuses:
+            events = with_focuses(events, batch, numbers, shares, self._focuses)
         tracks, place, end = self.tracks.array, 0, 2 * len(batch)
         while (place := run_events(tracks, events, place, now)) < end:
             index, is_flagged = divmod(place, 2)
             number, slot = int(numbers[index]), int(events.slots[index])
             self._end_step(number, slot, None if is_flagged else int(events.times[index]), now)
             if is_flagged:
-                focus = number in self.keys and self.keys[number].timeline.focus
+                focus = self._focuses.get(number)
                 self._weigh_event(number, slot, index, shares, shifts.get(index), batch, now)
-                if (new := self.keys[number].timeline.focus) and new != focus:
-                    events = self._with_focuses(events, batch, numbers, shares, [number])
+                if (new := self._focuses.get(number)) and new != focus:
+                    events = with_focuses(events, batch, numbers, shares, {number: new})
             place += 1
 
     def apply_silence(self, alarm: Alarm, monitor: Monitor, row: int, now: float) -> None:
@@ -174,7 +173,10 @@ class IncidentTracker:
             track["most"] = track["due"] = 0
         if timeline.current:
             self._owners[timeline.current.id] = number
-        (self._focused.add if timeline.focus else self._focused.discard)(number)
+        if focus := timeline.focus:
+            self._focuses[number] = focus
+        else:
+            self._focuses.pop(number, None)
 
     def follow_samples(self, number: int) -> None:
         """Tell the samples of a key's episodes as they now stand."""
@@ -198,32 +200,12 @@ class IncidentTracker:
         if len(indices) < len(batch):
             batch, numbers = batch.take(indices), numbers[indices]
         self.samples.add(numbers, batch, opinions, now)
+        if not batch.has("segments"):
+            return {}
         found = self.segments.apply(numbers, batch.times, opinions, batch.column("segments"))
         shifts = {int(indices[shift.index]): shift for shift in found}
         events.flagged[list(shifts)] = True
         return shifts
-
-    def _with_focuses(
-        self,
-        events: TrackedEvents,
-        batch: Batch,
-        numbers: Integers,
-        shares: Sequence[Applied],
-        keys: Sequence[int] = (),
-    ) -> TrackedEvents:
-        """The events with their parts in the focuses of `keys`, by default of all that have one."""
-        if not len(events.focus_weights):
-            weights, totals = np.zeros((2, len(batch)))
-            events = events._replace(focus_weights=weights, focus_totals=totals)
-        chosen = np.flatnonzero(np.isin(numbers, keys or list(self._focused)) & (events.slots > 0))
-        by_key = defaultdict(list)
-        for index, number in zip(chosen.tolist(), numbers[chosen].tolist(), strict=True):
-            by_key[number].append(index)
-        for number, own in by_key.items():
-            if focus := self.keys[number].timeline.focus:
-                parts = focus_parts(focus, indices := np.array(own), batch, events, shares)
-                events.focus_weights[indices], events.focus_totals[indices] = parts
-        return events
 
     def _end_step(self, number: int, slot: int, next_time: int | None, now: float) -> None:
         tracks = self.tracks.array

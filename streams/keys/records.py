@@ -55,10 +55,12 @@ class KeyRecords:
 
     def reserve(self, rows: int) -> None:
         """Make sure that the array has at least this many rows."""
+        if rows <= self._reserved:
+            return
         if rows > len(self.array):
             # Untouched zeros take no memory, so doubling wastes only addresses.
             self.array = self._copy(max(rows, 2 * len(self.array)))
-        self._reserved = max(rows, self._reserved)
+        self._reserved = rows
 
     def _copy(self, length: int) -> Records:
         copy, used = zeros(length, self.array.dtype), self._reserved * self.array.itemsize

@@ -6,7 +6,7 @@ where batches are cut, on other keys, on the row number, or on a clock.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
@@ -35,6 +35,8 @@ class Arrivals:
     """With `counts`, the only seed for random draws. Few monitors need it, and it takes time."""
     tallies: list[Tally] | None = None
     """If given, `apply` appends one tally, of the events of its own kinds."""
+    id_hashes: Hashes | None = None
+    """The `hash_texts` of the events' ids, if the engine has them at hand."""
 
 
 @dataclass(frozen=True)
@@ -146,6 +148,12 @@ class Monitor(ABC):
     def screen(self, batch: Batch) -> list[Refusal]:
         """Refuse events, at most once each, by their own fields and the settings, not by state."""
         return []
+
+    def among(self, batch: Batch, kinds: Collection[str]) -> Flags:
+        """Which of the events that it has been handed are of these kinds."""
+        if len(self.kinds) == 1 and not self.follows_others:
+            return np.full(len(batch), self.kinds[0] in kinds)
+        return batch.among("kind", kinds)
 
     @abstractmethod
     def reserve(self, rows: int) -> None:

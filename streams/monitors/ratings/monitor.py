@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from copy import copy
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -29,7 +29,6 @@ from crowdshift.streams.monitors.base import (
     Monitor,
     Reading,
     Refusal,
-    refuse,
 )
 from crowdshift.streams.monitors.charts import Curve, Distributions, Mean, Tally
 from crowdshift.streams.monitors.habits import habit_readings
@@ -40,6 +39,7 @@ from crowdshift.streams.monitors.ratings.policy_rule import PolicyRule
 from crowdshift.streams.monitors.ratings.reputation import Reputations, reputation_readings
 from crowdshift.streams.monitors.ratings.rule import AlarmRule, RuleAlarm
 from crowdshift.streams.monitors.ratings.scales import WIDEST, scale_rows
+from crowdshift.streams.monitors.ratings.screening import StatedScales
 from crowdshift.streams.monitors.ratings.summary import is_only_finer, level_names, summarise
 from crowdshift.streams.monitors.ratings.tracking import Ratings, Tracker, key_dtype
 from crowdshift.streams.monitors.tuning import Tuning
@@ -73,8 +73,8 @@ class RatingsMonitor(Monitor):
 
     def __init__(self, tuning: Tuning, options: RatingsOptions) -> None:
         self._options = options
-        self._scale = _configured_scale(tuning, options)
-        self._widest = scale_rows([self._scale or WIDEST])
+        self._scales = StatedScales(tuning, options)
+        self._widest = scale_rows([self._scales.configured or WIDEST])
         self._models = (
             {options.model.scale.levels: options.model.build()}
             if options.model
@@ -111,46 +111,7 @@ class RatingsMonitor(Monitor):
         return view
 
     def screen(self, batch: Batch) -> list[Refusal]:
-        refusals = {refusal.index: refusal for refusal in self._off_scale(batch)}
-        if not self._scale:
-            # Packed records and journals reach the engine without passing the event's model.
-            codes, texts = batch.codes("scale")
-            for code, text in enumerate(texts):
-                if fault := _read_scale(text)[1]:
-                    refusals |= {r.index: r for r in refuse(codes == code, "bad_value", fault)}
-        return list(refusals.values())
-
-    def _off_scale(self, batch: Batch) -> list[Refusal]:
-        values = batch.numbers("value")
-        codes, scales = self._stated_scales(batch)
-        least, most = values.min(), values.max()
-        if all(s.low <= least and most <= s.high for s in (*scales, self._scale or WIDEST)):
-            return []
-        # The code -1 picks the last row.
-        bounds = [*scales, WIDEST]
-        lows, highs = np.array([(scale.low, scale.high) for scale in bounds]).T
-        doubtful = np.flatnonzero(~((values >= lows[codes]) & (values <= highs[codes])))
-        return [
-            Refusal(index, "bad_value", self._why_refused(values[index], scale, codes[index] >= 0))
-            for index in doubtful.tolist()
-            if not (scale := bounds[codes[index]]).spans(values[index])
-        ]
-
-    def _why_refused(self, value: float, scale: Scale, stated: bool) -> str:
-        if np.isnan(value):
-            return "value: missing"
-        outside = f"value: {value:.15g} is outside {scale.low:.15g} to {scale.high:.15g}"
-        if self._options.model:
-            return f"{outside}, the model's scale; fit a model with another --scale"
-        return (
-            f"{outside}; {'choose another' if stated else 'give the'} scale with --scale LOW:HIGH"
-        )
-
-    def _stated_scales(self, batch: Batch) -> tuple[Integers, list[Scale]]:
-        if self._scale:
-            return np.zeros(len(batch), np.int64), [self._scale]
-        codes, texts = batch.codes("scale")
-        return codes, [_read_scale(text)[0] for text in texts]
+        return self._scales.screen(batch)
 
     def reserve(self, rows: int) -> None:
         # A field of a lone record would count as contiguous, and have its kernels compiled again.
@@ -161,7 +122,7 @@ class RatingsMonitor(Monitor):
     def apply(self, arrivals: Arrivals) -> list[Finding]:
         batch = arrivals.batch
         in_flows = self._reputations.in_flows(batch, arrivals.rows)
-        scales = self._widest.repeat(len(batch) if in_flows.any() else 0, axis=0)
+        scales = self._widest.repeat(0 if in_flows is None else len(batch), axis=0)
         ratings = Ratings(
             arrivals.rows,
             arrivals.counts,
@@ -172,14 +133,14 @@ class RatingsMonitor(Monitor):
             scales,
             not self.alarms_only,
         )
-        changes = self._rule.run(self._keys.array, batch, ratings, *self._stated_scales(batch))
+        changes = self._rule.run(self._keys.array, batch, ratings, *self._scales.of(batch))
         scaled = ((change, self._scale_of(arrivals.rows[change.event])) for change in changes)
         findings = [
             _finding(change, scale)
             for change, scale in scaled
             if change.summary or not is_only_finer(change.before, change.after, scale)
         ]
-        self._reputations.apply(batch, arrivals.rows, ratings.values, in_flows, scales)
+        self._reputations.apply(arrivals, ratings.values, in_flows, scales)
         if arrivals.tallies is not None:
             arrivals.tallies.append(_tally(ratings, batch.has("truth")))
         return findings
@@ -275,29 +236,12 @@ class RatingsMonitor(Monitor):
 
     @classmethod
     def fit(cls, history: Batch, tuning: Tuning, options: RatingsOptions) -> Fitted:
-        return learn(history, _configured_scale(tuning, options), options)
+        return learn(history, StatedScales(tuning, options).configured, options)
 
 
 @cache
 def _usual_models() -> dict[int, SocialLearningModel]:
     return {levels: usual_model(levels) for levels in range(2, MOST_LEVELS + 1)}
-
-
-@lru_cache(maxsize=256)
-def _read_scale(text: str) -> tuple[Scale, str | None]:
-    """The scale, or else a stand-in and the fault."""
-    try:
-        return Scale.parse(text), None
-    except ValueError as error:
-        return WIDEST, f"scale: {error}"
-
-
-def _configured_scale(tuning: Tuning, options: RatingsOptions) -> Scale | None:
-    if options.model and tuning.scale and tuning.scale != options.model.scale:
-        raise InputError(
-            f"--scale is {tuning.scale}, but [ratings.model] is for the scale {options.model.scale}"
-        )
-    return options.model.scale if options.model else tuning.scale
 
 
 def _tally(ratings: Ratings, has_truth: bool) -> Tally:

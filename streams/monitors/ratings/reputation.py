@@ -15,7 +15,7 @@ from crowdshift.jit.decorators import Flags, Floats, Hashes, Integers
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.keys.hashing import hash_texts
 from crowdshift.streams.keys.records import KeyRecords, unpack_lists
-from crowdshift.streams.monitors.base import Gauge, Reading
+from crowdshift.streams.monitors.base import Arrivals, Gauge, Reading
 from crowdshift.streams.monitors.ratings.scales import nearest_levels
 from crowdshift.streams.monitors.ratings.uncited import UncitedRatings
 
@@ -54,8 +54,10 @@ class Reputations:
     def reserve(self, rows: int) -> None:
         self._has_flow.reserve(rows)
 
-    def in_flows(self, batch: Batch, rows: Integers) -> Flags:
-        """Which events come at or after their key's first with a `seen` that is not empty."""
+    def in_flows(self, batch: Batch, rows: Integers) -> Flags | None:
+        """Which events, if any, come at or after their key's first with a non-empty `seen`."""
+        if not (self._flows or batch.has("seen")):
+            return None
         chosen: Flags = self._has_flow.array[rows]
         if batch.has("seen"):
             waiting = np.flatnonzero(~chosen)
@@ -64,20 +66,21 @@ class Reputations:
             starts = np.full(len(keys), len(rows))
             np.minimum.at(starts, places[cites], waiting[cites])
             chosen[waiting] = waiting >= starts[places]
-        return chosen
+        return chosen if chosen.any() else None
 
     def apply(
-        self, batch: Batch, rows: Integers, values: Floats, in_flows: Flags, scales: Floats
+        self, arrivals: Arrivals, values: Floats, in_flows: Flags | None, scales: Floats
     ) -> None:
         """Take in a batch. `scales` has the key's scale at each event, if any is in a flow."""
+        batch, rows, ids = arrivals.batch, arrivals.rows, arrivals.id_hashes
         if batch.has("id"):
-            ids = hash_texts(batch.column("id"))
-            uncited = (ids != 0) & ~in_flows
+            ids = hash_texts(batch.column("id")) if ids is None else ids
+            uncited = ids != 0 if in_flows is None else (ids != 0) & ~in_flows
             if uncited.all():
                 self._uncited.add(rows, ids, values)
             else:
                 self._uncited.add(rows[uncited], ids[uncited], values[uncited])
-        if in_flows.any():
+        if in_flows is not None:
             order = np.flatnonzero(in_flows)
             order = order[np.argsort(rows[order], kind="stable")]
             self._follow(batch.take(order), rows[order], values[order], scales[order])

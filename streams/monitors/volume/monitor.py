@@ -114,9 +114,11 @@ class VolumeMonitor(Monitor):
 
     def apply(self, arrivals: Arrivals) -> list[Finding]:
         rows, keys = arrivals.rows, self._keys.array
-        events = rows, arrivals.batch.times, self._amounts(arrivals.batch)
-        if arrivals.tallies is not None and len(own := _counts_among(arrivals.batch)):
-            arrivals.tallies.append(Tally(events[2][None, own], None, own, _STEADIEST_REPORT))
+        events = rows, arrivals.batch.times, np.ones(len(rows))
+        if len(own := _counts_among(arrivals.batch)):
+            events[2][own] = amounts = arrivals.batch.numbers("value")[own]
+            if arrivals.tallies is not None:
+                arrivals.tallies.append(Tally(amounts[None], None, own, _STEADIEST_REPORT))
         changes, index = np.zeros(1, CHANGE), -1
         findings: list[Finding] = []
         while True:
@@ -154,12 +156,6 @@ class VolumeMonitor(Monitor):
         limits = np.zeros(len(rows))
         find_silence_limits(self._keys.array, rows, self.sensitivity.threshold, limits)
         return limits
-
-    def _amounts(self, batch: Batch) -> Floats:
-        codes, kinds = batch.codes("kind")
-        if "count" not in kinds:
-            return np.ones(len(batch))
-        return np.where(codes == kinds.index("count"), batch.numbers("value"), 1.0)
 
     def _new_slots(self, count: int) -> Integers:
         places = self._slots.take(count)
