@@ -3,7 +3,7 @@
 from typing import Any
 
 from numba.core import cgutils, types
-from numba.extending import intrinsic
+from numba.core.extending import intrinsic
 
 AHEAD = 8
 """How many events ahead a loop asks."""

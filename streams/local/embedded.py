@@ -10,14 +10,15 @@ from contextlib import ExitStack
 
 from crowdshift.jit.decorators import Integers
 from crowdshift.streams.engine.doubts import LiveCheck
-from crowdshift.streams.engine.engine import Engine, Outcome
+from crowdshift.streams.engine.engine import Engine
+from crowdshift.streams.engine.outcome import Outcome
 from crowdshift.streams.engine.silences import ClockEntry
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.errors import Rejection, logger
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.incidents.archive import Archive
-from crowdshift.streams.local.sharding import ShardMap, ShardOutcome, join_outcomes
+from crowdshift.streams.local.sharding import ShardMap, ShardOutcome, events_at, join_outcomes
 from crowdshift.streams.settings import EngineSettings
 
 MOST_SHARDS = 4
@@ -99,9 +100,7 @@ class EmbeddedRuntime:
     def _apply_shard(
         self, number: int, batch: Batch, own: Callable[[int], Integers]
     ) -> ShardOutcome:
-        indices = own(number)
-        is_whole = len(indices) == len(batch) and (indices[1:] > indices[:-1]).all()
-        events = batch if is_whole else batch.take(indices)
+        events = events_at(batch, indices := own(number))
         return ShardOutcome(self._engines[number].apply(events, time.time()), indices)
 
     def _wait_for(self, parts: list[Future[ShardOutcome]]) -> list[Alarm]:

@@ -4,11 +4,13 @@ from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from crowdshift.jit.decorators import Integers
-from crowdshift.streams.engine.engine import Outcome
-from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.engine.outcome import Outcome
+from crowdshift.streams.events.batch import CATEGORY, Batch
 from crowdshift.streams.keys.hashing import hash_texts
 
 BUCKETS = 256
@@ -63,6 +65,24 @@ def _balanced(sizes: Integers, shards: int) -> ShardNumbers:
         by_bucket[bucket] = loads.argmin()
         loads[by_bucket[bucket]] += sizes[bucket] + 1
     return by_bucket
+
+
+def events_at(batch: Batch, indices: Integers) -> Batch:
+    """As `Batch.take`, for indices that are known to be in range and not to repeat."""
+    if len(indices) == len(batch) and (indices[1:] > indices[:-1]).all():
+        return batch
+    chosen = pa.array(indices)
+    columns = [
+        column[: len(indices)]
+        if _is_constant(column)
+        else pc.take(column, chosen, boundscheck=False)
+        for column in batch.table.columns
+    ]
+    return Batch(pa.RecordBatch.from_arrays(columns, schema=batch.table.schema))
+
+
+def _is_constant(column: pa.Array) -> bool:
+    return column.type == CATEGORY and len(column.dictionary) == 1 and not column.null_count
 
 
 def join_outcomes(parts: list[ShardOutcome]) -> Outcome:

@@ -151,8 +151,8 @@ def _tally(ratings: Iterable[Floats]) -> tuple[Floats, Integers]:
         if len(values) > MOST_DISTINCT:
             # So many distinct values keep to no levels, and only their range matters.
             values = values.round(3)
-        more, times = np.unique(more, return_counts=True)
-        values, places = np.unique(np.append(values, more), return_inverse=True)
+        distinct, times = (each.to_numpy() for each in pc.value_counts(more).flatten())
+        values, places = np.unique(np.append(values, distinct), return_inverse=True)
         counts = np.bincount(places, np.append(counts, times)).astype(np.int64)
     return values, counts
 

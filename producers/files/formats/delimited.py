@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 from typing import Self
@@ -79,7 +80,10 @@ class DelimitedRows:
 def read_delimited(
     first: Block, blocks: Iterator[Block], layout: Layout, diagnostics: Diagnostics
 ) -> Iterator[DelimitedRows]:
-    """Find the dialect from the `first` block, and yield the rows of it and of later `blocks`."""
+    """Find the dialect from the `first` block, and yield the rows of it and of later `blocks`.
+
+    Each block is split on a second core while the caller has the rows of the one before.
+    """
     dialect = _find_dialect(first, layout)
     if dialect.width > MOST_COLUMNS:
         raise diagnostics.unusable(f"it has more columns than the limit of {MOST_COLUMNS:,}")
@@ -87,12 +91,24 @@ def read_delimited(
         diagnostics.note(
             f"data starts on line {dialect.first_line}; titles above it are passed over"
         )
-    rest = Block(b"", first.first_line)
-    for block in chain([first], blocks, [None]):
+
+    def split_next(rest: Block, block: Block | None) -> SplitRows:
         joined = Block(rest.content + (block.content if block else b""), rest.first_line)
-        parts = split(joined, dialect.separator, width=dialect.width, last=block is None)
-        rest = parts.rest
-        yield _data_rows(parts, dialect, diagnostics)
+        return split(joined, dialect.separator, width=dialect.width, last=block is None)
+
+    parts = split_next(Block(b"", first.first_line), first)
+    # The first rows decide the columns, and what is said of those comes before later blocks' notes.
+    yield _data_rows(parts, dialect, diagnostics)
+    rest, waiting = parts.rest, None
+    with ThreadPoolExecutor(1) as thread:
+        for block in chain(blocks, [None]):
+            coming = thread.submit(split_next, rest, block)
+            if waiting:
+                yield _data_rows(waiting, dialect, diagnostics)
+            waiting = coming.result()
+            rest = waiting.rest
+    if waiting:
+        yield _data_rows(waiting, dialect, diagnostics)
 
 
 def _data_rows(parts: SplitRows, dialect: Dialect, diagnostics: Diagnostics) -> DelimitedRows:

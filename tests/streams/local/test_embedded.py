@@ -30,6 +30,16 @@ def test_shards_give_what_one_engine_does_in_the_same_order():
     assert all(engine.distinct_keys() for engine in sharded.stats.engines.values())
 
 
+def test_a_replay_that_groups_events_by_key_gives_the_same_incidents():
+    events = Batch.concat(list(simulate_batches("ratings", keys=30))).without("text", "segments")
+    settings = EngineSettings.of({"false_alarm_every": 300})
+    in_order, grouped = (EmbeddedRuntime(sharded_engines(settings, n), print) for n in (1, 2))
+    alarms = [in_order.apply(piece) for piece in events.pieces(5_000)]
+    assert list(grouped.replay(events.pieces(5_000))) == alarms
+    assert grouped.stats.incidents() == in_order.stats.incidents()
+    assert len({incident.key for incident in grouped.stats.incidents()}) > 5
+
+
 MODEL = SPECIFICATIONS["ratings"]["case"]["policy"]["settings"]["ratings"]["model"]
 
 
