@@ -45,7 +45,11 @@ groups:
 
       - record: direction:crowdshift_burst_incidents:sum
         expr: |
-          sum by (direction) (crowdshift_open_incidents{severity="major"})
+          (
+            sum by (direction) (crowdshift_open_incidents{severity="major"})
+            - sum by (direction) (crowdshift_muted_major_incidents)
+            or sum by (direction) (crowdshift_open_incidents{severity="major"})
+          )
           and sum by (direction) (crowdshift_unshown_major_incidents) > 0
 
       # Held across a restart, as a single incident is.
@@ -287,6 +291,24 @@ groups:
         annotations:
           summary: A plain topic has lost records ({{ $labels.cause }})
           description: The worker's log names the topic and the offsets. It goes on with what is left.
+
+      - alert: CrowdshiftRegistryAway
+        expr: crowdshift_schema_registry_waiting == 1
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} has waited five minutes for the schema registry"
+          description: Its log has the cause. Records wait in their topic, and a restart will not help.
+
+      - alert: CrowdshiftTopicRefused
+        expr: max by (topic) (crowdshift_plain_refusing) == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: Nearly every record of {{ $labels.topic }} is refused
+          description: The worker's log suggests a mapping, and each dead letter has its cause.
 
       - alert: CrowdshiftSettingsDiffer
         expr: max(crowdshift_differing_settings) > 0

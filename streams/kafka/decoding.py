@@ -76,6 +76,10 @@ class TopicDecoders(Collector):
             )
         return decoded
 
+    def is_waiting(self) -> bool:
+        """Whether any topic is held up by a schema registry that does not answer."""
+        return any(each.is_waiting for each in list(self._formats.values()))
+
     def collect(self) -> Iterator[Metric]:
         meaning = "1 while nearly every record of a plain topic is refused."
         refusing = GaugeMetricFamily("crowdshift_plain_refusing", meaning, labels=["topic"])
@@ -83,5 +87,4 @@ class TopicDecoders(Collector):
             refusing.add_metric([topic], tally.is_refusing)
         yield refusing
         meaning = "1 while records wait for a schema registry that does not answer."
-        waiting = any(each.is_waiting for each in list(self._formats.values()))
-        yield GaugeMetricFamily("crowdshift_schema_registry_waiting", meaning, waiting)
+        yield GaugeMetricFamily("crowdshift_schema_registry_waiting", meaning, self.is_waiting())

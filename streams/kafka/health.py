@@ -38,6 +38,7 @@ class WorkerHealth(Collector):
         self.plain_gaps = dict.fromkeys(("deleted", "truncated", "remade"), 0)
         self.dropped_records = 0
         self.checkpoint_age: Callable[[], float] = float
+        self.awaits_registry: Callable[[], bool] = bool
         self._clock = clock
         self._stall_detector = self._new_detector()
         self._plain: dict[str, _Backlog] = {}
@@ -55,7 +56,8 @@ class WorkerHealth(Collector):
 
     def note_plain_backlogs(self, topics: dict[str, tuple[int, int]]) -> None:
         """Record, for each plain topic, the records that wait and the sum of its positions."""
-        before, self._plain = self._plain, {}
+        # A restart would not bring a schema registry back, so a wait for one is no stall.
+        before, self._plain = {} if self.awaits_registry() else self._plain, {}
         for name, (waiting, position) in topics.items():
             last = before.get(name)
             stuck = last and last.waiting and waiting and last.position == position

@@ -68,6 +68,7 @@ async def run_worker(
     close_consumers_cleanly()
     leave_hung_brokers()
     stats, health = ProcessStatistics(), WorkerHealth()
+    health.awaits_registry = decoders.is_waiting
     stats.notes = notes = KafkaNotes(kafka)
     roster = Roster(notes, compared)
 

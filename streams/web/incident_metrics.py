@@ -86,10 +86,15 @@ class IncidentSeries:
         unshown = _family(
             "unshown_major_incidents", "Ongoing major incidents with no series.", ("direction",)
         )
+        muted = _family(
+            "muted_major_incidents", "Ongoing major incidents of muted keys.", ("direction",)
+        )
         shown = Counter(each.direction for each in self.shown.values())
         for direction in DIRECTIONS:
             unshown.add_metric([direction], self._alerting[direction] - shown[direction])
-        yield from (counts, unshown, *self._collect_shown())
+            major = self._counts["major", direction]
+            muted.add_metric([direction], major - self._alerting[direction])
+        yield from (counts, unshown, muted, *self._collect_shown())
 
     def _collect_shown(self) -> Iterator[Metric]:
         ongoing = _family("major_incident", "1 while it lasts, then 0 for a short time.")

@@ -11,6 +11,7 @@ import yaml
 from crowdshift.producers.delivery import Feed, SourceHealth
 from crowdshift.producers.sinks.source_metrics import SourceMetrics
 from crowdshift.streams.engine.statistics import ProcessStatistics
+from crowdshift.streams.kafka.decoding import TopicDecoders, _Tally
 from crowdshift.streams.kafka.health import WorkerHealth
 from crowdshift.streams.notifications.notifier import Notifier, Recipients
 from crowdshift.streams.rules import Rules
@@ -48,7 +49,10 @@ def test_the_rules_read_series_that_a_worker_has():
     stats.engines[0].apply(ratings("kettle", BOMBED), time.time())
     health = WorkerHealth()
     health.note_task("read reviews", OSError())
+    decoders = TopicDecoders()
+    decoders._tallies["reviews"] = _Tally([])
     collectors = (
+        decoders,
         StatisticsCollector(stats, ServerSettings()),
         ProbeCollector(str, str),
         health,

@@ -128,3 +128,15 @@ tests:
               description: Some have no alert of their own, since --metric-keys bounds those. Crowdshift's page has them all.
       - { eval_time: 22m, alertname: ManyMajorIncidents, exp_alerts: *many }
       - { eval_time: 37m, alertname: ManyMajorIncidents }
+
+  - name: a burst does not count the incidents of muted keys
+    interval: 1m
+    input_series:
+      - { series: 'crowdshift_open_incidents{severity="major",direction="worse"}', values: 90x5 }
+      - { series: 'crowdshift_muted_major_incidents{direction="worse"}', values: 30x5 }
+      - { series: 'crowdshift_unshown_major_incidents{direction="worse"}', values: 10x5 }
+    promql_expr_test:
+      - expr: direction:crowdshift_burst_incidents:sum
+        eval_time: 3m
+        exp_samples:
+          - { labels: 'direction:crowdshift_burst_incidents:sum{direction="worse"}', value: 60 }

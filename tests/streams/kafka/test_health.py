@@ -76,3 +76,13 @@ def test_a_failing_checkpoint_is_logged_at_once_and_fails_readiness_alone(clock,
     assert health.readiness() == "cannot save the checkpoint of partition 3 (refused)"
     health.note_hand_over()
     assert health.readiness() is None
+
+
+def test_a_wait_for_the_schema_registry_is_no_stall_but_a_stall_after_it_is(clock):
+    health = WorkerHealth(clock)
+    for is_away, healthy in (True, True), (True, True), (True, True), (False, False):
+        health.awaits_registry = lambda is_away=is_away: is_away
+        clock.stall()
+        health.note_progress()
+        health.note_plain_backlogs({"reviews": (9, 5)})
+        assert (health.liveness() is None) == healthy

@@ -130,3 +130,11 @@ def test_a_key_with_a_major_incident_has_series_before_all_but_fresh_alarms():
     assert shown() == {"fresh", "quiet"}
     engines[0].apply(ratings("fresher", BOMBED), time.time())
     assert shown() == {"fresh", "fresher"}
+
+
+def test_the_major_incidents_of_muted_keys_are_counted(monkeypatch):
+    muting = "crowdshift.streams.web.incident_metrics.is_muted"
+    monkeypatch.setattr(muting, lambda notes, key, now: key != "heard")
+    incidents = [incident("heard"), incident("muted"), incident("dip", severity="minor")]
+    counts = by("direction", watching(incidents)[1], "muted_major_incidents")
+    assert counts == {"worse": 1, "better": 0, "neutral": 0}
