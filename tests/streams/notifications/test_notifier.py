@@ -4,6 +4,7 @@ import asyncio
 import json
 import math
 import time
+from pathlib import Path
 
 import pytest
 from apprise.plugins import pagerduty
@@ -216,12 +217,8 @@ def test_a_record_in_its_first_format_is_understood(bench, receiver):
     assert sample.address.digest == "a892115df6374b09", f"a restart would repeat all for {address}"
     sample.address._plugin.port = receiver.server_port
     latest, past = (incident.id for incident in bench.stats.incidents())
-    told = {"a892115df6374b09": latest}
-    notes = {
-        "live/0": {"version": 1, "rows": {"ratings": 1, "volume": 1}},
-        f"sent/{past}": {"version": 1, "partition": 0, "closed": True, "told": {}},
-        f"sent/{latest}": {"version": 1, "partition": 0, "closed": False, "told": told},
-    }
+    stored = (Path(__file__).parents[2] / "formats/records/sent-messages1.json").read_text()
+    notes = json.loads(stored.replace("LATEST", latest).replace("PAST", past))
     bench.run(bench.stats.notes.update(notes))
     bench.play()
     bench.play(game.good())
