@@ -9,8 +9,9 @@ from aiohttp import web
 from pydantic import Field
 
 from crowdshift.streams.engine.statistics import ProcessStatistics
-from crowdshift.streams.errors import InputError
+from crowdshift.streams.errors import InputError, quote
 from crowdshift.streams.events.base import Name
+from crowdshift.streams.monitors import MONITORS
 from crowdshift.streams.monitors.tuning import Options
 from crowdshift.streams.runtime import attention
 from crowdshift.streams.runtime.failing_tasks import chores
@@ -48,6 +49,7 @@ def mute_routes(stats: ProcessStatistics) -> list[web.RouteDef]:
         except (ValueError, LookupError, RecursionError, web.RequestPayloadError):
             raise InputError('send JSON such as {"key": "kettle", "seconds": 3600}') from None
         asked, now = validated(Muting, body), time.time()
+        _refuse_display_name(stats, asked.key)
         change = attention.mute(stats.notes, asked.key, now, asked.seconds)
         return await saved(stats.notes, change, key=asked.key, until=written(now + asked.seconds))
 
@@ -60,6 +62,25 @@ def mute_routes(stats: ProcessStatistics) -> list[web.RouteDef]:
         web.post("/api/mutes", refusing_bad_queries(mute)),
         web.delete("/api/mutes", refusing_bad_queries(unmute)),
     ]
+
+
+def _refuse_display_name(stats: ProcessStatistics, asked: str) -> None:
+    """Raise `InputError` for the name that a rule shows keys under, unless a key here has it."""
+    rules = stats.rules
+    if rules.display_name(asked) == asked and rules.names.of(asked):
+        return
+    for patterns, name in rules.named_patterns():
+        if "{key}" in name:
+            before, after = name.split("{key}")[0], name.split("{key}")[-1]
+            inner = asked.removeprefix(before).removesuffix(after)
+            meant: tuple[str, ...] = ()
+            if inner != asked and rules.display_name(inner) == asked:
+                meant = (inner,)
+        else:
+            meant = patterns if name == asked else ()
+        if meant and not any(stats.state(monitor, asked) for monitor in MONITORS):
+            keys = ", ".join(map(quote, meant))
+            raise InputError(f"{quote(asked)} is a display name; mute by the key: {keys}")
 
 
 async def saved(notes: Notes, change: Awaitable[None], **answer: Any) -> web.Response:
