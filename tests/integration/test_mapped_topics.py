@@ -51,3 +51,16 @@ def test_json_debezium_and_avro_beside_a_mistyped_and_an_unmapped_topic(
     log = worker.log.read_text()
     assert f"did you mean {names[0]}" in log
     assert f'topic = "{names[3]}"\nkind = "rating"\nkey = "app"' in log
+
+
+def test_a_new_prefix_reads_again_what_a_wrong_mapping_refused(tmp_path, broker, prefix):
+    topic = f"{prefix}-reviews"
+    create(broker, topic, 1)
+    send(broker, topic, [json.dumps({"app": "chess", "rating": 4}).encode()] * 20)
+    flags = ["--broker", broker, "--partitions", 1, "--topics", topic, "--key", "app"]
+    wrong = "--topic-prefix", prefix, "--value", "stars"
+    with service(tmp_path, "worker", *flags, *wrong) as worker:
+        wait_until(lambda: "a new --topic-prefix" in worker.log.read_text(), "the advice")
+    mended = "--topic-prefix", f"{prefix}-mended", "--value", "rating"
+    with service(tmp_path, "worker", *flags, *mended) as worker:
+        wait_until(lambda: worker.get("/readyz")[0] == 200 and applied(worker) == 20, "history")
