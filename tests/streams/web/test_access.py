@@ -145,13 +145,13 @@ def test_a_muted_key_is_listed_as_such_and_does_not_alert():
         return [float(line.split()[-1]) for line in worse if "major_incident_" not in line]
 
     with client() as ask:
-        assert alerting() == [0, 1]
+        assert alerting() == [0, 0, 1]
         until = ask("POST", "/api/mutes", MUTE)[1]["until"]
         assert ask("GET", "/api/mutes")[1] == [{"key": "kettle", "until": until}]
         assert ask("GET", "/api/incidents/k")[1]["muted_until"] == until
-        assert alerting() == [0, 0]
+        assert alerting() == [0, 1, 0]
         ask("DELETE", "/api/mutes?key=kettle")
-        assert (alerting(), ask("GET", "/api/mutes")[1]) == ([0, 1], [])
+        assert (alerting(), ask("GET", "/api/mutes")[1]) == ([0, 0, 1], [])
         for bad in ("", [], {"key": "a"}, *(MUTE | {"seconds": s} for s in (0, 1e99, True))):
             assert ask("POST", "/api/mutes", bad)[0] == 400
         assert ask("POST", "/api/mutes", MUTE | {"key": "\ud800"})[0] == 400
