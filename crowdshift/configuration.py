@@ -56,6 +56,8 @@ class Configuration:
     """
 
     values: Mapping[str, Any]
+    flagged: frozenset[str] = frozenset()
+    """The names that came as flags, and so were meant for this very command."""
 
     @classmethod
     def gather(cls, flags: Mapping[str, Any], environment: Mapping[str, str]) -> Self:
@@ -80,7 +82,7 @@ class Configuration:
             _assign(values, path.replace("-", "_").split("."), text, "--set")
         for name in FLAT_ENTRIES.keys() & flags.keys():
             _assign(values, [name], flags.pop(name), f"--{name}")
-        configuration = cls(values | flags)
+        configuration = cls(values | flags, frozenset(flags))
         # A misspelt option of a monitor is an error even for a command that runs no monitor.
         configuration.engine()
         return configuration

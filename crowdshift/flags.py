@@ -67,6 +67,10 @@ SERVER = (
     Flag("pin", "KEY,...", "keys that always have series in the metrics"),
     Flag("metric-keys", "N", "keys of each monitor that have series (default 100)"),
 )
+SOURCE_SERVER = (
+    Flag("port", "N", "serve live sources' metrics and probes on this port (default: none)"),
+    SERVER[1],
+)
 KAFKA = (
     Flag("broker", "HOST:PORT", "Kafka's address; separate several with commas"),
     Flag("topic-prefix", "NAME", "names the topics and the consumer group (default crowdshift)"),
@@ -187,7 +191,20 @@ COMMANDS = {
     ),
     "produce": Command(
         "publish sources to Kafka",
-        (*KAFKA, STATE, FOLLOW, JSON, *LIVE, SCALE, TEXT_DAYS, *COLUMNS, *SIMULATION, GAME, STEP),
+        (
+            *KAFKA,
+            STATE,
+            FOLLOW,
+            JSON,
+            *SOURCE_SERVER,
+            *LIVE,
+            SCALE,
+            TEXT_DAYS,
+            *COLUMNS,
+            *SIMULATION,
+            GAME,
+            STEP,
+        ),
         "SOURCE",
         SOURCES,
     ),

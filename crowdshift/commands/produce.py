@@ -1,7 +1,7 @@
 """`crowdshift produce` publishes sources to Kafka."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Collection, Iterable
 from contextlib import closing, nullcontext
 from typing import Any
 
@@ -12,17 +12,21 @@ from crowdshift.producers.delivery import Feed
 from crowdshift.producers.listener import Listener
 from crowdshift.producers.sinks.kafka import relay
 from crowdshift.producers.sinks.publisher import Publisher
+from crowdshift.producers.sinks.source_metrics import SourceMetrics
 from crowdshift.producers.sources import is_endless
 from crowdshift.producers.text import make_labeller
 from crowdshift.service import run_service, start_logging
 from crowdshift.streams.engine.doubts import LiveCheck, find_doubts
 from crowdshift.streams.errors import counted, logger
 from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.settings import ServerSettings
 from crowdshift.streams.storage.disk import locked_folder
 
 
 def run(names: list[str], configuration: Configuration) -> None:
     kafka, command = configuration.kafka(), configuration.group(CommandSettings)
+    # A port in a shared file or environment is the worker's.
+    server = configuration.group(ServerSettings) if "port" in configuration.flagged else None
     label = make_labeller(configuration.values)
     start_logging()
     patient = command.follow or any(map(is_endless, names))
@@ -47,6 +51,14 @@ def run(names: list[str], configuration: Configuration) -> None:
                 relays = (relay(feed, prepare, publisher, folder, saved) for feed in feeds)
                 await asyncio.gather(*map(show_progress, relays))
 
+        async def serve_and_follow(feeds: Collection[Feed], server: ServerSettings) -> None:
+            # Imported late, since publishing a file needs none of the web service.
+            from crowdshift.streams.web.server import serving_metrics
+
+            async with serving_metrics(server, [SourceMetrics(feeds)]) as address:
+                logger.info("serving %s, with metrics at /metrics", address)
+                await follow(feeds)
+
         sources = configuration.sources(check.listener)
         opened = {name: None if command.follow else sources.finite(name) for name in names}
         feeds = [sources.feed(name) for name, finite in opened.items() if not finite]
@@ -62,7 +74,8 @@ def run(names: list[str], configuration: Configuration) -> None:
                 console.warning(doubt.message)
             console.show_warnings()
         if feeds:
-            run_service(follow({feed.name: feed for feed in feeds}.values()))
+            distinct = {feed.name: feed for feed in feeds}.values()
+            run_service(serve_and_follow(distinct, server) if server else follow(distinct))
         events, rejected = publisher.published, console.rejected.total()
         console.result(
             {"type": "summary", "events": events, "rejected": rejected},

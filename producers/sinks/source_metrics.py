@@ -1,4 +1,4 @@
-"""The metrics of the sources that `watch` polls."""
+"""The metrics of the sources that `watch` or `produce` polls."""
 
 from collections.abc import Iterable, Iterator
 

@@ -62,23 +62,12 @@ async def serving(
     `notice` is shown at the top of the page. `files` are those followed, to name a keyless one.
     With a `roster`, the API answers for all of its workers.
     """
-    registry = CollectorRegistry(auto_describe=False)
-    for collector in (
+    collectors = (
         StatisticsCollector(stats, settings),
         ProbeCollector(health, readiness),
-        ProcessCollector(registry=None),
         *collectors,
         *([roster] if roster else []),
-    ):
-        registry.register(collector)
-
-    async def metrics(_: web.Request) -> web.Response:
-        return web.Response(body=generate_latest(registry), headers={"Content-Type": METRICS_TYPE})
-
-    async def probe(request: web.Request) -> web.Response:
-        fault = health() if request.path == "/healthz" else readiness()
-        return web.Response(text=f"{fault or 'ok'}\n", status=503 if fault else 200)
-
+    )
     access = Access(settings)
     app = web.Application(middlewares=[access.guard])
     app.on_response_prepare.append(forbid_caching)
@@ -90,9 +79,7 @@ async def serving(
     app.add_routes(
         [
             *page_routes(notice),
-            web.get("/metrics", metrics),
-            web.get("/healthz", probe),
-            web.get("/readyz", probe),
+            *_monitoring_routes(collectors, health, readiness),
             *query_routes(stats, notice, readiness, files),
             *IncidentQueries(stats, readiness, files, access.trusts).routes(),
             *mute_routes(stats),
@@ -109,6 +96,38 @@ async def serving(
     finally:
         pruning.cancel()
         await runner.cleanup()
+
+
+@asynccontextmanager
+async def serving_metrics(
+    settings: ServerSettings, collectors: Iterable[Collector]
+) -> AsyncIterator[str]:
+    """Like `serving`, for a process with no engine: only metrics, and probes that pass."""
+    app = web.Application(middlewares=[Access(settings).guard])
+    app.add_routes(_monitoring_routes(collectors, _all_well, _all_well))
+    runner = web.AppRunner(app, access_log=None, logger=_server_log, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        yield await _listen(runner, settings)
+    finally:
+        await runner.cleanup()
+
+
+def _monitoring_routes(
+    collectors: Iterable[Collector], health: Check, readiness: Check
+) -> list[web.RouteDef]:
+    registry = CollectorRegistry(auto_describe=False)
+    for collector in (*collectors, ProcessCollector(registry=None)):
+        registry.register(collector)
+
+    async def metrics(_: web.Request) -> web.Response:
+        return web.Response(body=generate_latest(registry), headers={"Content-Type": METRICS_TYPE})
+
+    async def probe(request: web.Request) -> web.Response:
+        fault = health() if request.path == "/healthz" else readiness()
+        return web.Response(text=f"{fault or 'ok'}\n", status=503 if fault else 200)
+
+    return [web.get("/metrics", metrics), web.get("/healthz", probe), web.get("/readyz", probe)]
 
 
 async def _listen(runner: web.AppRunner, settings: ServerSettings) -> str:
