@@ -4,6 +4,7 @@ import asyncio
 import gc
 import logging
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -15,6 +16,9 @@ from crowdshift.console import Console
 from crowdshift.streams.engine.engine import Outcome
 
 MOST_WAITING = 1_000
+SWITCH_SECONDS = 0.0003
+"""The longest wait for Python's lock. The loop gives it up at every kernel, and at the default of
+5 ms a thread that writes a checkpoint would hold up alarms."""
 # On Windows, one program asks another to stop with Ctrl-Break.
 STOP_SIGNALS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGBREAK")]
 
@@ -36,6 +40,7 @@ def run_service(work: Coroutine[Any, Any, None]) -> None:
 
     # So that no collection walks the libraries' objects.
     gc.freeze()
+    sys.setswitchinterval(SWITCH_SECONDS)
     asyncio.run(until_signalled())
 
 

@@ -46,3 +46,13 @@ def shortened(texts: pa.Array) -> pa.Array:
         pieces += texts[done:index], starts[number : number + 1]
         done = index + 1
     return pa.concat_arrays([*pieces, texts[done:]])
+
+
+def is_utf8(content: bytes) -> bool:
+    """Whether the bytes are valid UTF-8. It makes no copy of them."""
+    bounds = pa.py_buffer(np.array([0, len(content)], np.int64))
+    try:
+        pa.LargeStringArray.from_buffers(1, bounds, pa.py_buffer(content)).validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True

@@ -199,8 +199,8 @@ class Samples:
         self._append(rows, texts, segments, self._saved_room)
 
     def _append(self, rows: Records, texts: pa.Array, segments: pa.Array, longest: int) -> None:
-        texts = texts if self._lifetime else pa.nulls(len(rows), pa.string())
-        texts, segments = texts.fill_null(""), segments.fill_null("")
+        texts = _without_nulls(texts if self._lifetime else pa.nulls(len(rows), pa.string()))
+        segments = _without_nulls(segments)
         sizes = np.minimum(pc.binary_length(texts).to_numpy(), longest)
         sizes += pc.binary_length(segments).to_numpy()
         if not (useful := (sizes > 0) & (rows["number"] >= 0)).all():
@@ -260,3 +260,11 @@ class Samples:
             if any(each.explanation) or (not each.finished and self._log.events_of(each.number))
         )
         return iter(sorted(useful, key=rank))
+
+
+def _without_nulls(texts: pa.Array) -> pa.Array:
+    """With "" for null. Arrow's `fill_null` would copy every text, whether or not any is null."""
+    if texts.null_count == len(texts):
+        bounds = pa.py_buffer(np.zeros(len(texts) + 1, np.int32))
+        return pa.Array.from_buffers(pa.string(), len(texts), [None, bounds, pa.py_buffer(b"")])
+    return texts.fill_null("") if texts.null_count else texts

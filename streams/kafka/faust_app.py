@@ -12,14 +12,17 @@ from typing import Any
 import faust
 from aiokafka.errors import KafkaConnectionError
 
+from crowdshift.streams.kafka.applying import ReceivedRecord
 from crowdshift.streams.kafka.health import GRACE_SECONDS
 from crowdshift.streams.kafka.security import known_brokers, tls_context
 from crowdshift.streams.runtime.failing_tasks import chores
 from crowdshift.streams.settings import KafkaSettings
 
 _JOINING = "join the other workers"
-Deliver = Callable[[int, int, bytes | None, float], Awaitable[None]]
-"""Takes a record's partition, offset, value and timestamp."""
+MOST_WAITING = 64
+"""Records are large, and Faust's default of 4,096 could hold gigabytes."""
+Deliver = Callable[[int, list[ReceivedRecord]], Awaitable[None]]
+"""Takes a partition and some of its records."""
 
 
 async def run_faust(
@@ -31,7 +34,7 @@ async def run_faust(
     """Run the Faust app until cancelled. Raises whatever stopped the agent or Faust.
 
     `on_assigned` is given the partitions after each rebalance, `on_revoked` is awaited before one,
-    and `deliver` takes each record.
+    and `deliver` takes the records, several at once if they have had to wait.
     """
     while True:
         try:
@@ -66,14 +69,19 @@ async def _run_app(
 
         @app.agent(app.topic(settings.packed_topic, value_serializer="raw", allow_empty=True))  # type: ignore[untyped-decorator]
         async def update_monitors(stream: Any) -> None:
+            waiting: list[Any] = []
             async for event in stream.events():
-                record = event.message
+                waiting.append(event.message)
+                if len(waiting) < MOST_WAITING and not stream.channel.empty():
+                    continue
                 try:
-                    await deliver(record.partition, record.offset, record.value, record.timestamp)
+                    for partition, records in _by_partition(waiting).items():
+                        await deliver(partition, records)
                 except Exception as error:
                     # Faust would log it, skip the record and go on.
                     if not failure.done():
                         failure.set_exception(error)
+                waiting.clear()
 
         running = asyncio.create_task(_until_stopped(app))
         try:
@@ -82,6 +90,14 @@ async def _run_app(
         finally:
             running.cancel()
             await app.stop()
+
+
+def _by_partition(messages: list[Any]) -> dict[int, list[ReceivedRecord]]:
+    records: dict[int, list[ReceivedRecord]] = {}
+    for each in messages:
+        received = ReceivedRecord(each.offset, each.value or b"", each.timestamp)
+        records.setdefault(each.partition, []).append(received)
+    return records
 
 
 async def _until_stopped(app: Any) -> None:
@@ -105,8 +121,7 @@ def _app(settings: KafkaSettings, folder: str) -> Any:
         topic_disable_leader=True,
         table_standby_replicas=0,
         consumer_auto_offset_reset="earliest",
-        # Records are large, and the default of 4,096 could hold gigabytes.
-        stream_buffer_maxsize=64,
+        stream_buffer_maxsize=MOST_WAITING,
         # A rebalance need not wait for the agent, since nothing depends on committed offsets.
         stream_wait_empty=False,
         # A dead worker's partitions move after this long; the default is a minute.

@@ -32,7 +32,7 @@ from crowdshift.streams.kafka.sharing import MERGED, Sharing
 from crowdshift.streams.kafka.topics import Topic, ensure_plain_topic
 
 RECORDS_A_READ = 65_536
-BYTES_A_FETCH = 2**23
+BYTES_A_FETCH = 2**24
 """Shared among the partitions. A broker sends a batch that is larger than a share all the same."""
 MOST_HELD = 16_384
 """A partition is not fetched while this many of its events wait for the others."""
@@ -172,8 +172,11 @@ class Intake:
             released = merger.release(behind, time.monotonic(), self._most_posts)
             held = merger.held()
             full = {place for place in places if held.get(place.partition, (0, 0))[1] >= MOST_HELD}
-            consumer.pause(*full)
-            consumer.resume(*places - full)
+            # What was fetched before lingering would be stale, and keep the rest a turn longer.
+            lingers = bool(released) and not behind
+            paused = places if lingers else full
+            consumer.pause(*paused)
+            consumer.resume(*places - paused)
             if released:
                 await self._pack(await self._scored(released), topic)
             self._places.advance(reached | {n: first for n, (first, _) in held.items()}, released)
@@ -186,8 +189,9 @@ class Intake:
             # Not sooner, since a new start gets some way before it fails again.
             if due or idle:
                 self._context.health.note_task(self._task, None)
-            if released and not behind:
+            if lingers:
                 await asyncio.sleep(began + LINGER_SECONDS - time.monotonic())
+                consumer.resume(*places - full)
         return None
 
     async def _decode(self, records: RecordColumns, topic: Topic) -> FetchedEvents:

@@ -7,7 +7,7 @@ twice is skipped, and one that never came is fetched by its offset.
 import asyncio
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -70,13 +70,18 @@ class Partition:
         """Seconds for which there has been state that no checkpoint holds."""
         return self._unsaved.age
 
-    async def deliver(self, offset: int, record: bytes | None, timestamp: float) -> None:
-        """Take a record from the consumer group, which may repeat or skip."""
-        if offset > self.position:
-            await self.catch_up(offset)
+    @property
+    def seconds_to_checkpoint(self) -> float:
+        """Zero or less once a checkpoint is due."""
+        return self._schedule.seconds_left if self._unsaved else math.inf
+
+    async def deliver(self, group: list[ReceivedRecord]) -> None:
+        """Take one of the `grouped` records of the consumer group, which may repeat or skip."""
+        if group[0].offset > self.position:
+            await self.catch_up(group[0].offset)
         await self._context.write_queue.wait_for_room()
-        if offset == self.position:
-            self._apply([ReceivedRecord(offset, record or b"", timestamp)])
+        if group[0].offset <= self.position:
+            self._apply(group)
 
     async def catch_up(self, stop: int, seconds: float = math.inf) -> None:
         """Restore the checkpoint if that is still to do, and apply the log up to offset `stop`.
@@ -92,9 +97,9 @@ class Partition:
             deadline = time.monotonic() + seconds
             while self.engine and self.position < stop and time.monotonic() < deadline:
                 records, reached = await log.read(self._topic, self.number, self.position, stop)
-                for group in _grouped(records):
+                for group in grouped(map(_received, records)):
                     await self._context.write_queue.wait_for_room()
-                    self._apply([each for each in group if each.offset >= self.position])
+                    self._apply(group)
                     await asyncio.sleep(0)
                 self.position = max(self.position, reached)
 
@@ -121,7 +126,7 @@ class Partition:
             self._unsaved.note_change()
 
     async def checkpoint_if_due(self) -> None:
-        if self._schedule.seconds_left <= 0:
+        if self.seconds_to_checkpoint <= 0:
             async with self._lock:
                 # It has been reported, and must not hold up the other partitions.
                 with suppress(KafkaError):
@@ -194,7 +199,8 @@ class Partition:
             )
             self.position = first
 
-    def _apply(self, received: list[ReceivedRecord]) -> None:
+    def _apply(self, group: list[ReceivedRecord]) -> None:
+        received = [each for each in group if each.offset >= self.position]
         if self.engine is None or not received:
             return
         # A failure halfway leaves state that matches no position, and that must never be saved.
@@ -214,14 +220,24 @@ class Partition:
             self._context.report(outcome)
 
 
-def _grouped(records: list[ConsumerRecord]) -> Iterator[list[ReceivedRecord]]:
+def _received(record: ConsumerRecord) -> ReceivedRecord:
+    return ReceivedRecord(record.offset, record.value or b"", record.timestamp / 1_000)
+
+
+def grouped(records: Iterable[ReceivedRecord]) -> Iterator[list[ReceivedRecord]]:
+    """Runs of records with no gap in their offsets, each small enough to apply at once."""
     group: list[ReceivedRecord] = []
     size = 0
     for record in records:
-        group.append(ReceivedRecord(record.offset, record.value or b"", record.timestamp / 1_000))
-        size += len(group[-1].record)
         # A clock entry is small, but raises hundreds of alarms.
-        if size >= BYTES_AT_ONCE or CLOCKED.wrote(group[-1].record):
+        if group and (
+            size >= BYTES_AT_ONCE
+            or CLOCKED.wrote(group[-1].record)
+            or record.offset != group[-1].offset + 1
+        ):
             yield group
             group, size = [], 0
-    yield group
+        group.append(record)
+        size += len(record.record)
+    if group:
+        yield group

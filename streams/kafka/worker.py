@@ -12,6 +12,7 @@ from crowdshift.streams.engine.engine import Outcome
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.errors import InputError, ServiceError, logger
 from crowdshift.streams.events.batch import Batch
+from crowdshift.streams.kafka.applying import ReceivedRecord
 from crowdshift.streams.kafka.catching_up import CatchUp
 from crowdshift.streams.kafka.closing import close_consumers_cleanly
 from crowdshift.streams.kafka.context import WorkerContext
@@ -23,7 +24,7 @@ from crowdshift.streams.kafka.intake import Intake
 from crowdshift.streams.kafka.log import open_log
 from crowdshift.streams.kafka.notes import KafkaNotes
 from crowdshift.streams.kafka.outages import watch_for_outages
-from crowdshift.streams.kafka.partition import Partition
+from crowdshift.streams.kafka.partition import Partition, grouped
 from crowdshift.streams.kafka.rights import explained
 from crowdshift.streams.kafka.silences import SilenceWriter
 from crowdshift.streams.kafka.topics import (
@@ -35,6 +36,7 @@ from crowdshift.streams.kafka.topics import (
 from crowdshift.streams.kafka.write_queue import WriteQueue
 from crowdshift.streams.notifications.history import Progress
 from crowdshift.streams.notifications.notifier import Notifier, Recipients
+from crowdshift.streams.runtime.checkpoint_timing import CheckpointTurns
 from crowdshift.streams.runtime.failing_tasks import chores
 from crowdshift.streams.runtime.health import RECOVERING
 from crowdshift.streams.settings import EngineSettings, KafkaSettings, ServerSettings
@@ -129,6 +131,7 @@ class Worker:
         self._health.checkpoint_age = self._checkpoint_age
         self._partitions: dict[int, Partition] = {}
         self._intakes: dict[Intake, asyncio.Task[None]] = {}
+        self._turns = CheckpointTurns(context.kafka.checkpoint_seconds)
         self._work_waits = asyncio.Event()
         self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._joined = self._stopping = False
@@ -202,12 +205,14 @@ class Worker:
         self._work_waits.set()
         logger.info("holding partitions %s", ", ".join(map(str, self._partitions)) or "none")
 
-    async def _deliver(self, number: int, offset: int, record: bytes | None, sent: float) -> None:
-        partition = self._partitions.get(number)
-        if self._joined and partition and partition.recovered:
-            # Upkeep fetches whatever is passed over here.
-            with suppress(KafkaError):
-                await partition.deliver(offset, record, sent)
+    async def _deliver(self, number: int, records: list[ReceivedRecord]) -> None:
+        for group in grouped(records):
+            partition = self._partitions.get(number)
+            if self._joined and partition and partition.recovered:
+                # Upkeep fetches whatever is passed over here.
+                with suppress(KafkaError):
+                    await partition.deliver(group)
+                await asyncio.sleep(0)
 
     async def _maintain_partitions(self) -> None:
         task = f"keep up with {self._context.kafka.packed_topic}"
@@ -258,6 +263,7 @@ class Worker:
         ends = await self._context.log.end_offsets(self._context.kafka.packed_topic, held)
         if any(ends[number] < position for number, position in reached.items()):
             raise recreated_error(self._context.kafka)
+        saving = self._turns.take({n: each.seconds_to_checkpoint for n, each in held.items()})
         for number, partition in held.items():
             # What was already waiting at the last look, Faust may never deliver.
             overdue = partition.end if partition.recovered else ends[number]
@@ -271,7 +277,8 @@ class Worker:
             else:
                 partition.expire_if_due()
             self._update_status()
-            await partition.checkpoint_if_due()
+            if number in saving:
+                await partition.checkpoint_if_due()
         if self._joined and not self._health.lag:
             self._health.note_progress()
 

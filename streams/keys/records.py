@@ -2,7 +2,7 @@
 
 import math
 import mmap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any, Self
 
@@ -35,6 +35,20 @@ def zeros(length: int, dtype: DTypeLike) -> Records:
         with suppress(AttributeError, OSError):
             pages.madvise(mmap.MADV_HUGEPAGE)
     return np.frombuffer(pages, dtype)
+
+
+def take_records(records: Records, rows: Integers) -> Records:
+    """`records[rows]`, copied as plain bytes, which numpy does far sooner than field by field."""
+    return records.view(np.dtype((np.void, records.itemsize))).take(rows).view(records.dtype)
+
+
+def as_table(fields: Mapping[str, Records]) -> pa.Table:
+    """A column for each array. One of several axes becomes a column of flat lists."""
+    columns = {}
+    for name, values in fields.items():
+        flat, width = pa.array(values.ravel()), math.prod(values.shape[1:])
+        columns[name] = pa.FixedSizeListArray.from_arrays(flat, width) if values.ndim > 1 else flat
+    return pa.table(columns)
 
 
 class KeyRecords:
@@ -73,17 +87,11 @@ class KeyRecords:
 
     def save(self, rows: Integers) -> pa.Table:
         """These rows as a table with a column a field, which does not depend on memory layout."""
-        columns = {}
-        for name, values in _fields(self.array):
-            flat = pa.array(values[rows].ravel())
-            width = math.prod(values.shape[1:])
-            nested = values.ndim > 1
-            columns[name] = pa.FixedSizeListArray.from_arrays(flat, width) if nested else flat
-        return pa.table(columns)
+        return as_table(dict(fields_of(take_records(self.array, rows))))
 
     def restore(self, rows: Integers, saved: pa.Table) -> None:
         """Write a table that `save` gave into these rows."""
-        for name, values in _fields(self.array):
+        for name, values in fields_of(self.array):
             column = saved[name].combine_chunks()
             flat = column.flatten() if values.ndim > 1 else column
             values[rows] = flat.to_numpy(zero_copy_only=False).reshape(len(rows), *values.shape[1:])
@@ -184,9 +192,10 @@ def list_sums(items: Integers | Flags, bounds: Integers) -> Integers:
     return np.diff(np.append(0, np.cumsum(items))[bounds])
 
 
-def _fields(array: Records, prefix: str = "") -> Iterator[tuple[str, Records]]:
+def fields_of(array: Records, prefix: str = "") -> Iterator[tuple[str, Records]]:
+    """Each innermost field's dotted name, and a view of its values."""
     for name in array.dtype.names or ():
         if array[name].dtype.names:
-            yield from _fields(array[name], f"{prefix}{name}.")
+            yield from fields_of(array[name], f"{prefix}{name}.")
         else:
             yield prefix + name, array[name]

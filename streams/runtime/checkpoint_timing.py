@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable, Mapping
 
 CHECKPOINT_SHARE = 0.1
 """Checkpoints of large state are spaced out so that they take at most this share of the time."""
@@ -29,6 +30,20 @@ class CheckpointSchedule:
 
     def make_due(self) -> None:
         self._due_at = -math.inf
+
+
+class CheckpointTurns:
+    """Spreads partitions' checkpoints over `interval` seconds, as a burst would delay alarms."""
+
+    def __init__(self, interval: float, clock: Callable[[], float] = time.monotonic) -> None:
+        self._interval, self._clock = interval, clock
+        self._taken_at = clock()
+
+    def take(self, seconds_left: Mapping[int, float]) -> list[int]:
+        """The partitions that may be saved now: a share by the time passed, the most due first."""
+        before, self._taken_at = self._taken_at, self._clock()
+        share = int(len(seconds_left) * (self._taken_at - before) / self._interval) + 1
+        return sorted(seconds_left, key=seconds_left.__getitem__)[:share]
 
 
 class UnsavedChanges:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
-import pyarrow as pa
 
 from crowdshift.producers.files.base.diagnostics import Diagnostics
+from crowdshift.streams.events.texts import is_utf8
 
 LONGEST_LINE = 4 * 2**20
 ENDLESS_LINE = 64 * 2**20
@@ -181,7 +181,7 @@ def _repair_utf8(content: bytes) -> tuple[bytes, int | None]:
     data = np.frombuffer(content, np.uint8)
     if ((data[:-1] == ord("\n")) & (data[1:] == codecs.BOM_UTF8[0])).any():
         content = content.replace(b"\n" + codecs.BOM_UTF8, b"\n")
-    if _is_utf8(content):
+    if is_utf8(content):
         return content, None
     try:
         content.decode()
@@ -189,12 +189,3 @@ def _repair_utf8(content: bytes) -> tuple[bytes, int | None]:
         text = content.decode(errors="surrogateescape").translate(_ESCAPED_AS_1252)
         return text.encode(), content.count(b"\n", 0, error.start)
     return content, None
-
-
-def _is_utf8(content: bytes) -> bool:
-    bounds = pa.py_buffer(np.array([0, len(content)], np.int32))
-    try:
-        pa.StringArray.from_buffers(1, bounds, pa.py_buffer(content)).validate(full=True)
-    except pa.ArrowInvalid:
-        return False
-    return True

@@ -27,6 +27,7 @@ from crowdshift.streams.events.decoding.flat_json import FEWEST_FLAT, as_texts
 from crowdshift.streams.events.decoding.flat_ratings import read_flat_ratings
 from crowdshift.streams.events.decoding.plain_forms import ValueList, plain_form
 from crowdshift.streams.events.decoding.times import parse_times
+from crowdshift.streams.events.texts import is_utf8
 
 _KINDS = list(EVENT_MODELS)
 # Python refuses to read a longer integer, even in a field that nobody wants.
@@ -153,19 +154,12 @@ def _read_plain(records: Sequence[bytes]) -> tuple[list[Any], set[int]]:
             fallback_rows.add(len(rows))
             rows.append(None)
     # msgspec skips unknown fields without these two checks.
-    if not _is_utf8(b"\n".join(records)):
-        fallback_rows.update(i for i, record in enumerate(records) if not _is_utf8(record))
+    if not is_utf8(b"\n".join(records)):
+        fallback_rows.update(i for i, record in enumerate(records) if not is_utf8(record))
     if max(map(len, records), default=0) > _MOST_DIGITS:
         long = (i for i, record in enumerate(records) if len(record) > _MOST_DIGITS)
         fallback_rows.update(i for i in long if _LONG_NUMBER.search(records[i]))
     return rows, fallback_rows
-
-
-def _is_utf8(content: bytes) -> bool:
-    try:
-        return content.isascii() or bool(content.decode())
-    except UnicodeDecodeError:
-        return False
 
 
 def _by_kind(rows: list[Any]) -> list[tuple[list[Any], Integers]]:

@@ -3,13 +3,15 @@
 A record for 21 levels takes 568 bytes, and one for five stars 248. Results are the same in either.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 import pyarrow as pa
 
 from crowdshift.estimators.detection.categorical import state_dtype
 from crowdshift.jit.decorators import Integers, Records
 from crowdshift.streams.events.scale import MOST_LEVELS
-from crowdshift.streams.keys.records import KeyRecords
+from crowdshift.streams.keys.records import KeyRecords, as_table, fields_of, take_records
 
 CAPACITIES = (5, 11, MOST_LEVELS)
 POOL_ENTRY = np.dtype([("place", np.int32), ("pool", np.int8), ("wanted_pool", np.int8)])
@@ -36,7 +38,7 @@ class DetectorPools:
         self._ends[pool] += len(rows)
         self.pools[pool].reserve(self._ends[pool])
         if pool:
-            self._read(rows, self.pools[pool].array[first : self._ends[pool]])
+            self._read(rows, dict(fields_of(self.pools[pool].array[first : self._ends[pool]])))
             self.drop(rows)
             pool_index["pool"][rows] = pool_index["wanted_pool"][rows] = pool
         pool_index["place"][rows] = np.arange(first, self._ends[pool])
@@ -54,10 +56,12 @@ class DetectorPools:
 
     def save(self, rows: Integers) -> pa.Table:
         """These keys' detectors, all in the largest record, so that saved state has no pools."""
-        widest = KeyRecords(_SAVED)
-        widest.reserve(len(rows))
-        self._read(rows, widest.array["detector"])
-        return widest.save(np.arange(len(rows)))
+        widest = {
+            name: np.zeros((len(rows), *field.shape[1:]), field.dtype)
+            for name, field in fields_of(np.zeros(0, _SAVED["detector"]))
+        }
+        self._read(rows, widest)
+        return as_table({f"detector.{name}": values for name, values in widest.items()})
 
     def restore(self, rows: Integers, saved: pa.Table) -> None:
         widest = KeyRecords(_SAVED)
@@ -68,9 +72,10 @@ class DetectorPools:
             chosen = np.flatnonzero(pools == pool)
             self.allocate(rows[chosen], pool)
             places = self.pool_index.array["place"][rows[chosen]]
-            _copy(widest.array["detector"], chosen, self.pools[pool].array, places)
+            target = dict(fields_of(self.pools[pool].array))
+            _copy(widest.array["detector"], chosen, target, places)
 
-    def _read(self, rows: Integers, target: Records) -> None:
+    def _read(self, rows: Integers, target: Mapping[str, Records]) -> None:
         pool_index = self.pool_index.array[rows]
         for pool, records in enumerate(self.pools):
             if len(
@@ -90,9 +95,10 @@ class DetectorPools:
         pool_index["place"][rows] = np.arange(1, len(rows) + 1)
 
 
-def _copy(source: Records, places: Integers, target: Records, to: Integers) -> None:
-    """Between records of any two capacities. Levels are the last axis of a field."""
-    for name in source.dtype.names or ():
-        shared = map(slice, map(min, source.dtype[name].shape, target.dtype[name].shape))
-        part = (slice(None), *shared)
-        target[name][part][to] = source[name][part][places]
+def _copy(source: Records, places: Integers, target: Mapping[str, Records], to: Integers) -> None:
+    """From records to the fields of others, of any capacity. Levels are a field's last axis."""
+    # A slice is written several times as fast as scattered rows.
+    rows = slice(to[0], to[-1] + 1) if (np.diff(to) == 1).all() else to
+    for name, values in fields_of(take_records(source, places)):
+        part = (slice(None), *map(slice, map(min, values.shape[1:], target[name].shape[1:])))
+        target[name][part][rows] = values[part]

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 from crowdshift.streams.engine.snapshot import load_snapshot
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.kafka import partition
+from crowdshift.streams.kafka.applying import ReceivedRecord
 from crowdshift.streams.kafka.health import WorkerHealth
 from crowdshift.streams.kafka.record_limit import RecordLimit
 from crowdshift.streams.kafka.topics import Topic, WorkerTopics
@@ -38,3 +39,11 @@ def test_an_expiry_in_one_monitor_is_saved_at_once(monkeypatch):
     (snapshot,) = saved
     engine, _ = load_snapshot(snapshot, EngineSettings.of({}))
     assert [state["monitor"] for state in engine.states()] == ["volume"]
+
+
+def test_records_are_applied_together_only_while_they_are_small_and_have_no_gap():
+    sizes = {3: 10, 4: 10, 6: 10, 7: partition.BYTES_AT_ONCE, 8: 10, 2: 10}
+    records = [ReceivedRecord(offset, bytes(size), 0.0) for offset, size in sizes.items()]
+    groups = [[each.offset for each in group] for group in partition.grouped(records)]
+    assert groups == [[3, 4], [6, 7], [8], [2]]
+    assert list(partition.grouped([])) == []
