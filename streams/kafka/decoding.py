@@ -76,6 +76,10 @@ class TopicDecoders(Collector):
             )
         return decoded
 
+    def leave(self, topic: str) -> None:
+        """Stop speaking for a topic, which only other workers read now."""
+        self._tallies.pop(topic, None)
+
     def is_waiting(self) -> bool:
         """Whether any topic is held up by a schema registry that does not answer."""
         return any(each.is_waiting for each in list(self._formats.values()))

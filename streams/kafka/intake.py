@@ -34,8 +34,9 @@ from crowdshift.streams.kafka.topics import Topic, ensure_plain_topic
 RECORDS_A_READ = 65_536
 BYTES_A_FETCH = 2**24
 """Shared among the partitions. A broker sends a batch that is larger than a share all the same."""
-MOST_HELD = 16_384
-"""A partition is not fetched while this many of its events wait for the others."""
+MOST_HELD = 2**17
+"""Shared too. A partition is not fetched while its share of events waits for the others."""
+FEWEST_SHARES = 8
 HOLD_SECONDS = 0.1
 """How long a record with no key waits for earlier ones in other partitions."""
 LINGER_SECONDS = 0.04
@@ -100,6 +101,7 @@ class Intake:
         """Read this worker's share, and return when that may have changed."""
         numbers = self._sharing.begin(await self._places.begin(topic))
         if not numbers:
+            self._context.decoders.leave(self.name)
             self._context.health.note_task(self._task, None)
             await asyncio.sleep(PLAN_SECONDS)
             # Every plan is also the first partition's, however many partitions there are by then.
@@ -114,7 +116,7 @@ class Intake:
             auto_offset_reset="none",
             isolation_level="read_committed",
             value_deserializer=in_bulk,
-            max_partition_fetch_bytes=BYTES_A_FETCH // max(len(numbers), 8),
+            max_partition_fetch_bytes=BYTES_A_FETCH // max(len(numbers), FEWEST_SHARES),
             fetch_max_wait_ms=100,
             metadata_max_age_ms=5_000,
         )
@@ -150,6 +152,7 @@ class Intake:
         """Returns the plan that should replace this one, or None if the topic has changed."""
         merger, places = PartitionMerger(), consumer.assignment()
         full: set[TopicPartition] = set()
+        room = MOST_HELD // max(len(places), FEWEST_SHARES)
         next_commit = time.monotonic() + COMMIT_SECONDS
         held: dict[int, tuple[int, int]] = {}
         while len(consumer.partitions_for_topic(self.name) or ()) == topic.partitions:
@@ -171,7 +174,7 @@ class Intake:
             }
             released = merger.release(behind, time.monotonic(), self._most_posts)
             held = merger.held()
-            full = {place for place in places if held.get(place.partition, (0, 0))[1] >= MOST_HELD}
+            full = {place for place in places if held.get(place.partition, (0, 0))[1] > room}
             # What was fetched before lingering would be stale, and keep the rest a turn longer.
             lingers = bool(released) and not behind
             paused = places if lingers else full

@@ -96,6 +96,7 @@ def test_filters_and_dates_in_the_readers_zone(browser, address):
             ("severity", "major", MAJOR),
         ]:
             page.locator(f"[name={name}]").select_option(value)
+            expect(page.locator("#incidents .count")).not_to_contain_text("13 minor")
             expect(names(page, "incidents")).to_have_text(found)
             page.get_by_text("Clear the filters").click()
             expect(page.locator("#incidents .count")).to_have_text("3 major, 13 minor")

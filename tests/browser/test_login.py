@@ -44,11 +44,14 @@ def test_a_user_logs_in_acknowledges_mutes_and_takes_it_back(browser, viewport):
         log_in(page, "sesame")
         expect(page.locator("#examples")).to_contain_text("It leaks")
         press(page, "Acknowledge")
+        # Each change moves the buttons, so the next click waits for it to show.
+        expect(page.locator("#incident-badges")).to_contain_text("Acknowledged")
         press(page, "Mute this key")
         expect(page.locator("#incident-badges")).to_contain_text("AcknowledgedMuted")
         page.locator("#mutes summary").click()
         assert page.evaluate("document.documentElement.scrollWidth") <= viewport["width"]
         press(page, f"Unmute {AWKWARD[0]}")
+        expect(page.locator("#incident-badges")).not_to_contain_text("Muted")
         press(page, "Unacknowledge")
         expect(page.locator("#incident-badges")).to_have_text("▼ WorseMajorOngoing")
         page.goto(f"{address}#group=s1")

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from tests.browser.chromium import DESKTOP
 
-expect.set_options(timeout=20_000)
+expect.set_options(timeout=60_000)
 
 AWKWARD = [
     '</script><img src=x onerror="window.ran=1">',

@@ -80,7 +80,7 @@ def test_every_query_of_every_panel_returns_numbers(query, name):
 def test_an_alarmed_key_can_be_chosen_and_its_alarm_is_marked(demo, query, monitor):
     key = alarmed_key(query, monitor)
     assert key in {labels["key"] for labels, _ in present(query, key_series(monitor))}
-    marks = wait_until(lambda: history(query, alarm_marks(monitor), key), "a mark", 10)
+    marks = wait_until(lambda: history(query, alarm_marks(monitor), key), "a mark")
     alarms = {(a["summary"], a["monitor"], a["key"]) for a in demo.alarms()}
     for labels, times in marks:
         assert (labels["summary"], monitor, key) in alarms
@@ -89,7 +89,7 @@ def test_an_alarmed_key_can_be_chosen_and_its_alarm_is_marked(demo, query, monit
 
 
 def test_the_table_of_alarms_says_what_the_demo_said(demo, query):
-    rows = wait_until(lambda: alarm_rows(query), "a table with no empty cell", 20)
+    rows = wait_until(lambda: alarm_rows(query), "a table with no empty cell")
     alarms = {alarm["id"]: alarm for alarm in demo.alarms()}
     assert {row["monitor"] for row in rows} == set(MONITORS)
     assert len({row["id"] for row in rows}) == len(rows)
@@ -109,7 +109,7 @@ def test_the_overview_leads_with_the_demos_incidents(demo, query):
         rows = {(row["id"], row["key"], value) for row, (value,) in present(query, before)}
         return rows and rows == expected
 
-    wait_until(agree, "the table to list the ongoing major incidents", 60)
+    wait_until(agree, "the table to list the ongoing major incidents")
     for _, (milliseconds,) in present(query, since):
         assert 0 < time.time() - milliseconds / 1000 < 40 * 86_400
 

@@ -114,7 +114,7 @@ def test_slack_gets_many_keys_incidents_in_one_message_and_hears_of_their_ends(t
         with alertmanager(tmp_path, local) as address:
             for number, alerts in enumerate([[first, second], [first | over], [second | over]]):
                 send(address, alerts)
-                wait_until(lambda n=number: len(messages(log)) > n, "a message", 30)
+                wait_until(lambda n=number: len(messages(log)) > n, "a message")
     parts = [message["attachments"][0] for message in messages(log)]
     assert [(part["title"], part["text"].strip()) for part in parts] == [
         ("MajorIncident", "&lt;a&gt; fell\nb fell"),
@@ -147,7 +147,7 @@ def test_slack_gets_text_as_text_and_one_message_for_a_burst(tmp_path):
         secret.write_text(f"http://{slack}/")
         with alertmanager(tmp_path, local) as address:
             send(address, alerts)
-            wait_until(lambda: "Before" in log.read_text(), "the change", 30)
+            wait_until(lambda: "Before" in log.read_text(), "the change")
             muted = fetch(f"http://{address}/api/v2/alerts?active=false")[1]
     assert [alert["labels"]["key"] for alert in json.loads(muted)] == ["hidden"]
     sent = {part["title"]: part for message in messages(log) for part in message["attachments"]}
@@ -167,7 +167,7 @@ def test_with_no_secret_alertmanager_starts_and_shows_what_it_cannot_send(tmp_pa
         wait_until(lambda: fetch(f"http://{address}/-/ready")[0] == 200, "Alertmanager")
         send(address, [{"labels": {"alertname": "CrowdshiftAbsent"}}])
         log = stack.log("alertmanager")
-        wait_until(lambda: "unsupported protocol scheme" in log.read_text(), "a failed try", 30)
+        wait_until(lambda: "unsupported protocol scheme" in log.read_text(), "a failed try")
         assert "CrowdshiftAbsent" in fetch(f"http://{address}/api/v2/alerts")[1]
 
 

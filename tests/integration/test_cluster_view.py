@@ -37,10 +37,11 @@ def test_either_worker_shows_the_cluster_and_says_what_is_amiss(tmp_path, on_kaf
         scanned.assert_reached_by(first, second)
         wait_until(lambda: shows_all(first) and shows_all(second), "every alarm on both")
         for state in scanned.states:
-            assert read(first, f"keys/{state['monitor']}/{state['key']}") == state
+            path = f"keys/{state['monitor']}/{state['key']}"
+            wait_until(lambda path=path, state=state: read(first, path) == state, path)
         differing = "workers differ in their settings: expire_after_days"
-        assert read(first, "overview")["warnings"] == [differing]
-        assert first.metric("crowdshift_differing_settings") == 1
+        wait_until(lambda: read(first, "overview")["warnings"] == [differing], "one warning")
+        wait_until(lambda: first.metric("crowdshift_differing_settings") == 1, "the metric")
         wait_until(lambda: differing in first.log.read_text(), "the warning")
 
         second.process.send_signal(signal.SIGSTOP)

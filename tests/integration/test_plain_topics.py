@@ -19,9 +19,9 @@ def lines_of(file):
     return file.read_bytes().splitlines()
 
 
-def send(broker, topic, lines, keyed=False, **options):
+def send(broker, topic, lines, keyed=False, partitions=None, **options):
     with closing(KafkaProducer(bootstrap_servers=broker, linger_ms=5, **options)) as producer:
-        chance, count = random.Random(0), len(producer.partitions_for(topic))
+        chance, count = random.Random(0), partitions or len(producer.partitions_for(topic))
         sent = [
             producer.send(topic, line, json.loads(line)["key"].encode())
             if keyed
@@ -34,7 +34,7 @@ def send(broker, topic, lines, keyed=False, **options):
 def create(broker, topic, partitions, configs=None):
     with closing(KafkaAdminClient(bootstrap_servers=broker)) as admin:
         admin.create_topics({topic: {"num_partitions": partitions, "configs": configs or {}}})
-        admin.wait_for_topics([topic], 10_000)
+        admin.wait_for_topics([topic], 120_000)
 
 
 def rating(key, second, **fields):

@@ -134,8 +134,8 @@ def make_topics(secured, prefix):
     ensure_notes_topic(settings)
 
 
-def refusal(ensure, secured, prefix):
-    login = {"sasl_username": "least", "sasl_password": PASSWORD}
+def refusal(ensure, secured, prefix, user="least"):
+    login = {"sasl_username": user, "sasl_password": PASSWORD}
     try:
         ensure(KafkaSettings(broker=secured["sasl"][1], topic_prefix=prefix, **login))
     except InputError as error:
@@ -151,7 +151,7 @@ def test_each_missing_right_is_named_until_it_is_granted(secured, prefix, caplog
         named = f"{operation}( and Write)? on the {kind} {prefix}.{name}"
         assert re.search(named, refusal(ensure_worker_topics, secured, prefix))
         grant(secured, prefix, "least", [(operation, kind, name)])
-    wait_until(lambda: not refusal(ensure_worker_topics, secured, prefix), "the last right", 5)
+    wait_until(lambda: not refusal(ensure_worker_topics, secured, prefix), "the last right")
     assert f"lacks Write on the topic {prefix}.packed" in caplog.text
     assert f"lacks Delete on the topic {prefix}.state" in caplog.text
 
@@ -159,7 +159,7 @@ def test_each_missing_right_is_named_until_it_is_granted(secured, prefix, caplog
 def test_a_topic_that_may_not_be_created_is_named(secured, prefix):
     grant(secured, prefix, "least", [("Write", "topic", "packed")])
     named = f"lacks Create on the topic {prefix}.packed"
-    wait_until(lambda: named in refusal(ensure_topics, secured, prefix), "the refusal", 5)
+    wait_until(lambda: named in refusal(ensure_topics, secured, prefix), "the refusal")
 
 
 @pytest.mark.slow
@@ -169,6 +169,7 @@ def test_the_least_rights_are_enough_and_the_loss_of_one_is_told(tmp_path, secur
     grant(secured, prefix, "feeder", [("Write", "topic", "packed")])
     (secret := tmp_path / "secret.toml").write_text(f'sasl_password = "{PASSWORD}"')
     flags = [*secured["sasl"][:2], "--topic-prefix", prefix, "--config", secret, "--sasl-username"]
+    wait_until(lambda: not refusal(ensure_topics, secured, prefix, "feeder"), "the last right")
     feed = ["--events", 3_000, "--keys", 2, *flags, "feeder"]
     with service(tmp_path, "worker", *flags, "least") as worker:
         produce("simulate:ratings", feed)
@@ -186,7 +187,7 @@ def test_the_least_rights_are_enough_and_the_loss_of_one_is_told(tmp_path, secur
         assert worker.state("ratings", "a")["events"] == 1
         grant(secured, prefix, "least", [("Write", "topic", "state")], ACLPermissionType.DENY)
         produce("simulate:ratings", [*feed, "--seed", 7])
-        wait_until(lambda: worker.metric("crowdshift_task_failing_seconds"), "the metric", 30)
+        wait_until(lambda: worker.metric("crowdshift_task_failing_seconds"), "the metric")
         assert f"lacks Write on the topic {prefix}.state" in worker.log.read_text()
         grant(secured, prefix, "least", [("All", "group", "workers")], ACLPermissionType.DENY)
         assert worker.process.wait(60) == 2

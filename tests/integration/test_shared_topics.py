@@ -54,7 +54,8 @@ def test_a_keyed_topic_is_shared_until_a_key_strays(tmp_path, broker, prefix, on
         wait_until(lambda: have_read(6_000, "murmur2/4"), "the topic to be shared")
         send(broker, topic, lines_of(files[1]), keyed=True)
         wait_until(lambda: have_read(12_000, "murmur2/4"), "both shares")
-        send(broker, topic, lines_of(files[2]))
+        # In one partition, their order does not rest on how evenly they are sent.
+        send(broker, topic, lines_of(files[2]), partitions=1)
         wait_until(lambda: have_read(18_000, ""), "the topic to be merged again")
         scanned.assert_reached_by(first, second)
         assert not sum(each.metric("crowdshift_plain_gaps_total") for each in (first, second))

@@ -235,6 +235,14 @@ def test_the_suggested_command_reads_what_was_refused(rows, caplog):
     assert gauge(topics, "crowdshift_plain_refusing") == 0
 
 
+def test_a_topic_that_has_moved_to_another_worker_is_no_longer_called_refused():
+    topics = decoders()
+    asyncio.run(topics.decode("reviews", records(REVIEWS)))
+    assert gauge(topics, "crowdshift_plain_refusing") == 1
+    topics.leave("reviews")
+    assert not next(topics.collect()).samples
+
+
 def test_other_advice(caplog):
     read(REVIEWS, topics="reviews,posts")
     settings = tomllib.loads(caplog.messages[0].partition("\n")[2])
