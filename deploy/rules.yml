@@ -245,7 +245,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.source }} has not been read for 30 minutes"
-          description: The log of `watch` or `produce` has the cause. A change in this product would go unnoticed.
+          description: Check that `watch` or `produce` runs; its log has the cause. A change in this source would go unnoticed.
 
       - record: queue:crowdshift_lag_records:sum
         expr: sum(crowdshift_lag_records)

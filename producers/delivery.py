@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.events.batch import Batch
-from crowdshift.streams.local.listening import Hearing
+from crowdshift.streams.local.listening import Hearing, always_heard
 from crowdshift.streams.monitors.tuning import Options
 from crowdshift.streams.storage.envelope import NewerFormatError
 
@@ -31,10 +31,10 @@ class Delivery:
 
 @dataclass
 class SourceHealth:
-    """How a polled source is faring, for the metrics."""
+    """How a store or a live service is faring, for the metrics."""
 
     is_up: bool = True
-    """False from a failure until a whole poll has succeeded."""
+    """False from a failure until a whole poll has succeeded, or the connection works again."""
     failures: int = 0
     gaps: int = 0
 
@@ -53,8 +53,13 @@ class Feed:
     repeatable: bool = False
     """Whether a cursor is always followed by the same events in the same order."""
     hearing: Hearing = field(default_factory=Hearing)
-    """How `watch` learns that it has caught up, before it takes a lack of events for silence."""
+    """Says when it has caught up, before which a lack of events is no silence."""
     health: SourceHealth | None = None
+
+    @property
+    def knows_when_heard(self) -> bool:
+        """True of a store or a live service. A pipe or a file knows nothing of its writer."""
+        return self.hearing.heard_until is not always_heard and not self.repeatable
 
 
 class VersionedCursor(Options):

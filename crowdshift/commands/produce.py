@@ -1,7 +1,7 @@
 """`crowdshift produce` publishes sources to Kafka."""
 
 import asyncio
-from collections.abc import AsyncIterator, Collection, Iterable
+from collections.abc import AsyncIterator, Collection
 from contextlib import closing, nullcontext
 from typing import Any
 
@@ -12,6 +12,7 @@ from crowdshift.producers.delivery import Feed
 from crowdshift.producers.listener import Listener
 from crowdshift.producers.sinks.kafka import relay
 from crowdshift.producers.sinks.publisher import Publisher
+from crowdshift.producers.sinks.reporting import SourceReporter
 from crowdshift.producers.sinks.source_metrics import SourceMetrics
 from crowdshift.producers.sources import is_endless
 from crowdshift.producers.text import make_labeller
@@ -45,11 +46,14 @@ def run(names: list[str], configuration: Configuration) -> None:
             async for _ in steps:
                 console.progress(f"published {publisher.published:,} events")
 
-        async def follow(feeds: Iterable[Feed]) -> None:
+        async def follow(feeds: Collection[Feed]) -> None:
             saved: dict[str, dict[str, Any]] = {}
+            reporter = SourceReporter(feeds, publisher)
             with locked_folder(command.state) if command.state else nullcontext() as folder:
-                relays = (relay(feed, prepare, publisher, folder, saved) for feed in feeds)
-                await asyncio.gather(*map(show_progress, relays))
+                relays = (
+                    relay(feed, prepare, publisher, folder, saved, reporter) for feed in feeds
+                )
+                await reporter.during(asyncio.gather(*map(show_progress, relays)))
 
         async def serve_and_follow(feeds: Collection[Feed], server: ServerSettings) -> None:
             # Imported late, since publishing a file needs none of the web service.

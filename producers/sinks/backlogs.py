@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from crowdshift.producers.delivery import Feed
-from crowdshift.streams.local.listening import Hearing, always_heard
+from crowdshift.streams.local.listening import Hearing
 from crowdshift.streams.notifications.history import Progress
 
 ACTIVE_SECONDS = 30.0
@@ -69,7 +69,7 @@ class Backlogs:
             if source.delivering_since < math.inf or now - source.delivered_at < ACTIVE_SECONDS:
                 active.append(source)
         caught_up_at = min((source.heard_at for source in active), default=now)
-        is_vouched = bool(active) and all(_vouches(source.feed) for source in active)
+        is_vouched = bool(active) and all(source.feed.knows_when_heard for source in active)
         is_resuming = now - self._started_at < LONGEST_RESUMING_SECONDS and any(
             cursors.get(name) and source.heard_at == -math.inf
             for name, source in self._sources.items()
@@ -82,8 +82,3 @@ def _ask(source: _Source, cursor: Any) -> float | None:
     if until is not None and now - source.delivering_since < HELD_UP_SECONDS:
         source.heard_at = now
     return until
-
-
-def _vouches(feed: Feed) -> bool:
-    """A pipe or a file cannot know whether its writer has more history to come."""
-    return feed.hearing.heard_until is not always_heard and not feed.repeatable

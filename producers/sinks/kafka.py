@@ -9,6 +9,7 @@ from typing import Any
 
 from crowdshift.producers.delivery import Feed
 from crowdshift.producers.sinks.publisher import Publisher
+from crowdshift.producers.sinks.reporting import SourceReporter
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.storage.disk import read_versioned, write_versioned
 
@@ -21,11 +22,13 @@ async def relay(
     publisher: Publisher,
     folder: Path | None,
     feeds: dict[str, dict[str, Any]] | None = None,
+    reporter: SourceReporter | None = None,
 ) -> AsyncIterator[None]:
     """Publish a feed's batches, each passed through `prepare` first, and yield after each.
 
     The cursor is saved in `folder`, which must be locked; with None it is not saved. Relays
     that run at once must share `feeds`, which is filled with the saved cursors while it is empty.
+    A `reporter` is kept told of the feed's progress.
     """
     file = folder / "cursors.json" if folder else None
     feeds = {} if feeds is None else feeds
@@ -41,13 +44,17 @@ async def relay(
         if file:
             write_versioned(file, CURSORS_VERSION, {"feeds": feeds})
 
+    reporter = reporter or SourceReporter([], publisher)
+    reported_as = feed.name if reporter.covers(feed.name) else ""
+    reporter.note_published(feed.name, progress["cursor"])
     save()
     async with aclosing(feed.open(progress["cursor"])) as deliveries:
         async for delivery in deliveries:
             batch = prepare(delivery.batch)
+            await reporter.announce_delivery(feed.name, delivery.cursor)
             try:
                 await asyncio.to_thread(
-                    publisher.send, batch, progress["source"], progress["published"]
+                    publisher.send, batch, progress["source"], progress["published"], reported_as
                 )
             except asyncio.CancelledError:
                 publisher.give_up()
@@ -57,6 +64,7 @@ async def relay(
                 _number_anew(progress)
             if delivery.cursor is not None:
                 progress["cursor"] = delivery.cursor
+                reporter.note_published(feed.name, delivery.cursor)
                 save()
             yield
 

@@ -2,25 +2,32 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 from kafka import KafkaProducer
 from kafka.errors import KafkaError, KafkaTimeoutError, MessageSizeTooLargeError
 
+from crowdshift.streams.engine.silences import SourceReport
 from crowdshift.streams.errors import ServiceError, logger
 from crowdshift.streams.events.batch import Batch
-from crowdshift.streams.kafka.packed import Packed, by_partition, pack
+from crowdshift.streams.kafka.packed import Packed, by_partition, pack, pack_report
 from crowdshift.streams.kafka.record_limit import RecordLimit
 from crowdshift.streams.kafka.security import answering_broker, blocking_client_options
 from crowdshift.streams.kafka.topics import ensure_topics
+from crowdshift.streams.runtime.failing_tasks import chores
 from crowdshift.streams.settings import KafkaSettings
 
 ANSWER_SECONDS = 10
 RETRY_SECONDS = 1.0
 FAILOVER_SECONDS = 30.0
 """A cluster goes on naming a dead broker for a while, and requests to that one fail."""
+
+Records = Callable[[], Iterator[tuple[int, bytes]]]
+"""Gives records with their partitions, once the partitions and the limit of size are known."""
 
 
 class Publisher:
@@ -40,21 +47,31 @@ class Publisher:
         self._giving_up = threading.Event()
         self._sending = threading.Lock()
 
-    def send(self, batch: Batch, source: str, first: int) -> None:
+    def send(self, batch: Batch, source: str, first: int, feed: str = "") -> None:
         """Publish a batch, and return once the broker has every event.
 
         Workers know an event by its `source` and its number, which counts up from `first`.
-        Several threads take turns.
+        `feed` is its name in reports, if there are any. Several threads take turns.
         """
+        events = Packed(source, first + np.arange(len(batch)), batch, feed=feed)
         with self._sending:
-            if self._giving_up.is_set():
-                raise ServiceError("publishing has been stopped")
-            self._send_with_retries(Packed(source, first + np.arange(len(batch)), batch))
+            self._send_with_retries(partial(self._records, events))
             self.published += len(batch)
 
-    def _send_with_retries(self, events: Packed) -> None:
+    def report(self, report: SourceReport) -> None:
+        """Publish a report to every partition, and return once the broker has it."""
+        with self._sending:
+            self._send_with_retries(
+                lambda: product(range(self._partitions), pack_report(report, self._limit))
+            )
+
+    def _send_with_retries(self, records: Records) -> None:
+        if self._giving_up.is_set():
+            raise ServiceError("publishing has been stopped")
         warned, deadline = False, time.monotonic() + FAILOVER_SECONDS
-        while fault := self._try(events):
+        task = f"write to {self._settings.packed_topic}"
+        while fault := self._try(records):
+            chores.note(task, fault, log_after=None)
             may_pass = self._wait_for_broker or (
                 time.monotonic() < deadline and answering_broker(self._settings)
             )
@@ -63,6 +80,7 @@ class Publisher:
                 warned = True
             if not may_pass or self._giving_up.wait(RETRY_SECONDS):
                 raise ServiceError(fault)
+        chores.note(task, None)
         if warned:
             logger.info("Kafka answers again")
 
@@ -78,7 +96,7 @@ class Publisher:
             producer.flush = lambda _=None: None
             producer.close(timeout=0)
 
-    def _try(self, events: Packed) -> str | None:
+    def _try(self, records: Records) -> str | None:
         """Returns a fault that may pass."""
         try:
             if self._producer is None:
@@ -89,11 +107,11 @@ class Publisher:
                     max_block_ms=ANSWER_SECONDS * 1_000,
                 )
                 self._wait_for_broker = True
-            self._send(self._records(events))
+            self._send(records())
         except MessageSizeTooLargeError:
             # The limit is lower now, and workers drop what comes twice.
             self.close()
-            return self._try(events)
+            return self._try(records)
         except ServiceError as error:
             return str(error)
         except KafkaError as error:

@@ -1,12 +1,13 @@
-"""The metrics of the sources that `watch` or `produce` polls."""
+"""The metrics of the sources that `watch` or `produce` reads from a service."""
 
 from collections.abc import Iterable, Iterator
 
 from prometheus_client import Metric
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.core import CounterMetricFamily
 from prometheus_client.registry import Collector
 
 from crowdshift.producers.delivery import Feed
+from crowdshift.streams.runtime.metrics import source_up_gauge
 
 
 class SourceMetrics(Collector):
@@ -18,9 +19,7 @@ class SourceMetrics(Collector):
     def collect(self) -> Iterator[Metric]:
         if not self._sources:
             return
-        up = GaugeMetricFamily(
-            "crowdshift_source_up", "0 from a failure until a whole poll works.", labels=["source"]
-        )
+        up = source_up_gauge({name: health.is_up for name, health in self._sources.items()})
         failures = CounterMetricFamily(
             "crowdshift_source_failures", "Requests and polls that failed.", labels=["source"]
         )
@@ -28,7 +27,6 @@ class SourceMetrics(Collector):
             "crowdshift_source_gaps", "Times that reviews were out of reach.", labels=["source"]
         )
         for name, health in self._sources.items():
-            up.add_metric([name], health.is_up)
             failures.add_metric([name], health.failures)
             gaps.add_metric([name], health.gaps)
         yield from (up, failures, gaps)

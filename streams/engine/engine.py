@@ -17,7 +17,7 @@ from crowdshift.streams.engine.keyed_monitor import ID_COLUMNS, KeyedMonitor, Mo
 from crowdshift.streams.engine.outcome import Outcome as Outcome
 from crowdshift.streams.engine.routing import Routing, route
 from crowdshift.streams.engine.ruled_monitor import Ruling
-from crowdshift.streams.engine.silences import ClockEntry
+from crowdshift.streams.engine.silences import ClockEntry, SourceReport
 from crowdshift.streams.engine.source_marks import SourceMarks
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.events.batch import Batch
@@ -101,6 +101,8 @@ class Engine:
         outcome = Outcome()
         for name, keyed in self.monitors.items():
             if keyed.silences:
+                if isinstance(entry, SourceReport):
+                    keyed.silences.add_report(entry)
                 for outage in entry.outages:
                     keyed.silences.add_outage(outage)
                 own = (silence for silence in entry.silences if silence.monitor == name)

@@ -22,7 +22,7 @@ from crowdshift.streams.settings import EngineSettings
 from crowdshift.streams.storage.envelope import DamagedError
 
 SOURCE = "kafka"
-"""To the silence check, all of a partition's events have one source."""
+"""To the silence check, the source of all events whose record names no feed."""
 
 
 class ReceivedRecord(NamedTuple):
@@ -50,6 +50,10 @@ class _Unpacked:
         return bool((self.events.batch.times > horizon).any())
 
 
+def _source_of(opened: _Unpacked | ClockEntry) -> str | None:
+    return None if isinstance(opened, ClockEntry) else opened.events.feed or SOURCE
+
+
 class RecordApplier:
     """Applies one partition's records to an engine, and remembers the events that broke it."""
 
@@ -64,7 +68,7 @@ class RecordApplier:
         They go in one batch where that changes nothing, since each batch has a cost of its own.
         """
         outcomes = [left_out := Outcome()]
-        for _, run in groupby(list(self._open(engine, received, left_out)), type):
+        for _, run in groupby(list(self._open(engine, received, left_out)), _source_of):
             opened = []
             for each in run:
                 if isinstance(each, ClockEntry):
@@ -105,7 +109,7 @@ class RecordApplier:
         limits = max((each.limits for each in group), key=lambda limits: limits.clock)
         try:
             whole = batches[0] if len(batches) == 1 else Batch.concat(batches)
-            outcome = engine.apply(whole, time.time(), limits, SOURCE)
+            outcome = engine.apply(whole, time.time(), limits, _source_of(group[0]))
         except Exception as error:
             if isinstance(error, MemoryError) or not self._found_poison(group):
                 raise

@@ -11,7 +11,11 @@ from prometheus_client.registry import Collector
 from crowdshift.streams.errors import logger
 from crowdshift.streams.runtime.failing_tasks import FailingTasks, failing_tasks_gauge
 from crowdshift.streams.runtime.health import StallDetector
-from crowdshift.streams.runtime.metrics import checkpoint_age_gauge, latency_histogram
+from crowdshift.streams.runtime.metrics import (
+    checkpoint_age_gauge,
+    latency_histogram,
+    source_up_gauge,
+)
 
 STALLED_SECONDS = 60.0
 GRACE_SECONDS = 15.0
@@ -37,6 +41,7 @@ class WorkerHealth(Collector):
         self.lag = 0
         self.plain_gaps = dict.fromkeys(("deleted", "truncated", "remade"), 0)
         self.dropped_records = 0
+        self.sources_up: dict[str, bool] = {}
         self.checkpoint_age: Callable[[], float] = float
         self.awaits_registry: Callable[[], bool] = bool
         self._clock = clock
@@ -127,6 +132,8 @@ class WorkerHealth(Collector):
         for cause, count in self.plain_gaps.items():
             gaps.add_metric([cause], count)
         yield gaps
+        if self.sources_up:
+            yield source_up_gauge(self.sources_up)
         yield checkpoint_age_gauge(self.checkpoint_age())
         yield from self._latency.collect()
         yield failing_tasks_gauge(self._tasks)

@@ -1,4 +1,4 @@
-"""The packed record: many events of one partition in one Kafka record, or a clock entry."""
+"""The packed record: many events of one partition, a clock entry or a producer's report."""
 
 import re
 import struct
@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 from crowdshift.jit.decorators import Flags, Integers
-from crowdshift.streams.engine.silences import ClockEntry
+from crowdshift.streams.engine.silences import ClockEntry, SourceReport
 from crowdshift.streams.engine.source_marks import SourceMarks
 from crowdshift.streams.errors import InputError, quote
 from crowdshift.streams.events.batch import EVENT_COLUMNS, REQUIRED_COLUMNS, Batch
 from crowdshift.streams.kafka.partitioners import crc32
 from crowdshift.streams.kafka.record_limit import RecordLimit
-from crowdshift.streams.storage.envelope import DamagedError, Format
+from crowdshift.streams.storage.envelope import DamagedError, Format, NewerFormatError
 
 PACKED = Format("packed record", b"CSPK", version=1, largest_part=2**26)
 REPACKED = replace(PACKED, version=2)
@@ -25,6 +25,7 @@ CLOCKED = replace(PACKED, version=3)
 """Holds what the clock decided in place of events. A worker that cannot apply that stops at it."""
 RENUMBERED = replace(PACKED, version=4)
 """As 2, from a plain topic that was truncated. It adds the generations of its partitions."""
+REPORT_VERSION = 1
 EVENTS_A_RECORD = 8_192
 
 
@@ -42,11 +43,13 @@ class Packed:
     """Each event's partition in the plain `topic`. Each is numbered on its own."""
     generations: Mapping[int, int] = field(default_factory=dict)
     """For partitions that were truncated, how often. Each time, their numbers start afresh."""
+    feed: str = ""
+    """The store's product or live feed that they came from, if their producer reports on it."""
 
     def take(self, indices: Integers) -> Self:
         partitions = None if self.partitions is None else self.partitions[indices]
         taken = self.sequence[indices], self.batch.take(indices)
-        return type(self)(self.source, *taken, self.topic, partitions, self.generations)
+        return type(self)(self.source, *taken, self.topic, partitions, self.generations, self.feed)
 
     def filter(self, keep: Flags) -> Self:
         return self if keep.all() else self.take(np.flatnonzero(keep))
@@ -105,7 +108,8 @@ def pack(
     columns = {name: batch.column(name) for name in EVENT_COLUMNS if batch.has(name)}
     table = pa.table({**columns, "sequence": events.sequence})
     if events.partitions is None:
-        record = PACKED.seal({"source": events.source}, [table])
+        feed = {"feed": events.feed} if events.feed else {}
+        record = PACKED.seal({"source": events.source, **feed}, [table])
     else:
         table = table.append_column("partition", pa.array(events.partitions, pa.int64()))
         header = {"source": events.source, "topic": events.topic}
@@ -128,12 +132,37 @@ def pack_clock_entry(entry: ClockEntry) -> bytes:
     return CLOCKED.seal({"clock": entry.model_dump()}, [])
 
 
+def pack_report(report: SourceReport, limit: RecordLimit) -> Iterator[bytes]:
+    """Encode a report as one record, or as many as it takes for each to fit `limit`.
+
+    A newer format would stop an earlier worker. So it is the header of a record of format 1, whose
+    one event has the number -1, and such a worker drops that as a repeat.
+    """
+    content = {"version": REPORT_VERSION, "time": report.time, "heard": report.heard}
+    nothing = Batch.of(kind="count", key="-", time=[0], value=[0.0])
+    columns = {name: nothing.column(name) for name in REQUIRED_COLUMNS}
+    table = pa.table({**columns, "sequence": [-1]})
+    record = PACKED.seal({"source": "report", "report": content}, [table])
+    spans = list(report.heard.items())
+    if len(record) <= (limit.target if spans[1:] else limit.ceiling):
+        yield record
+    elif half := len(spans) // 2:
+        for part in spans[:half], spans[half:]:
+            yield from pack_report(SourceReport(time=report.time, heard=dict(part)), limit)
+    else:
+        raise InputError(f"the packed topic takes no record of {len(record):,} bytes")
+
+
 def unpack(record: bytes) -> Packed | ClockEntry:
     """Decode a packed record. Raises `DamagedError` for anything else, or `NewerFormatError`."""
     try:
         header, tables = RENUMBERED.open(record)
         if "clock" in header:
             return ClockEntry.model_validate(header["clock"])
+        if "report" in header:
+            if header["report"]["version"] > REPORT_VERSION:
+                raise NewerFormatError("a later release reported on a source; upgrade Crowdshift")
+            return SourceReport.model_validate(header["report"])
         (table,) = next(tables).to_batches()
         table.validate(full=True)
         _check_columns(table)
@@ -141,7 +170,7 @@ def unpack(record: bytes) -> Packed | ClockEntry:
         sequence = table["sequence"].to_numpy()
         events = Packed(str(header["source"]), sequence, Batch(table.select(known)))
         if "topic" not in header:
-            return events
+            return replace(events, feed=str(header["feed"])) if "feed" in header else events
         generations = {int(number): int(times) for number, times in header.get("generations", ())}
         topic, partitions = str(header["topic"]), table["partition"].to_numpy()
         return replace(events, topic=topic, partitions=partitions, generations=generations)

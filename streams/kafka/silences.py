@@ -5,22 +5,31 @@ finds it reported, and changes nothing.
 """
 
 import asyncio
+import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from itertools import chain
 
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError
 
-from crowdshift.streams.engine.silences import ClockEntry
+from crowdshift.streams.engine.silences import UNKNOWN_SOURCE, ClockEntry, Heard
+from crowdshift.streams.errors import logger
 from crowdshift.streams.kafka.applying import SOURCE
 from crowdshift.streams.kafka.catching_up import POLL_SECONDS, CatchUp
 from crowdshift.streams.kafka.context import WorkerContext
 from crowdshift.streams.kafka.log import OutgoingRecord
 from crowdshift.streams.kafka.packed import pack_clock_entry
 from crowdshift.streams.kafka.partition import Partition
-from crowdshift.streams.runtime.silence_check import SilenceCheck, check_seconds
+from crowdshift.streams.runtime.silence_check import SilenceCheck, check_seconds, watched
+from crowdshift.streams.times import DAY, SECOND
 
 LONGEST_WAIT_SECONDS = 30.0
 """A worker that takes longer to catch up starts again from the present ends of the topics."""
+LONGEST_BEHIND_SECONDS = 900.0
+"""A backlog is usual at a start, so only one that lasts this long is a failure of the check."""
+UNHEARD_SECONDS = 120.0
+"""A source that no producer has reported for so long is down. Reports come far more often."""
+_TASK = "check for silences"
 
 
 class SilenceWriter:
@@ -33,6 +42,7 @@ class SilenceWriter:
         self._context, self._held = context, held
         self._checks: dict[Partition, SilenceCheck] = {}
         self._broker_was_away = False
+        self._caught_up_at = time.monotonic()
         self._catch_up = CatchUp(context, held)
 
     async def run(self) -> None:
@@ -43,11 +53,15 @@ class SilenceWriter:
             try:
                 if not self._note_outage() and (held := self._held()):
                     await self._check(dict(held))
-                health.note_task("check for silences", None)
+                else:
+                    self._caught_up_at, health.sources_up = time.monotonic(), {}
+                is_behind = time.monotonic() - self._caught_up_at > LONGEST_BEHIND_SECONDS
+                fault = TimeoutError("a topic has not been read to its end") if is_behind else None
+                health.note_task(_TASK, fault, is_vital=False)
             except KafkaError as error:
                 self._catch_up.forget_topics()
                 # Only logged, since a restart would not give a user the rights that it lacks.
-                health.note_task("check for silences", error, is_vital=False)
+                health.note_task(_TASK, error, is_vital=False)
 
     def _note_outage(self) -> bool:
         away = self._context.health.outage is not None
@@ -65,6 +79,7 @@ class SilenceWriter:
                 return
         finally:
             caught_up.cancel()
+        self._caught_up_at = time.monotonic()
         self._checks = {
             partition: self._checks.get(partition) or SilenceCheck(server, {SOURCE: None})
             for partition in held.values()
@@ -73,12 +88,30 @@ class SilenceWriter:
             # Kafka keeps what is sent while a worker is away, but not while it is away itself.
             check.hear(SOURCE, began, keeps_events=not self._broker_was_away)
         self._broker_was_away = False
+        self._note_sources(held)
         for partition, check in self._checks.items():
             await self._write_entries(partition, check)
+
+    def _note_sources(self, held: dict[int, Partition]) -> None:
+        """Tell of the feeds that no producer reports, since a dead producer cannot."""
+        health = self._context.health
+        feeds = chain.from_iterable(map(_feeds, held.values()))
+        ages = {feed: _age(heard) for feed, heard in feeds}
+        # One that was given up on purpose must not be a fault for ever.
+        oldest = self._context.server.silence_days * DAY / SECOND
+        are_up = {feed: age < UNHEARD_SECONDS for feed, age in ages.items() if age < oldest}
+        for feed, is_up in are_up.items():
+            if is_up and not health.sources_up.get(feed, True):
+                logger.info("%s is heard again", feed)
+            elif not is_up and health.sources_up.get(feed, True):
+                logger.warning("%s is not heard: it fails, or its `produce` has stopped", feed)
+        health.sources_up = are_up
 
     async def _write_entries(self, partition: Partition, check: SilenceCheck) -> None:
         if not (engine := partition.engine):
             return
+        for feed, heard in _feeds(partition):
+            check.hear_through(SOURCE, feed, heard if _age(heard) < UNHEARD_SECONDS else None)
         if outages := check.outage_entry(engine):
             await self._write(partition, outages)
             # No silence is judged until the next check, by which time this has been applied.
@@ -104,3 +137,15 @@ class SilenceWriter:
             await self._write(
                 partition, ClockEntry(time=entry.time, silences=entry.silences[half:])
             )
+
+
+def _age(heard: Heard | None) -> float:
+    return time.time() - heard.reported_at / SECOND if heard else math.inf
+
+
+def _feeds(partition: Partition) -> Iterator[tuple[str, Heard | None]]:
+    """The stores' products and live feeds that a partition's keys came from."""
+    for _, silences in watched(partition.engine) if partition.engine else ():
+        for source in silences.sources:
+            if source not in (SOURCE, UNKNOWN_SOURCE):
+                yield source, silences.heard.get(source)

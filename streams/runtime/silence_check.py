@@ -15,7 +15,7 @@ import numpy as np
 from crowdshift.jit.decorators import Flags, Floats, Integers
 from crowdshift.streams.engine.engine import Engine
 from crowdshift.streams.engine.keyed_monitor import KeyedMonitor
-from crowdshift.streams.engine.silences import ClockEntry, KeySilences, Outage, Silence
+from crowdshift.streams.engine.silences import ClockEntry, Heard, KeySilences, Outage, Silence
 from crowdshift.streams.monitors.base import NO_DEADLINE
 from crowdshift.streams.settings import ServerSettings
 from crowdshift.streams.times import DAY, SECOND
@@ -84,6 +84,21 @@ class SilenceCheck:
         reception.listening_since = min(reception.listening_since, until)
         reception.heard_until = until
 
+    def hear_through(self, carrier: str, source: str, heard: Heard | None) -> None:
+        """Record a producer's latest report, if any, of a source whose events `carrier` brings.
+
+        The source's outages follow from the reports, which are in the log already.
+        """
+        reception = self._receptions.setdefault(source, _Reception())
+        through = self._receptions[carrier]
+        reception.is_heard = through.is_heard and heard is not None
+        if heard and through.heard_until is not None:
+            since, until, reported_at = (each / SECOND for each in heard)
+            # A source that publishes late is heard that much behind the clock, and so are we.
+            lag = reported_at - until
+            reception.listening_since = max(since, through.listening_since - lag)
+            reception.heard_until = min(until, through.heard_until)
+
     def notice_sleep(self, source: str) -> None:
         """Count a suspension of the machine as an outage, since a source's writer slept as well."""
         reception, now = self._receptions[source], time.time()
@@ -101,7 +116,7 @@ class SilenceCheck:
         """The outages that the log lacks. It must have them before any later event or silence."""
         if not self._outages:
             return None
-        known = [name for _, silences in _watched(engine) for name in silences.sources]
+        known = [name for _, silences in watched(engine) for name in silences.sources]
         outages = [
             Outage(
                 start=round(start * SECOND),
@@ -120,7 +135,7 @@ class SilenceCheck:
 
         Events may be applied between steps. A key is given again until its entry is applied.
         """
-        for keyed, silences in _watched(engine):
+        for keyed, silences in watched(engine):
             for number, name in enumerate(list(silences.sources)):
                 reception = self._receptions[self._heard_as(name)]
                 until = reception.heard_until
@@ -207,12 +222,13 @@ def check_seconds(settings: ServerSettings) -> float:
 
 def overdue_entries(engine: Engine, clock: int) -> Iterator[ClockEntry]:
     """Entries for all keys whose limit has passed at `clock`, for a caller who vouches for it."""
-    for keyed, _ in _watched(engine):
+    for keyed, _ in watched(engine):
         rows = keyed.keys.used_rows()
         yield from _entries(keyed, rows[keyed.ruled.silence_deadlines(rows) <= clock], clock)
 
 
-def _watched(engine: Engine) -> Iterator[tuple[KeyedMonitor, KeySilences]]:
+def watched(engine: Engine) -> Iterator[tuple[KeyedMonitor, KeySilences]]:
+    """The monitors whose keys can fall silent."""
     return ((keyed, keyed.silences) for keyed in engine.monitors.values() if keyed.silences)
 
 

@@ -6,11 +6,13 @@ from pathlib import Path
 import pytest
 from aiokafka.structs import OffsetAndMetadata
 
+from crowdshift.streams.engine.snapshot import load_snapshot
 from crowdshift.streams.engine.source_marks import SourceMarks
 from crowdshift.streams.errors import Rejection
 from crowdshift.streams.kafka.bookmarks import Bookmark
 from crowdshift.streams.kafka.dead_letters import RecordLocation, dead_letter
-from crowdshift.streams.kafka.packed import REPACKED, unpack
+from crowdshift.streams.kafka.packed import PACKED, REPACKED, unpack
+from crowdshift.streams.settings import EngineSettings
 from crowdshift.streams.storage.envelope import NewerFormatError
 
 FOLDER = Path(__file__).parent / "records"
@@ -62,6 +64,27 @@ def test_a_clock_entry_opens_and_stops_a_worker_of_an_earlier_release():
     }
     with pytest.raises(NewerFormatError, match="reads up to 2; upgrade"):
         REPACKED.open(record)
+
+
+def test_a_report_opens_and_is_a_repeat_to_a_worker_of_an_earlier_release():
+    record = (FOLDER / "packed1-report1.bin").read_bytes()
+    report = unpack(record)
+    assert (report.time, report.heard) == (9, {"steam:1": (7, 8)})
+    header, (table,) = PACKED.open(record)
+    assert not SourceMarks().admit(header["source"], table["sequence"].to_numpy(), now=0).any()
+    header["report"]["version"] += 1
+    with pytest.raises(NewerFormatError, match="upgrade"):
+        unpack(PACKED.seal(header, [table]))
+
+
+def test_a_record_names_its_feed_and_a_checkpoint_how_far_that_was_heard():
+    assert unpack((FOLDER / "packed1-feed.bin").read_bytes()).feed == "steam:1"
+    snapshot = (FOLDER / "snapshot4-silences2.bin").read_bytes()
+    engine, _ = load_snapshot(snapshot, EngineSettings.of({"scale": "1:5"}))
+    silences = engine.monitors["volume"].silences
+    assert silences.heard == {"steam:1": (1, 2, 3)}
+    engine.apply_clock(unpack((FOLDER / "packed1-report1.bin").read_bytes()))
+    assert silences.header()["outages"] == {"steam:1": [(2, 7)]}
 
 
 def test_a_dead_letter_keeps_its_fields():

@@ -4,20 +4,35 @@ import json
 import time
 from contextlib import closing
 
+import numpy as np
 import pytest
 from aiohttp import web
 from kafka import KafkaProducer
 
+from crowdshift.streams.engine.engine import Engine
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.kafka.topics import ensure_plain_topic
-from crowdshift.streams.settings import KafkaSettings
+from crowdshift.streams.settings import EngineSettings, KafkaSettings
 from tests.integration.scanned import produce, read_topic
 from tests.servers.feeds import serving
 from tests.servers.processes import json_lines, wait_until
 from tests.servers.service import service
-from tests.streams.silent import DAY, HOUR, QUICKLY, lines_of, silence_differences, steady
+from tests.servers.stores import Steam, review
+from tests.streams.silent import (
+    DAY,
+    GAP,
+    HOUR,
+    QUICKLY,
+    deadline_of,
+    lines_of,
+    ratings_at,
+    silence_differences,
+    steady,
+)
 
 pytestmark = pytest.mark.integration
+
+REVIEWS = 2_160
 
 
 @pytest.mark.slow
@@ -54,6 +69,56 @@ def test_workers_raise_a_silence_once_and_none_for_history_or_a_backlog(
         alarms = published()
         assert sorted(alarm["key"] for alarm in alarms) == list(dead)
         assert list(silence_differences(dead, alarms + successor.alarms(), successor.state)) == []
+
+
+class HalfFailingSteam(Steam):
+    """Two products whose limits pass just after the first request. One fails after its history."""
+
+    is_failing, polls_of_the_failing = True, 0
+
+    def reply(self, request, reviews, fault):
+        product = request.match_info["product"]
+        if not self.products:
+            until = last_time_for_a_deadline_after(time.time() + 2)
+            for each in ("1", "2"):
+                self.add([review(n, until - GAP * n, 1) for n in range(REVIEWS)], each)
+        if product == "1" and request.query["cursor"] == "*":
+            self.polls_of_the_failing += 1
+            if self.is_failing and self.polls_of_the_failing > 1:
+                raise web.HTTPServiceUnavailable
+        return super().reply(request, self.products[product], fault)
+
+
+def last_time_for_a_deadline_after(moment):
+    until = int(moment) - DAY
+    while True:
+        engine = Engine(EngineSettings.of({}))
+        engine.apply(ratings_at("key", until - GAP * np.arange(REVIEWS)[::-1]))
+        if (early := moment - deadline_of(engine, "key")) < 0:
+            return until
+        until += int(early) + 1
+
+
+@pytest.mark.slow
+def test_workers_raise_no_silence_of_a_product_while_its_store_fails(tmp_path, on_kafka):
+    steam = HalfFailingSteam()
+    last_time_for_a_deadline_after(time.time())  # So that the store need not wait for a compiler.
+
+    def alarmed():
+        return [alarm["key"] for alarm in worker.alarms()]
+
+    with steam.running() as url, service(tmp_path, "worker", *on_kafka, *QUICKLY) as worker:
+        sources = "steam:1", "steam:2", "--steam-url", url, "--poll-seconds", 0.2
+        with service(tmp_path, "produce", *sources, *on_kafka):
+            worker.wait_until_ready()
+            wait_until(lambda: "steam:2" in alarmed(), "the silence of the product that is heard")
+            polls = steam.polls_of_the_failing
+            wait_until(lambda: steam.polls_of_the_failing > polls + 15, "more failures")
+            assert worker.state("volume", "steam:1")["events"] == REVIEWS
+            assert alarmed() == ["steam:2"]
+            steam.is_failing = False
+            wait_until(lambda: "steam:1" in alarmed(), "the silence that the store now shows")
+            assert worker.metric("crowdshift_source_up") == 2
 
 
 def test_watch_raises_a_silence_that_it_was_killed_before(tmp_path):

@@ -15,5 +15,5 @@ tests:
           - exp_labels: { source: "steam:1", severity: warning }
             exp_annotations:
               summary: steam:1 has not been read for 30 minutes
-              description: The log of `watch` or `produce` has the cause. A change in this product would go unnoticed.
+              description: Check that `watch` or `produce` runs; its log has the cause. A change in this source would go unnoticed.
       - { eval_time: 46m, alertname: CrowdshiftSourceFailing }

@@ -21,7 +21,7 @@ class CrashError(Exception):
 def test_a_file_replaced_after_a_crash_loses_no_row(tmp_path):
     file, marks, taken = tmp_path / "reviews.csv", SourceMarks(), []
 
-    def send_and_crash(batch, source, first):
+    def send_and_crash(batch, source, first, feed):
         """The workers have the events, and the cursor is never saved."""
         if len(batch):
             new = marks.admit(source, first + np.arange(len(batch)), now=0)

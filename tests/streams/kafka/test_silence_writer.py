@@ -77,3 +77,31 @@ def test_a_worker_waits_for_both_topics_and_for_the_broker(monkeypatch, obstacle
     *outages, silence = partition.entries
     assert [each.key for each in silence.silences] == ["dead"]
     assert [bool(entry.outages) for entry in outages] == [True] * (obstacle == "outage")
+
+
+def test_a_check_that_never_catches_up_is_a_failing_task(monkeypatch):
+    for name in ("POLL_SECONDS", "LONGEST_WAIT_SECONDS", "LONGEST_BEHIND_SECONDS"):
+        monkeypatch.setattr(silences, name, 0.01)
+    partition, health = Partition(), WorkerHealth()
+    partition.committed = 4
+    context = SimpleNamespace(
+        log=partition,
+        health=health,
+        kafka=KafkaSettings(broker="127.0.0.1:1"),
+        server=ServerSettings(silence_wait_seconds=0.1),
+    )
+
+    def is_failing():
+        samples = (sample for family in health.collect() for sample in family.samples)
+        return any(sample.labels == {"task": "check for silences"} for sample in samples)
+
+    async def run():
+        task = asyncio.create_task(silences.SilenceWriter(context, lambda: {0: partition}).run())
+        async with asyncio.timeout(60):
+            for committed, fails in (4, True), (5, False):
+                partition.committed = committed
+                while is_failing() != fails:  # noqa: ASYNC110
+                    await asyncio.sleep(0.01)
+        task.cancel()
+
+    asyncio.run(run())

@@ -1,0 +1,101 @@
+"""Tells the workers how far `produce` has heard its stores and live feeds.
+
+Workers judge such a source's keys only up to that time, so a source that fails, or a `produce` that
+has died, is no silence. The reports go into the packed topic, in order with the events.
+"""
+
+import asyncio
+import math
+import time
+from collections.abc import Awaitable, Iterable
+from typing import Any
+
+from crowdshift.producers.delivery import Feed
+from crowdshift.producers.sinks.publisher import Publisher
+from crowdshift.streams.engine.silences import SourceReport
+from crowdshift.streams.runtime.silence_check import BREAK_SECONDS
+from crowdshift.streams.times import SECOND
+
+ASK_SECONDS = 1.0
+LONGEST_PAUSE_SECONDS = 30.0
+"""Each report is a record in every partition, so they thin out to this while nothing breaks."""
+
+
+class SourceReporter:
+    """Publishes a `SourceReport` of the feeds that know when they are heard."""
+
+    def __init__(self, feeds: Iterable[Feed], publisher: Publisher) -> None:
+        self._feeds = {feed.name: feed for feed in feeds if feed.knows_when_heard}
+        self._publisher = publisher
+        self._cursors: dict[str, Any] = {}
+        self._spans: dict[str, tuple[int, int]] = {}
+        """Each source's latest time of being heard without a break, in µs."""
+        self._resumed: set[str] = set()
+        """The sources whose span the workers do not know of yet."""
+        self._reported_at, self._pause = -math.inf, ASK_SECONDS
+        self._lock = asyncio.Lock()
+
+    def covers(self, name: str) -> bool:
+        return name in self._feeds
+
+    async def during(self, work: Awaitable[object]) -> None:
+        """Report for as long as `work` lasts. Raises what stops either."""
+        tasks = asyncio.ensure_future(work), asyncio.ensure_future(self._keep_reporting())
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            done.pop().result()
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    def note_published(self, name: str, cursor: Any) -> None:
+        """Record that the broker has all of a feed's events up to `cursor`."""
+        self._cursors[name] = cursor
+
+    async def announce_delivery(self, name: str, cursor: Any) -> None:
+        """Report a break that ends with this delivery, whose events must find it in the log."""
+        if self.covers(name):
+            async with self._lock:
+                self._ask(name, cursor)
+                if name in self._resumed:
+                    await self._publish([name])
+
+    async def report_if_due(self) -> None:
+        """Ask every source, and report those that are heard."""
+        async with self._lock:
+            heard = [name for name in self._feeds if self._ask(name, self._cursors.get(name))]
+            now = time.monotonic()
+            if heard and (self._resumed or now - self._reported_at >= self._pause):
+                self._reported_at, self._pause = now, min(2 * self._pause, LONGEST_PAUSE_SECONDS)
+                await self._publish(heard)
+
+    async def _keep_reporting(self) -> None:
+        while True:
+            await asyncio.sleep(ASK_SECONDS)
+            await self.report_if_due()
+
+    def _ask(self, name: str, cursor: Any) -> bool:
+        """Extend the source's span, or begin another after a break. False if it is not heard."""
+        if (seconds := self._feeds[name].hearing.heard_until(cursor)) is None:
+            return False
+        until, span = round(seconds * SECOND), self._spans.get(name)
+        # A store goes back in time to mark the start of a gap.
+        if span and abs(until - span[1]) <= BREAK_SECONDS * SECOND:
+            self._spans[name] = min(span[0], until), until
+        else:
+            self._spans[name] = until, until
+            self._resumed.add(name)
+        return True
+
+    async def _publish(self, names: list[str]) -> None:
+        heard = {name: self._spans[name] for name in names}
+        report = SourceReport(time=round(time.time() * SECOND), heard=heard)
+        try:
+            await asyncio.to_thread(self._publisher.report, report)
+        except asyncio.CancelledError:
+            self._publisher.give_up()
+            raise
+        if self._resumed:
+            self._resumed.difference_update(names)
+            self._pause = ASK_SECONDS
