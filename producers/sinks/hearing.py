@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from crowdshift.producers.delivery import Delivery, Feed
+from crowdshift.producers.delivery import Delivery, Feed, SourceHealth
 from crowdshift.producers.listener import Listener
 from crowdshift.streams.local.listening import Hearing
 from crowdshift.streams.times import SECOND
@@ -87,11 +87,12 @@ class PollProgress:
 
 def with_hearing(make_feed: Callable[[Listener], Feed], listener: Listener) -> Feed:
     """A live service's feed, which is heard while it is connected and at the present."""
-    connected = False
+    connected, health = False, SourceHealth()
 
     def on_connection(is_up: bool) -> None:
         nonlocal connected
-        connected = is_up
+        connected = health.is_up = is_up
+        health.failures += not is_up
 
     feed = make_feed(replace(listener, on_connection=on_connection))
 
@@ -110,4 +111,4 @@ def with_hearing(make_feed: Callable[[Listener], Feed], listener: Listener) -> F
         replaying = reached and now - reached / SECOND > LONGEST_LAG_SECONDS
         return now if connected and not replaying else None
 
-    return replace(feed, open=open_feed, hearing=Hearing(heard_until))
+    return replace(feed, open=open_feed, hearing=Hearing(heard_until), health=health)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
 
 from crowdshift.streams.errors import logger
 
@@ -63,12 +64,12 @@ class FailingTasks:
             self.note(task, None)
 
     def watch(self, task: str, running: asyncio.Task[None]) -> None:
-        """Note it if `running`, which nobody awaits, ends with an error."""
+        """Note it if `running`, which nobody awaits, ends with an error, which a restart cures."""
 
         def on_done(_: object) -> None:
             if not running.cancelled() and (error := running.exception()):
                 logger.error("cannot %s until a restart", task, exc_info=error)
-                self.note(task, error, log_after=None)
+                self.note(task, error, "liveness", log_after=None)
 
         running.add_done_callback(on_done)
 
@@ -91,7 +92,7 @@ class FailingTasks:
 
 
 chores = FailingTasks()
-"""For tasks that bear on no probe. Like the log, it is one for the process."""
+"""For tasks that bear on no probe unless they die. Like the log, it is one for the process."""
 
 
 def failing_tasks_gauge(*others: FailingTasks) -> GaugeMetricFamily:
@@ -102,3 +103,10 @@ def failing_tasks_gauge(*others: FailingTasks) -> GaugeMetricFamily:
         for task, seconds in tasks.durations().items():
             gauge.add_metric([task], seconds)
     return gauge
+
+
+class ChoreMetrics(Collector):
+    """That metric, for a process that has only `chores`."""
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        yield failing_tasks_gauge()

@@ -16,6 +16,7 @@ from pydantic import BaseModel, ValidationError
 from yarl import URL
 
 from crowdshift.streams.errors import logger
+from crowdshift.streams.runtime.failing_tasks import chores
 from crowdshift.streams.settings import EngineSettings
 from crowdshift.streams.storage.notes import Notes, NotesError
 
@@ -25,6 +26,7 @@ GONE_SECONDS = 60.0
 FORGET_SECONDS = 3_600.0
 LOOK_SECONDS = 0.5
 WILDCARDS = {"0.0.0.0": (socket.AF_INET, "127.0.0.1"), "::": (socket.AF_INET6, "::1")}
+_ANNOUNCING = "announce this worker"
 
 
 class Announcement(BaseModel):
@@ -82,6 +84,7 @@ class Roster(Collector):
         # Not by id, so that a restart replaces the note of the process that was killed.
         name = f"{WORKER}{socket.gethostname()} {url}"
         task = asyncio.create_task(self._keep_announcing(name, url))
+        chores.watch(_ANNOUNCING, task)
         try:
             yield
         finally:
@@ -90,19 +93,15 @@ class Roster(Collector):
                 await asyncio.wait_for(self._notes.remove(name), 1)
 
     async def _keep_announcing(self, name: str, url: str) -> None:
-        due, reported, failing = 0.0, list[str](), False
+        due, reported = 0.0, list[str]()
         while True:
             if self._notes.ready and time.monotonic() >= due:
                 now = time.time()
                 own = Announcement(id=self.id, url=url, at=now, settings=self._settings)
                 old = [key for key, one in self._announced() if one.at < now - FORGET_SECONDS]
-                try:
+                with chores.trying(_ANNOUNCING, NotesError):
                     await self._notes.update({**dict.fromkeys(old), name: own.model_dump()})
-                    due, failing = time.monotonic() + ANNOUNCE_SECONDS, False
-                except NotesError as error:
-                    if not failing:
-                        logger.warning("cannot announce this worker, and will try again: %s", error)
-                    failing = True
+                    due = time.monotonic() + ANNOUNCE_SECONDS
             if (differing := self.differences()) != reported:
                 if reported := differing:
                     logger.warning("workers differ in their settings: %s", ", ".join(differing))

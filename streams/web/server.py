@@ -13,7 +13,7 @@ from prometheus_client.registry import Collector
 
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.errors import ServiceError
-from crowdshift.streams.runtime.failing_tasks import chores
+from crowdshift.streams.runtime.failing_tasks import ChoreMetrics, chores
 from crowdshift.streams.settings import ServerSettings
 from crowdshift.streams.web.access import Access, forbid_caching
 from crowdshift.streams.web.cluster import Cluster
@@ -62,9 +62,13 @@ async def serving(
     `notice` is shown at the top of the page. `files` are those followed, to name a keyless one.
     With a `roster`, the API answers for all of its workers.
     """
+
+    def liveness() -> str | None:
+        return health() or chores.fault("liveness", 0)
+
     collectors = (
         StatisticsCollector(stats, settings),
-        ProbeCollector(health, readiness),
+        ProbeCollector(liveness, readiness),
         *collectors,
         *([roster] if roster else []),
     )
@@ -79,7 +83,7 @@ async def serving(
     app.add_routes(
         [
             *page_routes(notice),
-            *_monitoring_routes(collectors, health, readiness),
+            *_monitoring_routes(collectors, liveness, readiness),
             *query_routes(stats, notice, readiness, files),
             *IncidentQueries(stats, readiness, files, access.trusts).routes(),
             *mute_routes(stats),
@@ -104,7 +108,7 @@ async def serving_metrics(
 ) -> AsyncIterator[str]:
     """Like `serving`, for a process with no engine: only metrics, and probes that pass."""
     app = web.Application(middlewares=[Access(settings).guard])
-    app.add_routes(_monitoring_routes(collectors, _all_well, _all_well))
+    app.add_routes(_monitoring_routes([*collectors, ChoreMetrics()], _all_well, _all_well))
     runner = web.AppRunner(app, access_log=None, logger=_server_log, shutdown_timeout=1)
     await runner.setup()
     try:

@@ -45,6 +45,7 @@ def test_a_service_is_heard_while_it_is_connected_and_at_the_present():
     def make_feed(listener):
         async def pause(_):
             heard.append(is_heard())
+            assert not feed.health.is_up
 
         reconnector = Reconnector("any", "host", listener, RetryPolicy(1, lambda *_: 0, pause))
 
@@ -76,3 +77,4 @@ def test_a_service_is_heard_while_it_is_connected_and_at_the_present():
     # Unopened, connected, dropped, connected again, replaying and ended.
     assert heard == [False, True, False, True, False, False]
     assert len(notes) == 2
+    assert (feed.health.is_up, feed.health.failures) == (True, 1)

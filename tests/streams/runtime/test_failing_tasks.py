@@ -34,4 +34,5 @@ def test_a_task_that_dies_unawaited_is_reported(caplog):
 
     asyncio.run(run())
     assert list(tasks.durations()) == ["sweep"]
+    assert tasks.fault("liveness", -1) == "cannot sweep ('broom')"
     assert "cannot sweep until a restart" in caplog.text

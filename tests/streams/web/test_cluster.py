@@ -9,8 +9,9 @@ import pytest
 from aiohttp import ClientSession, ClientTimeout
 
 from crowdshift.streams.engine.statistics import ProcessStatistics
+from crowdshift.streams.runtime.failing_tasks import chores
 from crowdshift.streams.settings import EngineSettings, ServerSettings
-from crowdshift.streams.storage.notes import Notes
+from crowdshift.streams.storage.notes import Notes, NotesError
 from crowdshift.streams.web import cluster
 from crowdshift.streams.web.roster import Roster, compared_settings, reachable_url
 from crowdshift.streams.web.server import serving
@@ -111,6 +112,25 @@ def test_another_worker_trusts_only_whom_this_one_does(others_token, monkeypatch
         assert (await ask(url, "PUT", headers=bearer))[1]["incidents"] == [theirs]
 
     run(scenario)
+
+
+def test_a_worker_that_cannot_announce_itself_has_a_failing_task(monkeypatch, caplog):
+    monkeypatch.setattr(chores, "_failures", {})
+
+    async def run():
+        tried, notes = asyncio.Event(), Notes()
+
+        async def refuse(_):
+            tried.set()
+            raise NotesError("no room")
+
+        notes.update = refuse
+        async with Roster(notes, {}).announcing("http://127.0.0.1:1", "http://127.0.0.1:1", 1):
+            await tried.wait()
+
+    asyncio.run(run())
+    assert list(chores.durations()) == ["announce this worker"]
+    assert "cannot announce this worker (no room)" in caplog.text
 
 
 def test_settings_are_compared_without_secrets():

@@ -10,8 +10,9 @@ from prometheus_client.parser import text_string_to_metric_families
 from crowdshift.streams.errors import ServiceError
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.local.embedded import EmbeddedRuntime
+from crowdshift.streams.runtime.failing_tasks import chores
 from crowdshift.streams.settings import ServerSettings
-from crowdshift.streams.web.server import serving
+from crowdshift.streams.web.server import serving, serving_metrics
 from tests.servers.processes import fetch, need
 from tests.streams.feeds import BOMBED, new_engine, ratings
 
@@ -80,6 +81,23 @@ def test_a_key_is_unknown_only_once_recovery_is_over(stats):
     assert get(stats, "/api/keys/ratings/absent", lambda: "recovering")[0] == 503
     assert get(stats, "/readyz", lambda: "recovering") == (503, "recovering\n")
     assert get(stats, "/healthz", lambda: "recovering") == (200, "ok\n")
+
+
+def test_a_background_task_that_dies_fails_the_probe_and_is_a_metric(stats, monkeypatch):
+    monkeypatch.setattr(chores, "_failures", {})
+
+    async def sweep():
+        raise OSError("no broom")
+
+    async def run():
+        chores.watch("sweep", running := asyncio.create_task(sweep()))
+        await asyncio.wait([running])
+        async with serving_metrics(ServerSettings(port=0), []) as address:
+            return await asyncio.to_thread(fetch, f"{address}/metrics")
+
+    assert 'crowdshift_task_failing_seconds{task="sweep"}' in asyncio.run(run())[1]
+    assert get(stats, "/healthz") == (503, "cannot sweep (no broom)\n")
+    assert [sample.value for sample in samples(stats, "crowdshift_healthy")] == [0]
 
 
 def test_a_busy_port_names_the_flag(stats):
