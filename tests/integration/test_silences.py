@@ -78,7 +78,7 @@ class HalfFailingSteam(Steam):
 
     def reply(self, request, reviews, fault):
         product = request.match_info["product"]
-        if not self.products:
+        if product not in self.products:
             until = last_time_for_a_deadline_after(time.time() + 2)
             for each in ("1", "2"):
                 self.add([review(n, until - GAP * n, 1) for n in range(REVIEWS)], each)
