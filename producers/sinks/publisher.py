@@ -11,7 +11,7 @@ import numpy as np
 from kafka import KafkaProducer
 from kafka.errors import KafkaError, KafkaTimeoutError, MessageSizeTooLargeError
 
-from crowdshift.streams.engine.silences import SourceReport
+from crowdshift.streams.engine.reports import SourceReport
 from crowdshift.streams.errors import ServiceError, logger
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.kafka.packed import Packed, by_partition, pack, pack_report

@@ -12,7 +12,7 @@ from typing import Any
 
 from crowdshift.producers.delivery import Feed
 from crowdshift.producers.sinks.publisher import Publisher
-from crowdshift.streams.engine.silences import SourceReport
+from crowdshift.streams.engine.reports import SourceReport
 from crowdshift.streams.runtime.silence_check import BREAK_SECONDS
 from crowdshift.streams.times import SECOND
 

@@ -15,9 +15,10 @@ from crowdshift.jit.decorators import Flags
 from crowdshift.streams.engine.history import HISTORY_BYTES
 from crowdshift.streams.engine.keyed_monitor import ID_COLUMNS, KeyedMonitor, MonitorResult
 from crowdshift.streams.engine.outcome import Outcome as Outcome
+from crowdshift.streams.engine.reports import LatestReports, SourceReport
 from crowdshift.streams.engine.routing import Routing, route
 from crowdshift.streams.engine.ruled_monitor import Ruling
-from crowdshift.streams.engine.silences import ClockEntry, SourceReport
+from crowdshift.streams.engine.silences import ClockEntry
 from crowdshift.streams.engine.source_marks import SourceMarks
 from crowdshift.streams.events.alarms import Alarm
 from crowdshift.streams.events.batch import Batch
@@ -57,6 +58,7 @@ class Engine:
         self._followers = [name for name, k in self.monitors.items() if k.monitor.follows_others]
         self.incidents = IncidentTracker(settings.tuning, self.directory, share, by_key)
         self.sources = SourceMarks()
+        self.reports = LatestReports()
         self.recent_alarms: deque[Alarm] = deque(maxlen=RECENT_ALARMS)
 
     def apply(
@@ -99,11 +101,10 @@ class Engine:
     def apply_clock(self, entry: ClockEntry, now: float = 0.0) -> Outcome:
         """Apply what the clock has decided. Applying an entry again changes nothing."""
         outcome = Outcome()
+        outages = self.reports.add(entry) if isinstance(entry, SourceReport) else entry.outages
         for name, keyed in self.monitors.items():
             if keyed.silences:
-                if isinstance(entry, SourceReport):
-                    keyed.silences.add_report(entry)
-                for outage in entry.outages:
+                for outage in outages:
                     keyed.silences.add_outage(outage)
                 own = (silence for silence in entry.silences if silence.monitor == name)
                 outcome.alarms += filter(

@@ -5,7 +5,7 @@ reach, writes that to its log as a `ClockEntry`, and applies the entry like any 
 """
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -18,8 +18,8 @@ from crowdshift.streams.keys.table import KeyTable
 from crowdshift.streams.monitors.base import NO_DEADLINE, Finding
 from crowdshift.streams.times import SECOND
 
-SILENCES_VERSION = 2
-"""Of what `KeySilences` saves in a snapshot. It stays at 1 while no source has reported."""
+SILENCES_VERSION = 1
+"""Of what `KeySilences` saves in a snapshot."""
 UNKNOWN_SOURCE = "?"
 """That of a key whose state was saved without one."""
 MOST_OUTAGES = 64
@@ -64,31 +64,11 @@ class ClockEntry(BaseModel):
     outages: list[Outage] = []
 
 
-class SourceReport(ClockEntry):
-    """A producer's word on the sources that it was hearing at `time`. It is stored as JSON.
-
-    Each has been `heard` without a break from one time to another, in µs, and what it sent before
-    the second is earlier in the log. The time between two such spans is an outage.
-    """
-
-    heard: dict[str, tuple[int, int]]
-
-
-class Heard(NamedTuple):
-    """A source's span in the latest report that had it, and that report's time. All are in µs."""
-
-    since: int
-    until: int
-    reported_at: int
-
-
 class KeySilences:
     """One monitor's record of where its keys' events come from, and of those sources' outages."""
 
     def __init__(self, ruled: RuledMonitor, keys: KeyTable) -> None:
         self.sources = [UNKNOWN_SOURCE]
-        self.heard: dict[str, Heard] = {}
-        """For those of the sources that a producer has reported."""
         self._ruled, self._keys = ruled, keys
         self._outages: dict[str, list[tuple[int, int]]] = {}
         self._records, self._next_checks = KeyRecords(SILENCE_RECORD), KeyRecords(np.int64)
@@ -144,14 +124,6 @@ class KeySilences:
                 deadlines - self._keys.records["last_time"][rows]
             ) / SECOND
 
-    def add_report(self, report: SourceReport) -> None:
-        """Record how far sources have been heard, and any break since their last report."""
-        for source in filter(report.heard.__contains__, self.sources):
-            since, until = report.heard[source]
-            if (last := self.heard.get(source)) and since > last.until:
-                self.add_outage(Outage(start=last.until, end=since, sources=[source]))
-            self.heard[source] = Heard(since, until, report.time)
-
     def put_off(self, rows: Integers, deadlines: Integers, source: str) -> Integers:
         """The deadlines of some of a source's keys, each later by the outages before it."""
         last_times = self._keys.records["last_time"][rows]
@@ -178,13 +150,12 @@ class KeySilences:
             self.records[rows] = np.zeros((), SILENCE_RECORD)
         if not len(self._keys):
             # A snapshot leaves out a monitor with no keys, and a replay must find the same.
-            self.sources, self._outages, self.heard = [UNKNOWN_SOURCE], {}, {}
+            self.sources, self._outages = [UNKNOWN_SOURCE], {}
 
     def header(self) -> dict[str, Any]:
         """What is saved besides the tables, as JSON data."""
         outages = {source: list(times) for source, times in self._outages.items()}
-        header = {"version": 1, "sources": list(self.sources), "outages": outages}
-        return header | ({"version": 2, "heard": dict(self.heard)} if self.heard else {})
+        return {"version": SILENCES_VERSION, "sources": list(self.sources), "outages": outages}
 
     def save(self, keys_a_table: int) -> Iterator[pa.Table]:
         """The records of all keys, in the order of their rows."""
@@ -197,7 +168,6 @@ class KeySilences:
         """Read what `header` and `save` gave. The keys must be in the key table already."""
         self.in_use, self.sources = True, header["sources"]
         self._outages = {name: [(a, b) for a, b in at] for name, at in header["outages"].items()}
-        self.heard = {name: Heard(*times) for name, times in header.get("heard", {}).items()}
         self._records.reserve(self._keys.size)
         rows = self._keys.used_rows()
         while len(rows):

@@ -98,6 +98,7 @@ def _header(engine: Engine, position: Mapping[str, Any]) -> dict[str, Any]:
             if keyed.history
         ],
         "silences": {name: each.header() for name, each in _silences(_in_use(engine)).items()},
+        **engine.reports.save(),
     }
 
 
@@ -128,6 +129,7 @@ def load_snapshot(
         silences.restore(saved, tables)
     if "incidents" in header:
         restore_incidents(engine.incidents, header["incidents"], tables)
+    engine.reports.restore(header)
     engine.sources.update((name, SourceMark(**mark)) for name, mark in header["sources"].items())
     engine.recent_alarms.extend(map(Alarm.from_dict, header["alarms"]))
     release_spare_memory(len(content))

@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from crowdshift.jit.decorators import Flags, Integers
-from crowdshift.streams.engine.silences import ClockEntry, SourceReport
+from crowdshift.streams.engine.reports import SourceReport
+from crowdshift.streams.engine.silences import ClockEntry
 from crowdshift.streams.engine.source_marks import SourceMarks
 from crowdshift.streams.errors import InputError, quote
 from crowdshift.streams.events.batch import EVENT_COLUMNS, REQUIRED_COLUMNS, Batch

@@ -12,7 +12,8 @@ from itertools import chain
 
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError
 
-from crowdshift.streams.engine.silences import UNKNOWN_SOURCE, ClockEntry, Heard
+from crowdshift.streams.engine.reports import Heard
+from crowdshift.streams.engine.silences import UNKNOWN_SOURCE, ClockEntry
 from crowdshift.streams.errors import logger
 from crowdshift.streams.kafka.applying import SOURCE
 from crowdshift.streams.kafka.catching_up import POLL_SECONDS, CatchUp
@@ -145,7 +146,9 @@ def _age(heard: Heard | None) -> float:
 
 def _feeds(partition: Partition) -> Iterator[tuple[str, Heard | None]]:
     """The stores' products and live feeds that a partition's keys came from."""
-    for _, silences in watched(partition.engine) if partition.engine else ():
+    if not (engine := partition.engine):
+        return
+    for _, silences in watched(engine):
         for source in silences.sources:
             if source not in (SOURCE, UNKNOWN_SOURCE):
-                yield source, silences.heard.get(source)
+                yield source, engine.reports.heard.get(source)

@@ -15,7 +15,8 @@ import numpy as np
 from crowdshift.jit.decorators import Flags, Floats, Integers
 from crowdshift.streams.engine.engine import Engine
 from crowdshift.streams.engine.keyed_monitor import KeyedMonitor
-from crowdshift.streams.engine.silences import ClockEntry, Heard, KeySilences, Outage, Silence
+from crowdshift.streams.engine.reports import Heard
+from crowdshift.streams.engine.silences import ClockEntry, KeySilences, Outage, Silence
 from crowdshift.streams.monitors.base import NO_DEADLINE
 from crowdshift.streams.settings import ServerSettings
 from crowdshift.streams.times import DAY, SECOND

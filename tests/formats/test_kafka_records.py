@@ -79,10 +79,10 @@ def test_a_report_opens_and_is_a_repeat_to_a_worker_of_an_earlier_release():
 
 def test_a_record_names_its_feed_and_a_checkpoint_how_far_that_was_heard():
     assert unpack((FOLDER / "packed1-feed.bin").read_bytes()).feed == "steam:1"
-    snapshot = (FOLDER / "snapshot4-silences2.bin").read_bytes()
+    snapshot = (FOLDER / "snapshot4-reports1.bin").read_bytes()
     engine, _ = load_snapshot(snapshot, EngineSettings.of({"scale": "1:5"}))
     silences = engine.monitors["volume"].silences
-    assert silences.heard == {"steam:1": (1, 2, 3)}
+    assert engine.reports.heard == {"steam:1": (1, 2, 3)}
     engine.apply_clock(unpack((FOLDER / "packed1-report1.bin").read_bytes()))
     assert silences.header()["outages"] == {"steam:1": [(2, 7)]}
 

@@ -11,7 +11,7 @@ from crowdshift.producers.delivery import Delivery, Feed
 from crowdshift.producers.sinks.kafka import relay
 from crowdshift.producers.sinks.reporting import SourceReporter
 from crowdshift.streams.engine.engine import Engine
-from crowdshift.streams.engine.silences import SourceReport
+from crowdshift.streams.engine.reports import SourceReport
 from crowdshift.streams.engine.snapshot import load_snapshot, save_snapshot
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.kafka.applying import ReceivedRecord, RecordApplier
@@ -187,3 +187,21 @@ def test_a_report_of_many_feeds_is_cut_to_fit_the_topic():
     limit.note_refusal(50)
     with pytest.raises(InputError, match="takes no record"):
         list(pack_report(report, limit))
+
+
+@pytest.mark.parametrize("has_neighbour", [False, True])
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_report_that_precedes_its_feeds_first_events_counts(has_neighbour, restarts):
+    engine, back = Engine(SETTINGS), START + round(3 * limit_at(START))
+
+    def report(at):
+        engine.apply_clock(SourceReport(time=at * SECOND, heard={"feed": (at * SECOND,) * 2}))
+
+    if has_neighbour:
+        engine.apply(ratings_at("other", [START - 1]), source="feed")
+    report(START)
+    if restarts:
+        engine, _ = load_snapshot(save_snapshot(engine, {}), SETTINGS)
+    engine.apply(steady("a", START), source="feed")
+    report(back)
+    assert engine.apply(ratings_at("a", [back, back + 1]), source="feed").alarms == []

@@ -1,0 +1,62 @@
+"""Producers' reports on their sources, and what an engine keeps of them."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from pydantic import Field
+
+from crowdshift.streams.engine.silences import ClockEntry, Outage
+from crowdshift.streams.storage.envelope import NewerFormatError
+
+REPORTS_VERSION = 1
+"""Of what `LatestReports` saves in a snapshot."""
+
+
+class SourceReport(ClockEntry):
+    """A producer's word on its sources at `time`. It is stored as JSON, under these names.
+
+    Some have been `heard` without a break from one time to another, in µs, and what they sent
+    before the second is earlier in the log. The time between two such spans is an outage.
+    """
+
+    heard: dict[str, tuple[int, int]] = Field(default_factory=dict)
+
+
+class Heard(NamedTuple):
+    """A source's span in the latest report that had one, and that report's time. All are in µs."""
+
+    since: int
+    until: int
+    reported_at: int
+
+
+class LatestReports:
+    """The last word on every source, whether or not it has keys here yet.
+
+    A source's first report may precede its events, and must count whichever keys came before.
+    """
+
+    def __init__(self) -> None:
+        self.heard: dict[str, Heard] = {}
+
+    def add(self, report: SourceReport) -> list[Outage]:
+        """Take a report, and return the breaks since its sources were last heard."""
+        outages = []
+        for source, (since, until) in report.heard.items():
+            if (last := self.heard.get(source)) and since > last.until:
+                outages.append(Outage(start=last.until, end=since, sources=[source]))
+            self.heard[source] = Heard(since, until, report.time)
+        return outages
+
+    def save(self) -> dict[str, Any]:
+        """Its part of a snapshot's header, as JSON data. Empty if nothing was reported."""
+        saved = {"version": REPORTS_VERSION, "heard": dict(self.heard)}
+        return {"reports": saved} if self.heard else {}
+
+    def restore(self, header: Mapping[str, Any]) -> None:
+        """Read what `save` gave. Raises `NewerFormatError`."""
+        if not (saved := header.get("reports")):
+            return
+        if saved["version"] > REPORTS_VERSION:
+            raise NewerFormatError("a later release saved the sources' reports; upgrade Crowdshift")
+        self.heard = {name: Heard(*times) for name, times in saved["heard"].items()}
