@@ -67,6 +67,7 @@ async def relay(
                 reporter.note_published(feed.name, delivery.cursor)
                 save()
             yield
+    await reporter.announce_end(feed.name)
 
 
 def _number_anew(progress: dict[str, Any]) -> None:

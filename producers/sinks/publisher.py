@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import product
 from typing import Any
@@ -61,9 +62,14 @@ class Publisher:
     def report(self, report: SourceReport) -> None:
         """Publish a report to every partition, and return once the broker has it."""
         with self._sending:
-            self._send_with_retries(
-                lambda: product(range(self._partitions), pack_report(report, self._limit))
-            )
+            self._send_with_retries(partial(self._report_records, report))
+
+    def report_last(self, report: SourceReport) -> None:
+        """Give up all else, and try once to publish a report, unless the broker is failing."""
+        self.give_up()
+        with self._sending, suppress(ServiceError):
+            if self._producer is not None:
+                self._try(partial(self._report_records, report))
 
     def _send_with_retries(self, records: Records) -> None:
         if self._giving_up.is_set():
@@ -146,3 +152,6 @@ class Publisher:
         for partition, piece in by_partition(events, self._partitions):
             for record in pack(piece, limit=self._limit):
                 yield partition, record
+
+    def _report_records(self, report: SourceReport) -> Iterator[tuple[int, bytes]]:
+        return product(range(self._partitions), pack_report(report, self._limit))

@@ -39,15 +39,22 @@ class SourceReporter:
         return name in self._feeds
 
     async def during(self, work: Awaitable[object]) -> None:
-        """Report for as long as `work` lasts. Raises what stops either."""
+        """Report for as long as `work` lasts. Raises what stops either.
+
+        To be cancelled is a clean end, of which the workers are told. An error is not.
+        """
         tasks = asyncio.ensure_future(work), asyncio.ensure_future(self._keep_reporting())
+        done: set[asyncio.Future[Any]] = set()
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            done.pop().result()
+            next(iter(done)).result()
         finally:
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
+            if self._feeds and not done:
+                last = SourceReport(time=_now(), ended=list(self._feeds))
+                await asyncio.to_thread(self._publisher.report_last, last)
 
     def note_published(self, name: str, cursor: Any) -> None:
         """Record that the broker has all of a feed's events up to `cursor`."""
@@ -60,6 +67,14 @@ class SourceReporter:
                 self._ask(name, cursor)
                 if name in self._resumed:
                     await self._publish([name])
+
+    async def announce_end(self, name: str) -> None:
+        """Report that a feed has no more to give, so that it is not missed."""
+        if self.covers(name):
+            async with self._lock:
+                await self._send(SourceReport(time=_now(), ended=[name]))
+                del self._feeds[name]
+                self._resumed.discard(name)
 
     async def report_if_due(self) -> None:
         """Ask every source, and report those that are heard."""
@@ -90,12 +105,18 @@ class SourceReporter:
 
     async def _publish(self, names: list[str]) -> None:
         heard = {name: self._spans[name] for name in names}
-        report = SourceReport(time=round(time.time() * SECOND), heard=heard)
+        await self._send(SourceReport(time=_now(), heard=heard))
+        if self._resumed:
+            self._resumed.difference_update(names)
+            self._pause = ASK_SECONDS
+
+    async def _send(self, report: SourceReport) -> None:
         try:
             await asyncio.to_thread(self._publisher.report, report)
         except asyncio.CancelledError:
             self._publisher.give_up()
             raise
-        if self._resumed:
-            self._resumed.difference_update(names)
-            self._pause = ASK_SECONDS
+
+
+def _now() -> int:
+    return round(time.time() * SECOND)

@@ -17,9 +17,24 @@ class SourceReport(ClockEntry):
 
     Some have been `heard` without a break from one time to another, in µs, and what they sent
     before the second is earlier in the log. The time between two such spans is an outage.
+    Others have `ended`: they had no more to give, or their producer was told to stop.
     """
 
     heard: dict[str, tuple[int, int]] = Field(default_factory=dict)
+    ended: list[str] = Field(default_factory=list)
+
+    def halves(self) -> list["SourceReport"]:
+        """Two reports that together say the same, or none if it has only one source."""
+        names = sorted({*self.heard, *self.ended})
+        half = len(names) // 2
+        return [self._about(set(part)) for part in (names[:half], names[half:]) if half]
+
+    def _about(self, names: set[str]) -> "SourceReport":
+        return SourceReport(
+            time=self.time,
+            heard={name: span for name, span in self.heard.items() if name in names},
+            ended=[name for name in self.ended if name in names],
+        )
 
 
 class Heard(NamedTuple):
@@ -38,6 +53,7 @@ class LatestReports:
 
     def __init__(self) -> None:
         self.heard: dict[str, Heard] = {}
+        self.ended: set[str] = set()
 
     def add(self, report: SourceReport) -> list[Outage]:
         """Take a report, and return the breaks since its sources were last heard."""
@@ -46,12 +62,14 @@ class LatestReports:
             if (last := self.heard.get(source)) and since > last.until:
                 outages.append(Outage(start=last.until, end=since, sources=[source]))
             self.heard[source] = Heard(since, until, report.time)
+        self.ended.difference_update(report.heard)
+        self.ended.update(report.ended)
         return outages
 
     def save(self) -> dict[str, Any]:
         """Its part of a snapshot's header, as JSON data. Empty if nothing was reported."""
-        saved = {"version": REPORTS_VERSION, "heard": dict(self.heard)}
-        return {"reports": saved} if self.heard else {}
+        saved = {"version": REPORTS_VERSION, "heard": dict(self.heard), "ended": sorted(self.ended)}
+        return {"reports": saved} if self.heard or self.ended else {}
 
     def restore(self, header: Mapping[str, Any]) -> None:
         """Read what `save` gave. Raises `NewerFormatError`."""
@@ -60,3 +78,4 @@ class LatestReports:
         if saved["version"] > REPORTS_VERSION:
             raise NewerFormatError("a later release saved the sources' reports; upgrade Crowdshift")
         self.heard = {name: Heard(*times) for name, times in saved["heard"].items()}
+        self.ended = set(saved["ended"])

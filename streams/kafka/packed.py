@@ -139,17 +139,18 @@ def pack_report(report: SourceReport, limit: RecordLimit) -> Iterator[bytes]:
     A newer format would stop an earlier worker. So it is the header of a record of format 1, whose
     one event has the number -1, and such a worker drops that as a repeat.
     """
-    content = {"version": REPORT_VERSION, "time": report.time, "heard": report.heard}
+    content = {"version": REPORT_VERSION, **report.model_dump(exclude_defaults=True)}
     nothing = Batch.of(kind="count", key="-", time=[0], value=[0.0])
     columns = {name: nothing.column(name) for name in REQUIRED_COLUMNS}
     table = pa.table({**columns, "sequence": [-1]})
     record = PACKED.seal({"source": "report", "report": content}, [table])
-    spans = list(report.heard.items())
-    if len(record) <= (limit.target if spans[1:] else limit.ceiling):
+    if len(record) <= limit.target:
         yield record
-    elif half := len(spans) // 2:
-        for part in spans[:half], spans[half:]:
-            yield from pack_report(SourceReport(time=report.time, heard=dict(part)), limit)
+    elif halves := report.halves():
+        for half in halves:
+            yield from pack_report(half, limit)
+    elif len(record) <= limit.ceiling:
+        yield record
     else:
         raise InputError(f"the packed topic takes no record of {len(record):,} bytes")
 

@@ -12,7 +12,7 @@ from itertools import chain
 
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError
 
-from crowdshift.streams.engine.reports import Heard
+from crowdshift.streams.engine.reports import Heard, LatestReports
 from crowdshift.streams.engine.silences import UNKNOWN_SOURCE, ClockEntry
 from crowdshift.streams.errors import logger
 from crowdshift.streams.kafka.applying import SOURCE
@@ -97,8 +97,12 @@ class SilenceWriter:
         """Tell of the feeds that no producer reports, since a dead producer cannot."""
         health = self._context.health
         feeds = chain.from_iterable(map(_feeds, held.values()))
-        ages = {feed: _age(heard) for feed, heard in feeds}
-        # One that was given up on purpose must not be a fault for ever.
+        ages = {
+            feed: _age(reports.heard.get(feed))
+            for feed, reports in feeds
+            if feed not in reports.ended
+        }
+        # One whose producer was killed on purpose must not be a fault for ever.
         oldest = self._context.server.silence_days * DAY / SECOND
         are_up = {feed: age < UNHEARD_SECONDS for feed, age in ages.items() if age < oldest}
         for feed, is_up in are_up.items():
@@ -111,7 +115,8 @@ class SilenceWriter:
     async def _write_entries(self, partition: Partition, check: SilenceCheck) -> None:
         if not (engine := partition.engine):
             return
-        for feed, heard in _feeds(partition):
+        for feed, reports in _feeds(partition):
+            heard = reports.heard.get(feed)
             check.hear_through(SOURCE, feed, heard if _age(heard) < UNHEARD_SECONDS else None)
         if outages := check.outage_entry(engine):
             await self._write(partition, outages)
@@ -144,11 +149,11 @@ def _age(heard: Heard | None) -> float:
     return time.time() - heard.reported_at / SECOND if heard else math.inf
 
 
-def _feeds(partition: Partition) -> Iterator[tuple[str, Heard | None]]:
+def _feeds(partition: Partition) -> Iterator[tuple[str, LatestReports]]:
     """The stores' products and live feeds that a partition's keys came from."""
     if not (engine := partition.engine):
         return
     for _, silences in watched(engine):
         for source in silences.sources:
             if source not in (SOURCE, UNKNOWN_SOURCE):
-                yield source, engine.reports.heard.get(source)
+                yield source, engine.reports

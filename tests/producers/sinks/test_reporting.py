@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from contextlib import aclosing
 from types import SimpleNamespace
 
 import numpy as np
@@ -61,12 +62,15 @@ class Cluster:
         self.engine, _ = load_snapshot(save_snapshot(self.engine, {}), SETTINGS)
         self.writer = SilenceWriter(self.context, lambda: {0: self})
 
-    async def deliver(self, name, batch):
+    async def deliver(self, name, batch, then_ends=False):
         async def once(_):
             yield Delivery(batch)
 
-        async for _ in relay(Feed(name, once), lambda batch: batch, self, None, {}, self.reporter):
-            pass
+        steps = relay(Feed(name, once), lambda batch: batch, self, None, {}, self.reporter)
+        async with aclosing(steps):
+            async for _ in steps:
+                if not then_ends:
+                    break
 
     async def run_for(self, seconds):
         for _ in range(int(seconds // STEP)):
@@ -83,6 +87,8 @@ class Cluster:
 
     def report(self, report):
         self.append(pack_report(report, RecordLimit()))
+
+    report_last = report
 
     def append(self, records):
         for record in records:
@@ -180,10 +186,12 @@ def test_a_feed_that_was_given_up_is_no_fault_for_ever(monkeypatch):
 def test_a_report_of_many_feeds_is_cut_to_fit_the_topic():
     times = np.random.default_rng(0).integers(0, START * SECOND, (500, 2)).tolist()
     report = SourceReport(time=1, heard={f"steam:{n}": span for n, span in enumerate(times)})
+    report.ended = [f"x:{span[0]}" for span in times]
     (limit := RecordLimit()).note_refusal(4_000)
     records = list(pack_report(report, limit))
     assert max(map(len, records)) <= 2_000
     assert {n: span for each in records for n, span in unpack(each).heard.items()} == report.heard
+    assert sorted(n for each in records for n in unpack(each).ended) == sorted(report.ended)
     limit.note_refusal(50)
     with pytest.raises(InputError, match="takes no record"):
         list(pack_report(report, limit))
@@ -205,3 +213,36 @@ def test_a_report_that_precedes_its_feeds_first_events_counts(has_neighbour, res
     engine.apply(steady("a", START), source="feed")
     report(back)
     assert engine.apply(ratings_at("a", [back, back + 1]), source="feed").alarms == []
+
+
+def test_a_feed_that_ends_is_no_fault_and_no_silence_while_the_others_go_on(monkeypatch):
+    async def run():
+        cluster = await started(monkeypatch)
+        await cluster.deliver("a", ratings_at("a", [cluster.now]), then_ends=True)
+        cluster.start_worker()
+        await cluster.run_for(limit_at(START) + 5 * MINUTE)
+        assert (cluster.context.health.sources_up, cluster.alarmed()) == ({"b": True}, ["b"])
+
+    asyncio.run(run())
+
+
+@pytest.mark.parametrize("is_clean", [True, False])
+def test_a_producer_that_is_told_to_stop_is_not_missed_but_one_that_fails_is(monkeypatch, is_clean):
+    async def run():
+        cluster, work = await started(monkeypatch), asyncio.Future()
+        producing = asyncio.create_task(cluster.reporter.during(work))
+        await asyncio.sleep(0)
+        if is_clean:
+            producing.cancel()
+        else:
+            work.set_exception(InputError("the token is refused"))
+        with pytest.raises(asyncio.CancelledError if is_clean else InputError):
+            await producing
+        cluster.reporter = None
+        await cluster.run_for(5 * MINUTE)
+        assert cluster.context.health.sources_up == ({} if is_clean else {"a": False, "b": False})
+        cluster.start_producer()
+        await cluster.run_for(MINUTE)
+        assert cluster.context.health.sources_up == {"a": True, "b": True}
+
+    asyncio.run(run())
