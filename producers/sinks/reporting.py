@@ -66,7 +66,7 @@ class SourceReporter:
             async with self._lock:
                 self._ask(name, cursor)
                 if name in self._resumed:
-                    await self._publish([name])
+                    await self._publish([name], [])
 
     async def announce_end(self, name: str) -> None:
         """Report that a feed has no more to give, so that it is not missed."""
@@ -77,13 +77,14 @@ class SourceReporter:
                 self._resumed.discard(name)
 
     async def report_if_due(self) -> None:
-        """Ask every source, and report those that are heard."""
+        """Ask every source, and report those that are heard or catching up."""
         async with self._lock:
             heard = [name for name in self._feeds if self._ask(name, self._cursors.get(name))]
-            now = time.monotonic()
-            if heard and (self._resumed or now - self._reported_at >= self._pause):
+            well = {name for name, feed in self._feeds.items() if feed.health and feed.health.is_up}
+            catching_up, now = sorted(well.difference(heard)), time.monotonic()
+            if (heard or catching_up) and (self._resumed or now - self._reported_at >= self._pause):
                 self._reported_at, self._pause = now, min(2 * self._pause, LONGEST_PAUSE_SECONDS)
-                await self._publish(heard)
+                await self._publish(heard, catching_up)
 
     async def _keep_reporting(self) -> None:
         while True:
@@ -103,9 +104,9 @@ class SourceReporter:
             self._resumed.add(name)
         return True
 
-    async def _publish(self, names: list[str]) -> None:
+    async def _publish(self, names: list[str], catching_up: list[str]) -> None:
         heard = {name: self._spans[name] for name in names}
-        await self._send(SourceReport(time=_now(), heard=heard))
+        await self._send(SourceReport(time=_now(), heard=heard, catching_up=catching_up))
         if self._resumed:
             self._resumed.difference_update(names)
             self._pause = ASK_SECONDS

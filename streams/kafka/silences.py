@@ -30,6 +30,8 @@ LONGEST_BEHIND_SECONDS = 900.0
 """A backlog is usual at a start, so only one that lasts this long is a failure of the check."""
 UNHEARD_SECONDS = 120.0
 """A source that no producer has reported for so long is down. Reports come far more often."""
+LONGEST_CATCHING_UP_SECONDS = 6 * 3_600.0
+"""So is one that is still catching up after this, as when its producer crashes at every start."""
 _TASK = "check for silences"
 
 
@@ -97,11 +99,7 @@ class SilenceWriter:
         """Tell of the feeds that no producer reports, since a dead producer cannot."""
         health = self._context.health
         feeds = chain.from_iterable(map(_feeds, held.values()))
-        ages = {
-            feed: _age(reports.heard.get(feed))
-            for feed, reports in feeds
-            if feed not in reports.ended
-        }
+        ages = {feed: _quiet_seconds(feed, each) for feed, each in feeds if feed not in each.ended}
         # One whose producer was killed on purpose must not be a fault for ever.
         oldest = self._context.server.silence_days * DAY / SECOND
         are_up = {feed: age < UNHEARD_SECONDS for feed, age in ages.items() if age < oldest}
@@ -147,6 +145,14 @@ class SilenceWriter:
 
 def _age(heard: Heard | None) -> float:
     return time.time() - heard.reported_at / SECOND if heard else math.inf
+
+
+def _quiet_seconds(feed: str, reports: LatestReports) -> float:
+    """How long ago a report last showed the feed to be well."""
+    if feed not in reports.catching_up:
+        return _age(reports.heard.get(feed))
+    first, latest = (each / SECOND for each in reports.catching_up[feed])
+    return time.time() - min(latest, first + LONGEST_CATCHING_UP_SECONDS)
 
 
 def _feeds(partition: Partition) -> Iterator[tuple[str, LatestReports]]:

@@ -70,6 +70,7 @@ def test_a_report_opens_and_is_a_repeat_to_a_worker_of_an_earlier_release():
     record = (FOLDER / "packed1-report1.bin").read_bytes()
     report = unpack(record)
     assert (report.time, report.heard) == (9, {"steam:1": (7, 8)})
+    assert (report.catching_up, report.ended) == (["steam:2"], ["x"])
     header, (table,) = PACKED.open(record)
     assert not SourceMarks().admit(header["source"], table["sequence"].to_numpy(), now=0).any()
     header["report"]["version"] += 1
@@ -83,6 +84,7 @@ def test_a_record_names_its_feed_and_a_checkpoint_how_far_that_was_heard():
     engine, _ = load_snapshot(snapshot, EngineSettings.of({"scale": "1:5"}))
     silences = engine.monitors["volume"].silences
     assert engine.reports.heard == {"steam:1": (1, 2, 3)}
+    assert (engine.reports.catching_up, engine.reports.ended) == ({"steam:2": (3, 3)}, {"x"})
     engine.apply_clock(unpack((FOLDER / "packed1-report1.bin").read_bytes()))
     assert silences.header()["outages"] == {"steam:1": [(2, 7)]}
 

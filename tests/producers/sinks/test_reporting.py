@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from crowdshift.producers.delivery import Delivery, Feed
+from crowdshift.producers.delivery import Delivery, Feed, SourceHealth
 from crowdshift.producers.sinks.kafka import relay
 from crowdshift.producers.sinks.reporting import SourceReporter
 from crowdshift.streams.engine.engine import Engine
@@ -23,7 +23,7 @@ from crowdshift.streams.kafka.silences import SilenceWriter
 from crowdshift.streams.local.listening import Hearing
 from crowdshift.streams.settings import EngineSettings, KafkaSettings, ServerSettings
 from crowdshift.streams.times import SECOND
-from tests.streams.silent import DAY, GAP, MINUTE, limit_at, ratings_at, steady
+from tests.streams.silent import DAY, GAP, HOUR, MINUTE, limit_at, ratings_at, steady
 
 START = 1_800_000_000
 SETTINGS = EngineSettings.of({"scale": "1:5"})
@@ -54,8 +54,10 @@ class Cluster:
         self.start_producer()
         self.start_worker()
 
-    def start_producer(self):
-        feeds = [Feed(name, None, hearing=each) for name, each in self.hearings.items()]
+    def start_producer(self, health=None):
+        feeds = [
+            Feed(name, None, hearing=each, health=health) for name, each in self.hearings.items()
+        ]
         self.reporter = SourceReporter(feeds, self)
 
     def start_worker(self):
@@ -244,5 +246,26 @@ def test_a_producer_that_is_told_to_stop_is_not_missed_but_one_that_fails_is(mon
         cluster.start_producer()
         await cluster.run_for(MINUTE)
         assert cluster.context.health.sources_up == {"a": True, "b": True}
+
+    asyncio.run(run())
+
+
+def test_a_feed_that_is_catching_up_is_up_until_it_fails_or_takes_for_ever(monkeypatch):
+    async def run():
+        cluster, health = await started(monkeypatch), SourceHealth()
+        cluster.failing = {"a", "b"}
+        for is_well, passed, is_up in (
+            (True, 0, True),
+            (False, 0, False),
+            (True, 5, True),
+            (True, 1, False),
+        ):
+            health.is_up = is_well
+            cluster.now += passed * HOUR
+            cluster.start_producer(health)
+            cluster.start_worker()
+            await cluster.run_for(5 * MINUTE)
+            assert cluster.context.health.sources_up == {"a": is_up, "b": is_up}
+        assert cluster.alarmed() == []
 
     asyncio.run(run())
