@@ -49,6 +49,14 @@ class _Reception:
     sleep: float | None = None
     """The wall clock's lead over the monotonic one, which grows while the machine is suspended."""
 
+    @property
+    def clock(self) -> int | None:
+        """The time up to which its keys can be judged, in µs. None while it is not heard."""
+        until = self.heard_until
+        if not self.is_heard or until is None or until < self.listening_since:
+            return None
+        return round(until * SECOND)
+
 
 class SilenceCheck:
     """Finds the silent keys of one engine, and the outages of its sources.
@@ -137,33 +145,51 @@ class SilenceCheck:
         Events may be applied between steps. A key is given again until its entry is applied.
         """
         for keyed, silences in watched(engine):
-            for number, name in enumerate(list(silences.sources)):
-                reception = self._receptions[self._heard_as(name)]
-                until = reception.heard_until
-                if not reception.is_heard or until is None or until < reception.listening_since:
-                    continue
-                self._measure_arrivals(keyed, silences, number, reception)
-                if until - max(reception.listening_since, reception.replaying_at) < self._wait:
-                    continue
-                clock = round(until * SECOND)
-                rows = np.flatnonzero(silences.next_checks <= clock)
-                for start in range(0, len(rows), KEYS_A_STEP):
-                    step = rows[start : start + KEYS_A_STEP]
-                    step = step[silences.records["source"][step] == number]
-                    silent = self._silent(keyed, silences, step, name, clock)
-                    yield from _entries(keyed, silent, clock)
-                    yield None
+            names = list(silences.sources)
+            for number, rows in self._rows_to_check(silences):
+                yield from self._check_source(keyed, silences, number, names[number], rows)
+                yield None
+
+    def _rows_to_check(self, silences: KeySilences) -> Iterator[tuple[int, Integers]]:
+        """For each source, the rows that have had events or may be due, in one pass."""
+        receptions = (self._receptions[self._heard_as(name)] for name in silences.sources)
+        records, clocks = silences.records, np.array([each.clock or -1 for each in receptions])
+        is_due = silences.next_checks <= clocks[records["source"]]
+        rows = np.flatnonzero(is_due | (records["first_time"] != 0))
+        rows = rows[np.argsort(records["source"][rows], kind="stable")]
+        numbers, starts = np.unique(records["source"][rows], return_index=True)
+        return zip(numbers.tolist(), np.split(rows, starts[1:]), strict=False)
+
+    def _check_source(
+        self, keyed: KeyedMonitor, silences: KeySilences, number: int, name: str, rows: Integers
+    ) -> Iterator[ClockEntry | None]:
+        reception = self._receptions[self._heard_as(name)]
+        if (clock := reception.clock) is None:
+            return
+        self._measure_arrivals(keyed, silences, number, rows, reception)
+        if clock / SECOND - max(reception.listening_since, reception.replaying_at) < self._wait:
+            return
+        rows = rows[silences.next_checks[rows] <= clock]
+        for start in range(0, len(rows), KEYS_A_STEP):
+            step = rows[start : start + KEYS_A_STEP]
+            step = step[silences.records["source"][step] == number]
+            yield from _entries(keyed, self._silent(keyed, silences, step, name, clock), clock)
+            yield None
 
     def _heard_as(self, source: str) -> str:
         return source if source in self._receptions else next(iter(self._receptions))
 
     def _measure_arrivals(
-        self, keyed: KeyedMonitor, silences: KeySilences, source: int, reception: _Reception
+        self,
+        keyed: KeyedMonitor,
+        silences: KeySilences,
+        source: int,
+        rows: Integers,
+        reception: _Reception,
     ) -> None:
         """Learn from the events since the last check their delay, or that they are a replay."""
         records, keys = silences.records, keyed.keys.records
-        rows = np.flatnonzero(records["first_time"])
-        rows = rows[records["source"][rows] == source]
+        rows = rows[(records["first_time"][rows] != 0) & (records["source"][rows] == source)]
         if not len(rows):
             return
         arrived, earlier = keys["touched_at"][rows], records["checked_time"][rows]
