@@ -239,7 +239,7 @@ groups:
           description: Check the producer, or the file or stream that it reads.
 
       - alert: CrowdshiftSourceFailing
-        expr: crowdshift_source_up == 0
+        expr: min by (source) (crowdshift_source_up) == 0
         for: 30m
         labels:
           severity: warning
