@@ -17,8 +17,8 @@ from crowdshift.streams.runtime.silence_check import BREAK_SECONDS
 from crowdshift.streams.times import SECOND
 
 ASK_SECONDS = 1.0
-LONGEST_PAUSE_SECONDS = 30.0
-"""Each report is a record in every partition, so they thin out to this while nothing breaks."""
+PAUSE_SECONDS = 30.0
+"""Between reports of all sources, since each is a record in every partition."""
 
 
 class SourceReporter:
@@ -30,9 +30,9 @@ class SourceReporter:
         self._cursors: dict[str, Any] = {}
         self._spans: dict[str, tuple[int, int]] = {}
         """Each source's latest time of being heard without a break, in µs."""
-        self._resumed: set[str] = set()
-        """The sources whose span the workers do not know of yet."""
-        self._reported_at, self._pause = -math.inf, ASK_SECONDS
+        self._told: dict[str, float] = {}
+        """The length in seconds of each of those spans that the workers know of."""
+        self._reported_at = -math.inf
         self._lock = asyncio.Lock()
 
     def covers(self, name: str) -> bool:
@@ -65,7 +65,7 @@ class SourceReporter:
         if self.covers(name):
             async with self._lock:
                 self._ask(name, cursor)
-                if name in self._resumed:
+                if name in self._spans and name not in self._told:
                     await self._publish([name], [])
 
     async def announce_end(self, name: str) -> None:
@@ -74,17 +74,22 @@ class SourceReporter:
             async with self._lock:
                 await self._send(SourceReport(time=_now(), ended=[name]))
                 del self._feeds[name]
-                self._resumed.discard(name)
 
     async def report_if_due(self) -> None:
         """Ask every source, and report those that are heard or catching up."""
         async with self._lock:
             heard = [name for name in self._feeds if self._ask(name, self._cursors.get(name))]
-            well = {name for name, feed in self._feeds.items() if feed.health and feed.health.is_up}
-            catching_up, now = sorted(well.difference(heard)), time.monotonic()
-            if (heard or catching_up) and (self._resumed or now - self._reported_at >= self._pause):
-                self._reported_at, self._pause = now, min(2 * self._pause, LONGEST_PAUSE_SECONDS)
-                await self._publish(heard, catching_up)
+            if time.monotonic() - self._reported_at >= PAUSE_SECONDS:
+                self._reported_at, feeds = time.monotonic(), self._feeds.values()
+                well = {feed.name for feed in feeds if feed.health and feed.health.is_up}
+                await self._publish(heard, sorted(well.difference(heard)))
+            else:
+                await self._publish(list(filter(self._has_news, heard)), [])
+
+    def _has_news(self, name: str) -> bool:
+        """Whether its span is new, or is short and has doubled. Workers wait for it to grow."""
+        (since, until), told = self._spans[name], self._told.get(name)
+        return told is None or (told < PAUSE_SECONDS and (until - since) / SECOND > 2 * told)
 
     async def _keep_reporting(self) -> None:
         while True:
@@ -101,15 +106,15 @@ class SourceReporter:
             self._spans[name] = min(span[0], until), until
         else:
             self._spans[name] = until, until
-            self._resumed.add(name)
+            self._told.pop(name, None)
         return True
 
     async def _publish(self, names: list[str], catching_up: list[str]) -> None:
+        if not (names or catching_up):
+            return
         heard = {name: self._spans[name] for name in names}
         await self._send(SourceReport(time=_now(), heard=heard, catching_up=catching_up))
-        if self._resumed:
-            self._resumed.difference_update(names)
-            self._pause = ASK_SECONDS
+        self._told |= {name: (until - since) / SECOND for name, (since, until) in heard.items()}
 
     async def _send(self, report: SourceReport) -> None:
         try:

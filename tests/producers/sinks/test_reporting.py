@@ -269,3 +269,19 @@ def test_a_feed_that_is_catching_up_is_up_until_it_fails_or_takes_for_ever(monke
         assert cluster.alarmed() == []
 
     asyncio.run(run())
+
+
+def test_a_feed_that_resumes_is_soon_reported_without_the_others(monkeypatch):
+    async def run():
+        cluster = await started(monkeypatch)
+        cluster.failing = {"a"}
+        await cluster.run_for(MINUTE)
+        cluster.failing, before = set(), len(cluster.log)
+        for _ in range(60):
+            cluster.now += 1
+            await cluster.reporter.report_if_due()
+        named = [name for each in cluster.log[before:] for name in unpack(each.record).heard]
+        assert named.count("b") == 2
+        assert 5 <= named.count("a") <= 8
+
+    asyncio.run(run())
