@@ -109,7 +109,7 @@ def test_workers_raise_no_silence_of_a_product_while_its_store_fails(tmp_path, o
 
     with steam.running() as url, service(tmp_path, "worker", *on_kafka, *QUICKLY) as worker:
         sources = "steam:1", "steam:2", "--steam-url", url, "--poll-seconds", 0.2
-        with service(tmp_path, "produce", *sources, *on_kafka):
+        with service(tmp_path, "produce", *sources, *on_kafka) as producer:
             worker.wait_until_ready()
             wait_until(lambda: "steam:2" in alarmed(), "the silence of the product that is heard")
             polls = steam.polls_of_the_failing
@@ -119,6 +119,8 @@ def test_workers_raise_no_silence_of_a_product_while_its_store_fails(tmp_path, o
             steam.is_failing = False
             wait_until(lambda: "steam:1" in alarmed(), "the silence that the store now shows")
             assert worker.metric("crowdshift_source_up") == 2
+            assert producer.stop() == 0
+            wait_until(lambda: "crowdshift_source_up" not in worker.get("/metrics")[1], "the end")
 
 
 def test_watch_raises_a_silence_that_it_was_killed_before(tmp_path):
