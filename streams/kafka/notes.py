@@ -10,7 +10,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
 
-from aiokafka.errors import KafkaError, MessageSizeTooLargeError, TopicAuthorizationFailedError
+from aiokafka.errors import MessageSizeTooLargeError, TopicAuthorizationFailedError
 
 from crowdshift.streams.errors import logger
 from crowdshift.streams.kafka.log import KafkaLog, OutgoingRecord, open_log
@@ -105,17 +105,18 @@ class KafkaNotes(Notes):
 
     async def _save(self, changes: dict[str, Any]) -> None:
         if self.durable:
+            if not self._log:
+                raise NotesError(f"cannot write to {self._topic}: there is no connection to Kafka")
             try:
-                return await self._publish(changes)
+                return await self._publish(self._log, changes)
             except TopicAuthorizationFailedError as error:
                 self._keep_in_memory(error)
-            except (KafkaError, TimeoutError) as error:
+            # Not only Kafka's errors: `_follow` may close the clients in the middle of a save.
+            except Exception as error:
                 raise NotesError(f"cannot write to {self._topic}: {error!r}") from None
         return self._remember(changes)
 
-    async def _publish(self, changes: dict[str, Any]) -> None:
-        if not (log := self._log):
-            raise NotesError(f"cannot write to {self._topic}: there is no connection to Kafka")
+    async def _publish(self, log: KafkaLog, changes: dict[str, Any]) -> None:
         records = [
             OutgoingRecord(self._topic, 0, name.encode(), encode_note(value))
             for name, value in changes.items()

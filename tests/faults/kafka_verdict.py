@@ -15,6 +15,8 @@ from tests.streams.silent import silence_differences
 
 OUTPUT_SECONDS = 30
 """Alarms and dead letters may reach their topics after the state shows their events."""
+ROOM_FOR_ALL_TEXTS = ("--sample-megabytes", "2048")
+"""A scan has one budget for all keys, so the crowded partition's texts would thin the others'."""
 
 
 @dataclass
@@ -29,6 +31,7 @@ def judge(setup):
     """Compare what the workers hold and published with a scan of the events that were sent."""
     # With no time limit, since a long trial leaves millions of events.
     command = [*COMMAND, "scan", *setup.load.files, *SCALE, "--json", "--states", "--incidents"]
+    command += ROOM_FOR_ALL_TEXTS
     scan = subprocess.run(command, capture_output=True, text=True, env=clean_environment())
     assert scan.returncode == 0, scan.stderr
     states, alarms = json_lines(scan.stdout, "state"), json_lines(scan.stdout, "alarm")
