@@ -25,6 +25,8 @@ Hashes = NDArray[np.uint64]
 Records = NDArray[Any]
 """A structured array with a record for each key."""
 
+_INNER = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -108,6 +110,11 @@ def bare_kernel(function: Function) -> Function:
     return _compiled(function, _nrt=False)
 
 
+def step_kernel(function: Function) -> Function:
+    """An inner kernel that LLVM pastes into its callers. It compiles once, unlike an inline one."""
+    return _compiled(function, **_INNER, forceinline=True)
+
+
 def inner_kernel(function: Function) -> Function:
     """A bare kernel that only other kernels can call, which saves compiling a way in."""
-    return _compiled(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return _compiled(function, **_INNER)

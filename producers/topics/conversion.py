@@ -1,6 +1,5 @@
 """From the JSON of a mapped topic to events, by the file readers' rules for a table's cells."""
 
-from collections.abc import Sequence
 from itertools import repeat
 
 import numpy as np
@@ -12,9 +11,9 @@ from crowdshift.producers.files.convert.cells import cells_of_table, to_batch
 from crowdshift.producers.files.convert.mapping import ValueMapper
 from crowdshift.producers.files.formats.objects import JsonRows
 from crowdshift.producers.files.values.fields import CellFormat
-from crowdshift.producers.topics.envelopes import FLAT_MARKS, Row, RowReader
-from crowdshift.producers.topics.flat_rows import read_flat_rows
+from crowdshift.producers.topics.envelopes import WRAPPER_MARKS, Row, RowReader
 from crowdshift.producers.topics.mappings import TopicMapping, columns_of
+from crowdshift.producers.topics.row_columns import read_row_columns
 from crowdshift.streams.errors import Rejection
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.decoding.decoder import Decoded, decode_events
@@ -42,18 +41,19 @@ class RecordConverter:
         self._plan = plan = mapping.plan()
         time = plan.columns.get("time")
         whole_time = time.path[-1] if time and not plan.date_parts else None
-        self._names = {each.path[0] for each in columns_of(plan)}
-        self._reader = RowReader({"kind", *self._names}, whole_time)
+        self._paths = {each.path for each in columns_of(plan)}
+        self._reader = RowReader({"kind", *(path[0] for path in self._paths)}, whole_time)
         self._format = CellFormat(mapping.date_order, mapping.decimal, zone=mapping.zone)
 
     def convert(self, values: pa.LargeBinaryArray, timestamps: Integers) -> Decoded:
         """The events in records with these values, and these timestamps in milliseconds."""
-        marks = (*FLAT_MARKS, "kind") if self._keeps_own_events else FLAT_MARKS
-        rejections = _Rejections()
-        if (flat := read_flat_rows(values, self._names, marks)) is not None:
-            batches = self._convert_rows(flat, np.arange(len(flat)), timestamps, rejections)
-        else:
-            batches = self._convert_objects(values.to_numpy(False).tolist(), timestamps, rejections)
+        marks = (*WRAPPER_MARKS, ("kind",)) if self._keeps_own_events else WRAPPER_MARKS
+        rejections, batches, others = _Rejections(), [], np.arange(len(values))
+        if found := read_row_columns(values, self._paths, marks):
+            rows, usual = found
+            batches += self._convert_rows(rows, others[usual], timestamps, rejections)
+            values, others = values.filter(~usual), others[~usual]
+        batches += self._convert_objects(values, others, timestamps, rejections)
         batch = Batch.concat(batches)
         if len(batches) > 1:
             batch = batch.take(np.argsort(batch.integers("line"), kind="stable"))
@@ -61,15 +61,22 @@ class RecordConverter:
         return Decoded(batch.without("file", "line"), batch.integers("line"), rejected)
 
     def _convert_objects(
-        self, values: Sequence[bytes | None], timestamps: Integers, rejections: _Rejections
+        self,
+        values: pa.LargeBinaryArray,
+        indices: Integers,
+        timestamps: Integers,
+        rejections: _Rejections,
     ) -> list[Batch]:
-        found = self._reader.read(values)
-        rejections.by_record |= found.rejections
-        rows, indices = found.rows, np.array(found.indices, np.int64)
+        """`indices` are the records that have these values."""
+        listed = values.to_numpy(False)
+        found = self._reader.read(listed.tolist())
+        rejections.by_record |= {int(indices[n]): why for n, why in found.rejections.items()}
+        places = np.array(found.indices, np.int64)
+        rows, listed, indices = found.rows, listed[places], indices[places]
         batches = []
         if self._keeps_own_events and any(map(dict.get, rows, repeat("kind"))):
-            likely = indices[[bool(row.get("kind")) for row in rows]]
-            own = decode_events([values[index] or b"" for index in likely.tolist()])
+            has_kind = [bool(row.get("kind")) for row in rows]
+            likely, own = indices[has_kind], decode_events(listed[has_kind].tolist())
             batches.append(own.batch.with_column("line", likely[own.indices]))
             others = np.flatnonzero(~np.isin(indices, likely[own.indices]))
             rows, indices = [rows[place] for place in others.tolist()], indices[others]

@@ -25,10 +25,10 @@ MOST_DAYS = 100_000
 """A wrapped time below this counts days, as a DATE column does. In seconds it would be in 1970."""
 LARGEST_DECIMAL_SCALE = 1_000
 
-FLAT_MARKS = ("payload", "__deleted")
-"""A record with nothing nested and neither of these is its own row."""
+WRAPPER_MARKS = (("payload",), ("__deleted",), ("op", "source"))
+"""A record is its own row unless it has all the fields of one of these."""
 
-_MARKS = (*FLAT_MARKS, "op")
+_MARKS = tuple(mark[0] for mark in WRAPPER_MARKS)
 _ENVELOPE = {"payload", "op", "before", "after", "source", "ts_ms", "ts_us", "ts_ns"}
 _DECIMAL = "org.apache.kafka.connect.data.Decimal"
 

@@ -5,10 +5,12 @@ from typing import Annotated
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 from pydantic import BeforeValidator
 
 LONGEST_KEPT_TEXT = 1_000
 """Characters. Few reviews are longer, and those name their subject early."""
+_TEXT = pa.string()
 _ROWS_A_SPLICE = 200
 """Splicing one text into a column costs less than rebuilding this many rows."""
 
@@ -46,6 +48,17 @@ def shortened(texts: pa.Array) -> pa.Array:
         pieces += texts[done:index], starts[number : number + 1]
         done = index + 1
     return pa.concat_arrays([*pieces, texts[done:]])
+
+
+def spans_of(texts: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
+    """The bounds and bytes of one or more texts: text i is `utf8[bounds[i]:bounds[i + 1]]`."""
+    texts = texts if texts.type == _TEXT else texts.cast(_TEXT)
+    _, offsets, content = texts.buffers()
+    bounds = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)
+    utf8 = np.frombuffer(content or b"", np.uint8)
+    # Arrow's buffers are sometimes writable; one form means one compilation.
+    bounds.flags.writeable = utf8.flags.writeable = False
+    return bounds, utf8
 
 
 def is_utf8(content: bytes) -> bool:

@@ -5,7 +5,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from crowdshift.jit.decorators import Flags, Integers, Records, bare_kernel, inner_kernel
-from crowdshift.streams.keys.hashing import spans_of
+from crowdshift.streams.events.texts import spans_of
 from crowdshift.streams.keys.records import KeyRecords
 
 ROW = np.dtype(

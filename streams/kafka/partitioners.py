@@ -7,7 +7,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from crowdshift.jit.decorators import Integers, bare_kernel
-from crowdshift.streams.keys.hashing import spans_of
+from crowdshift.streams.events.texts import spans_of
 
 _WORD = 0xFFFF_FFFF
 _MURMUR_SEED, _MURMUR_FACTOR = 0x9747B28C, 0x5BD1E995

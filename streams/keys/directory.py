@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from crowdshift.jit.decorators import Flags, Hashes, Integers, Records, bare_kernel, inline_kernel
 from crowdshift.jit.prefetch import AHEAD, prefetch
-from crowdshift.streams.keys.hashing import hash_spans, mix, spans_of
+from crowdshift.streams.events.texts import spans_of
+from crowdshift.streams.keys.hashing import hash_spans, mix
 from crowdshift.streams.keys.records import KeyRecords, Places, zeros
 from crowdshift.streams.limits import Limits
 

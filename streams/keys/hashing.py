@@ -5,8 +5,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from crowdshift.jit.decorators import Hashes, inline_kernel, kernel
-
-_TEXT = pa.string()
+from crowdshift.streams.events.texts import spans_of
 
 
 def hash_texts(texts: pa.Array) -> Hashes:
@@ -21,17 +20,6 @@ def hash_texts(texts: pa.Array) -> Hashes:
     if texts.null_count:
         hashes[texts.is_null().to_numpy(zero_copy_only=False)] = 0
     return hashes
-
-
-def spans_of(texts: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
-    """The bounds and bytes of one or more texts: text i is `utf8[bounds[i]:bounds[i + 1]]`."""
-    texts = texts if texts.type == _TEXT else texts.cast(_TEXT)
-    _, offsets, content = texts.buffers()
-    bounds = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)
-    utf8 = np.frombuffer(content or b"", np.uint8)
-    # Arrow's buffers are sometimes writable; one form means one compilation.
-    bounds.flags.writeable = utf8.flags.writeable = False
-    return bounds, utf8
 
 
 @inline_kernel

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from crowdshift.jit.decorators import Flags
-from crowdshift.streams.keys.hashing import spans_of
+from crowdshift.streams.events.texts import spans_of
 
 
 def flags(mask: pa.Array) -> Flags:

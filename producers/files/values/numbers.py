@@ -13,7 +13,7 @@ from crowdshift.producers.files.base.arrays import matches
 from crowdshift.producers.files.base.layout import DecimalMark
 from crowdshift.producers.files.values.words import strength
 from crowdshift.streams.errors import quote
-from crowdshift.streams.keys.hashing import spans_of
+from crowdshift.streams.events.texts import spans_of
 
 PLAIN_NUMBER = re.compile(r"[-+]?[0-9]{1,30}(\.[0-9]{1,30})?([eE][-+]?[0-9]{1,2})?")
 

@@ -1,6 +1,6 @@
 """Many JSON events at once, with the result that `parse_event` gives for each.
 
-A kernel reads flat ratings. msgspec reads the other records that are plainly written, and their
+A kernel reads ratings. msgspec reads the other records that are plainly written, and their
 fields are finished a column at a time. Any doubt sends a record to `parse_event`, which alone
 rejects.
 """
@@ -23,9 +23,9 @@ from crowdshift.streams.errors import Rejection
 from crowdshift.streams.events import EVENT_MODELS, parse_event
 from crowdshift.streams.events.base import Event
 from crowdshift.streams.events.batch import EVENT_COLUMNS, Batch
-from crowdshift.streams.events.decoding.flat_json import FEWEST_FLAT, as_texts
-from crowdshift.streams.events.decoding.flat_ratings import read_flat_ratings
+from crowdshift.streams.events.decoding.json_fields import FEWEST_IN_COLUMNS, as_texts
 from crowdshift.streams.events.decoding.plain_forms import ValueList, plain_form
+from crowdshift.streams.events.decoding.rating_columns import read_ratings
 from crowdshift.streams.events.decoding.times import parse_times
 from crowdshift.streams.events.texts import is_utf8
 
@@ -76,7 +76,7 @@ def decode_events(records: Sequence[bytes]) -> Decoded:
     >>> decoded.rejections[0].message
     'an event is an object, not []'
     """
-    if len(records) < FEWEST_FLAT:
+    if len(records) < FEWEST_IN_COLUMNS:
         return _decode_objects(records)
     return decode_column(pa.array(records, pa.large_binary()))
 
@@ -84,14 +84,14 @@ def decode_events(records: Sequence[bytes]) -> Decoded:
 def decode_column(records: pa.LargeBinaryArray) -> Decoded:
     """`decode_events` for records that are in Arrow already. A null is an empty record."""
     records = records.fill_null(b"") if records.null_count else records
-    if (texts := as_texts(records)) is None or not _may_be_flat_ratings(records):
+    if (texts := as_texts(records)) is None or not _may_be_ratings(records):
         return _decode_objects(_as_list(records))
-    ratings, flat = read_flat_ratings(texts)
-    if flat.all():
+    ratings, read = read_ratings(texts)
+    if read.all():
         return Decoded(ratings, np.arange(len(records)), {})
-    others = np.flatnonzero(~flat)
+    others = np.flatnonzero(~read)
     rest = _decode_objects(_as_list(records.take(others)))
-    indices = np.concatenate([np.flatnonzero(flat), others[rest.indices]])
+    indices = np.concatenate([np.flatnonzero(read), others[rest.indices]])
     order = np.argsort(indices, kind="stable")
     rejections = {int(others[index]): why for index, why in rest.rejections.items()}
     return Decoded(Batch.concat([ratings, rest.batch]).take(order), indices[order], rejections)
@@ -102,12 +102,10 @@ def _as_list(records: pa.LargeBinaryArray) -> list[bytes]:
     return listed
 
 
-def _may_be_flat_ratings(records: pa.LargeBinaryArray) -> bool:
+def _may_be_ratings(records: pa.LargeBinaryArray) -> bool:
     """A guess from a few records, which decides only how fast all are read."""
     sample = _as_list(records[:: len(records) // 8 + 1])
-    likely = sum(
-        b'"rating"' in each and each.count(b"{") <= 1 + (b'"segments"' in each) for each in sample
-    )
+    likely = sum(b'"rating"' in each and b'"seen"' not in each for each in sample)
     return 2 * likely > len(sample)
 
 

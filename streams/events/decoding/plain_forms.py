@@ -5,7 +5,7 @@ here is checked by the model's own validator, once for each distinct value.
 """
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
@@ -129,20 +129,18 @@ def _reviews(values: ValueList, fallback_rows: set[int]) -> ValueList:
 
 def _segments(values: ValueList, fallback_rows: set[int]) -> ValueList:
     written = [b"null" if value is None else bytes(value) for value in values]
-    joined = segments_by_json(written)
+    joined = {}
+    for each in set(written):
+        with suppress(ValueError, RecursionError):
+            joined[each] = segments_in_json(each)
     if len(joined) < len(set(written)):
         fallback_rows.update(row for row, each in enumerate(written) if each not in joined)
     return list(map(joined.get, written))
 
 
-def segments_by_json(written: Iterable[bytes]) -> dict[bytes, str | None]:
-    """The segments in each that is valid JSON. Events share a few, so each is read once."""
-    joined = {}
-    for each in set(written):
-        read = _remembered_segments if len(each) <= _LONGEST_REMEMBERED else _segments_of
-        with suppress(ValueError, RecursionError):
-            joined[each] = read(each)
-    return joined
+def segments_in_json(written: bytes) -> str | None:
+    """The joined segments in a JSON value. Events share a few, so each is read once."""
+    return (_remembered_segments if len(written) <= _LONGEST_REMEMBERED else _segments_of)(written)
 
 
 def _segments_of(written: bytes) -> str | None:

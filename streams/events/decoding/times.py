@@ -7,6 +7,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from crowdshift.jit.decorators import Integers, kernel
+from crowdshift.streams.events.texts import spans_of
 from crowdshift.streams.times import SECOND, UNREAD, from_unix_column, out_of_range, parse_time
 
 _SHAPE = np.frombuffer(b"0000-00-00T00:00:00", np.uint8)
@@ -34,21 +35,19 @@ def parse_times(values: list[Any], fallback_rows: set[int]) -> Integers:
 
 def _read_alike(values: list[Any]) -> Integers:
     if isinstance(values[0], str):
-        return read_iso_column(pa.array(values, pa.large_string()))
+        return read_iso_column(pa.array(values, pa.string()))
     return from_unix_column(np.array(values))
 
 
-def read_iso_column(texts: pa.LargeStringArray) -> Integers:
+def read_iso_column(texts: pa.StringArray) -> Integers:
     """The times that are written in the usual ISO way, and `UNREAD` for the others."""
-    _, offsets, text = texts.buffers()
-    ends = np.frombuffer(offsets, np.int64, len(texts) + 1, 8 * texts.offset)
     times = np.full(len(texts), UNREAD)
-    _read_iso(np.frombuffer(text, np.uint8), ends, times)
+    _read_iso(*spans_of(texts), times)
     return times
 
 
 @kernel
-def _read_iso(text: NDArray[np.uint8], ends: Integers, times: Integers) -> None:
+def _read_iso(ends: NDArray[np.int32], text: NDArray[np.uint8], times: Integers) -> None:
     """Read 2014-09-18T09:12:00, with any fraction, and Z, an offset such as +02:00, or neither.
 
     Text i is text[ends[i]:ends[i + 1]]; one of another form leaves times[i] as it is. With y whole
@@ -56,7 +55,7 @@ def _read_iso(text: NDArray[np.uint8], ends: Integers, times: Integers) -> None:
     days since 1970 = 365y + ⌊y/4⌋ − ⌊y/100⌋ + ⌊y/400⌋ − 719,162 + days into the year.
     """
     for row in range(len(times)):
-        at, end = ends[row], ends[row + 1]
+        at, end = int(np.int64(ends[row])), ends[row + 1]
         fits, digits = end - at >= len(_SHAPE), 0
         for place in range(len(_SHAPE) if fits else 0):
             found, wanted = int(np.int64(text[at + place])), _SHAPE[place]

@@ -1,4 +1,4 @@
-"""The kernel for flat ratings, against the model that reads one record at a time."""
+"""The kernel for ratings, against the model that reads one record at a time."""
 
 import json
 import random
@@ -9,7 +9,7 @@ import pytest
 from crowdshift.streams.errors import Rejection
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.decoding.decoder import decode_column, decode_event, decode_events
-from crowdshift.streams.events.decoding.flat_ratings import read_flat_ratings
+from crowdshift.streams.events.decoding.rating_columns import read_ratings
 
 SPACES = [chr(point) for point in range(0x110000) if chr(point).isspace()]
 TEXTS = ["", "é" * 300, "x" * 513, " " * 1_000 + "x", "ü" * 1_200, '"\\/\b\f\n\0', "😀 €", "\ud83d"]
@@ -31,7 +31,8 @@ def usual(draw):
         "user": draw.choice(["ann", None]),
         "text": draw.choice(['It "leaks"\n', "Très bien 😀", "€", ""]),
         "segments": draw.choice([None, {}, {"version": 2.5, "land": "Österreich"}, {"a": '"}'}]),
-        "verified": draw.choice([True, False, None, 1.5, "no"]),
+        "verified": draw.choice([True, False, None, 1.5, "no", -1e-30, 10**30]),
+        "shop": draw.choice([[], {}, [1, [{"key": "x"}, {}]], {"value": [None], "é": {"id": 1}}]),
     }
 
 
@@ -49,7 +50,12 @@ def damaged(draw):
     record = json.dumps(usual(draw), separators=(",", ":")).encode()
     at = draw.randrange(len(record) + 1)
     put = draw.choice(
-        [b"", b'"key":1,', b'"segments":{x},', *(bytes([byte]) for byte in b'"\\{}[:,-.0eu \t\x0b')]
+        [
+            b"",
+            b'"key":1,',
+            b'"segments":{x},',
+            *(bytes([byte]) for byte in b'"\\{}[]:,-+.0eEu \t\x0b'),
+        ]
     )
     return record[:at] + put + record[at + draw.choice([0, 0, 1, 1, 2, 999]) :]
 
@@ -79,6 +85,6 @@ def test_a_tombstone_or_bad_utf8_in_a_slice_of_a_column_is_refused_alone(bad):
 def test_usual_ratings_all_take_the_kernel():
     draw = random.Random(1)
     records = [written(usual(draw), draw) for _ in range(500)]
-    batch, flat = read_flat_ratings(pa.array(records, pa.large_string()))
+    batch, flat = read_ratings(pa.array(records, pa.string()))
     assert flat.all()
     assert batch.numbers("value").tolist() == [json.loads(record)["value"] for record in records]
