@@ -16,7 +16,7 @@ from crowdshift.streams.errors import Rejection, logger, quote
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.kafka.context import WorkerContext
 from crowdshift.streams.kafka.dead_letters import RecordLocation
-from crowdshift.streams.kafka.packed import Packed, unpack
+from crowdshift.streams.kafka.packed import Packed
 from crowdshift.streams.limits import Limits
 from crowdshift.streams.settings import EngineSettings
 from crowdshift.streams.storage.envelope import DamagedError
@@ -87,7 +87,7 @@ class RecordApplier:
         for offset, record, timestamp in received:
             place = RecordLocation(context.kafka.packed_topic, self._partition, offset)
             try:
-                packed = unpack(record)
+                packed = context.own_records.unpack(record)
             except DamagedError as error:
                 left_out.rejections.append(Rejection("malformed", str(error), str(place)))
                 context.dead_letter(left_out.rejections[-1], place, record)

@@ -9,6 +9,7 @@ from crowdshift.streams.kafka.dead_letters import RecordLocation, dead_letter
 from crowdshift.streams.kafka.decoding import TopicDecoders
 from crowdshift.streams.kafka.health import WorkerHealth
 from crowdshift.streams.kafka.log import KafkaLog
+from crowdshift.streams.kafka.own_records import OwnRecords
 from crowdshift.streams.kafka.record_limit import RecordLimit
 from crowdshift.streams.kafka.topics import WorkerTopics
 from crowdshift.streams.kafka.write_queue import WriteQueue
@@ -28,6 +29,7 @@ class WorkerContext:
     health: WorkerHealth
     report: Callable[[Outcome], None]
     decoders: TopicDecoders = field(default_factory=TopicDecoders)
+    own_records: OwnRecords = field(default_factory=OwnRecords)
     _limits: dict[str, RecordLimit] = field(default_factory=dict)
 
     def limit_of(self, topic: str) -> RecordLimit:

@@ -104,7 +104,14 @@ def pack(
 
     An event that is too large alone goes to `on_oversized`, which by default raises.
     """
-    batch, limit = events.batch, limit or RecordLimit()
+    return (record for record, _ in pack_pieces(events, on_oversized, limit or RecordLimit()))
+
+
+def pack_pieces(
+    events: Packed, on_oversized: Callable[[Packed, InputError], None], limit: RecordLimit
+) -> Iterator[tuple[bytes, Packed]]:
+    """Each record of `pack`, with the events in it."""
+    batch = events.batch
     largest = limit.target if len(batch) > 1 else limit.ceiling
     columns = {name: batch.column(name) for name in EVENT_COLUMNS if batch.has(name)}
     table = pa.table({**columns, "sequence": events.sequence})
@@ -119,14 +126,14 @@ def pack(
         else:
             record = REPACKED.seal(header, [table])
     if len(record) <= largest and table.nbytes <= PACKED.largest_part // 2:
-        yield record
+        yield record, events
     elif len(batch) == 1:
         event = batch.place(0) or f"an event of key {quote(batch.column('key')[0].as_py())}"
         fault = f"{event}: over {largest:,} bytes even when compressed"
         on_oversized(events, InputError(fault))
     else:
         for half in np.array_split(np.arange(len(batch)), 2):
-            yield from pack(events.take(half), on_oversized, limit)
+            yield from pack_pieces(events.take(half), on_oversized, limit)
 
 
 def pack_clock_entry(entry: ClockEntry) -> bytes:

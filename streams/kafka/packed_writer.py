@@ -9,7 +9,7 @@ from aiokafka.errors import KafkaError, MessageSizeTooLargeError, TopicAuthoriza
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.kafka.context import WorkerContext
 from crowdshift.streams.kafka.log import OutgoingRecord
-from crowdshift.streams.kafka.packed import Packed, by_partition, pack
+from crowdshift.streams.kafka.packed import Packed, by_partition, pack_pieces
 from crowdshift.streams.kafka.record_limit import RecordLimit
 from crowdshift.streams.kafka.rights import MissingRightsError
 from crowdshift.streams.kafka.threads import aside_if_many
@@ -24,8 +24,13 @@ async def write_packed(
     # What was written before a refusal is written again, and dropped as a repeat.
     while True:
         packing = partial(_pack_all, events, topic, context.limit_of(topic.name))
-        queues, oversized = await aside_if_many(len(events.batch), packing)
-        if await _write_in_turns(context, queues):
+        pieces, oversized = await aside_if_many(len(events.batch), packing)
+        queues: dict[int, list[OutgoingRecord]] = {}
+        for partition, record, piece in pieces:
+            context.own_records.add(partition, record, piece)
+            outgoing = OutgoingRecord(topic.name, partition, None, record)
+            queues.setdefault(partition, []).append(outgoing)
+        if await _write_in_turns(context, list(queues.values())):
             break
     for event, error in oversized:
         on_oversized(event, error)
@@ -33,16 +38,15 @@ async def write_packed(
 
 def _pack_all(
     events: Packed, topic: Topic, limit: RecordLimit
-) -> tuple[list[list[OutgoingRecord]], list[tuple[Packed, InputError]]]:
-    """The records of each partition, and the events that fit in none."""
-    queues: dict[int, list[OutgoingRecord]] = {}
+) -> tuple[list[tuple[int, bytes, Packed]], list[tuple[Packed, InputError]]]:
+    """Each record with its partition and its events, and the events that fit in none."""
     oversized: list[tuple[Packed, InputError]] = []
-    for partition, piece in by_partition(events, topic.partitions):
-        values = pack(piece, lambda *both: oversized.append(both), limit)
-        queues.setdefault(partition, []).extend(
-            OutgoingRecord(topic.name, partition, None, value) for value in values
-        )
-    return list(queues.values()), oversized
+    pieces = [
+        (partition, record, piece)
+        for partition, own in by_partition(events, topic.partitions)
+        for record, piece in pack_pieces(own, lambda *both: oversized.append(both), limit)
+    ]
+    return pieces, oversized
 
 
 async def _write_in_turns(context: WorkerContext, queues: list[list[OutgoingRecord]]) -> bool:

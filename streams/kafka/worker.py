@@ -40,6 +40,7 @@ from crowdshift.streams.runtime.checkpoint_timing import CheckpointTurns
 from crowdshift.streams.runtime.failing_tasks import chores
 from crowdshift.streams.runtime.health import RECOVERING
 from crowdshift.streams.settings import EngineSettings, KafkaSettings, ServerSettings
+from crowdshift.streams.storage.memory import reuse_large_buffers
 from crowdshift.streams.web.roster import Roster, reachable_url
 from crowdshift.streams.web.server import serving
 
@@ -69,6 +70,7 @@ async def run_worker(
     """
     close_consumers_cleanly()
     leave_hung_brokers()
+    reuse_large_buffers()
     stats, health = ProcessStatistics(), WorkerHealth()
     health.awaits_registry = decoders.is_waiting
     stats.notes = notes = KafkaNotes(kafka)
@@ -197,7 +199,7 @@ class Worker:
         if self._stopping or self._failure.done():
             return
         self._partitions = {n: held.get(n) or Partition(n, context) for n in sorted(numbers)}
-        self._joined = True
+        context.own_records.partitions, self._joined = numbers, True
         for name in set(context.kafka.plain_topics) - {intake.name for intake in self._intakes}:
             intake = Intake(name, context, self._prepare, self._partitions)
             self._intakes[intake] = self._start(intake.run())

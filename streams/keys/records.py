@@ -2,6 +2,7 @@
 
 import math
 import mmap
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any, Self
@@ -15,25 +16,29 @@ from crowdshift.jit.decorators import Flags, Integers, Records, bare_kernel
 MAPPED_FROM = 2**17
 """An array of this many bytes gets pages of its own."""
 _HUGE_PAGES_FROM = 2**24
+_MADV_POPULATE_WRITE = 23
 EVERY_EVENT: Flags = np.zeros(0, np.bool_)
 """In place of flags that would all be set."""
 
 
-def zeros(length: int, dtype: DTypeLike) -> Records:
+def zeros(length: int, dtype: DTypeLike, filled: int = 0) -> Records:
     """An array that takes memory only where it is written, and gives all of it back.
 
-    The heap promises neither: malloc keeps what a growing array leaves behind.
+    The heap promises neither: malloc keeps what a growing array leaves behind. The first `filled`
+    entries are about to be written, so their pages are got at once, which is quicker.
     """
-    size = length * np.dtype(dtype).itemsize
-    if size < MAPPED_FROM:
+    itemsize = np.dtype(dtype).itemsize
+    if length * itemsize < MAPPED_FROM:
         return np.zeros(length, dtype)
     # On Windows an unnamed mapping is private already, and copying on write would count it twice.
     access = mmap.ACCESS_COPY if hasattr(mmap, "MAP_PRIVATE") else mmap.ACCESS_WRITE
-    pages = mmap.mmap(-1, size, access=access)
-    if size >= _HUGE_PAGES_FROM:
-        # Not every system has them.
-        with suppress(AttributeError, OSError):
+    pages = mmap.mmap(-1, length * itemsize, access=access)
+    # Not every system takes this advice.
+    with suppress(AttributeError, OSError):
+        if len(pages) >= _HUGE_PAGES_FROM:
             pages.madvise(mmap.MADV_HUGEPAGE)
+        if filled and sys.platform == "linux":
+            pages.madvise(_MADV_POPULATE_WRITE, 0, filled * itemsize)
     return np.frombuffer(pages, dtype)
 
 
@@ -77,7 +82,8 @@ class KeyRecords:
         self._reserved = rows
 
     def _copy(self, length: int) -> Records:
-        copy, used = zeros(length, self.array.dtype), self._reserved * self.array.itemsize
+        copy = zeros(length, self.array.dtype, self._reserved)
+        used = self._reserved * self.array.itemsize
         copy.view(np.uint8)[:used] = self.array.view(np.uint8)[:used]
         return copy
 

@@ -1,4 +1,4 @@
-"""Hands memory that the allocators keep for later back to the system."""
+"""When the allocators keep freed memory for later, and when they hand it back to the system."""
 
 import ctypes
 import sys
@@ -6,8 +6,17 @@ import sys
 import pyarrow as pa
 
 _WORTH_IT_FROM = 2**18
-# Only glibc has it.
-_TRIM = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+_LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
+# Only glibc has these.
+_TRIM, _SET_OPTION = (getattr(_LIBC, name, None) for name in ("malloc_trim", "mallopt"))
+_M_TOP_PAD, _M_MMAP_THRESHOLD = -2, -3
+
+
+def reuse_large_buffers() -> None:
+    """Keep freed buffers of megabytes, which the system would take back and clear each time."""
+    if _SET_OPTION:
+        _SET_OPTION(_M_MMAP_THRESHOLD, 2**25)
+        _SET_OPTION(_M_TOP_PAD, 2**26)
 
 
 def release_spare_memory(snapshot_bytes: int) -> None:
