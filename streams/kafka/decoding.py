@@ -80,9 +80,9 @@ class TopicDecoders(Collector):
         """Stop speaking for a topic, which only other workers read now."""
         self._tallies.pop(topic, None)
 
-    def is_waiting(self) -> bool:
-        """Whether any topic is held up by a schema registry that does not answer."""
-        return any(each.is_waiting for each in list(self._formats.values()))
+    def is_waiting(self, topic: str) -> bool:
+        """Whether a topic is held up by a schema registry that does not answer."""
+        return topic in self._formats and self._formats[topic].is_waiting
 
     def collect(self) -> Iterator[Metric]:
         meaning = "1 while nearly every record of a plain topic is refused."
@@ -91,4 +91,5 @@ class TopicDecoders(Collector):
             refusing.add_metric([topic], tally.is_refusing)
         yield refusing
         meaning = "1 while records wait for a schema registry that does not answer."
-        yield GaugeMetricFamily("crowdshift_schema_registry_waiting", meaning, self.is_waiting())
+        waiting = any(map(self.is_waiting, list(self._formats)))
+        yield GaugeMetricFamily("crowdshift_schema_registry_waiting", meaning, waiting)

@@ -43,7 +43,7 @@ class WorkerHealth(Collector):
         self.dropped_records = 0
         self.sources_up: dict[str, bool] = {}
         self.checkpoint_age: Callable[[], float] = float
-        self.awaits_registry: Callable[[], bool] = bool
+        self.awaits_registry: Callable[[str], bool] = lambda _: False
         self._clock = clock
         self._stall_detector = self._new_detector()
         self._plain: dict[str, _Backlog] = {}
@@ -61,10 +61,10 @@ class WorkerHealth(Collector):
 
     def note_plain_backlogs(self, topics: dict[str, tuple[int, int]]) -> None:
         """Record, for each plain topic, the records that wait and the sum of its positions."""
-        # A restart would not bring a schema registry back, so a wait for one is no stall.
-        before, self._plain = {} if self.awaits_registry() else self._plain, {}
+        before, self._plain = self._plain, {}
         for name, (waiting, position) in topics.items():
-            last = before.get(name)
+            # A restart would not bring a schema registry back, so a wait for one is no stall.
+            last = None if self.awaits_registry(name) else before.get(name)
             stuck = last and last.waiting and waiting and last.position == position
             detector = last.stall_detector if last and stuck else self._new_detector()
             self._plain[name] = _Backlog(waiting, position, detector)

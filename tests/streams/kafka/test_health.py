@@ -78,10 +78,20 @@ def test_a_failing_checkpoint_is_logged_at_once_and_fails_readiness_alone(clock,
     assert health.readiness() is None
 
 
+def test_one_topic_s_wait_for_the_schema_registry_hides_no_stall_of_another(clock):
+    health = WorkerHealth(clock)
+    health.awaits_registry = {"avro"}.__contains__
+    for _ in range(2):
+        clock.stall()
+        health.note_progress()
+        health.note_plain_backlogs({"avro": (9, 5), "reviews": (9, 5)})
+    assert "waiting in reviews" in health.liveness()
+
+
 def test_a_wait_for_the_schema_registry_is_no_stall_but_a_stall_after_it_is(clock):
     health = WorkerHealth(clock)
     for is_away, healthy in (True, True), (True, True), (True, True), (False, False):
-        health.awaits_registry = lambda is_away=is_away: is_away
+        health.awaits_registry = lambda _, is_away=is_away: is_away
         clock.stall()
         health.note_progress()
         health.note_plain_backlogs({"reviews": (9, 5)})
