@@ -7,16 +7,18 @@ import asyncio
 import io
 import json
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from importlib.util import find_spec
 from typing import Any
+from urllib.parse import quote
 
 import aiohttp
 import msgspec
 from yarl import URL
 
 from crowdshift.streams.errors import InputError, Rejection, logger
+from crowdshift.streams.kafka.threads import aside_if_many
 
 MAGIC, HEADER_BYTES = b"\0", 5
 NO_SUCH_SCHEMA = 40403
@@ -52,30 +54,19 @@ class SchemaRegistry:
 
         A value in no wire format comes back as it is.
         """
-        converted, rejections = list(values), {}
-        unknown: dict[int, Rejection] = {}
-        for index, value in enumerate(values):
-            if not value or not is_framed(value):
-                continue
-            number = int.from_bytes(value[1:HEADER_BYTES])
-            reader = (
-                self._readers.get(number) or unknown.get(number) or await self._wait_for(number)
-            )
-            if reader is None:
-                message = f"the schema registry has no schema {number}"
-                reader = unknown[number] = Rejection("malformed", message)
-            if isinstance(reader, Rejection):
-                converted[index], rejections[index] = None, reader
-                continue
-            try:
-                converted[index] = reader(value[HEADER_BYTES:])
-            except Exception as error:  # fastavro raises whatever bad bytes lead to.
-                message = f"not Avro of schema {number} ({type(error).__name__})"
-                converted[index], rejections[index] = None, Rejection("malformed", message)
-        return converted, rejections
+        numbers = [
+            int.from_bytes(value[1:HEADER_BYTES]) if value and is_framed(value) else None
+            for value in values
+        ]
+        readers = {
+            number: self._readers.get(number) or await self._wait_for(number)
+            for number in dict.fromkeys(numbers)
+            if number is not None
+        }
+        return await aside_if_many(len(values), partial(_converted, values, numbers, readers))
 
-    async def _wait_for(self, number: int) -> ToJson | Rejection | None:
-        """The reader for a schema, why there can be none, or None if the registry lacks it."""
+    async def _wait_for(self, number: int) -> ToJson | Rejection:
+        """The reader for a schema, or why there is none."""
         shown, remind_at = self._url.with_user(None).with_query(None), 0.0
         try:
             while True:
@@ -95,9 +86,10 @@ class SchemaRegistry:
                 logger.info("the schema registry answers again")
         finally:
             self.is_waiting = False
-        if schemas:
-            self._readers[number] = self._reader_of(schemas, number)
-        return self._readers.get(number)
+        if not schemas:
+            return Rejection("malformed", f"the schema registry has no schema {number}")
+        self._readers[number] = self._reader_of(schemas, number)
+        return self._readers[number]
 
     async def _fetch(self, number: int) -> list[dict[str, Any]]:
         """The schema, after those that it refers to. Empty if the registry lacks it."""
@@ -105,7 +97,7 @@ class SchemaRegistry:
         seen: set[tuple[str, str]] = set()
 
         async def add(session: aiohttp.ClientSession, *path: str) -> None:
-            url = self._url.joinpath(*path)
+            url = self._url.joinpath(*(quote(each, safe="") for each in path), encoded=True)
             async with session.get(url, allow_redirects=False) as response:
                 if response.status not in (200, 404):
                     raise _NoAnswerError(f"HTTP {response.status}")
@@ -132,23 +124,22 @@ class SchemaRegistry:
         return schemas
 
     def _reader_of(self, schemas: list[dict[str, Any]], number: int) -> ToJson | Rejection:
-        import fastavro
-
         language = schemas[-1].get("schemaType", "AVRO")
         if language == "JSON":
             return bytes
         if language != "AVRO":
             return Rejection("malformed", f"schema {number} is neither Avro nor JSON")
-        named: dict[str, Any] = {}
         try:
-            parsed = [fastavro.parse_schema(json.loads(each["schema"]), named) for each in schemas]
+            read, read_plainly = (_avro_reader(schemas, logical=each) for each in (True, False))
         except Exception as error:  # fastavro's errors share no base.
             return Rejection("malformed", f"schema {number} is not Avro ({type(error).__name__})")
-        read = partial(fastavro.schemaless_reader, writer_schema=parsed[-1], reader_schema=None)
 
         def to_json(data: bytes) -> bytes:
-            stream = io.BytesIO(data)
-            record = read(stream)
+            try:
+                record = read(stream := io.BytesIO(data))
+            except (ValueError, ArithmeticError):
+                # Such as PostgreSQL's time `infinity`, in a column that may not even be mapped.
+                record = read_plainly(stream := io.BytesIO(data))
             if stream.tell() < len(data):
                 raise ValueError("bytes are left over")
             return msgspec.json.encode(
@@ -156,6 +147,43 @@ class SchemaRegistry:
             )
 
         return to_json
+
+
+def _avro_reader(schemas: list[dict[str, Any]], *, logical: bool) -> Callable[[io.BytesIO], Any]:
+    """Reads by the last schema. Unless `logical`, times and UUIDs stay as they were written."""
+    import fastavro
+
+    def trimmed(part: dict[str, Any]) -> dict[str, Any]:
+        # Reading needs no default, and Java's writers allow some that fastavro refuses.
+        part.pop("default", None)
+        if not logical and part.get("logicalType") != "decimal":
+            part.pop("logicalType", None)
+        return part
+
+    named: dict[str, Any] = {}
+    for each in schemas:
+        parsed = fastavro.parse_schema(json.loads(each["schema"], object_hook=trimmed), named)
+    return partial(fastavro.schemaless_reader, writer_schema=parsed, reader_schema=None)
+
+
+def _converted(
+    values: Sequence[bytes | None],
+    numbers: Sequence[int | None],
+    readers: Mapping[int, ToJson | Rejection],
+) -> tuple[list[bytes | None], dict[int, Rejection]]:
+    converted, rejections = list(values), {}
+    for index, (value, number) in enumerate(zip(values, numbers, strict=True)):
+        if value is None or number is None:
+            continue
+        if isinstance(reader := readers[number], Rejection):
+            converted[index], rejections[index] = None, reader
+            continue
+        try:
+            converted[index] = reader(value[HEADER_BYTES:])
+        except Exception as error:  # fastavro raises whatever bad bytes lead to.
+            message = f"not Avro of schema {number} ({type(error).__name__})"
+            converted[index], rejections[index] = None, Rejection("malformed", message)
+    return converted, rejections
 
 
 def is_framed(value: bytes) -> bool:

@@ -1,7 +1,5 @@
 """From the JSON of a mapped topic to events, by the file readers' rules for a table's cells."""
 
-from itertools import repeat
-
 import numpy as np
 import pyarrow as pa
 
@@ -11,10 +9,11 @@ from crowdshift.producers.files.convert.cells import cells_of_table, to_batch
 from crowdshift.producers.files.convert.mapping import ValueMapper
 from crowdshift.producers.files.formats.objects import JsonRows
 from crowdshift.producers.files.values.fields import CellFormat
-from crowdshift.producers.topics.envelopes import WRAPPER_MARKS, Row, RowReader
+from crowdshift.producers.topics.envelopes import Row, RowReader
 from crowdshift.producers.topics.mappings import TopicMapping, columns_of
 from crowdshift.producers.topics.row_columns import read_row_columns
 from crowdshift.streams.errors import Rejection
+from crowdshift.streams.events import EVENT_MODELS
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.decoding.decoder import Decoded, decode_events
 
@@ -37,19 +36,18 @@ class RecordConverter:
     """
 
     def __init__(self, mapping: TopicMapping, *, keeps_own_events: bool = False) -> None:
-        self._mapping, self._keeps_own_events = mapping, keeps_own_events
+        self._mapping, self._own_kinds = mapping, tuple(EVENT_MODELS) if keeps_own_events else ()
         self._plan = plan = mapping.plan()
         time = plan.columns.get("time")
-        whole_time = time.path[-1] if time and not plan.date_parts else None
+        self._time = time.path[-1] if time and not plan.date_parts else None
         self._paths = {each.path for each in columns_of(plan)}
-        self._reader = RowReader({"kind", *(path[0] for path in self._paths)}, whole_time)
+        self._reader = RowReader({("kind",), *self._paths}, self._time)
         self._format = CellFormat(mapping.date_order, mapping.decimal, zone=mapping.zone)
 
     def convert(self, values: pa.LargeBinaryArray, timestamps: Integers) -> Decoded:
         """The events in records with these values, and these timestamps in milliseconds."""
-        marks = (*WRAPPER_MARKS, ("kind",)) if self._keeps_own_events else WRAPPER_MARKS
         rejections, batches, others = _Rejections(), [], np.arange(len(values))
-        if found := read_row_columns(values, self._paths, marks):
+        if found := read_row_columns(values, self._paths, self._time, self._own_kinds):
             rows, usual = found
             batches += self._convert_rows(rows, others[usual], timestamps, rejections)
             values, others = values.filter(~usual), others[~usual]
@@ -74,8 +72,8 @@ class RecordConverter:
         places = np.array(found.indices, np.int64)
         rows, listed, indices = found.rows, listed[places], indices[places]
         batches = []
-        if self._keeps_own_events and any(map(dict.get, rows, repeat("kind"))):
-            has_kind = [bool(row.get("kind")) for row in rows]
+        has_kind = [row.get("kind") in self._own_kinds for row in rows]
+        if any(has_kind):
             likely, own = indices[has_kind], decode_events(listed[has_kind].tolist())
             batches.append(own.batch.with_column("line", likely[own.indices]))
             others = np.flatnonzero(~np.isin(indices, likely[own.indices]))

@@ -13,6 +13,7 @@ from typing import Any, TypedDict
 import msgspec
 
 from crowdshift.streams.errors import Rejection
+from crowdshift.streams.events.decoding.json_fields import Path
 from crowdshift.streams.times import DAY, format_time
 
 Row = dict[str, Any]
@@ -25,11 +26,8 @@ MOST_DAYS = 100_000
 """A wrapped time below this counts days, as a DATE column does. In seconds it would be in 1970."""
 LARGEST_DECIMAL_SCALE = 1_000
 
-WRAPPER_MARKS = (("payload",), ("__deleted",), ("op", "source"))
-"""A record is its own row unless it has all the fields of one of these."""
-
-_MARKS = tuple(mark[0] for mark in WRAPPER_MARKS)
-_ENVELOPE = {"payload", "op", "before", "after", "source", "ts_ms", "ts_us", "ts_ns"}
+_MARKS = ("payload", "__deleted", "op")
+_ENVELOPE = ("after", "source")
 _DECIMAL = "org.apache.kafka.connect.data.Decimal"
 
 
@@ -44,18 +42,21 @@ class Unwrapped:
 
 
 class RowReader:
-    """Reads records as rows with the outermost fields `names`, or with all if there are none.
+    """Reads records as rows with the outermost fields of `paths`, or with all if there are none.
 
+    A name that a wrapped row lacks is looked for in its envelopes, from the inside out.
     `time` names the field in which a wrapped row may count days.
     """
 
-    def __init__(self, names: Collection[str] = (), time: str | None = None) -> None:
+    def __init__(self, paths: Collection[Path] = (), time: str | None = None) -> None:
+        self._names = names = {path[0] for path in paths}
         fields: dict[str, Any] = dict.fromkeys([*names, *_ENVELOPE, *_MARKS], Any)
         # Connect repeats a schema of kilobytes in every record, so it is left unparsed.
         fields.setdefault("schema", msgspec.Raw)
         wanted = TypedDict("wanted", fields, total=False)  # type: ignore[misc]
         self._decode = msgspec.json.Decoder(wanted if names else dict).decode
-        self._reads_envelope = not _ENVELOPE.isdisjoint(names)
+        self._parents = names - {path[0] for path in paths if len(path) == 1}
+        self._columns = frozenset(name for path in paths for name in path)
         self._time = time
 
     def read(self, values: Sequence[bytes | None]) -> Unwrapped:
@@ -82,7 +83,8 @@ class RowReader:
         if "payload" in outer and ("schema" in outer or _is_change(outer["payload"])):
             change = outer["payload"]
             if not isinstance(change, dict):
-                return None if change is None else outer
+                is_tombstone = change is None and outer.keys() <= {"schema", "payload"}
+                return None if is_tombstone else outer
         row: Row = change
         if _is_change(change):
             if change["op"] in OTHER_OPERATIONS:
@@ -100,14 +102,23 @@ class RowReader:
         if row is outer:
             return row
         self._decode_columns(row, outer.get("schema"))
-        return outer | change | row if self._reads_envelope else row
+        if not self._names:
+            return row
+        around = outer | change
+        merged: Row = around | row
+        for name in self._parents:
+            # A table's own column `source` must not hide the envelope's `source.ts_ms`.
+            if isinstance(around.get(name), dict) and not isinstance(merged[name], dict | list):
+                merged[name] = around[name]
+        return merged
 
     def _decode_columns(self, row: Row, schema: object) -> None:
         if self._time and type(days := row.get(self._time)) is int and abs(days) < MOST_DAYS:
             row[self._time] = format_time(days * DAY)
         if isinstance(schema, msgspec.Raw):
-            for name, scale in _decimal_scales(bytes(schema)).items():
-                row[name] = _decimal(row.get(name), scale)
+            for name, scale in decimal_scales(bytes(schema)).items():
+                if name in row and name in self._columns:
+                    row[name] = _decimal(row[name], scale)
 
 
 def _any_has(objects: list[Row], name: str) -> bool:
@@ -122,7 +133,7 @@ def _is_change(value: object) -> bool:
 
 
 @lru_cache(maxsize=16)
-def _decimal_scales(schema: bytes) -> dict[str, int | None]:
+def decimal_scales(schema: bytes) -> dict[str, int | None]:
     """The columns that Connect writes as bytes, with their scale, or None if each has its own."""
     scales: dict[str, int | None] = {}
     with suppress(ValueError, LookupError, TypeError, AttributeError, RecursionError):

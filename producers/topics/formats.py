@@ -41,8 +41,6 @@ class ConfiguredFormat(TopicFormat):
         return bool(self.registry and self.registry.is_waiting)
 
     async def decode(self, records: RecordColumns) -> Decoded:
-        if not (self.converter or self.registry):
-            return await super().decode(records)
         values, unread = records.values, dict[int, Rejection]()
         if self.registry:
             as_json, unread = await self.registry.as_json(values.to_numpy(False).tolist())

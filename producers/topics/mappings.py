@@ -1,9 +1,11 @@
 """The settings that say which field of a topic's records holds which field of an event."""
 
 import csv
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
+from urllib.parse import quote
 
 from pydantic import Field, field_validator, model_validator
 from yarl import URL
@@ -94,6 +96,8 @@ class TopicSettings(Options):
     def _check_url(cls, text: Any) -> Any:
         # The usual message would quote a password.
         with suppress(ValueError, TypeError):
+            # Confluent's secrets may hold a slash, which would end the host's name.
+            text = re.sub(r"(?<=://).*(?=@)", lambda login: quote(login[0], safe="%:"), text)
             if (url := URL(text)).scheme in ("http", "https") and url.host:
                 return text
         raise ValueError("give a whole address, which starts with http:// or https://")

@@ -1,6 +1,7 @@
 """A worker's reading of topics that were not written for it."""
 
 import asyncio
+import base64
 import json
 import random
 import shlex
@@ -147,6 +148,15 @@ def test_debezium_changes_give_their_rows_and_deletes_nothing(wrap):
     assert read(dated, time="at", **MAPPED) == [rating(time="2024-03-01T00:00:00Z")] * 4
 
 
+def test_a_field_is_found_in_the_row_or_else_around_it():
+    web = change("c", ROW | {"source": "web"})
+    assert read([web], time="source.ts_ms", **MAPPED) == [rating(time="2020-09-13T12:26:40Z")]
+    assert read([web], key="source", value="stars") == [rating(key="web")]
+    split = {"schema": "review.v1", "product_id": 7, "stars": 1, "payload": {"stars": 4}}
+    beside = {"schema": "review.v1", "payload": None, **ROW}
+    assert read([split, beside], **MAPPED) == [rating()] * 2
+
+
 def test_connects_decimals_are_read_by_their_schema():
     stars = {"field": "stars", "name": "org.apache.kafka.connect.data.Decimal"}
     schema = {"fields": [{"field": "after", "fields": [stars | {"parameters": {"scale": "1"}}]}]}
@@ -185,6 +195,39 @@ def test_avro_with_logical_types_references_and_bad_records():
         good = [SIMPLE_RECORD, b"\0\0\0\0\3" + json.dumps(ROW).encode(), ROW]
         bad = [SIMPLE_RECORD[:-1], SIMPLE_RECORD + b"x", b"\0\0\0\0\4x", b"\0\0\0\0\x09x", b"\0"]
         assert read(good + bad, **settings) == [rating()] * 3 + ["malformed"] * 5
+
+
+@pytest.mark.parametrize(
+    ("field", "written"),
+    [
+        ({"type": "string", "default": None}, "a"),
+        ({"type": {"type": "string", "logicalType": "uuid"}}, ""),
+        ({"type": {"type": "long", "logicalType": "timestamp-millis"}}, 2**63 - 1),
+        ({"type": {"type": "int", "logicalType": "date"}}, -(2**31)),
+    ],
+)
+def test_an_odd_avro_field_that_is_not_mapped_spoils_no_record(field, written):
+    at = {"type": "long", "logicalType": "timestamp-millis"}
+    plain = record_of("R", product_id="long", stars="int", at=at, odd=field["type"])
+    schema = plain | {"fields": [*plain["fields"][:-1], {"name": "odd", **field}]}
+    with registry({1: schema}) as server:
+        record = framed(1, plain, ROW | {"at": 1_600_000_000_000, "odd": written})
+        found = read([record], schema_registry=server.url, time="at", **MAPPED)
+    assert found == [rating(time="2020-09-13T12:26:40Z")]
+
+
+@pytest.mark.parametrize("secret", ["a/b+c#d?e@f", "a%2Fb+c%23d%3Fe%40f"])
+def test_a_registry_s_password_and_subjects_may_hold_a_slash(secret):
+    with registry({}) as server:
+        server.answers["/subjects/shop%2Frow/versions/1"] = {"schema": json.dumps(SIMPLE)}
+        server.answers["/schemas/ids/258"] = {
+            "schema": json.dumps(record_of("Outer", row="Review")),
+            "references": [{"subject": "shop/row", "version": 1}],
+        }
+        url = server.url.replace("//", f"//ann:{secret}@")
+        found = read([SIMPLE_RECORD], schema_registry=url, key="row.product_id", value="row.stars")
+    assert found == [rating()]
+    assert base64.b64decode(server.logins[0].split()[1]) == b"ann:a/b+c#d?e@f"
 
 
 @pytest.mark.parametrize("status", [503, 401, 404])

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 
 from crowdshift.producers.topics.row_columns import read_row_columns
-from tests.producers.topics.test_formats import read
+from tests.producers.topics.test_formats import change, read
 
 MAPPING = {
     "key": "p",
@@ -47,12 +47,47 @@ def column(rows):
     return pa.array([json.dumps(row).encode() for row in rows], pa.large_binary())
 
 
+WRAPS = [
+    dict,
+    lambda row: change("u", row),
+    lambda row: {"schema": None, "payload": row | {"__deleted": "false"}},
+    lambda row: {"schema": {"fields": []}, "payload": change("r", row)},
+]
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_columns_give_what_objects_give(seed):
-    rows = table(random.Random(seed))
-    _, usual = read_row_columns(column(rows), PATHS, [["kind"]])
+    rows = [*map(WRAPS[seed % 4], table(random.Random(seed)))]
+    _, usual = read_row_columns(column(rows), PATHS)
     assert 0.5 < usual.mean() < 1
     assert read(rows, **MAPPING) == read(rows[:200], **MAPPING) + read(rows[200:], **MAPPING)
+
+
+@pytest.mark.parametrize("wrap", WRAPS[1:])
+@pytest.mark.parametrize("time", ["at", "source.ts_ms", "after.at"])
+def test_envelopes_of_another_sort_are_read_as_they_are_among_few(wrap, time):
+    row, bare = {"p": 7, "stars": "4", "at": 1_700_000_000}, {"stars": "4"}
+    stars = {"field": "stars", "name": "org.apache.kafka.connect.data.Decimal"}
+    decimals = {"fields": [stars | {"parameters": {"scale": "1"}}]}
+    changed = [{"at": 19_783}, {"source": "web"}, {"source": None}, {"source": {}}, {"p": None}]
+    changed += [{"__deleted": mark} for mark in (True, "true", 1, False, None)]
+    odd = [each(row | more) for each in WRAPS for more in changed]
+    odd += [each(inner) | {"p": 8} for each in WRAPS for inner in (row, bare)]
+    odd += [each(row | {"stars": "LQ=="}) | {"schema": decimals} for each in WRAPS]
+    for payload in [*(change(op, row) for op in "cdx"), change("c", json.dumps(row)), row, None]:
+        odd += [payload, {"payload": payload}, {"schema": None, "payload": payload}]
+    mapping = {"key": "p", "value": "stars", "time": time}
+    rows = [wrap(row)] * 400 + odd
+    paths = [tuple(path.split(".")) for path in mapping.values()]
+    assert read_row_columns(column(rows), paths, time)[1][:400].all()
+    assert read(rows, **mapping) == read(rows[:1], **mapping) * 400 + read(odd, **mapping)
+
+
+def test_a_kind_or_a_payload_of_the_company_s_own_is_read_in_columns():
+    rows = column([{"kind": "review", "payload": {"p": 7}}] * 400)
+    found, usual = read_row_columns(rows, [("payload", "p")], None, ["rating"])
+    assert usual.all()
+    assert found[0].as_py() == {"payload": {"p": 7}}
 
 
 @pytest.mark.parametrize(
