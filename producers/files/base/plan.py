@@ -46,7 +46,7 @@ class Plan:
     """Whether the id column may as well be a product's or a user's."""
     unused: list[Column] = field(default_factory=list)
     idle: list[str] = field(default_factory=list)
-    """Notes on the flags that the cells give nothing to do."""
+    """Notes on the cells, such as the flags that they give nothing to do."""
     players: list[Column] = field(default_factory=list)
     """Where a row is a round of a game, the column of each player's moves."""
     export: str = ""

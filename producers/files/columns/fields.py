@@ -11,6 +11,7 @@ from crowdshift.producers.files.columns.kinds import kind_named
 from crowdshift.producers.files.columns.names import Role, normalise_name
 from crowdshift.producers.files.columns.roles import COMMON_ROLES, OWN_ID, VAGUE_KEY
 from crowdshift.producers.files.columns.split_times import plan_split_time
+from crowdshift.producers.files.columns.summaries import without_tallies
 from crowdshift.producers.files.columns.wide import player_columns
 from crowdshift.producers.wire import Terms
 from crowdshift.streams.events import DETAILS, EVENT_MODELS, required_fields
@@ -71,6 +72,8 @@ def _by_evidence(chooser: ColumnChooser, plan: Plan, wanted: str) -> list[Column
     own = [each for each in free if normalise_name(each.name) == own_name]
     if wanted == "key":
         free = [each for each in free if each in own or chooser.may_be_key(each, plan)]
+    if wanted == "value" and plan.kind == "rating":
+        free = without_tallies(chooser, free)
     if wanted == "text" and not chooser.layout.kind:
         # Prose alone does not make the rows posts until every name has been tried.
         role = replace(role, unnamed=None)

@@ -10,8 +10,9 @@ from crowdshift.producers.files.columns.chooser import ColumnChooser
 from crowdshift.producers.files.columns.fields import plan_kind
 from crowdshift.producers.files.columns.guess import guess_plan
 from crowdshift.producers.files.columns.idle_flags import idle_on_cells
-from crowdshift.producers.files.columns.names import normalise_name
+from crowdshift.producers.files.columns.names import normalise_name, words_of
 from crowdshift.producers.files.columns.roles import DESCRIPTION, SEGMENTS, TEXT, TITLE
+from crowdshift.producers.files.columns.summaries import summary_notes
 from crowdshift.streams.events import DETAILS, EVENT_MODELS
 from crowdshift.streams.events.segments import MOST_FIELDS, clean_segment
 
@@ -68,12 +69,19 @@ class Planner:
         segments = self.segments if "segments" in DETAILS.get(plan.kind, ()) else {}
         if segments is None:
             free = chooser.free(plan) + chooser.exported("segments")
-            usual = [each for role in SEGMENTS for each in chooser.best(role, free)[:1]]
+            usual = [each for role in SEGMENTS for each in _readable(chooser.best(role, free))]
             segments = self._own_segments or _by_field(usual)
         keys = [] if "key" in plan.columns else chooser.possible_keys(plan)
         unused = [column for column in keys if column not in review]
-        idle = list(idle_on_cells(chooser, plan))
+        idle = [*idle_on_cells(chooser, plan), *summary_notes(plan)]
         return replace(plan, review=review, segments=segments, unused=unused, idle=idle)
+
+
+def _readable(rivals: Sequence[Column]) -> list[Column]:
+    """The first of these, if any, or its name if it is a code: people know 4.10, and not 4100."""
+    words = words_of(rivals[0].name) if rivals else ()
+    name = (*words[:-1], "name") if words[-1:] == ("code",) else None
+    return [*(each for each in rivals if words_of(each.name) == name), *rivals][:1]
 
 
 def _review(chooser: ColumnChooser, plan: Plan) -> list[Column]:

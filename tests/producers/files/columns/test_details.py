@@ -155,3 +155,9 @@ def test_text_and_segments_change_neither_the_order_nor_the_name_of_a_source(rea
     assert None not in full.field("text") + full.field("segments")
     assert _name_by_content(full.batches) == _name_by_content(bare.batches)
     assert read("\n".join(["date,rating,user,text,country", *rows[::-1]])).events == full.events
+
+
+def test_a_versions_name_is_taken_before_its_code(read):
+    rows = "".join(f"{1_704_067_200 + n},{1 + n % 5},4100,4.10\n" for n in range(20))
+    reading = read(f"time,stars,App Version Code,App Version Name\n{rows}")
+    assert reading.field("segments")[0] == {"App Version Name": "4.10"}
