@@ -15,6 +15,7 @@ from crowdshift.producers.files.base.rows import Rows
 from crowdshift.producers.files.base.spool import scratch_file
 from crowdshift.producers.files.columns.idle_flags import idle_in_format
 from crowdshift.producers.files.containers.archive import read_zip
+from crowdshift.producers.files.containers.folder import ParquetFolder
 from crowdshift.producers.files.formats import source
 from crowdshift.producers.files.formats.delimited import read_delimited
 from crowdshift.producers.files.formats.documents import is_document, read_document
@@ -26,14 +27,16 @@ from crowdshift.producers.files.formats.text import read_blocks
 # Enough for a workbook in an archive.
 DEEPEST_ARCHIVE = 2
 
-Contents = Iterator[bytes] | NamedTable
-"""A file's bytes in order, or a table that is already in memory."""
+Contents = Iterator[bytes] | NamedTable | ParquetFolder
+"""A file's bytes in order, a table that is already in memory, or a table in a folder."""
 
 
 def read_contents(pieces: Contents, layout: Layout, diagnostics: Diagnostics) -> Iterator[Rows]:
     """Read the rows of a file of any format, compressed or not."""
     if isinstance(pieces, NamedTable):
         return read_table(pieces.table, diagnostics)
+    if isinstance(pieces, ParquetFolder):
+        return pieces.rows(diagnostics)
     budget = source.UnpackingBudget(diagnostics)
     return _read_any(budget.count_packed(pieces), budget, layout, depth=0)
 

@@ -15,6 +15,7 @@ from crowdshift.producers.files.base import spool
 from crowdshift.producers.files.base.diagnostics import Diagnostics
 from crowdshift.producers.files.base.layout import Layout
 from crowdshift.producers.files.base.threads import prefetched
+from crowdshift.producers.files.containers.folder import ParquetFolder
 from crowdshift.producers.files.convert.cells import ONLY_KEY
 from crowdshift.producers.files.convert.converter import Converter
 from crowdshift.producers.files.convert.identity import ids_clash, without_ids
@@ -69,10 +70,14 @@ def read_files(
         done += count
         on_progress(done, total)
 
-    files = [
-        (path if isinstance(path, NamedTable) else source.read_path(path, own, on_read), own)
-        for path, own in zip(paths, all_diagnostics, strict=True)
-    ]
+    def contents(path: str | Path | NamedTable, diagnostics: Diagnostics) -> Contents:
+        if isinstance(path, NamedTable):
+            return path
+        if path != "-" and Path(path).is_dir():
+            return ParquetFolder(Path(path), on_read)
+        return source.read_path(path, diagnostics, on_read)
+
+    files = [(contents(path, own), own) for path, own in zip(paths, all_diagnostics, strict=True)]
     yield from read_whole(files, layout, scale, on_note, on_rejection)
 
 

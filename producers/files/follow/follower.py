@@ -70,6 +70,8 @@ class Follower:
             elif self._path.is_file():
                 self._file = GrowingFile(self._path)
                 yield from self._begin()
+            elif self._path.is_dir():
+                raise IsADirectoryError
             else:
                 yield from self._read_pipe()
                 return
