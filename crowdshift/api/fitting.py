@@ -4,8 +4,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
 from crowdshift.api.readings import whole_calls
-from crowdshift.api.scanning import Source, read_files, split_settings
+from crowdshift.api.scanning import read_files, split_settings
 from crowdshift.api.settings import Settings
+from crowdshift.api.sources import Source
 from crowdshift.producers.checking import SourceCheck
 from crowdshift.producers.listener import Listener
 from crowdshift.producers.text import make_labeller

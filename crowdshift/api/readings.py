@@ -15,11 +15,15 @@ def whole_calls(
     try:
         yield
     except PlanError as error:
-        shown = [
-            repr(fspath(each)) if isinstance(each, str | PathLike) else "table" for each in sources
-        ]
+        shown = list(map(_shown, sources))
         lines = [str(error)]
         for reading in error.readings:
             keywords = [f"{name}={value!r}" for name, value in {**settings, **reading}.items()]
             lines.append(f"  crowdshift.{function}({', '.join([*shown, *keywords])})")
         raise PlanError("\n".join(lines), error.readings) from None
+
+
+def _shown(source: object) -> str:
+    if isinstance(source, list | tuple):
+        return f"[{', '.join(map(_shown, source))}]"
+    return repr(fspath(source)) if isinstance(source, str | PathLike) else "table"

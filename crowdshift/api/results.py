@@ -5,11 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
 from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
 from crowdshift.api.result_tables import alarm_table, history_table, incident_table
+from crowdshift.api.sources import File
 from crowdshift.streams.engine.statistics import ProcessStatistics
 from crowdshift.streams.errors import InputError, counted, quote
 from crowdshift.streams.events.alarms import Alarm
@@ -86,6 +88,19 @@ class Results(ABC):
         incidents = [each for each in self._stats.incidents() if each.key == key]
         alarms = [each for each in self._alarms() if (each.key, each.monitor) == (key, monitor)]
         return plot_history(history_table(history), title, incidents, alarms, ax)
+
+    def write_report(self, path: File) -> None:
+        """Save the report that a notebook shows, as one HTML file to share.
+
+        Raises:
+            InputError: It cannot be written, or would replace a file that is no report.
+        """
+        # Imported late, since it brings in the web server's library.
+        from crowdshift.streams.web.report import HtmlReport
+
+        report = HtmlReport(Path(path).expanduser(), self._sources)
+        report.add(self._alarms())
+        report.write(self._stats)
 
     def _history(self, key: str | int | None, monitor: str | None) -> dict[str, Any]:
         if monitor is not None and monitor not in MONITORS:

@@ -5,19 +5,18 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
-from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from crowdshift.api.readings import whole_calls
 from crowdshift.api.results import Results
 from crowdshift.api.settings import Settings
+from crowdshift.api.sources import File, Source, named_sources
 from crowdshift.jit.interpreter import INTERPRETER
 from crowdshift.producers.checking import count_copies
 from crowdshift.producers.feeds.stores import Stores, is_product
 from crowdshift.producers.feeds.stores.settings import StoreSettings
 from crowdshift.producers.files import Layout
-from crowdshift.producers.files.formats.tables import NamedTable, Table, is_table
 from crowdshift.producers.files.numbering import game_options, read_with_games
 from crowdshift.producers.listener import Listener
 from crowdshift.producers.text import make_labeller
@@ -33,9 +32,6 @@ from crowdshift.streams.settings import EngineSettings, picked
 
 if TYPE_CHECKING:
     from crowdshift.streams.web.report import HtmlReport
-
-File = str | PathLike[str]
-Source = File | Table
 
 # Up to these sizes, interpreting takes well under the time of compiling.
 SMALL_EVENTS = 15_000
@@ -53,43 +49,28 @@ def read_files(
 
     `values` are all settings, from which the stores take theirs.
     """
-    named, scale, games = _named(files), settings.tuning.scale, game_options(settings)
+    named, scale, games = named_sources(files), settings.tuning.scale, game_options(settings)
     products = [str(each) for each in named if is_product(each)]
     paths = [each for each in named if not is_product(each)]
     reviews = Stores(values or {}, listener).history(products) if products else ()
     return chain(read_with_games(paths, layout, scale, games, listener) if paths else (), reviews)
 
 
-def _named(sources: Sequence[Source]) -> list[str | NamedTable]:
-    """Each file's path. A table is called by its place among the arguments."""
-    named: list[str | NamedTable] = []
-    for number, source in enumerate(sources, 1):
-        if is_table(source):
-            named.append(NamedTable(f"table {number}" if sources[1:] else "table", source))
-        elif isinstance(source, str | PathLike):
-            named.append(fspath(source))
-    if not named or len(named) < len(sources):
-        raise InputError(
-            "give the path of each file, or each pandas, polars or Arrow table, "
-            "as an argument of its own"
-        )
-    return named
-
-
 def _paths(sources: Sequence[Source]) -> list[str]:
-    return list(map(str, _named(sources)))
+    return list(map(str, named_sources(sources)))
 
 
 def _open_report(path: File, files: Sequence[Source]) -> "HtmlReport":
     # Imported late, so that a scan with no report does not wait for the web server's library.
     from crowdshift.streams.web.report import HtmlReport
 
-    return HtmlReport(Path(path), _paths(files))
+    return HtmlReport(Path(path).expanduser(), _paths(files))
 
 
 def _known_size(path: str) -> int:
     with suppress(OSError, ValueError):
-        return Path(path).stat().st_size
+        # A folder holds a table that was too large for one file.
+        return SMALL_BYTES + 1 if Path(path).is_dir() else Path(path).stat().st_size
     return 0
 
 
@@ -131,9 +112,9 @@ class FileScan:
         )
         self._runtime = EmbeddedRuntime(engines, listener.on_rejection)
         self.stats, self._listener = self._runtime.stats, listener
-        self.stats.files = len(files)
-        counting = replace(listener, on_rejection=self._runtime.reject)
         self._paths = _paths(files)
+        self.stats.files = len(self._paths)
+        counting = replace(listener, on_rejection=self._runtime.reject)
         batches = read_files(files, layout, settings, counting, values)
         self._batches: Iterator[Batch] = map(label, batches)
 
@@ -204,6 +185,7 @@ def scan(*files: Source, report: File | None = None, **settings: Unpack[Settings
 
     Args:
         files: The path of each file: a table, JSON or a known export, compressed or not.
+            It may be a pattern such as "reviews/*.csv", a folder of Parquet files, or a list.
             A table of pandas, polars or Arrow may stand in place of any, and so may a store's
             product, such as "steam:553850", for its recent reviews.
         report: Where to write the alarms and the keys' histories as one HTML page.

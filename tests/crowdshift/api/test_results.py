@@ -129,3 +129,11 @@ def test_the_report_works_inside_a_page_that_it_cannot_reach(found, tmp_path):
         assert KEY in frame.inner_text("body")
         assert frame.evaluate("origin") == "null"
         assert errors == []
+
+
+def test_the_report_can_be_saved_afterwards_but_not_over_data(found, tmp_path):
+    found.write_report(tmp_path / "report.html")
+    assert "leaks" in (tmp_path / "report.html").read_text()
+    (tmp_path / "data.csv").write_text("kept")
+    with pytest.raises(InputError, match="cannot write"):
+        found.write_report(tmp_path / "data.csv")
