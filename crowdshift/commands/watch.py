@@ -5,11 +5,13 @@ from pathlib import Path
 
 from crowdshift.configuration import CommandSettings, Configuration
 from crowdshift.console import open_console
+from crowdshift.producers.files.base.diagnostics import listed
 from crowdshift.producers.listener import Listener
 from crowdshift.producers.sinks.local import watch
 from crowdshift.producers.text import make_labeller
 from crowdshift.service import on_this_loop, outcome_reporter, run_service, start_logging
 from crowdshift.streams.engine.engine import Outcome
+from crowdshift.streams.errors import logger, printable
 from crowdshift.streams.local.live import LiveRuntime
 from crowdshift.streams.local.live_service import LiveService
 from crowdshift.streams.local.state_folder import StateFolder
@@ -53,9 +55,12 @@ def run(names: list[str], configuration: Configuration) -> None:
         async def serve() -> None:
             sources = configuration.sources(Listener(note, on_this_loop(runtime.reject)))
             feeds = {feed.name: feed for feed in map(sources.feed, names)}
+            if names:
+                logger.info("following %s", printable(listed(names)))
             service = LiveService(runtime, settings, label)
             notifier = Notifier(recipients, runtime.stats, files) if recipients.addresses else None
             await watch(service, feeds.values(), settings, webhook, files, notifier)
 
         run_service(serve())
+        logger.info("stopped")
         console.summary(runtime.stats.summary())

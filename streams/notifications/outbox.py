@@ -10,7 +10,7 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from crowdshift.streams.errors import logger
+from crowdshift.streams.errors import logger, quote
 from crowdshift.streams.incidents.incident import Incident, worst_first
 from crowdshift.streams.notifications.address import Address
 from crowdshift.streams.notifications.ledger import ENDED, Ledger
@@ -88,6 +88,7 @@ class Outbox:
             if self._pause:
                 logger.info("%s takes messages again", self.address.name)
             self._pause = 0.0
+            logger.info("told %s of %s", self.address.name, _subject(parcel))
             await self._record(parcel)
 
     async def _send(self, parcel: list[News]) -> str | None:
@@ -124,6 +125,13 @@ class Outbox:
             logger.error("gave up telling %s of %d incidents: %s", name, len(stale), fault)
             self.results["dropped"] += 1
             await self._record(stale)
+
+
+def _subject(parcel: Sequence[News]) -> str:
+    """What a message was about, for the log."""
+    first = parcel[0].incident
+    more = f" and {len(parcel) - 1:,} more" * (len(parcel) > 1)
+    return f"incident {first.id} ({quote(first.key)}, {first.status}){more}"
 
 
 def _parcels(owed: Sequence[News], room: int) -> list[list[News]]:

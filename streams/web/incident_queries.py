@@ -129,7 +129,9 @@ class IncidentQueries:
             change = attention.acknowledge(notes, ids, time.time())
         else:
             change = attention.unacknowledge(notes, ids)
-        return await saved(notes, change, incidents=ids, acknowledged=wanted)
+        what = f"incident {name}" + f" and {len(ids) - 1:,} more of its group" * (len(ids) > 1)
+        done = f"{'acknowledged' if wanted else 'unacknowledged'} {what}"
+        return await saved(notes, change, done, incidents=ids, acknowledged=wanted)
 
     def _shown(self, line: dict[str, Any], request: web.Request) -> dict[str, Any]:
         """An incident's line as this reader may see it, with what users have said of it."""

@@ -9,7 +9,7 @@ from aiohttp import web
 from pydantic import Field
 
 from crowdshift.streams.engine.statistics import ProcessStatistics
-from crowdshift.streams.errors import InputError, quote
+from crowdshift.streams.errors import InputError, logger, quote
 from crowdshift.streams.events.base import Name
 from crowdshift.streams.monitors import MONITORS
 from crowdshift.streams.monitors.tuning import Options
@@ -51,17 +51,26 @@ def mute_routes(stats: ProcessStatistics) -> list[web.RouteDef]:
         asked, now = validated(Muting, body), time.time()
         _refuse_display_name(stats, asked.key)
         change = attention.mute(stats.notes, asked.key, now, asked.seconds)
-        return await saved(stats.notes, change, key=asked.key, until=written(now + asked.seconds))
+        answer = {"key": asked.key, "until": written(now + asked.seconds)}
+        if not _holds(stats, asked.key):
+            answer["warning"] = "this process holds no such key; a mute needs its exact spelling"
+        done = f"muted {quote(asked.key)} until {answer['until']}"
+        return await saved(stats.notes, change, done, **answer)
 
     async def unmute(request: web.Request) -> web.Response:
         key = validated(Unmuting, dict(request.query)).key
-        return await saved(stats.notes, attention.unmute(stats.notes, key), key=key, until=None)
+        change = attention.unmute(stats.notes, key)
+        return await saved(stats.notes, change, f"unmuted {quote(key)}", key=key, until=None)
 
     return [
         web.get("/api/mutes", listed),
         web.post("/api/mutes", refusing_bad_queries(mute)),
         web.delete("/api/mutes", refusing_bad_queries(unmute)),
     ]
+
+
+def _holds(stats: ProcessStatistics, key: str) -> bool:
+    return any(stats.state(monitor, key) for monitor in MONITORS)
 
 
 def _refuse_display_name(stats: ProcessStatistics, asked: str) -> None:
@@ -78,17 +87,18 @@ def _refuse_display_name(stats: ProcessStatistics, asked: str) -> None:
                 meant = (inner,)
         else:
             meant = patterns if name == asked else ()
-        if meant and not any(stats.state(monitor, asked) for monitor in MONITORS):
+        if meant and not _holds(stats, asked):
             keys = ", ".join(map(quote, meant))
             raise InputError(f"{quote(asked)} is a display name; mute by the key: {keys}")
 
 
-async def saved(notes: Notes, change: Awaitable[None], **answer: Any) -> web.Response:
-    """Answer once a change of the notes is saved, or with a 503 if it may not be."""
+async def saved(notes: Notes, change: Awaitable[None], done: str, **answer: Any) -> web.Response:
+    """Log `done` and answer once a change of the notes is saved, or give a 503 if it may not be."""
     try:
         await change
     except NotesError as error:
         return error_response(503, str(error))
+    logger.info("%s", done)
     return web.json_response(answer | {"durable": notes.durable})
 
 

@@ -230,3 +230,10 @@ def test_the_record_of_an_incident_goes_with_it(bench, game):
     bench.stats.engines[0].incidents.expire(time.time() + 10**8)
     bench.play(seconds=610)
     assert bench.stats.notes.items("sent/") == []
+
+
+def test_each_delivery_is_logged_without_its_address(bench, game, caplog):
+    caplog.set_level("INFO", "crowdshift")
+    bench.play(game.bad())
+    assert f"of incident {bench.stats.incidents()[0].id} ('game', ongoing)" in caplog.text
+    assert SECRET not in caplog.text

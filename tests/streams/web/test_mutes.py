@@ -21,3 +21,18 @@ def test_a_display_name_is_refused_with_its_key_unless_it_is_a_key_too():
         for key in keys:
             assert ask("POST", "/api/mutes", {"key": key, "seconds": 60})[0] == 200
         assert [each["key"] for each in ask("GET", "/api/mutes")[1]] == keys
+
+
+def test_a_misspelt_key_gets_a_warning_and_each_change_is_logged(caplog):
+    caplog.set_level("INFO", "crowdshift")
+    stats = ProcessStatistics()
+    stats.engines[0] = new_engine()
+    stats.engines[0].apply(ratings("kettle", BOMBED), time.time())
+    incident = stats.incidents()[0].id
+    with client(stats) as ask:
+        assert "warning" in ask("POST", "/api/mutes", {"key": "Kettle", "seconds": 60})[1]
+        assert "warning" not in ask("POST", "/api/mutes", {"key": "kettle", "seconds": 60})[1]
+        ask("DELETE", "/api/mutes?key=Kettle")
+        ask("PUT", f"/api/incidents/{incident}/acknowledgement")
+    for line in "muted 'kettle' until", "unmuted 'Kettle'", f"acknowledged incident {incident}":
+        assert line in caplog.text
