@@ -11,11 +11,13 @@ from crowdshift.producers.files.base.diagnostics import listed
 from crowdshift.producers.files.base.layout import COLUMN_FLAGS, Layout
 from crowdshift.producers.files.columns.planner import Planner
 from crowdshift.producers.files.formats.objects import JsonRows
+from crowdshift.producers.files.values.scales import infer_scale
 from crowdshift.producers.topics.avro import is_framed
 from crowdshift.producers.topics.conversion import RecordConverter
 from crowdshift.producers.topics.envelopes import RowReader
 from crowdshift.producers.topics.mappings import FIELD_SETTINGS, TopicMapping
 from crowdshift.streams.errors import printable
+from crowdshift.streams.monitors.ratings.scales import WIDEST
 
 _REREAD = "Refused records are not read twice, so start under a new --topic-prefix to have them."
 _SECRET_FLAGS = ("--notify", "--schema-registry")
@@ -62,7 +64,14 @@ def _guess(topic: str, rows: JsonRows, values: Sequence[bytes | None]) -> dict[s
         return {}
     records = pa.array(values, pa.large_binary())
     trial = RecordConverter(mapping).convert(records, np.zeros(len(values), np.int64))
-    return settings if 2 * len(trial.batch) > len(rows.lines) else {}
+    if 2 * len(trial.batch) <= len(rows.lines):
+        return {}
+    # Without a scale, the monitor would refuse in its turn what the mapping lets through.
+    if plan.kind == "rating":
+        scale = infer_scale(trial.batch.numbers("value"))
+        if scale.low < WIDEST.low or scale.high > WIDEST.high:
+            settings["scale"] = str(scale)
+    return settings
 
 
 def _with_flags(command: Sequence[str], settings: Mapping[str, str]) -> str:
@@ -82,5 +91,6 @@ def _with_flags(command: Sequence[str], settings: Mapping[str, str]) -> str:
         if flag in _SECRET_FLAGS:
             words += flag, "URL" if flag == "--notify" or "@" in value else value
     for name, value in settings.items():
-        words += f"--{name}", value
+        # A scale may start with a minus, which would pass for a flag.
+        words += [f"--{name}={value}"] if value.startswith("-") else [f"--{name}", value]
     return shlex.join(words)

@@ -278,6 +278,13 @@ def test_the_suggested_command_reads_what_was_refused(rows, caplog):
     assert gauge(topics, "crowdshift_plain_refusing") == 0
 
 
+@pytest.mark.parametrize(("low", "scale"), [(0, "0:100:5"), (-100, "-100:100:10")])
+def test_the_suggested_command_has_a_scale_where_ratings_need_one(low, scale, caplog):
+    read([{"product_id": f"p{n % 3}", "rating": n} for n in range(low, 101, 5)])
+    flags = vars(parse_arguments(shlex.split(caplog.messages[0].splitlines()[-1])[1:]))
+    assert flags["scale"] == scale
+
+
 def test_a_topic_that_has_moved_to_another_worker_is_no_longer_called_refused():
     topics = decoders()
     asyncio.run(topics.decode("reviews", records(REVIEWS)))
