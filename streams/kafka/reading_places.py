@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.errors import UnknownTopicOrPartitionError
 
 from crowdshift.streams.errors import logger
 from crowdshift.streams.kafka.bookmarks import REMADE, Bookmark, Gap, marked_places, resume
@@ -15,6 +16,7 @@ from crowdshift.streams.kafka.partition import Partition
 from crowdshift.streams.kafka.topics import Topic
 
 RECOVERY_POLL_SECONDS = 0.05
+DELETION_POLL_SECONDS = 0.5
 
 
 class ReadingPlaces:
@@ -100,10 +102,7 @@ class ReadingPlaces:
         reached = {number: replace(self._reached[number], plan=plan) for number in self._reading}
         self._reached |= reached
         if reached:
-            name = self._topic.name
-            await consumer.commit(
-                {TopicPartition(name, number): at.to_commit() for number, at in reached.items()}
-            )
+            await _commit_unless_deleted(consumer, self._topic.name, reached)
             self._committed |= reached
 
     async def _recall(self, numbers: list[int]) -> tuple[dict[int, Bookmark], dict[int, Bookmark]]:
@@ -124,3 +123,18 @@ class ReadingPlaces:
     def _report(self, gap: Gap, where: str) -> None:
         logger.warning("%s: %s; going on with what it holds now", where, gap.message)
         self._context.health.plain_gaps[gap.cause] += 1
+
+
+async def _commit_unless_deleted(
+    consumer: AIOKafkaConsumer, topic: str, places: Mapping[int, Bookmark]
+) -> None:
+    """aiokafka would try a commit to a deleted topic for ever, and say nothing."""
+    offsets = {TopicPartition(topic, number): at.to_commit() for number, at in places.items()}
+    committing = asyncio.create_task(consumer.commit(offsets))
+    try:
+        while not (await asyncio.wait([committing], timeout=DELETION_POLL_SECONDS))[0]:
+            if not consumer.partitions_for_topic(topic):
+                raise UnknownTopicOrPartitionError(topic)
+        committing.result()
+    finally:
+        committing.cancel()

@@ -1,13 +1,19 @@
 """Topics with one JSON event a record, written as any Kafka client would."""
 
+import asyncio
 import base64
 import json
 import random
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
+from aiokafka import AIOKafkaConsumer
+from aiokafka.errors import UnknownTopicOrPartitionError
 from kafka import KafkaAdminClient, KafkaProducer
 
+from crowdshift.streams.kafka.reading_places import ReadingPlaces
+from crowdshift.streams.kafka.topics import Topic
 from tests.integration.scanned import applied, produce, read_topic
 from tests.servers.processes import wait_until
 from tests.servers.service import service
@@ -153,3 +159,32 @@ def test_a_topic_may_be_transactional_grow_and_be_made_anew(tmp_path, broker, pr
         wait_until(lambda: applied(worker) == 100, "the new topic's records")
         assert worker.metric("crowdshift_plain_gaps_total") == 1
         assert f"{topic}: the topic was deleted and made anew" in worker.log.read_text()
+
+
+def test_a_commit_to_a_deleted_topic_fails_and_is_not_tried_for_ever(broker, prefix):
+    topic = f"{prefix}-reviews"
+    create(broker, topic, 1)
+
+    async def no_commits(*_):
+        return {}
+
+    async def commit_after_deletion():
+        kafka = SimpleNamespace(intake_group=prefix)
+        context = SimpleNamespace(kafka=kafka, log=SimpleNamespace(commits=no_commits))
+        places = ReadingPlaces(topic, context, {})
+        async with AIOKafkaConsumer(
+            bootstrap_servers=broker,
+            group_id=prefix,
+            enable_auto_commit=False,
+            metadata_max_age_ms=200,
+        ) as consumer:
+            await places.begin(Topic(topic, 1, ""))
+            await places.resume(consumer, [0])
+            await places.commit(consumer, "")
+            with closing(KafkaAdminClient(bootstrap_servers=broker)) as admin:
+                admin.delete_topics([topic])
+                wait_until(lambda: topic not in admin.list_topics(), "the deletion")
+            with pytest.raises(UnknownTopicOrPartitionError):
+                await asyncio.wait_for(places.commit(consumer, ""), 60)
+
+    asyncio.run(commit_after_deletion())
