@@ -13,8 +13,10 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/compiled
 	$(BIN)/crowdshift demo $(ARGS)
 
-test: lint kafka .venv/compiled
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder -m "not slow" $(ARGS)
+# Nothing may import from .venv while pip writes to it, so only the later steps run side by side.
+test: .venv/test-tools
+	@$(MAKE) --no-print-directory -j3 lint kafka .venv/compiled
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist loadgroup --no-loadscope-reorder -m "not slow" $(ARGS)
 
 lint: .venv/test-tools layout
 	$(BIN)/ruff check .
@@ -57,9 +59,9 @@ $(BIN)/pip:
 	@$(BIN)/pip install -q --no-compile -c constraints.txt -e .
 	@touch $@
 
-.venv/test-tools: .venv/installed
+.venv/test-tools: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install -q --no-compile -c constraints.txt -e '.[test]'
-	@touch $@
+	@touch .venv/installed $@
 
 .venv/peers: .venv/test-tools
 	$(BIN)/pip install -q --no-compile -c constraints.txt -e '.[benchmarks]'

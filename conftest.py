@@ -13,10 +13,22 @@ def pytest_addoption(parser):
     )
 
 
-def pytest_collection_modifyitems(items):
-    """Files with an integration test go first, so that no long one is left to run alone."""
+def shares_the_broker(item):
+    return bool(item.get_closest_marker("integration")) and "broker" in item.fixturenames
+
+
+def pytest_collection_modifyitems(config, items):
+    """Each file runs in one process, and so do all the tests that share a broker.
+
+    Those mostly wait, while the others use the cores. They and the other files with an integration
+    test go first, so that no long one is left to run alone.
+    """
     slow = {item.path for item in items if item.get_closest_marker("integration")}
-    items.sort(key=lambda item: item.path not in slow)
+    items.sort(key=lambda item: (not shares_the_broker(item), item.path not in slow))
+    if config.pluginmanager.hasplugin("xdist"):
+        for item in items:
+            group = "broker" if shares_the_broker(item) else item.nodeid.partition("::")[0]
+            item.add_marker(pytest.mark.xdist_group(group))
 
 
 def pytest_collection_finish():
