@@ -1,5 +1,6 @@
 """The one way that a loop is compiled, and the array types that kernels exchange."""
 
+import gc
 import pickle
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -9,6 +10,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from filelock import FileLock
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 from numpy.typing import NDArray
@@ -81,6 +83,16 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
                     result = INTERPRETER.run(self, arguments)
                     return lambda *_: result
         return super()._compile_for_args(*arguments)
+
+    def compile(self, signature: Any) -> Any:
+        # At Python's default threshold, a tenth of compiling goes to collecting garbage.
+        with global_compiler_lock:
+            usual = gc.get_threshold()[0]
+            gc.set_threshold(usual and max(usual, 100_000))
+            try:
+                return super().compile(signature)
+            finally:
+                gc.set_threshold(usual)
 
 
 def _compiled(function: Function, **options: Any) -> Function:
