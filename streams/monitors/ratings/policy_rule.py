@@ -61,6 +61,30 @@ class _Policies(NamedTuple):
     """The one state that can be left, or _NONE if both can."""
 
 
+_SOLVED: dict[str, _Policies] = {}
+"""Solving is slow, and each partition's engine asks for the same policies."""
+
+
+def _policies_for(
+    model: SocialLearningModel, delay_cost: float, false_alarm_cost: float
+) -> _Policies:
+    matrices = [each.tolist() for each in (model.transition, model.signals, model.costs)]
+    problem = repr((matrices, model.independent, delay_cost, false_alarm_cost))
+    if problem in _SOLVED:
+        return _SOLVED[problem]
+    leavable = [state for state in (0, 1) if model.transition[state, 1 - state] > 0]
+    if not leavable:
+        raise InputError('in [ratings], alarm = "policy" needs a model whose state can change')
+    grid = log_odds_grid()
+    stop = np.zeros((2, len(grid)), np.bool_)
+    for state in leavable:
+        stop[state] = quickest_detection(
+            model, delay_cost, false_alarm_cost, before=state, grid=grid, iterations=None
+        ).stop
+    _SOLVED[problem] = _Policies(grid, stop, leavable[0] if len(leavable) == 1 else _NONE)
+    return _SOLVED[problem]
+
+
 class PolicyRule(AlarmRule):
     """Alarms when the optimal stopping policy of a two-state model announces a change."""
 
@@ -74,16 +98,7 @@ class PolicyRule(AlarmRule):
         delay_cost: float,
         false_alarm_cost: float,
     ) -> None:
-        leavable = [state for state in (0, 1) if model.transition[state, 1 - state] > 0]
-        if not leavable:
-            raise InputError('in [ratings], alarm = "policy" needs a model whose state can change')
-        grid = log_odds_grid()
-        stop = np.zeros((2, len(grid)), np.bool_)
-        for state in leavable:
-            stop[state] = quickest_detection(
-                model, delay_cost, false_alarm_cost, before=state, grid=grid, iterations=None
-            ).stop
-        self._policies = _Policies(grid, stop, leavable[0] if len(leavable) == 1 else _NONE)
+        self._policies = _policies_for(model, delay_cost, false_alarm_cost)
         self._model, self._scale, self._tracker = model, scale, tracker
         self._work = model.workspace()
 

@@ -1,5 +1,6 @@
 import json
 import tomllib
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from crowdshift.streams.engine.engine import Engine
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.events.batch import Batch
 from crowdshift.streams.events.scale import USUAL_SCALES, Scale
-from crowdshift.streams.monitors.ratings import RatingsMonitor, RatingsOptions
+from crowdshift.streams.monitors.ratings import RatingsMonitor, RatingsOptions, policy_rule
 from crowdshift.streams.monitors.tuning import Tuning
 from crowdshift.streams.settings import EngineSettings
 from crowdshift.streams.times import SECOND, parse_time
@@ -172,6 +173,17 @@ def test_the_policy_raises_one_alarm_for_each_change():
         assert (fall.before, rise.before) == pytest.approx((4, 2.1), abs=0.25)
         assert fall.after < fall.before
         assert rise.after > rise.before
+
+
+def test_engines_share_a_solved_policy_only_if_model_and_costs_are_the_same(monkeypatch):
+    solve = Mock(return_value=Mock(stop=False))
+    monkeypatch.setattr(policy_rule, "quickest_detection", solve)
+    monkeypatch.setattr(policy_rule, "_SOLVED", {})
+    models = [TWO_STATES | change for change in ({}, {"independent": 0.6}, {"change_every": 9})]
+    cases = [*({"model": model} for model in models), {"delay_cost": 7}, {"false_alarm_cost": 7}]
+    for case in 2 * cases:
+        Engine(EngineSettings.of({"ratings": {"model": TWO_STATES, "alarm": "policy"} | case}))
+    assert solve.call_count == 2 * len(cases), "once for leaving each state"
 
 
 def test_a_key_that_starts_out_poor_has_not_changed():
