@@ -42,9 +42,14 @@ def zeros(length: int, dtype: DTypeLike, filled: int = 0) -> Records:
     return np.frombuffer(pages, dtype)
 
 
+def as_bytes(records: Records) -> Records:
+    """A view of each record as plain bytes, which numpy copies far sooner than field by field."""
+    return records.view(np.dtype((np.void, records.itemsize)))
+
+
 def take_records(records: Records, rows: Integers) -> Records:
-    """`records[rows]`, copied as plain bytes, which numpy does far sooner than field by field."""
-    return records.view(np.dtype((np.void, records.itemsize))).take(rows).view(records.dtype)
+    """`records[rows]`, copied as plain bytes."""
+    return as_bytes(records).take(rows).view(records.dtype)
 
 
 def as_table(fields: Mapping[str, Records]) -> pa.Table:
@@ -117,6 +122,7 @@ class Places:
         return self.size - self.freed
 
     def take(self, count: int) -> Integers:
+        # Not through `assign`: making an engine calls this, and must compile nothing.
         reused = min(count, self.freed)
         self.freed -= reused
         first, self.size = self.size, self.size + count - reused

@@ -11,7 +11,7 @@ import pyarrow as pa
 from crowdshift.estimators.detection.categorical import state_dtype
 from crowdshift.jit.decorators import Integers, Records
 from crowdshift.streams.events.scale import MOST_LEVELS
-from crowdshift.streams.keys.records import KeyRecords, as_table, fields_of, take_records
+from crowdshift.streams.keys.records import KeyRecords, as_bytes, as_table, fields_of, take_records
 
 CAPACITIES = (5, 11, MOST_LEVELS)
 POOL_ENTRY = np.dtype([("place", np.int32), ("pool", np.int8), ("wanted_pool", np.int8)])
@@ -89,9 +89,7 @@ class DetectorPools:
         self.pools[pool] = new = KeyRecords(old.dtype)
         self._ends[pool], self._vacated[pool] = len(rows) + 1, 0
         new.reserve(len(rows) + 1)
-        # As plain bytes, which numpy copies far sooner than fields.
-        plain = np.dtype((np.void, old.itemsize))
-        old.view(plain).take(pool_index["place"][rows], out=new.array.view(plain)[1:], mode="clip")
+        as_bytes(old).take(pool_index["place"][rows], out=as_bytes(new.array)[1:], mode="clip")
         pool_index["place"][rows] = np.arange(1, len(rows) + 1)
 
 

@@ -1,4 +1,3 @@
-import json
 import tomllib
 
 import numpy as np
@@ -8,6 +7,7 @@ import tomli_w
 import crowdshift
 from crowdshift.streams.monitors.sentiment.summary import summarise
 from tests.shared_data import shared_file
+from tests.streams.reviewed import json_lines_of
 
 
 def posts(values, **fields):
@@ -22,7 +22,7 @@ def state_after(events, **settings):
 
 
 def written(path, events):
-    path.write_text("".join(f"{json.dumps(event)}\n" for event in events))
+    path.write_bytes(json_lines_of(events))
     return path
 
 
