@@ -29,13 +29,14 @@ class WriteQueue:
         self._waiting: list[OutgoingRecord] = []
         self._written = 0
         self._changed = asyncio.Event()
+        self._has_failed = False
 
     def put(self, record: OutgoingRecord) -> None:
         self._waiting.append(record)
         self._notify()
 
     async def drain(self) -> None:
-        """Wait until the broker has all that was put so far."""
+        """Wait until the broker has all that was put so far. Raises if it never will."""
         goal = self._written + len(self._waiting)
         await self._until(lambda: self._written >= goal)
 
@@ -45,6 +46,14 @@ class WriteQueue:
 
     async def run(self) -> None:
         """Write what is put, and retry what fails, until cancelled."""
+        try:
+            await self._keep_writing()
+        except Exception:
+            self._has_failed = True
+            self._notify()
+            raise
+
+    async def _keep_writing(self) -> None:
         while True:
             await self._until(lambda: bool(self._waiting))
             records = self._waiting[:RECORDS_A_WRITE]
@@ -90,4 +99,6 @@ class WriteQueue:
 
     async def _until(self, condition: Callable[[], bool]) -> None:
         while not condition():
+            if self._has_failed:
+                raise KafkaError("alarms or dead letters could not be written")
             await self._changed.wait()
