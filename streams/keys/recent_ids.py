@@ -25,9 +25,9 @@ from crowdshift.jit.prefetch import AHEAD, prefetch
 from crowdshift.streams.keys import id_rings
 from crowdshift.streams.keys.id_rings import (
     END,
-    FINGERPRINT_SHIFT,
     LEFT_BEHIND,
     RING,
+    SAVED_SLOT,
     SLOT,
     Heads,
     append,
@@ -44,7 +44,7 @@ from crowdshift.streams.keys.records import KeyRecords, zeros
 
 _TIME_BITS = 31
 _TIME = (1 << _TIME_BITS) - 1
-_HASH_REST = (1 << FINGERPRINT_SHIFT) - 1
+_HASH_REST = (1 << 28) - 1
 _FIXED, _NO_VALUE, _FIRST_VALUE = 1, 2, 3
 """Codes: an id that cannot be edited, a post that was not scored, and the lowest of a value."""
 _VALUE_CODES = 123
@@ -119,10 +119,10 @@ class RecentIds:
         rows = [np.flatnonzero(rings["written"]) for rings in self._ring_arrays()]
         rings = np.concatenate([self._rings[lane].array[rows[lane]] for lane in range(2)])
         lengths = np.minimum(rings["written"], ID_WINDOW).astype(np.int64)
-        saved = zeros(int(lengths.sum()), SLOT)
+        saved = zeros(int(lengths.sum()), SAVED_SLOT)
         if len(saved):
-            id_rings.write_out(rings, self._slots, saved)
-        bounds = np.append(0, np.cumsum(lengths)) * SLOT.itemsize
+            id_rings.write_out(rings, self._slots, _heads(self._slots), saved)
+        bounds = np.append(0, np.cumsum(lengths)) * SAVED_SLOT.itemsize
         buffers = [None, pa.py_buffer(bounds), pa.py_buffer(saved.view(np.uint8))]
         return pa.table(
             {
@@ -165,7 +165,7 @@ class RecentIds:
 
 
 def _heads(slots: Records) -> Heads:
-    return slots.view(np.uint8).view(np.uint16)
+    return slots.view(np.uint8)[: slots.nbytes // 2 * 2].view(np.uint16)
 
 
 _Rings = tuple[Integers, Integers, Records]
@@ -175,8 +175,8 @@ _Rings = tuple[Integers, Integers, Records]
 def _saved_rings(owners: Integers, saved: pa.Table) -> Iterator[_Rings]:
     column = saved["slots"].chunk(0)
     _, offsets, content = column.buffers()
-    bounds = np.frombuffer(offsets, np.int64, len(column) + 1) // SLOT.itemsize
-    slots = np.frombuffer(content, SLOT, bounds[-1])
+    bounds = np.frombuffer(offsets, np.int64, len(column) + 1) // SAVED_SLOT.itemsize
+    slots = np.frombuffer(content, SAVED_SLOT, bounds[-1])
     slots.flags.writeable = False
     lengths, cut = np.diff(bounds), np.count_nonzero(~saved["copies"].to_numpy())
     yield owners[:cut], lengths[:cut], slots[: bounds[cut]]
@@ -195,7 +195,7 @@ def _migrated(owners: Integers, saved: pa.Table, keys: Records) -> Iterator[_Rin
     for chosen in (~second, second):
         held, oldest, ring = np.unique(owners[chosen], return_index=True, return_inverse=True)
         lengths, signed = ages[chosen][oldest] + 1, hashes[chosen].view(np.int64)
-        slots = np.zeros(lengths.sum(), SLOT)
+        slots = np.zeros(lengths.sum(), SAVED_SLOT)
         slots[np.cumsum(lengths)[ring] - 1 - ages[chosen]] = id_rings.slots_of(
             signed, _FIXED << _TIME_BITS | signed & _HASH_REST
         )
@@ -259,11 +259,14 @@ def _admit(
 ) -> int:
     """Fill `fresh` from `first` on, and return where it stopped for want of room, or the end."""
     for index in range(first, len(rows)):
-        if index + 2 * AHEAD < len(rows) and len(id_ring):
-            far, near = index + AHEAD, index + AHEAD // 2
-            prefetch(id_ring, rows[index + 2 * AHEAD])
-            ask_for_head(slots, heads, id_ring[rows[far]], ids[far] >> FINGERPRINT_SHIFT)
-            ask_for_chain(slots, heads, id_ring[rows[near]], ids[near] >> FINGERPRINT_SHIFT)
+        if index + 3 * AHEAD < len(rows) and len(id_ring):
+            far = index + 2 * AHEAD
+            prefetch(id_ring, rows[far + AHEAD])
+            ask_for_head(slots, heads, id_ring[rows[far]], ids[far])
+            # A chain's slots are asked for in turn, each when the one before it has come.
+            for known in range(3):
+                near = far - (known + 1) * AHEAD // 2
+                ask_for_chain(slots, heads, id_ring[rows[near]], ids[near], known)
         row, own, copy, version = rows[index], ids[index], copies[index], versions[index]
         if space[END] + room_to_append(id_ring, row) + room_to_append(copy_ring, row) > len(slots):
             return index
