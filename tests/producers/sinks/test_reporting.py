@@ -17,6 +17,7 @@ from crowdshift.streams.engine.snapshot import load_snapshot, save_snapshot
 from crowdshift.streams.errors import InputError
 from crowdshift.streams.kafka.applying import ReceivedRecord, RecordApplier
 from crowdshift.streams.kafka.health import WorkerHealth
+from crowdshift.streams.kafka.own_records import OwnRecords
 from crowdshift.streams.kafka.packed import Packed, pack, pack_report, unpack
 from crowdshift.streams.kafka.record_limit import RecordLimit
 from crowdshift.streams.kafka.silences import SilenceWriter
@@ -49,6 +50,7 @@ class Cluster:
             kafka=KafkaSettings(broker="127.0.0.1:1"),
             server=ServerSettings(),
             topics=SimpleNamespace(packed=SimpleNamespace(partitions=1)),
+            own_records=OwnRecords(),
         )
         self.engine, self.applier = Engine(SETTINGS), RecordApplier(0, self.context)
         self.start_producer()
